@@ -1,0 +1,1 @@
+"""Pool files and order files, as people save them."""

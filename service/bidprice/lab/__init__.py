@@ -1,0 +1,1 @@
+"""Backtests, simulations, reports and the load test."""

@@ -1,0 +1,1 @@
+"""Orders, decisions, settings, amounts and errors: the words that every layer shares."""

@@ -1,0 +1,118 @@
+"""What a pool answered, and what became of the order afterwards."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict
+
+from bidprice.model.arrays import Codes, Flags, Floats, Indices
+
+Reason = Literal["accepted", "below_price", "no_capacity", "closed"]
+Status = Literal["accepted", "rejected", "held", "confirmed", "cancelled", "expired"]
+
+# The journal stores these codes: add to the end only.
+REASONS: tuple[Reason, ...] = get_args(Reason)
+ACCEPTED, BELOW_PRICE, NO_CAPACITY, CLOSED = range(4)
+
+
+@dataclass(frozen=True, slots=True)
+class Quote:
+    """What an order would be told now."""
+
+    pool: str
+    accepted: bool
+    reason: Reason
+    price: float
+    resource: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    """The answer to one order. `resource` names what ran out, when the reason is `no_capacity`."""
+
+    id: str
+    pool: str
+    accepted: bool
+    reason: Reason
+    price: float
+    sequence: int
+    resource: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Decisions:
+    """The answers to many orders, as arrays: `accepted`, `reasons` and `prices`."""
+
+    prices: Floats
+    _codes: Codes
+
+    @property
+    def accepted(self) -> Flags:
+        return np.equal(self._codes, ACCEPTED)
+
+    @property
+    def reasons(self) -> NDArray[np.str_]:
+        return np.array(REASONS)[self._codes]
+
+    def __len__(self) -> int:
+        return len(self.prices)
+
+
+@dataclass(frozen=True, slots=True)
+class Outcomes:
+    """The arrays that the kernels fill, one entry for each order."""
+
+    codes: Codes
+    prices: Floats
+    lacking: Indices
+    """The resource that ran out; meaningful where the code is NO_CAPACITY."""
+
+    @staticmethod
+    def blank(count: int) -> "Outcomes":
+        return Outcomes(np.zeros(count, np.uint8), np.zeros(count), np.zeros(count, np.int32))
+
+    def between(self, start: int, stop: int) -> "Outcomes":
+        return Outcomes(self.codes[start:stop], self.prices[start:stop], self.lacking[start:stop])
+
+    def answer(self, index: int, names: list[str]) -> tuple[bool, Reason, float, str | None]:
+        """Whether one order was accepted, why, at what price, and the resource that ran out."""
+        code = int(self.codes[index])
+        resource = names[self.lacking[index]] if code == NO_CAPACITY else None
+        return code == ACCEPTED, REASONS[code], float(self.prices[index]), resource
+
+
+class OrderChange(BaseModel):
+    """One step in an order's life after its answer, with the reward and demand that stood after it."""
+
+    status: Status
+    time: datetime
+    reward: float
+    demand: dict[str, float]
+
+
+class OrderRecord(BaseModel):
+    """An order, its answer, and its changes since."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    id: str
+    pool: str
+    sequence: int
+    season: int
+    time: datetime
+    reward: float
+    """As offered. A confirmation that settled another is in `changes`."""
+    demand: dict[str, float]
+    """As asked for."""
+    accepted: bool
+    reason: Reason
+    price: float
+    """The price that the order faced."""
+    resource: str | None = None
+    status: Status
+    expires_at: datetime | None = None
+    """When the hold ends, while the status is `held`."""
+    changes: list[OrderChange] = []

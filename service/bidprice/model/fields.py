@@ -1,0 +1,80 @@
+"""Checked field types, and pydantic's complaints put in our words."""
+
+from collections.abc import Iterable
+from typing import Annotated
+
+from pydantic import Field, ValidationError
+from pydantic_core import ErrorDetails
+
+from bidprice.model import limits
+from bidprice.model.errors import InvalidInput
+
+_CONTROL = r"\x00-\x1f\x7f"
+POOL_ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
+ORDER_ID_PATTERN = rf"^[^{_CONTROL}]+$"
+# "=" and "|" separate the parts of an order file's demand column.
+NAME_PATTERN = rf"^[^{_CONTROL}=| ]([^{_CONTROL}=|]*[^{_CONTROL}=| ])?$"
+
+_PATTERN_RULES = {
+    POOL_ID_PATTERN: "must be 1 to 64 letters, digits, '.', '_' or '-', starting with a letter or digit",
+    ORDER_ID_PATTERN: "must not hold control characters",
+    NAME_PATTERN: "a name must not hold '=', '|' or control characters, nor start or end with a space",
+}
+
+Number = Annotated[
+    float, Field(strict=True, allow_inf_nan=False, ge=-limits.MAX_AMOUNT, le=limits.MAX_AMOUNT)
+]
+Amount = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=limits.MAX_AMOUNT)]
+Count = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_HORIZON)]
+Flag = Annotated[bool, Field(strict=True)]
+HoldSeconds = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=limits.MAX_HOLD_SECONDS)]
+PoolId = Annotated[str, Field(strict=True, pattern=POOL_ID_PATTERN)]
+OrderId = Annotated[
+    str, Field(strict=True, min_length=1, max_length=limits.MAX_ID_LENGTH, pattern=ORDER_ID_PATTERN)
+]
+ResourceName = Annotated[
+    str, Field(strict=True, min_length=1, max_length=limits.MAX_NAME_LENGTH, pattern=NAME_PATTERN)
+]
+Demand = list[Number] | dict[str, Number]
+
+_UNION_TAGS = ("list[", "dict[", "[key]")
+
+
+def explain(error: ValidationError) -> InvalidInput:
+    """The first complaint, naming its field as `orders[3].demand.seats`. Never echoes the input."""
+    problems = error.errors(include_url=False, include_input=False)
+    first = problems[0]
+    if not _is_wrong_shape(first):
+        return InvalidInput(_message(first), field=_path(first["loc"]))
+    # A demand is a list or an object. The form that it does not have complains too.
+    other = problems[1] if len(problems) > 1 else first
+    if _is_wrong_shape(other):
+        return InvalidInput("must be an object of amounts, or a list of them", field=_path(first["loc"]))
+    return InvalidInput(_message(other), field=_path(other["loc"]))
+
+
+def _is_wrong_shape(problem: ErrorDetails) -> bool:
+    return problem["type"] in ("list_type", "dict_type") and any(
+        str(part).startswith(_UNION_TAGS) for part in problem["loc"][-1:]
+    )
+
+
+def _message(problem: ErrorDetails) -> str:
+    match problem["type"]:
+        case "extra_forbidden":
+            return "unknown field"
+        case "missing":
+            return "is required"
+        case "string_pattern_mismatch":
+            return _PATTERN_RULES[problem["ctx"]["pattern"]]
+    return problem["msg"].removeprefix("Value error, ").replace("Input should", "must", 1)
+
+
+def _path(location: Iterable[int | str]) -> str:
+    path = ""
+    for part in location:
+        if isinstance(part, int):
+            path += f"[{part}]"
+        elif not part.startswith(_UNION_TAGS):
+            path += f".{part[: limits.MAX_NAME_LENGTH]}"
+    return path.removeprefix(".") or "body"

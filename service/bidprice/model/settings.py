@@ -1,0 +1,154 @@
+"""A pool's settings, and a change to them."""
+
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Annotated, Any, Literal, Self, get_args
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from bidprice.model import limits
+from bidprice.model.calendar import Period, Window, window_at
+from bidprice.model.errors import InvalidInput
+from bidprice.model.fields import Amount, Count, Flag, PoolId, ResourceName, explain
+
+PolicyName = Literal[
+    "auto", "multi-phase", "multi-start", "lp", "first-order", "first-order-restart", "infrequent", "fcfs"
+]
+POLICY_NAMES: tuple[PolicyName, ...] = get_args(PolicyName)
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError("must be an IANA time zone, such as Europe/Paris") from None
+    return name
+
+
+def _plausible(moment: datetime) -> datetime:
+    if not 1900 <= moment.year < 3000:
+        raise ValueError("must lie between the years 1900 and 2999")
+    return moment
+
+
+Moment = Annotated[datetime, AfterValidator(_plausible)]
+Amounts = Annotated[dict[ResourceName, Amount], Field(max_length=limits.MAX_RESOURCES)]
+StepConstant = Annotated[Amount, Field(gt=0)]
+
+
+class _Checked(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @classmethod
+    def parse(cls, source: Mapping[str, Any] | bytes) -> Self:
+        """From a mapping or a JSON body. Raises `InvalidInput`, naming the field."""
+        try:
+            return (
+                cls.model_validate_json(source) if isinstance(source, bytes) else cls.model_validate(source)
+            )
+        except ValidationError as error:
+            cause = error.errors(include_input=False)[0].get("ctx", {}).get("error")
+            raise (cause if isinstance(cause, InvalidInput) else explain(error)) from None
+
+
+class PoolSettings(_Checked):
+    """Resources that are sold together, with a horizon and a policy."""
+
+    id: PoolId = "default"
+    resources: Annotated[Amounts, Field(min_length=1)]
+    """Each resource's capacity. Their order is the order of a demand given as a list."""
+    horizon: Count | None = None
+    """How many orders a season is expected to bring."""
+    opens_at: Moment | None = None
+    closes_at: Moment | None = None
+    renew: Period | None = None
+    """Start a new season, with full capacity, each hour, day, week or month."""
+    time_zone: Annotated[str, Field(max_length=64), AfterValidator(_known_zone)] = "UTC"
+    """The wall clock for `renew`, and for times given without an offset."""
+    policy: PolicyName = "auto"
+    resolve_every: Count | None = None
+    """Orders between re-solves. By default the cube root of the horizon; `auto` adds more near both ends."""
+    initial_prices: Amounts = {}
+    overbooking: Amounts = {}
+    """How much of a resource may be sold beyond its capacity."""
+    paused: Flag = False
+    """While true, every order is answered `closed`."""
+    enforce_capacity: Flag = True
+    allow_negative_demand: Flag = False
+    step_constant: StepConstant = 1.0
+    """Multiplies the first-order steps of the paper's policies."""
+    final_step_constant: StepConstant | None = None
+    """The same for the last phase of `multi-phase` and `first-order-restart`, where it should differ."""
+    resolve_first_batch: Flag = False
+    """`multi-phase` and `multi-start` re-solve after every order of their first batch."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for field in ("initial_prices", "overbooking"):
+            for name in getattr(self, field):
+                if name not in self.resources:
+                    raise InvalidInput("unknown resource", field=f"{field}.{name}")
+        for field in ("opens_at", "closes_at"):
+            if moment := getattr(self, field):
+                self.__dict__[field] = datetime.fromtimestamp(self.timestamp(moment), UTC)
+        self._check_horizon()
+        return self
+
+    def _check_horizon(self) -> None:
+        if self.renew and (self.opens_at or self.closes_at):
+            raise InvalidInput("cannot go with opens_at or closes_at: the calendar sets them", field="renew")
+        if self.opens_at and not self.closes_at:
+            raise InvalidInput("is required with opens_at", field="closes_at")
+        if self.closes_at and not self.opens_at:
+            raise InvalidInput("is required with closes_at", field="opens_at")
+        if self.opens_at and self.closes_at and self.closes_at <= self.opens_at:
+            raise InvalidInput("must be later than opens_at", field="closes_at")
+        if not (self.horizon or self.timed):
+            raise InvalidInput(
+                "is required, unless opens_at and closes_at, or renew, are set", field="horizon"
+            )
+
+    @property
+    def timed(self) -> bool:
+        """Whether seasons end by the clock rather than by a count of orders."""
+        return bool(self.renew or self.opens_at)
+
+    def timestamp(self, moment: datetime) -> float:
+        return (moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(self.time_zone))).timestamp()
+
+    def window(self, now: float) -> Window | None:
+        if self.renew:
+            return window_at(now, self.renew, self.time_zone)
+        if self.opens_at and self.closes_at:
+            return Window(self.opens_at.timestamp(), self.closes_at.timestamp())
+        return None
+
+    def replace(self, **fields: object) -> "PoolSettings":
+        """A checked copy with some fields set anew."""
+        return PoolSettings.parse({**self.model_dump(), **fields})
+
+    def changed(self, change: "PoolChange") -> "PoolSettings":
+        fields = change.model_dump(exclude_unset=True)
+        fields["resources"] = self.resources | change.resources
+        fields["overbooking"] = self.overbooking | change.overbooking
+        return self.replace(**fields)
+
+    def differences(self, other: "PoolSettings") -> list[str]:
+        """The names of the fields that differ. The order of the resources counts."""
+        names = [name for name in PoolSettings.model_fields if getattr(self, name) != getattr(other, name)]
+        if "resources" not in names and list(self.resources) != list(other.resources):
+            names.append("resources")
+        return names
+
+
+class PoolChange(_Checked):
+    """A change to a live pool. What is left out stays as it is."""
+
+    resources: Amounts = {}
+    """New capacities, in full. A name that the pool does not have adds a resource."""
+    overbooking: Amounts = {}
+    horizon: Count | None = None
+    opens_at: Moment | None = None
+    closes_at: Moment | None = None
+    paused: Flag = False

@@ -1,0 +1,99 @@
+"""A pool as its operator sees it."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from bidprice.model.settings import PolicyName
+
+Method = Literal["price", "dynamic-program"]
+
+
+class _View(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+
+class Balance(_View):
+    capacity: float
+    overbooking: float
+    sold: float
+    """Including what is held."""
+    held: float
+    remaining: float
+    """Capacity plus overbooking, less what is sold; never below zero."""
+    shortfall: float
+    """What is sold beyond capacity plus overbooking, as after a cut in capacity."""
+
+
+class ResourceState(Balance):
+    price: float
+    """What the next unit is worth now."""
+    method: Method
+    """`dynamic-program` where the price depends on how many units are left."""
+    planned_remaining: float
+    """What would be left now, were the resource sold evenly over the season's expected orders."""
+
+
+class Pace(_View):
+    progress: float
+    """How much of the season has passed, from 0 to 1: by the clock if it has a window, else by count."""
+    expected_orders: float
+    """Orders so far, and those still expected."""
+    history_seasons: int
+    history_trust: float | None
+    """The weight of the history in the forecast, from 0 to 1; null if none is in use."""
+
+
+class Resolves(_View):
+    completed: int
+    failed: int
+    dropped: int
+    """Results that came too late to use."""
+    running: bool
+    running_seconds: float | None
+    """How long the re-solve in flight has been out."""
+    last_seconds: float | None
+    last_lag_orders: int | None
+    """How many orders arrived while the last re-solve ran."""
+    total_lag_orders: int
+    """The same, summed over the completed re-solves."""
+    last_error: str | None
+    price_age_orders: int
+    """Orders since a re-solve last landed, or since the season began."""
+    price_age_seconds: float
+
+
+class Totals(_View):
+    season: int
+    opens_at: datetime | None
+    closes_at: datetime | None
+    orders: int
+    accepted: int
+    """Orders that were answered `accepted`, whatever became of them."""
+    cancelled: int
+    expired: int
+    holds: int
+    """Holds that are open now."""
+    revenue: float
+    """Including open holds; a cancellation or an expiry takes its reward back."""
+
+
+class SeasonTotals(Totals):
+    """A finished season's books."""
+
+    resources: dict[str, Balance]
+
+
+class PoolState(Totals):
+    """The current season's books, prices and re-solves."""
+
+    pool: str
+    policy: PolicyName
+    status: Literal["open", "paused", "closed"]
+    method: Literal["price", "dynamic-program", "mixed"]
+    resources: dict[str, ResourceState]
+    pace: Pace
+    resolves: Resolves
+    owner: str | None = None
+    """The address of the node that decides for this pool, on PostgreSQL."""

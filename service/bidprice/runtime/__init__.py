@@ -1,0 +1,1 @@
+"""Live pools: group commit, re-solve workers, timers and ownership."""

@@ -1,0 +1,1 @@
+"""The dual LP on HiGHS: its working set, and hindsight."""
