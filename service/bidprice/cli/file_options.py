@@ -1,0 +1,54 @@
+"""The flags of every command that reads order files or pool files."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar
+
+import click
+
+from bidprice.files.options import ReadOptions
+from bidprice.model.errors import InvalidInput
+
+Result = TypeVar("Result")
+
+_FLAGS = {
+    "column": ("NAME=HEADER", "The header of a field or a resource, as in reward=Fare. May be repeated."),
+    "decimal": ("point|comma", "The decimal mark, where numbers such as 1,234 leave it open."),
+    "date_order": ("dmy|mdy|ymd", "The order of day, month and year, in dates such as 03/04/2026."),
+    "encoding": ("NAME", "The code page of files that are not Unicode, such as cp1250."),
+    "delimiter": ("MARK", "What separates cells: comma, semicolon, tab, pipe or another mark."),
+    "sheet": ("NAME", "The sheet of an xlsx workbook that holds the orders."),
+}
+
+
+class _Text(click.types.StringParamType):
+    # Headers hold spaces, at which click would split an environment variable.
+    envvar_list_splitter = "|"
+
+
+def file_options(command: Callable[..., Result]) -> Callable[..., Result]:
+    """Adds the flags, and passes them to the command as one keyword argument, `read_options`."""
+
+    @wraps(command)
+    def with_read_options(*arguments: Any, **keywords: Any) -> Result:
+        try:
+            options = ReadOptions.parse({key: keywords.pop(key) for key in _FLAGS})
+        except InvalidInput as error:
+            raise click.BadParameter(error.detail, param_hint=_flag(error.field or "")) from None
+        return command(*arguments, read_options=options, **keywords)
+
+    for key, (metavar, text) in reversed(_FLAGS.items()):
+        click.option(
+            _flag(key),
+            type=_Text(),
+            metavar=metavar,
+            multiple=key == "column",
+            envvar=f"BIDPRICE_{key.upper()}",
+            show_envvar=True,
+            help=text,
+        )(with_read_options)
+    return with_read_options
+
+
+def _flag(key: str) -> str:
+    return f"--{key.replace('_', '-')}"

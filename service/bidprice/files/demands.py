@@ -1,0 +1,102 @@
+"""Demand in each of its forms: a column for each resource, `seats=2|cargo_kg=40`, or JSON."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+from pydantic import TypeAdapter
+
+from bidprice.files.json_table import checked
+from bidprice.files.layout import Names
+from bidprice.files.numbers import Numerals
+from bidprice.files.options import DecimalMark
+from bidprice.files.table import Column, distinct, is_empty, listed, quoted, trim
+from bidprice.model.arrays import Floats, Ints
+from bidprice.model.catalog import NEGATIVE_DEMAND, Catalog
+from bidprice.model.errors import InvalidInput
+from bidprice.model.fields import Demand
+from bidprice.model.orders import Orders
+
+_DEMAND = TypeAdapter[Demand](Demand)
+
+
+def amounts_of(numerals: Numerals, mark: DecimalMark | None, catalog: Catalog) -> Floats:
+    amounts = numerals.read(mark)
+    if not catalog.allow_negative:
+        numerals.column.refuse(amounts < 0, NEGATIVE_DEMAND)
+    return amounts
+
+
+def from_columns(rewards: Floats, amounts: Mapping[int, Floats]) -> Orders:
+    resources = np.array(sorted(amounts), np.int32)
+    dense = Orders.from_dense(rewards, np.column_stack([amounts[index] for index in resources.tolist()]))
+    return Orders(dense.rewards, dense.starts, resources[dense.resources], dense.amounts)
+
+
+def from_json(rewards: Floats, column: Column, catalog: Catalog) -> Orders:
+    row = 0
+
+    def bodies() -> Iterator[dict[str, Any]]:
+        nonlocal row
+        for row, reward in enumerate(rewards.tolist()):
+            yield {"reward": reward, "demand": checked(column, row, _DEMAND)}
+
+    try:
+        return catalog.orders(bodies(), "demand")
+    except InvalidInput as error:
+        raise InvalidInput(f"{column.place(row)}: {error}") if error.field else error from None
+
+
+def from_listing(
+    rewards: Floats, column: Column, catalog: Catalog, mark: DecimalMark | None, warnings: list[str]
+) -> Orders:
+    """From cells such as `seats=2|cargo_kg=40`. `mark` is that of the file's other numbers, if known."""
+    lists = pc.split_pattern(column.text(), "|")
+    owners = np.array(pc.list_parent_indices(lists).to_numpy(), np.int64)
+    entries = Column(column.header, lists.flatten(), lambda index: column.place(int(owners[index])))
+    filled = np.flatnonzero(~is_empty(entries.trimmed()))
+    entries, rows = entries.take(filled), owners[filled]
+
+    halves = pc.split_pattern(entries.cells, "=")
+    entries.refuse(
+        np.array(pc.list_value_length(halves)) != 2, "must be RESOURCE=AMOUNT, with | between them"
+    )
+    resources = _resources(entries, halves, catalog)
+    written = Column(column.header, trim(pc.list_element(halves, 1)), entries.place)
+    entries.refuse(is_empty(written.cells), "has no amount")
+    numerals = Numerals(written)
+    amounts = amounts_of(numerals, _listing_mark(numerals, mark, warnings), catalog)
+
+    keys = rows * len(catalog.names) + resources
+    order = np.argsort(keys, kind="stable")
+    if (repeats := np.flatnonzero(np.diff(keys[order]) == 0)).size:
+        raise entries.error(int(order[repeats[0] + 1]), "names a resource a second time")
+    order = order[amounts[order] != 0]
+    counts = np.bincount(rows[order], minlength=len(rewards))
+    return Orders.from_counts(rewards, counts, resources[order].astype(np.int32), amounts[order])
+
+
+def _resources(entries: Column, halves: Any, catalog: Catalog) -> Ints:
+    written, which = distinct(pc.list_element(halves, 0))
+    names, indices = Names(catalog.names), []
+    for number, name in enumerate(written):
+        if (index := names.find(name)) is None:
+            raise InvalidInput(
+                f"{entries.at(int((which == number).argmax()))}: unknown resource {quoted(name.strip())}; "
+                f"the pool has {listed(catalog.names)}"
+            )
+        indices.append(index)
+    return np.array(indices, np.int64)[which]
+
+
+def _listing_mark(numerals: Numerals, mark: DecimalMark | None, warnings: list[str]) -> DecimalMark | None:
+    """A spreadsheet leaves this column as text, so its points outlast a save with decimal commas."""
+    if numerals.shown or numerals.holds(","):
+        return numerals.shown or mark
+    if mark == "," and numerals.holds("."):
+        index = pc.index(pc.match_substring(numerals.column.cells, "."), True).as_py()
+        warnings.append(
+            str(numerals.column.error(index, "was read with a decimal point, unlike the rewards"))
+        )
+    return "."

@@ -1,0 +1,104 @@
+"""Writing the decision log and replayed decisions, in forms that are safe to open in a spreadsheet."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from pydantic_core import to_json
+
+from bidprice.files.words import CURRENCY, month_number
+from bidprice.model.decisions import REASONS, Decisions
+
+LOG_COLUMNS = (
+    *("id", "time", "season", "reward", "demand"),
+    *("sequence", "accepted", "reason", "price", "resource", "status"),
+)
+
+_FORMULA_STARTS = tuple("=+-@\t\r\n\uff1d\uff0b\uff0d\uff20")  # the last four are the full-width forms
+_BOOLEANS = {
+    "true",
+    "false",
+    "wahr",
+    "falsch",
+    "vrai",
+    "faux",
+    "verdadero",
+    "falso",
+    "vero",
+    "waar",
+    "onwaar",
+}
+_WORD = re.compile(r"[^\W\d]+")
+_WORD_IN_A_VALUE = re.compile(rf"(?i:[aeptz]|[ap]m)|R|{CURRENCY}")
+
+
+def csv_page(records: Iterable[Mapping[str, Any]]) -> bytes:
+    """A header and one row for each record, which has the keys of `OrderRecord`."""
+    page = io.StringIO()
+    writer = csv.writer(page, lineterminator="\n")
+    writer.writerow(LOG_COLUMNS)
+    writer.writerows(map(_log_row, records))
+    return page.getvalue().encode()
+
+
+def jsonl_page(records: Iterable[Mapping[str, Any]]) -> bytes:
+    """One JSON object a line, with the same keys as the CSV."""
+    return b"".join(to_json({key: record.get(key) for key in LOG_COLUMNS}) + b"\n" for record in records)
+
+
+def write_decisions(path: Path, ids: Sequence[str], decisions: Decisions) -> None:
+    """One row for each order, in the order given."""
+    if len(ids) != len(decisions):
+        raise ValueError(f"{len(ids)} ids for {len(decisions)} decisions")
+    flags = {reason: _flag(reason == "accepted") for reason in REASONS}
+    reasons = decisions.reasons.tolist()
+    cells = (f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text for text in ids)
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(("id", "accepted", "reason", "price"))
+        writer.writerows(zip(cells, map(flags.get, reasons), reasons, decisions.prices.tolist(), strict=True))
+
+
+def _log_row(record: Mapping[str, Any]) -> tuple[object, ...]:
+    time: datetime = record["time"]
+    demand = "|".join(f"{name}={_amount(amount)}" for name, amount in record["demand"].items())
+    return (
+        _as_text(record["id"]),
+        time.astimezone(UTC).isoformat().replace("+00:00", "Z"),
+        record["season"],
+        float(record["reward"]),
+        _as_text(demand),
+        record["sequence"],
+        _flag(record["accepted"]),
+        record["reason"],
+        float(record["price"]),
+        _as_text(record.get("resource") or ""),
+        record["status"],
+    )
+
+
+def _amount(amount: float) -> str:
+    return repr(float(amount)).removesuffix(".0")
+
+
+def _flag(value: bool) -> str:
+    return "true" if value else "false"
+
+
+def _as_text(cell: str) -> str:
+    """Puts an apostrophe before what a spreadsheet, or our own reader's trimming, would change."""
+    fragile = cell.startswith((*_FORMULA_STARTS, "'", "#", "\ufeff")) or cell != cell.strip()
+    return f"'{cell}" if fragile or cell.lower() in _BOOLEANS or _looks_like_a_value(cell) else cell
+
+
+def _looks_like_a_value(cell: str) -> bool:
+    """Whether it has digits, and only such words as numbers and dates have: 007, 1e5, MAR1, 3 pm."""
+    return (
+        "=" not in cell
+        and all(_WORD_IN_A_VALUE.fullmatch(word[0]) or month_number(word[0]) for word in _WORD.finditer(cell))
+        and any(map(str.isdigit, cell))
+    )

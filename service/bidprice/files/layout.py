@@ -1,0 +1,162 @@
+"""Which row is the header, and which column holds what."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import pyarrow.compute as pc
+
+from bidprice.files.export import LOG_COLUMNS
+from bidprice.files.options import advice
+from bidprice.files.table import Column, Table, is_empty, listed, quoted
+from bidprice.files.words import CURRENCY
+from bidprice.model.errors import InvalidInput
+
+FIELDS = ("reward", "demand", "id", "time", "season")
+HEADER_ROWS = 100
+"""How far down a header is looked for."""
+
+_KNOWN_EXTRAS = {*LOG_COLUMNS, "pool", "hold_seconds", "expires_at", "changes"} - set(FIELDS)
+_CURRENCY_NOTE = re.compile(rf"[(\[]\s*{CURRENCY}\s*[)\]]\s*$")
+
+
+def fold(name: str) -> str:
+    """Without the letter case and spacing in which a header may differ from a name."""
+    plain = unicodedata.normalize("NFKC", _CURRENCY_NOTE.sub("", name)).casefold()
+    return re.sub(r"[\s_\-\u200b\ufeff]+", "", plain).lstrip("'") or plain.strip()
+
+
+class Names:
+    """Finds a name as it is written or, if only one fits, in another case or spacing."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self._exact: dict[str, list[int]] = {}
+        self._folded: dict[str, list[int]] = {}
+        for index, name in enumerate(names):
+            self._exact.setdefault(name, []).append(index)
+            self._folded.setdefault(fold(name), []).append(index)
+
+    def find(self, name: str) -> int | None:
+        found = self._exact.get(name) or self._exact.get(name.strip()) or self._folded.get(fold(name), [])
+        return found[0] if len(found) == 1 else None
+
+
+@dataclass(frozen=True)
+class Layout:
+    fields: dict[str, Column]
+    resources: dict[int, Column]
+
+
+class Headers:
+    """The headers to look for: the fields, a pool's resources, and what the user calls them."""
+
+    def __init__(self, resources: Sequence[str], mapped: Iterable[tuple[str, str]]) -> None:
+        self.resources = resources
+        self._resource_names = Names(resources)
+        self._mapped = {self._target(name): header for name, header in mapped}
+        self._reward = {"reward", fold(self._mapped.get("reward") or "reward")}
+        self._known = {fold(name) for name in (*FIELDS, *resources, *self._mapped.values())} - {""}
+
+    def _target(self, name: str) -> str | int:
+        """A field's name, or a resource's index."""
+        if fold(name) in FIELDS:
+            return fold(name)
+        if (index := self._resource_names.find(name)) is None:
+            raise InvalidInput(
+                f"{quoted(name)} is neither a resource nor one of {', '.join(FIELDS)}", field="column"
+            )
+        return index
+
+    def score(self, row: Sequence[str]) -> tuple[bool, int, int]:
+        """Higher for a row that is more like the header. The first part tells if it can serve as one."""
+        names = {fold(cell) for cell in row} - {""}
+        known = len(names & self._known)
+        return bool(names & self._reward) and known > 1, known, 0 if known else min(len(names), 2)
+
+    def assign(self, table: Table, warnings: list[str]) -> Layout:
+        found = self._by_option(table, warnings)
+        is_log = {fold(column.header) for column in table.columns} >= set(LOG_COLUMNS)
+        listing = "demand" in found or any(map(self._lists_demand, table.columns))
+        taken, ignored = set(map(id, found.values())), []
+        for number, column in enumerate(table.columns, 1):
+            if id(column) in taken or (is_log and fold(column.header) in _KNOWN_EXTRAS):
+                continue
+            target = self._meaning(column, listing or is_log)
+            if target is None or (target in self._mapped and (target in found or not self._mapped[target])):
+                if self._worth_a_warning(column, target):
+                    ignored.append(column.header.strip() or f"unnamed column {number}")
+            elif found.setdefault(target, column) is not column:
+                raise InvalidInput(f"{table.header_place}: two columns are headed {quoted(column.header)}")
+        layout = Layout(
+            {target: column for target, column in found.items() if isinstance(target, str)},
+            {target: column for target, column in found.items() if isinstance(target, int)},
+        )
+        self._check(table, layout, warnings)
+        if ignored:
+            warnings.append(f"{table.header_place}: ignored columns: {listed(ignored)}")
+        return layout
+
+    def _by_option(self, table: Table, warnings: list[str]) -> dict[str | int, Column]:
+        headers = [column.header for column in table.columns]
+        names, found = Names(headers), dict[str | int, Column]()
+        for target, header in self._mapped.items():
+            name = target if isinstance(target, str) else self.resources[target]
+            if not header:
+                continue
+            if (index := names.find(header)) is not None:
+                found[target] = table.columns[index]
+                continue
+            problem = f"{table.header_place}: no single column is headed {quoted(header)}"
+            # One flag serves a command's every file, and some may have the usual headers.
+            if names.find(name) is None:
+                raise InvalidInput(f"{problem}, as the column option says; there are {listed(headers)}")
+            warnings.append(f"{problem}, so {quoted(name)} was read instead")
+        return found
+
+    def _lists_demand(self, column: Column) -> bool:
+        """Whether this is the `demand` column, rather than that of a resource with that name."""
+        if fold(column.header) != "demand" or self._mapped.get("demand") == "":
+            return False
+        if column.values is not None or self._resource_names.find(column.header) is None:
+            return True
+        return bool(pc.any(pc.match_substring(column.cells, "=")).as_py())
+
+    def _meaning(self, column: Column, listing: bool) -> str | int | None:
+        """A resource called `time` or `season` has that column, unless a `demand` column speaks for it."""
+        name, resource = fold(column.header), self._resource_names.find(column.header)
+        is_field = listing or resource is None or (name == "reward" and name not in self._mapped)
+        return name if name in FIELDS and is_field else resource
+
+    def _worth_a_warning(self, column: Column, target: str | int | None) -> bool:
+        if target is not None:
+            return bool(self._mapped[target])
+        if column.values is not None:
+            return column.header not in _KNOWN_EXTRAS
+        return bool(column.header.strip()) or not is_empty(column.trimmed()).all()
+
+    def _check(self, table: Table, layout: Layout, warnings: list[str]) -> None:
+        place, headers = table.header_place, listed([column.header for column in table.columns])
+        if "reward" not in layout.fields:
+            hint = advice("column", "reward=HEADER")
+            if len(table.columns) == 1 and table.delimiter:
+                hint += f", or set {advice('delimiter', 'MARK')}"
+            raise InvalidInput(f"{place}: no reward column among {headers}; name it with {hint}")
+        if "demand" in layout.fields:
+            if layout.resources:
+                name = self.resources[min(layout.resources)]
+                raise InvalidInput(
+                    f"{place}: has both a demand column and one for the resource {quoted(name)}; "
+                    f"leave one out with {advice('column', 'demand=', f'{name}=')}"
+                )
+        elif not layout.resources:
+            raise InvalidInput(
+                f"{place}: no demand column, nor one for any of the resources {listed(self.resources)}, "
+                f"among {headers}; name them with {advice('column', 'RESOURCE=HEADER')}"
+            )
+        elif missing := [
+            name
+            for index, name in enumerate(self.resources)
+            if index not in layout.resources and index not in self._mapped
+        ]:
+            warnings.append(f"{place}: no column for {listed(missing)}, so that demand is zero")

@@ -1,0 +1,163 @@
+"""Numbers as people write them, each read as the float nearest to the decimal that was meant."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pydantic import TypeAdapter
+
+from bidprice.files.json_table import checked
+from bidprice.files.options import DecimalMark, advice
+from bidprice.files.table import Column, Texts, distinct, is_empty, matches, quoted
+from bidprice.files.words import CURRENCY
+from bidprice.model.arrays import Flags, Floats
+from bidprice.model.catalog import OUT_OF_RANGE
+from bidprice.model.fields import Number
+from bidprice.model.limits import MAX_AMOUNT
+
+_MARK_NAMES: dict[DecimalMark, str] = {".": "point", ",": "comma"}
+_SPACES = " \u00a0\u202f\u2009"
+_GROUPERS = f"{_SPACES}'\u2019"
+_EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+_NUMBER = TypeAdapter[float](Number)
+
+
+def _grammar(mark: DecimalMark) -> str:
+    other = "," if mark == "." else r"\."
+    western = rf"[1-9]\d{{0,2}}(?:(?:{other}\d{{3}})+|(?:[{_GROUPERS}]\d{{3}})+)"
+    indian = rf"[1-9]\d?(?:{other}\d\d)+{other}\d{{3}}"
+    return rf"^(?:[+-]?(?:(?:\d+|{western}|{indian})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?)?$"
+
+
+class Numerals:
+    """A column of numbers whose decimal mark may not be known yet. An empty cell counts as zero."""
+
+    def __init__(self, column: Column) -> None:
+        self.column = column
+        self._cells = column.trimmed()
+        self._known = self._take_typed()
+        self.empty = is_empty(column.trimmed()) if column.values is None else _is_null(column.values)
+        self._plain = _plain(self._cells)
+        self._fits = self._fitting_marks()
+        self.shown = self._shown_mark()
+        """The decimal mark that this column proves, if it proves one."""
+
+    def _take_typed(self) -> Floats | None:
+        """Sets aside the cells that are numbers already, which say nothing about the others' marks."""
+        column = self.column
+        if column.values is not None:
+            self._cells = pa.repeat(pa.scalar("", pa.large_string()), len(column))
+            pairs = enumerate(column.values)
+            return np.array([0.0 if value is None else checked(column, row, _NUMBER) for row, value in pairs])
+        if column.typed is None:
+            return None
+        known = _plain(pc.if_else(column.typed, self._cells, ""))
+        self._cells = pc.if_else(column.typed, "", self._cells)
+        return known
+
+    def _fitting_marks(self) -> dict[DecimalMark, Flags]:
+        """For each mark, the cells that are numbers if it is the decimal mark."""
+        if self._plain is not None:
+            pointless = np.array(pc.find_substring(self._cells, ".")) < 0
+            either = pointless if pointless.all() else pointless | matches(self._cells, _EITHER_WAY)
+            return {".": np.ones(len(either), np.bool_), ",": either}
+        if not matches(self._cells, r"^-?[\d.,]*$").all():
+            self._cells = _undecorated(self.column, self._cells)
+        fits = {mark: matches(self._cells, _grammar(mark)) for mark in _MARK_NAMES}
+        self.column.refuse(~(fits["."] | fits[","]), "is not a number")
+        return fits
+
+    def _shown_mark(self) -> DecimalMark | None:
+        point, comma = ~self._fits[","], ~self._fits["."]
+        if point.any() and comma.any():
+            first, second = sorted((int(point.argmax()), int(comma.argmax())))
+            earlier = quoted(self.column.cells[first].as_py())
+            raise self.column.error(second, f"has another decimal mark than {earlier} above it; use one mark")
+        return "." if point.any() else "," if comma.any() else None
+
+    def holds(self, mark: DecimalMark) -> bool:
+        return bool(pc.any(pc.match_substring(self._cells, mark)).as_py())
+
+    def read(self, mark: DecimalMark | None) -> Floats:
+        """With no mark, a cell that could be read either way is an error."""
+        if mark is None:
+            self._refuse_ambiguous()
+            mark = "."
+        self.column.refuse(
+            ~self._fits[mark],
+            f"is not a number with a decimal {_MARK_NAMES[mark]}, as the decimal option says",
+        )
+        numbers = self._plain if mark == "." else None
+        if numbers is None:
+            numbers = _floats(_without_groups(self._cells, mark))
+        if self._known is not None:
+            numbers = numbers + self._known
+        self.column.refuse(~(np.abs(numbers) <= MAX_AMOUNT), OUT_OF_RANGE)
+        return numbers
+
+    def _refuse_ambiguous(self) -> None:
+        ambiguous = matches(self._cells, _EITHER_WAY)
+        if ambiguous.any():
+            index = int(ambiguous.argmax())
+            cell = self._cells[index].as_py().replace(",", ".")
+            raise self.column.error(
+                index,
+                f"could be {cell} or {cell.replace('.', '')}; set {advice('decimal', 'point', 'comma')}",
+            )
+
+
+def file_mark(columns: Sequence[Numerals], delimiter: str | None) -> DecimalMark | None:
+    """The decimal mark for the columns that prove none themselves, if the file as a whole tells."""
+    shown = {numerals.shown for numerals in columns if numerals.shown}
+    if shown:
+        return shown.pop() if len(shown) == 1 else None
+    # Where commas separate the cells and stand in no number, 1.234 is what any program means by it.
+    return "." if delimiter == "," and not any(numerals.holds(",") for numerals in columns) else None
+
+
+def _is_null(values: Sequence[object]) -> Flags:
+    return np.array([value is None for value in values], np.bool_)
+
+
+def _floats(cells: Texts) -> Floats:
+    return np.array(pc.cast(pc.if_else(is_empty(cells), "0", cells), pa.float64()).to_numpy(), np.float64)
+
+
+def _plain(cells: Texts) -> Floats | None:
+    """The numbers, if all are written as programs write them."""
+    try:
+        _floats(cells[:100])  # A cast that fails does so slowly, with a message for each cell.
+        return _floats(cells)
+    except pa.ArrowInvalid:
+        return None
+
+
+def _without_groups(cells: Texts, mark: DecimalMark) -> Texts:
+    groupers = f"[{',' if mark == '.' else '.'}{_GROUPERS}]"
+    if matches(cells, groupers).any():
+        cells = pc.replace_substring_regex(cells, groupers, "")
+    return pc.replace_substring(cells, ",", ".")
+
+
+def _undecorated(column: Column, cells: Texts) -> Texts:
+    """Without currency signs, and with a plain minus for the accountants' (5) and 5-."""
+    gap = f"[{_SPACES}]*"
+    cells = pc.replace_substring_regex(cells, "[\u2212\u2013]", "-")
+    cells = pc.utf8_ltrim(cells, "'")
+    if matches(cells, CURRENCY).any():
+        _check_one_currency(column, cells)
+        cells = pc.replace_substring_regex(cells, rf"^([(+-]?){gap}{CURRENCY}{gap}(.)", r"\1\2")
+        cells = pc.replace_substring_regex(cells, rf"(.){gap}{CURRENCY}([)-]?)$", r"\1\2")
+    cells = pc.replace_substring_regex(cells, rf"^\({gap}([\d.,].*?){gap}\)$|^([\d.,].*)-$", r"-\1\2")
+    # The accounting format shows zero as a dash.
+    return pc.replace_substring_regex(cells, r"^-$|^(\d+)[.,]-$", r"0\1")
+
+
+def _check_one_currency(column: Column, cells: Texts) -> None:
+    signs, which = distinct(pc.replace_substring_regex(cells, rf"[-+().,\d{_GROUPERS}]+", ""))
+    currencies = np.flatnonzero(matches(pa.array(signs), f"^{CURRENCY}$"))
+    if len(currencies) > 1:
+        column.refuse(
+            which == currencies[1], f"is in another currency than {signs[currencies[0]]!r} above it"
+        )

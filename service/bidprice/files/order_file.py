@@ -1,0 +1,39 @@
+"""Reading an order file, as CSV, JSON Lines or xlsx, into seasons of orders."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from bidprice.files.options import DETECT, ReadOptions
+from bidprice.model.arrays import Ints
+from bidprice.model.orders import Season
+from bidprice.model.settings import PoolSettings
+
+
+@dataclass(frozen=True)
+class OrderFile:
+    seasons: list[Season]
+    """In order of first appearance, each sorted by time."""
+    labels: list[str]
+    """Each season's name in the file; empty text if there is no `season` column."""
+    rows: list[Ints]
+    """For each season, the position of each of its orders among the file's orders, from 0."""
+    ids: list[str] | None
+    """In the file's order, if it has an `id` column."""
+    warnings: list[str]
+
+
+def read_orders(
+    source: Path | bytes, settings: PoolSettings, options: ReadOptions = DETECT, *, name: str | None = None
+) -> OrderFile:
+    """The format is told from the content. Raises `InvalidInput`, naming the file, line and column."""
+    # Arrow is slow to load, and most runs of the service read no order file.
+    from bidprice.files import contents, formats, seasons
+
+    name = name or (str(source) if isinstance(source, Path) else "the order file")
+    warnings: list[str] = []
+    layout, delimiter = formats.read_layout(source, name, settings, options, warnings)
+    orders = contents.orders_of(layout, delimiter, settings, options, warnings)
+    labels, which = seasons.labels_of(layout)
+    ids = contents.ids_of(layout, which, warnings)
+    parts, rows = seasons.split(orders, which, layout, settings, options, warnings)
+    return OrderFile(parts, labels, rows, ids, warnings)

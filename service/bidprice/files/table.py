@@ -1,0 +1,112 @@
+"""An order file's cells before they mean anything, and the way back from a cell to its line."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bidprice.model.arrays import Flags, Ints
+from bidprice.model.errors import InvalidInput, TooLarge
+
+Texts: TypeAlias = pa.Array
+"""An Arrow array of strings, with no nulls."""
+
+MAX_CELLS = 30_000_000
+"""For the formats in which a few bytes can stand for a vast, empty grid."""
+
+
+@dataclass(frozen=True)
+class Column:
+    header: str
+    cells: Texts
+    place: Callable[[int], str]
+    """From a cell's index to words such as "orders.csv, line 7". It may be slow."""
+    typed: Flags | None = None
+    """Cells that the file itself marks as numbers. Their text is as Python writes it."""
+    values: Sequence[Any] | None = None
+    """The values themselves, if they come from JSON."""
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def at(self, index: int) -> str:
+        return f"{self.place(index)}, column {quoted(self.header)}"
+
+    def error(self, index: int, problem: str) -> InvalidInput:
+        """`problem` follows the cell's text, as in "is not a number"."""
+        cell = self.cells[index].as_py().strip()
+        return InvalidInput(f"{self.at(index)}: {quoted(cell) if cell else 'an empty cell'} {problem}")
+
+    def refuse(self, wrong: Flags, problem: str) -> None:
+        if wrong.any():
+            raise self.error(int(wrong.argmax()), problem)
+
+    def trimmed(self) -> Texts:
+        return trim(self.cells)
+
+    def text(self) -> Texts:
+        """Trimmed, except that what follows a leading apostrophe, and a JSON string, is taken as it is."""
+        if self.values is not None:
+            return self.cells
+        guarded = pc.starts_with(self.cells, "'")
+        if not pc.any(guarded).as_py():
+            return self.trimmed()
+        return pc.if_else(guarded, pc.utf8_slice_codeunits(self.cells, 1), self.trimmed())
+
+    def take(self, chosen: Ints) -> "Column":
+        return replace(
+            self,
+            cells=self.cells.take(chosen),
+            place=lambda index: self.place(int(chosen[index])),
+            typed=None if self.typed is None else self.typed[chosen],
+        )
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: list[Column]
+    header_place: str
+    delimiter: str | None = None
+
+
+def texts(cells: Sequence[str]) -> Texts:
+    return pa.array(cells, pa.large_string())
+
+
+def trim(cells: Texts) -> Texts:
+    return pc.utf8_trim_whitespace(cells)
+
+
+def flags(array: pa.Array) -> Flags:
+    return np.array(array.to_numpy(zero_copy_only=False), np.bool_)
+
+
+def matches(cells: Texts, pattern: str) -> Flags:
+    return flags(pc.match_substring_regex(cells, pattern))
+
+
+def is_empty(cells: Texts) -> Flags:
+    return flags(pc.equal(pc.binary_length(cells), 0))
+
+
+def distinct(cells: Texts) -> tuple[list[str], Ints]:
+    """The different texts in order of first appearance, and which of them each cell holds."""
+    encoded = pc.dictionary_encode(cells)
+    return encoded.dictionary.to_pylist(), np.array(encoded.indices.to_numpy(), np.int64)
+
+
+def check_size(name: str, rows: int, columns: int) -> None:
+    if rows * columns > MAX_CELLS:
+        raise TooLarge(f"{name}: {rows:,} rows by {columns:,} columns is more than {MAX_CELLS:,} cells")
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - 12:,} more" if len(names) > 12 else ""
+    return ", ".join(map(quoted, names[:12])) + more
