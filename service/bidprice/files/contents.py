@@ -1,12 +1,14 @@
 """From an order file's columns to its orders and their ids."""
 
+import math
+
 import numpy as np
 import pyarrow.compute as pc
 
 from bidprice.files import demands
 from bidprice.files.layout import Layout
 from bidprice.files.numbers import Numerals, file_mark
-from bidprice.files.options import ReadOptions
+from bidprice.files.options import DecimalMark, ReadOptions
 from bidprice.files.table import flags, is_empty, matches
 from bidprice.model.arrays import Ints
 from bidprice.model.catalog import Catalog
@@ -15,10 +17,23 @@ from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 
 
-def orders_of(
-    layout: Layout, delimiter: str | None, settings: PoolSettings, options: ReadOptions, warnings: list[str]
-) -> Orders:
+def orders_of(layout: Layout, settings: PoolSettings, options: ReadOptions, warnings: list[str]) -> Orders:
     """In the file's order."""
+    orders = _read(layout, settings, options.decimal, warnings)
+    if not layout.is_log and _ends_with_sums(orders, len(settings.resources)):
+        problem = "is the sum of the rows above it, but was read as an order; delete it if it is a total"
+        warnings.append(str(layout.fields["reward"].error(len(orders) - 1, problem)))
+    return orders
+
+
+def _ends_with_sums(orders: Orders, width: int) -> bool:
+    last = np.arange(len(orders)) == len(orders) - 1
+    if len(orders) < 4 or not math.isclose(orders.rewards[-1], orders.rewards[:-1].sum(), rel_tol=1e-4):
+        return False
+    return bool(orders.rewards[-1]) and np.allclose(orders.usage(width, last), orders.usage(width, ~last))
+
+
+def _read(layout: Layout, settings: PoolSettings, decimal: DecimalMark | None, warnings: list[str]) -> Orders:
     catalog, listing, columns = Catalog(settings), layout.fields.get("demand"), layout.resources
     if (
         listing
@@ -26,22 +41,25 @@ def orders_of(
         and len(catalog.names) == 1
         and not matches(listing.cells, "=").any()
     ):
-        listing, columns = None, {0: listing}  # With one resource, a bare amount can mean nothing else.
+        columns = {0: listing}  # With one resource, a bare amount can mean nothing else.
+        listing = None
     offered = Numerals(layout.fields["reward"])
     offered.column.refuse(offered.empty, "is not a reward; every order needs one")
+    if layout.is_log and layout.delimiter == "," and not offered.holds(","):
+        decimal = "."  # We wrote this file; the option is there for the command's other files.
     asked = {resource: Numerals(column) for resource, column in columns.items()}
-    mark = options.decimal or file_mark([offered, *asked.values()], delimiter)
-    rewards = offered.read(options.decimal or offered.shown or mark)
+    mark = decimal or file_mark([offered, *asked.values()], layout.delimiter)
+    rewards = offered.read(decimal or offered.shown or mark)
     if listing is None:
         amounts = {
-            resource: demands.amounts_of(numerals, options.decimal or numerals.shown or mark, catalog)
+            resource: demands.amounts_of(numerals, decimal or numerals.shown or mark, catalog)
             for resource, numerals in asked.items()
         }
         return demands.from_columns(rewards, amounts)
     if listing.values is not None:
         return demands.from_json(rewards, listing, catalog)
     # The delimiter alone does not make a thousand of `kg=1,234`.
-    return demands.from_listing(rewards, listing, catalog, options.decimal or offered.shown, warnings)
+    return demands.from_listing(rewards, listing, catalog, decimal or offered.shown, warnings)
 
 
 def ids_of(layout: Layout, seasons: Ints, warnings: list[str]) -> list[str] | None:

@@ -15,19 +15,26 @@ from bidprice.files.table import Column, Table, Texts, check_size, texts
 from bidprice.model.errors import InvalidInput
 
 _SEP_LINE = re.compile(r'\n*"?sep=([ -/:-@\[-`{-~\t])"?[,;\t ]*\n', re.IGNORECASE)
+_LONGEST_HEAD = 2**22
 _LINE = re.compile(r".*\n|.+")
 
 
 def read_csv(text: str, name: str, headers: Headers, delimiter: str | None, warnings: list[str]) -> Table:
+    # Only ever raised, as the limit is the whole process's. A demand cell may name every resource.
+    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_HEAD))
     skipped = 0
     if declared := _SEP_LINE.match(text):
         delimiter, skipped = delimiter or declared[1].replace('"', ","), declared[0].count("\n")
-    delimiter, header, first_line, last_line = _find_header(text, name, headers, delimiter, skipped)
-    start = sum(map(len, islice(_lines(text), last_line)))
-    body = _Body(text[start:], name, delimiter, last_line)
+    delimiter, header, first_line, last_line = _find_header(
+        text[:_LONGEST_HEAD], name, headers, delimiter, skipped
+    )
+    check_size(name, 1, len(header))
+    head = list(islice(_lines(text), last_line))
+    body = _Body(text[sum(map(len, head)) :], name, delimiter, last_line)
     cells = body.regular(len(header)) or body.irregular(len(header), warnings)
     columns = [Column(title, column, body.place) for title, column in zip(header, cells, strict=True)]
-    return Table(columns, f"{name}, line {first_line}", delimiter)
+    above = list(csv.reader(head[: first_line - 1], delimiter=delimiter))
+    return Table(columns, f"{name}, line {first_line}", delimiter, above)
 
 
 def _lines(text: str) -> Iterator[str]:

@@ -48,7 +48,7 @@ def _likely(days: dict[DateOrder, Ints], spellings: list[str]) -> dict[DateOrder
     """Drops the orders that are possible but that nobody means."""
     if "dmy" in days and all(_DOTTED.fullmatch(text) for text in spellings):
         return {"dmy": days["dmy"]}  # No locale puts the month first between dots.
-    others = {order: values for order, values in days.items() if order != "ymd"}
+    others: dict[DateOrder, Ints] = {order: values for order, values in days.items() if order != "ymd"}
     if others and "ymd" in days:
         # 04-Mar-26 is how Excel writes a date. And taking days for years scatters a season over decades.
         named = all(any(map(str.isalpha, text)) for text in spellings)

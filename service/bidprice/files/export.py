@@ -33,7 +33,8 @@ _BOOLEANS = {
     "onwaar",
 }
 _WORD = re.compile(r"[^\W\d]+")
-_WORD_IN_A_VALUE = re.compile(rf"(?i:[aeptz]|[ap]m)|R|{CURRENCY}")
+_WORD_AFTER_A_DIGIT = re.compile(r"(?<=\d)(?:[etz]| ?[ap]m?)(?![^\W\d])", re.IGNORECASE)
+_CURRENCY = re.compile(CURRENCY)
 
 
 def csv_page(records: Iterable[Mapping[str, Any]]) -> bytes:
@@ -97,8 +98,7 @@ def _as_text(cell: str) -> str:
 
 def _looks_like_a_value(cell: str) -> bool:
     """Whether it has digits, and only such words as numbers and dates have: 007, 1e5, MAR1, 3 pm."""
-    return (
-        "=" not in cell
-        and all(_WORD_IN_A_VALUE.fullmatch(word[0]) or month_number(word[0]) for word in _WORD.finditer(cell))
-        and any(map(str.isdigit, cell))
-    )
+    if "=" in cell or not any(map(str.isdigit, cell)):
+        return False
+    words = _WORD.findall(_WORD_AFTER_A_DIGIT.sub(" ", cell))
+    return all(month_number(word) or _CURRENCY.fullmatch(word) for word in words)

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from bidprice.files.csv_table import read_csv
-from bidprice.files.json_table import is_json, read_json
+from bidprice.files.json_table import check_scalars, is_json, read_json
 from bidprice.files.layout import Headers, Layout
 from bidprice.files.options import ReadOptions
 from bidprice.files.rows import only_orders
@@ -26,8 +26,8 @@ _OTHER_FORMATS = {
 
 def read_layout(
     source: Path | bytes, name: str, settings: PoolSettings, options: ReadOptions, warnings: list[str]
-) -> tuple[Layout, str | None]:
-    """The columns that matter, with one cell for each order; and the delimiter, if the file has one."""
+) -> Layout:
+    """The columns that matter, with one cell for each order."""
     data = read_bytes(source) if isinstance(source, Path) else source
     headers = Headers(list(settings.resources), options.columns.items())
     for start, kind in _OTHER_FORMATS.items():
@@ -49,4 +49,7 @@ def read_layout(
     layout = headers.assign(table, warnings)
     if not len(layout.fields["reward"]):
         raise InvalidInput(f"{name}: holds no orders")
-    return layout, table.delimiter
+    for field in ("id", "time", "season"):
+        if field in layout.fields:
+            check_scalars(layout.fields[field])
+    return layout

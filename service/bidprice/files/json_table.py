@@ -13,7 +13,8 @@ from bidprice.model.fields import explain
 
 Checked = TypeVar("Checked")
 
-_START = re.compile(r'\s*(\[\s*)?\{\s*["\'}]|\s*\[\s*\]\s*$')
+# A comment above the first object is let by here, so that the complaint is about JSON.
+_START = re.compile(r'\s*((#|//|`).*\n\s*)?(\[\s*)?\{\s*["\'}]|\s*\[\s*\]\s*$')
 
 
 def is_json(text: str) -> bool:
@@ -45,6 +46,12 @@ def checked(column: Column, index: int, kind: TypeAdapter[Checked]) -> Checked:
         raise InvalidInput(
             f"{column.at(index)}: {problem.detail if problem.field == 'body' else problem}"
         ) from None
+
+
+def check_scalars(column: Column) -> None:
+    for index, value in enumerate(column.values or ()):
+        if isinstance(value, bool | dict | list):
+            raise InvalidInput(f"{column.at(index)}: must be text or a number")
 
 
 def _document(text: str, name: str) -> tuple[list[Any], Callable[[int], str]] | None:

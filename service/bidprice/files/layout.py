@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from bidprice.files.export import LOG_COLUMNS
 from bidprice.files.options import advice
-from bidprice.files.table import Column, Table, is_empty, listed, quoted
+from bidprice.files.table import MAX_COLUMNS, Column, Table, is_empty, listed, quoted
 from bidprice.files.words import CURRENCY
 from bidprice.model.errors import InvalidInput
 
@@ -46,6 +46,9 @@ class Names:
 class Layout:
     fields: dict[str, Column]
     resources: dict[int, Column]
+    delimiter: str | None
+    is_log: bool
+    """Whether the file has all the columns of a decision log."""
 
 
 class Headers:
@@ -70,7 +73,7 @@ class Headers:
 
     def score(self, row: Sequence[str]) -> tuple[bool, int, int]:
         """Higher for a row that is more like the header. The first part tells if it can serve as one."""
-        names = {fold(cell) for cell in row} - {""}
+        names = {fold(cell) for cell in row[:MAX_COLUMNS]} - {""}
         known = len(names & self._known)
         return bool(names & self._reward) and known > 1, known, 0 if known else min(len(names), 2)
 
@@ -91,6 +94,8 @@ class Headers:
         layout = Layout(
             {target: column for target, column in found.items() if isinstance(target, str)},
             {target: column for target, column in found.items() if isinstance(target, int)},
+            table.delimiter,
+            is_log,
         )
         self._check(table, layout, warnings)
         if ignored:

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from bidprice.files.json_table import checked
 from bidprice.files.options import DecimalMark, advice
-from bidprice.files.table import Column, Texts, distinct, is_empty, matches, quoted
+from bidprice.files.table import Column, Texts, distinct, is_empty, matches, quoted, texts, trim
 from bidprice.files.words import CURRENCY
 from bidprice.model.arrays import Flags, Floats
 from bidprice.model.catalog import OUT_OF_RANGE
@@ -20,6 +20,7 @@ _MARK_NAMES: dict[DecimalMark, str] = {".": "point", ",": "comma"}
 _SPACES = " \u00a0\u202f\u2009"
 _GROUPERS = f"{_SPACES}'\u2019"
 _EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+_FULL_WIDTH = "^[-.,\uff04\uff0c-\uff0e\uff10-\uff19\uffe5円元]+$"
 _NUMBER = TypeAdapter[float](Number)
 
 
@@ -36,8 +37,8 @@ class Numerals:
     def __init__(self, column: Column) -> None:
         self.column = column
         self._cells = column.trimmed()
+        self.empty = is_empty(self._cells) if column.values is None else _is_null(column.values)
         self._known = self._take_typed()
-        self.empty = is_empty(column.trimmed()) if column.values is None else _is_null(column.values)
         self._plain = _plain(self._cells)
         self._fits = self._fitting_marks()
         self.shown = self._shown_mark()
@@ -134,30 +135,41 @@ def _plain(cells: Texts) -> Floats | None:
 
 
 def _without_groups(cells: Texts, mark: DecimalMark) -> Texts:
-    groupers = f"[{',' if mark == '.' else '.'}{_GROUPERS}]"
-    if matches(cells, groupers).any():
-        cells = pc.replace_substring_regex(cells, groupers, "")
+    cells = pc.replace_substring(cells, "," if mark == "." else ".", "")
+    if matches(cells, f"[{_GROUPERS}]").any():
+        for grouper in _GROUPERS:
+            cells = pc.replace_substring(cells, grouper, "")
     return pc.replace_substring(cells, ",", ".")
 
 
 def _undecorated(column: Column, cells: Texts) -> Texts:
     """Without currency signs, and with a plain minus for the accountants' (5) and 5-."""
-    gap = f"[{_SPACES}]*"
-    cells = pc.replace_substring_regex(cells, "[\u2212\u2013]", "-")
     cells = pc.utf8_ltrim(cells, "'")
-    if matches(cells, CURRENCY).any():
-        _check_one_currency(column, cells)
-        cells = pc.replace_substring_regex(cells, rf"^([(+-]?){gap}{CURRENCY}{gap}(.)", r"\1\2")
-        cells = pc.replace_substring_regex(cells, rf"(.){gap}{CURRENCY}([)-]?)$", r"\1\2")
-    cells = pc.replace_substring_regex(cells, rf"^\({gap}([\d.,].*?){gap}\)$|^([\d.,].*)-$", r"-\1\2")
-    # The accounting format shows zero as a dash.
-    return pc.replace_substring_regex(cells, r"^-$|^(\d+)[.,]-$", r"0\1")
+    if (wide := matches(cells, _FULL_WIDTH)).any():
+        cells = pc.if_else(wide, pc.utf8_normalize(cells, "NFKC"), cells)
+    cells = _replaced(cells, "[\u2212\u2013]", "-")
+    cells = _without_currency(column, cells)
+    cells = _replaced(cells, f"^([(+-])[{_SPACES}]+|[{_SPACES}]+([)-])$", r"\1\2")
+    # A lone dash is zero, and so is one in place of the cents.
+    cells = _replaced(_replaced(cells, "^-$", "0"), r"(\d[.,])-$", r"\10")
+    return _replaced(cells, r"^\(([\d.,].*)\)$|^([\d.,].*)-$", r"-\1\2")
 
 
-def _check_one_currency(column: Column, cells: Texts) -> None:
-    signs, which = distinct(pc.replace_substring_regex(cells, rf"[-+().,\d{_GROUPERS}]+", ""))
-    currencies = np.flatnonzero(matches(pa.array(signs), f"^{CURRENCY}$"))
-    if len(currencies) > 1:
-        column.refuse(
-            which == currencies[1], f"is in another currency than {signs[currencies[0]]!r} above it"
-        )
+def _replaced(cells: Texts, pattern: str, replacement: str) -> Texts:
+    """Looking is several times faster than replacing."""
+    return pc.replace_substring_regex(cells, pattern, replacement) if matches(cells, pattern).any() else cells
+
+
+def _without_currency(column: Column, cells: Texts) -> Texts:
+    signs, which = distinct(pc.utf8_trim(cells, f"0123456789+-().,{_GROUPERS}"))
+    found = np.flatnonzero(matches(texts(signs), f"^{CURRENCY}$"))
+    if not found.size:
+        return cells
+    sign = signs[found[0]]
+    if found.size > 1:
+        column.refuse(which == found[1], f"is in another currency than {sign!r} above it")
+    beside = rf"^[(+\-{_SPACES}]*{CURRENCY}.*[\d-]|\d.*{CURRENCY}\.?[)-]?$"
+    column.refuse((which == found[0]) & ~matches(cells, beside), "is not a number")
+    if sign[-1].islower():
+        cells = pc.replace_substring(cells, f"{sign}.", sign)  # As in kr. and Fr.
+    return trim(pc.replace_substring(cells, sign, ""))

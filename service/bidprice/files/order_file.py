@@ -31,8 +31,8 @@ def read_orders(
 
     name = name or (str(source) if isinstance(source, Path) else "the order file")
     warnings: list[str] = []
-    layout, delimiter = formats.read_layout(source, name, settings, options, warnings)
-    orders = contents.orders_of(layout, delimiter, settings, options, warnings)
+    layout = formats.read_layout(source, name, settings, options, warnings)
+    orders = contents.orders_of(layout, settings, options, warnings)
     labels, which = seasons.labels_of(layout)
     ids = contents.ids_of(layout, which, warnings)
     parts, rows = seasons.split(orders, which, layout, settings, options, warnings)

@@ -10,10 +10,14 @@ from bidprice.files.export import LOG_COLUMNS
 from bidprice.files.table import Table, flags, is_empty, trim
 from bidprice.model.arrays import Ints
 
+_FIGURE = re.compile(r"\s*-?\d[\d.,]*\s*")
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|gesamtergebnis|totaal|totale):?", re.IGNORECASE)
 
 
 def only_orders(table: Table, warnings: list[str]) -> Table:
+    # As when a sheet was sorted together with its header.
+    if any(sum(bool(_FIGURE.fullmatch(cell)) for cell in row) > 1 for row in table.above):
+        warnings.append(f"{table.header_place}: is the header, so the rows of numbers above it were left out")
     count = len(table.columns[0])
     keep = np.ones(count, np.bool_)
     keep[_rows_equal_to(table, [""] * len(table.columns))] = False

@@ -16,6 +16,7 @@ Texts: TypeAlias = pa.Array
 
 MAX_CELLS = 30_000_000
 """For the formats in which a few bytes can stand for a vast, empty grid."""
+MAX_COLUMNS = 2**15
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,8 @@ class Table:
     columns: list[Column]
     header_place: str
     delimiter: str | None = None
+    above: Sequence[Sequence[str]] = ()
+    """The rows above the header, such as a title."""
 
 
 def texts(cells: Sequence[str]) -> Texts:
@@ -99,6 +102,8 @@ def distinct(cells: Texts) -> tuple[list[str], Ints]:
 
 
 def check_size(name: str, rows: int, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise TooLarge(f"{name}: has more than {MAX_COLUMNS:,} columns")
     if rows * columns > MAX_CELLS:
         raise TooLarge(f"{name}: {rows:,} rows by {columns:,} columns is more than {MAX_CELLS:,} cells")
 

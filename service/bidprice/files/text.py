@@ -44,7 +44,7 @@ def decode(
         except UnicodeDecodeError as error:
             text = _decode_as(data, name, encoding or _code_page(data, name, expected, error.start, warnings))
     # Files that were joined keep their marks, and DOS tools end a file with Ctrl-Z.
-    text = text.lstrip("\ufeff").replace("\n\ufeff", "\n").rstrip("\x1a\0")
+    text = text.lstrip("\ufeff").replace("\n\ufeff", "\n").rstrip("\x1a")
     if "\0" in text:
         raise InvalidInput(f"{name}: is not a text file, or is damaged: it holds zero bytes")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
@@ -79,7 +79,8 @@ def _code_page(data: bytes, name: str, expected: Collection[str], first: int, wa
     start = data.rfind(b"\n", 0, first) + 1
     if not data[:start].isascii():
         raise InvalidInput(
-            f"{name}, line {line}: mixes UTF-8 with another encoding; save it as UTF-8, or set {_SET_ENCODING}"
+            f"{name}, line {line}: mixes UTF-8 with another encoding; "
+            f"save it as UTF-8, or set {_SET_ENCODING}"
         )
     sample = data[max(start, first - 1024) : first + _SAMPLE_BYTES]
     names = [word.casefold() for word in expected if not word.isascii()][:_SAMPLE_NAMES]

@@ -11,17 +11,19 @@ import pyarrow.compute as pc
 
 from bidprice.files.dates import NOT_A_TIME, days_since_1970
 from bidprice.files.options import DateOrder, advice
-from bidprice.files.table import Column, Texts, distinct, flags, is_empty, matches
+from bidprice.files.table import Column, Texts, distinct, flags, is_empty, matches, texts
 from bidprice.model.arrays import Flags, Floats, Ints
 from bidprice.model.settings import PoolSettings
 
 _MICROS = 10**6
 _QUARTER_HOUR = 900 * _MICROS
 _YEAR_1900, _YEAR_3000 = -2_208_988_800, 32_503_680_000
+_SPREADSHEET_1970 = 25_569
 _COMPACT = r"^((?:19|20)\d\d)([01]\d)([0-3]\d)T?([0-2]\d)([0-5]\d)([0-5]\d)(Z|[+-]\d+)?$"
-_PARTS = (
-    r"(?i)^(?P<date>[^:]*?)(?:(?:[\s\p{Zs},T_]+|\s+(?:at|-)\s+)"
-    r"(?P<clock>\d\d?:\d\d(?::\d\d)?)(?P<fraction>[.,]\d+)?[\s\p{Zs}]*(?P<half>[ap]\.?m\.?)?\s*(?P<zone>.*))?$"
+_UP_TO_HOUR = r"(?i)^(?P<date>[^:]*?)(?:(?:[\s\p{Zs},T_]+|\s+(?:at|-)\s+)(?P<hour>\d\d?:))?$"
+_AFTER_HOUR = (
+    r"(?i)^(?:(?P<clock>\d\d(?::\d\d)?)(?P<fraction>[.,]\d+)?"
+    r"[\s\p{Zs}]*(?P<half>[ap]\.?m\.?)?\s*(?P<zone>.*)\n)?$"
 )
 _ZONE = re.compile(r"(?:z|utc|gmt)|(?:utc|gmt)? ?([+-])(\d\d?)(?::?([0-5]\d))?(?: utc)?", re.IGNORECASE)
 
@@ -32,28 +34,50 @@ def read_times(
     """The times, and whether they are real ones rather than counters that only give an order."""
     cells = pc.utf8_ltrim(column.trimmed(), "'")
     column.refuse(is_empty(cells), "is not a time; give every order a time, or none")
-    if not matches(cells[:1], r"^(19|20)\d\d[01]\d[0-3]\d(\d{6})?$").any():
-        numeric = matches(cells[:1], r"^-?\d+([.,]\d+)?([eE]\+?\d+)?$").all()
-        if numeric and matches(cells, r"^-?\d+([.,]\d+)?([eE]\+?\d+)?$").all():
-            return _from_numbers(column, cells, settings, warnings)
-    micros, local = _iso(cells) or _spelled(column, cells, date_order)
+    if _are_numbers(cells):
+        numbers = _numbers(column, cells)
+        if not _are_spreadsheet_days(numbers, settings):
+            return _from_numbers(column, numbers, settings, warnings)
+        warnings.append(str(column.error(0, "was read as a spreadsheet's date: days since 1899-12-30")))
+        micros = np.rint((numbers - _SPREADSHEET_1970) * 86_400).astype(np.int64) * _MICROS
+        local = np.ones(len(cells), np.bool_)
+    else:
+        micros, local = _iso(cells) or _spelled(column, cells, date_order)
     column.refuse((micros < _YEAR_1900 * _MICROS) | (micros >= _YEAR_3000 * _MICROS), NOT_A_TIME)
     if local.any() and settings.time_zone != "UTC":
         micros = micros - _zone_offsets(column, micros, local, ZoneInfo(settings.time_zone), warnings)
     return micros / _MICROS, True
 
 
-def _from_numbers(
-    column: Column, cells: Texts, settings: PoolSettings, warnings: list[str]
-) -> tuple[Floats, bool]:
-    numbers = np.array(pc.cast(pc.replace_substring(cells, ",", "."), pa.float64()).to_numpy(), np.float64)
+def _are_numbers(cells: Texts) -> bool:
+    """20260304 and 20260304143000 are dates."""
+    if matches(cells[:1], r"^(19|20)\d\d[01]\d[0-3]\d(\d{6})?$").any():
+        return False
+    return all(matches(part, r"^-?\d+([.,]\d+)?([eE][+-]?\d+)?$").all() for part in (cells[:1], cells))
+
+
+def _numbers(column: Column, cells: Texts) -> Floats:
     if column.values is None and column.typed is None:
         column.refuse(matches(cells, r"^\d[.,]\d{1,5}E\+"), "is a time that a spreadsheet has rounded")
+    return np.array(pc.cast(pc.replace_substring(cells, ",", "."), pa.float64()).to_numpy(), np.float64)
+
+
+def _are_spreadsheet_days(numbers: Floats, settings: PoolSettings) -> bool:
+    """Whether all are dates from 2000 to 2099 that lost their format."""
+    return bool(((numbers >= 36_526) & (numbers < 73_051) & (numbers < _earliest_seconds(settings))).all())
+
+
+def _earliest_seconds(settings: PoolSettings) -> float:
+    """A number below that for 1973 is more likely a counter, unless the pool opens that early."""
+    return min(1e8, settings.opens_at.timestamp()) if settings.opens_at else 1e8
+
+
+def _from_numbers(
+    column: Column, numbers: Floats, settings: PoolSettings, warnings: list[str]
+) -> tuple[Floats, bool]:
     if ((numbers >= 1e12) & (numbers < 1e13)).all():
         return numbers / 1000, True  # Milliseconds, from 2001 to 2286.
-    # Smaller numbers are more likely counters or a spreadsheet's days, unless the pool opens that early.
-    earliest = min(1e8, settings.opens_at.timestamp()) if settings.opens_at else 1e8
-    plausible = (numbers >= earliest) & (numbers < 1e10)
+    plausible = (numbers >= _earliest_seconds(settings)) & (numbers < 1e10)
     if plausible.all():
         return numbers, True
     problem = "is not plausible as seconds since 1970"
@@ -79,20 +103,31 @@ def _iso(cells: Texts) -> tuple[Ints, Flags] | None:
 
 def _spelled(column: Column, cells: Texts, date_order: DateOrder | None) -> tuple[Ints, Flags]:
     """As `_iso`, for any spelling. Each different date, clock time and offset is worked out once."""
-    parts = pc.extract_regex(pc.replace_substring_regex(cells, _COMPACT, r"\1-\2-\3 \4:\5:\6\7"), _PARTS)
-    column.refuse(flags(parts.is_null()), NOT_A_TIME)
-    clocks = pc.binary_join_element_wise(
-        parts.field("clock"), parts.field("half"), pa.scalar(" ", cells.type)
-    )
+    parts = _parts(column, cells)
+    fraction, zone = parts["fraction"], parts["zone"]
+    column.refuse(~is_empty(fraction) & ~matches(parts["clock"], ":"), NOT_A_TIME)
+    clocks = pc.binary_join_element_wise(parts["hour"], parts["clock"], parts["half"], texts([""])[0])
     seconds = _each(column, clocks, _clock_seconds, NOT_A_TIME)
-    seconds += days_since_1970(column, parts.field("date"), date_order) * 86_400
-    seconds -= _each(
-        column, parts.field("zone"), _offset_seconds, "has a zone that is not Z, UTC or like +01:00"
-    )
-    fraction = parts.field("fraction")
-    column.refuse(~is_empty(fraction) & ~matches(clocks, ":.*:"), NOT_A_TIME)
+    seconds += days_since_1970(column, parts["date"], date_order) * 86_400
+    seconds -= _each(column, zone, _offset_seconds, "has a zone that is not Z, UTC or like +01:00")
     micros = pc.cast(pc.utf8_rpad(pc.utf8_slice_codeunits(fraction, 1, 7), 6, "0"), pa.int64()).to_numpy()
-    return seconds * _MICROS + micros, is_empty(parts.field("zone"))
+    return seconds * _MICROS + micros, is_empty(zone)
+
+
+def _parts(column: Column, cells: Texts) -> dict[str, Texts]:
+    """The patterns' groups. Cells are cut after the hour: the halves repeat, so few need matching."""
+    if matches(cells, _COMPACT).any():
+        cells = pc.replace_substring_regex(cells, _COMPACT, r"\1-\2-\3 \4:\5:\6\7")
+    cut = pc.binary_join_element_wise(
+        pc.replace_substring(cells, ":", ":\n", max_replacements=1), *texts(["", "\n"])
+    )
+    halves, parts = pc.split_pattern(cut, "\n", max_splits=1), {}
+    for index, pattern in enumerate((_UP_TO_HOUR, _AFTER_HOUR)):
+        encoded = pc.dictionary_encode(pc.list_element(halves, index))
+        groups = pc.extract_regex(encoded.dictionary, pattern).take(encoded.indices)
+        column.refuse(flags(groups.is_null()), NOT_A_TIME)
+        parts |= {group.name: groups.field(group.name) for group in groups.type}
+    return parts
 
 
 def _each(column: Column, cells: Texts, convert: Callable[[str], int | None], problem: str) -> Ints:
@@ -103,7 +138,7 @@ def _each(column: Column, cells: Texts, convert: Callable[[str], int | None], pr
 
 
 def _clock_seconds(text: str) -> int | None:
-    clock, _, half = text.partition(" ")
+    clock, half = text.rstrip("aApPmM."), text.lstrip("0123456789:")
     hour, minute, second = (*map(int, (clock or "0:0").split(":")), 0)[:3]
     if half:
         if hour > 12:

@@ -4,7 +4,7 @@ import unicodedata
 
 # A pattern that both Python's `re` and Arrow's RE2 take.
 CURRENCY = (
-    r"(?:[A-Z]{0,3}[$£¥￥]|[€₹₩₽₺₪₫₴₦₱฿円元]|kr\.?|zł|Kč|Ft|S?Fr\.|Rs\.?|Rp|lei|руб\.|"
+    r"(?:[A-Z]{0,3}[$£¥￥]|[€₹₩₽₺₪₫₴₦₱฿円元]|kr|zł|Kč|Ft|S?Fr|Rs|Rp|lei|"
     "AED|ARS|AUD|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|EGP|EUR|GBP|HKD|HUF|IDR|ILS|INR|ISK|JPY|KRW|MXN|MYR|"
     "NGN|NOK|NZD|PHP|PLN|RMB|RON|RUB|SAR|SEK|SGD|THB|TRY|TWD|UAH|USD|VND|ZAR)"
 )

@@ -9,7 +9,8 @@ from bidprice.files.table import check_size
 from bidprice.model.errors import InvalidInput, TooLarge
 
 _MAX_PARTS = 2_000
-_CELL = rb"<(?:\w+:)?c"
+_PREFIX = rb"(?:[^\s<>:/]+:)?"
+_CELL = rb"<%bc" % _PREFIX
 _FILLED_CELL_COLUMN = re.compile(_CELL + rb'\s[^<>]*?\br="([A-Za-z]+)[^<>]*(?<!/)>')
 _FILLED_CELL_ROW = re.compile(_CELL + rb'\s[^<>]*?\br="[A-Za-z]+(\d+)[^<>]*(?<!/)>')
 _UNUSUAL_CELL = re.compile(_CELL + rb'(?=[\s/>])(?! r="[A-Z]+\d+"(?: (?:[st]|[cv]m|ph)="\w*")* ?/?>)')
@@ -26,7 +27,7 @@ def repacked(data: bytes, name: str, max_bytes: int) -> bytes:
         raise InvalidInput(f"{name}: is an archive but not an xlsx workbook; save it as xlsx or CSV")
     strings = [part for path, part in parts.items() if "sharedstrings" in path.lower()]
     longest = max(
-        (len(item) for part in strings for item in re.split(rb"<(?:\w+:)?si[\s>]", part)[1:]), default=0
+        (len(item) for part in strings for item in re.split(rb"<%bsi[\s>]" % _PREFIX, part)[1:]), default=0
     )
     copy = io.BytesIO()
     with zipfile.ZipFile(copy, "w") as archive:
@@ -69,7 +70,7 @@ def _extent(sheet: bytes) -> tuple[int, int]:
     if not _UNUSUAL_CELL.search(sheet):
         return _last_row(_FILLED_CELL_ROW.findall(sheet)), _last_column(_FILLED_CELL_COLUMN.findall(sheet))
     # A cell or row with no reference follows the one before it.
-    references, rows = _REFERENCE.findall(sheet), re.split(rb"</(?:\w+:)?row\s*>|<(?:\w+:)?row\s*/>", sheet)
+    references, rows = _REFERENCE.findall(sheet), re.split(rb"</%brow" % _PREFIX, sheet)
     widest = max(len(re.findall(_CELL + rb"[\s/>]", row)) for row in rows)
     return (
         _last_row([digits for _, digits in references]) + len(rows),

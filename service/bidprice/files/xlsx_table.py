@@ -37,7 +37,7 @@ def read_xlsx(data: bytes, name: str, headers: Headers, wanted: str | None, max_
     for header, *cells in zip(*rows[top:], strict=True):
         typed = np.array([type(cell) in (int, float) for cell in cells], np.bool_)
         columns.append(Column(_text(header), texts(list(map(_text, cells))), place, typed))
-    return Table(columns, place(-1))
+    return Table(columns, place(-1), above=[list(map(_text, row)) for row in rows[:top]])
 
 
 def _choose_sheet(book: CalamineWorkbook, name: str, headers: Headers, wanted: str | None) -> str:

@@ -1,0 +1,57 @@
+import pytest
+
+from bidprice.files.options import ReadOptions
+from bidprice.files.pool_file import read_pool_file
+from bidprice.model.errors import InvalidInput
+from tests.files.samples import pool, utc
+
+TOML = 'horizon = 10\ntime_zone = "Europe/Paris"\n[resources]\n"café" = 9\n'
+JSON = '{"horizon": 10, "time_zone": "Europe/Paris", "resources": {"café": 9}}'
+
+
+@pytest.mark.parametrize("text", [TOML, JSON])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_formats_and_encodings(tmp_path, text, encoding):
+    (tmp_path / "pool").write_text(text, encoding, newline="\r\n")
+    result = read_pool_file(tmp_path / "pool")
+    assert (result.settings, result.history) == (pool("café", time_zone="Europe/Paris"), [])
+    assert bool(result.warnings) == (encoding == "cp1252")
+
+
+def test_histories_lie_beside_the_file_and_have_their_own_options(tmp_path):
+    (tmp_path / "past").mkdir()
+    (tmp_path / "past/a.csv").write_text("season;Fare;café;x\n1;1,234;1;\n2;5;1;\n", "utf-8")
+    (tmp_path / "b.csv").write_text("reward;café\n1,234;1\n", "utf-8")
+    tables = (
+        "[[history]]\nfile = 'past\\a.csv'\nopens_at = 2025-01-02\n"
+        "decimal = 'comma'\ncolumn = {reward = 'Fare'}\n"
+        "[[history]]\nfile = 'b.csv'\n"
+    )
+    (tmp_path / "pool.toml").write_text(TOML + tables, "utf-8")
+    result = read_pool_file(tmp_path / "pool.toml", ReadOptions(decimal="."))
+    assert [season.orders.rewards.tolist() for season in result.history] == [[1.234], [5], [1234]]
+    assert [season.opens_at for season in result.history] == [utc(2025, 1, 1, 23)] * 2 + [None]
+    assert result.warnings == [f"{tmp_path / 'past/a.csv'}, line 1: ignored columns: 'x'"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("horizon = ", "is not valid TOML"),
+        ('{"horizon": 1,}', "is not valid JSON"),
+        ('{"resources": {"a": 1, "a": 2}}', "'a' comes twice"),
+        (TOML + "beds = -1", "resources.beds"),
+        ("opens_at = 20260304\n" + TOML, "opens_at: must be a date"),
+        ("history = 3\n" + TOML, "history: must be tables"),
+        (TOML + "[[history]]", "history[0].file"),
+        (TOML + "[[history]]\nfile = 'gone.csv'", "gone.csv: No such file"),
+        (TOML + "[[history]]\nfile = 'a'\nopens_at = 'soon'", "history[0].opens_at"),
+        (TOML + "[[history]]\nfile = 'a'\ndecimals = ','", "history[0].decimals: unknown option"),
+    ],
+)
+def test_errors_name_the_file_and_the_field(tmp_path, text, message):
+    (tmp_path / "pool").write_text(text, "utf-8")
+    with pytest.raises(InvalidInput) as caught:
+        read_pool_file(tmp_path / "pool")
+    assert str(caught.value).startswith(f"{tmp_path / 'pool'}: ")
+    assert message in str(caught.value)
