@@ -13,6 +13,7 @@ from bidprice.model.fields import explain
 
 Checked = TypeVar("Checked")
 
+_SCALARS = {str, int, float, bool}
 # A comment above the first object is let by here, so that the complaint is about JSON.
 _START = re.compile(r'\s*((#|//|`).*\n\s*)?(\[\s*)?\{\s*["\'}]|\s*\[\s*\]\s*$')
 
@@ -83,5 +84,5 @@ def _lines(text: str, name: str) -> tuple[list[Any], Callable[[int], str]]:
 
 
 def _column(key: str, values: Sequence[Any], place: Callable[[int], str]) -> Column:
-    cells = ["" if value is None or isinstance(value, dict | list) else str(value) for value in values]
+    cells = [str(value) if type(value) in _SCALARS else "" for value in values]
     return Column(key, texts(cells), place, values=values)

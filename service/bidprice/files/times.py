@@ -121,7 +121,8 @@ def _parts(column: Column, cells: Texts) -> dict[str, Texts]:
     cut = pc.binary_join_element_wise(
         pc.replace_substring(cells, ":", ":\n", max_replacements=1), *texts(["", "\n"])
     )
-    halves, parts = pc.split_pattern(cut, "\n", max_splits=1), {}
+    halves = pc.split_pattern(cut, "\n", max_splits=1)
+    parts: dict[str, Texts] = {}
     for index, pattern in enumerate((_UP_TO_HOUR, _AFTER_HOUR)):
         encoded = pc.dictionary_encode(pc.list_element(halves, index))
         groups = pc.extract_regex(encoded.dictionary, pattern).take(encoded.indices)

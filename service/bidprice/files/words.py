@@ -1,6 +1,7 @@
 """The words that spreadsheets put in numbers and dates."""
 
 import unicodedata
+from functools import lru_cache
 
 # A pattern that both Python's `re` and Arrow's RE2 take.
 CURRENCY = (
@@ -38,6 +39,7 @@ def _abbreviations() -> dict[str, int]:
 _MONTH_NUMBERS = _abbreviations()
 
 
+@lru_cache(maxsize=1024)
 def month_number(word: str) -> int | None:
     """The month that a name or its abbreviation stands for."""
     letters = unicodedata.normalize("NFD", word.lower())
