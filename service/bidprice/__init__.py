@@ -10,7 +10,7 @@ from bidprice.version import __version__
 
 if TYPE_CHECKING:
     from bidprice.client import AsyncClient, Client
-    from bidprice.model.decisions import Decision, Decisions, OrderRecord
+    from bidprice.model.decisions import Decision, Decisions, OrderRecord, Quote
     from bidprice.model.errors import (
         AccessDenied,
         BidpriceError,
@@ -35,6 +35,7 @@ __all__ = [
     "OrderRecord",
     "Pool",
     "PoolState",
+    "Quote",
     "Unavailable",
     "__version__",
 ]
@@ -42,7 +43,7 @@ __all__ = [
 # Loaded on first use, so that the client and `--help` do not pay for numba and HiGHS.
 _HOMES = {
     "client": ("AsyncClient", "Client"),
-    "model.decisions": ("Decision", "Decisions", "OrderRecord"),
+    "model.decisions": ("Decision", "Decisions", "OrderRecord", "Quote"),
     "model.errors": ("AccessDenied", "BidpriceError", "Conflict", "InvalidInput", "NotFound", "Unavailable"),
     "model.state": ("PoolState",),
     "pool": ("Pool",),

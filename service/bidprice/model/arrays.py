@@ -9,3 +9,4 @@ Indices = NDArray[np.int32]
 Codes = NDArray[np.uint8]
 Flags = NDArray[np.bool_]
 Records = NDArray[np.void]
+Arrays = tuple[Floats, Ints, Indices, Floats]  # `Orders.arrays`: how kernels take orders

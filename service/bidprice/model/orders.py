@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidprice.model.arrays import Flags, Floats, Indices, Ints
+from bidprice.model.arrays import Arrays, Flags, Floats, Indices, Ints
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,8 +72,7 @@ class Orders:
         return len(self.rewards)
 
     @property
-    def arrays(self) -> tuple[Floats, Ints, Indices, Floats]:
-        """In the order that the kernels take them."""
+    def arrays(self) -> Arrays:
         return self.rewards, self.starts, self.resources, self.amounts
 
     @property

@@ -1,0 +1,61 @@
+"""What callers send about orders. Plain dictionaries, since they are the quickest to check."""
+
+from typing import Annotated, NotRequired, TypeVar
+
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, with_config
+from typing_extensions import TypedDict
+
+from bidprice.model.errors import InvalidInput
+from bidprice.model.fields import Demand, HoldSeconds, Number, OrderId, PoolId, explain
+from bidprice.model.limits import MAX_BATCH_ORDERS
+
+Body = TypeVar("Body")
+_CONFIG = ConfigDict(extra="forbid", use_attribute_docstrings=True)
+
+
+@with_config(_CONFIG)
+class Order(TypedDict):
+    """A reward offered for a demand on some resources."""
+
+    pool: NotRequired[PoolId]
+    """`default` if left out. In a batch, it must be the batch's."""
+    id: NotRequired[OrderId | None]
+    """The same id gets the same answer again. Without one, one is made."""
+    reward: Number
+    demand: Demand
+    """Amounts by resource name, or a list in the pool's resource order."""
+    hold_seconds: NotRequired[HoldSeconds | None]
+    """If accepted, hold the capacity this long for a confirmation, then free it."""
+
+
+@with_config(_CONFIG)
+class Batch(TypedDict):
+    """Orders to be decided in turn. One that is invalid refuses them all."""
+
+    pool: NotRequired[PoolId]
+    orders: Annotated[list[Order], Field(max_length=MAX_BATCH_ORDERS, fail_fast=True)]
+
+
+@with_config(_CONFIG)
+class Confirmation(TypedDict):
+    """The final terms of an order. What is left out stays as it was."""
+
+    reward: NotRequired[Number | None]
+    demand: NotRequired[Demand | None]
+    """In full: a resource that is left out is settled at nothing."""
+
+
+ORDER = TypeAdapter(Order)
+BATCH = TypeAdapter(Batch)
+CONFIRMATION = TypeAdapter(Confirmation)
+
+
+def parse(adapter: TypeAdapter[Body], source: object) -> Body:
+    """From JSON bytes or Python values. Raises `InvalidInput`, naming the field."""
+    try:
+        if isinstance(source, bytes):
+            return adapter.validator.validate_json(source)  # type: ignore[no-any-return]
+        return adapter.validate_python(source)
+    except ValidationError as error:
+        problem: InvalidInput = explain(error)
+    raise problem

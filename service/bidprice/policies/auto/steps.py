@@ -1,0 +1,138 @@
+"""The kernel of `auto`.
+
+Re-solving after every order would move the prices by about H⁻¹ (a·x - d) (1/t + 1/(T - t)), where H is
+the dual's curvature and d what is left for each order still to come. That is the step taken here, with
+the inverse of H's diagonal as each price's gain. It is the same in any units.
+"""
+
+import numpy as np
+
+from bidprice.model.arrays import Arrays, Floats, Records
+from bidprice.policies.accounts import SHADOW, Answers, answer, debit, remaining
+from bidprice.policies.duals import current
+from bidprice.solver.compiled import inline, kernel
+from bidprice.solver.margins import cells, unsigned
+
+RESOURCE = np.dtype(
+    [
+        ("squares", np.float64),  # the sum of its demands squared, while its gain is still a guess
+        ("measured", np.float64),  # 1 once a re-solve has measured its gain
+        ("boost", np.float64),  # its planned rate of sale now, over that for the rest of the season
+        ("unit", np.float64),  # of its table; 0 if it has none
+        ("first_cell", np.float64),
+        ("cells", np.float64),
+    ],
+    align=True,
+)
+SEASON = np.dtype(
+    [
+        ("rewards", np.float64),  # the sum of their sizes
+        ("demands", np.float64),  # how many non-zero amounts the orders have had
+        ("planned", np.float64),  # 1 once a re-solve has landed
+        ("trust", np.float64),  # the history's share of the forecast, which new orders do not move
+        ("forgotten", np.float64),  # early orders that no longer count, less the worth of initial prices
+    ],
+    align=True,
+)
+Tables = tuple[Floats, Floats]  # knots (K,) in progress; and (K, cells) values of a resource's nth unit
+
+_TIE = 1e-12  # so that rounding, which differs from one unit to another, settles nothing
+
+
+@inline
+def table_price(
+    resource: Records, tables: Tables, knot: int, progress: float, left: float, amount: float
+) -> float:
+    """The value of the last `amount` of what is `left`, between two knots."""
+    knots, values = tables
+    later = min(1.0, max(0.0, (progress - knots[knot]) / (knots[knot + 1] - knots[knot])))
+    units = amount / resource["unit"]
+    have = int(left / resource["unit"] + 1e-6)
+    count = max(1, min(have, int(np.ceil(abs(units) - 1e-6))))
+    total = 0.0
+    for n in range(have - count, have):
+        cell = int(resource["first_cell"] + min(max(n, 0), resource["cells"] - 1))
+        total += values[knot, cell] * (1 - later) + values[knot + 1, cell] * later
+    return float(total * units / count)
+
+
+@inline
+def knot_before(knots: Floats, progress: float) -> int:
+    knot = 0
+    while knot < len(knots) - 2 and knots[knot + 1] <= progress:
+        knot += 1
+    return knot
+
+
+@kernel
+def unit_values(resources: Records, tables: Tables, progress: float, left: Floats, prices: Floats) -> None:
+    """Overwrite the prices (m,) of the resources that have tables."""
+    knot = knot_before(tables[0], progress)
+    for i in range(len(prices)):
+        unit = resources[i]["unit"]
+        if unit > 0:
+            prices[i] = table_price(resources[i], tables, knot, progress, max(left[i], 0.0), unit) / unit
+
+
+@inline
+def step_size(season: Records, t: int, to_come: float) -> float:
+    """Gains ignore that an order's resources move together; adding their count to t makes up for it."""
+    together = season["demands"] / max(t, 1)
+    learned = t - season["forgotten"] + together
+    if not season["planned"]:
+        learned = learned**0.8  # guessed gains may be too small, so the steps shrink more slowly
+    return float((1 - season["trust"]) / max(learned, 1.0) + 1 / (to_come + together))
+
+
+@kernel
+def decide(
+    orders: Arrays,
+    progress: Floats,
+    accounts: Records,
+    mode: int,
+    quote: bool,
+    out: Answers,
+    duals: Records,
+    clock: float,
+    known: Records,
+    seasons: Records,
+    tables: Tables,
+    t: int,
+    horizon: int,
+) -> float:
+    """Returns the clock. accounts, duals, known (m,); seasons (1,). A dual's level is boost · remaining."""
+    r, starts, resources, a = orders
+    season = seasons[0]
+    for j in range(len(r)):
+        t += 1
+        now = progress[min(j, len(progress) - 1)] if len(progress) else t / horizon
+        knot = knot_before(tables[0], now)
+        price = 0.0
+        for k in cells(starts, j):
+            i = unsigned(resources[k])
+            if known[i]["unit"]:
+                price += table_price(known[i], tables, knot, now, remaining(accounts, i), a[k])
+            else:
+                price += a[k] * current(duals, i, clock)
+        x = answer(accounts, orders, j, price, r[j] >= price - _TIE * abs(price), mode, out)
+        if quote:
+            break
+        if mode != SHADOW:
+            season["rewards"] += abs(r[j])
+            season["demands"] += starts[j + 1] - starts[j]
+            if x:
+                debit(accounts, orders, j)
+        to_come = max(1, abs(horizon - t))
+        step = step_size(season, t, to_come)
+        for k in cells(starts, j):
+            i = unsigned(resources[k])
+            dual, p = duals[i], current(duals, i, clock)
+            if mode != SHADOW:
+                dual["level"] = known[i]["boost"] * remaining(accounts, i)
+                if not known[i]["measured"]:
+                    known[i]["squares"] += a[k] * a[k]
+                    dual["gain"] = 2 * season["rewards"] / max(known[i]["squares"], 1e-200)
+            dual["price"] = max(0.0, p + dual["gain"] * step * (a[k] * x - dual["level"] / to_come))
+            dual["mark"] = clock + step / to_come
+        clock += step / to_come
+    return clock

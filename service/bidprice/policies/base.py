@@ -1,0 +1,151 @@
+"""What every policy does: answer orders now, and say when and how its prices are solved again.
+
+A policy lives on the decision path. Its planner lives with the re-solve workers, and the two share
+nothing: a `Question` goes one way and a `Plan` comes back.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from bidprice.model.arrays import Flags, Floats, Records
+from bidprice.model.decisions import Outcomes
+from bidprice.model.errors import SolverError
+from bidprice.model.orders import Orders
+from bidprice.model.settings import PoolSettings
+from bidprice.policies.duals import Duals
+from bidprice.policies.history import History
+from bidprice.policies.sample import Seen
+
+NEVER = 2**62
+Saved = dict[str, Floats]
+
+
+class Moment(NamedTuple):
+    """Where a season stands."""
+
+    seen: int
+    """The paper's t."""
+    horizon: int
+    """The paper's T: given, or the latest estimate."""
+    progress: float
+    """From 0 to 1."""
+
+    @property
+    def to_come(self) -> int:
+        """T - t. Past the horizon, as many orders are expected again as it has been overrun by."""
+        return max(1, abs(self.horizon - self.seen))
+
+
+class Run(NamedTuple):
+    """Consecutive orders for a policy to answer."""
+
+    orders: Orders
+    progress: Floats
+    """One for each order, or one for all; empty if the season goes by count."""
+    accounts: Records
+    mode: int
+    """One of the modes in `accounts`."""
+    outcomes: Outcomes
+    quote: bool = False
+    """Answer the first order, and change nothing."""
+
+
+@dataclass(frozen=True, slots=True)
+class Question:
+    moment: Moment
+    capacity: Floats
+    """With any overbooking."""
+    remaining: Floats
+    """Negative where a resource is oversold."""
+    seen: Seen
+    history: History
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    prices: Floats | None
+    """None if the policy's rules call for no new prices."""
+    extras: Saved = field(default_factory=dict)
+    """Whatever else the policy's `land` needs."""
+
+    def check(self, width: int) -> None:
+        """Refuse rubbish, so that it never reaches a decision."""
+        if self.prices is not None:
+            if not isinstance(self.prices, np.ndarray) or self.prices.shape != (width,):
+                raise SolverError(f"the solver did not give {width} prices")
+            if not (self.prices.min() >= 0 and self.prices.max() < 1e100):
+                raise SolverError("the solver gave a price that is negative or not finite")
+        if not all(np.isfinite(extra).all() for extra in self.extras.values()):
+            raise SolverError("the solver gave a value that is not finite")
+
+
+Planner = Callable[[Question], Plan]
+
+
+def ceil_root(value: int, degree: int) -> int:
+    """⌈value^(1/degree)⌉, exactly."""
+    root: int = round(value ** (1 / degree))
+    return root if root**degree >= value else root + 1
+
+
+class Policy(ABC):
+    """A subclass is one season's worth of state. Whatever `decide` changes, `save` must return."""
+
+    sample_limit: ClassVar[int] = 0
+    """How many of the season's orders its planner is shown; zero if it has no planner."""
+    plans_from_history: ClassVar[bool] = False
+
+    def __init__(self, settings: PoolSettings) -> None:
+        self.settings = settings
+        self.duals = Duals(np.array([settings.initial_prices.get(name, 0.0) for name in settings.resources]))
+
+    def batch(self, moment: Moment) -> int:
+        """The paper's f."""
+        return self.settings.resolve_every or ceil_root(moment.horizon, 3)
+
+    @abstractmethod
+    def decide(self, run: Run, moment: Moment) -> None:
+        """Answer the orders, debit those accepted, and step the prices. `moment` is before the first."""
+
+    @abstractmethod
+    def aim(self, remaining: Floats, moment: Moment) -> None:
+        """The season began, or its capacities or horizon changed. There may be more resources now."""
+
+    @abstractmethod
+    def refund(self, returned: Mapping[int, float], remaining: Floats, moment: Moment) -> None:
+        """Some of what was sold came back; a negative amount is more taken."""
+
+    def next_resolve(self, moment: Moment, history: History) -> int:
+        """How many orders will have been seen when the next re-solve falls due."""
+        return NEVER
+
+    def planner(self) -> Planner:
+        """A new planner. It is called by one thread at a time, and may keep state between questions."""
+        return lambda question: Plan(None)
+
+    def land(self, plan: Plan, question: Question, now: Question) -> bool:
+        """Swap a plan in, the season having moved on to `now`. Returns whether it was used."""
+        if plan.prices is not None:
+            self.duals.set(plan.prices)
+        return plan.prices is not None
+
+    def prices(self, remaining: Floats, moment: Moment) -> Floats:
+        """What the next unit of each resource is worth."""
+        return self.duals.prices()
+
+    def uses_tables(self) -> Flags:
+        """Which prices come from a dynamic program."""
+        return np.zeros(len(self.duals.records), np.bool_)
+
+    def history_trust(self) -> float | None:
+        return None
+
+    def save(self) -> Saved:
+        return {"duals": self.duals.save()}
+
+    def load(self, saved: Saved) -> None:
+        self.duals.load(saved["duals"])

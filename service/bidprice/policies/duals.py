@@ -1,0 +1,59 @@
+"""Prices that take a step after every order, at a cost that follows the order's own demands.
+
+A step is p ← (p + gain · (step · a·x - drift · level))⁺. For a resource that the order does not use only
+the drift is left, and it only ever lowers the price. So drifts are summed on one clock, and each price
+catches up with the clock when it is next needed.
+"""
+
+import numpy as np
+
+from bidprice.model.arrays import Floats, Records
+from bidprice.solver.compiled import inline
+
+DUAL = np.dtype(
+    [
+        ("price", np.float64),  # as it stood when the clock read `mark`
+        ("mark", np.float64),
+        ("gain", np.float64),
+        ("level", np.float64),
+    ],
+    align=True,
+)
+
+
+@inline
+def current(duals: Records, i: int, clock: float) -> float:
+    dual = duals[i]
+    return float(max(0.0, dual["price"] - dual["gain"] * dual["level"] * (clock - dual["mark"])))
+
+
+class Duals:
+    def __init__(self, prices: Floats) -> None:
+        self.records = np.zeros(len(prices), DUAL)
+        self.records["gain"] = 1.0
+        self.clock = 0.0
+        self.set(prices)
+
+    def prices(self) -> Floats:
+        records = self.records
+        drift = records["gain"] * records["level"] * (self.clock - records["mark"])
+        prices: Floats = np.maximum(0.0, records["price"] - drift)
+        return prices
+
+    def set(self, prices: Floats) -> None:
+        self.records["price"] = prices
+        self.records["mark"] = self.clock = 0.0
+
+    def aim(self, levels: Floats) -> None:
+        """From now on, drift by these levels. Resources beyond the last are added, at a price of zero."""
+        prices = np.pad(self.prices(), (0, len(levels) - len(self.records)))
+        added = Duals(prices[len(self.records) :])
+        self.records = np.concatenate([self.records, added.records]).astype(DUAL)
+        self.set(prices)
+        self.records["level"] = levels
+
+    def save(self) -> Floats:
+        return np.append(self.records.view(np.float64), self.clock)
+
+    def load(self, saved: Floats) -> None:
+        self.records, self.clock = saved[:-1].copy().view(DUAL), float(saved[-1])

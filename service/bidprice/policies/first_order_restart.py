@@ -1,0 +1,47 @@
+"""The restart method of Gao et al. (2024): a second price learns beside the first, then replaces it."""
+
+import numpy as np
+
+from bidprice.model.arrays import Floats
+from bidprice.model.settings import PoolSettings
+from bidprice.policies.accounts import SHADOW
+from bidprice.policies.base import Moment, Run, Saved, ceil_root
+from bidprice.policies.duals import Duals
+from bidprice.policies.stepping import Stepping, Steps, step_through
+
+
+class FirstOrderRestart(Stepping):
+    def __init__(self, settings: PoolSettings) -> None:
+        super().__init__(settings)
+        self._learner: Duals | None = Duals(self.duals.prices())
+
+    def steps(self, t: int, moment: Moment) -> Steps:
+        if self._learner is None:
+            return Steps(constant=self.final_step_constant * moment.horizon ** (-2 / 3))
+        restart_at = max(t, ceil_root(moment.horizon**2, 3))  # an estimated horizon may have shrunk
+        return Steps(until=restart_at, constant=self.settings.step_constant * moment.horizon ** (-1 / 3))
+
+    def take_steps(self, run: Run, start: int, stop: int, t: int, steps: Steps) -> None:
+        super().take_steps(run, start, stop, t, steps)
+        if self._learner is None or run.quote:
+            return
+        learning = Steps(harmonic=2 * self.settings.step_constant, shift=1)
+        step_through(self._learner, run._replace(mode=SHADOW), start, stop, t, learning)
+        if t + stop - start > steps.until:
+            self.duals.set(self._learner.prices())
+            self._learner = None
+
+    def aim(self, remaining: Floats, moment: Moment) -> None:
+        super().aim(remaining, moment)
+        if self._learner is not None:
+            self._learner.aim(self.duals.records["level"])
+
+    def save(self) -> Saved:
+        return super().save() | {"learner": np.zeros(0) if self._learner is None else self._learner.save()}
+
+    def load(self, saved: Saved) -> None:
+        super().load(saved)
+        self._learner = None
+        if len(saved["learner"]):
+            self._learner = Duals(np.zeros(0))
+            self._learner.load(saved["learner"])

@@ -1,0 +1,16 @@
+"""Algorithm 1 of Sun, Gao, Vitercik and Ye (ICML 2025): steps in the first and last batches only."""
+
+from bidprice.policies.base import Moment
+from bidprice.policies.resolving import Resolving
+from bidprice.policies.stepping import Steps
+
+
+class MultiPhase(Resolving):
+    def steps(self, t: int, moment: Moment) -> Steps:
+        f = self.batch(moment)
+        k = moment.horizon // f
+        if t <= f:
+            return Steps(until=f, constant=self.settings.step_constant * f ** (-1 / 2))
+        if t >= k * f:
+            return Steps(constant=self.final_step_constant * f ** (-2 / 3))
+        return self.hold(t, until=k * f - 1, patience=3 * f)

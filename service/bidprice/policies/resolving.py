@@ -1,0 +1,75 @@
+"""The paper's re-solve: p = argmin d_t·p + (1/t) Σ (r_j - a_j·p)⁺, with d_t = b_t / (T - t)."""
+
+import numpy as np
+
+from bidprice.model.settings import PoolSettings
+from bidprice.policies.base import Moment, Plan, Planner, Question, Saved
+from bidprice.policies.history import History
+from bidprice.policies.sample import Seen
+from bidprice.policies.stepping import Stepping, Steps
+from bidprice.solver.problem import Solution
+from bidprice.solver.working_set import WorkingSet
+
+
+class SeasonLp:
+    """The LP over the orders seen, kept up to date from one question to the next."""
+
+    def __init__(self) -> None:
+        self.working_set = WorkingSet(0)
+        self._first = -1
+
+    def update(self, seen: Seen, width: int, first: int = 0) -> WorkingSet:
+        """Leave out the season's `first` orders, and any that the sample has dropped."""
+        first = max(first, seen.first)
+        if first != self._first or width != self.working_set.width:
+            self.working_set, self._first = WorkingSet(width), first
+        self.working_set.add(seen.since(first + self.working_set.count))
+        return self.working_set
+
+    def solve(self, question: Question, first: int = 0) -> Solution:
+        working_set = self.update(question.seen, len(question.remaining), first)
+        return working_set.solve(
+            np.maximum(question.remaining, 0.0) * (working_set.count / question.moment.to_come)
+        )
+
+
+class Resolving(Stepping):
+    """Re-solves when t is a multiple of f, and the constraints are not violated."""
+
+    sample_limit = 2**21
+
+    def __init__(self, settings: PoolSettings) -> None:
+        super().__init__(settings)
+        self._landed_at = 0
+
+    def next_resolve(self, moment: Moment, history: History) -> int:
+        f = self.batch(moment)
+        if self.settings.resolve_first_batch and moment.seen < f:
+            return moment.seen + 1
+        return (moment.seen // f + 1) * f
+
+    def planner(self) -> Planner:
+        lp, may_oversell = SeasonLp(), not self.settings.enforce_capacity
+
+        def plan(question: Question) -> Plan:
+            violated = may_oversell and question.remaining.min() < 0
+            return Plan(None if violated else lp.solve(question).prices)
+
+        return plan
+
+    def land(self, plan: Plan, question: Question, now: Question) -> bool:
+        self._landed_at = now.moment.seen
+        return super().land(plan, question, now)
+
+    def hold(self, t: int, until: int, patience: int) -> Steps:
+        """No steps up to `until`; but if no re-solve lands for `patience` orders, steps take over."""
+        if t <= self._landed_at + patience:
+            return Steps(min(until, self._landed_at + patience))
+        return Steps(until, harmonic=self.settings.step_constant)
+
+    def save(self) -> Saved:
+        return super().save() | {"landed_at": np.array([self._landed_at], np.float64)}
+
+    def load(self, saved: Saved) -> None:
+        super().load(saved)
+        self._landed_at = int(saved["landed_at"][0])

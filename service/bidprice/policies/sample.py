@@ -1,0 +1,63 @@
+"""The orders of this season that a policy learns from."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bidprice.model.arrays import Floats
+from bidprice.model.orders import Orders
+from bidprice.solver.buffer import orders_with_room, with_room
+
+_CELLS_PER_ORDER = 16  # a sample of wider orders holds fewer of them
+
+
+class Seen(NamedTuple):
+    """The latest orders of a season. Later orders leave it as it is, so another thread may read it."""
+
+    orders: Orders
+    progress: Floats
+    """How far through the season each came."""
+    first: int
+    """How many of the season's orders came before these."""
+
+    def since(self, count: int) -> Orders:
+        """Those that came after the season's first `count`."""
+        return self.orders.between(max(0, count - self.first), len(self.orders))
+
+
+class Sample:
+    """Keeps at most `limit` orders: when it is full, the older half goes."""
+
+    def __init__(self, limit: int, first: int = 0) -> None:
+        self.limit = limit
+        self.first = first
+        self._room = Orders.empty()
+        self._progress = np.zeros(0)
+        self._count = 0
+
+    def __len__(self) -> int:
+        return self._count
+
+    def view(self) -> Seen:
+        return Seen(self._room.between(0, self._count), self._progress[: self._count], self.first)
+
+    def add(self, orders: Orders, progress: Floats | float) -> None:
+        start, stop = self._count, self._count + len(orders)
+        room = self._room = orders_with_room(self._room, start, orders)
+        self._progress = with_room(self._progress, stop)
+        self._progress[start:stop] = progress
+        room.rewards[start:stop] = orders.rewards
+        np.add(
+            orders.starts[1:], room.starts[start] - orders.starts[0], out=room.starts[start + 1 : stop + 1]
+        )
+        cells, span = slice(room.starts[start], room.starts[stop]), orders.span
+        room.resources[cells], room.amounts[cells] = orders.resources[span], orders.amounts[span]
+        self._count = stop
+        if stop > self.limit or (cells.stop > _CELLS_PER_ORDER * self.limit and stop > 1):
+            self._drop_older_half()
+
+    def _drop_older_half(self) -> None:
+        seen, dropped = self.view(), self._count // 2
+        self.first += dropped
+        self._room, self._progress, self._count = Orders.empty(), np.zeros(0), 0
+        self.add(seen.since(self.first), seen.progress[dropped:])

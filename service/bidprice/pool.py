@@ -1,0 +1,178 @@
+"""Deciding in your own process."""
+
+import os
+import threading
+import time
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bidprice.core import view
+from bidprice.core.driver import Driver
+from bidprice.core.past import line_up
+from bidprice.core.pool import PoolCore
+from bidprice.model import bodies
+from bidprice.model.arrays import Floats
+from bidprice.model.catalog import GivenDemand
+from bidprice.model.decisions import Decision, Decisions, Quote
+from bidprice.model.errors import InvalidInput
+from bidprice.model.orders import Orders, Season
+from bidprice.model.settings import PoolSettings
+from bidprice.model.state import PoolState
+from bidprice.model.times import Time, timestamps
+from bidprice.runtime.solving import solve
+
+PastOrders = str | os.PathLike[str] | tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, ArrayLike]
+
+
+class Pool:
+    """The service's pool and kernels, in this process and in memory only. Safe to share between threads.
+
+    >>> pool = Pool({"seats": 180}, horizon=1000)
+    >>> pool.decide(120.0, {"seats": 2}).accepted
+    True
+
+    Other keywords are the settings of a pool file. Re-solves run within the call that makes them due, so
+    the same orders always get the same answers; `lag` lands each one that many orders late.
+    """
+
+    def __init__(
+        self,
+        resources: Mapping[str, float],
+        *,
+        history: Iterable[PastOrders] | None = None,
+        lag: int = 0,
+        **settings: Any,
+    ) -> None:
+        if isinstance(lag, bool) or not isinstance(lag, int) or lag < 0:
+            raise InvalidInput("must be a whole number, at least 0", field="lag")
+        plain = {name: _plain(value) for name, value in settings.items()}
+        self._settings = PoolSettings.parse({"resources": _plain(resources), **plain})
+        self._lag = lag
+        self._lock = threading.Lock()
+        self._start(0.0)
+        self._started = False
+        if history is not None:
+            self.set_history(history)
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str], *, lag: int = 0, **settings: Any) -> "Pool":
+        """From a pool file, with its history. Keywords replace the file's settings."""
+        from bidprice.files.pool_file import read_pool_file
+
+        file = read_pool_file(Path(path))
+        _warn(file.warnings)
+        pool = cls(lag=lag, **(file.settings.model_dump() | settings))
+        pool._core.set_history(line_up(file.history, pool._settings))
+        return pool
+
+    def decide(self, reward: float, demand: GivenDemand | ArrayLike, *, time: Time | None = None) -> Decision:
+        """Answer one order. `time` matters to a pool with a window, and is the clock's by default."""
+        order = self._order(reward, demand)
+        with self._lock:
+            self._advance(self._time(time))
+            answer = self._driver.decide(order).answer(0, self._core.catalog.names)
+            accepted, reason, price, resource = answer
+            sequence = self._core.sequence
+        return Decision(str(sequence), self._settings.id, accepted, reason, price, sequence, resource)
+
+    def decide_many(
+        self, rewards: ArrayLike, demands: ArrayLike, *, times: ArrayLike | None = None
+    ) -> Decisions:
+        """Answer orders in turn: rewards (n,), demands (n, m) in the pool's resource order, times (n,)."""
+        orders = self._core.catalog.dense(rewards, demands)
+        moments = self._times(times, len(orders))
+        with self._lock:
+            if len(orders):
+                self._advance(None if moments is None else float(moments[0]))
+            outcomes = self._driver.decide(
+                orders, None if moments is None else np.maximum(moments, self._core.now)
+            )
+        return Decisions(outcomes.prices, outcomes.codes)
+
+    def quote(self, reward: float, demand: GivenDemand | ArrayLike, *, time: Time | None = None) -> Quote:
+        """What `decide` would say, without taking the order."""
+        order = self._order(reward, demand)
+        with self._lock:
+            self._advance(self._time(time))
+            self._driver.resolve()
+            return Quote(self._settings.id, *self._core.quote(order).answer(0, self._core.catalog.names))
+
+    def set_history(self, seasons: Iterable[PastOrders]) -> None:
+        """Replace the past seasons. Each item is an order file, or a season's (rewards, demands[, times])."""
+        if isinstance(seasons, str | os.PathLike):
+            seasons = [seasons]
+        history = line_up([season for past in seasons for season in self._seasons(past)], self._settings)
+        with self._lock:
+            self._core.set_history(history)
+
+    def state(self) -> PoolState:
+        """As of the last order or quote."""
+        with self._lock:
+            self._driver.resolve()
+            return view.state(self._core, self._core.now)
+
+    def _start(self, now: float, keep: PoolCore | None = None) -> None:
+        self._core = PoolCore(self._settings, now, keep.history if keep else None)
+        self._driver = Driver(self._core, solve, self._lag)
+
+    def _advance(self, given: float | None) -> None:
+        """To the given time, or to the clock's."""
+        if not self._settings.timed:
+            return
+        now = time.time() if given is None else given
+        if not self._started:
+            # Orders that bring their own times are a whole season: the first one's, whatever the clock says.
+            window = self._settings.window(now)
+            self._start(min(now, window.opens) if window and given is not None else now, self._core)
+            self._started = True
+        self._driver.advance(now)
+
+    def _time(self, given: Time | None) -> float | None:
+        return None if given is None else float(timestamps([given], self._settings, "time")[0])
+
+    def _times(self, given: ArrayLike | None, count: int) -> Floats | None:
+        if given is None:
+            return None
+        moments = timestamps(given, self._settings, "times")
+        if moments.shape != (count,):
+            raise InvalidInput(f"must have shape ({count},), not {moments.shape}", field="times")
+        if (np.diff(moments) < 0).any():
+            raise InvalidInput("must not go backwards", field="times")
+        return moments if self._settings.timed else None
+
+    def _order(self, reward: float, demand: object) -> Orders:
+        body = bodies.parse(bodies.ORDER, {"reward": _plain(reward), "demand": _plain(demand)})
+        return self._core.catalog.orders([body], "demand")
+
+    def _seasons(self, past: PastOrders) -> Sequence[Season]:
+        if isinstance(past, str | os.PathLike):
+            from bidprice.files.order_file import read_orders
+
+            file = read_orders(Path(past), self._settings)
+            _warn(file.warnings)
+            return file.seasons
+        if not isinstance(past, tuple | list) or len(past) not in (2, 3):
+            raise InvalidInput("each item must be a path, or (rewards, demands[, times])", field="history")
+        orders = self._core.catalog.dense(past[0], past[1])
+        return [Season(orders, self._times(past[2] if len(past) == 3 else None, len(orders)))]
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's values as Python's, so that the same checks apply to both."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value
+
+
+def _warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, stacklevel=3)

@@ -1,0 +1,17 @@
+"""Running one re-solve, whatever comes of it."""
+
+import time
+
+from bidprice.core.resolves import Job
+from bidprice.policies.base import Plan
+
+
+def solve(job: Job) -> tuple[Plan | Exception, float]:
+    """The plan or what went wrong, and the seconds that it took."""
+    started = time.perf_counter()
+    result: Plan | Exception
+    try:
+        result = job.run()
+    except Exception as error:
+        result = error
+    return result, time.perf_counter() - started

@@ -1,0 +1,112 @@
+"""The LP's columns: distinct orders, each weighted by how often it came."""
+
+import numpy as np
+
+from bidprice.model.arrays import Arrays, Floats, Indices, Ints
+from bidprice.model.orders import Orders
+from bidprice.solver.buffer import orders_with_room, with_room
+from bidprice.solver.compiled import inline, kernel
+
+
+class Columns:
+    """Identical orders merge into one column. Columns are numbered as they first appear."""
+
+    def __init__(self) -> None:
+        self._room = Orders.empty()
+        self._weights = np.zeros(0)
+        self._table = np.zeros(0, np.int32)
+        self._count = 0
+
+    def __len__(self) -> int:
+        return self._count
+
+    @property
+    def orders(self) -> Orders:
+        return self._room.between(0, self._count)
+
+    @property
+    def weights(self) -> Floats:
+        return self._weights[: self._count]
+
+    def add(self, orders: Orders) -> Ints:
+        """Count the orders in, and return the column of each."""
+        most = self._count + len(orders)
+        self._room = orders_with_room(self._room, self._count, orders)
+        self._weights = with_room(self._weights, most)
+        if 2 * most >= len(self._table):
+            self._table = np.full(2 << most.bit_length(), -1, np.int32)
+            _index(self._room.arrays, self._count, self._table)
+        found = np.empty(len(orders), np.int64)
+        self._count = _merge(orders.arrays, self._room.arrays, self._count, self._table, self._weights, found)
+        return found
+
+    def find(self, orders: Orders) -> Ints:
+        """The column of each order, or -1."""
+        if not self._count:
+            return np.full(len(orders), -1, np.int64)
+        return _find(orders.arrays, self._room.arrays, self._table)
+
+
+@inline
+def _mix(code: np.uint64, value: float) -> np.uint64:
+    code = (code ^ np.float64(value + 0.0).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+    return code ^ (code >> np.uint64(32))
+
+
+@inline
+def _slot(orders: Arrays, j: int, known: Arrays, table: Indices) -> int:
+    """Where order j is in an open-addressed table of known orders, or the free slot for it."""
+    rewards, starts, resources, amounts = orders
+    code = _mix(np.uint64(1), rewards[j])
+    for k in range(starts[j], starts[j + 1]):
+        code = _mix(code + np.uint64(resources[k]), amounts[k])
+    slot = int(np.int64(_mix(code, 0.0) & np.uint64(len(table) - 1)))
+    while table[slot] >= 0 and not _same(orders, j, known, table[slot]):
+        slot = (slot + 1) & (len(table) - 1)
+    return slot
+
+
+@inline
+def _same(orders: Arrays, j: int, known: Arrays, column: int) -> bool:
+    rewards, starts, resources, amounts = orders
+    shift = known[1][column] - starts[j]
+    if rewards[j] != known[0][column] or known[1][column + 1] - starts[j + 1] != shift:
+        return False
+    same = True
+    for k in range(starts[j], starts[j + 1]):
+        same &= resources[k] == known[2][k + shift] and amounts[k] == known[3][k + shift]
+    return same
+
+
+@kernel
+def _index(known: Arrays, count: int, table: Indices) -> None:
+    for column in range(count):
+        table[_slot(known, column, known, table)] = column
+
+
+@kernel
+def _find(orders: Arrays, known: Arrays, table: Indices) -> Ints:
+    found = np.empty(len(orders[0]), np.int64)
+    for j in range(len(found)):
+        found[j] = table[_slot(orders, j, known, table)]
+    return found
+
+
+@kernel
+def _merge(orders: Arrays, known: Arrays, count: int, table: Indices, weights: Floats, found: Ints) -> int:
+    """Append the orders that `known` lacks; it has room for all. Returns the new count."""
+    rewards, starts, resources, amounts = orders
+    for j in range(len(rewards)):
+        slot = _slot(orders, j, known, table)
+        if table[slot] < 0:
+            table[slot] = count
+            shift = known[1][count] - starts[j]
+            for k in range(starts[j], starts[j + 1]):
+                known[2][k + shift] = resources[k]
+                known[3][k + shift] = amounts[k]
+            known[0][count] = rewards[j]
+            known[1][count + 1] = starts[j + 1] + shift
+            count += 1
+        found[j] = table[slot]
+        weights[found[j]] += 1.0
+    return count

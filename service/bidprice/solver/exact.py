@@ -1,0 +1,59 @@
+"""The exact optimum of a large LP, from a few small ones.
+
+Columns near the margin go to HiGHS one by one; the rest go in groups, whose members are all taken in the
+same share. That restricts the primal, so it is always feasible, and its prices are optimal for the whole
+LP as soon as no group has members on both sides of the margin. Groups that do are split, and the small
+LP is solved again.
+"""
+
+import numpy as np
+
+from bidprice.model.arrays import Flags, Floats, Ints
+from bidprice.solver import groups as grouping
+from bidprice.solver import highs
+from bidprice.solver.margins import nth_nearest
+from bidprice.solver.problem import Problem, Solution
+
+# With fewer rows a cold start takes no longer than handing HiGHS a basis.
+_ROWS_WORTH_A_BASIS = 12
+
+
+def working_size(width: int) -> int:
+    """How many columns HiGHS is given singly."""
+    return 16 + 6 * width
+
+
+def solve(problem: Problem, capacity: Floats, prices: Floats, last: Floats) -> Solution:
+    """From a guess at the prices, and those of the `last` solve. `capacity` must not be negative."""
+    most = working_size(len(capacity))
+    money, units = problem.scale
+    found = problem.distances(prices)
+    groups = np.empty(len(found), np.int64)
+    near = nth_nearest(found, most)
+    count = grouping.by_band(found, near, groups)
+    while True:
+        count = grouping.single_out(found, near, 2 * most, groups, count)
+        rewards, upper, starts, rows, values = grouping.add_up(
+            problem.orders.arrays, problem.weights, groups, count, problem.folded, units
+        )
+        model = highs.Model(rewards / money, upper, starts, rows, values, capacity / units)
+        answer = highs.solve(model, _basis(problem, last, groups, count))
+        prices = last = answer.prices * money / units
+        found = problem.distances(prices)
+        solved, count = count, grouping.split_mixed(found, groups, count)
+        if count == solved:
+            objective = float(rewards @ answer.taken)
+            return Solution(problem, prices, objective, (answer.taken / model.upper)[groups], found)
+        near = nth_nearest(found, most // 2)
+
+
+def _basis(problem: Problem, prices: Floats, groups: Ints, count: int) -> tuple[Flags, Flags] | None:
+    """If the prices are a vertex, its basis is the columns that tie and the rows that are free."""
+    if len(prices) < _ROWS_WORTH_A_BASIS:
+        return None
+    tied = groups[np.abs(problem.distances(prices)) <= 1e-8 * problem.scale.money]
+    columns = np.zeros(count + 1, np.bool_)
+    columns[tied] = True
+    alone = np.bincount(groups)[tied] == 1
+    # Where the prices have moved away from the ties, a cold start is quicker.
+    return (columns, prices == 0) if len(tied) and alone.mean() > 0.9 else None

@@ -1,0 +1,117 @@
+"""Kernels that sort columns into groups, each of which HiGHS sees as one column."""
+
+import numpy as np
+
+from bidprice.model.arrays import Arrays, Floats, Indices, Ints
+from bidprice.solver.compiled import kernel
+from bidprice.solver.margins import cells, unsigned
+
+
+@kernel
+def by_band(found: Floats, near: float, groups: Ints) -> int:
+    """Group by side and by distance in multiples of `near`. found, groups (n,). Returns the count."""
+    for n in range(len(found)):
+        size = abs(found[n])
+        band = (size > 4.0 * near) + (size > 16.0 * near) + (size > 64.0 * near)
+        groups[n] = 2 * band + (found[n] > 0)
+    return 8
+
+
+@kernel
+def split_mixed(found: Floats, groups: Ints, count: int) -> int:
+    """Split each group that has members on both sides. Returns the new count: unchanged if none has."""
+    sides = np.zeros(count, np.int64)
+    for n in range(len(found)):
+        sides[groups[n]] |= (found[n] > 0) + 2 * (found[n] < 0)
+    other_half = np.zeros(count, np.int64)
+    for group in range(len(sides)):
+        if sides[group] == 3:
+            other_half[group] = count
+            count += 1
+    if count > len(sides):
+        for n in range(len(found)):
+            if found[n] < 0 and other_half[groups[n]]:
+                groups[n] = other_half[groups[n]]
+    return count
+
+
+@kernel
+def single_out(found: Floats, near: float, most: int, groups: Ints, count: int) -> int:
+    """Give a group of its own to at most `most` columns within `near`.
+
+    Numbers the groups afresh, leaving none empty. Returns their count.
+    """
+    renamed = np.full(count, -1, np.int64)
+    count = 0
+    for n in range(len(found)):
+        if most > 0 and abs(found[n]) <= near:
+            most -= 1
+            groups[n] = count
+            count += 1
+            continue
+        if renamed[groups[n]] < 0:
+            renamed[groups[n]] = count
+            count += 1
+        groups[n] = renamed[groups[n]]
+    return count
+
+
+@kernel
+def _sorted_by_group(groups: Ints, count: int) -> tuple[Ints, Ints]:
+    """Positions ordered by group, and where each group ends among them."""
+    ends = np.zeros(count + 1, np.int64)
+    for group in groups:
+        ends[group + 1] += 1
+    for group in range(count):
+        ends[group + 1] += ends[group]
+    positions = np.empty(len(groups), np.int64)
+    for n in range(len(groups)):
+        positions[ends[groups[n]]] = n
+        ends[groups[n]] += 1
+    return positions, ends
+
+
+@kernel
+def add_up(
+    orders: Arrays, weights: Floats, groups: Ints, count: int, folded: Floats, units: Floats
+) -> tuple[Floats, Floats, Indices, Indices, Floats]:
+    """One column for each group, and a last for `folded` (m + 1,): a usage, then its reward.
+
+    Rows are in `units`, and each column is scaled to sum to 1 in size, its upper bound making up for it.
+    """
+    rewards, starts, resources, amounts = orders
+    positions, ends = _sorted_by_group(groups, count)
+    width = len(units)
+    room = min((count + 1) * width, starts[-1] + width)
+    worth, upper, firsts = np.zeros(count + 1), np.ones(count + 1), np.zeros(count + 2, np.int32)
+    rows, values = np.empty(room, np.int32), np.empty(room)
+    usage, seen_in = np.zeros(width), np.full(width, -1, np.int64)
+    cell = 0
+    for group in range(count + 1):
+        for n in range(ends[group - 1] if group else 0, ends[group]):
+            j = positions[n]
+            worth[group] += weights[j] * rewards[j]
+            weight = weights[j]
+            for k in cells(starts, j):
+                used = unsigned(resources[k])
+                if seen_in[used] != group:
+                    seen_in[used], usage[used], rows[cell] = group, 0.0, used
+                    cell += 1
+                usage[used] += weight * amounts[k]
+        if group == count:
+            worth[group] = folded[width]
+            for i in range(width):
+                if folded[i]:
+                    usage[i], rows[cell] = folded[i], i
+                    cell += 1
+        size = 0.0
+        for k in range(firsts[group], cell):
+            values[k] = usage[rows[k]] / units[rows[k]]
+            size += abs(values[k])
+        if size:
+            upper[group] = size
+            worth[group] /= size
+            for k in range(firsts[group], cell):
+                values[k] /= size
+        firsts[group + 1] = cell
+    return worth, upper, firsts, rows[:cell], values[:cell]

@@ -1,0 +1,108 @@
+"""The one place that talks to HiGHS."""
+
+import threading
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+
+from bidprice.model.arrays import Flags, Floats, Indices
+from bidprice.model.errors import SolverError
+
+TIME_LIMIT_SECONDS = 300.0
+
+_STATUSES = (highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic)
+_OPTIONS: dict[str, bool | int | float | str] = {
+    "output_flag": False,
+    "threads": 1,
+    "presolve": "off",
+    "solver": "simplex",
+    "simplex_scale_strategy": 0,  # rows and columns arrive scaled to about 1
+    "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest edge is costly to restart from a basis
+    "dual_feasibility_tolerance": 1e-10,
+    "primal_feasibility_tolerance": 1e-9,
+    "small_matrix_value": 1e-12,
+    "large_matrix_value": np.inf,
+    "infinite_bound": 1e300,
+    "infinite_cost": 1e300,
+}
+# For a model on which the quick settings fail: HiGHS's own scaling and tolerances, then another method.
+_FALLBACKS: tuple[dict[str, bool | int | float | str], ...] = (
+    {"simplex_scale_strategy": 2, "dual_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-7},
+    {"solver": "ipm", "presolve": "on"},
+)
+_local = threading.local()
+
+
+class Model(NamedTuple):
+    """max rewards·x, with Ax ≤ capacity and 0 ≤ x ≤ upper; A by columns."""
+
+    rewards: Floats
+    upper: Floats
+    starts: Indices
+    rows: Indices
+    values: Floats
+    capacity: Floats
+
+
+class Answer(NamedTuple):
+    prices: Floats
+    taken: Floats
+
+
+def solve(model: Model, basis: tuple[Flags, Flags] | None = None) -> Answer:
+    """`basis` flags the columns and the rows to start from; HiGHS repairs it if it must."""
+    if not hasattr(_local, "highs"):
+        _local.highs = _configured(_OPTIONS)
+    highs, options = _local.highs, _OPTIONS
+    solved = _run(highs, model, basis)
+    for fallback in _FALLBACKS:
+        if solved or highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
+            break
+        options = options | fallback
+        highs = _configured(options)
+        solved = _run(highs, model, None)
+    if not solved:
+        raise SolverError(f"HiGHS stopped with: {highs.modelStatusToString(highs.getModelStatus())}")
+    solution = highs.getSolution()
+    return Answer(np.maximum(solution.row_dual, 0.0), np.array(solution.col_value))
+
+
+def _configured(options: dict[str, bool | int | float | str]) -> highspy.Highs:
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+    return highs
+
+
+def _run(highs: highspy.Highs, model: Model, basis: tuple[Flags, Flags] | None) -> bool:
+    columns, rows = len(model.rewards), len(model.capacity)
+    # The limit is on an instance's total, over all its runs.
+    highs.setOptionValue("time_limit", highs.getRunTime() + TIME_LIMIT_SECONDS)
+    passed = highs.passModel(
+        columns,
+        rows,
+        len(model.values),
+        int(highspy.MatrixFormat.kColwise),
+        int(highspy.ObjSense.kMaximize),
+        0.0,
+        model.rewards,
+        np.zeros(columns),
+        model.upper,
+        np.full(rows, -np.inf),
+        model.capacity,
+        model.starts,
+        model.rows,
+        model.values,
+        np.zeros(columns, np.int32),
+    )
+    if passed == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused the model")
+    if basis is not None:
+        start = highspy.HighsBasis()
+        start.col_status = [_STATUSES[basic] for basic in basis[0].tolist()]
+        start.row_status = [_STATUSES[basic] for basic in basis[1].tolist()]
+        start.alien = True
+        highs.setBasis(start)
+    highs.run()
+    return highs.getModelStatus() == highspy.HighsModelStatus.kOptimal

@@ -1,0 +1,51 @@
+"""The LP: max r·x, with Ax ≤ b and 0 ≤ x ≤ weights. Its row duals are the prices."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bidprice.model.arrays import Floats
+from bidprice.model.orders import Orders
+from bidprice.solver.margins import distances
+
+
+class Scale(NamedTuple):
+    """Typical sizes, which make the solver's work the same in any units."""
+
+    money: float
+    units: Floats
+
+    @staticmethod
+    def of(orders: Orders, width: int) -> "Scale":
+        resources = orders.resources[orders.span]
+        uses = np.bincount(resources, minlength=width)
+        totals = np.bincount(resources, np.abs(orders.amounts[orders.span]), width)
+        money = float(np.abs(orders.rewards).mean()) if len(orders) else 0.0
+        return Scale(money or 1.0, np.where(uses > 0, totals / np.maximum(uses, 1), 1.0))
+
+
+class Problem(NamedTuple):
+    """All of the LP but its capacities."""
+
+    orders: Orders
+    weights: Floats
+    folded: Floats
+    """One more column, for orders known to lie above the margin: their use of each resource, then reward."""
+    scale: Scale
+
+    @staticmethod
+    def of(orders: Orders, weights: Floats, width: int) -> "Problem":
+        return Problem(orders, weights, np.zeros(width + 1), Scale.of(orders, width))
+
+    def distances(self, prices: Floats) -> Floats:
+        return distances(self.orders.arrays, prices, self.scale.units)
+
+
+class Solution(NamedTuple):
+    problem: Problem
+    prices: Floats
+    objective: float
+    shares: Floats
+    """How much of each of the problem's orders is taken, from 0 to 1."""
+    distances: Floats
+    """Of each from the margin, as `margins.distance` measures it."""

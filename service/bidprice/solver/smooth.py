@@ -1,0 +1,114 @@
+"""The dual with its corners rounded, minimised one price at a time.
+
+An order within `bandwidth` of the margin is taken in part: half at the margin itself. The minimum is
+near the LP's, varies less from sample to sample, and costs a few passes however many resources there are.
+"""
+
+import numpy as np
+
+from bidprice.model.arrays import Arrays, Floats, Ints
+from bidprice.solver.compiled import kernel
+from bidprice.solver.margins import cells, cost, nth_nearest, unsigned
+from bidprice.solver.problem import Problem
+
+_SWEEPS = 8  # at each bandwidth
+
+
+def bandwidth(found: Floats, count: int, money: float) -> float:
+    """The distance within which `count` of the orders that do not tie lie, or else the furthest of them."""
+    apart = found[np.isfinite(found) & (found != 0)]
+    width = nth_nearest(apart, min(count, len(apart) - 1)) if len(apart) else money
+    return max(width, 1e-9 * money)
+
+
+def anneal(problem: Problem, capacity: Floats, prices: Floats, count: int) -> Floats:
+    """Minimise under ever narrower bandwidths, until about `count` orders lie within one."""
+    by_resource = _by_resource(problem.orders.arrays, problem.scale.units)
+    reach = len(problem.weights) // 2 if not prices.any() else 4 * count
+    while True:
+        width = bandwidth(
+            problem.distances(prices), min(reach, len(problem.weights) // 2), problem.scale.money
+        )
+        prices = _minimise(problem, by_resource, capacity, prices, width, 2 * _SWEEPS)
+        if reach <= count:
+            return prices
+        reach = max(count, reach // 2)
+
+
+def minimise(problem: Problem, capacity: Floats, prices: Floats, width: float) -> Floats:
+    by_resource = _by_resource(problem.orders.arrays, problem.scale.units)
+    return _minimise(problem, by_resource, capacity, prices, width, 3 * _SWEEPS)
+
+
+def _minimise(
+    problem: Problem,
+    by_resource: tuple[Ints, Ints, Floats, Floats],
+    capacity: Floats,
+    prices: Floats,
+    width: float,
+    sweeps: int,
+) -> Floats:
+    spare = capacity - problem.folded[:-1]
+    return _sweep(problem.orders.arrays, problem.weights, *by_resource, spare, prices, width, sweeps)
+
+
+@kernel
+def _by_resource(orders: Arrays, units: Floats) -> tuple[Ints, Ints, Floats, Floats]:
+    """The matrix by rows: where each ends, then each entry's order and amount; and each order's size."""
+    rewards, starts, resources, amounts = orders
+    ends = np.zeros(len(units) + 1, np.int64)
+    for k in range(starts[0], starts[-1]):
+        ends[resources[k] + 1] += 1
+    for i in range(len(units)):
+        ends[i + 1] += ends[i]
+    users, uses, sizes = np.empty(ends[-1], np.int64), np.empty(ends[-1]), np.zeros(len(rewards))
+    for j in range(len(rewards)):
+        for k in cells(starts, j):
+            i = resources[k]
+            users[ends[i]], uses[ends[i]] = j, amounts[k]
+            ends[i] += 1
+            sizes[j] += abs(amounts[k]) / units[i]
+    return ends, users, uses, sizes
+
+
+@kernel
+def _sweep(
+    orders: Arrays,
+    weights: Floats,
+    ends: Ints,
+    users: Ints,
+    uses: Floats,
+    sizes: Floats,
+    capacity: Floats,
+    start: Floats,
+    width: float,
+    sweeps: int,
+) -> Floats:
+    p = start.copy()
+    slopes, shares = np.empty(len(weights)), np.empty(len(weights))  # shares are not yet clipped to [0, 1]
+    for j in range(len(weights)):
+        slopes[j] = 1 / (2 * width * sizes[j])
+        shares[j] = 0.5 + (orders[0][j] - cost(orders, j, p)) * slopes[j]
+    for _ in range(sweeps):
+        for i in range(len(p)):
+            row = range(ends[i - 1] if i else 0, ends[i])
+            excess, curvature, leverage, total = -capacity[i], 0.0, 0.0, 0.0
+            for k in row:
+                j = unsigned(users[k])
+                use = weights[j] * uses[k]
+                excess += use * min(1.0, max(0.0, shares[j]))
+                curvature += use * uses[k] * slopes[j] * (0.0 < shares[j] < 1.0)
+                leverage += abs(use * uses[k]) * slopes[j]
+                total += abs(use)
+            if not total:
+                p[i] = 0.0
+                continue
+            # Newton's step, but no further than takes a typical order half way across the band.
+            reach = 0.5 * total / leverage
+            move = max(-p[i], excess / max(curvature, abs(excess) / reach, 1e-300))
+            if move:
+                p[i] += move
+                for k in row:
+                    j = unsigned(users[k])
+                    shares[j] -= move * uses[k] * slopes[j]
+    return p
