@@ -1,0 +1,143 @@
+"""An order file made ready to replay: its seasons as a pool would see them, each with its hindsight."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import pairwise
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from bidprice.core.past import line_up
+from bidprice.files.order_file import OrderFile
+from bidprice.lab.results import Result
+from bidprice.lab.retries import first_tries
+from bidprice.lab.running import Course, Progress, open_part, run
+from bidprice.lab.warmup import warm_up
+from bidprice.model.arrays import Floats, Ints
+from bidprice.model.decisions import Decisions
+from bidprice.model.errors import InvalidInput
+from bidprice.model.orders import Orders, Season
+from bidprice.model.settings import PolicyName, PoolSettings
+from bidprice.policies.history import History
+
+# The reader's word on repeated ids holds for a history, but here they are retries.
+_REPEATED_IDS = "is an earlier order's id too"
+
+
+class _Part(NamedTuple):
+    """Orders for one fresh pool, and where in the file they were."""
+
+    label: str
+    orders: Orders
+    times: Floats | None
+    rows: Ints
+
+
+class Replayed(NamedTuple):
+    seasons: list[Result]
+    decisions: Decisions
+    """One for each row of the file, in its order."""
+
+
+@dataclass(frozen=True)
+class Backtest:
+    settings: PoolSettings
+    history: History
+    courses: list[Course]
+    labels: list[str]
+    """One for each season of each course."""
+    answered_by: Ints
+    """For each row of the file, the place of its answer among the courses' orders."""
+    warnings: list[str]
+
+    @staticmethod
+    def of(settings: PoolSettings, file: OrderFile, history: Sequence[Season] = ()) -> "Backtest":
+        """Raises `InvalidInput` if the file cannot be replayed through this pool."""
+        parts, first_rows = _without_retries(settings, file)
+        if settings.renew:
+            parts = _joined(parts)
+        rows = np.concatenate([part.rows for part in parts])
+        places = np.zeros(len(first_rows), np.int64)
+        places[rows] = np.arange(len(rows))
+        warnings = [warning for warning in file.warnings if _REPEATED_IDS not in warning]
+        if retries := len(first_rows) - len(rows):
+            warnings.append(f"rows that repeat an earlier order and its id count once: {retries:,} of them")
+        warnings += _closed_warnings(settings, parts)
+        courses = [Course.of(settings, part.orders, part.times) for part in parts]
+        labels = [name for pair in zip(parts, courses, strict=True) for name in _labels(settings, *pair)]
+        return Backtest(settings, line_up(history, settings), courses, labels, places[first_rows], warnings)
+
+    @property
+    def orders(self) -> int:
+        return sum(len(course.orders) for course in self.courses)
+
+    def replay(self, policy: PolicyName, lag: int = 0, progress: Progress | None = None) -> Replayed:
+        settings = self.settings.replace(policy=policy)
+        warm_up(policy, with_history=bool(self.history or settings.renew))
+        seasons = [
+            season for course in self.courses for season in run(settings, course, self.history, lag, progress)
+        ]
+        prices = np.concatenate([outcomes.prices for _, outcomes in seasons])
+        codes = np.concatenate([outcomes.codes for _, outcomes in seasons])
+        decisions = Decisions(prices[self.answered_by], codes[self.answered_by])
+        return Replayed([result for result, _ in seasons], decisions)
+
+
+def _without_retries(settings: PoolSettings, file: OrderFile) -> tuple[list[_Part], Ints]:
+    """The file's seasons; and for each row, the row that first made its order."""
+    first_rows = np.arange(sum(map(len, file.rows)))
+    if not len(first_rows):
+        raise InvalidInput("holds no orders")
+    parts = []
+    for label, season, rows in zip(file.labels, file.seasons, file.rows, strict=True):
+        if settings.timed and season.times is None:
+            raise InvalidInput("needs a `time` column of dates and times, as the pool sells by the clock")
+        first_rows[rows] = rows[first_tries(season.orders, rows, file.ids)]
+        new = first_rows[rows] == rows
+        times = season.times[new] if settings.timed and season.times is not None else None
+        parts.append(_Part(label, season.orders if new.all() else season.orders.take(new), times, rows[new]))
+    return parts, first_rows
+
+
+def _joined(parts: list[_Part]) -> list[_Part]:
+    """One pool lives through seasons that follow one another. Those that overlap are separate passes."""
+    timed = sorted(((p.times, p) for p in parts if p.times is not None), key=lambda pair: pair[0][0])
+    if any(later[0] <= earlier[-1] for (earlier, _), (later, _) in pairwise(timed)):
+        return parts
+    orders = Orders.join([part.orders for _, part in timed])
+    rows = np.concatenate([part.rows for _, part in timed])
+    return [_Part("", orders, np.concatenate([times for times, _ in timed]), rows)]
+
+
+def _closed_warnings(settings: PoolSettings, parts: list[_Part]) -> list[str]:
+    if settings.paused:
+        return ["the pool file sets `paused`, so every order is answered `closed`"]
+    if settings.renew or not (window := settings.window(0.0)):
+        return []
+    opened = [len(range(*open_part(settings, len(part.orders), part.times))) for part in parts]
+    where = f"the pool's window ({_clock(window.opens, settings)} to {_clock(window.closes, settings)})"
+    advice = "set opens_at and closes_at to the dates of those orders to replay them"
+    if not any(opened):
+        times = np.concatenate([part.times for part in parts if part.times is not None])
+        came = f"{_clock(times.min(), settings)} to {_clock(times.max(), settings)}"
+        return [f"every order ({came}) lies outside {where}, so nothing is sold; {advice}"]
+    warnings = []
+    if missed := [part.label for part, count in zip(parts, opened, strict=True) if not count]:
+        named = ", ".join(map(repr, missed[:5])) + (f" and {len(missed) - 5:,} more" if missed[5:] else "")
+        warnings.append(f"seasons that lie wholly outside {where} sell nothing: {named}; {advice}")
+    if closed := sum(len(part.orders) - count for part, count in zip(parts, opened, strict=True) if count):
+        warnings.append(f"orders outside {where} are answered `closed` and left out of hindsight: {closed:,}")
+    return warnings
+
+
+def _labels(settings: PoolSettings, part: _Part, course: Course) -> list[str]:
+    if course.times is None or not settings.renew:
+        return [part.label]
+    windows = [settings.window(course.times[span.start]) for span in course.spans]
+    return [f"{part.label} {_clock(window.opens, settings)}".strip() for window in windows if window]
+
+
+def _clock(moment: float, settings: PoolSettings) -> str:
+    return f"{datetime.fromtimestamp(moment, ZoneInfo(settings.time_zone)):%Y-%m-%d %H:%M %Z}"

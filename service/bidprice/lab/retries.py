@@ -1,0 +1,25 @@
+"""Repeated ids in an order file. As in the service, they are retries: one order, with one answer."""
+
+import numpy as np
+
+from bidprice.model.arrays import Ints
+from bidprice.model.errors import InvalidInput
+from bidprice.model.orders import Orders
+
+
+def first_tries(orders: Orders, rows: Ints, ids: list[str] | None) -> Ints:
+    """For each order, the place of the first with its id. `rows` are the orders' places among `ids`."""
+    firsts = np.arange(len(orders))
+    if ids is None:
+        return firsts
+    seen: dict[str, int] = {}
+    for place, row in enumerate(rows.tolist()):
+        if not ids[row] or (first := seen.setdefault(ids[row], place)) == place:
+            continue
+        if orders.rewards[first] != orders.rewards[place] or orders.demand(first) != orders.demand(place):
+            raise InvalidInput(
+                f"orders {rows[first] + 1} and {row + 1} have the id {ids[row]!r}, but another reward or"
+                " demand; an id may be repeated only to retry the same order"
+            )
+        firsts[place] = first
+    return firsts
