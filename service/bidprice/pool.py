@@ -100,7 +100,10 @@ class Pool:
         with self._lock:
             self._advance(self._time(time))
             self._driver.resolve()
-            return Quote(self._settings.id, *self._core.quote(order).answer(0, self._core.catalog.names))
+            return Quote(
+                self._settings.id,
+                *self._core.quote(order, self._core.now).answer(0, self._core.catalog.names),
+            )
 
     def set_history(self, seasons: Iterable[PastOrders]) -> None:
         """Replace the past seasons. Each item is an order file, or a season's (rewards, demands[, times])."""

@@ -81,6 +81,7 @@ class Settled(Record):
     time: float
     settings: bytes
     """JSON."""
+    begins: bool
 
 
 class Decided(Record):

@@ -34,8 +34,10 @@ class Outbox:
         self.needs_snapshot = self.prices_changed = self.history_changed = False
         self.tail_entries = self.tail_orders = 0
 
-    def settled(self, season: int, sequence: int, now: float, settings: PoolSettings) -> None:
-        self._add(Kind.SETTLED, sequence, Settled(season, now, settings.model_dump_json().encode()))
+    def settled(
+        self, season: int, sequence: int, now: float, settings: PoolSettings, *, begins: bool
+    ) -> None:
+        self._add(Kind.SETTLED, sequence, Settled(season, now, settings.model_dump_json().encode(), begins))
         self.needs_snapshot = True  # so a tail holds only orders and their changes
 
     def decided(

@@ -73,9 +73,9 @@ class PoolCore:
             self.now = float(times[-1])
         return first
 
-    def quote(self, order: Orders) -> Outcomes:
+    def quote(self, order: Orders, now: float) -> Outcomes:
         if self.is_open:
-            return self.pricing.quote(order, self.now)
+            return self.pricing.quote(order, max(self.now, now))
         closed = Outcomes.blank(1)
         closed.codes[:] = CLOSED
         return closed
@@ -146,7 +146,7 @@ class PoolCore:
         if not settings.renew:
             self.books.tally.window = settings.window(self.now)
         self.pricing.reconsider(settings, self.history, self.now)
-        self._settle()
+        self._settle(begins=False)
 
     def set_history(self, history: History) -> None:
         self.history = history
@@ -263,9 +263,11 @@ class PoolCore:
         self.last_priced = self.sequence
         """The sequence of the last order that was not answered `closed`."""
         self.resolves.landed_at, self.resolves.landed_after = self.now, 0
-        self._settle()
+        self._settle(begins=True)
 
-    def _settle(self) -> None:
+    def _settle(self, *, begins: bool) -> None:
         self._version += 1
         if self.outbox:
-            self.outbox.settled(self.books.tally.season, self.sequence + 1, self.now, self.settings)
+            self.outbox.settled(
+                self.books.tally.season, self.sequence + 1, self.now, self.settings, begins=begins
+            )

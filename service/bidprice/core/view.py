@@ -3,7 +3,7 @@
 from typing import Any
 
 from bidprice.core.pool import PoolCore
-from bidprice.model.state import PoolState
+from bidprice.model.state import PoolState, PoolSummary
 
 
 def state(pool: PoolCore, now: float) -> PoolState:
@@ -44,6 +44,17 @@ def state(pool: PoolCore, now: float) -> PoolState:
     )
 
 
+def summary(pool: PoolCore) -> PoolSummary:
+    settings, tally = pool.settings, pool.books.tally
+    return PoolSummary(
+        id=settings.id,
+        policy=settings.policy,
+        orders=tally.orders,
+        accepted=tally.accepted,
+        revenue=pool.books.revenue,
+    )
+
+
 def _method(tables: list[bool]) -> str:
     return "dynamic-program" if all(tables) else "mixed" if any(tables) else "price"
 
@@ -51,7 +62,7 @@ def _method(tables: list[bool]) -> str:
 def _resolves(pool: PoolCore, now: float) -> dict[str, Any]:
     resolves = pool.resolves
     return {name: getattr(resolves, name) for name in resolves.__struct_fields__} | {
-        "running": pool.job is not None,
+        "running": pool.job is not None or pool.pricing.due,
         "running_seconds": now - pool.job.started_at if pool.job else None,
         "price_age_orders": pool.pricing.horizon.seen - resolves.landed_after,
         "price_age_seconds": now - resolves.landed_at,

@@ -1,6 +1,7 @@
 """Turning callers' orders into arrays, checked against one pool's resources."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from bidprice.model.settings import PoolSettings
 
 NEGATIVE_DEMAND = "must not be negative, unless the pool sets allow_negative_demand"
 OUT_OF_RANGE = f"must be a finite number, at most {MAX_AMOUNT:g} in size"
+_MANY = 12  # orders, from which NumPy repays the cost of calling it
 
 GivenDemand = Mapping[str, float] | Sequence[float]
 
@@ -45,9 +47,14 @@ class Catalog:
             raise InvalidInput(NEGATIVE_DEMAND, field=f"{field}.{name}")
         return demand
 
-    def orders(self, bodies: Iterable[Mapping[str, Any]], field: str = "orders[{}].demand") -> Orders:
+    def widened(self, amounts: list[float]) -> list[float]:
+        """For a retry, whose list may date from before the pool gained resources."""
+        return amounts + [0.0] * (len(self.names) - len(amounts))
+
+    def orders(self, bodies: Sequence[Mapping[str, Any]], field: str = "orders[{}].demand") -> Orders:
         """From bodies whose `reward` and `demand` have passed their field types."""
-        rewards: list[float] = []
+        if len(bodies) >= _MANY and (orders := self._all_at_once(bodies)) is not None:
+            return orders
         starts = [0]
         resources: list[int] = []
         amounts: list[float] = []
@@ -56,13 +63,35 @@ class Catalog:
                 demand = self.demand(body["demand"], "")
             except InvalidInput as error:
                 raise InvalidInput(
-                    error.detail, field=field.format(len(rewards)) + (error.field or "")
+                    error.detail, field=field.format(len(starts) - 1) + (error.field or "")
                 ) from None
-            rewards.append(body["reward"])
             resources += demand
             amounts += demand.values()
             starts.append(len(amounts))
-        return Orders.from_lists(rewards, starts, resources, amounts)
+        return Orders.from_lists([body["reward"] for body in bodies], starts, resources, amounts)
+
+    def _all_at_once(self, bodies: Sequence[Mapping[str, Any]]) -> Orders | None:
+        """The same without a loop in Python; None if the demands mix forms, or one is at fault."""
+        demands = [body["demand"] for body in bodies]
+        rewards = np.array([body["reward"] for body in bodies], np.float64)
+        forms = set(map(type, demands))
+        if forms == {list} and set(map(len, demands)) == {len(self.names)}:
+            amounts = np.fromiter(chain.from_iterable(demands), np.float64, len(demands) * len(self.names))
+            orders = Orders.from_dense(rewards, amounts.reshape(len(demands), -1))
+        elif forms == {dict}:
+            try:
+                resources = np.fromiter(map(self.index.__getitem__, chain.from_iterable(demands)), np.int32)
+            except KeyError:
+                return None
+            amounts = np.fromiter(chain.from_iterable(map(dict.values, demands)), np.float64, len(resources))
+            rows = np.repeat(np.arange(len(demands)), np.fromiter(map(len, demands), np.int64, len(demands)))
+            cells = np.argsort(rows * len(self.names) + resources, kind="stable")
+            cells = cells[amounts[cells] != 0]
+            counts = np.bincount(rows[cells], minlength=len(demands))
+            orders = Orders.from_counts(rewards, counts, resources[cells], amounts[cells])
+        else:
+            return None
+        return orders if self.allow_negative or orders.amounts.min(initial=0.0) >= 0 else None
 
     def dense(self, rewards: ArrayLike, demands: ArrayLike) -> Orders:
         """From unchecked rewards (n,) and demands (n, m); demands may be (n,) if there is one resource."""

@@ -45,12 +45,16 @@ def explain(error: ValidationError) -> InvalidInput:
     problems = error.errors(include_url=False, include_input=False)
     first = problems[0]
     if not _is_wrong_shape(first):
-        return InvalidInput(_message(first), field=_path(first["loc"]))
+        return complaint(first)
     # A demand is a list or an object. The form that it does not have complains too.
     other = problems[1] if len(problems) > 1 else first
     if _is_wrong_shape(other):
         return InvalidInput("must be an object of amounts, or a list of them", field=_path(first["loc"]))
-    return InvalidInput(_message(other), field=_path(other["loc"]))
+    return complaint(other)
+
+
+def complaint(problem: ErrorDetails) -> InvalidInput:
+    return InvalidInput(_message(problem), field=_path(problem["loc"]))
 
 
 def _is_wrong_shape(problem: ErrorDetails) -> bool:

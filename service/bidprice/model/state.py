@@ -51,6 +51,7 @@ class Resolves(_View):
     dropped: int
     """Results that came too late to use."""
     running: bool
+    """A re-solve is in flight, or waits for a worker."""
     running_seconds: float | None
     """How long the re-solve in flight has been out."""
     last_seconds: float | None
@@ -97,3 +98,22 @@ class PoolState(Totals):
     resolves: Resolves
     owner: str | None = None
     """The address of the node that decides for this pool, on PostgreSQL."""
+
+
+class PoolSummary(_View):
+    """A line in the list of pools. The figures are null while the pool cannot be read."""
+
+    id: str
+    policy: PolicyName | None = None
+    orders: int | None = None
+    accepted: int | None = None
+    revenue: float | None = None
+    owner: str | None = None
+
+
+class HistoryReceipt(_View):
+    """What was read from a history."""
+
+    seasons: int
+    orders: int
+    warnings: list[str]

@@ -34,7 +34,8 @@ class PastSeason(NamedTuple):
 
 def scatter(start: int, stop: int) -> Floats:
     """For each count in the range a fixed number in [0, 1). Any stretch of them covers it evenly."""
-    return np.mod(np.arange(start, stop) * 0.6180339887498949, 1.0, dtype=np.float64)
+    multiples: Floats = np.arange(start, stop, dtype=np.float64) * 0.6180339887498949
+    return multiples - np.floor(multiples)
 
 
 def spread_out(count: int, most: int) -> Ints:
@@ -71,6 +72,12 @@ class History:
 
     def __len__(self) -> int:
         return len(self.seasons)
+
+    def same_as(self, other: "History") -> bool:
+        pairs = zip(self.seasons, other.seasons, strict=False)
+        return len(self) == len(other) and all(
+            np.array_equal(a.orders.rewards, b.orders.rewards) for a, b in pairs
+        )
 
     @cached_property
     def merged(self) -> Merged:

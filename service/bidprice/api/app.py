@@ -1,0 +1,79 @@
+"""The FastAPI application."""
+
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.routing import compile_path
+from starlette.types import Receive, Scope, Send
+
+from bidprice.api import health_routes, metrics, order_routes, pool_routes, schemas
+from bidprice.api.access import Access
+from bidprice.api.gate import Gate
+from bidprice.api.pages import add_pages
+from bidprice.api.problems import Refusal, problem
+from bidprice.model.errors import BidpriceError
+from bidprice.model.fields import complaint
+from bidprice.runtime.service import Service
+from bidprice.version import __version__
+
+_DESCRIPTION = """Accepts or rejects orders for limited resources, at once, by their dual prices.
+
+Bodies are JSON. Errors are RFC 9457 problem documents whose `field` names the input at fault."""
+
+
+class App(FastAPI):
+    """The node must be running while this serves."""
+
+    def __init__(self, service: Service, access: Access) -> None:
+        super().__init__(
+            title="Bidprice",
+            version=__version__,
+            description=_DESCRIPTION,
+            docs_url=None,
+            redoc_url=None,
+            redirect_slashes=False,
+            separate_input_output_schemas=False,
+            generate_unique_id_function=lambda route: route.name,
+            exception_handlers=dict.fromkeys((BidpriceError, RequestValidationError, HTTPException), _refuse),
+        )
+        requests = metrics.Requests()
+        self._access, self._gate = access, Gate(service, access, requests)
+        self.state.service, self.state.registry = service, metrics.registry(service.node, requests)
+        for routes in (order_routes, pool_routes, health_routes):
+            self.include_router(routes.router)
+        add_pages(self)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http":
+            await self._gate.serve(scope, receive, send, super().__call__)
+        else:
+            await super().__call__(scope, receive, send)
+
+    def openapi(self) -> dict[str, Any]:
+        return self.openapi_schema or schemas.complete(super().openapi(), has_keys=self._access.has_keys)
+
+
+async def _refuse(request: Request, error: Any) -> Response:
+    extra = {}
+    if isinstance(error, RequestValidationError):
+        first = error.errors()[0]
+        error = complaint(first | {"loc": first["loc"][1:]})
+    elif isinstance(error, HTTPException):
+        if error.status_code == 405:
+            extra["allow"] = _methods_of(request) or "GET"
+        error = Refusal(
+            error.status_code, "there is no such route" if error.status_code == 404 else error.detail
+        )
+    reply = problem(error)
+    return Response(
+        reply.body, reply.status, {name.decode(): value.decode() for name, value in reply.headers} | extra
+    )
+
+
+def _methods_of(request: Request) -> str:
+    """Starlette would name only those of the first route that matches."""
+    paths = request.app.openapi()["paths"]
+    matching = (methods for path, methods in paths.items() if compile_path(path)[0].match(request.url.path))
+    return ", ".join(sorted(method.upper() for method in next(matching, ())))

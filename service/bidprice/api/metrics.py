@@ -1,0 +1,121 @@
+"""Prometheus metrics. Requests only add to plain counters; the rest is read when it is scraped."""
+
+import bisect
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from itertools import accumulate, islice
+
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from bidprice.core.pool import PoolCore
+from bidprice.runtime.node import Node
+
+# Users name pools and resources, so only the first so many become labels.
+MAX_LABELLED_POOLS = 100
+MAX_LABELLED_RESOURCES = 20
+_BUCKET_SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0)
+
+
+class Requests:
+    """By route as it is declared, never by the path as it was asked for."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[tuple[str, int]] = Counter()
+        self.buckets: dict[str, list[int]] = defaultdict(lambda: [0] * (len(_BUCKET_SECONDS) + 1))
+        self.seconds: dict[str, float] = defaultdict(float)
+
+    def note(self, route: str, status: int, seconds: float) -> None:
+        self.counts[route, status] += 1
+        self.buckets[route][bisect.bisect_left(_BUCKET_SECONDS, seconds)] += 1
+        self.seconds[route] += seconds
+
+
+def registry(node: Node, requests: Requests) -> CollectorRegistry:
+    metrics = CollectorRegistry()
+    ProcessCollector(registry=metrics)
+    metrics.register(_Collector(node, requests))
+    return metrics
+
+
+class _Collector(Collector):
+    def __init__(self, node: Node, requests: Requests) -> None:
+        self._node, self._requests = node, requests
+
+    def collect(self) -> Iterator[Metric]:
+        node, committer = self._node, self._node.committer
+        yield GaugeMetricFamily(
+            "bidprice_ready", "1 while orders can be decided and stored.", float(not node.fault)
+        )
+        yield GaugeMetricFamily("bidprice_pools", "Pools that this node decides for.", len(node.pools))
+        yield GaugeMetricFamily(
+            "bidprice_waiting_orders", "Orders that wait for the next commit.", committer.waiting
+        )
+        yield CounterMetricFamily("bidprice_commits", "Group commits.", committer.commits)
+        yield CounterMetricFamily(
+            "bidprice_commit_seconds", "Time spent in commits.", committer.commit_seconds
+        )
+        yield from self._http()
+        pools = list(
+            islice((pool.core for pool in node.pools.values() if not pool.dropped), MAX_LABELLED_POOLS)
+        )
+        yield from _by_pool(pools, node.clock())
+        yield from _by_resource(pools)
+
+    def _http(self) -> Iterator[Metric]:
+        counts = CounterMetricFamily("bidprice_requests", "Requests answered.", labels=["route", "status"])
+        for (route, status), count in self._requests.counts.items():
+            counts.add_metric([route, str(status)], count)
+        times = HistogramMetricFamily("bidprice_request_seconds", "Time to answer.", labels=["route"])
+        bounds = [*map(str, _BUCKET_SECONDS), "+Inf"]
+        for route, buckets in self._requests.buckets.items():
+            times.add_metric(
+                [route], list(zip(bounds, accumulate(buckets), strict=True)), self._requests.seconds[route]
+            )
+        yield from (counts, times)
+
+
+def _by_pool(pools: list[PoolCore], now: float) -> Iterator[Metric]:
+    orders = CounterMetricFamily("bidprice_orders", "Orders answered, in all seasons.", labels=["pool"])
+    resolves = CounterMetricFamily("bidprice_resolves", "Re-solves, by outcome.", labels=["pool", "outcome"])
+    gauges = [
+        GaugeMetricFamily(f"bidprice_{name}", text, labels=["pool"])
+        for name, text in (
+            ("season_orders", "Orders answered this season."),
+            ("season_accepted", "Orders accepted this season."),
+            ("season_revenue", "Revenue this season."),
+            ("open_holds", "Holds of this season that are open."),
+            ("price_age_seconds", "Time since a re-solve last landed."),
+            ("last_resolve_seconds", "How long the last re-solve took."),
+            ("last_resolve_lag_orders", "Orders that came while the last re-solve ran."),
+        )
+    ]
+    for pool in pools:
+        name, tally, solved = pool.settings.id, pool.books.tally, pool.resolves
+        orders.add_metric([name], pool.sequence)
+        for outcome in ("completed", "failed", "dropped"):
+            resolves.add_metric([name, outcome], getattr(solved, outcome))
+        books = tally.orders, tally.accepted, pool.books.revenue, tally.holds
+        values = *books, now - solved.landed_at, solved.last_seconds or 0, solved.last_lag_orders or 0
+        for gauge, value in zip(gauges, values, strict=True):
+            gauge.add_metric([name], value)
+    yield from (orders, resolves, *gauges)
+
+
+def _by_resource(pools: list[PoolCore]) -> Iterator[Metric]:
+    gauges = [
+        GaugeMetricFamily(f"bidprice_resource_{name}", text, labels=["pool", "resource"])
+        for name, text in (
+            ("capacity", "With any overbooking."),
+            ("remaining", "Negative where there is a shortfall."),
+            ("price", "What the next unit is worth."),
+        )
+    ]
+    for pool in pools:
+        remaining = pool.books.remaining()
+        prices = pool.pricing.policy.prices(remaining, pool.pricing.horizon.moment(pool.now))
+        for gauge, values in zip(gauges, (pool.books.allowed, remaining, prices), strict=True):
+            for name, value in zip(pool.catalog.names[:MAX_LABELLED_RESOURCES], values, strict=False):
+                gauge.add_metric([pool.settings.id, name], value)
+    yield from gauges

@@ -1,0 +1,123 @@
+"""Routes for orders: deciding them, changing them, and reading them back."""
+
+import asyncio
+from typing import Annotated, Literal
+from urllib.parse import urlencode
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import BaseModel
+
+from bidprice.api import deciding
+from bidprice.api.parameters import Body, OrderName, PoolName, TheService
+from bidprice.api.problems import documented
+from bidprice.api.schemas import answers, json_body
+from bidprice.files import export
+from bidprice.model import bodies
+from bidprice.model.decisions import Decision, OrderRecord, Quote
+from bidprice.model.limits import MAX_PAGE_ORDERS
+
+router = APIRouter(tags=["orders"])
+
+_ORDER = {"id": "order-17", "reward": 240, "demand": {"seats": 2}}
+_DECISION = {
+    "id": "order-17",
+    "pool": "default",
+    "accepted": True,
+    "reason": "accepted",
+    "price": 160.0,
+    "sequence": 17,
+}
+_ORDERS = json_body(
+    bodies.Order, {"an order": _ORDER, "a hold": _ORDER | {"id": "order-18", "hold_seconds": 600}}
+)
+_CSV, _JSON_LINES = "text/csv", "application/x-ndjson"
+
+
+class BatchDecisions(BaseModel):
+    decisions: list[Decision]
+
+
+@router.post(
+    "/decide",
+    response_model=Decision,
+    responses=documented(404, 409, 413, 415, 422) | answers(_DECISION),
+    openapi_extra=_ORDERS,
+)
+async def decide(service: TheService, body: Body) -> Response:
+    """Accept or reject an order. The answer is on disk before it is sent; a rejection is a 200."""
+    return Response(await deciding.decide(service, body), media_type="application/json")
+
+
+@router.post(
+    "/decide/batch",
+    response_model=BatchDecisions,
+    responses=documented(404, 409, 413, 415, 422) | answers({"decisions": [_DECISION]}),
+    openapi_extra=json_body(
+        bodies.Batch, {"two orders": {"orders": [_ORDER, {"reward": 60, "demand": {"seats": 1}}]}}
+    ),
+)
+async def decide_batch(service: TheService, body: Body) -> Response:
+    """Decide orders in turn. One that is invalid refuses the whole batch."""
+    return Response(await deciding.decide_batch(service, body), media_type="application/json")
+
+
+@router.post(
+    "/quote",
+    responses=documented(404, 413, 415, 422),
+    openapi_extra=_ORDERS,
+    response_model_exclude_none=True,
+)
+async def quote(service: TheService, body: Body) -> Quote:
+    """What `/decide` would say now to a new order. Changes nothing."""
+    return await service.quote(bodies.parse(bodies.ORDER, body))
+
+
+@router.get(
+    "/pools/{id}/orders",
+    response_class=Response,
+    responses=documented(404, 422) | {200: {"content": {_JSON_LINES: {}, _CSV: {}}}},
+)
+async def decision_log(
+    service: TheService,
+    request: Request,
+    id: PoolName,
+    after: Annotated[int, Query(ge=0, le=2**60, description="The last sequence already read.")] = 0,
+    limit: Annotated[int, Query(ge=1, le=MAX_PAGE_ORDERS)] = MAX_PAGE_ORDERS,
+    format: Annotated[
+        Literal["jsonl", "csv"] | None, Query(description="By default, what Accept asks for, or jsonl.")
+    ] = None,
+    latest: Annotated[bool, Query(description="Give the last `limit` orders.")] = False,
+) -> Response:
+    """A page of the log, as an order file. While more follows, a `Link` header with `rel="next"` names it."""
+    format = format or ("csv" if _CSV in request.headers.get("accept", "") else "jsonl")
+    records, more = await service.log(id, after, limit, latest=latest)
+    page = await asyncio.to_thread(export.csv_page if format == "csv" else export.jsonl_page, records)
+    response = Response(page, media_type=_CSV if format == "csv" else _JSON_LINES)
+    if more:
+        query = urlencode({"after": records[-1]["sequence"], "limit": limit, "format": format})
+        response.headers["Link"] = f'</pools/{id}/orders?{query}>; rel="next"'
+    return response
+
+
+@router.post("/pools/{id}/orders/{order:path}/cancel", responses=documented(404, 409, 413, 415, 422))
+async def cancel(service: TheService, id: PoolName, order: OrderName) -> OrderRecord:
+    """Return an order's capacity and take back its revenue. Safe to repeat."""
+    return await service.cancel(id, order)
+
+
+@router.post(
+    "/pools/{id}/orders/{order:path}/confirm",
+    responses=documented(404, 409, 413, 415, 422),
+    openapi_extra=json_body(
+        bodies.Confirmation, {"as held": {}, "for less": {"demand": {"seats": 1}}}, required=False
+    ),
+)
+async def confirm(service: TheService, id: PoolName, order: OrderName, body: Body) -> OrderRecord:
+    """Settle an order: less frees the difference, and more is taken only if it fits. Safe to repeat."""
+    return await service.confirm(id, order, bodies.parse(bodies.CONFIRMATION, body or b"{}"))
+
+
+@router.get("/pools/{id}/orders/{order:path}", responses=documented(404, 422))
+async def read_order(service: TheService, id: PoolName, order: OrderName) -> OrderRecord:
+    """An order, the price that it faced, why it was decided so, and its changes since."""
+    return await service.order(id, order)

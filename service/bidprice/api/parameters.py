@@ -1,0 +1,26 @@
+"""What routes take from a request, besides its body."""
+
+from typing import Annotated
+
+from fastapi import Depends, Path, Request
+
+from bidprice.model.fields import ORDER_ID_PATTERN, POOL_ID_PATTERN
+from bidprice.model.limits import MAX_ID_LENGTH
+from bidprice.runtime.service import Service
+
+
+async def _service(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+async def _body(request: Request) -> bytes:
+    return await request.body()
+
+
+TheService = Annotated[Service, Depends(_service)]
+Body = Annotated[bytes, Depends(_body)]
+PoolName = Annotated[str, Path(pattern=POOL_ID_PATTERN, examples=["default"])]
+OrderName = Annotated[
+    str, Path(pattern=ORDER_ID_PATTERN, min_length=1, max_length=MAX_ID_LENGTH, examples=["order-17"])
+]

@@ -1,0 +1,76 @@
+"""Errors as RFC 9457 problem documents."""
+
+import math
+from http import HTTPStatus
+from typing import Any, NamedTuple
+
+import msgspec
+from pydantic import BaseModel
+
+from bidprice.model.errors import BidpriceError, Conflict, InvalidInput, NotFound, TooLarge, Unavailable
+
+MEDIA_TYPE = "application/problem+json"
+Headers = list[tuple[bytes, bytes]]
+
+_STATUSES = ((TooLarge, 413), (InvalidInput, 422), (NotFound, 404), (Conflict, 409))
+_MEANINGS = {
+    400: "The request is malformed, or its Host is not this service's.",
+    401: "The key is missing or wrong.",
+    403: "The key is too weak, or the request came from another origin's page.",
+    404: "There is no such pool or order.",
+    409: "The request contradicts something already done.",
+    413: "The body is too large.",
+    415: "The body is not marked as JSON.",
+    422: "A field is invalid. Nothing was changed.",
+    503: "No answer can be promised now. Send the same request again after Retry-After.",
+}
+
+
+class Problem(BaseModel):
+    type: str
+    title: str
+    status: int
+    detail: str
+    field: str | None = None
+
+
+class Refusal(BidpriceError):
+    """An error that exists only in HTTP."""
+
+    def __init__(self, status: int, detail: str, *, field: str | None = None) -> None:
+        super().__init__(detail, field=field)
+        self.status = status
+
+
+class Reply(NamedTuple):
+    status: int
+    headers: Headers
+    body: bytes
+
+
+def problem(error: BidpriceError) -> Reply:
+    status = next((status for kind, status in _STATUSES if isinstance(error, kind)), 503)
+    if isinstance(error, Refusal):
+        status = error.status
+    document = {
+        "type": "about:blank",
+        "title": HTTPStatus(status).phrase,
+        "status": status,
+        "detail": str(error),
+    }
+    headers = [(b"content-type", MEDIA_TYPE.encode())]
+    if status == 503:
+        seconds = error.retry_after_seconds if isinstance(error, Unavailable) else 1
+        headers.append((b"retry-after", b"%d" % math.ceil(seconds)))
+    if status == 401:
+        headers.append((b"www-authenticate", b"Bearer"))
+    return Reply(
+        status, headers, msgspec.json.encode(document | ({"field": error.field} if error.field else {}))
+    )
+
+
+def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """For a route's `responses`: these errors, and those that any guarded route can give."""
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    every = sorted({400, 401, 403, 503, *statuses})
+    return {status: {"description": _MEANINGS[status], "content": content} for status in every}

@@ -1,0 +1,118 @@
+"""Serving the application on uvicorn until a signal says to stop."""
+
+import asyncio
+import contextlib
+import gc
+import logging
+import signal
+import socket
+from collections.abc import Callable, Generator, Sequence
+
+import uvicorn
+from starlette.types import ASGIApp
+
+from bidprice.api.access import Access
+from bidprice.api.app import App
+from bidprice.core.past import line_up
+from bidprice.files.pool_file import PoolFile
+from bidprice.model.errors import InvalidInput
+from bidprice.runtime.node import Node
+from bidprice.runtime.service import Service
+
+log = logging.getLogger("bidprice")
+
+DRAIN_SECONDS = 15
+
+
+class Server(uvicorn.Server):
+    def __init__(self, app: ASGIApp) -> None:
+        config = uvicorn.Config(
+            app,
+            lifespan="off",
+            ws="none",
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            proxy_headers=False,
+            timeout_keep_alive=75,  # longer than most balancers keep a connection, so that they close first
+            timeout_graceful_shutdown=DRAIN_SECONDS,
+        )
+        super().__init__(config)
+
+    @contextlib.contextmanager
+    def capture_signals(self) -> Generator[None, None, None]:
+        """Uvicorn would raise the signal again once drained, before the store is closed."""
+        loop, stops = asyncio.get_running_loop(), (signal.SIGINT, signal.SIGTERM)
+        for stop in stops:
+            loop.add_signal_handler(stop, self.handle_exit, stop, None)
+        yield
+
+
+def bind(host: str, port: int) -> socket.socket:
+    """Claims the port early, so that a clash is reported before the slow part of starting."""
+    try:
+        family, kind, protocol, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+        listener = socket.socket(family, kind, protocol)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(address)
+    except (OSError, UnicodeError) as error:
+        raise InvalidInput(
+            f"cannot listen on {host} port {port}: {getattr(error, 'strerror', error)}"
+        ) from None
+    return listener
+
+
+def url_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+async def serve(
+    node: Node,
+    access: Access,
+    listener: socket.socket,
+    files: Sequence[PoolFile],
+    ready: Callable[[str], None] = lambda url: None,
+) -> None:
+    """The kernels should be warm already. `ready` is given the service's address."""
+    async with node:
+        for file in files:
+            await _add_pool(node, file)
+        server = Server(App(Service(node), access))
+        # What is loaded by now lives for ever, and a request makes few cycles: spare both the collector.
+        gc.collect()
+        gc.freeze()
+        gc.set_threshold(50_000, 10, 10)
+        listener.listen(2048)
+        log.info("serving", extra={"url": url_of(listener), "pools": len(node.pools)})
+        ready(url_of(listener))
+        await server.serve([listener])
+    log.info("stopped")
+
+
+async def _add_pool(node: Node, file: PoolFile) -> None:
+    name, history = file.settings.id, line_up(file.history, file.settings)
+    for warning in file.warnings:
+        log.warning(warning, extra={"pool": name})
+    if name not in node.pools:
+        await node.create(file.settings, history)
+        return
+    stored = node.pool(name).core
+    differences = [
+        _difference(field, getattr(file.settings, field), getattr(stored.settings, field))
+        for field in file.settings.differences(stored.settings)
+    ]
+    if history and not stored.settings.renew and not history.same_as(stored.history):
+        differences.append("history")
+    if differences:
+        log.warning(
+            f"the stored pool stands, though its file differs: {'; '.join(differences)}", extra={"pool": name}
+        )
+
+
+def _difference(field: str, given: object, stored: object) -> str:
+    if isinstance(given, dict) and isinstance(stored, dict):
+        names = [name for name in given | stored if given.get(name) != stored.get(name)]
+        listed = [_difference(f"{field}.{name}", given.get(name), stored.get(name)) for name in names[:10]]
+        return "; ".join(listed) or f"the order of {field}"
+    return f"{field} is {given} in the file and {stored} in the store"

@@ -1,0 +1,90 @@
+"""`bidprice serve`."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from bidprice.cli.file_options import file_options
+from bidprice.cli.store_options import data_option, store_option
+from bidprice.files.options import ReadOptions
+from bidprice.model.errors import InvalidInput
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def _option(flag: str, **keywords: Any) -> Callable[[Command], Command]:
+    variable = "BIDPRICE_" + flag.removeprefix("--").replace("-", "_").upper()
+    return click.option(flag, envvar=variable, show_envvar=True, **keywords)
+
+
+@click.command()
+@click.argument(
+    "pool_files",
+    nargs=-1,
+    type=click.Path(path_type=Path),
+    envvar="BIDPRICE_POOL_FILES",
+    metavar="[POOL_FILE]...",
+)
+@_option("--host", default="127.0.0.1", help="The address to listen on.")
+@_option("--port", default=8000, type=click.IntRange(0, 65535), help="0 picks a free one.")
+@data_option
+@store_option
+@_option(
+    "--client-key", multiple=True, metavar="KEYS", help="Keys that may decide and read, comma-separated."
+)
+@_option("--admin-key", multiple=True, metavar="KEYS", help="Keys that may do everything, comma-separated.")
+@_option("--allow-open-access", is_flag=True, help="Serve beyond loopback without keys.")
+@_option("--resolve-workers", default=4, type=click.IntRange(1, 256), help="Re-solves that may run at once.")
+@_option("--log-level", default="info", type=click.Choice(["debug", "info", "warning", "error"]))
+@file_options
+def serve(
+    pool_files: tuple[Path, ...],
+    host: str,
+    port: int,
+    data: Path,
+    store: str,
+    client_key: tuple[str, ...],
+    admin_key: tuple[str, ...],
+    allow_open_access: bool,
+    resolve_workers: int,
+    log_level: str,
+    read_options: ReadOptions,
+) -> None:
+    """Run the decision service. Stored pools resume; a POOL_FILE creates its pool if that is new."""
+    from bidprice.api.access import Access, is_loopback
+
+    access = Access(_keys(client_key), _keys(admin_key), any_host=allow_open_access)
+    if not (access.has_keys or allow_open_access or is_loopback(host)):
+        raise InvalidInput(
+            f"{host} is not loopback: set keys (BIDPRICE_ADMIN_KEY, BIDPRICE_CLIENT_KEY),"
+            " or pass --allow-open-access",
+            field="--host",
+        )
+
+    import uvloop
+
+    from bidprice.api import logs, server
+    from bidprice.files.pool_file import read_pool_file
+    from bidprice.runtime.node import Node
+    from bidprice.runtime.warm_up import warm_up
+    from bidprice.store.opening import open_store
+
+    files = [read_pool_file(path, read_options) for path in pool_files]
+    for name, count in Counter(file.settings.id for file in files).items():
+        if count > 1:
+            raise InvalidInput(f"{count} pool files have the id {name}: give each its own")
+    opened = open_store(store, data)
+    with server.bind(host, port) as listener, logs.structured_logs(log_level):
+        logging.getLogger("bidprice").info(
+            "loading the kernels; the first start compiles them, which takes a while"
+        )
+        warm_up()
+        uvloop.run(server.serve(Node(opened, workers=resolve_workers), access, listener, files))
+
+
+def _keys(given: tuple[str, ...]) -> list[str]:
+    return [key for keys in given for key in keys.replace(",", " ").split()]

@@ -1,0 +1,57 @@
+"""The asyncio worker pool that runs re-solves, each worker on a thread of its own."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from functools import partial
+
+from bidprice.core.driver import Solve
+from bidprice.core.pool import PoolCore
+from bidprice.policies.base import Plan
+from bidprice.runtime.live import Known, LivePool
+from bidprice.runtime.threads import Worker
+
+log = logging.getLogger("bidprice")
+
+Land = Callable[[LivePool, Callable[[PoolCore, Known], object]], None]
+
+
+class Resolvers:
+    """Pools take turns. One has at most one re-solve in flight, so a slow LP holds up only one worker."""
+
+    def __init__(self, solve: Solve, land: Land) -> None:
+        self._solve, self._land = solve, land
+        self._queue: asyncio.Queue[LivePool] = asyncio.Queue()
+        self._queued: set[LivePool] = set()
+
+    def offer(self, pool: LivePool) -> None:
+        if pool.core.resolve_due and pool not in self._queued:
+            self._queued.add(pool)
+            self._queue.put_nowait(pool)
+
+    async def work(self) -> None:
+        thread = Worker("bidprice-resolve")
+        try:
+            while True:
+                await self._resolve(await self._queue.get(), thread)
+        finally:
+            thread.stop()
+
+    async def _resolve(self, pool: LivePool, thread: Worker) -> None:
+        self._queued.remove(pool)
+        if pool.dropped or not pool.core.resolve_due:
+            return
+        result: Plan | Exception
+        try:
+            # The question is put only now, so that it does not age in the queue.
+            result, seconds = await thread.call(self._solve, pool.core.begin_resolve())
+        except Exception as error:
+            result, seconds = error, 0.0
+        self._land(pool, partial(_swap, result, seconds))
+
+
+def _swap(result: Plan | Exception, seconds: float, core: PoolCore, _: Known) -> None:
+    error = core.resolves.last_error
+    core.end_resolve(result, seconds)
+    if core.resolves.last_error != error:
+        log.warning("a re-solve failed", extra={"pool": core.settings.id, "error": core.resolves.last_error})

@@ -1,0 +1,87 @@
+"""A season's prices and stock over time, for the dashboard. Kept in memory only."""
+
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel
+
+from bidprice.core.pool import PoolCore
+
+MAX_POINTS = 240
+_MAX_CELLS = 2**16  # a pool with many resources keeps fewer points
+_FIRST_SPACING_SECONDS = 0.25
+
+
+class _Point(NamedTuple):
+    time: float
+    orders: int
+    revenue: float
+    resolves: int
+    prices: NDArray[np.float32]
+    remaining: NDArray[np.float32]
+
+
+class ResourceTrace(BaseModel):
+    price: list[float]
+    remaining: list[float]
+
+
+class PoolTrace(BaseModel):
+    """Lists of one length, oldest first. `resolves` counts those completed: where it rises, one landed."""
+
+    time: list[datetime]
+    orders: list[int]
+    revenue: list[float]
+    resolves: list[int]
+    resources: dict[str, ResourceTrace]
+
+
+class Trace:
+    """When it is full, every other point goes and the spacing doubles."""
+
+    _points: list[_Point]
+    _spacing: float
+
+    def __init__(self) -> None:
+        self._restart(0)
+
+    def note(self, pool: PoolCore) -> None:
+        if pool.books.tally.season != self._season:
+            self._restart(pool.books.tally.season)
+        if self._points and pool.now < self._points[-1].time + self._spacing:
+            return
+        self._points.append(_point(pool))
+        if len(self._points) > max(16, min(MAX_POINTS, _MAX_CELLS // len(pool.catalog.names))):
+            self._points, self._spacing = self._points[::2], 2 * self._spacing
+
+    def read(self, pool: PoolCore) -> PoolTrace:
+        """Up to the pool as it stands."""
+        points, names = [*self._points, _point(pool)], pool.catalog.names
+        prices, remaining = np.zeros((2, len(names), len(points)))
+        for n, point in enumerate(points):  # earlier ones may have fewer resources
+            prices[: len(point.prices), n], remaining[: len(point.prices), n] = point.prices, point.remaining
+        return PoolTrace(
+            time=[datetime.fromtimestamp(point.time, UTC) for point in points],
+            orders=[point.orders for point in points],
+            revenue=[point.revenue for point in points],
+            resolves=[point.resolves for point in points],
+            resources={
+                name: ResourceTrace(price=prices[i].tolist(), remaining=remaining[i].tolist())
+                for i, name in enumerate(names)
+            },
+        )
+
+    def _restart(self, season: int) -> None:
+        self._season = season
+        self._points = []
+        self._spacing = _FIRST_SPACING_SECONDS
+
+
+def _point(pool: PoolCore) -> _Point:
+    books, pricing = pool.books, pool.pricing
+    remaining = np.maximum(books.remaining(), 0.0)
+    prices = np.minimum(pricing.policy.prices(remaining, pricing.horizon.moment(pool.now)), 1e38)
+    totals = pool.now, books.tally.orders, books.revenue, pool.resolves.completed
+    return _Point(*totals, prices.astype(np.float32), remaining.astype(np.float32))

@@ -1,0 +1,62 @@
+"""The data directory, which one process at a time may write."""
+
+import fcntl
+import os
+from pathlib import Path
+
+from bidprice.model.errors import StoreDamaged, StoreError
+
+DATABASE = "bidprice.sqlite3"
+_LOCK = "lock"
+_MARKER = "in-use"  # once this exists, a missing or empty database is a loss and not a fresh start
+
+
+class Directory:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.database = path / DATABASE
+        self._lock: int | None = None
+
+    def lock(self) -> None:
+        """Held until `unlock`, or until the process ends however it does."""
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock = os.open(self.path / _LOCK, os.O_RDWR | os.O_CREAT, 0o666)
+        except OSError as error:
+            raise StoreError(f"{self.path} cannot be the data directory: {error.strerror}") from None
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            os.close(lock)
+            raise StoreError(f"{self.path} is in use by another bidprice process") from None
+        self._lock = lock
+
+    def unlock(self) -> None:
+        if self._lock is not None:
+            os.close(self._lock)
+            self._lock = None
+
+    def has_store(self) -> bool:
+        if self.database.exists() and self.database.stat().st_size:
+            return True
+        log = self.path / f"{DATABASE}-wal"
+        if self.was_used() or (log.exists() and log.stat().st_size):
+            raise StoreDamaged(f"{self.database} is missing or empty, but this directory has held a store")
+        return False
+
+    def was_used(self) -> bool:
+        return (self.path / _MARKER).exists()
+
+    def mark_used(self) -> None:
+        if not self.was_used():
+            (self.path / _MARKER).touch()
+            for path in (self.path, self.path.resolve().parent):
+                sync(path)
+
+
+def sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

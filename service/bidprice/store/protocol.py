@@ -1,0 +1,77 @@
+"""What the runtime needs of a store. Every store passes the one suite in tests/store."""
+
+import zlib
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple, Protocol
+
+from bidprice.core.events import Entry, Kind, Writes
+from bidprice.model.errors import StoreDamaged
+
+FORMAT_VERSION = 1
+
+
+class Handle(NamedTuple):
+    """One pool in one store. A pool that is deleted and made again gets a new key."""
+
+    key: int
+    epoch: int = 0
+    """Counts changes of owner, where there can be any. A commit under an old epoch is refused."""
+
+
+class Store(Protocol):
+    """Used by one thread at a time. Methods raise `StoreError`; one that writes may have written."""
+
+    def pools(self) -> dict[str, Handle]:
+        """Those that this process decides for, by name; in a store opened to be read, all."""
+
+    def create(self, name: str, writes: Writes) -> Handle:
+        """Raises `Conflict` if the name is taken."""
+
+    def delete(self, pool: Handle) -> None:
+        """The pool is gone at once. `sweep` frees its space."""
+
+    def sweep(self) -> bool:
+        """Free a little of what deleted pools left. Returns whether there may be more."""
+
+    def commit(self, writes: Mapping[Handle, Writes]) -> Collection[Handle]:
+        """Write durably, in one transaction. Returns the pools that were left out, having another owner."""
+
+    def probe(self) -> None:
+        """Raise unless a write would succeed now."""
+
+    def find(self, pool: Handle, ids: Sequence[str]) -> dict[str, int]:
+        """The sequences of those ids that callers have used."""
+
+    def entries(self, pool: Handle, after: int, limit: int) -> list[Entry]:
+        """By position."""
+
+    def entries_of(self, pool: Handle, kind: Kind, first: int, last: int, limit: int) -> list[Entry]:
+        """Those with a sequence from `first` to `last`, by sequence and then position."""
+
+    def holding(self, pool: Handle, sequence: int) -> Entry | None:
+        """The last entry of decisions that starts at or before a sequence."""
+
+    def slots(self, pool: Handle, names: Sequence[str]) -> dict[str, bytes]:
+        """Those that exist, all as of one moment."""
+
+    def forget(self, pool: Handle, up_to: int, ids: Sequence[str]) -> None:
+        """Delete the entries up to a position, and some ids."""
+
+    def close(self) -> None: ...
+
+
+def checksum(body: bytes) -> int:
+    return zlib.crc32(body)
+
+
+def checked(body: bytes, expected: int, what: str) -> bytes:
+    if not isinstance(body, bytes) or checksum(body) != expected:
+        raise StoreDamaged(f"{what} does not match its checksum")
+    return body
+
+
+def entry(position: int, kind: int, sequence: int, expected: int, body: bytes) -> Entry:
+    """From a stored row."""
+    if not Kind.SETTLED <= kind <= Kind.AMENDED:
+        raise StoreDamaged(f"entry {position} of the journal is of no known kind")
+    return Entry(position, Kind(kind), sequence, checked(body, expected, f"entry {position} of the journal"))

@@ -1,0 +1,243 @@
+"""The embedded store.
+
+One connection both writes and checkpoints: SQLite before 3.51.3 can corrupt its log when two do.
+"""
+
+import sqlite3
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from bidprice.core.events import Entry, Kind, Writes
+from bidprice.model.errors import Conflict, StoreDamaged, StoreError
+from bidprice.store.directory import Directory, sync
+from bidprice.store.protocol import FORMAT_VERSION, Handle, checked, checksum, entry
+
+_APPLICATION_ID = 0x42696470  # "Bidp"
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE pools (key INTEGER PRIMARY KEY AUTOINCREMENT, name TEXT UNIQUE);  -- no name: deleted
+CREATE TABLE journal (pool INTEGER NOT NULL, position INTEGER NOT NULL, kind INTEGER NOT NULL,
+    sequence INTEGER NOT NULL, checksum INTEGER NOT NULL, body BLOB NOT NULL);
+CREATE UNIQUE INDEX journal_by_position ON journal (pool, position);
+CREATE INDEX journal_by_sequence ON journal (pool, kind, sequence, position);
+CREATE TABLE order_ids (pool INTEGER NOT NULL, id TEXT NOT NULL, sequence INTEGER NOT NULL,
+    PRIMARY KEY (pool, id)) WITHOUT ROWID;
+CREATE TABLE slots (pool INTEGER NOT NULL, name TEXT NOT NULL, checksum INTEGER NOT NULL,
+    body BLOB NOT NULL, PRIMARY KEY (pool, name));
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+_ENTRY = "SELECT position, kind, sequence, checksum, body FROM journal WHERE pool = ?"
+_CHECKED_WHOLE_UP_TO_BYTES = 128 * 2**20  # a larger file would delay a restart; `audit` reads all of it
+_PROBE_BYTES = 2**16
+
+
+class SqliteStore:
+    def __init__(self, path: Path | None, *, read_only: bool = False) -> None:
+        """In a data directory; or, with None, in memory. A reader may run beside the writer."""
+        self._directory = Directory(path) if path else None
+        self._name = str(self._directory.database) if self._directory else "the store in memory"
+        self._read_only = read_only
+        self._connection: sqlite3.Connection
+        try:
+            with self._errors():
+                self._open()
+        except BaseException:
+            self.close()
+            raise
+
+    def pools(self) -> dict[str, Handle]:
+        rows = self._rows("SELECT name, key FROM pools WHERE name IS NOT NULL ORDER BY key")
+        return {name: Handle(key) for name, key in rows}
+
+    def create(self, name: str, writes: Writes) -> Handle:
+        with self._transaction() as connection:
+            if self._rows("SELECT 1 FROM pools WHERE name = ?", name):
+                raise Conflict(f"there is already a pool named {name}")
+            pool = Handle(connection.execute("INSERT INTO pools (name) VALUES (?)", (name,)).lastrowid or 0)
+            self._write(pool, writes)
+        return pool
+
+    def delete(self, pool: Handle) -> None:
+        with self._transaction() as connection:
+            connection.execute("UPDATE pools SET name = NULL WHERE key = ?", (pool.key,))
+
+    def sweep(self) -> bool:
+        deleted = self._rows("SELECT key FROM pools WHERE name IS NULL LIMIT 1")
+        if not deleted:
+            return False
+        with self._transaction() as connection:
+            for statement in (
+                "DELETE FROM journal WHERE rowid IN (SELECT rowid FROM journal WHERE pool = :key LIMIT 200)",
+                "DELETE FROM order_ids WHERE pool = :key AND id IN"
+                " (SELECT id FROM order_ids WHERE pool = :key LIMIT 5000)",
+                "DELETE FROM slots WHERE pool = :key",
+                "DELETE FROM pools WHERE key = :key",
+            ):
+                if connection.execute(statement, {"key": deleted[0][0]}).rowcount:
+                    break
+        return True
+
+    def commit(self, writes: Mapping[Handle, Writes]) -> Collection[Handle]:
+        with self._transaction():
+            for pool, written in writes.items():
+                self._write(pool, written)
+        return ()
+
+    def probe(self) -> None:
+        with self._transaction() as connection:
+            connection.execute("REPLACE INTO slots VALUES (0, 'probe', 0, randomblob(?))", (_PROBE_BYTES,))
+        with self._transaction() as connection:
+            connection.execute("DELETE FROM slots WHERE pool = 0")
+
+    def find(self, pool: Handle, ids: Sequence[str]) -> dict[str, int]:
+        query = "SELECT o.id, sequence FROM json_each(?) CROSS JOIN order_ids o ON pool = ? AND o.id = value"
+        return dict(self._rows(query, _json(ids), pool.key))
+
+    def entries(self, pool: Handle, after: int, limit: int) -> list[Entry]:
+        return self._entries(pool, "position > ? ORDER BY position LIMIT ?", after, limit)
+
+    def entries_of(self, pool: Handle, kind: Kind, first: int, last: int, limit: int) -> list[Entry]:
+        clause = "kind = ? AND sequence BETWEEN ? AND ? ORDER BY sequence, position LIMIT ?"
+        return self._entries(pool, clause, int(kind), first, last, limit)
+
+    def holding(self, pool: Handle, sequence: int) -> Entry | None:
+        clause = "kind = ? AND sequence <= ? ORDER BY sequence DESC LIMIT 1"
+        return next(iter(self._entries(pool, clause, int(Kind.DECIDED), sequence)), None)
+
+    def slots(self, pool: Handle, names: Sequence[str]) -> dict[str, bytes]:
+        query = "SELECT name, checksum, body FROM json_each(?) CROSS JOIN slots ON pool = ? AND name = value"
+        rows = self._rows(query, _json(names), pool.key)
+        return {name: checked(body, expected, f"a pool's {name}") for name, expected, body in rows}
+
+    def forget(self, pool: Handle, up_to: int, ids: Sequence[str]) -> None:
+        with self._transaction() as connection:
+            connection.execute("DELETE FROM journal WHERE pool = ? AND position <= ?", (pool.key, up_to))
+            statement = "DELETE FROM order_ids WHERE pool = ? AND id IN (SELECT value FROM json_each(?))"
+            connection.execute(statement, (pool.key, _json(ids)))
+
+    def close(self) -> None:
+        if hasattr(self, "_connection"):
+            self._connection.close()
+        if self._directory:
+            self._directory.unlock()
+
+    def check(self) -> None:
+        """Read every page of the file."""
+        verdict = self._rows("PRAGMA quick_check(1)")[0][0]
+        if verdict != "ok":
+            raise StoreDamaged(f"{self._name} is damaged: {verdict.splitlines()[-1]}")
+
+    def copy_to(self, path: Path) -> None:
+        """Make a new data directory that holds the store as it stands at one moment."""
+        target = Directory(path)
+        target.lock()
+        partial = target.database.with_suffix(".partial")
+        try:
+            if target.has_store():
+                raise StoreError(f"{path} already holds a store")
+            partial.unlink(missing_ok=True)
+            with self._errors():
+                copy = sqlite3.connect(partial)
+                try:
+                    self._connection.backup(copy)
+                finally:
+                    copy.close()
+            sync(partial)
+            partial.rename(target.database)
+            target.mark_used()
+        finally:
+            partial.unlink(missing_ok=True)
+            target.unlock()
+
+    def _open(self) -> None:
+        directory, address = self._directory, "file::memory:"
+        if directory:
+            if not self._read_only:
+                directory.lock()
+            if not directory.has_store() and self._read_only:
+                raise StoreError(f"{directory.path} holds no store")
+            address = directory.database.resolve().as_uri() + ("?mode=ro" if self._read_only else "")
+        self._connection = sqlite3.connect(address, uri=True, isolation_level=None, check_same_thread=False)
+        is_new = not self._rows("SELECT 1 FROM sqlite_master LIMIT 1")
+        if not is_new or self._read_only or (directory and directory.was_used()):
+            self._check_format()
+        if self._read_only:
+            return
+        self._connection.executescript(
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;"
+            "PRAGMA cache_size = -32768; PRAGMA wal_autocheckpoint = 4000; PRAGMA journal_size_limit = 67108864;"
+        )
+        if is_new:
+            self._connection.executescript(_SCHEMA)
+            self._rows("PRAGMA wal_checkpoint(TRUNCATE)")
+        if directory:
+            if directory.database.stat().st_size <= _CHECKED_WHOLE_UP_TO_BYTES:
+                self.check()
+            directory.mark_used()
+
+    def _check_format(self) -> None:
+        if self._rows("PRAGMA application_id")[0][0] != _APPLICATION_ID:
+            raise StoreDamaged(f"{self._name} is not a Bidprice store, or is damaged")
+        version = self._rows("PRAGMA user_version")[0][0]
+        if version != FORMAT_VERSION:
+            raise StoreError(f"{self._name} has format {version}, which needs a later release of Bidprice")
+
+    def _write(self, pool: Handle, writes: Writes) -> None:
+        key, connection = pool.key, self._connection
+        if writes.entries:
+            rows = [
+                (key, at, int(kind), sequence, checksum(body), body)
+                for at, kind, sequence, body in writes.entries
+            ]
+            connection.executemany("INSERT INTO journal VALUES (?, ?, ?, ?, ?, ?)", rows)
+        if writes.ids:
+            # One statement for all: each one run would have to win the GIL back from the event loop.
+            connection.execute(
+                "INSERT INTO order_ids SELECT ?, key, value FROM json_each(?)", (key, _json(writes.ids))
+            )
+        for name, body in writes.slots.items():
+            connection.execute(
+                "INSERT INTO slots VALUES (?, ?, ?, ?)"
+                " ON CONFLICT (pool, name) DO UPDATE SET checksum = excluded.checksum, body = excluded.body",
+                (key, name, checksum(body), body),
+            )
+
+    def _entries(self, pool: Handle, clause: str, *values: int) -> list[Entry]:
+        return [entry(*row) for row in self._rows(f"{_ENTRY} AND {clause}", pool.key, *values)]
+
+    def _rows(self, query: str, *values: object) -> list[Any]:
+        with self._errors():
+            return self._connection.execute(query, values).fetchall()
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        with self._errors():
+            try:
+                self._connection.execute("BEGIN IMMEDIATE")
+                yield self._connection
+                self._connection.execute("COMMIT")
+            finally:
+                if self._connection.in_transaction:
+                    self._connection.execute("ROLLBACK")
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            if getattr(error, "sqlite_errorcode", 0) & 0xFF in (
+                sqlite3.SQLITE_CORRUPT,
+                sqlite3.SQLITE_NOTADB,
+            ):
+                raise StoreDamaged(f"{self._name} is damaged: {error}") from None
+            raise StoreError(f"{self._name}: {error}") from None
+
+
+def _json(value: object) -> str:
+    return msgspec.json.encode(value).decode()
