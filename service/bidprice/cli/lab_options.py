@@ -3,10 +3,10 @@
 import json
 import math
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from bidprice.lab.results import Row
     from bidprice.lab.running import Progress
 
+Command = TypeVar("Command", bound=Callable[..., Any])
+
 # Spelled out so that --help loads neither pydantic nor NumPy. A test holds them to their tables.
 POLICY_NAMES = (
     *("auto", "multi-phase", "multi-start", "lp"),
@@ -24,7 +26,7 @@ POLICY_NAMES = (
 INPUT_NAMES = ("I", "I-text", "II", "II-authors", "III", "III-authors", "finite")
 
 COUNT = click.IntRange(1, MAX_HORIZON)
-RESOURCES = click.IntRange(1, MAX_RESOURCES)
+_RESOURCES = click.IntRange(1, MAX_RESOURCES)
 TRIALS = click.IntRange(1, 10**6)
 
 
@@ -47,18 +49,25 @@ def _in_a_folder(ctx: click.Context, param: click.Parameter, path: Path | None) 
     return path
 
 
-def output_option(flag: str, metavar: str, text: str) -> Any:
+def output_option(flag: str, metavar: str, text: str) -> Callable[[Command], Command]:
     kind = click.Path(dir_okay=False, writable=True, path_type=Path)
     return click.option(flag, type=kind, metavar=metavar, callback=_in_a_folder, help=text)
 
 
-def policies_option(default: str) -> Any:
+def policies_option(default: str) -> Callable[[Command], Command]:
     text = f"May be repeated, to compare policies. By default {default}."
     return click.option("--policy", "policies", type=click.Choice(POLICY_NAMES), multiple=True, help=text)
 
 
 input_option = click.option(
     "--input", "input_name", type=click.Choice(INPUT_NAMES), default="I", help="The law of the orders."
+)
+resources_option = click.option("--resources", type=_RESOURCES, metavar="M", default=5, help="The paper's m.")
+resources_per_order_option = click.option(
+    "--resources-per-order",
+    type=_RESOURCES,
+    metavar="K",
+    help="Each order asks for K resources, chosen at random. By default it asks for all.",
 )
 lag_option = click.option(
     "--lag",
@@ -77,7 +86,6 @@ jobs_option = click.option(
     "--jobs", type=click.IntRange(1, 1024), metavar="N", help="Worker processes. By default one a core."
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, and nothing else.")
-report_option = output_option("--report", "OUT.html", "Write a self-contained page of charts.")
 
 
 @contextmanager

@@ -24,7 +24,7 @@ _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 @shared.lag_option
 @shared.resolve_every_option
 @shared.output_option("--decisions", "OUT.csv", "Write each order's answer, in the file's order.")
-@shared.report_option
+@shared.output_option("--report", "OUT.html", "Write a self-contained page of charts.")
 @shared.json_option
 @file_options
 def replay(

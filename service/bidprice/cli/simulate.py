@@ -13,13 +13,8 @@ if TYPE_CHECKING:
 
 @click.command(short_help="Compare policies on the paper's random inputs.")
 @shared.input_option
-@click.option("--resources", type=shared.RESOURCES, metavar="M", default=5, help="The paper's m.")
-@click.option(
-    "--resources-per-order",
-    type=shared.RESOURCES,
-    metavar="K",
-    help="Each order asks for K resources, chosen at random. By default it asks for all.",
-)
+@shared.resources_option
+@shared.resources_per_order_option
 @click.option("--horizon", type=shared.COUNT, metavar="T", default=10_000, help="Orders in a trial.")
 @shared.policies_option("auto")
 @shared.resolve_every_option
@@ -43,7 +38,7 @@ if TYPE_CHECKING:
     help="multi-phase and multi-start re-solve after every order of their first batch.",
 )
 @shared.jobs_option
-@shared.report_option
+@shared.output_option("--report", "OUT.html", "Write a self-contained page of charts.")
 @shared.json_option
 def simulate(
     input_name: str,

@@ -97,7 +97,8 @@ class Input:
             raise InvalidInput(f"must be from 1 to {MAX_RESOURCES:,}", field="resources")
         if not 1 <= self.order_width <= self.resources:
             raise InvalidInput(f"must be from 1 to {self.resources:,}", field="resources-per-order")
-        if not 1 <= self.horizon <= (most := MAX_AMOUNTS // self.order_width):
+        most = MAX_AMOUNTS // self.order_width
+        if not 1 <= self.horizon <= most:
             raise InvalidInput(f"must be from 1 to {most:,}, for a trial to fit in memory", field="horizon")
 
     @property

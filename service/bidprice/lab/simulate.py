@@ -99,11 +99,11 @@ def run_trial(trial: Trial) -> list[Result]:
     return results
 
 
-def work(trial: Trial) -> float:
+def work(trial: Trial) -> int:
     """Roughly how long a trial takes, counted in re-solves of a few resources."""
     horizon = trial.source.horizon
     resolves = sum(_resolves(variant, horizon) + 1 for variant in trial.variants)
-    return (resolves + horizon / _ORDERS_PER_RESOLVE) * max(1.0, trial.source.resources / 10)
+    return math.ceil((resolves + horizon / _ORDERS_PER_RESOLVE) * max(1.0, trial.source.resources / 10))
 
 
 def _resolves(variant: Variant, horizon: int) -> float:

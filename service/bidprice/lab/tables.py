@@ -14,12 +14,12 @@ def results_table(rows: Sequence[Row]) -> Table:
     names = ["revenue", "hindsight", "of hindsight", "regret"]
     if any(row["violation"] for row in rows):
         names += ["violation", "regret + violation"]
-    cells = [_cells(row, digits) for row in rows]
+    cells = [result_cells(row, digits) for row in rows]
     header = ["policy", "orders", "accepted", *names, "re-solves", "seconds"]
     return [header, *([row[name] for name in header] for row in cells)]
 
 
-def _cells(row: Row, digits: int) -> dict[str, str]:
+def result_cells(row: Row, digits: int) -> dict[str, str]:
     def amount(name: str, value: float) -> str:
         error = row.get(f"{name}_se")
         return f"{value:z,.{digits}f}" + ("" if error is None else f" ± {error:,.{digits}f}")

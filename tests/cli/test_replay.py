@@ -1,0 +1,147 @@
+import csv
+
+import numpy as np
+import pytest
+
+from bidprice import Pool
+from bidprice.core.resolves import Job
+from tests.lab.commands import CONTRACT, command
+
+SEATS = "policy = 'fcfs'\n[resources]\nseats = 2\n"
+BY_COUNT = "horizon = 4\n" + SEATS
+IN_MARCH = "opens_at = 2026-03-01T00:00:00Z\ncloses_at = 2026-04-01T00:00:00Z\n" + SEATS
+DAILY = "renew = 'day'\n" + SEATS
+
+
+@pytest.fixture
+def replay(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(pool, rows, flags="--json"):
+        (tmp_path / "pool.toml").write_text(pool)
+        (tmp_path / "orders.csv").write_text("\n".join(rows.split()))
+        return command(capsys, f"replay pool.toml orders.csv {flags}")
+
+    return run
+
+
+def decisions(*columns):
+    with open("out.csv", newline="") as file:
+        return [" ".join(row[name] for name in columns) for row in csv.DictReader(file)]
+
+
+def figures(ran):
+    [row] = ran.results
+    return row["orders"], row["accepted"], row["revenue"], pytest.approx(row["hindsight"])
+
+
+def test_json_and_the_table_give_each_policy_against_hindsight(replay):
+    rows = "reward,seats,note 1,1,a 2,1,b 3,1,c 7,1,d"
+    ran = replay(BY_COUNT, rows, "--json --policy fcfs --policy lp --policy fcfs")
+    first, second = ran.results
+    assert set(first) >= CONTRACT
+    assert (first["policy"], first["revenue"], first["regret"]) == ("fcfs", 3, pytest.approx(7))
+    assert (second["policy"], second["resolves"]) == ("lp", 3)
+    assert "warning" in ran.err
+    assert "4/4" in ran.err
+    assert "30.00%" in replay(BY_COUNT, rows, "").out
+
+
+def test_seasons_are_fresh_passes_and_decisions_keep_the_files_order(replay):
+    rows = """season,time,reward,seats
+        a,2026-03-03,5,2 b,2026-03-01,1,2 a,2026-03-02,2,2 b,2026-03-05,9,1"""
+    assert figures(replay(BY_COUNT, rows, "--json --decisions out.csv")) == (4, 2, 3, 14.5)
+    expected = ["1 false no_capacity", "2 true accepted", "3 true accepted", "4 false no_capacity"]
+    assert decisions("id", "accepted", "reason") == expected
+
+
+def test_a_repeated_id_is_a_retry(replay):
+    rows = "id,reward,seats a,1,1 a,1,1 b,5,2 ,2,1 b,5,2 ,2,1"
+    ran = replay(BY_COUNT, rows, "--json --decisions out.csv")
+    assert figures(ran) == (4, 2, 3, 5)
+    assert decisions("id", "accepted") == ["a true", "a true", "b false", "4 true", "b false", "6 false"]
+    assert ran.err.count("warning") == 1
+    assert "count once: 2" in ran.err
+
+
+@pytest.mark.parametrize("other", ["a,2,1", "a,1,2"])
+def test_an_id_with_other_content_is_refused_within_its_season(replay, other):
+    assert "orders 1 and 2 have the id 'a'" in replay(BY_COUNT, f"id,reward,seats a,1,1 {other}").refusal
+    assert replay(BY_COUNT, f"season,id,reward,seats 1,a,1,1 2,{other}").results[0]["accepted"] == 2
+
+
+def test_hindsight_is_inside_the_window_and_counts_overbooking(replay):
+    rows = """time,reward,seats 2026-02-28,100,1 2026-03-01,1,1 2026-03-02,2,1 2026-03-03,3,1
+        2026-03-04,4,1 2026-04-01,100,1"""
+    ran = replay(IN_MARCH + "[overbooking]\nseats = 1", rows, "--json --decisions out.csv")
+    assert figures(ran) == (6, 3, 6, 9)
+    assert decisions("reason") == ["closed", *["accepted"] * 3, "no_capacity", "closed"]
+    assert "left out of hindsight: 2" in ran.err
+
+
+def test_orders_that_miss_the_window_are_pointed_out(replay):
+    ran = replay(IN_MARCH, "time,reward,seats 2025-03-02,1,1", "--report out.html")
+    assert ran.status == 0
+    assert "every order (2025-03-02 00:00 UTC to 2025-03-02 00:00 UTC) lies outside" in ran.err
+    ran = replay(IN_MARCH, "season,time,reward,seats now,2026-03-02,1,1 next,2027-03-02,1,1")
+    assert figures(ran) == (2, 1, 1, 1)
+    assert "sell nothing: 'next'" in ran.err
+
+
+@pytest.mark.parametrize("labels", ["aaaa", "aabb", "abab"])
+def test_a_renewing_pool_has_a_hindsight_for_each_day(replay, labels):
+    orders = ["2026-03-01T01:00,1,2", "2026-03-01T02:00,4,2", "2026-03-04T01:00,2,2", "2026-03-04T02:00,8,2"]
+    rows = " ".join(f"{label},{order}" for label, order in zip(labels, orders, strict=True))
+    ran = replay(DAILY, f"season,time,reward,seats {rows}", "--json --report out.html")
+    # Seasons of the file that overlap in time cannot be one pool's.
+    assert figures(ran) == ((4, 4, 15, 15) if labels == "abab" else (4, 2, 3, 12))
+
+
+def test_a_renewing_pool_decides_as_one_live_pool_would(replay):
+    random = np.random.default_rng(0)
+    times = 1_772_323_200 + np.sort(random.choice(3 * 86_400, 90, replace=False))
+    rewards = random.integers(1, 100, 90)
+    rows = " ".join(
+        f"{time // 86_400},{np.datetime64(int(time), 's')},{reward},1"
+        for time, reward in zip(times, rewards, strict=True)
+    )
+    flags = "--json --policy auto --lag 2 --resolve-every 5 --decisions out.csv"
+    assert replay(DAILY.replace("= 2", "= 9"), f"season,time,reward,seats {rows}", flags).status == 0
+    pool = Pool({"seats": 9}, renew="day", lag=2, resolve_every=5)
+    live = pool.decide_many(rewards, np.ones(90), times=times)
+    assert pool.state().pace.history_seasons == 2
+    assert decisions("reason", "price") == [
+        f"{a} {b}" for a, b in zip(live.reasons, live.prices, strict=True)
+    ]
+
+
+def test_failed_resolves_are_a_warning(replay, monkeypatch):
+    monkeypatch.setattr(Job, "run", lambda job: 1 / 0)
+    ran = replay(BY_COUNT, "reward,seats 1,1 2,1", "--json --policy lp")
+    assert ran.results[0]["failed_resolves"] == 2
+    assert "2 of lp's re-solves failed" in ran.err
+
+
+def test_file_options_reach_the_reader(replay):
+    assert (
+        figures(replay(BY_COUNT, "Fare;seats 1,500;1", "--json --column reward=Fare --decimal comma"))[2]
+        == 1.5
+    )
+
+
+@pytest.mark.parametrize(
+    ("pool", "rows", "flags", "message"),
+    [
+        (IN_MARCH, "reward,seats 1,1", "", "orders.csv: needs a `time` column"),
+        (DAILY, "reward,seats 1,1", "", "needs a `time` column"),
+        (BY_COUNT, "reward,seats", "", "orders.csv"),
+        (BY_COUNT, "reward,seats x,1", "", "orders.csv"),
+        (SEATS, "reward,seats 1,1", "", "horizon"),
+        (BY_COUNT, "reward,seats 1,1", "--policy lp --policy fcfs --decisions out.csv", "only once"),
+        (BY_COUNT, "reward,seats 1,1", "--decisions orders.csv", "would overwrite"),
+        (BY_COUNT, "reward,seats 1,1", "--report nowhere/out.html", "no folder nowhere"),
+        (BY_COUNT, "reward,seats 1,1", "--lag -1", "--lag"),
+    ],
+)
+def test_a_mistake_gets_one_line(replay, pool, rows, flags, message):
+    assert message in replay(pool, rows, flags).refusal

@@ -1,0 +1,89 @@
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from bidprice import Pool
+from bidprice.lab import running
+from bidprice.lab.inputs import Input
+from bidprice.lab.results import averaged
+from bidprice.lab.simulate import Variant, simulate
+
+
+def test_results_do_not_depend_on_workers_or_on_other_policies():
+    source, variants = Input("II", 3, 300), [Variant("multi-start", lag=4), Variant("first-order")]
+    alone, shared = (
+        simulate(source, variants, trials=5, jobs=1),
+        simulate(source, variants[::-1], trials=5, jobs=2),
+    )
+    for one, other in zip(alone, shared[::-1], strict=True):
+        assert [replace(each, seconds=0) for each in one] == [replace(each, seconds=0) for each in other]
+    assert len({each.hindsight for each in alone[0]}) == 5
+
+
+def test_a_trial_is_what_the_python_api_decides():
+    source = Input("I", 3, 400)
+    settings, orders = source.draw(seed=7, trial=1)
+    pool = Pool(settings.resources, horizon=400, lag=9)
+    accepted = pool.decide_many(orders.rewards, orders.amounts.reshape(-1, 3)).accepted
+    result = simulate(source, [Variant(lag=9)], trials=2, seed=7)[0][1]
+    assert (result.accepted, result.resolves) == (accepted.sum(), pool.state().resolves.completed)
+    assert result.revenue == pytest.approx(orders.rewards[accepted].sum())
+    assert result.violation == 0 < result.regret
+
+
+def test_violation_is_the_length_of_the_excess():
+    source = Input("I", 3, 200)
+    stream = source.draw(0)
+    [[result]] = simulate(source, [Variant("fcfs", enforce_capacity=False)], trials=1)
+    excess = stream.orders.amounts.reshape(-1, 3).sum(axis=0) - stream.capacity
+    assert result.violation == pytest.approx(np.linalg.norm(excess))
+
+
+def test_first_order_agrees_with_the_published_figure():
+    [results] = simulate(Input("I", 1, 1000), [Variant("first-order", enforce_capacity=False)], trials=200)
+    row, scores = averaged("first-order", results), [each.regret + each.violation for each in results]
+    assert row["regret_plus_violation_se"] == pytest.approx(np.std(scores, ddof=1) / np.sqrt(200))
+    assert abs(row["regret_plus_violation"] - 12.13) < 4 * row["regret_plus_violation_se"]
+
+
+def test_showing_progress_is_not_counted_in_seconds(monkeypatch):
+    settings, orders = Input("I", 1, 100).draw(0)
+    told = []
+    monkeypatch.setattr(running.time, "perf_counter", lambda: float(len(told)))
+    [(result, _)] = running.run(settings, running.Course.of(settings, orders), progress=told.append)
+    assert (sum(told), result.seconds) == (100, 0)
+    assert len(told) > 10
+
+
+LOADED_AFTER_WARM_UP = """
+import gc
+from numba.core.dispatcher import Dispatcher
+from bidprice.core.past import line_up
+from bidprice.lab.inputs import Input
+from bidprice.lab.running import Course, run
+from bidprice.lab.warmup import warm_up
+from bidprice.model.orders import Season
+
+def loaded():
+    kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
+    return {(each.__module__, each.__name__, len(each.signatures)) for each in kernels if each.signatures}
+
+for policy in ("first-order-restart", "lp", "infrequent", "multi-start", "auto"):
+    warm_up(policy, with_history=True)
+    before = loaded()
+    for source in (Input("I", 3, 400), Input("finite", 2, 400)):
+        settings, orders = source.draw(1)
+        for history in (None, line_up([Season(source.draw(2).orders)], settings)):
+            list(run(settings.replace(policy=policy), Course.of(settings, orders), history))
+    assert before and loaded() == before, (policy, loaded() - before)
+"""
+
+
+def test_no_kernel_is_left_to_load_after_the_warm_up():
+    ran = subprocess.run(
+        [sys.executable, "-c", LOADED_AFTER_WARM_UP], capture_output=True, text=True, timeout=600
+    )
+    assert ran.returncode == 0, ran.stderr
