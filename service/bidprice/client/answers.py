@@ -1,0 +1,87 @@
+"""Reading the service's answers. Fields that this release does not know are passed over."""
+
+import json
+import time
+from contextlib import suppress
+from dataclasses import fields
+from email.utils import parsedate_to_datetime
+from typing import Any, NamedTuple
+
+import httpx
+
+from bidprice.model.decisions import Decision, Quote
+from bidprice.model.errors import (
+    AccessDenied,
+    BidpriceError,
+    Conflict,
+    InvalidInput,
+    NotFound,
+    TooLarge,
+    Unavailable,
+)
+from bidprice.model.settings import PoolSettings
+
+_ERRORS: dict[int, type[BidpriceError]] = {
+    400: InvalidInput,
+    401: AccessDenied,
+    403: AccessDenied,
+    404: NotFound,
+    409: Conflict,
+    413: TooLarge,
+    415: InvalidInput,
+    422: InvalidInput,
+}
+_PASSING = (408, 429, 502, 503, 504)  # all but 503 come from a proxy in front of the service
+_DECISION, _QUOTE = ({field.name for field in fields(kind)} for kind in (Decision, Quote))
+
+
+class Page(NamedTuple):
+    """A part of the decision log."""
+
+    content: bytes
+    next_after: int | None
+
+    def records(self) -> list[dict[str, Any]]:
+        return [json.loads(line) for line in self.content.splitlines()]
+
+
+def decision(answer: dict[str, Any]) -> Decision:
+    return Decision(**{name: answer[name] for name in _DECISION & answer.keys()})
+
+
+def quote(response: httpx.Response) -> Quote:
+    return Quote(**{name: value for name, value in response.json().items() if name in _QUOTE})
+
+
+def settings(response: httpx.Response) -> PoolSettings:
+    known = PoolSettings.model_fields
+    return PoolSettings.parse({name: value for name, value in response.json().items() if name in known})
+
+
+def page(response: httpx.Response, *, headless: bool) -> Page:
+    # Only the position is taken from the link: its path knows nothing of a proxy's prefix.
+    link = response.links.get("next")
+    content = response.content.partition(b"\n")[2] if headless else response.content
+    return Page(content, int(httpx.URL(link["url"]).params["after"]) if link else None)
+
+
+def error(response: httpx.Response) -> BidpriceError:
+    """`Unavailable` if the same request may yet succeed."""
+    detail, field = f"{response.url} answered {response.status_code} {response.reason_phrase}", None
+    with suppress(ValueError, LookupError, TypeError):
+        problem = response.json()
+        detail, field = str(problem["detail"]), problem.get("field")
+    if response.status_code in _PASSING:
+        return Unavailable(detail, retry_after_seconds=_retry_after(response.headers.get("retry-after", "")))
+    kind = _ERRORS.get(response.status_code, BidpriceError)
+    return kind(detail.removeprefix(f"{field}: "), field=field)
+
+
+def _retry_after(header: str) -> float:
+    """In seconds, from either of the header's forms; zero if it has neither."""
+    if header.isdecimal():
+        return float(header)
+    try:
+        return max(0.0, parsedate_to_datetime(header).timestamp() - time.time())
+    except ValueError:
+        return 0.0

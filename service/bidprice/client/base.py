@@ -1,0 +1,69 @@
+"""What the two clients are given, checked once."""
+
+import math
+import re
+import ssl
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import httpx
+
+from bidprice.client.calls import Call, PoolCalls, Result
+from bidprice.client.ids import new_ids
+from bidprice.client.nodes import Nodes
+from bidprice.client.tries import Tries
+from bidprice.model.errors import InvalidInput
+from bidprice.version import __version__
+
+MAX_CONNECTIONS = 64
+
+
+class BaseClient(ABC):
+    def __init__(
+        self,
+        url: str | Sequence[str] = "http://127.0.0.1:8000",
+        *,
+        key: str | None = None,
+        pool: str = "default",
+        timeout_seconds: float = 5.0,
+        retry_seconds: float = 30.0,
+        verify: ssl.SSLContext | bool = True,
+    ) -> None:
+        """`url` may be a list of nodes, to fail over between. `pool` is for calls that name none.
+
+        `timeout_seconds` bounds each try's wait. No try starts more than `retry_seconds` after the first.
+        """
+        if not 0 < timeout_seconds < math.inf:
+            raise InvalidInput("must be a finite number above zero", field="timeout_seconds")
+        if not 0 <= retry_seconds < math.inf:
+            raise InvalidInput("must be a finite number, at least zero", field="retry_seconds")
+        key = (key or "").strip()  # one that was read from a file ends in a newline
+        if not re.fullmatch("[!-~]*", key):
+            raise InvalidInput("must be printable ASCII, without spaces", field="key")
+        self._nodes, self._own_pool = Nodes(url), PoolCalls(pool)
+        self._patience = timeout_seconds, retry_seconds
+        authorization = {"Authorization": f"Bearer {key}"} if key else {}
+        self._http_options: dict[str, Any] = {
+            "headers": {"User-Agent": f"bidprice/{__version__}", **authorization},
+            "limits": httpx.Limits(
+                max_connections=MAX_CONNECTIONS, max_keepalive_connections=MAX_CONNECTIONS
+            ),
+            "verify": verify,
+            "trust_env": not self._nodes.are_local,  # a proxy's loopback is not ours
+        }
+        self._open()
+
+    @staticmethod
+    def new_id() -> str:
+        """An id as `decide` makes them, for a caller who wants to keep it before the order is sent."""
+        return new_ids(1)[0]
+
+    @abstractmethod
+    def _open(self) -> None: ...
+
+    def _on(self, pool: str | None) -> PoolCalls:
+        return self._own_pool if pool is None else PoolCalls(pool)
+
+    def _tries(self, call: Call[Result]) -> Tries[Result]:
+        return Tries(call, self._nodes, *self._patience)

@@ -1,0 +1,173 @@
+"""Each route as a value: what to send, and how to read the answer. Every one is safe to send again."""
+
+import json
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import partial
+from pathlib import Path
+from typing import Any, Generic, Literal, TypeVar
+from urllib.parse import quote as escape
+
+import httpx
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import BaseModel
+
+from bidprice.client import answers
+from bidprice.client.ids import new_ids
+from bidprice.model import bodies
+from bidprice.model.decisions import Decision, OrderRecord, Quote
+from bidprice.model.errors import InvalidInput
+from bidprice.model.fields import ORDER_ID_PATTERN, POOL_ID_PATTERN
+from bidprice.model.settings import PoolChange, PoolSettings
+from bidprice.model.state import HistoryReceipt, PoolState, PoolSummary, SeasonTotals
+
+Result = TypeVar("Result")
+Model = TypeVar("Model", bound=BaseModel)
+Demand = Mapping[str, float] | ArrayLike
+OrderSource = str | os.PathLike[str] | bytes
+LogFormat = Literal["jsonl", "csv"]
+
+
+@dataclass(frozen=True, slots=True)
+class Call(Generic[Result]):
+    method: str
+    path: str
+    pool: str | None
+    read: Callable[[httpx.Response], Result]
+    body: bytes | None = None
+    query: Mapping[str, Any] = field(default_factory=dict)
+    media_type: str = "application/json"
+    slow: bool = False
+    """The service may rightly take far longer than it does over a decision."""
+    deletes_pool: bool = False
+    advice: str = ""
+    """For a caller who never gets the answer."""
+
+
+class PoolCalls:
+    """The calls about one pool. What is plainly wrong is refused here, before anything is sent."""
+
+    def __init__(self, pool: str) -> None:
+        if not (isinstance(pool, str) and re.fullmatch(POOL_ID_PATTERN, pool)):
+            raise InvalidInput("must be 1 to 64 letters, digits, '.', '_' or '-'", field="pool")
+        self._pool, self._path = pool, f"/pools/{pool}"
+
+    def decide(
+        self, reward: float, demand: Demand, id: str | None, hold_seconds: float | None
+    ) -> Call[Decision]:
+        id = new_ids(1)[0] if id is None else id
+        body = self._order(id=id, reward=reward, demand=demand, hold_seconds=hold_seconds)
+        advice = f"the order may have been decided: send it again with id={id!r}"
+        return Call("POST", "/decide", self._pool, lambda r: answers.decision(r.json()), body, advice=advice)
+
+    def decide_batch(self, orders: Iterable[Mapping[str, Any]]) -> Call[list[Decision]]:
+        def read(response: httpx.Response) -> list[Decision]:
+            return [answers.decision(answer) for answer in response.json()["decisions"]]
+
+        batch = bodies.parse(bodies.BATCH, {"pool": self._pool, "orders": _plain(list(orders))})
+        ids = new_ids(len(batch["orders"]))
+        for order, made in zip(batch["orders"], ids, strict=True):
+            order["id"] = order.get("id") or made
+        advice = "the orders may have been decided: send them again with the same ids"
+        advice += f" (those made for them count up from {ids[0]!r}, in hexadecimal)" if ids else ""
+        return Call("POST", "/decide/batch", self._pool, read, _json(batch), advice=advice)
+
+    def quote(self, reward: float, demand: Demand) -> Call[Quote]:
+        return Call("POST", "/quote", self._pool, answers.quote, self._order(reward=reward, demand=demand))
+
+    def state(self) -> Call[PoolState]:
+        return Call("GET", "/state", self._pool, _one(PoolState), query={"pool": self._pool})
+
+    def order(self, id: str) -> Call[OrderRecord]:
+        return Call("GET", self._order_path(id), self._pool, _one(OrderRecord))
+
+    def cancel(self, id: str) -> Call[OrderRecord]:
+        return Call("POST", f"{self._order_path(id)}/cancel", self._pool, _one(OrderRecord))
+
+    def confirm(self, id: str, reward: float | None, demand: Demand | None) -> Call[OrderRecord]:
+        terms = bodies.parse(bodies.CONFIRMATION, _plain({"reward": reward, "demand": demand}))
+        return Call("POST", f"{self._order_path(id)}/confirm", self._pool, _one(OrderRecord), _json(terms))
+
+    def create(self, resources: Mapping[str, float], settings: Mapping[str, Any]) -> Call[PoolSettings]:
+        checked = PoolSettings.parse(_plain({"id": self._pool, "resources": resources, **settings}))
+        return Call("PUT", self._path, self._pool, answers.settings, _as_given(checked), slow=True)
+
+    def settings(self) -> Call[PoolSettings]:
+        return Call("GET", self._path, self._pool, answers.settings)
+
+    def change(self, changes: Mapping[str, Any]) -> Call[PoolSettings]:
+        body = _as_given(PoolChange.parse(_plain(changes)))
+        return Call("PATCH", self._path, self._pool, answers.settings, body)
+
+    def delete(self) -> Call[None]:
+        return Call("DELETE", self._path, self._pool, lambda _: None, deletes_pool=True)
+
+    def set_history(self, source: OrderSource, options: Mapping[str, Any]) -> Call[HistoryReceipt]:
+        body = source if isinstance(source, bytes) else Path(source).read_bytes()
+        path, read = f"{self._path}/history", _one(HistoryReceipt)
+        return Call("PUT", path, self._pool, read, body, options, "application/octet-stream", slow=True)
+
+    def delete_history(self) -> Call[None]:
+        return Call("DELETE", f"{self._path}/history", self._pool, lambda _: None)
+
+    def page(self, after: int, format: LogFormat, *, first: bool = True) -> Call[answers.Page]:
+        read = partial(answers.page, headless=format == "csv" and not first)
+        query = {"after": after, "format": format}
+        return Call("GET", f"{self._path}/orders", self._pool, read, query=query, slow=True)
+
+    def seasons(self, earlier: list[SeasonTotals]) -> Call[list[SeasonTotals]]:
+        """The page that follows the seasons already read."""
+        query = {"after": earlier[-1].season if earlier else 0, "limit": 1000}
+        read = _many(SeasonTotals, "seasons")
+        return Call("GET", f"{self._path}/seasons", self._pool, read, query=query, slow=True)
+
+    def prune(self, before: int) -> Call[int]:
+        path, query = f"{self._path}/seasons", {"before": before}
+        return Call("DELETE", path, self._pool, lambda r: int(r.json()["orders"]), query=query, slow=True)
+
+    def _order(self, **fields: object) -> bytes:
+        return _json(bodies.parse(bodies.ORDER, _plain({"pool": self._pool, **fields})))
+
+    def _order_path(self, id: str) -> str:
+        if not (isinstance(id, str) and re.fullmatch(ORDER_ID_PATTERN, id)):
+            raise InvalidInput("must be text, not empty and without control characters", field="id")
+        # Dots too: a segment of "." or ".." would be tidied out of the path.
+        return f"{self._path}/orders/{escape(id, safe='').replace('.', '%2E')}"
+
+
+def pools() -> Call[list[PoolSummary]]:
+    return Call("GET", "/pools", None, _many(PoolSummary, "pools"))
+
+
+def _one(kind: type[Model]) -> Callable[[httpx.Response], Model]:
+    return lambda response: kind.model_validate_json(response.content)
+
+
+def _many(kind: type[Model], key: str) -> Callable[[httpx.Response], list[Model]]:
+    return lambda response: [kind.model_validate(item) for item in response.json()[key]]
+
+
+def _json(body: object) -> bytes:
+    return json.dumps(body, separators=(",", ":")).encode()
+
+
+def _as_given(model: BaseModel) -> bytes:
+    return model.model_dump_json(exclude_unset=True).encode()
+
+
+def _plain(value: object) -> Any:
+    """As JSON's types, where that loses nothing. The rest is left for the model's checks to name."""
+    match value:
+        case np.ndarray() | np.generic():
+            return value.tolist()
+        case Decimal():
+            return float(value)
+        case Mapping():
+            return {_plain(name): _plain(item) for name, item in value.items()}
+        case list() | tuple():
+            return list(map(_plain, value))
+    return value
