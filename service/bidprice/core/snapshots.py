@@ -32,7 +32,6 @@ from bidprice.core.past import SavedSeason, SeasonSample
 from bidprice.core.pool import PoolCore
 from bidprice.core.pricing import Pricing
 from bidprice.core.resolves import Resolves
-from bidprice.model.decisions import CLOSED
 from bidprice.model.errors import StoreDamaged
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.history import History
@@ -119,11 +118,11 @@ def read_snapshot(slots: Mapping[str, bytes]) -> Snapshot:
 
 
 def recover(
-    snapshot: Snapshot, slots: Mapping[str, bytes], sampled: Iterable[Entry], tail: Iterable[Entry]
+    snapshot: Snapshot, slots: Mapping[str, bytes], sampled: Sequence[Decided], tail: Iterable[Entry]
 ) -> PoolCore:
     """From the snapshot, the entries that hold the orders of its sample, and the entries after it."""
     pool = _restore(snapshot, slots)
-    _refill_sample(pool, snapshot, [decode(entry.body, Decided) for entry in sampled])
+    _refill_sample(pool, snapshot, sampled)
     swap = decode(slots[PRICES], SavedPrices) if PRICES in slots else snapshot.prices
     if swap.snapshots != snapshot.prices.snapshots:
         swap = snapshot.prices
@@ -177,8 +176,7 @@ def _load_prices(pool: PoolCore, saved: SavedPrices) -> None:
     pool.resolves, pool.now = saved.resolves, max(pool.now, saved.now)
 
 
-def _refill_sample(pool: PoolCore, snapshot: Snapshot, events: Sequence[Decided]) -> None:
-    priced = [event for event in events if event.codes[0] != CLOSED]
+def _refill_sample(pool: PoolCore, snapshot: Snapshot, priced: Sequence[Decided]) -> None:
     orders = PackedOrders.join([event.orders for event in priced]).unpack()
     times = (
         np.repeat([event.time for event in priced], [len(event.codes) for event in priced])

@@ -2,6 +2,9 @@
 
 import fcntl
 import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from bidprice.model.errors import StoreDamaged, StoreError
@@ -52,6 +55,30 @@ class Directory:
             (self.path / _MARKER).touch()
             for path in (self.path, self.path.resolve().parent):
                 sync(path)
+
+
+@contextmanager
+def filling(path: Path) -> Iterator[Path]:
+    """A scratch directory, whose database becomes that of a new data directory only once it is whole."""
+    target = Directory(path)
+    is_new = not path.exists()
+    target.lock()
+    try:
+        if target.has_store():
+            raise StoreError(f"{path} already holds a store")
+        with tempfile.TemporaryDirectory(prefix="partial-", dir=path) as scratch:
+            yield Path(scratch)
+            sync(Path(scratch, DATABASE))
+            Path(scratch, DATABASE).rename(target.database)
+        target.mark_used()
+    except BaseException:
+        if [child.name for child in path.iterdir()] == [_LOCK]:
+            (path / _LOCK).unlink()
+            if is_new:
+                path.rmdir()
+        raise
+    finally:
+        target.unlock()
 
 
 def sync(path: Path) -> None:

@@ -6,39 +6,76 @@ from bidprice.core import snapshots
 from bidprice.core.bookings import Booking, bookings, made_sequence
 from bidprice.core.books import Books, SavedBooks
 from bidprice.core.events import Amended, Decided, Entry, Kind, decode
+from bidprice.core.outbox import SNAPSHOT_ENTRIES
 from bidprice.core.pool import PoolCore
+from bidprice.model.decisions import CLOSED
 from bidprice.model.errors import StoreDamaged
 from bidprice.store.protocol import Handle, Store
 
 PAGE = 512
-_LOG_PAGE_BYTES = 4 * 2**20
+_FIRST_PAGE = 16
+_PAGE_BYTES = 4 * 2**20
 _ALL = 2**62
 
 
 def load(store: Store, pool: Handle) -> PoolCore:
+    """If another process is writing the pool, as it stood at some moment since this was called."""
     slots = store.slots(pool, [snapshots.SNAPSHOT, snapshots.PRICES, snapshots.HISTORY])
     snapshot = snapshots.read_snapshot(slots)
-    first = snapshot.last_priced - snapshot.sampled + 1
-    sampled = decided(store, pool, first, snapshot.last_priced) if snapshot.sampled else ()
-    return snapshots.recover(snapshot, slots, sampled, journal(store, pool, snapshot.prices.position))
+    sampled = _last_priced(store, pool, snapshot.last_priced, snapshot.sampled)
+    return snapshots.recover(snapshot, slots, sampled, _tail(store, pool, snapshot))
+
+
+def _last_priced(store: Store, pool: Handle, last: int, count: int) -> list[Decided]:
+    """Entries that hold at least the last `count` orders that were not answered `closed`, oldest first."""
+    found: list[Decided] = []
+    while count > 0:
+        first, earlier = max(1, last - max(count, PAGE) + 1), []
+        oldest = last + 1
+        for entry in decided(store, pool, first, last):
+            oldest = min(oldest, entry.sequence)
+            if (event := decode(entry.body, Decided)).codes[0] != CLOSED:
+                earlier.append(event)
+                count -= len(event.codes)
+        if oldest > last:
+            raise StoreDamaged(f"the journal lacks order {last}")
+        found, last = earlier + found, oldest - 1
+    return found
+
+
+def _tail(store: Store, pool: Handle, snapshot: snapshots.Snapshot) -> Iterator[Entry]:
+    """What follows a snapshot. Beside a writer, it stops short of what only a later snapshot covers."""
+    for count, entry in enumerate(journal(store, pool, snapshot.prices.position), 1):
+        if entry.kind == Kind.SETTLED or count % (2 * SNAPSHOT_ENTRIES) == 0:
+            latest = snapshots.read_snapshot(store.slots(pool, [snapshots.SNAPSHOT]))
+            if latest.prices.position >= entry.position:
+                return
+        yield entry
 
 
 def journal(store: Store, pool: Handle, after: int) -> Iterator[Entry]:
+    limit = _FIRST_PAGE
     while True:
-        page = store.entries(pool, after, PAGE)
+        page = store.entries(pool, after, limit)
         yield from page
-        if len(page) < PAGE:
+        if len(page) < limit:
             return
-        after = page[-1].position
+        after, limit = page[-1].position, _next_limit(page)
 
 
 def decided(store: Store, pool: Handle, first: int, last: int) -> Iterator[Entry]:
     """The entries that hold the orders from one sequence to another."""
     if holding := store.holding(pool, first):
         yield holding
-    while page := store.entries_of(pool, Kind.DECIDED, first + 1, last, PAGE):
+    limit = _FIRST_PAGE
+    while page := store.entries_of(pool, Kind.DECIDED, first + 1, last, limit):
         yield from page
-        first = page[-1].sequence
+        first, limit = page[-1].sequence, _next_limit(page)
+
+
+def _next_limit(page: list[Entry]) -> int:
+    """An entry holds one order or many thousands, so pages are sized by the entries just seen."""
+    return max(1, min(PAGE, 4 * len(page), _PAGE_BYTES // max(len(entry.body) for entry in page)))
 
 
 def find(store: Store, pool: Handle, token: str, ids: Sequence[str]) -> dict[str, Booking]:
@@ -61,6 +98,18 @@ def find(store: Store, pool: Handle, token: str, ids: Sequence[str]) -> dict[str
     return by_id
 
 
+def as_of(store: Store, pool: Handle, sequence: int, position: int) -> Booking:
+    """An order, with its changes up to a position in the journal."""
+    entry = store.holding(pool, sequence)
+    event = decode(entry.body, Decided) if entry else None
+    if not event or sequence >= event.sequence + len(event.codes):
+        raise StoreDamaged(f"the journal lacks order {sequence}")
+    booking = next(bookings(event, "", [sequence]))
+    changes = store.entries_of(pool, Kind.AMENDED, sequence, sequence, _ALL)
+    booking.changes = [decode(change.body, Amended) for change in changes if change.position <= position]
+    return booking
+
+
 def log_page(store: Store, pool: Handle, token: str, first: int, last: int) -> list[Booking]:
     """The orders from one sequence to another; fewer, if they are large. Pruned orders are skipped."""
     oldest = store.entries_of(pool, Kind.DECIDED, 0, _ALL, 1)
@@ -74,7 +123,7 @@ def log_page(store: Store, pool: Handle, token: str, first: int, last: int) -> l
             event, token, range(max(first, event.sequence), min(last + 1, event.sequence + len(event.codes)))
         )
         size += len(entry.body)
-        if page and size > _LOG_PAGE_BYTES:
+        if page and size > _PAGE_BYTES:
             break
     return _with_changes(store, pool, page)
 

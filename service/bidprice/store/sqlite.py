@@ -5,7 +5,7 @@ One connection both writes and checkpoints: SQLite before 3.51.3 can corrupt its
 
 import sqlite3
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ import msgspec
 
 from bidprice.core.events import Entry, Kind, Writes
 from bidprice.model.errors import Conflict, StoreDamaged, StoreError
-from bidprice.store.directory import Directory, sync
+from bidprice.store.directory import DATABASE, Directory, filling
 from bidprice.store.protocol import FORMAT_VERSION, Handle, checked, checksum, entry
 
 _APPLICATION_ID = 0x42696470  # "Bidp"
@@ -127,33 +127,17 @@ class SqliteStore:
         if self._directory:
             self._directory.unlock()
 
-    def check(self) -> None:
-        """Read every page of the file."""
-        verdict = self._rows("PRAGMA quick_check(1)")[0][0]
+    def check(self, *, indexes: bool = False) -> None:
+        """Read every page of the file; and, if asked, compare the indexes with their tables."""
+        verdict = self._rows("PRAGMA integrity_check(1)" if indexes else "PRAGMA quick_check(1)")[0][0]
         if verdict != "ok":
             raise StoreDamaged(f"{self._name} is damaged: {verdict.splitlines()[-1]}")
 
     def copy_to(self, path: Path) -> None:
         """Make a new data directory that holds the store as it stands at one moment."""
-        target = Directory(path)
-        target.lock()
-        partial = target.database.with_suffix(".partial")
-        try:
-            if target.has_store():
-                raise StoreError(f"{path} already holds a store")
-            partial.unlink(missing_ok=True)
-            with self._errors():
-                copy = sqlite3.connect(partial)
-                try:
-                    self._connection.backup(copy)
-                finally:
-                    copy.close()
-            sync(partial)
-            partial.rename(target.database)
-            target.mark_used()
-        finally:
-            partial.unlink(missing_ok=True)
-            target.unlock()
+        with filling(path) as scratch, self._errors(), closing(sqlite3.connect(scratch / DATABASE)) as copy:
+            self._connection.backup(copy)
+            copy.execute("PRAGMA journal_mode = DELETE")  # one file, which read-only media can serve
 
     def _open(self) -> None:
         directory, address = self._directory, "file::memory:"
@@ -171,7 +155,8 @@ class SqliteStore:
             return
         self._connection.executescript(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;"
-            "PRAGMA cache_size = -32768; PRAGMA wal_autocheckpoint = 4000; PRAGMA journal_size_limit = 67108864;"
+            "PRAGMA cache_size = -32768; PRAGMA wal_autocheckpoint = 4000;"
+            "PRAGMA journal_size_limit = 67108864;"
         )
         if is_new:
             self._connection.executescript(_SCHEMA)

@@ -1,0 +1,118 @@
+"""Walking one pool's journal, checking each entry against those before it.
+
+Memory holds the seasons that may still change and the open holds. Any other order is looked up again.
+"""
+
+from collections.abc import Iterator
+
+from bidprice.core.events import NOTHING, Amended, Decided, Entry, Kind, Settled, Terms, decode
+from bidprice.model.decisions import ACCEPTED, Status
+from bidprice.model.errors import StoreDamaged
+from bidprice.model.settings import PoolSettings
+from bidprice.store import reading
+from bidprice.store.audit_ledger import Ledger
+from bidprice.store.protocol import Handle, Store
+
+_MAY_FOLLOW: dict[Status, tuple[Status, ...]] = {
+    "held": ("confirmed", "cancelled", "expired"),
+    "accepted": ("confirmed", "cancelled"),
+    "confirmed": ("cancelled",),
+}
+_IDS_AT_ONCE = 2000
+
+
+class Recount:
+    def __init__(self, store: Store, pool: Handle, after: int) -> None:
+        """`after` is the position up to which the journal is pruned. A season begins there."""
+        self._store, self._pool = store, pool
+        self.position = after
+        self.sequence = self.season = self.first_season = self.orders = 0
+        self.settings: PoolSettings | None = None
+        self.ledgers: dict[int, Ledger] = {}
+        self.closed: list[Ledger] = []
+        """Seasons that can no longer change. The caller takes them away."""
+        self.holds: dict[int, Terms] = {}
+        self._ids: dict[str, int] = {}
+
+    def add(self, entry: Entry) -> Iterator[str]:
+        """Yields what is wrong with the entry. Raises `StoreDamaged` if there is no going on from it."""
+        self.position += 1
+        if entry.position != self.position:
+            raise StoreDamaged(f"entry {self.position} of the journal is missing")
+        if entry.kind == Kind.SETTLED:
+            self._settled(entry.sequence, decode(entry.body, Settled))
+        elif entry.kind == Kind.DECIDED:
+            yield from self._decided(entry.sequence, decode(entry.body, Decided))
+        else:
+            yield from self._amended(entry.sequence, decode(entry.body, Amended))
+
+    def check_ids(self) -> Iterator[str]:
+        """Those met since the last call."""
+        ids, self._ids = self._ids, {}
+        indexed = self._store.find(self._pool, list(ids)) if ids else {}
+        for order_id, sequence in ids.items():
+            if indexed.get(order_id) != sequence:
+                yield f"the index of ids does not lead to order {sequence}"
+
+    def _settled(self, sequence: int, event: Settled) -> None:
+        if not self.season and event.begins and (self.position > 1 or (sequence, event.season) == (1, 1)):
+            self.sequence, self.season, self.first_season = sequence - 1, event.season - 1, event.season
+        self._follows(sequence, event.season - event.begins)
+        self.settings, self.season = PoolSettings.parse(event.settings), event.season
+        if not event.begins:
+            self.ledgers[self.season].settle(self.settings)
+            return
+        for season, ledger in list(self.ledgers.items()):
+            if season < self.season - 1 and not ledger.counts["holds"]:
+                self.closed.append(self.ledgers.pop(season))
+        self.ledgers[self.season] = Ledger(self.season, self.settings)
+
+    def _decided(self, sequence: int, event: Decided) -> Iterator[str]:
+        self._follows(sequence, event.season)
+        self._follows(event.sequence, event.season)
+        ledger, orders = self.ledgers[self.season], event.orders.unpack()
+        for j, code in enumerate(event.codes):
+            if code != ACCEPTED:
+                continue
+            terms = Terms(float(orders.rewards[j]), orders.demand(j))
+            ledger.counts["accepted"] += 1
+            if oversold := ledger.move(NOTHING, terms):
+                yield f"order {sequence + j} was accepted beyond the capacity of {oversold}"
+            if event.hold_seconds and event.hold_seconds[j]:
+                self.holds[sequence + j] = terms
+                ledger.hold(terms, +1)
+        ledger.counts["orders"] += len(event.codes)
+        self.sequence += len(event.codes)
+        self.orders += len(event.codes)
+        for at, order_id in enumerate(event.ids or (), sequence):
+            if order_id and self._ids.setdefault(order_id, at) != at:
+                yield f"orders {self._ids[order_id]} and {at} have the same id"
+        if len(self._ids) >= _IDS_AT_ONCE:
+            yield from self.check_ids()
+
+    def _amended(self, sequence: int, event: Amended) -> Iterator[str]:
+        if event.season < self.first_season:  # the order has been pruned
+            return
+        if event.season not in self.ledgers or sequence != event.sequence or sequence > self.sequence:
+            raise StoreDamaged(f"entry {self.position} of the journal changes an order that could not change")
+        ledger = self.ledgers[event.season]
+        status, terms = self._stood(sequence)
+        if event.status not in _MAY_FOLLOW.get(status, ()):
+            yield f"order {sequence} was {event.status} when it was already {status}"
+        if event.before != terms or (event.status != "confirmed" and event.after != NOTHING):
+            yield f"order {sequence} was {event.status} on other terms than those that stood"
+        if held := self.holds.pop(sequence, None):
+            ledger.hold(held, -1)
+        ledger.counts[event.status] += 1
+        if oversold := ledger.move(event.before, event.after):
+            yield f"order {sequence} was {event.status} beyond the capacity of {oversold}"
+
+    def _stood(self, sequence: int) -> tuple[Status, Terms]:
+        if sequence in self.holds:
+            return "held", self.holds[sequence]
+        booking = reading.as_of(self._store, self._pool, sequence, self.position - 1)
+        return booking.status, booking.terms
+
+    def _follows(self, sequence: int, season: int) -> None:
+        if not self.first_season or (sequence, season) != (self.sequence + 1, self.season):
+            raise StoreDamaged(f"entry {self.position} of the journal does not follow from those before it")
