@@ -2,7 +2,8 @@
 
 import zlib
 from collections.abc import Collection, Mapping, Sequence
-from typing import NamedTuple, Protocol
+from contextlib import AbstractContextManager
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from bidprice.core.events import Entry, Kind, Writes
 from bidprice.model.errors import StoreDamaged
@@ -15,7 +16,7 @@ class Handle(NamedTuple):
 
     key: int
     epoch: int = 0
-    """Counts changes of owner, where there can be any. A commit under an old epoch is refused."""
+    """Rises when a shared pool changes owner or is loaded again. A write under an old epoch is refused."""
 
 
 class Store(Protocol):
@@ -58,6 +59,17 @@ class Store(Protocol):
         """Delete the entries up to a position, and some ids."""
 
     def close(self) -> None: ...
+
+
+@runtime_checkable
+class Transactional(Protocol):
+    """A store that others may be writing, and that can make many calls one transaction."""
+
+    def frozen(self) -> AbstractContextManager[None]:
+        """Within it, every read sees the same moment."""
+
+    def atomic(self) -> AbstractContextManager[None]:
+        """Within it, writes are kept only if the block ends well, and no one else sees them before."""
 
 
 def checksum(body: bytes) -> int:

@@ -1,0 +1,85 @@
+"""Copying every pool from one store to another, of either kind."""
+
+import contextlib
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+
+from bidprice.core import snapshots
+from bidprice.core.events import Decided, Entry, Kind, Writes, decode
+from bidprice.model.errors import BidpriceError, Conflict, StoreError
+from bidprice.store import reading
+from bidprice.store.protocol import Handle, Store, Transactional
+from bidprice.store.pruning import PRUNED
+
+_PAGE_BYTES = 16 * 2**20
+
+
+def copy_store(source: Store, target: Store) -> None:
+    """Copy the pools as they stand at one moment: all of them or, on an error, none.
+
+    PostgreSQL may be in use on either side. A SQLite source must be at rest; one that moves is refused.
+    Raises `Conflict` if the target has a pool by one of the names.
+    """
+    with frozen(source):
+        pools = source.pools()
+        if clashes := sorted(pools.keys() & target.pools().keys()):
+            more = f" and {len(clashes) - 5} more" if len(clashes) > 5 else ""
+            raise Conflict(f"the target already has a pool named {', '.join(clashes[:5])}{more}")
+        with _all_or_none(target) as made:
+            for name, pool in pools.items():
+                made.append(target.create(name, Writes([], {}, {})))
+                for writes in _contents(source, pool):
+                    if target.commit({made[-1]: writes}):
+                        raise StoreError(f"pool {name} was taken up while it was being copied")
+
+
+def frozen(store: Store) -> AbstractContextManager[None]:
+    """Within it, a store that nodes share is read as of one moment."""
+    return store.frozen() if isinstance(store, Transactional) else contextlib.nullcontext()
+
+
+@contextlib.contextmanager
+def _all_or_none(target: Store) -> Iterator[list[Handle]]:
+    made: list[Handle] = []
+    if isinstance(target, Transactional):
+        with target.atomic():
+            yield made
+        return
+    try:
+        yield made
+    except BaseException:
+        with contextlib.suppress(BidpriceError):
+            for pool in made:
+                target.delete(pool)
+        raise
+
+
+def _contents(source: Store, pool: Handle) -> Iterator[Writes]:
+    """The snapshot goes last: should the process be killed, half a pool cannot pass for a whole one."""
+    names = [snapshots.SNAPSHOT, snapshots.PRICES, snapshots.HISTORY, PRUNED]
+    slots = source.slots(pool, names)
+    page: list[Entry] = []
+    size = 0
+    for entry in reading.journal(source, pool, 0):
+        page.append(entry)
+        size += len(entry.body)
+        if size > _PAGE_BYTES:
+            yield Writes(page, _ids(page), {})
+            page, size = [], 0
+    seasons = range(1, snapshots.read_snapshot(slots).books.tally.season + 1)
+    for first in range(0, len(seasons), reading.PAGE):
+        wanted = [snapshots.season_slot(season) for season in seasons[first : first + reading.PAGE]]
+        yield Writes([], {}, source.slots(pool, wanted))
+    if source.slots(pool, names) != slots:
+        raise StoreError("the source changed while it was being copied: stop its service first")
+    yield Writes(page, _ids(page), slots)
+
+
+def _ids(page: list[Entry]) -> dict[str, int]:
+    events = (decode(entry.body, Decided) for entry in page if entry.kind == Kind.DECIDED)
+    return {
+        order_id: sequence
+        for event in events
+        for sequence, order_id in enumerate(event.ids or (), event.sequence)
+        if order_id
+    }

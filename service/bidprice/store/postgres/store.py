@@ -1,0 +1,169 @@
+"""The journal on PostgreSQL. The statements are functions of the schema: see 1_journal.sql."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from typing import Any
+
+from bidprice.core.events import Entry, Kind, Writes
+from bidprice.model.errors import Conflict, StoreError, Unavailable
+from bidprice.store.membership import Owners
+from bidprice.store.postgres import schema
+from bidprice.store.postgres.connection import Array, Connection, Parameter
+from bidprice.store.protocol import Handle, checked, checksum, entry
+
+_TOOL_TIMEOUT_SECONDS = 120.0
+_SNAPSHOT = "ISOLATION LEVEL REPEATABLE READ, READ ONLY"
+_ENTRY = "position, kind, sequence, checksum, body"
+
+
+class PostgresStore:
+    def __init__(
+        self,
+        url: str,
+        *,
+        read_only: bool = False,
+        node: int | None = None,
+        timeout_seconds: float = _TOOL_TIMEOUT_SECONDS,
+    ) -> None:
+        """It writes the pools of `node`. Without one it is a tool's, and writes only pools that no node has."""
+        self._node, self._read_only = node, read_only
+        self._connection = Connection(url, timeout_seconds=timeout_seconds, read_only=read_only)
+        try:
+            schema.prepare(self._connection, read_only=read_only)
+        except BaseException:
+            self.close()
+            raise
+
+    def pools(self) -> dict[str, Handle]:
+        query = (
+            "SELECT name, key, epoch FROM bidprice.pools"
+            " WHERE name IS NOT NULL AND ($1::bigint IS NULL OR owner = $1) ORDER BY key"
+        )
+        return {name: Handle(key, epoch) for name, key, epoch in self._connection.rows(query, self._node)}
+
+    def create(self, name: str, writes: Writes) -> Handle:
+        entries, ids, slots = _columns({0: writes})
+        [(key,)] = self._write("create_pool", name, *entries[1:], *ids[1:], *slots[1:])
+        if key is None:
+            raise Conflict(f"there is already a pool named {name}")
+        if key == 0:
+            raise Unavailable("this node takes no new pools just now")
+        return Handle(key, 1)
+
+    def delete(self, pool: Handle) -> None:
+        self._fenced("delete_pool", pool)
+
+    def sweep(self) -> bool:
+        return bool(self._writer().value("SELECT bidprice.sweep()"))
+
+    def commit(self, writes: Mapping[Handle, Writes]) -> Collection[Handle]:
+        # Of two handles on one pool, only the later can be current.
+        latest = {pool.key: pool for pool in sorted(writes)}
+        entries, ids, slots = _columns({key: writes[pool] for key, pool in latest.items()})
+        lost = {key for (key,) in self._write("write", *_handles(latest.values()), *entries, *ids, *slots)}
+        return [pool for pool in writes if pool.key in lost or latest[pool.key] != pool]
+
+    def probe(self) -> None:
+        self._writer().rows("SELECT FROM bidprice.probe()")
+
+    def find(self, pool: Handle, ids: Sequence[str]) -> dict[str, int]:
+        rows = self._connection.rows(_call("find", 2), pool.key, _texts(ids))
+        return {order_id.decode(): sequence for order_id, sequence in rows}
+
+    def entries(self, pool: Handle, after: int, limit: int) -> list[Entry]:
+        return self._entries("entries", pool.key, after, limit)
+
+    def entries_of(self, pool: Handle, kind: Kind, first: int, last: int, limit: int) -> list[Entry]:
+        return self._entries("entries_of", pool.key, kind, first, last, limit)
+
+    def holding(self, pool: Handle, sequence: int) -> Entry | None:
+        return next(iter(self._entries("last_of", pool.key, Kind.DECIDED, sequence)), None)
+
+    def slots(self, pool: Handle, names: Sequence[str]) -> dict[str, bytes]:
+        query = "SELECT name, checksum, body FROM bidprice.slots WHERE pool = $1 AND name = ANY ($2)"
+        return {
+            name.decode(): checked(body, expected, f"a pool's {name.decode()}")
+            for name, expected, body in self._connection.rows(query, pool.key, _texts(names))
+        }
+
+    def forget(self, pool: Handle, up_to: int, ids: Sequence[str]) -> None:
+        self._fenced("forget", pool, up_to, _texts(ids))
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def frozen(self) -> AbstractContextManager[None]:
+        return self._connection.transaction(_SNAPSHOT)
+
+    def atomic(self) -> AbstractContextManager[None]:
+        return self._writer().transaction()
+
+    def claim(self, name: str) -> Handle | None:
+        return next((Handle(*row) for row in self._write("claim", name)), None)
+
+    def hand_over(self, pools: Iterable[Handle]) -> None:
+        self._write("hand_over", *_handles(sorted(pools)))
+
+    def owners(self, name: str | None = None) -> Owners:
+        return owners(self._connection, name)
+
+    def _writer(self) -> Connection:
+        if self._read_only:
+            raise StoreError("the PostgreSQL store was opened only to be read")
+        return self._connection
+
+    def _write(self, function: str, *parameters: Parameter) -> list[Any]:
+        return self._writer().rows(_call(function, 1 + len(parameters)), self._node, *parameters)
+
+    def _fenced(self, function: str, pool: Handle, *parameters: Parameter) -> None:
+        if self._write(function, *pool, *parameters) != [(True,)]:
+            raise Unavailable("the pool has moved to another node")
+
+    def _entries(self, function: str, *parameters: int) -> list[Entry]:
+        rows = self._connection.rows(_call(function, len(parameters), _ENTRY), *parameters)
+        return [entry(*row) for row in rows]
+
+
+def owners(connection: Connection, name: str | None = None) -> Owners:
+    query = (
+        "SELECT name, address FROM bidprice.pools LEFT JOIN bidprice.nodes ON id = owner"
+        " WHERE name IS NOT NULL AND ($1::text IS NULL OR name = $1) ORDER BY key"
+    )
+    return dict(connection.rows(query, name))
+
+
+def _call(function: str, parameters: int, columns: str = "*") -> str:
+    return f"SELECT {columns} FROM bidprice.{function}({', '.join(f'${n + 1}' for n in range(parameters))})"
+
+
+def _handles(pools: Collection[Handle]) -> list[Array]:
+    return [Array.of_integers([pool[field] for pool in pools]) for field in range(2)]
+
+
+def _texts(values: Iterable[str]) -> Array:
+    return Array.of_bytes(list(map(str.encode, values)))
+
+
+def _columns(writes: Mapping[int, Writes]) -> tuple[list[Array], list[Array], list[Array]]:
+    """Those of the journal, the ids and the slots, in their tables' order. The pool's key leads each."""
+    entries = [
+        (key, position, sequence, checksum(body), kind, body)
+        for key, written in writes.items()
+        for position, kind, sequence, body in written.entries
+    ]
+    slots = [
+        (key, checksum(body), name.encode(), body)
+        for key, written in writes.items()
+        for name, body in written.slots.items()
+    ]
+    ids = [
+        Array.of_integers([key for key, written in writes.items() for _ in written.ids]),
+        Array.of_integers([sequence for written in writes.values() for sequence in written.ids.values()]),
+        _texts([order_id for written in writes.values() for order_id in written.ids]),
+    ]
+    return _transposed(entries, 5, 6), ids, _transposed(slots, 2, 4)
+
+
+def _transposed(rows: Sequence[tuple[Any, ...]], integers: int, width: int) -> list[Array]:
+    columns = list(zip(*rows, strict=True)) or [()] * width
+    return [*map(Array.of_integers, columns[:integers]), *map(Array.of_bytes, columns[integers:])]
