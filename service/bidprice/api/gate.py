@@ -5,16 +5,20 @@ here, as plain ASGI, by the same functions that FastAPI documents.
 """
 
 import time
-from collections.abc import Mapping
+from collections.abc import Awaitable, Callable, Mapping
+from functools import partial
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from bidprice.api import deciding
 from bidprice.api.access import Access, Role, role_needed
+from bidprice.api.forwarding import Request
 from bidprice.api.metrics import Requests
 from bidprice.api.problems import Refusal, Reply, problem
+from bidprice.api.routing import Router
 from bidprice.model.errors import BidpriceError, TooLarge, Unavailable
 from bidprice.model.limits import MAX_BODY_BYTES, MAX_HISTORY_BYTES, MAX_WAITING_BYTES
+from bidprice.runtime.cluster import ClusterNode
 from bidprice.runtime.service import Service
 
 _JSON = (b"content-type", b"application/json")
@@ -30,22 +34,28 @@ class Gate:
     def __init__(self, service: Service, access: Access, requests: Requests) -> None:
         self._service, self._access, self._requests = service, access, requests
         self._held_bytes = 0
+        self._router = Router(service.node, service) if isinstance(service.node, ClusterNode) else None
 
     async def serve(self, scope: Scope, receive: Receive, send: Send, app: ASGIApp) -> None:
         started, method, path = time.perf_counter(), scope["method"], scope["path"]
         headers = dict(scope["headers"])
         direct = _DIRECT.get(path) if method == "POST" else None
-        body = None
+        body, forwarded = None, False
         try:
             self._access.check(Role.CLIENT if direct else role_needed(method, path), headers)
             is_file = method == "PUT" and path.endswith("/history") and path.count("/") == 3
             body = await self._read(receive, headers, MAX_HISTORY_BYTES if is_file else MAX_BODY_BYTES)
             if not is_file:
                 _check_content_type(headers, body)
-            if not direct:
+            if self._router and self._router.concerns(method, path):
+                request = Request(method, path, scope["query_string"], headers, body)
+                here = partial(self._decide, direct, body) if direct else partial(_collect, app, scope, body)
+                reply, forwarded = await self._router.answer(request, here)
+            elif direct:
+                reply = Reply(200, [_JSON], await direct(self._service, body))
+            else:
                 await self._pass_on(scope, body, send, app, started)
                 return
-            reply = Reply(200, [_JSON], await direct(self._service, body))
         except BidpriceError as error:
             reply = problem(error)
             if body is None and reply.status in (413, 503):
@@ -54,11 +64,15 @@ class Gate:
             return
         finally:
             self._held_bytes -= len(body or b"")
-        reply.headers.append((b"content-length", b"%d" % len(reply.body)))
+        if reply.status != 204:
+            reply.headers.append((b"content-length", b"%d" % len(reply.body)))
         await send({"type": "http.response.start", "status": reply.status, "headers": reply.headers})
         await send({"type": "http.response.body", "body": reply.body})
-        route = getattr(scope.get("route"), "path", "other")
-        self._requests.note(path if direct else route, reply.status, time.perf_counter() - started)
+        route = "forwarded" if forwarded else path if direct else _route_of(scope)
+        self._requests.note(route, reply.status, time.perf_counter() - started)
+
+    async def _decide(self, direct: Callable[[Service, bytes], Awaitable[bytes]], body: bytes) -> Reply:
+        return Reply(200, [_JSON], await direct(self._service, body))
 
     async def _read(self, receive: Receive, headers: Mapping[bytes, bytes], limit: int) -> bytes:
         """The body, counted against the memory that all may take. The caller gives its length back."""
@@ -84,16 +98,33 @@ class Gate:
             raise
 
     async def _pass_on(self, scope: Scope, body: bytes, send: Send, app: ASGIApp, started: float) -> None:
-        async def replay() -> Message:
-            return {"type": "http.request", "body": body}
-
         async def noting(message: Message) -> None:
             if message["type"] == "http.response.start":
-                route = getattr(scope.get("route"), "path", "other")
-                self._requests.note(route, message["status"], time.perf_counter() - started)
+                self._requests.note(_route_of(scope), message["status"], time.perf_counter() - started)
             await send(message)
 
-        await app(scope, replay, noting)
+        await app(scope, partial(_replay, body), noting)
+
+
+async def _collect(app: ASGIApp, scope: Scope, body: bytes) -> Reply:
+    """The application's answer, held back: in a cluster, the lease is checked before it is sent."""
+    messages: list[Message] = []
+
+    async def keep(message: Message) -> None:
+        messages.append(message)
+
+    await app(scope, partial(_replay, body), keep)
+    start, *parts = messages
+    headers = [header for header in start["headers"] if header[0] != b"content-length"]
+    return Reply(start["status"], headers, b"".join(part.get("body", b"") for part in parts))
+
+
+async def _replay(body: bytes) -> Message:
+    return {"type": "http.request", "body": body}
+
+
+def _route_of(scope: Scope) -> str:
+    return getattr(scope.get("route"), "path", "other")
 
 
 def _too_large(limit: int) -> TooLarge:

@@ -6,7 +6,7 @@ import gc
 import logging
 import signal
 import socket
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Awaitable, Callable, Generator, Sequence
 
 import uvicorn
 from starlette.types import ASGIApp
@@ -14,18 +14,25 @@ from starlette.types import ASGIApp
 from bidprice.api.access import Access
 from bidprice.api.app import App
 from bidprice.core.past import line_up
+from bidprice.core.pool import PoolCore
 from bidprice.files.pool_file import PoolFile
-from bidprice.model.errors import InvalidInput
+from bidprice.model.errors import Conflict, InvalidInput, StoreDamaged
+from bidprice.model.settings import PoolSettings
+from bidprice.policies.history import History
+from bidprice.runtime.cluster import MadeElsewhere
 from bidprice.runtime.node import Node
 from bidprice.runtime.service import Service
 
 log = logging.getLogger("bidprice")
 
 DRAIN_SECONDS = 15
+_BACKLOG = 2048
 
 
 class Server(uvicorn.Server):
-    def __init__(self, app: ASGIApp) -> None:
+    def __init__(self, app: ASGIApp, stand_down: Callable[[], Awaitable[None]] | None = None) -> None:
+        """`stand_down` is run on a signal to stop, while requests are still taken."""
+        self._stand_down = stand_down
         config = uvicorn.Config(
             app,
             lifespan="off",
@@ -38,6 +45,11 @@ class Server(uvicorn.Server):
             timeout_graceful_shutdown=DRAIN_SECONDS,
         )
         super().__init__(config)
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        if self._stand_down:
+            await self._stand_down()
+        await super().shutdown(sockets)
 
     @contextlib.contextmanager
     def capture_signals(self) -> Generator[None, None, None]:
@@ -62,8 +74,8 @@ def bind(host: str, port: int) -> socket.socket:
     return listener
 
 
-def url_of(listener: socket.socket) -> str:
-    host, port = listener.getsockname()[:2]
+def url_of(listener: socket.socket, host: str | None = None) -> str:
+    host, port = host or listener.getsockname()[0], listener.getsockname()[1]
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
@@ -75,16 +87,19 @@ async def serve(
     ready: Callable[[str], None] = lambda url: None,
 ) -> None:
     """The kernels should be warm already. `ready` is given the service's address."""
+    if node.address:
+        listener.listen(_BACKLOG)  # other nodes may forward here as soon as this one has joined
     async with node:
         for file in files:
             await _add_pool(node, file)
-        server = Server(App(Service(node), access))
+        server = Server(App(Service(node), access), node.stand_down)
         # What is loaded by now lives for ever, and a request makes few cycles: spare both the collector.
         gc.collect()
         gc.freeze()
         gc.set_threshold(50_000, 10, 10)
-        listener.listen(2048)
-        log.info("serving", extra={"url": url_of(listener), "pools": len(node.pools)})
+        listener.listen(_BACKLOG)
+        about = {"advertised": node.address} if node.address else {"pools": len(node.pools)}
+        log.info("serving", extra={"url": url_of(listener), **about})
         ready(url_of(listener))
         await server.serve([listener])
     log.info("stopped")
@@ -94,10 +109,9 @@ async def _add_pool(node: Node, file: PoolFile) -> None:
     name, history = file.settings.id, line_up(file.history, file.settings)
     for warning in file.warnings:
         log.warning(warning, extra={"pool": name})
-    if name not in node.pools:
-        await node.create(file.settings, history)
+    stored = await _stored_or_made(node, file.settings, history)
+    if stored is None:
         return
-    stored = node.pool(name).core
     differences = [
         _difference(field, getattr(file.settings, field), getattr(stored.settings, field))
         for field in file.settings.differences(stored.settings)
@@ -108,6 +122,20 @@ async def _add_pool(node: Node, file: PoolFile) -> None:
         log.warning(
             f"the stored pool stands, though its file differs: {'; '.join(differences)}", extra={"pool": name}
         )
+
+
+async def _stored_or_made(node: Node, settings: PoolSettings, history: History) -> PoolCore | None:
+    """The stored pool, if there is one to compare with."""
+    try:
+        if stored := await node.stored(settings.id):
+            return stored
+        try:
+            await node.create(settings, history)
+        except (MadeElsewhere, Conflict):
+            return await node.stored(settings.id)
+    except StoreDamaged as error:  # only in a cluster, whose other pools are still served
+        log.error("a pool is damaged", extra={"pool": settings.id, "error": str(error)})
+    return None
 
 
 def _difference(field: str, given: object, stored: object) -> str:

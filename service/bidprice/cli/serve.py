@@ -1,17 +1,23 @@
 """`bidprice serve`."""
 
 import logging
+import math
+import socket
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from bidprice.cli.cluster_options import advertised
 from bidprice.cli.file_options import file_options
 from bidprice.cli.store_options import data_option, store_option
 from bidprice.files.options import ReadOptions
 from bidprice.model.errors import InvalidInput
+
+if TYPE_CHECKING:
+    from bidprice.runtime.node import Node
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -34,6 +40,17 @@ def _option(flag: str, **keywords: Any) -> Callable[[Command], Command]:
 @data_option
 @store_option
 @_option(
+    "--advertise",
+    metavar="URL",
+    help="On PostgreSQL, where other nodes reach this one.  [default: the bound address]",
+)
+@_option(
+    "--lease-seconds",
+    default=5.0,
+    type=click.FloatRange(1, 3600),
+    help="On PostgreSQL, how long a silent node keeps its pools.",
+)
+@_option(
     "--client-key", multiple=True, metavar="KEYS", help="Keys that may decide and read, comma-separated."
 )
 @_option("--admin-key", multiple=True, metavar="KEYS", help="Keys that may do everything, comma-separated.")
@@ -47,6 +64,8 @@ def serve(
     port: int,
     data: Path,
     store: str,
+    advertise: str | None,
+    lease_seconds: float,
     client_key: tuple[str, ...],
     admin_key: tuple[str, ...],
     allow_open_access: bool,
@@ -69,21 +88,36 @@ def serve(
 
     from bidprice.api import logs, server
     from bidprice.files.pool_file import read_pool_file
-    from bidprice.runtime.node import Node
     from bidprice.runtime.warm_up import warm_up
-    from bidprice.store.opening import open_store
 
     files = [read_pool_file(path, read_options) for path in pool_files]
     for name, count in Counter(file.settings.id for file in files).items():
         if count > 1:
             raise InvalidInput(f"{count} pool files have the id {name}: give each its own")
-    opened = open_store(store, data)
     with server.bind(host, port) as listener, logs.structured_logs(log_level):
+        node = _node(store, data, listener, advertise, lease_seconds, resolve_workers)
         logging.getLogger("bidprice").info(
             "loading the kernels; the first start compiles them, which takes a while"
         )
         warm_up()
-        uvloop.run(server.serve(Node(opened, workers=resolve_workers), access, listener, files))
+        uvloop.run(server.serve(node, access, listener, files))
+
+
+def _node(
+    store: str, data: Path, listener: socket.socket, advertise: str | None, lease_seconds: float, workers: int
+) -> "Node":
+    from bidprice.runtime.cluster import ClusterNode
+    from bidprice.runtime.node import Node
+    from bidprice.store.opening import is_postgres, open_member, open_store
+
+    if math.isnan(lease_seconds):
+        raise InvalidInput("must be a number", field="--lease-seconds")
+    if is_postgres(store):
+        member = open_member(store, advertised(advertise, listener, store), lease_seconds)
+        return ClusterNode(member, workers=workers)
+    if advertise:
+        raise InvalidInput("is for a cluster, which needs --store postgresql://...", field="--advertise")
+    return Node(open_store(store, data), workers=workers)
 
 
 def _keys(given: tuple[str, ...]) -> list[str]:

@@ -34,6 +34,9 @@ MEND_SECONDS = 0.25
 class Node:
     """Use as `async with`. The clock and the solver are passed in, so that tests can fake their faults."""
 
+    address: str | None = None
+    """Where other nodes reach this one, in a cluster."""
+
     def __init__(
         self,
         store: Store,
@@ -102,6 +105,10 @@ class Node:
         pool.check()
         return pool
 
+    async def stored(self, name: str) -> PoolCore | None:
+        """A pool, whichever node decides for it. Only to be read."""
+        return self.pool(name).core if name in self.pools else None
+
     async def create(self, settings: PoolSettings, history: History | None = None) -> bool:
         """Returns whether the pool is new. Raises `Conflict` if it exists with other settings."""
         async with self._listing:
@@ -113,7 +120,7 @@ class Node:
                         f"pool {settings.id} exists with another value", field=", ".join(differences)
                     )
                 return False
-            if len(self.pools) >= MAX_POOLS:
+            if self._count_pools() >= MAX_POOLS:
                 raise InvalidInput(f"there are already {MAX_POOLS} pools", field="id")
             # The letter keeps a spreadsheet from taking the ids that it begins for numbers.
             outbox = Outbox("o" + secrets.token_hex(6))
@@ -130,7 +137,7 @@ class Node:
             pool = self.pool(name)
             pool.dropped = True
             await self.in_store(self.store.delete, pool.handle)
-            del self.pools[name]
+            self.pools.pop(name, None)
             self._unswept = True
             log.info("pool deleted", extra={"pool": name})
 
@@ -156,6 +163,12 @@ class Node:
             if self.committer.fault:
                 log.info("the store is back")
             self.committer.fault = None
+
+    async def stand_down(self) -> None:
+        """Called on a signal to stop, while requests are still taken. A node on its own has nothing to do."""
+
+    def _count_pools(self) -> int:
+        return len(self.pools)
 
     async def _load_pools(self) -> None:
         stored = await self._thread.call(self.store.pools)

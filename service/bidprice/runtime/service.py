@@ -1,7 +1,7 @@
 """All that can be asked of a node's pools. The HTTP routes are a thin layer over this."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from bidprice.core import view
 from bidprice.core.bookings import Booking
@@ -87,20 +87,26 @@ class Service:
     # Pools
 
     async def summaries(self) -> list[PoolSummary]:
-        return [
+        """Of the pools that this node decides for."""
+        summaries = [
             PoolSummary(id=name) if pool.dropped else view.summary(pool.core)
             for name, pool in sorted(self.node.pools.items())
         ]
+        for summary in summaries:
+            summary.owner = self.node.address
+        return summaries
 
     async def state(self, name: str) -> PoolState:
-        return view.state((await self.node.current(name)).core, self.node.clock())
+        state = view.state((await self.node.current(name)).core, self.node.clock())
+        state.owner = self.node.address
+        return state
 
     async def settings(self, name: str) -> PoolSettings:
         return self.node.pool(name).core.settings
 
-    async def trace(self, name: str) -> PoolTrace:
+    async def trace(self, name: str, only: Sequence[str] = ()) -> PoolTrace:
         pool = await self.node.current(name)
-        return pool.trace.read(pool.core)
+        return pool.trace.read(pool.core, only)
 
     async def change(self, name: str, change: PoolChange) -> PoolSettings:
         def apply(core: PoolCore, _: Known) -> PoolSettings:

@@ -38,6 +38,11 @@ def frozen(store: Store) -> AbstractContextManager[None]:
     return store.frozen() if isinstance(store, Transactional) else contextlib.nullcontext()
 
 
+def atomic(store: Store) -> AbstractContextManager[None]:
+    """Within it, what is written to a store that nodes share is one transaction."""
+    return store.atomic() if isinstance(store, Transactional) else contextlib.nullcontext()
+
+
 @contextlib.contextmanager
 def _all_or_none(target: Store) -> Iterator[list[Handle]]:
     made: list[Handle] = []

@@ -21,6 +21,9 @@ class Renewal(NamedTuple):
 
 
 class SharedStore(Store, Transactional, Protocol):
+    def handle(self, name: str) -> Handle | None:
+        """Of any node's pool, for reading."""
+
     def claim(self, name: str) -> Handle | None:
         """Raise the epoch of a pool of this node's, before reading it. None if it is not this node's."""
 

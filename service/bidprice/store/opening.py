@@ -1,5 +1,6 @@
 """From `--store` and `--data` to a store."""
 
+from contextlib import closing
 from pathlib import Path
 
 from bidprice.model.errors import InvalidInput, StoreError
@@ -31,6 +32,15 @@ def open_member(url: str, address: str, lease_seconds: float) -> Member:
     from bidprice.store.postgres.leases import PostgresMember
 
     return PostgresMember(url, address, lease_seconds)
+
+
+def host_facing(url: str) -> str | None:
+    """The address from which this machine reaches PostgreSQL, unless that is by a Unix socket."""
+    _require_psycopg()
+    from bidprice.store.postgres.connection import Connection
+
+    with closing(Connection(url, timeout_seconds=10)) as connection:
+        return connection.local_host()
 
 
 def _require_psycopg() -> None:

@@ -81,6 +81,12 @@ class Connection:
         rows = self.rows(statement, *parameters)
         return rows[0][0] if rows else None
 
+    def local_host(self) -> str | None:
+        """This machine's address on the way to the server. A Unix socket has none."""
+        self.rows("SELECT")
+        name = self._connected().socket.getsockname()
+        return name[0] if isinstance(name, tuple) else None
+
     @contextlib.contextmanager
     def transaction(self, mode: str = "") -> Iterator[None]:
         """One within another is part of the outer one."""
@@ -121,7 +127,7 @@ class _Link:
 
     def __init__(self, settings: str) -> None:
         self._connection = psycopg.connect(settings, autocommit=True, prepare_threshold=None)
-        self._socket = socket.socket(fileno=os.dup(self._connection.fileno()))
+        self.socket = socket.socket(fileno=os.dup(self._connection.fileno()))
         self._transformer = Transformer(self._connection)
         self._used_at = time.monotonic()
         self._due_at: float | None = None
@@ -155,21 +161,21 @@ class _Link:
         if time.monotonic() - self._used_at < _IDLE_SECONDS:
             return False
         poll = select.poll()
-        poll.register(self._socket, select.POLLIN)
+        poll.register(self.socket, select.POLLIN)
         return bool(poll.poll(0))
 
     def close(self) -> None:
         self._closing.set()
         self._watcher.join()
         self._connection.close()
-        self._socket.close()
+        self.socket.close()
 
     def _watch(self) -> None:
         while not self._closing.wait(0.25):
             if (due_at := self._due_at) is not None and time.monotonic() > due_at:
                 self._overdue = True
                 with contextlib.suppress(OSError):
-                    self._socket.shutdown(socket.SHUT_RDWR)
+                    self.socket.shutdown(socket.SHUT_RDWR)
 
 
 def _pack(value: Parameter) -> tuple[int, bytes | None]:

@@ -25,7 +25,7 @@ class PostgresStore:
         node: int | None = None,
         timeout_seconds: float = _TOOL_TIMEOUT_SECONDS,
     ) -> None:
-        """It writes the pools of `node`. Without one it is a tool's, and writes only pools that no node has."""
+        """It writes the pools of `node`. Without one it is a tool's, and writes only those of no node."""
         self._node, self._read_only = node, read_only
         self._connection = Connection(url, timeout_seconds=timeout_seconds, read_only=read_only)
         try:
@@ -97,6 +97,10 @@ class PostgresStore:
 
     def atomic(self) -> AbstractContextManager[None]:
         return self._writer().transaction()
+
+    def handle(self, name: str) -> Handle | None:
+        rows = self._connection.rows("SELECT key, epoch FROM bidprice.pools WHERE name = $1", name)
+        return Handle(*rows[0]) if rows else None
 
     def claim(self, name: str) -> Handle | None:
         return next((Handle(*row) for row in self._write("claim", name)), None)
