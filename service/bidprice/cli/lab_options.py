@@ -30,13 +30,13 @@ _RESOURCES = click.IntRange(1, MAX_RESOURCES)
 TRIALS = click.IntRange(1, 10**6)
 
 
-class Positive(click.ParamType[float]):
+class Positive(click.types.FloatParamType):
     """`click.FloatRange` lets NaN through."""
 
     name = "number"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        number: float = click.FLOAT.convert(value, param, ctx)
+        number: float = super().convert(value, param, ctx)
         if not 0 < number < math.inf:
             self.fail(f"{value} is not a finite number above zero", param, ctx)
         return number
