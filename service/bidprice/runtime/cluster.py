@@ -197,7 +197,7 @@ class ClusterNode(Node):
             term, assigned = self.lease.term, self.lease.assigned
             try:
                 read = await self._loading.call(self._read_own, name)
-            except StoreError as error:
+            except Exception as error:
                 log.error("a pool could not be read", extra={"pool": name, "error": str(error)})
                 await asyncio.sleep(RENEW_SECONDS)
                 return

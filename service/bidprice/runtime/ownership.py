@@ -33,6 +33,7 @@ class Lease:
         self._deadline = 0.0
         self._stored_term: str | None = None
         self._complaint = ""
+        self._counts: Counter[str | None] = Counter()
         self.term = 0
         """Rises whenever the lease ends."""
         self.addresses: frozenset[str] = frozenset()
@@ -75,8 +76,7 @@ class Lease:
 
     def surplus(self) -> int:
         """How many pools this node should hand over now. Only the most loaded node has any."""
-        counts = Counter(self.owners.values())
-        loads = sorted((counts[address], address) for address in self.takers)
+        loads = sorted((self._counts[address], address) for address in self.takers)
         if not loads or loads[-1][1] != self._member.address or loads[-1][0] - loads[0][0] < 2:
             return 0
         fair_share = -(-sum(load for load, _ in loads) // len(loads))
@@ -106,6 +106,7 @@ class Lease:
         self.addresses, self.takers = renewal.addresses, renewal.takers
         if renewal.owners is not None:
             self.owners, address = renewal.owners, self._member.address
+            self._counts = Counter(self.owners.values())
             self.assigned = dict.fromkeys(name for name, owner in self.owners.items() if owner == address)
         return True
 
