@@ -6,7 +6,7 @@ The stores take turns, so that both meet the same noise. PostgreSQL, wrk and the
 import itertools
 import tempfile
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ import click
 import psutil
 
 from benchmarks.wrk import Result, orders_script, pool_settings, run_wrk
-from tests.support.postgres import Postgres
+from tests.support.postgres import Postgres, sql
 from tests.support.server import Server
 
 TARGET_RATIO = 0.6
@@ -67,22 +67,34 @@ def measure(servers: list[Any], load: Load, seconds: int, *, forwarded: bool = F
     return Run(result, result.rate * size, cpu_seconds / (result.requests * size))
 
 
-def in_turns(rounds: int, *ways: Callable[[], Run]) -> list[Run]:
-    """The median run of each way."""
-    runs = [[way() for way in ways] for _ in range(rounds)]
-    return [
-        sorted(way, key=lambda run: run.orders_per_second)[rounds // 2] for way in zip(*runs, strict=True)
-    ]
+def in_turns(rounds: int, *ways: Callable[[], Run]) -> list[tuple[Run, ...]]:
+    """The runs of each way."""
+    return list(zip(*([way() for way in ways] for _ in range(rounds)), strict=True))
 
 
-def compare_stores(sqlite: Any, postgres: Any, seconds: int, rounds: int) -> None:
-    print(
-        "| Load | SQLite, orders/s | PostgreSQL, orders/s | Ratio | p99, ms | Target |\n" + "|---" * 6 + "|"
-    )
+def median(runs: tuple[Run, ...]) -> Run:
+    return sorted(runs, key=lambda run: run.orders_per_second)[len(runs) // 2]
+
+
+def spent(database: Any) -> tuple[float, float]:
+    """PostgreSQL's seconds of processor, and its bytes of write-ahead log, so far."""
+    [(log_bytes,)] = sql(database.url(), "SELECT pg_current_wal_insert_lsn() - '0/0'")
+    server = psutil.Process(database.process.pid)
+    seconds = sum(server.cpu_times()[:4])  # with those of its processes that have ended
+    for child in server.children():
+        with suppress(psutil.NoSuchProcess):
+            seconds += sum(child.cpu_times()[:2])
+    return seconds, float(log_bytes)
+
+
+def compare_stores(sqlite: Any, postgres: Any, database: Any, seconds: int, rounds: int) -> None:
+    costs = []
+    print("| Load | SQLite, orders/s | PostgreSQL, orders/s | Ratio | p99 of each, ms | Target |")
+    print("|---" * 6 + "|")
     for load in LOADS:
-        embedded, shared = in_turns(
-            rounds, *(partial(measure, [node], load, seconds) for node in (sqlite, postgres))
-        )
+        before = spent(database)
+        runs = in_turns(rounds, *(partial(measure, [node], load, seconds) for node in (sqlite, postgres)))
+        embedded, shared = map(median, runs)
         ratio = shared.orders_per_second / embedded.orders_per_second
         print(
             f"| {load.name} | {embedded.orders_per_second:,.0f} | {shared.orders_per_second:,.0f} "
@@ -91,6 +103,14 @@ def compare_stores(sqlite: Any, postgres: Any, seconds: int, rounds: int) -> Non
             f"| {TARGET_RATIO}: {'met' if ratio >= TARGET_RATIO else 'MISSED'} |",
             flush=True,
         )
+        orders = sum(run.result.requests for run in runs[1]) * (load.batch or 1)
+        cpu, log = ((now - then) / orders for now, then in zip(spent(database), before, strict=True))
+        node_cpus = " | ".join(f"{run.cpu_seconds_per_order * 1e6:.1f}" for run in (embedded, shared))
+        costs.append(f"| {load.name} | {node_cpus} | {cpu * 1e6:.1f} | {log:.0f} |")
+    print(
+        "\n| For one order | Node on SQLite, µs | Node on PostgreSQL, µs | PostgreSQL, µs | Its log, bytes |"
+    )
+    print("|---" * 5 + "|", *costs, sep="\n")
 
 
 def compare_routes(nodes: list[Any], seconds: int, rounds: int) -> None:
@@ -98,7 +118,9 @@ def compare_routes(nodes: list[Any], seconds: int, rounds: int) -> None:
     print("|---" * 6 + "|")
     for load in (Load("one order at a time", None, True, 1), LOADS[1], LOADS[3]):
         ways = (partial(measure, nodes, load, seconds, forwarded=forwarded) for forwarded in (False, True))
-        for route, run in zip(("to the owner", "forwarded"), in_turns(rounds, *ways), strict=True):
+        for route, run in zip(
+            ("to the owner", "forwarded"), map(median, in_turns(rounds, *ways)), strict=True
+        ):
             latency = run.result.percentiles
             print(
                 f"| {load.name} | {route} | {run.orders_per_second:,.0f} | {latency[50] * 1e3:.2f} "
@@ -115,7 +137,7 @@ def main(seconds: int, rounds: int) -> None:
         database = stack.enter_context(Postgres())
         sqlite = stack.enter_context(Server("--data", stack.enter_context(tempfile.TemporaryDirectory())))
         with Server("--store", database.new_database()) as postgres:
-            compare_stores(sqlite, postgres, seconds, rounds)
+            compare_stores(sqlite, postgres, database, seconds, rounds)
         url = database.new_database()
         compare_routes([stack.enter_context(Server("--store", url)) for _ in range(2)], seconds, rounds)
 

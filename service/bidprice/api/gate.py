@@ -4,6 +4,7 @@ FastAPI's routing and dependencies cost more than a decision does, so the two de
 here, as plain ASGI, by the same functions that FastAPI documents.
 """
 
+import asyncio
 import time
 from collections.abc import Awaitable, Callable, Mapping
 from functools import partial
@@ -103,7 +104,7 @@ class Gate:
                 self._requests.note(_route_of(scope), message["status"], time.perf_counter() - started)
             await send(message)
 
-        await app(scope, partial(_replay, body), noting)
+        await app(scope, _replay(body), noting)
 
 
 async def _collect(app: ASGIApp, scope: Scope, body: bytes) -> Reply:
@@ -113,14 +114,20 @@ async def _collect(app: ASGIApp, scope: Scope, body: bytes) -> Reply:
     async def keep(message: Message) -> None:
         messages.append(message)
 
-    await app(scope, partial(_replay, body), keep)
+    await app(scope, _replay(body), keep)
     start, *parts = messages
     headers = [header for header in start["headers"] if header[0] != b"content-length"]
     return Reply(start["status"], headers, b"".join(part.get("body", b"") for part in parts))
 
 
-async def _replay(body: bytes) -> Message:
-    return {"type": "http.request", "body": body}
+def _replay(body: bytes) -> Receive:
+    """The body once, and then silence: a response that listens for a disconnect would otherwise spin."""
+    messages: list[Message] = [{"type": "http.request", "body": body}]
+
+    async def receive() -> Message:
+        return messages.pop() if messages else await asyncio.Future[Message]()
+
+    return receive
 
 
 def _route_of(scope: Scope) -> str:
