@@ -13,7 +13,7 @@ from bidprice.api.problems import documented
 from bidprice.api.schemas import json_body
 from bidprice.files.options import ReadOptions
 from bidprice.files.order_file import read_orders
-from bidprice.model.errors import InvalidInput
+from bidprice.model.errors import Conflict, InvalidInput
 from bidprice.model.fields import POOL_ID_PATTERN
 from bidprice.model.settings import Moment, PoolChange, PoolSettings
 from bidprice.model.state import HistoryReceipt, PoolState, PoolSummary, SeasonTotals
@@ -102,7 +102,7 @@ async def delete_pool(service: TheService, id: PoolName) -> None:
     await service.node.delete(id)
 
 
-@router.put("/pools/{id}/history", responses=documented(404, 413, 422), openapi_extra=_ORDER_FILE)
+@router.put("/pools/{id}/history", responses=documented(404, 409, 413, 422), openapi_extra=_ORDER_FILE)
 async def set_history(
     service: TheService,
     request: Request,
@@ -114,6 +114,9 @@ async def set_history(
     given = QueryParams([pair for pair in request.query_params.multi_items() if pair[0] != "opens_at"])
     options, settings = ReadOptions.parse(given), await service.settings(id)
     file = await asyncio.to_thread(read_orders, body, settings, options, name="body")
+    names = list(settings.resources)
+    if list((await service.settings(id)).resources)[: len(names)] != names:
+        raise Conflict("the pool was made again, with other resources, while its history was read")
     opens = settings.timestamp(opens_at) if opens_at else None
     seasons = await service.set_history(id, [replace(season, opens_at=opens) for season in file.seasons])
     return HistoryReceipt(
@@ -144,6 +147,13 @@ async def prune_seasons(service: TheService, id: PoolName, before: Annotated[int
 
 
 @router.get("/pools/{id}/trace", responses=documented(404, 422))
-async def trace(service: TheService, id: PoolName) -> PoolTrace:
+async def trace(
+    service: TheService,
+    id: PoolName,
+    resource: Annotated[
+        list[str] | None,
+        Query(max_length=100, description="Only these resources; unknown names are passed over."),
+    ] = None,
+) -> PoolTrace:
     """Prices and remaining capacity over this season, since this process took the pool up."""
-    return await service.trace(id)
+    return await service.trace(id, resource or ())

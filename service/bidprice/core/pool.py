@@ -178,9 +178,7 @@ class PoolCore:
                 raise result
             result.check(len(self.catalog.names))
         except Exception as error:
-            resolves.failed += 1
-            resolves.last_error = f"{type(error).__name__}: {error}"[:500]
-            self.pricing.planner = self.pricing.policy.planner()  # its working set may be half updated
+            self.fail_resolve(error)
             return False
         if self.outbox:
             self.outbox.prices_changed = True
@@ -195,6 +193,11 @@ class PoolCore:
         )
         resolves.total_lag_orders += resolves.last_lag_orders
         return True
+
+    def fail_resolve(self, error: Exception) -> None:
+        self.resolves.failed += 1
+        self.resolves.last_error = f"{type(error).__name__}: {error}"[:500]
+        self.pricing.planner = self.pricing.policy.planner()  # its working set may be half updated
 
     # Recovery, which decides nothing again
 

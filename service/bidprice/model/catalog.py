@@ -51,11 +51,16 @@ class Catalog:
         """For a retry, whose list may date from before the pool gained resources."""
         return amounts + [0.0] * (len(self.names) - len(amounts))
 
-    def orders(self, bodies: Sequence[Mapping[str, Any]], field: str = "orders[{}].demand") -> Orders:
+    def orders(self, bodies: Iterable[Mapping[str, Any]], field: str = "orders[{}].demand") -> Orders:
         """From bodies whose `reward` and `demand` have passed their field types."""
-        if len(bodies) >= _MANY and (orders := self._all_at_once(bodies)) is not None:
+        if (
+            isinstance(bodies, list)
+            and len(bodies) >= _MANY
+            and (orders := self._all_at_once(bodies)) is not None
+        ):
             return orders
         starts = [0]
+        rewards: list[float] = []
         resources: list[int] = []
         amounts: list[float] = []
         for body in bodies:
@@ -65,10 +70,11 @@ class Catalog:
                 raise InvalidInput(
                     error.detail, field=field.format(len(starts) - 1) + (error.field or "")
                 ) from None
+            rewards.append(body["reward"])
             resources += demand
             amounts += demand.values()
             starts.append(len(amounts))
-        return Orders.from_lists([body["reward"] for body in bodies], starts, resources, amounts)
+        return Orders.from_lists(rewards, starts, resources, amounts)
 
     def _all_at_once(self, bodies: Sequence[Mapping[str, Any]]) -> Orders | None:
         """The same without a loop in Python; None if the demands mix forms, or one is at fault."""

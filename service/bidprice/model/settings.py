@@ -1,11 +1,20 @@
 """A pool's settings, and a change to them."""
 
+import re
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from bidprice.model import limits
 from bidprice.model.calendar import Period, Window, window_at
@@ -32,7 +41,14 @@ def _plausible(moment: datetime) -> datetime:
     return moment
 
 
-Moment = Annotated[datetime, AfterValidator(_plausible)]
+def _not_digits(given: object) -> object:
+    """Pydantic would read "20260704" as seconds since 1970."""
+    if isinstance(given, str) and re.fullmatch(r"[-+\d][\d.]*", given):
+        raise ValueError("must be a time such as 2026-07-04T09:00:00Z")
+    return given
+
+
+Moment = Annotated[datetime, BeforeValidator(_not_digits), AfterValidator(_plausible)]
 Amounts = Annotated[dict[ResourceName, Amount], Field(max_length=limits.MAX_RESOURCES)]
 StepConstant = Annotated[Amount, Field(gt=0)]
 

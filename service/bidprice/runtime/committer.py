@@ -187,6 +187,8 @@ class Committer:
         if isinstance(known, StoreDamaged):
             share.refuse(f"the store is damaged: {known}")
             share.sales, share.errands, known = [], [e for e in share.errands if e.answer.cancelled()], {}
+        if self.fault:  # the look-up stalled, and its callers have had a 503: do not sell to them now
+            share.sales = [sale for sale in share.sales if not sale.answer.done()]
         try:
             pool.core.advance(now)
             share.results = [_attempt(errand, pool.core, known) for errand in share.errands]

@@ -51,7 +51,13 @@ class Resolvers:
 
 
 def _swap(result: Plan | Exception, seconds: float, core: PoolCore, _: Known) -> None:
-    error = core.resolves.last_error
-    core.end_resolve(result, seconds)
-    if core.resolves.last_error != error:
+    policy, last_error = core.pricing.policy, core.resolves.last_error
+    before = {name: array.copy() for name, array in policy.save().items()}
+    try:
+        core.end_resolve(result, seconds)
+    except Exception as error:
+        # A plan that breaks half way in must not cost the orders of its group their answers.
+        policy.load(before)
+        core.fail_resolve(error)
+    if core.resolves.last_error != last_error:
         log.warning("a re-solve failed", extra={"pool": core.settings.id, "error": core.resolves.last_error})
