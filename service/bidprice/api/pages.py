@@ -1,27 +1,48 @@
 """The dashboard and the API's docs, served from installed files with nothing loaded from outside."""
 
+import asyncio
 from importlib.resources import files
 
 from fastapi import FastAPI
 from fastapi.openapi.docs import get_swagger_ui_html
-from fastapi.responses import HTMLResponse
+from fastapi.responses import HTMLResponse, Response
 from starlette.staticfiles import StaticFiles
+from starlette.types import Receive, Scope, Send
 
-_DASHBOARD_POLICY = "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; form-action 'none'"
+_POLICY = (
+    "default-src 'self'{}; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'; form-action 'none'"
+)
+_HEADERS = {
+    "Content-Security-Policy": _POLICY.format(""),
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",  # or a browser would mix two releases' scripts after an upgrade
+}
+_DOCS_POLICY = _POLICY.format(" 'unsafe-inline'")  # Swagger UI starts from a script in the page
+
+
+class _Files(StaticFiles):
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        # A file's response reads until the client leaves. The gate has read all there is, so let it wait.
+        await super().__call__(scope, asyncio.Future, send)
+
+    async def get_response(self, path: str, scope: Scope) -> Response:
+        response = await super().get_response(path, scope)
+        response.headers.update(_HEADERS)
+        return response
 
 
 def add_pages(app: FastAPI) -> None:
-    app.mount("/static/swagger", StaticFiles(packages=[("fastapi_swagger", "resources")]))
-    app.mount("/static", StaticFiles(packages=[("bidprice.api", "static")]))
+    app.mount("/static/swagger", _Files(packages=[("fastapi_swagger", "resources")]))
+    app.mount("/static", _Files(packages=[("bidprice.api", "static")]))
 
     @app.get("/", include_in_schema=False)
     async def dashboard() -> HTMLResponse:
         page = files("bidprice.api").joinpath("static/index.html").read_bytes()
-        return HTMLResponse(page, headers={"Content-Security-Policy": _DASHBOARD_POLICY})
+        return HTMLResponse(page, headers=_HEADERS)
 
     @app.get("/docs", include_in_schema=False)
     async def docs() -> HTMLResponse:
-        return get_swagger_ui_html(
+        page = get_swagger_ui_html(
             openapi_url="openapi.json",
             title="Bidprice API",
             swagger_js_url="static/swagger/swagger-ui-bundle.js",
@@ -29,3 +50,5 @@ def add_pages(app: FastAPI) -> None:
             swagger_favicon_url="static/swagger/favicon-32x32.png",
             swagger_ui_parameters={"validatorUrl": None},
         )
+        page.headers.update(_HEADERS | {"Content-Security-Policy": _DOCS_POLICY})
+        return page

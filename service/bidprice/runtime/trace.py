@@ -1,5 +1,6 @@
 """A season's prices and stock over time, for the dashboard. Kept in memory only."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -56,10 +57,11 @@ class Trace:
         if len(self._points) > max(16, min(MAX_POINTS, _MAX_CELLS // len(pool.catalog.names))):
             self._points, self._spacing = self._points[::2], 2 * self._spacing
 
-    def read(self, pool: PoolCore) -> PoolTrace:
-        """Up to the pool as it stands."""
-        points, names = [*self._points, _point(pool)], pool.catalog.names
-        prices, remaining = np.zeros((2, len(names), len(points)))
+    def read(self, pool: PoolCore, only: Sequence[str] = ()) -> PoolTrace:
+        """Up to the pool as it stands. `only` names the resources wanted, if not all are."""
+        points, index = [*self._points, _point(pool)], pool.catalog.index
+        chosen = {name: index[name] for name in only if name in index} if only else index
+        prices, remaining = np.zeros((2, len(index), len(points)))
         for n, point in enumerate(points):  # earlier ones may have fewer resources
             prices[: len(point.prices), n], remaining[: len(point.prices), n] = point.prices, point.remaining
         return PoolTrace(
@@ -69,7 +71,7 @@ class Trace:
             resolves=[point.resolves for point in points],
             resources={
                 name: ResourceTrace(price=prices[i].tolist(), remaining=remaining[i].tolist())
-                for i, name in enumerate(names)
+                for name, i in chosen.items()
             },
         )
 

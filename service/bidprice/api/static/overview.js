@@ -1,0 +1,55 @@
+// A pool's name, its headline figures, and the health of its re-solves.
+
+import { byId, element, reconcile, say, write } from "./dom.js";
+import { amount, count, counted, duration, percent } from "./format.js";
+
+const SLOW_RESOLVE_SECONDS = 5;
+
+export function showOverview(state) {
+  document.title = `${state.pool} · Bidprice`;
+  write(byId("pool-name"), state.pool);
+  const tones = { open: "good", paused: "warn", closed: "warn" };
+  reconcile(byId("facts"), facts(state), (text) => element("span", { className: tones[text] ?? "" }, text));
+  const figures = tiles(state);
+  reconcile(byId("tiles"), Object.keys(figures), tile, ({ children }, name) => {
+    write(children[1], figures[name][0]);
+    write(children[2], figures[name][1]);
+  });
+  say(byId("resolve-error"), resolveTrouble(state.resolves));
+}
+
+function tile(name) {
+  return element("div", { className: "card" }, element("span", {}, name), element("strong"), element("small"));
+}
+
+function facts({ status, policy, season, closes_at, pace, owner }) {
+  const when = { dateStyle: "medium", timeStyle: "short" };
+  return [
+    status,
+    `policy ${policy}`,
+    season > 1 && `season ${count(season)}`,
+    closes_at && `until ${new Date(closes_at).toLocaleString(undefined, when)}`,
+    pace.history_seasons && `learns from ${counted(pace.history_seasons, "past season")}`,
+    owner && `owner ${owner}`,
+  ].filter(Boolean);
+}
+
+function tiles({ revenue, orders, accepted, cancelled, holds, pace, resolves }) {
+  const changes = [cancelled && `${count(cancelled)} cancelled`, holds && `${count(holds)} on hold`];
+  const { completed, last_seconds, last_lag_orders } = resolves;
+  const last = `last ${duration(last_seconds)}, ${counted(last_lag_orders, "order")} late`;
+  return {
+    Revenue: [amount(revenue, 1e8), changes.filter(Boolean).join(", ") || "this season"],
+    Orders: [amount(orders, 1e8), `${percent(Math.min(1, pace.progress))} of the season`],
+    Acceptance: [orders ? percent(accepted / orders) : "–", `${count(accepted)} accepted`],
+    "Re-solves": [count(completed), last_seconds == null ? "none yet" : last],
+    "Age of prices": [duration(resolves.price_age_seconds), `${counted(resolves.price_age_orders, "order")} since`],
+  };
+}
+
+function resolveTrouble({ failed, last_error, running_seconds }) {
+  return [
+    failed && `${counted(failed, "re-solve")} failed${last_error ? `; the last error was: ${last_error}` : ""}.`,
+    running_seconds > SLOW_RESOLVE_SECONDS && `A re-solve has been running for ${duration(running_seconds)}.`,
+  ].filter(Boolean).join(" ");
+}
