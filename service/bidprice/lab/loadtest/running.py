@@ -1,0 +1,148 @@
+"""A load test from end to end: a pool, the sending, and the reckoning."""
+
+import gc
+import math
+import secrets
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, replace
+
+import uvloop
+
+from bidprice.client import Client
+from bidprice.lab.loadtest.ledger import Books, Ledger
+from bidprice.lab.loadtest.load import MAX_ORDERS, Load
+from bidprice.lab.loadtest.report import Generator, Report, Resolving
+from bidprice.lab.loadtest.sending import Sender, Target, Timing
+from bidprice.lab.loadtest.tally import Tally
+from bidprice.lab.loadtest.workload import FileSource, PaperSource, Workload
+from bidprice.model.errors import AccessDenied, BidpriceError, NotFound
+from bidprice.model.settings import PolicyName
+
+Meter = Callable[[int | None], AbstractContextManager[Callable[[int], object]]]
+"""Given the number of orders, if that is known, opens something to report progress to."""
+
+_TRIAL_SECONDS = 1.0
+_HEADROOM = 1.5  # a season that is cut short is measured fairly; one that is overrun is not
+
+
+def _no_meter(total: int | None) -> AbstractContextManager[Callable[[int], object]]:
+    return nullcontext(lambda count: None)
+
+
+def load_test(
+    url: str,
+    load: Load,
+    source: PaperSource | FileSource | None = None,
+    *,
+    pool: str | None = None,
+    policy: PolicyName | None = None,
+    key: str | None = None,
+    stop: threading.Event | None = None,
+    meter: Meter = _no_meter,
+) -> Report:
+    """Sends to `pool`, or else to a scratch pool that runs `policy`. Setting `stop` ends it early."""
+    source = source or PaperSource()
+    with Client(url, key=key, timeout_seconds=30, retry_seconds=0) as probe:
+        # Without retries, so that a wrong address is told at once.
+        probe.pools()
+        existing = probe.settings(pool=pool) if pool else None
+    with Client(url, key=key) as client:
+        run = _Run(client, url, key, pool, policy, stop or threading.Event())
+        if load.count or not load.seconds:
+            workload = source.workload(load.count, existing)
+            return run.measure(load, workload, load.count or workload.settings.horizon, meter)
+        horizon = MAX_ORDERS if pool else run.estimate(load, source.workload(None, None), load.seconds)
+        return run.measure(load, source.workload(horizon, existing), None, meter)
+
+
+@dataclass(frozen=True)
+class _Run:
+    client: Client
+    url: str
+    key: str | None
+    pool: str | None
+    policy: PolicyName | None
+    stop: threading.Event
+
+    def estimate(self, load: Load, workload: Workload, seconds: float) -> int:
+        """A scratch pool needs a horizon, so a short trial finds how many orders the time will hold."""
+        trial = replace(load, seconds=min(seconds, _TRIAL_SECONDS))
+        with self._pool(workload, []) as name:
+            _, timing = self._send(name, trial, workload, None, _no_meter)
+        return min(MAX_ORDERS, math.ceil(_HEADROOM * seconds * max(timing.orders, 1) / timing.seconds))
+
+    def measure(self, load: Load, workload: Workload, count: int | None, meter: Meter) -> Report:
+        warnings, books = list(workload.warnings), None
+        with self._pool(workload, warnings) as name:
+            settings, before = self.client.settings(pool=name), self.client.state(pool=name)
+            tally, timing = self._send(name, load, workload, count, meter)
+            try:
+                books = Books(settings, before, self.client.state(pool=name), workload.stock, tally)
+                ledger = books.check(shared=bool(self.pool))
+            except BidpriceError as error:
+                ledger = Ledger("failed", [f"it could not be read: {error}"])
+        warnings += _cautions(tally, math.ceil((count or 0) / load.batch), books)
+        latency = (tally.since_due if load.rate else tally.since_sent).milliseconds()
+        return Report(
+            pool=name,
+            load=load,
+            requests=tally.requests,
+            orders=tally.orders,
+            accepted=sum(tally.accepted),
+            seconds=timing.seconds,
+            requests_per_second=(tally.requests - tally.errors.total()) / timing.seconds,
+            orders_per_second=timing.orders / timing.seconds,
+            latency_ms=latency,
+            latency_since_sent_ms=tally.since_sent.milliseconds(),
+            errors=tally.errors.total(),
+            errors_by_kind=dict(tally.errors),
+            resolves=Resolving.between(before.resolves, books.after.resolves) if books else None,
+            earnings=books.earnings() if books and tally.orders and ledger.status == "ok" else None,
+            ledger=ledger,
+            generator=Generator.of(timing, latency["p99"]),
+            warnings=warnings,
+        )
+
+    def _send(
+        self, pool: str, load: Load, workload: Workload, count: int | None, meter: Meter
+    ) -> tuple[Tally, Timing]:
+        sender = Sender(Target(self.url, self.key, pool), load, workload, count or MAX_ORDERS, self.stop)
+        gc.freeze()  # a full collection would stall the generator, and be counted against the service
+        try:
+            with meter(count) as progress:
+                return sender.tally, uvloop.run(sender.run(progress))
+        finally:
+            gc.unfreeze()
+
+    @contextmanager
+    def _pool(self, workload: Workload, warnings: list[str]) -> Iterator[str]:
+        if self.pool:
+            yield self.pool
+            return
+        name = f"loadtest-{secrets.token_hex(4)}"
+        settings = workload.settings.replace(id=name, policy=self.policy or workload.settings.policy)
+        try:
+            self.client.create_pool(pool=name, **settings.model_dump(exclude_defaults=True))
+            if workload.history:
+                self.client.set_history(workload.history_file(), pool=name)
+            yield name
+        except AccessDenied:
+            raise AccessDenied("a scratch pool needs an admin key: give one, or name a pool") from None
+        finally:
+            try:
+                self.client.delete_pool(pool=name)
+            except NotFound:
+                pass
+            except BidpriceError as error:
+                warnings.append(f"the scratch pool {name} could not be deleted: {error}")
+
+
+def _cautions(tally: Tally, planned_requests: int, books: Books | None) -> Iterator[str]:
+    if tally.requests < planned_requests:
+        yield f"it ended with {planned_requests - tally.requests:,} of {planned_requests:,} requests unsent"
+    if tally.first_refusal:
+        yield f"the first refusal was {tally.first_refusal!r}"
+    if books and not books.settings.timed and books.after.orders > (books.settings.horizon or 0):
+        yield f"the pool expected {books.settings.horizon:,} orders and got more, which adds to its regret"

@@ -1,0 +1,147 @@
+"""The orders that a load test sends, and a pool to suit them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from bidprice.client.ids import new_ids
+from bidprice.files.options import DETECT, ReadOptions
+from bidprice.files.order_file import read_orders
+from bidprice.files.pool_file import PoolFile, read_pool_file
+from bidprice.lab.inputs import Input
+from bidprice.model.errors import InvalidInput
+from bidprice.model.limits import MAX_AMOUNT
+from bidprice.model.orders import Orders, Season
+from bidprice.model.settings import PoolSettings
+
+_USUAL_ORDERS = 100_000
+_MAX_STOCK_AMOUNTS = 10**7  # a longer run goes round its orders again
+_BLOCK_AMOUNTS = 500  # encoded at a time: enough to be cheap, too few to delay a request
+_ENCODER = msgspec.json.Encoder()
+
+
+class Request(NamedTuple):
+    first: int
+    """The place of its first order in the run."""
+    size: int
+    body: bytes
+
+
+class _Order(msgspec.Struct, omit_defaults=True, gc=False):
+    reward: float
+    demand: list[float] | dict[str, float]
+    id: str | None = None
+    pool: str | None = None
+    season: int | None = None
+
+
+@dataclass(frozen=True)
+class Workload:
+    """Order j of a run is order j of the stock, which repeats."""
+
+    settings: PoolSettings
+    """For a scratch pool. Its horizon is the length of the run, unless that is cut short."""
+    stock: Orders
+    history: Sequence[Season] = ()
+    warnings: list[str] = field(default_factory=list)
+
+    def requests(self, pool: str, count: int, batch: int, *, ids: bool) -> Iterator[Request]:
+        stem = new_ids(1)[0][:-4]
+        block = (
+            batch if batch > 1 else max(1, _BLOCK_AMOUNTS * len(self.stock) // (len(self.stock.amounts) + 1))
+        )
+        names = list(self.settings.resources)
+        for first in range(0, count, block):
+            places = range(first, min(first + block, count))
+            orders = _spelled(self.stock.take(np.arange(first, places.stop) % len(self.stock)), names)
+            for place, order in zip(places, orders, strict=True):
+                order.id = f"{stem}{place:08x}" if ids else None
+                order.pool = pool if batch == 1 else None
+            if batch == 1:
+                yield from map(Request, places, [1] * len(orders), map(_ENCODER.encode, orders))
+            else:
+                yield Request(first, len(orders), _ENCODER.encode({"pool": pool, "orders": orders}))
+
+    def history_file(self) -> bytes:
+        lines = []
+        for number, season in enumerate(self.history, 1):
+            for order in _spelled(season.orders, list(self.settings.resources)):
+                order.season = number
+                lines.append(order)
+        return _ENCODER.encode_lines(lines)
+
+
+@dataclass(frozen=True)
+class PaperSource:
+    """One of the paper's inputs. A pool that already exists sets the number of resources."""
+
+    name: str = "I"
+    resources: int = 5
+    resources_per_order: int | None = None
+    seed: int = 0
+
+    def workload(self, count: int | None, existing: PoolSettings | None) -> Workload:
+        count = count or _USUAL_ORDERS
+        resources = len(existing.resources) if existing else self.resources
+        drawn = min(count, _MAX_STOCK_AMOUNTS // max(1, self.resources_per_order or resources))
+        settings, stock = Input(self.name, resources, drawn, self.resources_per_order).draw(self.seed)
+        if existing and settings.allow_negative_demand and not existing.allow_negative_demand:
+            raise InvalidInput(f"has negative demands, which pool {existing.id} refuses", field="input")
+        return Workload(
+            _counted(existing, count) if existing else _counted(settings, count, count / drawn), stock
+        )
+
+
+@dataclass(frozen=True)
+class FileSource:
+    """An order file's first season. A scratch pool is made like the one in `pool_file`."""
+
+    order_file: Path
+    pool_file: Path | None = None
+    options: ReadOptions = DETECT
+
+    def workload(self, count: int | None, existing: PoolSettings | None) -> Workload:
+        if existing:
+            pool = PoolFile(existing, [], [])
+        elif self.pool_file:
+            pool = read_pool_file(self.pool_file, self.options)
+        else:
+            raise InvalidInput("an order file needs --pool-file for a scratch pool, or --pool to name one")
+        file = read_orders(self.order_file, pool.settings, self.options)
+        if not file.seasons or not len(stock := file.seasons[0].orders):
+            raise InvalidInput(f"{self.order_file}: there are no orders")
+        warnings = [*pool.warnings, *file.warnings]
+        if len(file.seasons) > 1:
+            warnings.append(f"only the first of the file's {len(file.seasons)} seasons is sent")
+        if count is None or count <= len(stock):
+            return Workload(_counted(pool.settings, len(stock)), stock, pool.history, warnings)
+        if pool.history:
+            warnings.append("the pool's history is left out, since the season is sent more than once")
+        return Workload(_counted(pool.settings, count, count / len(stock)), stock, (), warnings)
+
+
+def _counted(settings: PoolSettings, horizon: int, scale: float = 1.0) -> PoolSettings:
+    """A load test is over long before a calendar would matter, so its season goes by count."""
+    resources, overbooking = (
+        {name: min(amount * scale, MAX_AMOUNT) for name, amount in amounts.items()}
+        for amounts in (settings.resources, settings.overbooking)
+    )
+    untimed = {"opens_at": None, "closes_at": None, "renew": None, "paused": False}
+    return settings.replace(resources=resources, overbooking=overbooking, horizon=horizon, **untimed)
+
+
+def _spelled(orders: Orders, names: list[str]) -> list[_Order]:
+    """With demands as lists if every order asks for every resource, and else by name."""
+    rewards, amounts = orders.rewards.tolist(), orders.amounts[orders.span]
+    if len(amounts) == len(orders) * len(names):
+        return list(map(_Order, rewards, amounts.reshape(-1, len(names)).tolist()))
+    cells = list(
+        zip([names[i] for i in orders.resources[orders.span].tolist()], amounts.tolist(), strict=True)
+    )
+    bounds = pairwise((orders.starts - orders.starts[0]).tolist())
+    return list(map(_Order, rewards, (dict(cells[start:stop]) for start, stop in bounds)))
