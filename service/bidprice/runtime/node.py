@@ -52,6 +52,7 @@ class Node:
         self.committer = Committer(store, self._thread, clock, self._applied)
         self._resolvers = Resolvers(solve, self.committer.tell)
         self._listing = asyncio.Lock()  # held while the set of pools changes
+        self._deleting: LivePool | None = None
         self._unswept = True
         self._tasks: list[asyncio.Task[None]] = []
 
@@ -84,9 +85,8 @@ class Node:
         """Why the node is not ready, if it is not."""
         if self.committer.fault:
             return self.committer.fault
-        return next(
-            (f"pool {name} is being read back" for name, pool in self.pools.items() if pool.dropped), None
-        )
+        dropped = (pool for pool in self.pools.values() if pool.dropped and pool is not self._deleting)
+        return next((f"pool {pool.name} is being read back" for pool in dropped), None)
 
     def pool(self, name: str) -> LivePool:
         pool = self.pools.get(name)
@@ -135,8 +135,11 @@ class Node:
     async def delete(self, name: str) -> None:
         async with self._listing:
             pool = self.pool(name)
-            pool.dropped = True
-            await self.in_store(self.store.delete, pool.handle)
+            pool.dropped, self._deleting = True, pool
+            try:
+                await self.in_store(self.store.delete, pool.handle)
+            finally:
+                self._deleting = None
             self.pools.pop(name, None)
             self._unswept = True
             log.info("pool deleted", extra={"pool": name})
