@@ -23,7 +23,7 @@ def sell(pool: PoolCore, token: str, sales: Sequence[Sale], ids: list[str], know
         bodies = [body for sale in sales for body in sale.orders]
         try:
             orders = pool.catalog.orders(bodies)
-            _check_holds(pool, bodies, orders, "")
+            _check_holds(pool, bodies, orders, "", bodies)
         except BidpriceError:
             pass
         else:
@@ -60,7 +60,7 @@ def _sell_one(pool: PoolCore, token: str, sale: Sale, known: Known) -> list[Answ
         if first != contents[j]:
             raise Conflict("is already used by an order with other content", field=field)
     new = [bodies[j] for j in fresh.values()]
-    _check_holds(pool, bodies, orders, prefix, len(new))
+    _check_holds(pool, bodies, orders, prefix, new)
     answers = dict(zip(fresh, _decide(pool, token, new, pool.catalog.orders(new)), strict=True))
     for key, j in fresh.items():
         if isinstance(key, str):
@@ -79,9 +79,8 @@ def _widened(body: Order, pool: PoolCore, known: Known) -> Order:
     return body
 
 
-def _check_holds(
-    pool: PoolCore, bodies: list[Order], orders: Orders, prefix: str, fresh: int | None = None
-) -> None:
+def _check_holds(pool: PoolCore, bodies: list[Order], orders: Orders, prefix: str, new: list[Order]) -> None:
+    """`new` is those of the bodies that are not retries."""
     held = [j for j, body in enumerate(bodies) if body.get("hold_seconds")]
     if pool.settings.allow_negative_demand:
         for j in held:
@@ -90,7 +89,7 @@ def _check_holds(
                 raise InvalidInput(
                     "cannot go with a negative demand", field=prefix.format(j) + "hold_seconds"
                 )
-    if held and len(pool.holds.open) + min(len(held), len(held) if fresh is None else fresh) > MAX_OPEN_HOLDS:
+    if held and len(pool.holds.open) + sum(bool(body.get("hold_seconds")) for body in new) > MAX_OPEN_HOLDS:
         raise Unavailable(f"the pool has {len(pool.holds.open)} open holds, and may have {MAX_OPEN_HOLDS}")
 
 

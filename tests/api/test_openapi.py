@@ -1,0 +1,36 @@
+"""Schemathesis, on the document that a real server publishes."""
+
+import subprocess
+import sys
+
+from tests.support.server import Server, environment
+
+CONFIG = """
+[checks]
+# What a schema cannot say is refused too: a resource that the pool lacks, a list of the wrong length.
+positive_data_acceptance.enabled = false
+"""
+KEY = {"authorization": "Bearer key"}
+
+
+def test_no_server_error_and_no_mismatch(tmp_path):
+    (tmp_path / "schemathesis.toml").write_text(CONFIG)
+    with Server("--store", "memory", "--admin-key", "key") as server:
+        settings = {"resources": {"seats": 180}, "horizon": 1000}
+        server.http.put("/pools/default", json=settings, headers=KEY).raise_for_status()
+        command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"]
+        command += ["--checks=all", "--seed=1", "--max-examples=15", "--header=Authorization: Bearer key"]
+        command += ["--generation-database=none", "--request-timeout=60", "--suppress-health-check=all"]
+        # Deleting the pool goes last, so that the other routes have one to work on.
+        for chosen in ("--exclude-operation-id=delete_pool", "--include-operation-id=delete_pool"):
+            done = subprocess.run(
+                [*command, "--phases=examples,coverage,fuzzing", chosen],
+                cwd=tmp_path,
+                env=environment({"NO_PROXY": "*"}),
+                capture_output=True,
+                text=True,
+                timeout=900,
+            )
+            assert done.returncode == 0, done.stdout + done.stderr
+            assert "Tested: " in done.stdout
+        assert '"level": "error"' not in server.log

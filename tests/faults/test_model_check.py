@@ -1,0 +1,23 @@
+from collections import Counter
+
+import pytest
+
+from bidprice.core.books import Books
+from tests.support.model_check import Disagreement, run_episode
+
+EVERYTHING = {
+    *("accepted", "below_price", "no_capacity", "closed", "retry", "sell: Conflict", "sell: InvalidInput"),
+    *("cancel: cancelled", "cancel: expired", "confirm: confirmed", "confirm: Conflict", "expiry"),
+    *("renewal", "pruned", "history", "re-solve", "crash", "failed before landing", "failed after landing"),
+}
+
+
+def test_the_runtime_agrees_with_the_model():
+    seen = sum((run_episode(seed, 800) for seed in range(10)), Counter())
+    assert EVERYTHING - set(seen) == set()
+
+
+def test_the_check_notices_a_hold_that_is_not_counted(monkeypatch):
+    monkeypatch.setattr(Books, "hold", lambda *_: None)
+    with pytest.raises(Disagreement, match="the books"):
+        run_episode(0, 800)

@@ -1,0 +1,122 @@
+import asyncio
+import struct
+from contextlib import closing
+
+import pytest
+
+from bidprice.core.books import SavedBooks
+from bidprice.core.events import Amended, Decided, Terms
+from bidprice.core.snapshots import Snapshot
+from bidprice.model.settings import PoolChange
+from bidprice.store.audit import audit
+from bidprice.store.sqlite import SqliteStore
+from tests.support.rig import Rig
+from tests.support.stores import rewrite, small_store, sql
+
+
+def report_on(path):
+    with closing(SqliteStore(path, read_only=True)) as store:
+        return audit(store)
+
+
+def setting(name, value):
+    return lambda record: setattr(record, name, value)
+
+
+def test_a_sound_store_is_clean(tmp_path):
+    report = report_on(small_store(tmp_path))
+    assert report.clean
+    assert [(pool.pool, pool.entries, pool.orders, pool.seasons) for pool in report.pools] == [
+        ("default", 9, 5, 2)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("statement", "expected"),
+    [
+        (
+            "UPDATE journal SET body = zeroblob(9) WHERE position = 3",
+            "entry 3 of the journal does not match its",
+        ),
+        ("UPDATE slots SET checksum = 0 WHERE name = 'season-1'", "season-1 does not match its checksum"),
+        ("DELETE FROM journal WHERE position = 1", "entry 1 of the journal is missing"),
+        ("DELETE FROM journal WHERE position = 4", "entry 4 of the journal is missing"),
+        ("DELETE FROM journal WHERE position = 8", "entry 8 of the journal is missing"),
+        ("DELETE FROM journal WHERE position > 5", "the journal ends at entry 5"),
+        ("UPDATE journal SET sequence = 7 WHERE position = 4", "entry 4 of the journal does not follow"),
+        ("DELETE FROM order_ids WHERE id = 'b'", "the index of ids does not lead to order 2"),
+        ("UPDATE order_ids SET sequence = 1 WHERE id = 'e'", "the index of ids does not lead to order 5"),
+        ("DELETE FROM slots WHERE name = 'snapshot'", "snapshot is missing"),
+        ("DELETE FROM slots WHERE name = 'season-1'", "totals are missing"),
+    ],
+)
+def test_damage_is_found(tmp_path, statement, expected):
+    sql(small_store(tmp_path), statement)
+    assert expected in "\n".join(report_on(tmp_path).problems)
+
+
+@pytest.mark.parametrize(
+    ("where", "kind", "change", "expected"),
+    [
+        (4, Decided, setting("codes", b"\0"), "order 3 was accepted beyond the capacity of seats"),
+        (4, Decided, setting("ids", ["a"]), "orders 1 and 3 have the same id"),
+        (3, Decided, lambda event: setattr(event.orders, "rewards", struct.pack("<d", 21)), "on other terms"),
+        (5, Amended, setting("after", Terms(20, {0: 7})), "order 2 was confirmed beyond the capacity"),
+        (5, Amended, setting("after", Terms(20, {0: 3.000_000_001})), "what is left of seats is 7.0 in the"),
+        (5, Amended, setting("after", Terms(20.000_001, {0: 3})), "revenue is 20.0 in the books"),
+        (6, Amended, setting("before", Terms(30, {0: 5})), "order 1 was cancelled on other terms"),
+        (6, Amended, setting("status", "expired"), "order 1 was expired when it was already accepted"),
+        ("season-1", SavedBooks, lambda books: setattr(books.tally, "orders", 4), "totals: orders is 4"),
+        ("snapshot", Snapshot, lambda pool: setattr(pool.books, "held", {0: "1"}), "what is held of seats"),
+    ],
+)
+def test_books_that_a_bug_made_wrong_are_found(tmp_path, where, kind, change, expected):
+    rewrite(small_store(tmp_path), where, kind, change)
+    assert expected in "\n".join(report_on(tmp_path).problems)
+
+
+class Interrupted:
+    """A reader that lets the service do something just before its nth read."""
+
+    def __init__(self, store, reads, interrupt):
+        self._store, self.reads, self._interrupt = store, reads, interrupt
+
+    def __getattr__(self, name):
+        self.reads -= 1
+        if self.reads == 0:
+            self._interrupt()
+        return getattr(self._store, name)
+
+
+@pytest.mark.parametrize("work", ["change", "prune", "delete"])
+async def test_whenever_the_service_writes_during_an_audit_it_stays_clean(tmp_path, work):
+    async def interrupt():
+        if work == "delete":
+            await rig.node.delete("default")
+            while await rig.node.in_store(rig.store.sweep):
+                pass
+        elif work == "prune":
+            await rig.service.prune("default", 2)
+        else:
+            await rig.service.cancel("default", "1")  # of the season before
+            await rig.service.change("default", PoolChange(resources={"seats": 3}))
+            rig.clock.now += 3600
+            await rig.decide(1, [1])
+
+    loop = asyncio.get_running_loop()
+    async with Rig(tmp_path) as rig:
+        for reads in range(1, 100):
+            await rig.create(resources={"seats": 10}, renew="hour", policy="fcfs")
+            for n in range(3):
+                rig.clock.now += 3600 * bool(n)
+                await rig.decide(1, [1], id=str(n))
+            with closing(SqliteStore(tmp_path, read_only=True)) as store:
+                reader = Interrupted(
+                    store, reads, lambda: asyncio.run_coroutine_threadsafe(interrupt(), loop).result()
+                )
+                assert (await asyncio.to_thread(audit, reader)).problems == [], reads
+            if reader.reads > 0:
+                break
+            if work != "delete":
+                await rig.node.delete("default")
+    assert 5 < reads < 99

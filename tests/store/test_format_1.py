@@ -1,0 +1,54 @@
+"""Every release must read the kept store as the release that wrote it did."""
+
+import json
+import shutil
+
+import pytest
+
+from bidprice.model.settings import POLICY_NAMES
+from bidprice.store.audit import audit
+from bidprice.store.directory import DATABASE
+from tests.store.format_1 import KEPT, read
+from tests.support.rig import Clock, HeldSolver, Rig
+from tests.support.web import decide, get
+
+EXPECTED = json.loads((KEPT / "expected.json").read_text())
+
+
+def as_far_as(got, expected):
+    """Answers may gain fields, and prices may differ in their last digits from one processor to another."""
+    if isinstance(expected, dict):
+        return {key: as_far_as(got[key], expected[key]) for key in expected}
+    if isinstance(expected, list):
+        return [as_far_as(*pair) for pair in zip(got, expected, strict=True)]
+    return expected if isinstance(got, float) and got == pytest.approx(expected, rel=1e-12) else got
+
+
+@pytest.fixture
+def folder(tmp_path):
+    shutil.copy(KEPT / "store.db", tmp_path / DATABASE)
+    return tmp_path
+
+
+async def test_it_reads_as_it_did(folder):
+    async with Rig(folder, clock=Clock(EXPECTED["now"]), solve=HeldSolver()) as rig:
+        assert as_far_as(await read(rig.http), EXPECTED["read"]) == EXPECTED["read"]
+        for sent in EXPECTED["sent"]:
+            assert await decide(rig.http, **sent["order"]) == sent["answer"]
+
+
+async def test_its_pools_go_on(folder):
+    async with Rig(folder, clock=Clock(EXPECTED["now"])) as rig:
+        for pool in POLICY_NAMES:
+            names = ("confirmed", "cancelled", "expired", "held")
+            for name in names:
+                assert (await get(rig.http, f"/pools/{pool}/orders/{name}"))["status"] == name
+        rig.clock.now += 3600
+        for pool in rig.node.pools:
+            await rig.service.decide_batch(
+                {"pool": pool, "orders": [{"reward": 50, "demand": {"cargo": 1}}] * 9}
+            )
+            await rig.settle(pool)
+            state = await rig.state(pool)
+            assert (state.holds, state.resolves.failed) == (0, 0)
+        assert (await rig.node.in_store(audit, rig.store)).problems == []

@@ -1,0 +1,216 @@
+"""What a pool must answer, written down again as simply as possible. It imports nothing of Bidprice.
+
+It knows nothing of prices: it is shown the price that an order faced, and works out the rest.
+"""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cache
+
+HOUR = 3600
+
+
+@cache
+def nanos(amount):
+    return math.ceil(Fraction(str(amount)) * 10**9)
+
+
+class Refused(Exception):
+    """Its argument is the name of the error that the service must raise."""
+
+
+@dataclass
+class Season:
+    number: int
+    allowed: dict
+    hour: int
+    sold: Counter = field(default_factory=Counter)
+    held: Counter = field(default_factory=Counter)
+    counts: Counter = field(default_factory=Counter)
+    revenue: int = 0
+
+    def lacks(self, name, amount):
+        return amount > 0 and self.sold[name] + amount > self.allowed.get(name, -math.inf)
+
+
+@dataclass
+class Order:
+    answer: dict
+    asked: tuple
+    season: Season
+    status: str
+    reward: float
+    demand: dict
+    expires: float
+
+
+class Model:
+    def __init__(self, settings, now):
+        self.capacity, self.overbooking = dict(settings["resources"]), dict(settings.get("overbooking", {}))
+        self.renews, self.window = "renew" in settings, [settings.get("opens_at"), settings.get("closes_at")]
+        self.enforced = settings.get("enforce_capacity", True)
+        self.negatives = settings.get("allow_negative_demand", False)
+        self.paused, self.now, self.sequence = False, now, 0
+        self.orders, self.holds = {}, {}
+        self.seasons = [Season(1, self._allowed(), now // HOUR)]
+        self.changeable = {1}
+
+    @property
+    def season(self):
+        return self.seasons[-1]
+
+    def advance(self, now):
+        self.now = max(self.now, now)
+        for order in [order for order in self.holds.values() if order.expires <= self.now]:
+            self._amend(order, "expired", 0, {})
+        if self.renews and self.now // HOUR != self.season.hour:
+            last = self.season.number
+            self.changeable = {order.season.number for order in self.holds.values()} | {last, last + 1}
+            self.seasons.append(Season(last + 1, self._allowed(), self.now // HOUR))
+
+    def patch(self, change):
+        self.capacity |= change.get("resources", {})
+        self.overbooking |= change.get("overbooking", {})
+        self.paused = change.get("paused", self.paused)
+        self.window[1] = change.get("closes_at", self.window[1])
+        self.season.allowed = self._allowed()
+
+    def check_sale(self, bodies):
+        """Raises if the request must be refused whole."""
+        for body in bodies:
+            self._check_demand(body["demand"])
+        given = {}
+        for body in filter(lambda body: "id" in body, bodies):
+            first = self.orders[body["id"]].asked if body["id"] in self.orders else _content(body)
+            if given.setdefault(body["id"], first) != _content(body):
+                raise Refused("Conflict")
+        if any(body.get("hold_seconds") and min(body["demand"].values()) < 0 for body in bodies):
+            raise Refused("InvalidInput")
+
+    def verdict(self, body, price):
+        """The reason, and the resource that ran out."""
+        opens, closes = self.window
+        if self.paused or (opens and not opens <= self.now < closes):
+            return "closed", None
+        for name in self.capacity if self.enforced else ():
+            if self.season.lacks(name, nanos(body["demand"].get(name, 0))):
+                return "no_capacity", name
+        return ("accepted" if body["reward"] >= price else "below_price"), None
+
+    def sell(self, body, seen):
+        """The answer that is due, given the price and any made id in the one that was `seen`."""
+        if body.get("id") in self.orders:
+            return self.orders[body["id"]].answer
+        # A policy may settle a tie with the price either way.
+        tied = math.isclose(body["reward"], seen["price"], rel_tol=1e-11)
+        reason, resource = self.verdict(
+            body, (-math.inf if seen["accepted"] else math.inf) if tied else seen["price"]
+        )
+        self.sequence += 1
+        answer = {"id": body.get("id", seen["id"]), "pool": "default", "accepted": reason == "accepted"}
+        answer |= {"reason": reason, "price": seen["price"], "sequence": self.sequence}
+        answer |= {"resource": resource} if resource else {}
+        order = Order(answer, _content(body), self.season, "rejected", 0, {}, math.inf)
+        self.orders[answer["id"]] = order
+        self.season.counts["orders"] += 1
+        if reason == "accepted":
+            self._amend(order, "accepted", body["reward"], body["demand"])
+            if body.get("hold_seconds"):
+                order.status, order.expires = "held", self.now + body["hold_seconds"]
+                self._hold(order, +1)
+        return answer
+
+    def read(self, order_id):
+        if order_id not in self.orders:
+            raise Refused("NotFound")
+        return self.orders[order_id]
+
+    def cancel(self, order_id):
+        order = self.read(order_id)
+        if order.status == "rejected":
+            raise Refused("Conflict")
+        if order.status not in ("cancelled", "expired"):
+            self._change(order, "cancelled", 0, {})
+        return order
+
+    def confirm(self, order_id, terms):
+        order = self.read(order_id)
+        self._check_demand(terms.get("demand", {}))
+        reward, demand = terms.get("reward", order.reward), _nonzero(terms.get("demand", order.demand))
+        if order.status in ("held", "accepted"):
+            self._change(order, "confirmed", reward, demand)
+        elif (order.status, order.reward, order.demand) != ("confirmed", reward, demand):
+            raise Refused("Conflict")
+        return order
+
+    def prune(self, before):
+        if before > min(self.changeable):
+            raise Refused("Conflict")
+        count = len(self.orders)
+        self.orders = {name: order for name, order in self.orders.items() if order.season.number >= before}
+        return count - len(self.orders)
+
+    def totals(self, season):
+        counts = {
+            name: season.counts[name] for name in ("orders", "accepted", "cancelled", "expired", "holds")
+        }
+        balances = {
+            name: {
+                "sold": season.sold[name] / 10**9,
+                "held": season.held[name] / 10**9,
+                "remaining": max(0, allowed - season.sold[name]) / 10**9,
+                "shortfall": max(0, season.sold[name] - allowed) / 10**9,
+            }
+            for name, allowed in season.allowed.items()
+        }
+        return counts | {"season": season.number, "revenue": season.revenue / 10**9, "resources": balances}
+
+    def _change(self, order, status, reward, demand):
+        season = order.season
+        if season.number not in self.changeable:
+            raise Refused("Conflict")
+        for name in order.demand | demand:
+            more = nanos(demand.get(name, 0)) - nanos(order.demand.get(name, 0))
+            if name not in season.allowed or (self.enforced and season.lacks(name, more)):
+                raise Refused("Conflict")
+        self._amend(order, status, reward, demand)
+
+    def _amend(self, order, status, reward, demand):
+        if order.status == "held":
+            self._hold(order, -1)
+        for name in order.demand | demand:
+            order.season.sold[name] += nanos(demand.get(name, 0)) - nanos(order.demand.get(name, 0))
+        order.season.revenue += nanos(reward) - nanos(order.reward)
+        order.season.counts[status] += 1
+        order.status, order.reward, order.demand = status, reward, _nonzero(demand)
+
+    def _hold(self, order, sign):
+        order.season.counts["holds"] += sign
+        for name, amount in order.demand.items():
+            order.season.held[name] += sign * nanos(amount)
+        if sign > 0:
+            self.holds[order.answer["id"]] = order
+        else:
+            del self.holds[order.answer["id"]]
+
+    def _check_demand(self, demand):
+        if any(
+            name not in self.capacity or (amount < 0 and not self.negatives)
+            for name, amount in demand.items()
+        ):
+            raise Refused("InvalidInput")
+
+    def _allowed(self):
+        return {
+            name: nanos(size) + nanos(self.overbooking.get(name, 0)) for name, size in self.capacity.items()
+        }
+
+
+def _content(body):
+    return body["reward"], _nonzero(body["demand"]), body.get("hold_seconds")
+
+
+def _nonzero(demand):
+    return {name: amount for name, amount in demand.items() if amount}

@@ -1,0 +1,280 @@
+"""Driving the real runtime and the model with the same seeded steps, and comparing every answer.
+
+A step is one request, clock jump, re-solve, or fault. The node's timers are stilled and each re-solve
+waits for its turn, so a seed gives the same run every time.
+"""
+
+import asyncio
+import math
+import tempfile
+from collections import Counter, deque
+from pathlib import Path
+from random import Random
+from unittest import mock
+
+import numpy as np
+
+from bidprice.core import outbox
+from bidprice.model.errors import BidpriceError, Unavailable
+from bidprice.model.orders import Orders, Season
+from bidprice.model.settings import PoolChange
+from bidprice.policies.base import Plan
+from bidprice.runtime import node, solving
+from bidprice.store.audit import audit
+from tests.support import model_requests as requests
+from tests.support.ledger_model import Model, Refused
+from tests.support.rig import HeldSolver, Rig, broken
+
+_ANSWER = ("id", "pool", "accepted", "reason", "price", "sequence", "resource")
+
+
+class Disagreement(AssertionError):
+    pass
+
+
+def agree(what, got, expected):
+    if got != expected:
+        raise Disagreement(f"{what}: the service gave {got}, but {expected} was due")
+
+
+def run_episode(seed, steps, folder=None):
+    """One pool's life. Returns how often each kind of thing happened; "steps" counts them all."""
+    with (
+        tempfile.TemporaryDirectory(dir=folder) as data,
+        mock.patch.multiple(node, TIMER_SECONDS=1e6, MEND_SECONDS=1e6),
+        mock.patch.object(outbox, "SNAPSHOT_ENTRIES", 4096 if seed % 2 else 16),
+    ):
+        episode = Episode(Random(seed), Rig(Path(data), solve=HeldSolver()))
+        try:
+            asyncio.run(episode.run(steps))
+        except Exception as error:
+            error.add_note(f"seed {seed}, step {episode.seen['steps']}, pool {episode.settings}")
+            raise
+        return episode.seen
+
+
+class Episode:
+    def __init__(self, random, rig):
+        self.random, self.rig, self.seen, self.recent = random, rig, Counter(), deque(maxlen=30)
+        self.settings = requests.settings(random)
+        self.model = Model(self.settings, rig.clock.now)
+
+    async def run(self, steps):
+        weights = {self.group: 70, self.land: 10, self.jump: 14, self.quote: 5, self.check_state: 3}
+        weights |= {self.fail: 1.5, self.crash: 0.7, self.set_history: 0.5, self.prune: 1}
+        async with self.rig:
+            await self.rig.create(**self.settings)
+            while self.seen["steps"] < steps:
+                action = self.random.choices(list(weights), list(weights.values()))[0]
+                self.seen["steps"] += action != self.group
+                await action()
+            await self.crash()
+            await self.check_everything()
+
+    # Requests
+
+    async def group(self):
+        group = self.draw_group()
+        self.compare(group, await self.send(group))
+
+    def draw_group(self):
+        """Requests that arrive together, in the order in which they take effect: orders come last."""
+        random, model, group = self.random, self.model, []
+        kinds = ("sell", "cancel", "confirm", "read", "patch")
+        for kind in random.choices(kinds, (52, 18, 20, 7, 3), k=random.randint(1, 12)):
+            if kind == "sell":
+                group.append((kind, requests.sale(random, model, self.recent)))
+            elif kind == "patch":
+                group.append((kind, requests.change(random, model)))
+            else:
+                terms = [requests.terms(random, model)] if kind == "confirm" else []
+                group.append((kind, requests.order_id(random, model, self.recent), *terms))
+        self.seen["steps"] += len(group)
+        return sorted(group, key=lambda request: request[0] == "sell")
+
+    async def send(self, group):
+        return await asyncio.gather(*(self.ask(*request) for request in group), return_exceptions=True)
+
+    async def ask(self, kind, *arguments):
+        service = self.rig.service
+        if kind == "sell" and len(arguments[0]) == 1:
+            return await service.decide(arguments[0][0])
+        if kind == "sell":
+            return await service.decide_batch({"orders": arguments[0]})
+        if kind == "patch":
+            return await service.change("default", PoolChange.parse(arguments[0]))
+        act = {"cancel": service.cancel, "confirm": service.confirm, "read": service.order}[kind]
+        return await act("default", *arguments)
+
+    def compare(self, group, results):
+        self.model.advance(self.rig.clock.now)
+        for request, result in zip(group, results, strict=True):
+            try:
+                self.compare_one(result, *request)
+            except Refused as refusal:
+                agree(request, type(result).__name__, str(refusal))
+                self.seen[f"{request[0]}: {refusal}"] += 1
+
+    def compare_one(self, result, kind, *arguments):
+        model = self.model
+        due = model.check_sale(*arguments) if kind == "sell" else getattr(model, kind)(*arguments)
+        if isinstance(result, Exception):
+            raise Disagreement(f"{kind} {arguments} was refused: {result!r}") from result
+        if kind == "sell":
+            for body, answer in zip(arguments[0], result, strict=True):
+                self.seen["retry" if body.get("id") in model.orders else answer["reason"]] += 1
+                agree(body, answer, model.sell(body, answer))
+        elif kind == "patch":
+            agree(kind, (result.resources, result.paused), (model.capacity, model.paused))
+        else:
+            self.compare_record(result.model_dump(), due)
+            self.seen[f"{kind}: {due.status}"] += 1
+
+    def compare_record(self, record, order):
+        agree("a record", (_answer(record), record["status"]), (order.answer, order.status))
+        agree("what was asked", (record["reward"], record["demand"]), order.asked[:2])
+        for change in record["changes"][-1:]:
+            agree("the terms", (change["reward"], change["demand"]), (order.reward, order.demand))
+
+    async def quote(self):
+        before, body = await self.check_state(), requests.order(self.random, self.model)
+        try:
+            self.model.check_sale([body])
+        except Refused:
+            return
+        quote = await self.rig.service.quote(body)
+        if not math.isclose(body["reward"], quote.price, rel_tol=1e-11):
+            agree("a quote", (quote.reason, quote.resource), self.model.verdict(body, quote.price))
+        agree("prices after a quote", await self.check_state(), before)
+
+    async def set_history(self):
+        width, numbers = len(self.model.capacity), np.random.default_rng(self.random.getrandbits(32))
+        orders = Orders.from_dense(numbers.uniform(0, 100, 40), numbers.integers(0, 3, (40, width)) * 1.0)
+        await self.rig.service.set_history("default", self.random.choice(([Season(orders)], [])))
+        self.seen["history"] += 1
+
+    async def prune(self):
+        await self.check_state()
+        before = self.random.randint(1, self.model.season.number)
+        try:
+            result = await self.rig.service.prune("default", before)
+        except BidpriceError as error:
+            result = type(error).__name__
+        try:
+            agree("orders pruned", result, self.model.prune(before))
+            self.seen["pruned"] += result
+        except Refused as refusal:
+            agree("pruning", result, str(refusal))
+
+    # Time and faults
+
+    async def jump(self):
+        await self.check_state()
+        clock, model = self.rig.clock, self.model
+        seconds = self.random.choice((0.5, 1, 29, 30, 600, 600, 1800, 3600, 9000, -40))
+        if seconds < 0:  # an order puts the time on record, so that the pool cannot forget it
+            marker = [("sell", [{"reward": 1, "demand": {"a": 1}}])]
+            self.compare(marker, await self.send(marker))
+        elif model.holds and self.random.random() < 0.2:
+            seconds = max(0, min(order.expires for order in model.holds.values()) - clock.now)
+        clock.now += seconds
+
+    async def land(self):
+        """A re-solve comes back, as late as the steps have made it, and not always with prices."""
+        await self.check_state()
+        if self.rig.core().job or self.rig.core().resolve_due:
+            rubbish = Plan(np.full(len(self.model.capacity), self.random.choice((np.nan, -1.0))))
+            await self.rig.land(
+                self.random.choice([solving.solve] * 6 + [broken, lambda job: (rubbish, 0.0)])
+            )
+            self.seen["re-solve"] += 1
+
+    async def crash(self):
+        before = await self.check_state()
+        await self.rig.restart()
+        agree("prices after a crash", await self.check_state(), before)
+        self.seen["crash"] += 1
+
+    async def fail(self):
+        """A commit fails, before or after it lands. Then the store comes back, or the process dies."""
+        rig, before, group = self.rig, await self.check_state(), self.draw_group()
+        rig.store.fault = fault = self.random.choice(("before", "after"))
+        results = await self.send(group)
+        if not rig.store.down:  # there was nothing to write
+            rig.store.heal()
+            self.compare(group, results)
+            return
+        results += await self.send(self.draw_group())
+        agree("answers while the store is down", {type(result) for result in results}, {Unavailable})
+        agree("not ready", bool(rig.node.fault), True)
+        await self.recover()
+        if fault == "after":
+            await self.catch_up(group)
+        after = await self.check_state()
+        if fault == "before":
+            agree("prices after a failed commit", after, before)
+        self.seen[f"failed {fault} landing"] += 1
+
+    async def recover(self):
+        rig = self.rig
+        if self.random.random() < 0.3:
+            await rig.restart()
+            return
+        if rig.core().job:
+            rig.solve.let_go()  # it belongs to the pool that was dropped
+        rig.store.heal()
+        await rig.node.mend()
+        agree("the fault after mending", rig.node.fault, None)
+
+    async def catch_up(self, group):
+        """The group landed, though none of its callers was told. The log shows the prices that it faced."""
+        model = self.model
+        records = deque((await self.rig.service.log("default", model.sequence, 10_000))[0])
+        for kind, *arguments in group:
+            try:
+                if kind != "sell":
+                    getattr(model, kind)(*arguments)
+                    continue
+                model.check_sale(*arguments)
+            except Refused:
+                continue
+            for body in arguments[0]:
+                if body.get("id") not in model.orders:
+                    answer = _answer(records.popleft())
+                    agree(body, answer, model.sell(body, answer))
+        agree("orders that no one sent", list(records), [])
+
+    # The books
+
+    async def check_state(self):
+        """Returns the prices."""
+        state = await self.rig.state()
+        self.model.advance(self.rig.clock.now)
+        self.compare_totals(state, self.model.season)
+        return {name: resource.price for name, resource in state.resources.items()}
+
+    def compare_totals(self, totals, season):
+        due = self.model.totals(season)
+        got = {name: getattr(totals, name) for name in due}
+        got["resources"] = {
+            name: {key: getattr(balance, key) for key in ("sold", "held", "remaining", "shortfall")}
+            for name, balance in totals.resources.items()
+        }
+        agree("the books", got, due)
+
+    async def check_everything(self):
+        service, model = self.rig.service, self.model
+        finished = await service.seasons("default", 0, 10_000)
+        for totals, season in zip(finished, model.seasons[:-1], strict=True):
+            self.compare_totals(totals, season)
+        records = (await service.log("default", 0, 10**6))[0]
+        agree("the log", [record["id"] for record in records], list(model.orders))
+        for record in records:
+            self.compare_record(record, model.orders[record["id"]])
+        agree("the audit", (await self.rig.node.in_store(audit, self.rig.store)).problems, [])
+        self.seen["renewal"] += len(finished)
+        self.seen["expiry"] += sum(season.counts["expired"] for season in model.seasons)
+
+
+def _answer(record):
+    return {key: record[key] for key in _ANSWER if record[key] is not None}
