@@ -7,8 +7,12 @@ from tests.support.web import decide, get, refusal, seats
 
 async def test_an_answer_has_the_documented_fields(http):
     assert await decide(http, 5, {"seats": 2}, id="a") == {
-        **{"id": "a", "pool": "default", "accepted": True},
-        **{"reason": "accepted", "price": 0, "sequence": 1},
+        "id": "a",
+        "pool": "default",
+        "accepted": True,
+        "reason": "accepted",
+        "price": 0,
+        "sequence": 1,
     }
     refused = await decide(http, 5, [1, 2])
     assert (refused["accepted"], refused["reason"], refused["resource"]) == (False, "no_capacity", "cargo")

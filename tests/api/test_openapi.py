@@ -5,21 +5,20 @@ import sys
 
 from tests.support.server import Server, environment
 
-CONFIG = """
-[checks]
-# What a schema cannot say is refused too: a resource that the pool lacks, a list of the wrong length.
-positive_data_acceptance.enabled = false
-"""
+# One check cannot apply. It wants whatever the schema allows to be accepted, but a schema cannot say which
+# resources a pool has, how long a list of amounts must be, or that a pool needs some kind of horizon.
+CHECKS = ("--checks=all", "--exclude-checks=positive_data_acceptance")
 KEY = {"authorization": "Bearer key"}
 
 
 def test_no_server_error_and_no_mismatch(tmp_path):
-    (tmp_path / "schemathesis.toml").write_text(CONFIG)
     with Server("--store", "memory", "--admin-key", "key") as server:
         settings = {"resources": {"seats": 180}, "horizon": 1000}
         server.http.put("/pools/default", json=settings, headers=KEY).raise_for_status()
+        order = {"id": "order-17", "reward": 240, "demand": {"seats": 2}}  # the document's example
+        server.http.post("/decide", json=order, headers=KEY).raise_for_status()
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"]
-        command += ["--checks=all", "--seed=1", "--max-examples=15", "--header=Authorization: Bearer key"]
+        command += [*CHECKS, "--seed=1", "--max-examples=15", "--header=Authorization: Bearer key"]
         command += ["--generation-database=none", "--request-timeout=60", "--suppress-health-check=all"]
         # Deleting the pool goes last, so that the other routes have one to work on.
         for chosen in ("--exclude-operation-id=delete_pool", "--include-operation-id=delete_pool"):

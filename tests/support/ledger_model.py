@@ -52,6 +52,7 @@ class Model:
         self.renews, self.window = "renew" in settings, [settings.get("opens_at"), settings.get("closes_at")]
         self.enforced = settings.get("enforce_capacity", True)
         self.negatives = settings.get("allow_negative_demand", False)
+        self.by_quota = settings["policy"] == "infrequent"  # its prices only inform
         self.paused, self.now, self.sequence = False, now, 0
         self.orders, self.holds = {}, {}
         self.seasons = [Season(1, self._allowed(), now // HOUR)]
@@ -89,25 +90,22 @@ class Model:
         if any(body.get("hold_seconds") and min(body["demand"].values()) < 0 for body in bodies):
             raise Refused("InvalidInput")
 
-    def verdict(self, body, price):
-        """The reason, and the resource that ran out."""
+    def verdict(self, body, price, chosen):
+        """The reason, and the resource that ran out. Where the policy is free, it has `chosen`."""
         opens, closes = self.window
         if self.paused or (opens and not opens <= self.now < closes):
             return "closed", None
         for name in self.capacity if self.enforced else ():
             if self.season.lacks(name, nanos(body["demand"].get(name, 0))):
                 return "no_capacity", name
-        return ("accepted" if body["reward"] >= price else "below_price"), None
+        free = self.by_quota or math.isclose(body["reward"], price, rel_tol=1e-11)
+        return ("accepted" if (chosen if free else body["reward"] >= price) else "below_price"), None
 
     def sell(self, body, seen):
         """The answer that is due, given the price and any made id in the one that was `seen`."""
         if body.get("id") in self.orders:
             return self.orders[body["id"]].answer
-        # A policy may settle a tie with the price either way.
-        tied = math.isclose(body["reward"], seen["price"], rel_tol=1e-11)
-        reason, resource = self.verdict(
-            body, (-math.inf if seen["accepted"] else math.inf) if tied else seen["price"]
-        )
+        reason, resource = self.verdict(body, seen["price"], seen["accepted"])
         self.sequence += 1
         answer = {"id": body.get("id", seen["id"]), "pool": "default", "accepted": reason == "accepted"}
         answer |= {"reason": reason, "price": seen["price"], "sequence": self.sequence}

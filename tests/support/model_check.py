@@ -5,7 +5,6 @@ waits for its turn, so a seed gives the same run every time.
 """
 
 import asyncio
-import math
 import tempfile
 from collections import Counter, deque
 from pathlib import Path
@@ -143,8 +142,9 @@ class Episode:
         except Refused:
             return
         quote = await self.rig.service.quote(body)
-        if not math.isclose(body["reward"], quote.price, rel_tol=1e-11):
-            agree("a quote", (quote.reason, quote.resource), self.model.verdict(body, quote.price))
+        agree(
+            "a quote", (quote.reason, quote.resource), self.model.verdict(body, quote.price, quote.accepted)
+        )
         agree("prices after a quote", await self.check_state(), before)
 
     async def set_history(self):

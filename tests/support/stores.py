@@ -12,7 +12,7 @@ from tests.support.rig import Rig
 
 
 def small_store(path):
-    """Its journal: 1 the pool, 2 a, 3 b, 4 c refused, 5 b confirmed, 6 a cancelled, 7 a new hour, 8 d, 9 e."""
+    """Entries: 1 the pool, 2 a, 3 b, 4 c refused, 5 b confirmed, 6 a cancelled, 7 a new hour, 8 d, 9 e."""
 
     async def fill():
         async with Rig(path) as rig:

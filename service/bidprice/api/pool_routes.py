@@ -153,7 +153,7 @@ async def trace(
     resource: Annotated[
         list[str] | None,
         Query(max_length=100, description="Only these resources; unknown names are passed over."),
-    ] = None,
+    ] = (),
 ) -> PoolTrace:
     """Prices and remaining capacity over this season, since this process took the pool up."""
-    return await service.trace(id, resource or ())
+    return await service.trace(id, resource)
