@@ -78,22 +78,18 @@ def play(postgres: Any, cluster: Any, rounds: int, seed: int) -> tuple[dict[str,
     draw, times = random.Random(seed), defaultdict(list)
     names = (list(FAULTS) * rounds)[:rounds]
     draw.shuffle(names)
-    # Capacity is released in every round, so that each fault meets a resource that is about to run out.
     with Buyers(cluster.urls, POOLS) as buyers:
         faults = Faults(postgres, cluster, buyers)
         for number, name in enumerate(tqdm(names, unit=" rounds", disable=None), 1):
             cluster.settle()
             buyers.wait_for_decisions()
+            # More capacity in every round, so that each fault meets a resource that is about to run out.
+            more = {"resources": {"scarce": SETTINGS["resources"]["scarce"] + 10 * number}}
             for pool in POOLS:
-                _set_scarce(cluster, pool, SETTINGS["resources"]["scarce"] + 10 * number)
+                cluster.ask("PATCH", f"/pools/{pool}", json=more)
             times[name].append(FAULTS[name](faults, cluster.owners()[draw.choice(POOLS)]))
     buyers.check(cluster)
     return times, sum(map(len, buyers.answers.values()))
-
-
-def _set_scarce(cluster: Any, pool: str, capacity: int) -> None:
-    change = {"resources": {"scarce": capacity}}
-    until(lambda: cluster.nodes[0].http.patch(f"/pools/{pool}", json=change).is_success)
 
 
 @click.command(help=__doc__)
@@ -102,7 +98,7 @@ def _set_scarce(cluster: Any, pool: str, capacity: int) -> None:
 def main(rounds: int, seed: int) -> None:
     with Postgres() as postgres, Cluster(postgres.new_database()) as cluster:
         for pool in POOLS:
-            cluster.nodes[0].http.put(f"/pools/{pool}", json=SETTINGS).raise_for_status()
+            cluster.ask("PUT", f"/pools/{pool}", json=SETTINGS)
         times, answers = play(postgres, cluster, rounds, seed)
     print("| Fault | Rounds | Median to resume, s | Longest, s | Target |\n|---|---|---|---|---|")
     for name in filter(times.get, FAULTS):

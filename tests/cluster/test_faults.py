@@ -37,11 +37,11 @@ def pools(cluster):
     cluster.settle()
     names = [f"pool-{next(_numbers)}" for _ in range(3)]
     for name in names:
-        cluster.nodes[0].http.put(f"/pools/{name}", json=SETTINGS).raise_for_status()
+        cluster.ask("PUT", f"/pools/{name}", json=SETTINGS)
     cluster.settle()
     yield names
     for name in names:
-        cluster.nodes[0].http.delete(f"/pools/{name}").raise_for_status()
+        cluster.ask("DELETE", f"/pools/{name}")
     assert all(PASSWORD not in node.log and '"exception"' not in node.log for node in cluster.nodes)
 
 

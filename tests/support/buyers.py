@@ -54,20 +54,19 @@ class Buyers:
     def check(self, cluster):
         """No answer is lost, changed or given twice, nothing is oversold, and the audit is clean."""
         cluster.settle()
-        http = cluster.nodes[0].http
         for pool, told in self.answers.items():
-            log = _read_log(http, pool)
+            log = _read_log(cluster, pool)
             assert [record["sequence"] for record in log] == list(range(1, len(told) + 1))
             for record in log:
                 answer = told[record["id"]][1]
                 assert all(record[key] == answer[key] for key in ("accepted", "reason", "price", "sequence"))
             orders, answers = zip(*told.values(), strict=True)
             for first in range(0, len(orders), 5000):
-                again = http.post(
-                    "/decide/batch", json={"pool": pool, "orders": orders[first : first + 5000]}
+                again = cluster.ask(
+                    "POST", "/decide/batch", json={"pool": pool, "orders": orders[first : first + 5000]}
                 )
                 assert again.json()["decisions"] == list(answers[first : first + 5000])
-            state = http.get("/state", params={"pool": pool}).json()
+            state = cluster.ask("GET", "/state", params={"pool": pool}).json()
             for name, resource in state["resources"].items():
                 sold = sum(
                     order["demand"].get(name, 0) for order, answer in told.values() if answer["accepted"]
@@ -121,10 +120,10 @@ class Buyers:
         raise TimeoutError(f"order {order['id']} was never answered")
 
 
-def _read_log(http, pool):
+def _read_log(cluster, pool):
     records, path = [], f"/pools/{pool}/orders"
     while path:
-        page = http.get(path).raise_for_status()
+        page = cluster.ask("GET", path)
         records += map(json.loads, page.text.splitlines())
         path = page.links.get("next", {}).get("url")
     return records

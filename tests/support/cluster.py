@@ -49,6 +49,15 @@ class Cluster:
     def start(self, index):
         self.nodes[index] = self._launch(index, urlsplit(self.urls[index]).port).wait_until_ready()
 
+    def ask(self, method, path, **options):
+        """Again after each 503: on a starved machine, a short lease may end with no fault to blame."""
+
+        def answer():
+            response = self.nodes[0].http.request(method, path, **options)
+            return response.status_code != 503 and response.raise_for_status()
+
+        return until(answer)
+
     def owners(self):
         """The index of each pool's owner, as the database has it."""
         query = "SELECT name, address FROM bidprice.pools JOIN bidprice.nodes ON id = owner"
