@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.async_api import async_playwright, expect
 
-from bidprice import Client
+from tests.support.clients import tidy_client
 from tests.support.server import Server
 
 expect.set_options(timeout=60_000)
@@ -43,7 +43,4 @@ def service():
 
 @pytest.fixture
 def client(service):
-    with Client(service.url, timeout_seconds=60) as client:
-        yield client
-        for pool in client.pools():
-            client.delete_pool(pool=pool.id)
+    yield from tidy_client(service.url)

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from bidprice import Client, Pool
+from bidprice import Pool
 from bidprice.lab.inputs import Input
 from bidprice.lab.loadtest import FileSource, Load, PaperSource, load_test, workload
 from bidprice.lab.loadtest.connection import Connection, NoAnswer
@@ -16,6 +16,7 @@ from bidprice.lab.loadtest.report import Generator
 from bidprice.lab.loadtest.sending import Timing
 from bidprice.lab.loadtest.tally import Histogram
 from bidprice.solver.once import hindsight
+from tests.support.clients import tidy_client
 from tests.support.server import Server
 
 
@@ -27,10 +28,7 @@ def server():
 
 @pytest.fixture
 def client(server):
-    with Client(server.url, timeout_seconds=60) as client:
-        yield client
-        for pool in client.pools():
-            client.delete_pool(pool=pool.id)
+    yield from tidy_client(server.url)
 
 
 def once_under_way(action):

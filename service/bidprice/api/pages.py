@@ -1,13 +1,12 @@
 """The dashboard and the API's docs, served from installed files with nothing loaded from outside."""
 
-import asyncio
 from importlib.resources import files
 
 from fastapi import FastAPI
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import HTMLResponse, Response
 from starlette.staticfiles import StaticFiles
-from starlette.types import Receive, Scope, Send
+from starlette.types import Scope
 
 _POLICY = (
     "default-src 'self'{}; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'; form-action 'none'"
@@ -21,10 +20,6 @@ _DOCS_POLICY = _POLICY.format(" 'unsafe-inline'")  # Swagger UI starts from a sc
 
 
 class _Files(StaticFiles):
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        # A file's response reads until the client leaves. The gate has read all there is, so let it wait.
-        await super().__call__(scope, asyncio.Future, send)
-
     async def get_response(self, path: str, scope: Scope) -> Response:
         response = await super().get_response(path, scope)
         response.headers.update(_HEADERS)
