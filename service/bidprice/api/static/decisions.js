@@ -40,7 +40,7 @@ function row(order) {
   return element(
     "tr",
     {},
-    cell(order.id, "wide quiet", `${order.id}, ${new Date(order.time).toLocaleString()}`),
+    cell(element("bdi", { dir: "ltr" }, order.id), "wide quiet", `${order.id}, ${new Date(order.time).toLocaleString()}`),
     cell(named.join(", ") + (demands.length > MOST_NAMED ? ", …" : ""), ""),
     cell(amount(order.reward), "number", exact(order.reward)),
     cell(amount(order.price), "number", exact(order.price)),
