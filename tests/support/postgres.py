@@ -40,7 +40,8 @@ def sql(url, statement, *values):
 class Postgres:
     """`with Postgres() as server`, then `server.new_database()` for a URL."""
 
-    def __init__(self):
+    def __init__(self, *settings):
+        self._settings = [f"--{setting}" for setting in (*_SETTINGS, *settings)]
         self.folder = Path(tempfile.mkdtemp(prefix="bidprice-postgres-", dir="/tmp"))
         self.port, self.process, self._names = free_port(), None, itertools.count(1)
         self._as = {"cwd": self.folder, "env": {"PATH": os.defpath}}
@@ -72,7 +73,7 @@ class Postgres:
         return self.url(name)
 
     def start(self):
-        command = [self._bin / "postgres", "-D", "data", "-p", str(self.port), *(f"--{s}" for s in _SETTINGS)]
+        command = [self._bin / "postgres", "-D", "data", "-p", str(self.port), *self._settings]
         with (self.folder / "log").open("ab") as log:
             self.process = subprocess.Popen(
                 command, stdout=log, stderr=log, preexec_fn=_die_with_parent, **self._as
@@ -122,7 +123,8 @@ def _die_with_parent():
 @functools.cache
 def shared_postgres():
     """One server for all of a process's tests that do not stop it."""
-    server = Postgres().__enter__()
+    # Its many databases are much quicker to make and to remove if they never reach the disk.
+    server = Postgres("fsync=off").__enter__()
     atexit.register(server.close)
     return server
 
