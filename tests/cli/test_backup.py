@@ -1,6 +1,7 @@
 import asyncio
 
 from bidprice.store.directory import DATABASE
+from tests.support.postgres import new_database
 from tests.support.rig import Rig
 from tests.support.stores import run_command, small_store, sql
 
@@ -19,6 +20,14 @@ async def test_a_backup_of_a_busy_store_can_be_served(tmp_path, capsys):
         assert kept >= 1
         assert [await rig.decide(5, [1], id=str(n)) for n in range(kept)] == answers[:kept]
         assert (await rig.state()).orders == kept
+
+
+def test_a_backup_of_postgresql_is_a_data_directory(tmp_path, capsys):
+    data, url = small_store(tmp_path / "data"), new_database()
+    assert run_command(capsys, "migrate", "--data", data, "--to", url)[0] == 0
+    assert run_command(capsys, "backup", tmp_path / "copy", "--store", url)[0] == 0
+    journal = "SELECT position, body FROM journal ORDER BY position"
+    assert sql(tmp_path / "copy", journal) == sql(data, journal)
 
 
 def test_nothing_is_overwritten(tmp_path, capsys):

@@ -1,6 +1,8 @@
 import asyncio
 import resource
 import threading
+import time
+from unittest.mock import Mock
 
 import pytest
 
@@ -57,6 +59,20 @@ async def test_a_commit_that_hangs_is_a_503(rig, monkeypatch):
     monkeypatch.undo()
     await resumed(rig)
     assert (await decide(rig.http, **ORDER))["sequence"] == 1
+
+
+async def test_slow_deciding_is_not_taken_for_a_store_that_hangs(rig, monkeypatch):
+    def an_hour_passes(core, known):
+        later = time.monotonic() + 3600
+        monkeypatch.setattr(committer, "time", Mock(wraps=time, monotonic=lambda: later))
+
+    rig.store.flowing.clear()
+    rig.node.committer.tell(rig.node.pool("default"), an_hour_passes)
+    answer = rig.service.decide(ORDER)
+    await eventually(lambda: rig.core().sequence)
+    rig.node.committer.watch()
+    rig.store.heal()
+    assert (await answer)[0]["accepted"]
 
 
 async def test_nothing_is_sold_to_a_caller_that_was_refused_during_a_look_up(rig, monkeypatch):

@@ -151,7 +151,7 @@ async def trace(
     service: TheService,
     id: PoolName,
     resource: Annotated[
-        list[str] | None,
+        tuple[str, ...],
         Query(max_length=100, description="Only these resources; unknown names are passed over."),
     ] = (),
 ) -> PoolTrace:

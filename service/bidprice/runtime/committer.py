@@ -61,7 +61,7 @@ class Committer:
         self.waiting = 0
         self._ready: dict[LivePool, None] = {}
         self._group: list[_Share] = []
-        self._group_began = 0.0
+        self._waiting_since = 0.0
         self._wake = asyncio.Event()
         self._idle = asyncio.Event()
         self._idle.set()
@@ -98,7 +98,7 @@ class Committer:
 
     def watch(self) -> None:
         """Callers of a store that hangs get a 503. Should the commit yet land, their retries find it."""
-        if self._group and time.monotonic() - self._group_began > STALLED_SECONDS:
+        if self._group and time.monotonic() - self._waiting_since > STALLED_SECONDS:
             detail = self.fail(TimeoutError(f"no answer in {STALLED_SECONDS:g} s")).detail
             for share in self._group:
                 share.refuse(detail)
@@ -113,7 +113,7 @@ class Committer:
         while True:
             await self._wake.wait()
             self._wake.clear()
-            self._group, self._group_began = self._take(), time.monotonic()
+            self._group, self._waiting_since = self._take(), time.monotonic()
             try:
                 await self._commit(self._group)
             except Exception as error:
@@ -163,6 +163,9 @@ class Committer:
                 settle(answer, result)
 
     async def _write(self, writes: dict[Handle, Writes]) -> set[Handle]:
+        self._waiting_since = (
+            time.monotonic()
+        )  # however long the deciding took, it was no stall of the store's
         started = time.perf_counter()
         lost = await self._thread.call(self._store.commit, writes)
         self.commits += 1
