@@ -44,7 +44,7 @@ class Gate:
         body, forwarded = None, False
         try:
             self._access.check(Role.CLIENT if direct else role_needed(method, path), headers)
-            is_file = method == "PUT" and path.endswith("/history") and path.count("/") == 3
+            is_file = path.endswith("/history") and path.count("/") == 3
             body = await self._read(receive, headers, MAX_HISTORY_BYTES if is_file else MAX_BODY_BYTES)
             if not is_file:
                 _check_content_type(headers, body)
