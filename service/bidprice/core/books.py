@@ -14,7 +14,7 @@ from bidprice.model.calendar import Window
 from bidprice.model.decisions import ACCEPTED
 from bidprice.model.settings import PoolSettings
 from bidprice.model.state import SeasonTotals
-from bidprice.policies.accounts import ACCOUNT, ACCOUNT_RANGE
+from bidprice.policies.accounts import ACCOUNT, ACCOUNT_RANGE, as_floats
 from bidprice.solver.compiled import kernel
 
 
@@ -65,8 +65,7 @@ class Books:
 
     def remaining(self) -> Floats:
         """For prices, so as floats; negative where more is sold than is allowed."""
-        left: Floats = self.accounts["whole"] + self.accounts["nanos"] * 1e-9
-        return left
+        return as_floats(self.accounts)
 
     @property
     def revenue(self) -> float:

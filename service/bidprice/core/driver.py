@@ -29,7 +29,7 @@ class Driver:
         while start < len(orders):
             stop = len(orders)
             if times is not None:
-                self.advance(float(times[start]))
+                self.advance(times[start])
                 stop = int(np.searchsorted(times, pool.next_tick))
             self.resolve()
             stop = min(stop, start + self._lands_after - pool.sequence)
@@ -43,7 +43,7 @@ class Driver:
 
     def advance(self, now: float) -> None:
         """As the service's timer would: the last refresh before `now` happens at its own time."""
-        pool = self.pool
+        pool, now = self.pool, float(now)
         if pool.next_tick <= now:
             window = pool.settings.window(now)
             if pool.settings.renew and window:

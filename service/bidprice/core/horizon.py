@@ -78,7 +78,7 @@ class Horizon:
             return -1 if now < self.window.opens else TICKS
         tick = min(TICKS - 1, int(self.window.progress(now) * TICKS))
         # Rounding may put a time on either side of an edge: the edges decide.
-        return tick - (now < self.tick_start(tick)) + (now >= self.tick_start(tick + 1))
+        return tick - int(now < self.tick_start(tick)) + int(now >= self.tick_start(tick + 1))
 
     def tick_start(self, tick: int) -> float:
         if not self.window or tick > TICKS:

@@ -17,9 +17,20 @@ ACCOUNT_RANGE = 4e18
 ENFORCE = 0  # decide them
 OVERSELL = 1  # decide them without regard to capacity
 RECORDED = 2  # act on the codes that they were given before a restart
-SHADOW = 3  # step prices as they alone would have decided; the ledger is not touched
+SHADOW = 3  # step prices as they alone would have decided, giving no answers
 
 Answers = tuple[Codes, Floats, Indices]  # the arrays of `Outcomes`
+
+
+def as_floats(accounts: Records) -> Floats:
+    left: Floats = accounts["whole"] + accounts["nanos"] * 1e-9
+    return left
+
+
+def scratch_accounts(left: Floats) -> Records:
+    accounts = np.zeros(len(left), ACCOUNT)
+    accounts["whole"], accounts["nanos"] = np.floor(left), left % 1 * 1e9
+    return accounts
 
 
 @inline

@@ -46,10 +46,10 @@ class Duals:
 
     def aim(self, levels: Floats) -> None:
         """From now on, drift by these levels. Resources beyond the last are added, at a price of zero."""
-        prices = np.pad(self.prices(), (0, len(levels) - len(self.records)))
-        added = Duals(prices[len(self.records) :])
-        self.records = np.concatenate([self.records, added.records]).astype(DUAL)
-        self.set(prices)
+        if len(levels) > len(self.records):
+            added = Duals(np.zeros(len(levels) - len(self.records)))
+            self.records = np.concatenate([self.records, added.records]).astype(DUAL)
+        self.set(self.prices())
         self.records["level"] = levels
 
     def save(self) -> Floats:

@@ -1,4 +1,4 @@
-"""First come, first served: the prices never move, so by default whatever fits and pays is accepted."""
+"""First come, first served: the prices never move, so whatever fits and offers a reward is accepted."""
 
 from bidprice.policies.base import Moment
 from bidprice.policies.stepping import Stepping, Steps
@@ -6,4 +6,4 @@ from bidprice.policies.stepping import Stepping, Steps
 
 class Fcfs(Stepping):
     def steps(self, t: int, moment: Moment) -> Steps:
-        return Steps()
+        return Steps(above=0.0)

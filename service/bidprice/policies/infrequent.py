@@ -47,9 +47,16 @@ class Infrequent(Stepping):
         self._adopt({name: np.zeros(0) for name in (*_KIND_ARRAYS, "planned", "expected")})
 
     def steps(self, t: int, moment: Moment) -> Steps:
-        return Steps()
+        """None, unless the first re-solve is long overdue."""
+        patience = 3 * self.batch(moment)
+        if len(self._kinds):
+            return Steps()
+        return Steps(until=patience) if t <= patience else Steps(harmonic=self.settings.step_constant)
 
     def decide(self, run: Run, moment: Moment) -> None:
+        if not len(self._kinds):
+            super().decide(run, moment)
+            return
         out, plan = run.outcomes, self._plan
         _decide(
             run.orders.arrays,

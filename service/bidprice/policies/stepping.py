@@ -21,6 +21,8 @@ class Steps(NamedTuple):
     constant: float = 0.0
     harmonic: float = 0.0
     shift: float = 0.0
+    above: float = -np.inf
+    """An order must offer more than this, besides its price."""
 
 
 class Stepping(Policy):
@@ -72,6 +74,7 @@ def step_through(duals: Duals, run: Run, start: int, stop: int, t: int, steps: S
         float(steps.constant),
         float(steps.harmonic),
         float(t + steps.shift),
+        steps.above,
     )
 
 
@@ -89,6 +92,7 @@ def _decide(
     constant: float,
     harmonic: float,
     t: float,
+    above: float,
 ) -> float:
     """Returns the clock. accounts, duals (m,), with d in the duals' levels."""
     r, starts, resources, a = orders
@@ -96,7 +100,7 @@ def _decide(
         price = 0.0
         for k in cells(starts, j):
             price += a[k] * current(duals, unsigned(resources[k]), clock)
-        x = answer(accounts, orders, j, price, r[j] >= price, mode, out)
+        x = answer(accounts, orders, j, price, r[j] >= price and r[j] > above, mode, out)
         if quote:
             break
         if x and mode != SHADOW:

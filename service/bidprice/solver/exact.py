@@ -26,7 +26,8 @@ def working_size(width: int) -> int:
 def solve(problem: Problem, capacity: Floats, prices: Floats, last: Floats) -> Solution:
     """From a guess at the prices, and those of the `last` solve. `capacity` must not be negative."""
     most = working_size(len(capacity))
-    money, units = problem.scale
+    money, units, _ = problem.scale
+    limits = grouping.round_off(capacity / units, 1.0)
     found = problem.distances(prices)
     groups = np.empty(len(found), np.int64)
     near = nth_nearest(found, most)
@@ -36,7 +37,7 @@ def solve(problem: Problem, capacity: Floats, prices: Floats, last: Floats) -> S
         rewards, upper, starts, rows, values = grouping.add_up(
             problem.orders.arrays, problem.weights, groups, count, problem.folded, units
         )
-        model = highs.Model(rewards / money, upper, starts, rows, values, capacity / units)
+        model = highs.Model(grouping.round_off(rewards, money), upper, starts, rows, values, limits)
         answer = highs.solve(model, _basis(problem, last, groups, count))
         prices = last = answer.prices * money / units
         found = problem.distances(prices)

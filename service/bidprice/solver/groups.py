@@ -72,6 +72,20 @@ def _sorted_by_group(groups: Ints, count: int) -> tuple[Ints, Ints]:
 
 
 @kernel
+def round_off(values: Floats, unit: float) -> Floats:
+    """values / unit, to 43 bits. The same LP in other units then comes out the same to the last bit.
+
+    That matters where several prices are optimal, since HiGHS would choose among them by the rounding.
+    """
+    rounded = np.empty(len(values))
+    for n in range(len(values)):
+        value = values[n] / unit
+        spread = value * (2.0**10 + 1)  # Veltkamp's split
+        rounded[n] = spread - (spread - value)
+    return rounded
+
+
+@kernel
 def add_up(
     orders: Arrays, weights: Floats, groups: Ints, count: int, folded: Floats, units: Floats
 ) -> tuple[Floats, Floats, Indices, Indices, Floats]:
@@ -114,4 +128,4 @@ def add_up(
             for k in range(firsts[group], cell):
                 values[k] /= size
         firsts[group + 1] = cell
-    return worth, upper, firsts, rows[:cell], values[:cell]
+    return worth, round_off(upper, 1.0), firsts, rows[:cell], round_off(values[:cell], 1.0)

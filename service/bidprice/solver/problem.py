@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.model.arrays import Floats
+from bidprice.model.arrays import Flags, Floats
 from bidprice.model.orders import Orders
 from bidprice.solver.margins import distances
 
@@ -14,6 +14,8 @@ class Scale(NamedTuple):
 
     money: float
     units: Floats
+    unknown: Flags
+    """The resources that no order has used, whose units are therefore arbitrary."""
 
     @staticmethod
     def of(orders: Orders, width: int) -> "Scale":
@@ -21,7 +23,7 @@ class Scale(NamedTuple):
         uses = np.bincount(resources, minlength=width)
         totals = np.bincount(resources, np.abs(orders.amounts[orders.span]), width)
         money = float(np.abs(orders.rewards).mean()) if len(orders) else 0.0
-        return Scale(money or 1.0, np.where(uses > 0, totals / np.maximum(uses, 1), 1.0))
+        return Scale(money or 1.0, np.where(uses > 0, totals / np.maximum(uses, 1), 1.0), uses == 0)
 
 
 class Problem(NamedTuple):

@@ -1,6 +1,6 @@
 """The dual with its corners rounded, minimised one price at a time.
 
-An order within `bandwidth` of the margin is taken in part: half at the margin itself. The minimum is
+An order within a bandwidth of the margin is taken in part: half at the margin itself. The minimum is
 near the LP's, varies less from sample to sample, and costs a few passes however many resources there are.
 """
 
@@ -14,7 +14,7 @@ from bidprice.solver.problem import Problem
 _SWEEPS = 8  # at each bandwidth
 
 
-def bandwidth(found: Floats, count: int, money: float) -> float:
+def _bandwidth(found: Floats, count: int, money: float) -> float:
     """The distance within which `count` of the orders that do not tie lie, or else the furthest of them."""
     apart = found[np.isfinite(found) & (found != 0)]
     width = nth_nearest(apart, min(count, len(apart) - 1)) if len(apart) else money
@@ -26,7 +26,7 @@ def anneal(problem: Problem, capacity: Floats, prices: Floats, count: int) -> Fl
     by_resource = _by_resource(problem.orders.arrays, problem.scale.units)
     reach = len(problem.weights) // 2 if not prices.any() else 4 * count
     while True:
-        width = bandwidth(
+        width = _bandwidth(
             problem.distances(prices), min(reach, len(problem.weights) // 2), problem.scale.money
         )
         prices = _minimise(problem, by_resource, capacity, prices, width, 2 * _SWEEPS)

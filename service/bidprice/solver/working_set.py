@@ -25,15 +25,20 @@ class WorkingSet:
         self.count = 0
         self.width = width
         self._bands: list[Band] = []
-        self._scale = Scale(1.0, np.ones(width))
+        self._scale = Scale.of(Orders.empty(), width)
         self._scaled_at = 0
         self._prices: Floats | None = None
 
     def add(self, orders: Orders) -> None:
         self.columns.add(orders)
         self.count += len(orders)
-        if 2 * self.count >= 3 * self._scaled_at or len(self.columns) <= exact.working_size(self.width):
-            # The bands have filled up, and the typical sizes may have moved.
+        few = len(self.columns) <= exact.working_size(self.width)
+        if (
+            few
+            or 2 * self.count >= 3 * self._scaled_at
+            or self._scale.unknown[orders.resources[orders.span]].any()
+        ):
+            # The bands have filled up, or the typical sizes may have moved.
             self._scale, self._scaled_at = Scale.of(self.columns.orders, self.width), self.count
             self._bands.clear()
         weights, folded = np.ones(len(orders)), np.zeros(self.width + 1)

@@ -7,14 +7,17 @@ import numpy as np
 from bidprice.model.arrays import Flags, Floats
 from bidprice.model.decisions import Outcomes
 from bidprice.model.settings import PoolSettings
-from bidprice.policies.accounts import ACCOUNT, SHADOW
+from bidprice.policies.accounts import SHADOW, as_floats, scratch_accounts
 from bidprice.policies.auto import steps
 from bidprice.policies.auto.planner import AutoPlanner
+from bidprice.policies.auto.tables import Tables
 from bidprice.policies.base import Moment, Plan, Planner, Policy, Question, Run, Saved
 from bidprice.policies.history import History
 
 _DENSITY = 16  # near either end, re-solves are this fraction of the distance to it apart
-_FRESH_SHARE = 0.3  # a result that saw less of the season's orders is worse than the steps since
+_FRESH_SHARE = (
+    0.3  # a result is dropped if the distance to either end has since changed by more than this ratio
+)
 _INITIAL_PRICES_WORTH = 50  # orders
 
 
@@ -63,24 +66,27 @@ class Auto(Policy):
         self.duals.aim(self._known["boost"] * np.maximum(remaining, 0.0))
 
     def refund(self, returned: Mapping[int, float], remaining: Floats, moment: Moment) -> None:
-        prices, gains = self.duals.prices(), self.duals.records["gain"]
+        amounts = np.zeros(len(remaining))
+        amounts[list(returned)] = list(returned.values())
+        self._allow_for(amounts, remaining, moment)
+
+    def _allow_for(self, surplus: Floats, remaining: Floats, moment: Moment) -> None:
+        """More is left than the prices assume: the pacing part of a step, in reverse."""
         together = self._season["demands"][0] / max(moment.seen, 1)
-        for resource, amount in returned.items():
-            prices[resource] -= gains[resource] * amount / (moment.to_come + together)
-        self.duals.set(np.maximum(prices, 0.0))
+        step = steps.PACING / (moment.to_come + together)
+        self.duals.set(np.maximum(self.duals.prices() - self.duals.records["gain"] * step * surplus, 0.0))
         self.aim(remaining, moment)
 
     def next_resolve(self, moment: Moment, history: History) -> int:
         f = self.batch(moment)
         if self.settings.resolve_every:
             return (moment.seen // f + 1) * f
-        if history:
-            gap = min(max(f, moment.horizon // 256), moment.to_come // _DENSITY)
-        else:
-            gap = min(f, min(moment.seen, moment.to_come) // _DENSITY)
+        if history or len(self._tables[0]):  # these plans take longer to make, and last longer
+            f = max(f, moment.horizon // 256)
+        gap = moment.to_come // 4 if history else min(moment.seen, moment.to_come) // _DENSITY
         # A few orders tell little about many resources, and their LP is slow.
         width = len(self._known)
-        return moment.seen + max(1, gap, min(width // 4, moment.horizon // 32) if width > 32 else 1)
+        return moment.seen + max(min(f, gap), min(width // 4, moment.horizon // 32) if width > 32 else 0, 1)
 
     def planner(self) -> Planner:
         return AutoPlanner()
@@ -88,25 +94,34 @@ class Auto(Policy):
     def land(self, plan: Plan, question: Question, now: Question) -> bool:
         if plan.prices is None:
             return False
-        extras, seen = plan.extras, question.moment.seen
-        trust, forgotten = extras["season"]
-        if not trust and seen < _FRESH_SHARE * now.moment.seen:
+        asked, (trust, forgotten) = question.moment, plan.extras["season"]
+        # An old result is worse than the steps since. A history's plan has the whole season in it, though.
+        if not trust and min(asked.seen / now.moment.seen, now.moment.to_come / asked.to_come) < _FRESH_SHARE:
             return False
         self._season["planned"], self._season["trust"] = 1.0, trust
         self._season["forgotten"] = forgotten - self._head_start
-        self._adopt(extras)
-        self.duals.set(self._with_initial_prices(plan.prices, seen) if not trust else plan.prices)
+        if trust or asked.seen >= 4 * self._head_start:
+            self._adopt(plan.extras)
+            self.duals.set(plan.prices)
+        else:
+            self._adopt(plan.extras | Tables.none(len(plan.prices))._asdict())
+            self.duals.set(self._with_initial_prices(plan.prices, asked.seen))
         self.duals.records["level"] = self._known["boost"] * np.maximum(question.remaining, 0.0)
-        missed = now.seen.since(seen)
-        if len(missed):
-            # Catch up: step the new prices through the orders that came while they were being solved.
-            accounts = np.zeros(len(self._known), ACCOUNT)
-            self.decide(Run(missed, np.zeros(0), accounts, SHADOW, Outcomes.blank(0)), question.moment)
-            self.aim(now.remaining, now.moment)
+        if now.moment.seen > asked.seen or not np.array_equal(question.remaining, now.remaining):
+            self._catch_up(question, now)
         return True
 
+    def _catch_up(self, question: Question, now: Question) -> None:
+        """Step new prices through the orders that they missed, then allow for what really sold."""
+        missed, accounts = now.seen.since(question.moment.seen), scratch_accounts(question.remaining)
+        progress = (
+            now.seen.progress[len(now.seen.orders) - len(missed) :] if self.settings.timed else np.zeros(0)
+        )
+        self.decide(Run(missed, progress, accounts, SHADOW, Outcomes.blank(0)), question.moment)
+        self._allow_for(now.remaining - as_floats(accounts), now.remaining, now.moment)
+
     def _adopt(self, extras: Saved) -> None:
-        known, gains, measured = self._known, self.duals.records["gain"], extras["measured"] > 0
+        known, gains, measured = self._known, self.duals.records["gain"], extras["gains"] > 0
         gains[measured] = extras["gains"][measured]
         known["measured"] = np.maximum(known["measured"], measured)
         known["boost"], known["unit"], known["cells"] = extras["boosts"], extras["units"], extras["cells"]
@@ -118,8 +133,6 @@ class Auto(Policy):
 
     def _with_initial_prices(self, prices: Floats, seen: int) -> Floats:
         """Over the first orders the LP knows less than whoever gave the initial prices."""
-        if not self._head_start or seen >= 4 * self._head_start:
-            return prices
         initial = self.settings.initial_prices
         given = np.array(
             [initial.get(name, price) for name, price in zip(self.settings.resources, prices, strict=True)]

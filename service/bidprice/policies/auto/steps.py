@@ -15,7 +15,8 @@ from bidprice.solver.margins import cells, unsigned
 
 RESOURCE = np.dtype(
     [
-        ("squares", np.float64),  # the sum of its demands squared, while its gain is still a guess
+        ("asked", np.float64),  # the sum of its demands' sizes, while its gain is still a guess
+        ("squares", np.float64),  # and of their squares
         ("measured", np.float64),  # 1 once a re-solve has measured its gain
         ("boost", np.float64),  # its planned rate of sale now, over that for the rest of the season
         ("unit", np.float64),  # of its table; 0 if it has none
@@ -36,7 +37,10 @@ SEASON = np.dtype(
 )
 Tables = tuple[Floats, Floats]  # knots (K,) in progress; and (K, cells) values of a resource's nth unit
 
-_TIE = 1e-12  # so that rounding, which differs from one unit to another, settles nothing
+# The diagonal overstates the response of all prices together, and understates that of one against another.
+# The first matters most while learning, and the second while selling the last of each resource.
+_LEARNING, PACING = 0.7, 1.5
+_TIE = 1e-9  # so that rounding, which differs from one unit to another, settles nothing
 
 
 @inline
@@ -81,7 +85,19 @@ def step_size(season: Records, t: int, to_come: float) -> float:
     learned = t - season["forgotten"] + together
     if not season["planned"]:
         learned = learned**0.8  # guessed gains may be too small, so the steps shrink more slowly
-    return float((1 - season["trust"]) / max(learned, 1.0) + 1 / (to_come + together))
+    return float(_LEARNING * (1 - season["trust"]) / max(learned, 1.0) + PACING / (to_come + together))
+
+
+@inline
+def _guess_gain(resource: Records, season: Records, amount: float, supply: float, t: int) -> float:
+    """From running averages. Where little of what is asked for can be supplied, the margin is thin.
+
+    That is allowed for only by degrees, or the first few orders would throw the price far too high.
+    """
+    resource["asked"] += abs(amount)
+    resource["squares"] += amount * amount
+    supplied = min(1.0, supply / resource["asked"] + 6 / t**0.5)
+    return float(2 * season["rewards"] / max(resource["squares"] * supplied, 1e-200))
 
 
 @kernel
@@ -120,18 +136,16 @@ def decide(
         if mode != SHADOW:
             season["rewards"] += abs(r[j])
             season["demands"] += starts[j + 1] - starts[j]
-            if x:
-                debit(accounts, orders, j)
+        if x:
+            debit(accounts, orders, j)
         to_come = max(1, abs(horizon - t))
         step = step_size(season, t, to_come)
         for k in cells(starts, j):
             i = unsigned(resources[k])
             dual, p = duals[i], current(duals, i, clock)
-            if mode != SHADOW:
-                dual["level"] = known[i]["boost"] * remaining(accounts, i)
-                if not known[i]["measured"]:
-                    known[i]["squares"] += a[k] * a[k]
-                    dual["gain"] = 2 * season["rewards"] / max(known[i]["squares"], 1e-200)
+            dual["level"] = known[i]["boost"] * remaining(accounts, i)
+            if mode != SHADOW and not known[i]["measured"]:
+                dual["gain"] = _guess_gain(known[i], season, a[k], dual["level"] * t / to_come, t)
             dual["price"] = max(0.0, p + dual["gain"] * step * (a[k] * x - dual["level"] / to_come))
             dual["mark"] = clock + step / to_come
         clock += step / to_come

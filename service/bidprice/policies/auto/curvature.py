@@ -1,0 +1,47 @@
+"""The diagonal of H = E[a aᵀ δ(r - a·p)], from the orders near the margin. Its inverse is the steps' gain."""
+
+import numpy as np
+
+from bidprice.model.arrays import Arrays, Floats
+from bidprice.solver.compiled import kernel
+from bidprice.solver.margins import cells
+from bidprice.solver.problem import Problem
+
+
+def bandwidth(problem: Problem, found: Floats, weight: float) -> float:
+    """The distance within which so much weight lies; but at least that of the nearest order not tied."""
+    order = np.argsort(np.abs(found))
+    sizes = np.abs(found[order])
+    first, stop = np.searchsorted(sizes, 0.0, "right"), np.searchsorted(sizes, np.inf)
+    if first == stop:
+        return problem.scale.money / 8
+    reached = np.searchsorted(np.cumsum(problem.weights[order]), weight * (1 - 1e-9))
+    return float(sizes[min(max(reached, first), stop - 1)])
+
+
+def gains(problem: Problem, found: Floats, width: float, orders: float) -> Floats:
+    """Zero for a resource that no order uses. The problem's weights are part of a total of `orders`."""
+    return _gains(
+        problem.orders.arrays, problem.weights, found, problem.scale.units, width * (1 + 1e-9), orders
+    )
+
+
+@kernel
+def _gains(
+    orders: Arrays, weights: Floats, found: Floats, units: Floats, width: float, total: float
+) -> Floats:
+    _, starts, resources, amounts = orders
+    near, every, uses = np.zeros(len(units)), np.zeros(len(units)), np.zeros(len(units))
+    for j in range(len(weights)):
+        size = 0.0
+        for k in cells(starts, j):
+            size += abs(amounts[k]) / units[resources[k]]
+        for k in cells(starts, j):
+            density = weights[j] * amounts[k] ** 2 / (2 * width * size)
+            near[resources[k]] += density * (abs(found[j]) <= width)
+            every[resources[k]] += density
+            uses[resources[k]] += 1
+    for i in range(len(units)):
+        # One average order more, so that a resource with none near the margin has a bounded gain.
+        near[i] = total / (near[i] + every[i] / uses[i]) if every[i] > 1e-100 else 0.0
+    return near

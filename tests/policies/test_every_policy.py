@@ -1,0 +1,125 @@
+"""What any policy must do, by count and by the clock."""
+
+from datetime import UTC, datetime
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from bidprice.core import snapshots, view
+from bidprice.core.driver import Driver
+from bidprice.core.events import Decided, Kind, decode
+from bidprice.core.outbox import Outbox
+from bidprice.core.pool import PoolCore
+from bidprice.model.errors import SolverError
+from bidprice.model.orders import Orders
+from bidprice.model.settings import POLICY_NAMES, PoolSettings
+from bidprice.runtime.solving import solve
+from tests.support.streams import pool_of, share_of_hindsight, uniform
+
+COUNT = 150
+OPENS = datetime(2030, 1, 1, tzinfo=UTC).timestamp()
+BY_COUNT, BY_CLOCK = (
+    {"horizon": COUNT},
+    {"opens_at": "2030-01-01T00:00:00Z", "closes_at": "2030-01-02T00:00:00Z"},
+)
+TIMES = OPENS + np.sort(np.random.default_rng(0).uniform(0, 86_400, COUNT))
+
+pytestmark = pytest.mark.parametrize("policy", POLICY_NAMES)
+both_horizons = pytest.mark.parametrize("horizon", [BY_COUNT, BY_CLOCK], ids=["count", "clock"])
+
+
+def stream(seed):
+    """One resource in whole units and one divisible, each left out of some orders."""
+    rewards, demands, capacity = uniform(seed, COUNT, 2)
+    demands[:, 0], demands[:, 1] = np.rint(demands[:, 0]), np.round(demands[:, 1], 2) * (demands[:, 1] > 0.4)
+    return rewards, demands, np.floor(capacity)
+
+
+@both_horizons
+def test_one_by_one_and_as_arrays_are_the_same(policy, horizon):
+    rewards, demands, capacity = stream(1)
+    together = pool_of(capacity, policy=policy, lag=2, **horizon).decide_many(rewards, demands, times=TIMES)
+    pool = pool_of(capacity, policy=policy, lag=2, **horizon)
+    for j, time in enumerate(TIMES):
+        quote = pool.quote(rewards[j], demands[j], time=time)
+        decision = pool.decide(rewards[j], demands[j], time=time)
+        assert (decision.reason, decision.price) == (together.reasons[j], together.prices[j])
+        assert (quote.reason, quote.price) == (decision.reason, decision.price)
+
+
+@both_horizons
+def test_never_looks_ahead(policy, horizon):
+    rewards, demands, capacity = stream(2)
+    other = np.where(np.arange(COUNT) < 80, rewards, rewards * 50)
+    one, two = (
+        pool_of(capacity, policy=policy, **horizon).decide_many(r, demands, times=TIMES)
+        for r in (rewards, other)
+    )
+    assert one.prices[:81].tolist() == two.prices[:81].tolist()
+    assert one.accepted[:80].tolist() == two.accepted[:80].tolist()
+
+
+def test_never_oversells_however_far_past_the_horizon(policy):
+    rewards, demands, capacity = stream(3)
+    pool = pool_of(capacity / 2, policy=policy, horizon=COUNT // 5)
+    decisions = pool.decide_many(rewards, demands)
+    assert decisions.accepted[COUNT // 5 :].any()
+    assert np.isfinite(decisions.prices).all()
+    for i, balance in enumerate(pool.state().resources.values()):
+        sold = sum(Fraction(str(amount)) for amount in demands[decisions.accepted, i])
+        assert sold <= capacity[i] / 2
+        assert balance.remaining == float(Fraction(capacity[i] / 2) - sold)
+
+
+def test_earns_most_of_hindsight(policy):
+    rewards, demands, capacity = uniform(4, 600, 2)
+    share = share_of_hindsight(pool_of(capacity, policy=policy, horizon=600), rewards, demands, capacity)
+    assert share < 0.75 if policy == "fcfs" else share > 0.92
+
+
+def test_still_rations_when_every_re_solve_fails(policy):
+    rewards, demands, capacity = uniform(5, 2000, 2)
+    pool = PoolCore(
+        PoolSettings(resources=dict(zip("ab", capacity, strict=True)), horizon=2000, policy=policy), 0.0
+    )
+    Driver(pool, lambda job: (SolverError("down"), 0.0)).decide(Orders.from_dense(rewards, demands))
+    healthy = pool_of(capacity, policy=policy, horizon=2000)
+    healthy.decide_many(rewards, demands)
+    assert pool.resolves.completed == 0
+    assert pool.books.revenue > 0.9 * healthy.state().revenue
+
+
+def test_starts_from_initial_prices(policy):
+    pool = pool_of([100, 100], policy=policy, horizon=1000, initial_prices={"r0": 80})
+    assert pool.quote(100, [2, 5]).price == 160
+    if policy not in ("lp", "infrequent"):  # whose first re-solves come at once, and replace the prices
+        assert [pool.decide(reward, [1, 0]).accepted for reward in (10, 12, 14, 200)] == [False] * 3 + [True]
+
+
+@both_horizons
+@pytest.mark.parametrize("snapshot_at", [0, 50])
+def test_survives_a_restart(policy, horizon, snapshot_at):
+    rewards, demands, capacity = stream(6)
+    orders = Orders.from_dense(rewards, demands)
+    settings = PoolSettings.parse(
+        {"resources": {"a": capacity[0], "b": capacity[1]}, "policy": policy, **horizon}
+    )
+    pool, entries, slots = PoolCore(settings, OPENS, outbox=Outbox("o")), [], {}
+    driver = Driver(pool, solve)
+    for j in range(93):
+        driver.advance(TIMES[j])
+        driver.decide(orders.between(j, j + 1))
+        pool.outbox.needs_snapshot |= j == snapshot_at
+        writes = snapshots.take_writes(pool)
+        entries += writes.entries
+        slots |= writes.slots
+    snapshot = snapshots.read_snapshot(slots)
+    head, tail = entries[: snapshot.prices.position], entries[snapshot.prices.position :]
+    again = snapshots.recover(
+        snapshot, slots, [decode(entry.body, Decided) for entry in head if entry.kind == Kind.DECIDED], tail
+    )
+    assert view.state(again, pool.now) == view.state(pool, pool.now)
+    assert len(again.pricing.sample) == len(pool.pricing.sample)
+    probe = orders.between(100, 101)
+    assert again.quote(probe, pool.now).prices == pool.quote(probe, pool.now).prices
