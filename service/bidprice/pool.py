@@ -21,6 +21,7 @@ from bidprice.model.catalog import GivenDemand
 from bidprice.model.decisions import Decision, Decisions, Quote
 from bidprice.model.errors import InvalidInput
 from bidprice.model.orders import Orders, Season
+from bidprice.model.plain import plain
 from bidprice.model.settings import PoolSettings
 from bidprice.model.state import PoolState
 from bidprice.model.times import Time, timestamps
@@ -50,8 +51,7 @@ class Pool:
     ) -> None:
         if isinstance(lag, bool) or not isinstance(lag, int) or lag < 0:
             raise InvalidInput("must be a whole number, at least 0", field="lag")
-        plain = {name: _plain(value) for name, value in settings.items()}
-        self._settings = PoolSettings.parse({"resources": _plain(resources), **plain})
+        self._settings = PoolSettings.parse(plain({"resources": resources, **settings}))
         self._lag = lag
         self._lock = threading.Lock()
         self._start(0.0)
@@ -149,7 +149,7 @@ class Pool:
         return moments if self._settings.timed else None
 
     def _order(self, reward: float, demand: object) -> Orders:
-        body = bodies.parse(bodies.ORDER, {"reward": _plain(reward), "demand": _plain(demand)})
+        body = bodies.parse(bodies.ORDER, {"reward": plain(reward), "demand": plain(demand)})
         return self._core.catalog.orders([body], "demand")
 
     def _seasons(self, past: PastOrders) -> Sequence[Season]:
@@ -163,17 +163,6 @@ class Pool:
             raise InvalidInput("each item must be a path, or (rewards, demands[, times])", field="history")
         orders = self._core.catalog.dense(past[0], past[1])
         return [Season(orders, self._times(past[2] if len(past) == 3 else None, len(orders)))]
-
-
-def _plain(value: Any) -> Any:
-    """NumPy's values as Python's, so that the same checks apply to both."""
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, Mapping):
-        return {name: _plain(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return value
 
 
 def _warn(messages: Iterable[str]) -> None:

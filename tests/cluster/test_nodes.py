@@ -60,7 +60,7 @@ class Nodes:
 
 @pytest.fixture(scope="module", autouse=True)
 def kernels():
-    warm_up(["fcfs"])
+    warm_up("fcfs")
 
 
 @pytest.fixture

@@ -64,7 +64,7 @@ from numba.core.dispatcher import Dispatcher
 from bidprice.core.past import line_up
 from bidprice.lab.inputs import Input
 from bidprice.lab.running import Course, run
-from bidprice.lab.warmup import warm_up
+from bidprice.runtime.warm_up import warm_up
 from bidprice.model.orders import Season
 
 def loaded():
@@ -72,7 +72,7 @@ def loaded():
     return {(each.__module__, each.__name__, len(each.signatures)) for each in kernels if each.signatures}
 
 for policy in ("first-order-restart", "lp", "infrequent", "multi-start", "auto"):
-    warm_up(policy, with_history=True)
+    warm_up(policy)
     before = loaded()
     for source in (Input("I", 3, 400), Input("finite", 2, 400)):
         settings, orders = source.draw(1)

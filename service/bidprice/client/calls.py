@@ -5,14 +5,12 @@ import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from decimal import Decimal
 from functools import partial
 from pathlib import Path
 from typing import Any, Generic, Literal, TypeVar
 from urllib.parse import quote as escape
 
 import httpx
-import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BaseModel
 
@@ -22,6 +20,7 @@ from bidprice.model import bodies
 from bidprice.model.decisions import Decision, OrderRecord, Quote
 from bidprice.model.errors import InvalidInput
 from bidprice.model.fields import ORDER_ID_PATTERN, POOL_ID_PATTERN
+from bidprice.model.plain import plain
 from bidprice.model.settings import PoolChange, PoolSettings
 from bidprice.model.state import HistoryReceipt, PoolState, PoolSummary, SeasonTotals
 
@@ -68,7 +67,7 @@ class PoolCalls:
         def read(response: httpx.Response) -> list[Decision]:
             return [answers.decision(answer) for answer in response.json()["decisions"]]
 
-        batch = bodies.parse(bodies.BATCH, {"pool": self._pool, "orders": _plain(list(orders))})
+        batch = bodies.parse(bodies.BATCH, {"pool": self._pool, "orders": plain(list(orders))})
         ids = new_ids(len(batch["orders"]))
         for order, made in zip(batch["orders"], ids, strict=True):
             order["id"] = order.get("id") or made
@@ -89,18 +88,18 @@ class PoolCalls:
         return Call("POST", f"{self._order_path(id)}/cancel", self._pool, _one(OrderRecord))
 
     def confirm(self, id: str, reward: float | None, demand: Demand | None) -> Call[OrderRecord]:
-        terms = bodies.parse(bodies.CONFIRMATION, _plain({"reward": reward, "demand": demand}))
+        terms = bodies.parse(bodies.CONFIRMATION, plain({"reward": reward, "demand": demand}))
         return Call("POST", f"{self._order_path(id)}/confirm", self._pool, _one(OrderRecord), _json(terms))
 
     def create(self, resources: Mapping[str, float], settings: Mapping[str, Any]) -> Call[PoolSettings]:
-        checked = PoolSettings.parse(_plain({"id": self._pool, "resources": resources, **settings}))
+        checked = PoolSettings.parse(plain({"id": self._pool, "resources": resources, **settings}))
         return Call("PUT", self._path, self._pool, answers.settings, _as_given(checked), slow=True)
 
     def settings(self) -> Call[PoolSettings]:
         return Call("GET", self._path, self._pool, answers.settings)
 
     def change(self, changes: Mapping[str, Any]) -> Call[PoolSettings]:
-        body = _as_given(PoolChange.parse(_plain(changes)))
+        body = _as_given(PoolChange.parse(plain(changes)))
         return Call("PATCH", self._path, self._pool, answers.settings, body)
 
     def delete(self) -> Call[None]:
@@ -130,7 +129,7 @@ class PoolCalls:
         return Call("DELETE", path, self._pool, lambda r: int(r.json()["orders"]), query=query, slow=True)
 
     def _order(self, **fields: object) -> bytes:
-        return _json(bodies.parse(bodies.ORDER, _plain({"pool": self._pool, **fields})))
+        return _json(bodies.parse(bodies.ORDER, plain({"pool": self._pool, **fields})))
 
     def _order_path(self, id: str) -> str:
         if not (isinstance(id, str) and re.fullmatch(ORDER_ID_PATTERN, id)):
@@ -157,17 +156,3 @@ def _json(body: object) -> bytes:
 
 def _as_given(model: BaseModel) -> bytes:
     return model.model_dump_json(exclude_unset=True).encode()
-
-
-def _plain(value: object) -> Any:
-    """As JSON's types, where that loses nothing. The rest is left for the model's checks to name."""
-    match value:
-        case np.ndarray() | np.generic():
-            return value.tolist()
-        case Decimal():
-            return float(value)
-        case Mapping():
-            return {_plain(name): _plain(item) for name, item in value.items()}
-        case list() | tuple():
-            return list(map(_plain, value))
-    return value

@@ -75,8 +75,6 @@ def ids_of(layout: Layout, seasons: Ints, warnings: list[str]) -> list[str] | No
         repeated = ~is_empty(ids)
         repeated[np.unique(seasons * len(ids) + encoded.indices.to_numpy(), return_index=True)[1]] = False
         if repeated.any():
-            problem = (
-                f"is an earlier order's id too (repeats: {repeated.sum():,}); each row counts as an order"
-            )
+            problem = f"is an earlier order's id too (repeats: {repeated.sum():,})"
             warnings.append(str(column.error(int(repeated.argmax()), problem)))
     return list(ids.to_pylist())

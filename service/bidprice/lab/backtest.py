@@ -14,16 +14,13 @@ from bidprice.files.order_file import OrderFile
 from bidprice.lab.results import Result
 from bidprice.lab.retries import first_tries
 from bidprice.lab.running import Course, Progress, open_part, run
-from bidprice.lab.warmup import warm_up
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.decisions import Decisions
 from bidprice.model.errors import InvalidInput
 from bidprice.model.orders import Orders, Season
 from bidprice.model.settings import PolicyName, PoolSettings
 from bidprice.policies.history import History
-
-# The reader's word on repeated ids holds for a history, but here they are retries.
-_REPEATED_IDS = "is an earlier order's id too"
+from bidprice.runtime.warm_up import warm_up
 
 
 class _Part(NamedTuple):
@@ -61,7 +58,7 @@ class Backtest:
         rows = np.concatenate([part.rows for part in parts])
         places = np.zeros(len(first_rows), np.int64)
         places[rows] = np.arange(len(rows))
-        warnings = [warning for warning in file.warnings if _REPEATED_IDS not in warning]
+        warnings = list(file.warnings)
         if retries := len(first_rows) - len(rows):
             warnings.append(f"rows that repeat an earlier order and its id count once: {retries:,} of them")
         warnings += _closed_warnings(settings, parts)
@@ -75,7 +72,7 @@ class Backtest:
 
     def replay(self, policy: PolicyName, lag: int = 0, progress: Progress | None = None) -> Replayed:
         settings = self.settings.replace(policy=policy)
-        warm_up(policy, with_history=bool(self.history or settings.renew))
+        warm_up(policy)
         seasons = [
             season for course in self.courses for season in run(settings, course, self.history, lag, progress)
         ]

@@ -14,10 +14,10 @@ from bidprice.lab.inputs import Input, Stream
 from bidprice.lab.results import Result, Row, averaged
 from bidprice.lab.simulate import Trial, Variant, work
 from bidprice.lab.tables import Table, result_cells
-from bidprice.lab.warmup import warm_up
 from bidprice.model.settings import PolicyName
 from bidprice.policies.base import Plan, ceil_root
 from bidprice.runtime.solving import solve
+from bidprice.runtime.warm_up import warm_up
 
 _WORK = 50_000  # for the default number of trials: some tens of seconds on one core
 Timing = Callable[[int], float]  # the seconds that a re-solve takes, given f

@@ -13,10 +13,10 @@ from typing import NamedTuple
 from bidprice.lab.inputs import Input
 from bidprice.lab.results import Result
 from bidprice.lab.running import Course, Progress, run
-from bidprice.lab.warmup import warm_up
 from bidprice.model.errors import BidpriceError
 from bidprice.model.settings import PolicyName, PoolSettings
 from bidprice.policies.table import POLICIES
+from bidprice.runtime.warm_up import warm_up
 
 # Starting workers takes a few seconds: about as long as this many re-solves.
 _RESOLVES_WORTH_WORKERS = 4000
