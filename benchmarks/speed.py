@@ -1,13 +1,13 @@
 """The speed of re-solves and kernels, against baselines in the same run. Input I, 5 resources."""
 
 import multiprocessing
-import resource
 import statistics
 from concurrent.futures import ProcessPoolExecutor
 
 import click
 import highspy
 import numpy as np
+import psutil
 
 from benchmarks.targets import heading, row, seconds_of
 from bidprice import Pool
@@ -116,16 +116,24 @@ def first_order() -> None:
 
 
 def sparse(width: int, with_hindsight: bool) -> str:
-    """In a process of its own, so that the growth in its peak memory is this pool's."""
+    """In a process of its own, so that the growth in its memory is this pool's."""
     warm_up()
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    process = psutil.Process()
+    before = process.memory_info().rss
     stream = Input("I", width, 10**5, WIDTH).draw(0)
-    seconds, each, revenue = season(stream, "auto")
-    grown = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024
+    pool, peaks = PoolCore(stream.settings, 0.0), []
+
+    def watched(job: Job) -> tuple[Plan | Exception, float]:
+        result = solve(job)
+        peaks.append(process.memory_info().rss)
+        return result
+
+    seconds = seconds_of(lambda: Driver(pool, watched).decide(stream.orders))
+    revenue, grown = pool.books.revenue, (max(peaks) - before) / 2**20
     earned = (
         f", {revenue / hindsight(stream.orders, stream.capacity):.1%} of hindsight" if with_hindsight else ""
     )
-    return f"{seconds:.1f} s, {len(each):,} re-solves, {grown:.0f} MB{earned}"
+    return f"{seconds:.1f} s, {len(peaks):,} re-solves, {grown:.0f} MB{earned}"
 
 
 @click.command(help=__doc__)

@@ -60,7 +60,7 @@ def test_reaches_the_objective_of_a_cold_solve(law, count, width):
     share = random.uniform(0.1, 0.6, width) * np.abs(demands).mean(axis=0)
     stops = [1, count // 2, *range(count - 10, count + 1, 2)]
     for step, stop in enumerate(stops):
-        working_set.add(orders.between(working_set.count, stop))
+        working_set.grow_to(orders.between(0, stop))
         share *= np.exp(random.normal(0, 0.4 if step % 3 == 0 else 0.002, width))
         capacity = share * stop
         if step == 4:
@@ -76,24 +76,24 @@ def test_reaches_the_objective_of_a_cold_solve(law, count, width):
 def test_highs_sees_few_of_many_orders(monkeypatch):
     rewards, demands, capacity = uniform(0, 50_000, 3)
     orders, working_set, sizes = Orders.from_dense(rewards, demands), WorkingSet(3), []
-    working_set.add(orders.between(0, 49_000))
+    working_set.grow_to(orders.between(0, 49_000))
     working_set.solve(capacity * 0.98)
     solve = highs.solve
     monkeypatch.setattr(
         highs, "solve", lambda model, basis: sizes.append(len(model.rewards)) or solve(model, basis)
     )
     for stop in range(49_050, 50_001, 50):
-        working_set.add(orders.between(stop - 50, stop))
+        working_set.grow_to(orders.between(0, stop))
         assert len(working_set.solve(capacity * stop / 50_000).problem.orders) < 5000
     assert max(sizes) < 200
 
 
 def test_identical_orders_share_a_column():
     working_set = WorkingSet(2)
-    working_set.add(
+    working_set.grow_to(
         Orders.from_dense(np.array([3.0, 3, 3, 1] * 500), np.array([[1.0, 0], [1, 0], [0, 1], [1, 0]] * 500))
     )
-    assert working_set.columns.weights.tolist() == [1000, 500, 500]
+    assert working_set.whole().weights.tolist() == [1000, 500, 500]
 
 
 @pytest.mark.parametrize(

@@ -61,7 +61,7 @@ class Decisions:
         return len(self.prices)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Outcomes:
     """The arrays that the kernels fill, one entry for each order."""
 

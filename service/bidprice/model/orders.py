@@ -8,7 +8,7 @@ import numpy as np
 from bidprice.model.arrays import Arrays, Flags, Floats, Indices, Ints
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # never changed, but a frozen one is slower to make
 class Orders:
     """Order j offers `rewards[j]` for `amounts[k]` of `resources[k]`, k in `starts[j]:starts[j + 1]`.
 

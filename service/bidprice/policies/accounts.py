@@ -5,7 +5,7 @@ import numpy as np
 from bidprice.model.amounts import NANOS
 from bidprice.model.arrays import Arrays, Codes, Floats, Indices, Records
 from bidprice.model.decisions import ACCEPTED, BELOW_PRICE, NO_CAPACITY
-from bidprice.solver.compiled import inline
+from bidprice.solver.compiled import inline, kernel
 from bidprice.solver.margins import cells, unsigned
 
 # What is left is whole + nanos / 10⁹, with 0 ≤ nanos < 10⁹.
@@ -22,8 +22,11 @@ SHADOW = 3  # step prices as they alone would have decided, giving no answers
 Answers = tuple[Codes, Floats, Indices]  # the arrays of `Outcomes`
 
 
+@kernel
 def as_floats(accounts: Records) -> Floats:
-    left: Floats = accounts["whole"] + accounts["nanos"] * 1e-9
+    left = np.empty(len(accounts))
+    for i in range(len(accounts)):
+        left[i] = accounts[i]["whole"] + accounts[i]["nanos"] * 1e-9
     return left
 
 

@@ -77,7 +77,7 @@ class Plan:
         if self.prices is not None:
             if not isinstance(self.prices, np.ndarray) or self.prices.shape != (width,):
                 raise SolverError(f"the solver did not give {width} prices")
-            if not (self.prices.min() >= 0 and self.prices.max() < 1e100):
+            if not all(0 <= price < 1e100 for price in self.prices.tolist()):
                 raise SolverError("the solver gave a price that is negative or not finite")
         if not all(np.isfinite(extra).all() for extra in self.extras.values()):
             raise SolverError("the solver gave a value that is not finite")

@@ -7,7 +7,5 @@ from bidprice.policies.stepping import Steps
 
 class MultiStart(Resolving):
     def steps(self, t: int, moment: Moment) -> Steps:
-        f = self.batch(moment)
-        if t % f != 0:
-            return Steps(until=(t // f + 1) * f - 1, harmonic=self.settings.step_constant)
-        return Steps(until=t)  # no step: the re-solve sets the prices
+        # When t mod f = 0 the re-solve sets the prices instead.
+        return Steps(harmonic=self.settings.step_constant, but_every=self.batch(moment))

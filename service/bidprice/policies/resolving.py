@@ -23,7 +23,7 @@ class SeasonLp:
         first = max(first, seen.first)
         if first != self._first or width != self.working_set.width:
             self.working_set, self._first = WorkingSet(width), first
-        self.working_set.add(seen.since(first + self.working_set.count))
+        self.working_set.grow_to(seen.since(first))
         return self.working_set
 
     def solve(self, question: Question, first: int = 0) -> Solution:

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.model.arrays import Floats
+from bidprice.model.arrays import Arrays, Floats
 from bidprice.model.orders import Orders
 from bidprice.solver.buffer import orders_with_room, with_room
+from bidprice.solver.compiled import kernel
 
 _CELLS_PER_ORDER = 16  # a sample of wider orders holds fewer of them
 
@@ -42,18 +43,13 @@ class Sample:
         return Seen(self._room.between(0, self._count), self._progress[: self._count], self.first)
 
     def add(self, orders: Orders, progress: Floats | float) -> None:
-        start, stop = self._count, self._count + len(orders)
+        start, stop = self._count, self._count + len(orders.rewards)
         room = self._room = orders_with_room(self._room, start, orders)
         self._progress = with_room(self._progress, stop)
         self._progress[start:stop] = progress
-        room.rewards[start:stop] = orders.rewards
-        np.add(
-            orders.starts[1:], room.starts[start] - orders.starts[0], out=room.starts[start + 1 : stop + 1]
-        )
-        cells, span = slice(room.starts[start], room.starts[stop]), orders.span
-        room.resources[cells], room.amounts[cells] = orders.resources[span], orders.amounts[span]
         self._count = stop
-        if stop > self.limit or (cells.stop > _CELLS_PER_ORDER * self.limit and stop > 1):
+        cells = _append(orders.arrays, room.arrays, start)
+        if stop > self.limit or (cells > _CELLS_PER_ORDER * self.limit and stop > 1):
             self._drop_older_half()
 
     def _drop_older_half(self) -> None:
@@ -61,3 +57,15 @@ class Sample:
         self.first += dropped
         self._room, self._progress, self._count = Orders.empty(), np.zeros(0), 0
         self.add(seen.since(self.first), seen.progress[dropped:])
+
+
+@kernel
+def _append(orders: Arrays, room: Arrays, count: int) -> int:
+    """After the first `count` orders of `room`. Returns how many amounts it then holds."""
+    rewards, starts, resources, amounts = orders
+    shift = room[1][count] - starts[0]
+    for j in range(len(rewards)):
+        room[0][count + j], room[1][count + j + 1] = rewards[j], starts[j + 1] + shift
+    for k in range(starts[0], starts[-1]):
+        room[2][k + shift], room[3][k + shift] = resources[k], amounts[k]
+    return int(starts[-1] + shift)

@@ -21,6 +21,8 @@ class Steps(NamedTuple):
     constant: float = 0.0
     harmonic: float = 0.0
     shift: float = 0.0
+    but_every: int = 0
+    """If set, there is no step after an order whose t is a multiple of this."""
     above: float = -np.inf
     """An order must offer more than this, besides its price."""
 
@@ -73,7 +75,9 @@ def step_through(duals: Duals, run: Run, start: int, stop: int, t: int, steps: S
         duals.clock,
         float(steps.constant),
         float(steps.harmonic),
-        float(t + steps.shift),
+        float(steps.shift),
+        steps.but_every,
+        t,
         steps.above,
     )
 
@@ -91,7 +95,9 @@ def _decide(
     clock: float,
     constant: float,
     harmonic: float,
-    t: float,
+    shift: float,
+    but_every: int,
+    t: int,
     above: float,
 ) -> float:
     """Returns the clock. accounts, duals (m,), with d in the duals' levels."""
@@ -105,7 +111,7 @@ def _decide(
             break
         if x and mode != SHADOW:
             debit(accounts, orders, j)
-        step = constant + harmonic / t
+        step = 0.0 if but_every and t % but_every == 0 else constant + harmonic / (t + shift)
         for k in cells(starts, j):
             i = unsigned(resources[k])
             duals[i]["price"] = max(0.0, current(duals, i, clock) - step * (duals[i]["level"] - a[k] * x))

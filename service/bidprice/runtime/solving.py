@@ -2,6 +2,8 @@
 
 import time
 
+import numpy as np
+
 from bidprice.core.resolves import Job
 from bidprice.policies.base import Plan
 
@@ -11,7 +13,8 @@ def solve(job: Job) -> tuple[Plan | Exception, float]:
     started = time.perf_counter()
     result: Plan | Exception
     try:
-        result = job.run()
+        with np.errstate(all="ignore"):  # extreme amounts may overflow, and `Plan.check` sees to the result
+            result = job.run()
     except Exception as error:
         result = error
     return result, time.perf_counter() - started

@@ -6,62 +6,56 @@ from bidprice.model.arrays import Arrays, Floats
 from bidprice.model.orders import Orders
 from bidprice.solver.buffer import orders_with_room, with_room
 from bidprice.solver.compiled import kernel
-from bidprice.solver.margins import add_usage, cells, distance, nth_nearest
+from bidprice.solver.margins import add_usage, cells, distance, nth_nearest, unsigned
 from bidprice.solver.problem import Problem
 
-NARROWING = 6
-_RADIUS_SAMPLE = 256
+NARROWING = 5
+_RADIUS_SAMPLE = 128
+_ONES = np.ones(1)
+_NO_ROOM = Orders.empty()
 
 
 class Band:
-    """The orders of an outer problem that lie within `radius` of the margin at the prices `centre`.
+    """The orders that lie within `radius` of the margin at the prices `centre`.
 
     While the prices stay within the radius of the centre, no order outside the band can have changed
-    sides, so the band's optimum is the outer problem's.
+    sides, so the band's optimum is that of the problem that it was cut from.
     """
 
-    def __init__(self, outer: Problem, centre: Floats) -> None:
-        self._centre = centre
-        self._scale = outer.scale
-        self._radius = _radius(outer, centre)
+    def __init__(self, outer: Problem, centre: Floats, orders_seen: int) -> None:
+        self._centre, self._scale = centre, outer.scale
+        sample = _some_distances(outer.orders.arrays, centre, outer.scale.units)
+        self._radius = nth_nearest(sample, len(sample) // NARROWING)
         self._folded = outer.folded.copy()
-        self._room = Orders.empty()
-        self._weights = np.zeros(0)
+        self._room, self._weights = _NO_ROOM, np.zeros(0)
+        self._seen = orders_seen
         self.count = 0
-        self.admit(outer.orders, outer.weights, np.zeros(len(outer.folded)))
+        self._admit(outer.orders.arrays, outer.weights, 0)
 
-    @property
-    def problem(self) -> Problem:
+    def problem(self, orders: Orders) -> Problem:
+        """`orders` is all so far. A band sorts the new ones only when it is asked for."""
+        if self._seen < len(orders):
+            self._admit(orders.arrays, _ONES, self._seen)
+            self._seen = len(orders)
         return Problem(
             self._room.between(0, self.count), self._weights[: self.count], self._folded, self._scale
         )
 
-    def admit(self, orders: Orders, weights: Floats, folded: Floats) -> tuple[Orders, Floats]:
-        """Sort new orders, adding those above the band to `folded`. Returns those within it."""
-        self._room = orders_with_room(self._room, self.count, orders)
-        self._weights = with_room(self._weights, self.count + len(orders))
-        before = self.count
-        self.count = _sort(
-            orders.arrays,
-            weights,
-            self._centre,
-            self._radius,
-            self._scale.units,
-            self._room.arrays,
-            self._weights,
-            before,
-            folded,
-        )
-        self._folded += folded
-        return self._room.between(before, self.count), self._weights[before : self.count]
+    def strayed(self, prices: Floats) -> float:
+        """How far the prices are from the centre, in radii."""
+        return _strayed(prices, self._centre, self._scale.units, self._radius)
 
-    def holds(self, prices: Floats) -> bool:
-        return _within(prices, self._centre, self._scale.units, self._radius)
-
-
-def _radius(outer: Problem, centre: Floats) -> float:
-    sample = _some_distances(outer.orders.arrays, centre, outer.scale.units)
-    return nth_nearest(sample, len(sample) // NARROWING)
+    def _admit(self, orders: Arrays, weights: Floats, start: int) -> None:
+        while True:
+            kept = self._room.arrays, self._weights, self.count, self._folded
+            start, self.count = _sort(
+                orders, weights, start, self._centre, self._radius, self._scale.units, *kept
+            )
+            if start == len(orders[0]):
+                return
+            rest = Orders(*orders).between(start, start + 1 + (len(orders[0]) - start) // (NARROWING - 2))
+            self._room = orders_with_room(self._room, self.count, rest)
+            self._weights = with_room(self._weights, len(self._room))
 
 
 @kernel
@@ -73,17 +67,18 @@ def _some_distances(orders: Arrays, p: Floats, units: Floats) -> Floats:
 
 
 @kernel
-def _within(p: Floats, centre: Floats, units: Floats, radius: float) -> bool:
-    within = True
+def _strayed(p: Floats, centre: Floats, units: Floats, radius: float) -> float:
+    furthest = 0.0
     for i in range(len(p)):
-        within &= abs(p[i] - centre[i]) * units[i] <= radius
-    return within
+        furthest = max(furthest, abs(p[i] - centre[i]) * units[i])
+    return furthest / radius if furthest else 0.0
 
 
 @kernel
 def _sort(
     orders: Arrays,
     weights: Floats,
+    start: int,
     p: Floats,
     radius: float,
     units: Floats,
@@ -91,20 +86,33 @@ def _sort(
     near_weights: Floats,
     count: int,
     folded: Floats,
-) -> int:
-    """Append the orders within the radius to the `count` in `near`, and return the new count."""
+) -> tuple[int, int]:
+    """From order `start` on, append those within the radius to the `count` in `near`, while there is room.
+
+    `weights` has one for each order, or one for all. Returns the next order to sort, and the new count.
+    """
     rewards, starts, resources, amounts = orders
-    for j in range(len(rewards)):
-        found = distance(orders, j, p, units)
-        above = weights[j] * (found > radius)  # a branch here would be mispredicted half the time
-        folded[-1] += above * rewards[j]
-        add_usage(orders, j, above, folded)
-        if abs(found) <= radius:
+    reaches, above_all = radius / units, 0.0
+    for j in range(start, len(rewards)):
+        margin, reach, weight = rewards[j], 0.0, weights[min(j, len(weights) - 1)]
+        for k in cells(starts, j):
+            margin -= amounts[k] * p[unsigned(resources[k])]
+            reach += abs(amounts[k]) * reaches[unsigned(resources[k])]
+        if abs(margin) <= reach:
             cell = near[1][count]
+            if count >= min(len(near[0]), len(near[1]) - 1) or cell + starts[j + 1] - starts[j] > len(
+                near[2]
+            ):
+                folded[-1] += above_all
+                return j, count
             for k in cells(starts, j):
                 near[2][cell], near[3][cell] = resources[k], amounts[k]
                 cell += 1
-            near[0][count], near_weights[count] = rewards[j], weights[j]
+            near[0][count], near_weights[count] = rewards[j], weight
             count += 1
             near[1][count] = cell
-    return count
+        above = weight * (margin > reach)  # a branch here would be mispredicted half the time
+        above_all += above * rewards[j]
+        add_usage(orders, j, above, folded)
+    folded[-1] += above_all
+    return len(rewards), count

@@ -14,15 +14,16 @@ def with_room(array: NDArray[Item], size: int) -> NDArray[Item]:
     """`array`, or a longer copy padded with zeros. Views of the old one stay valid for other threads."""
     if size <= len(array):
         return array
-    longer = np.zeros(max(size, 2 * len(array)), array.dtype)
+    # Pages that are never written take no memory, so a large array can afford to be copied less often.
+    longer = np.zeros(max(size, (2 if len(array) < 2**16 else 8) * len(array)), array.dtype)
     longer[: len(array)] = array
     return longer
 
 
 def orders_with_room(room: Orders, count: int, more: Orders) -> Orders:
     """Space for `more` after the first `count` orders of `room`."""
-    orders = count + len(more)
-    cells = int(room.starts[count] + more.starts[-1] - more.starts[0])
+    orders = count + len(more.rewards)
+    cells = room.starts.item(count) + more.starts.item(-1) - more.starts.item(0)
     if orders <= len(room.rewards) and orders < len(room.starts) and cells <= len(room.amounts):
         return room
     return Orders(

@@ -19,19 +19,20 @@ _ROWS_WORTH_A_BASIS = 12
 
 
 def working_size(width: int) -> int:
-    """How many columns HiGHS is given singly."""
+    """A few times the number of columns that can tie: the scale of "few" throughout the solver."""
     return 16 + 6 * width
 
 
 def solve(problem: Problem, capacity: Floats, prices: Floats, last: Floats) -> Solution:
     """From a guess at the prices, and those of the `last` solve. `capacity` must not be negative."""
     most = working_size(len(capacity))
+    if len(problem.weights) > 2 * most and len(capacity) < _ROWS_WORTH_A_BASIS:
+        most = most * 2 // 3  # the guess is a close one, and HiGHS's time follows the columns
     money, units, _ = problem.scale
     limits = grouping.round_off(capacity / units, 1.0)
     found = problem.distances(prices)
-    groups = np.empty(len(found), np.int64)
     near = nth_nearest(found, most)
-    count = grouping.by_band(found, near, groups)
+    groups, count = grouping.by_band(found, near)
     while True:
         count = grouping.single_out(found, near, 2 * most, groups, count)
         rewards, upper, starts, rows, values = grouping.add_up(
@@ -44,7 +45,7 @@ def solve(problem: Problem, capacity: Floats, prices: Floats, last: Floats) -> S
         solved, count = count, grouping.split_mixed(found, groups, count)
         if count == solved:
             objective = float(rewards @ answer.taken)
-            return Solution(problem, prices, objective, (answer.taken / model.upper)[groups], found)
+            return Solution(problem, prices, objective, groups, answer.taken / model.upper)
         near = nth_nearest(found, most // 2)
 
 

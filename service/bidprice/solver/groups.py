@@ -8,13 +8,14 @@ from bidprice.solver.margins import cells, unsigned
 
 
 @kernel
-def by_band(found: Floats, near: float, groups: Ints) -> int:
-    """Group by side and by distance in multiples of `near`. found, groups (n,). Returns the count."""
+def by_band(found: Floats, near: float) -> tuple[Ints, int]:
+    """Groups by side, and by distance in multiples of `near`; and how many there are."""
+    groups = np.empty(len(found), np.int64)
     for n in range(len(found)):
         size = abs(found[n])
-        band = (size > 4.0 * near) + (size > 16.0 * near) + (size > 64.0 * near)
+        band = (size > 4.0 * near) + (size > 16.0 * near)
         groups[n] = 2 * band + (found[n] > 0)
-    return 8
+    return groups, 6
 
 
 @kernel

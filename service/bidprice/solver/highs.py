@@ -1,6 +1,7 @@
 """The one place that talks to HiGHS."""
 
 import threading
+from functools import lru_cache
 from typing import NamedTuple
 
 import highspy
@@ -11,6 +12,7 @@ from bidprice.model.errors import SolverError
 
 TIME_LIMIT_SECONDS = 300.0
 
+_BY_COLUMNS, _MAXIMISE = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMaximize)
 _STATUSES = (highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic)
 _OPTIONS: dict[str, bool | int | float | str] = {
     "output_flag": False,
@@ -75,26 +77,32 @@ def _configured(options: dict[str, bool | int | float | str]) -> highspy.Highs:
     return highs
 
 
+@lru_cache(maxsize=32)
+def _constants(columns: int, rows: int) -> tuple[Floats, Floats, Indices]:
+    return np.zeros(columns), np.full(rows, -np.inf), np.zeros(columns, np.int32)
+
+
 def _run(highs: highspy.Highs, model: Model, basis: tuple[Flags, Flags] | None) -> bool:
     columns, rows = len(model.rewards), len(model.capacity)
     # The limit is on an instance's total, over all its runs.
     highs.setOptionValue("time_limit", highs.getRunTime() + TIME_LIMIT_SECONDS)
+    zeros, no_floor, continuous = _constants(columns, rows)
     passed = highs.passModel(
         columns,
         rows,
         len(model.values),
-        int(highspy.MatrixFormat.kColwise),
-        int(highspy.ObjSense.kMaximize),
+        _BY_COLUMNS,
+        _MAXIMISE,
         0.0,
         model.rewards,
-        np.zeros(columns),
+        zeros,
         model.upper,
-        np.full(rows, -np.inf),
+        no_floor,
         model.capacity,
         model.starts,
         model.rows,
         model.values,
-        np.zeros(columns, np.int32),
+        continuous,
     )
     if passed == highspy.HighsStatus.kError:
         raise SolverError("HiGHS refused the model")

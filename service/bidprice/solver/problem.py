@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.model.arrays import Flags, Floats
+from bidprice.model.arrays import Flags, Floats, Ints
 from bidprice.model.orders import Orders
 from bidprice.solver.margins import distances
 
@@ -47,7 +47,11 @@ class Solution(NamedTuple):
     problem: Problem
     prices: Floats
     objective: float
-    shares: Floats
-    """How much of each of the problem's orders is taken, from 0 to 1."""
-    distances: Floats
-    """Of each from the margin, as `margins.distance` measures it."""
+    groups: Ints
+    """The column that HiGHS saw for each of the problem's orders."""
+    group_shares: Floats
+
+    @property
+    def shares(self) -> Floats:
+        """How much of each of the problem's orders is taken, from 0 to 1."""
+        return self.group_shares[self.groups]

@@ -14,84 +14,106 @@ from bidprice.solver.band import NARROWING, Band
 from bidprice.solver.columns import Columns
 from bidprice.solver.problem import Problem, Scale, Solution
 
-_MISSES = 3  # when so many bands have been left in one solve, no more bands are cut
+_MISSES = 3  # when so many bands have been left in one solve, no more are cut
+_PROBE = 4096  # orders, from which typical sizes are taken, and among which repeats are looked for
+# A radius allows for the worst order there could be, so a band guesses well for some way beyond it.
+_GUESSES_WELL = 4.0
 
 
 class WorkingSet:
-    """max r·x with Ax ≤ b and 0 ≤ x ≤ 1, over all the orders added so far."""
+    """max r·x with Ax ≤ b and 0 ≤ x ≤ 1, over all the orders so far."""
 
     def __init__(self, width: int) -> None:
-        self.columns = Columns()
-        self.count = 0
         self.width = width
+        self.count = 0
+        self._orders = Orders.empty()
+        self._columns: Columns | None = Columns()
+        self._merged = 0
+        self._ones = np.ones(0)
         self._bands: list[Band] = []
-        self._scale = Scale.of(Orders.empty(), width)
+        self._scale = Scale.of(self._orders, width)
         self._scaled_at = 0
+        self._all_used = False
         self._prices: Floats | None = None
 
-    def add(self, orders: Orders) -> None:
-        self.columns.add(orders)
-        self.count += len(orders)
-        few = len(self.columns) <= exact.working_size(self.width)
-        if (
-            few
-            or 2 * self.count >= 3 * self._scaled_at
-            or self._scale.unknown[orders.resources[orders.span]].any()
-        ):
-            # The bands have filled up, or the typical sizes may have moved.
-            self._scale, self._scaled_at = Scale.of(self.columns.orders, self.width), self.count
-            self._bands.clear()
-        weights, folded = np.ones(len(orders)), np.zeros(self.width + 1)
-        for band in self._bands:
-            orders, weights = band.admit(orders, weights, folded)
+    def grow_to(self, orders: Orders) -> None:
+        """`orders` must begin with those of the last call. They are not copied."""
+        added = orders.between(self.count, len(orders)) if not self._all_used else None
+        self._orders, self.count = orders, len(orders)
+        is_new = added is not None and self._scale.unknown[added.resources[added.span]].any()
+        if is_new or 2 * self.count >= 3 * self._scaled_at:
+            self._start_over()
 
     def solve(self, capacity: Floats) -> Solution:
         """`capacity` must not be negative. The solution's problem is the innermost band's."""
         last = np.zeros(self.width) if self._prices is None else self._prices
         misses = 0
         while True:
+            problem = self._innermost()
             if self._prices is None or misses >= _MISSES or self.width > guess.MAX_WIDTH:
-                start = guess.roughly(self._problem(), capacity, last)
+                start = guess.roughly(problem, capacity, last)
             else:
-                start = self._aim(capacity, last)
-            solution = exact.solve(self._problem(), capacity, start, last)
+                problem, start = self._aim(problem, capacity, last)
+            solution = exact.solve(problem, capacity, start, last)
             if not self._drop_bands_left(solution.prices):
                 self._prices = solution.prices
                 return solution
             misses += 1
 
     def whole(self) -> Problem:
-        return Problem(self.columns.orders, self.columns.weights, np.zeros(self.width + 1), self._scale)
+        """With identical orders merged into one column, unless few are identical."""
+        folded = np.zeros(self.width + 1)
+        if self._columns is None:
+            return Problem(self._orders, self._ones[: self.count], folded, self._scale)
+        if self._merged < self.count:
+            self._columns.add(self._orders.between(self._merged, self.count))
+            self._merged = self.count
+        return Problem(self._columns.orders, self._columns.weights, folded, self._scale)
 
-    def _problem(self) -> Problem:
-        return self._bands[-1].problem if self._bands else self.whole()
+    def _start_over(self) -> None:
+        """The bands have filled up, or the typical sizes may have moved."""
+        self._bands.clear()
+        latest = self._orders.between(max(0, self.count - _PROBE), self.count)
+        self._scale, self._scaled_at = Scale.of(latest, self.width), self.count
+        if self._scale.unknown.any():
+            self._scale = Scale.of(self._orders, self.width)
+        self._all_used = not self._scale.unknown.any()
+        if self.count < _PROBE:
+            return
+        distinct = Columns()
+        distinct.add(latest)
+        if len(distinct) > 0.9 * _PROBE:
+            self._columns, self._merged, self._ones = None, 0, np.ones(self.count * 3 // 2 + 1)
+        elif self._columns is None:
+            self._columns = Columns()
 
-    def _aim(self, capacity: Floats, last: Floats) -> Floats:
-        """Guess the prices, and leave the bands round the guess."""
-        if not self._bands and len(self.columns) <= 4 * exact.working_size(self.width):
-            return last
-        prices = guess.closely(self._problem(), capacity, last, 3)
-        while self._bands and not all(band.holds(prices) for band in self._bands):
+    def _innermost(self) -> Problem:
+        return self._bands[-1].problem(self._orders) if self._bands else self.whole()
+
+    def _aim(self, problem: Problem, capacity: Floats, last: Floats) -> tuple[Problem, Floats]:
+        """Guess the prices, and leave the bands round the guess. Returns the innermost too."""
+        size = exact.working_size(self.width)
+        if not self._bands and len(problem.weights) <= 2 * size:
+            return problem, last
+        prices = guess.closely(problem, capacity, last, 3)
+        while self._bands and self._bands[-1].strayed(prices) > _GUESSES_WELL:
             self._bands.pop()
-            prices = guess.closely(self._problem(), capacity, last, 2)
-        while self._narrow(prices):
-            prices = guess.closely(self._problem(), capacity, prices, 3)
-        return prices
-
-    def _narrow(self, centre: Floats) -> bool:
-        """Cut one more band, unless there are few orders, or most tie, so that none can part them."""
-        count = self._bands[-1].count if self._bands else len(self.columns)
-        if count < 8 * NARROWING * exact.working_size(self.width):
-            return False
-        band = Band(self._problem(), centre)
-        if 2 * band.count > count:
-            return False
-        self._bands.append(band)
-        return True
+            problem = self._innermost()
+            prices = guess.closely(problem, capacity, last, 1)
+        if self._drop_bands_left(prices):
+            problem = self._innermost()
+        while len(problem.weights) >= 6 * NARROWING * size:
+            band = Band(problem, prices, self.count)
+            if 2 * band.count > len(problem.weights):  # most orders tie, so no band can part them
+                break
+            self._bands.append(band)
+            problem = band.problem(self._orders)
+            prices = guess.closely(problem, capacity, prices, 1 if band.count >= 6 * NARROWING * size else 3)
+        return problem, prices
 
     def _drop_bands_left(self, prices: Floats) -> bool:
         for depth, band in enumerate(self._bands):
-            if not band.holds(prices):
+            if band.strayed(prices) > 1:
                 del self._bands[depth:]
                 return True
         return False
