@@ -53,9 +53,9 @@ def megabytes(server: Any) -> float:
     return float(psutil.Process(server.process.pid).memory_info().rss / 2**20)
 
 
-def orders_a_second(server: Any, seconds: int, batch: int | None, ids: bool) -> float:
+def orders_a_second(server: Any, seconds: int, batch: int | None, ids: str) -> float:
     pool = new_pool(server, 10**7 if batch else 10**6)
-    script = orders_script(batch=batch, ids=ids, pools=(pool,))
+    script = orders_script(batch=batch, ids=ids != "no", ascending=ids == "ascending", pools=(pool,))
     rate = clean(run_wrk(server.url, script, 8 if batch else CONNECTIONS, seconds)).rate * (batch or 1)
     if not state(server, pool)["resolves"]["completed"]:
         raise SystemExit("no re-solve landed")
@@ -72,7 +72,7 @@ def main() -> None:
 @click.option("--turns", default=3, type=click.IntRange(1, 99), show_default=True)
 def rate(seconds: int, turns: int) -> None:
     """Orders a second, against a FastAPI route that does nothing."""
-    ways = list(itertools.product((None, 1000), (False, True)))
+    ways = list(itertools.product((None, 1000), ("no", "ascending", "random")))
     with service() as server, Server(command=(sys.executable, "-m", "benchmarks.baseline")) as baseline:
         rates = [
             [clean(run_wrk(baseline.url, orders_script(), CONNECTIONS, seconds)).rate]
@@ -85,7 +85,7 @@ def rate(seconds: int, turns: int) -> None:
         what = "`/decide/batch`, 1,000 orders a call" if batch else "`/decide`, 64 connections"
         target = 15 if batch else 1
         figure = f"{measured:,.0f} orders a second: {measured / plain:.2f} times"
-        row(what + (", random ids" if ids else ""), figure, f"{target} times", measured / plain >= target)
+        row(f"{what}, {ids} ids", figure, f"{target} times", measured / plain >= target)
 
 
 @main.command()
@@ -94,7 +94,7 @@ def rate(seconds: int, turns: int) -> None:
 def latency(seconds: int, turns: int) -> None:
     """p99 at half the top rate, with 10⁶ orders seen, against `first-order`."""
     with service() as server:
-        half = orders_a_second(server, 5, None, False) / 2
+        half = orders_a_second(server, 5, None, "no") / 2
         pools = [new_pool(server, 10**7, policy=policy) for policy in ("auto", "first-order")]
         for pool in pools:
             while state(server, pool)["orders"] < 10**6:

@@ -35,6 +35,7 @@ local function order()
   sent = sent + 1
   local terms = drawn[math.random(#drawn)]
   if not id_prefix then return terms end
+  if ascending then return string.format('"id":"%s-%012d",%s', id_prefix, sent, terms) end
   -- The random part leads, so that ids land all over the index, as UUIDs do.
   return string.format('"id":"%06x-%s-%d",%s', math.random(0, 0xffffff), id_prefix, sent, terms)
 end
@@ -75,6 +76,7 @@ def orders_script(
     *,
     batch: int | None = None,
     ids: bool = False,
+    ascending: bool = False,
     resources: int = 5,
     pools: tuple[str, ...] = ("default",),
     seed: int = 0,
@@ -83,6 +85,7 @@ def orders_script(
     values = {
         "batch": batch or "nil",
         "id_prefix": f'"{secrets.token_hex(4)}"' if ids else "nil",
+        "ascending": "true" if ascending else "false",
         "resources": resources,
         "pools": "{" + ", ".join(map(json.dumps, pools)) + "}",
         "seed": seed,

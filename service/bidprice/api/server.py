@@ -6,6 +6,7 @@ import gc
 import logging
 import signal
 import socket
+import sys
 from collections.abc import Awaitable, Callable, Generator, Sequence
 
 import uvicorn
@@ -97,6 +98,8 @@ async def serve(
         gc.collect()
         gc.freeze()
         gc.set_threshold(50_000, 10, 10)
+        # The store's thread needs the GIL for a moment between its calls, and by default waits 5 ms for it.
+        sys.setswitchinterval(0.0002)
         listener.listen(_BACKLOG)
         about = {"advertised": node.address} if node.address else {"pools": len(node.pools)}
         log.info("serving", extra={"url": url_of(listener), **about})

@@ -104,10 +104,8 @@ class Committer:
                 share.refuse(detail)
             for pool in self._ready:
                 _Share(pool, pool.errands, pool.sales, []).refuse(detail)
-                pool.sales, pool.errands = (
-                    [],
-                    [errand for errand in pool.errands if errand.answer.cancelled()],
-                )
+                pool.sales = []
+                pool.errands = [errand for errand in pool.errands if errand.answer.cancelled()]
 
     async def serve(self) -> None:
         while True:
@@ -135,10 +133,11 @@ class Committer:
 
     def _enlist(self, pool: LivePool) -> "asyncio.Future[Any]":
         if pool not in self._ready:
+            self._loop = asyncio.get_running_loop()  # a system call, so not made for each order
             self._ready[pool] = None
             self._idle.clear()
             self._wake.set()
-        return asyncio.get_running_loop().create_future()
+        return self._loop.create_future()
 
     def _take(self) -> list[_Share]:
         group = []
@@ -163,9 +162,7 @@ class Committer:
                 settle(answer, result)
 
     async def _write(self, writes: dict[Handle, Writes]) -> set[Handle]:
-        self._waiting_since = (
-            time.monotonic()
-        )  # however long the deciding took, it was no stall of the store's
+        self._waiting_since = time.monotonic()  # the deciding was no stall of the store's
         started = time.perf_counter()
         lost = await self._thread.call(self._store.commit, writes)
         self.commits += 1
