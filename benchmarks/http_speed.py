@@ -4,6 +4,7 @@ The load comes from this machine too. Things compared take turns, and the median
 """
 
 import itertools
+import os
 import statistics
 import sys
 import tempfile
@@ -89,8 +90,8 @@ def rate(seconds: int, turns: int) -> None:
 
 
 @main.command()
-@click.option("--seconds", default=10, type=click.IntRange(1, 600), show_default=True)
-@click.option("--turns", default=5, type=click.IntRange(1, 99), show_default=True)
+@click.option("--seconds", default=3, type=click.IntRange(1, 600), show_default=True)
+@click.option("--turns", default=15, type=click.IntRange(1, 99), show_default=True)
 def latency(seconds: int, turns: int) -> None:
     """p99 at half the top rate, with 10⁶ orders seen, against `first-order`."""
     with service() as server:
@@ -99,6 +100,7 @@ def latency(seconds: int, turns: int) -> None:
         for pool in pools:
             while state(server, pool)["orders"] < 10**6:
                 clean(run_wrk(server.url, orders_script(batch=1000, pools=(pool,)), 4, 1))
+        os.sync()  # or the first turns would share the disk with the filling
         load = Load(rate=half, seconds=seconds, ids=False)
         reports = [[load_test(server.url, load, pool=pool) for pool in pools] for _ in range(turns)]
     if any(report.errors for turn in reports for report in turn):

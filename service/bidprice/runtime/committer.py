@@ -87,6 +87,10 @@ class Committer:
         if run:
             pool.errands.append(Errand(run, None, answer))
 
+    @property
+    def is_selling(self) -> bool:
+        return bool(self.waiting) or any(share.sales for share in self._group)
+
     async def idle(self) -> None:
         await self._idle.wait()
 

@@ -47,10 +47,9 @@ class Node:
     ) -> None:
         self.store, self.clock = store, clock
         self.pools: dict[str, LivePool] = {}
-        self._workers = workers
         self._thread = Worker("bidprice-store")
         self.committer = Committer(store, self._thread, clock, self._applied)
-        self._resolvers = Resolvers(solve, self.committer.tell)
+        self._resolvers = Resolvers(solve, self.committer, workers)
         self._listing = asyncio.Lock()  # held while the set of pools changes
         self._deleting: LivePool | None = None
         self._unswept = True
@@ -65,7 +64,7 @@ class Node:
         loops = [self.committer.serve(), self._keep_time(), self._keep_store()]
         self._tasks = [
             asyncio.create_task(loop)
-            for loop in loops + [self._resolvers.work() for _ in range(self._workers)]
+            for loop in loops + [self._resolvers.work() for _ in range(self._resolvers.workers)]
         ]
         return self
 

@@ -2,25 +2,28 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
 from functools import partial
 
 from bidprice.core.driver import Solve
 from bidprice.core.pool import PoolCore
 from bidprice.policies.base import Plan
+from bidprice.runtime.committer import Committer
 from bidprice.runtime.live import Known, LivePool
 from bidprice.runtime.threads import Worker
 
 log = logging.getLogger("bidprice")
 
-Land = Callable[[LivePool, Callable[[PoolCore, Known], object]], None]
+# A quick re-solve is mostly Python, and takes turns at the GIL with the decisions. While those are waiting,
+# the workers rest between re-solves so as to take this share of the time between them.
+_SHARE_WHILE_BUSY = 0.25
+_LONGEST_REST_SECONDS = 0.05  # a slow re-solve is mostly HiGHS, which needs no GIL
 
 
 class Resolvers:
     """Pools take turns. One has at most one re-solve in flight, so a slow LP holds up only one worker."""
 
-    def __init__(self, solve: Solve, land: Land) -> None:
-        self._solve, self._land = solve, land
+    def __init__(self, solve: Solve, committer: Committer, workers: int) -> None:
+        self._solve, self._committer, self.workers = solve, committer, workers
         self._queue: asyncio.Queue[LivePool] = asyncio.Queue()
         self._queued: set[LivePool] = set()
 
@@ -47,7 +50,9 @@ class Resolvers:
             result, seconds = await thread.call(self._solve, pool.core.begin_resolve())
         except Exception as error:
             result, seconds = error, 0.0
-        self._land(pool, partial(_swap, result, seconds))
+        self._committer.tell(pool, partial(_swap, result, seconds))
+        if self._committer.is_selling:
+            await asyncio.sleep(min(_LONGEST_REST_SECONDS, seconds * (self.workers / _SHARE_WHILE_BUSY - 1)))
 
 
 def _swap(result: Plan | Exception, seconds: float, core: PoolCore, _: Known) -> None:

@@ -15,6 +15,7 @@ from bidprice.policies.base import Moment, Plan, Planner, Policy, Question, Run,
 from bidprice.policies.history import History
 
 _DENSITY = 16  # near either end, re-solves are this fraction of the distance to it apart
+_SPARSITY = 1024  # and never closer than this fraction, since the steps already do what they would
 _FRESH_SHARE = (
     0.3  # a result is dropped if the distance to either end has since changed by more than this ratio
 )
@@ -83,7 +84,9 @@ class Auto(Policy):
             return (moment.seen // f + 1) * f
         if history or len(self._tables[0]):  # these plans take longer to make, and last longer
             f = max(f, moment.horizon // 256)
-        gap = moment.to_come // 4 if history else min(moment.seen, moment.to_come) // _DENSITY
+        to_nearer_end = min(moment.seen, moment.to_come)
+        f = max(f, to_nearer_end // _SPARSITY)
+        gap = moment.to_come // 4 if history else to_nearer_end // _DENSITY
         # A few orders tell little about many resources, and their LP is slow.
         width = len(self._known)
         return moment.seen + max(min(f, gap), min(width // 4, moment.horizon // 32) if width > 32 else 0, 1)
