@@ -24,7 +24,7 @@ def compare(what: str, source: Input, variants: Sequence[Variant], trials: int, 
 
 @click.command(help=__doc__)
 @click.option(
-    "--trials", default=100, type=click.IntRange(10), show_default=True, help="At T = 10³; fewer beyond."
+    "--trials", default=60, type=click.IntRange(10), show_default=True, help="At T = 10³; fewer beyond."
 )
 def main(trials: int) -> None:
     heading()

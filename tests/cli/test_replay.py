@@ -60,7 +60,7 @@ def test_a_repeated_id_is_a_retry(replay):
     ran = replay(BY_COUNT, rows, "--json --decisions out.csv")
     assert figures(ran) == (4, 2, 3, 5)
     assert decisions("id", "accepted") == ["a true", "a true", "b false", "4 true", "b false", "6 false"]
-    assert ran.err.count("warning") == 1
+    assert "line 3, column 'id': 'a' is an earlier order's id too" in ran.err
     assert "count once: 2" in ran.err
 
 

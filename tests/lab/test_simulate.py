@@ -71,13 +71,14 @@ def loaded():
     kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
     return {(each.__module__, each.__name__, len(each.signatures)) for each in kernels if each.signatures}
 
+sources = Input("I", 3, 400), Input("finite", 2, 400)
 for policy in ("first-order-restart", "lp", "infrequent", "multi-start", "auto"):
+    courses = [(source, source.draw(1).settings, Course.of(*source.draw(1))) for source in sources]
     warm_up(policy)
     before = loaded()
-    for source in (Input("I", 3, 400), Input("finite", 2, 400)):
-        settings, orders = source.draw(1)
+    for source, settings, course in courses:
         for history in (None, line_up([Season(source.draw(2).orders)], settings)):
-            list(run(settings.replace(policy=policy), Course.of(settings, orders), history))
+            list(run(settings.replace(policy=policy), course, history))
     assert before and loaded() == before, (policy, loaded() - before)
 """
 

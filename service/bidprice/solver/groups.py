@@ -6,6 +6,8 @@ from bidprice.model.arrays import Arrays, Floats, Indices, Ints
 from bidprice.solver.compiled import kernel
 from bidprice.solver.margins import cells, unsigned
 
+_HUGE = 1e100  # as good as infinite beside values near 1, and safe to multiply
+
 
 @kernel
 def by_band(found: Floats, near: float) -> tuple[Ints, int]:
@@ -80,7 +82,7 @@ def round_off(values: Floats, unit: float) -> Floats:
     """
     rounded = np.empty(len(values))
     for n in range(len(values)):
-        value = values[n] / unit
+        value = min(max(values[n] / unit, -_HUGE), _HUGE)
         spread = value * (2.0**10 + 1)  # Veltkamp's split
         rounded[n] = spread - (spread - value)
     return rounded

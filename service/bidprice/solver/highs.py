@@ -1,5 +1,6 @@
 """The one place that talks to HiGHS."""
 
+import math
 import threading
 from functools import lru_cache
 from typing import NamedTuple
@@ -54,6 +55,8 @@ class Answer(NamedTuple):
 
 def solve(model: Model, basis: tuple[Flags, Flags] | None = None) -> Answer:
     """`basis` flags the columns and the rows to start from; HiGHS repairs it if it must."""
+    if not math.isfinite(model.rewards.sum() + model.values.sum()):  # HiGHS would not stop
+        raise SolverError("the orders' sizes are too far apart to solve")
     if not hasattr(_local, "highs"):
         _local.highs = _configured(_OPTIONS)
     highs, options = _local.highs, _OPTIONS
