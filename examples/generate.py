@@ -1,0 +1,84 @@
+"""Writes the guides' made-up orders: `python examples/generate.py`. The same seeds give the same files."""
+
+import csv
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+from numpy.random import Generator
+
+Row = dict[str, object]
+
+ROUTES = {
+    ("OSL-CPH",): 90,
+    ("CPH-ROM",): 140,
+    ("CPH-LIS",): 170,
+    ("OSL-CPH", "CPH-ROM"): 190,
+    ("OSL-CPH", "CPH-LIS"): 220,
+}
+NIGHTS = [date(2027, 7, 5) + timedelta(days) for days in range(14)]
+
+
+def airline(random: Generator, seasons: int) -> Iterator[Row]:
+    """Three legs through a hub. Full fares, at three times the saver's, come mostly late."""
+    for season in range(1, seasons + 1):
+        for request in range(180):
+            legs, saver = list(ROUTES.items())[random.integers(len(ROUTES))]
+            seats = 1 if random.random() < 0.8 else 2
+            fare = saver * (3 if random.random() < 0.8 * (request / 180) ** 2 else 1)
+            yield {
+                "season": season,
+                "reward": fare * seats,
+                "demand": "|".join(f"{leg}={seats}" for leg in legs),
+            }
+
+
+def hotel(random: Generator, opens: datetime) -> Iterator[Row]:
+    """Stays in one fortnight. Friday and Saturday are dearest and fullest, and late bookers pay more."""
+    popularity = np.array([2.0 if night.weekday() in (4, 5) else 1.0 for night in NIGHTS])
+    for progress in np.sort(random.beta(2.0, 1.2, random.poisson(420))):
+        first = random.choice(len(NIGHTS), p=popularity / popularity.sum())
+        stay = NIGHTS[first : first + random.integers(1, 5)]
+        rate = sum(150 if night.weekday() in (4, 5) else 110 for night in stay)
+        yield {
+            "time": f"{opens + timedelta(days=125 * progress):%Y-%m-%d %H:%M}",
+            "reward": round(rate * (0.6 + 0.8 * progress) * random.lognormal(0, 0.25)),
+            "demand": "|".join(f"night-{night}=1" for night in stay),
+        }
+
+
+def budget(random: Generator, days: int) -> Iterator[Row]:
+    """Calls to a language model. The night's batch jobs are worth little, and the afternoon's calls most."""
+    for day in range(days):
+        for hour in np.sort(random.uniform(0, 24, random.poisson(400))):
+            tokens = int(random.lognormal(8, 0.6))
+            worth = (0.3 + 2.2 * np.exp(-(((hour - 15) / 4) ** 2))) * random.lognormal(0, 0.4)
+            time = datetime(2027, 2, 1) + timedelta(days=day, hours=hour)
+            yield {
+                "time": f"{time:%Y-%m-%d %H:%M:%S}",
+                "reward": f"{tokens * worth / 1e5:.4f}",
+                "tokens": tokens,
+            }
+
+
+def write(path: Path, rows: Iterable[Row]) -> None:
+    first, *rest = rows
+    path.parent.mkdir(exist_ok=True)
+    with path.open("w", newline="") as file:
+        writer = csv.DictWriter(file, list(first), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows([first, *rest])
+
+
+def main(folder: Path) -> None:
+    seeded = np.random.default_rng
+    write(folder / "airline/history.csv", airline(seeded(1), 12))
+    write(folder / "airline/orders.csv", airline(seeded(2), 5))
+    write(folder / "hotel/history.csv", hotel(seeded(3), datetime(2026, 3, 2)))
+    write(folder / "hotel/orders.csv", hotel(seeded(4), datetime(2027, 3, 1)))
+    write(folder / "budget/orders.csv", budget(seeded(5), 6))
+
+
+if __name__ == "__main__":
+    main(Path(__file__).parent)
