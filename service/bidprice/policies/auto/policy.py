@@ -16,6 +16,7 @@ from bidprice.policies.history import History
 
 _DENSITY = 16  # near either end, re-solves are this fraction of the distance to it apart
 _SPARSITY = 1024  # and never closer than this fraction, since the steps already do what they would
+_WIDE = 32  # resources
 _FRESH_SHARE = (
     0.3  # a result is dropped if the distance to either end has since changed by more than this ratio
 )
@@ -86,10 +87,13 @@ class Auto(Policy):
             f = max(f, moment.horizon // 256)
         to_nearer_end = min(moment.seen, moment.to_come)
         f = max(f, to_nearer_end // _SPARSITY)
-        gap = moment.to_come // 4 if history else to_nearer_end // _DENSITY
-        # A few orders tell little about many resources, and their LP is slow.
         width = len(self._known)
-        return moment.seen + max(min(f, gap), min(width // 4, moment.horizon // 32) if width > 32 else 0, 1)
+        # The more resources, the less the steps' diagonal can stand in for a re-solve.
+        gap = moment.to_come // 4 if history else to_nearer_end // max(_DENSITY, 2 * width * (width <= _WIDE))
+        # But a few orders tell little about very many, and their LP is slow.
+        return moment.seen + max(
+            min(f, gap), min(width // 4, moment.horizon // 32) if width > _WIDE else 0, 1
+        )
 
     def planner(self) -> Planner:
         return AutoPlanner()

@@ -16,6 +16,7 @@ from bidprice.solver.margins import cells, unsigned
 CHANCE = 0.25  # an arrival is split into parts no likelier than this, which makes its count near Poisson
 ROUNDS = 3
 Arrivals = tuple[Ints, Floats, Ints]  # kinds and weights, by stretch; and where each stretch starts
+Span = tuple[int, int, int]  # the cells of a table that a sale goes to and from, and how many of each
 _MEAN, _VARIANCE, _ON_SALE = range(3)
 
 
@@ -28,14 +29,14 @@ def solve(
     """
     outlook = np.zeros((len(arrivals[2]) - 1, len(prices), 3))
     outlook[..., _MEAN], outlook[..., _ON_SALE] = prices, 1.0
-    values = _work_back(kinds.arrays, *arrivals, outlook, units, firsts)
+    values = _work_back(kinds.arrays, arrivals, outlook, units, firsts)
     # Each resource of an order would make up for the whole of the others' error, so each goes part way.
     counts, weights = kinds.counts[arrivals[0]], arrivals[1]
     damping = float(counts @ weights) / max(float(counts**2 @ weights), 1e-300)
     for _ in range(ROUNDS - 1 if damping < 1 else 0):  # at 1, no order joins two resources
-        found = _run_forward(kinds.arrays, *arrivals, outlook, units, firsts, values, spare)
+        found = _run_forward(kinds.arrays, arrivals, outlook, units, firsts, values, spare)
         outlook += damping * (found - outlook)
-        values = _work_back(kinds.arrays, *arrivals, outlook, units, firsts)
+        values = _work_back(kinds.arrays, arrivals, outlook, units, firsts)
     return values
 
 
@@ -82,70 +83,21 @@ def _has_turn(e: int, parts: int, turn: int, turns: int) -> bool:
 
 
 @kernel
-def _work_back(
-    kinds: Arrays, kind: Ints, weights: Floats, ends: Ints, outlook: Floats, units: Floats, firsts: Ints
-) -> Floats:
-    _, starts, resources, amounts = kinds
-    marginal = np.zeros((len(ends), firsts[-1]))
+def _work_back(kinds: Arrays, arrivals: Arrivals, outlook: Floats, units: Floats, firsts: Ints) -> Floats:
+    marginal = np.zeros((len(outlook) + 1, firsts[-1]))
     values = np.zeros(firsts[-1] + len(units))  # of x units, from x = 0: so each table has one more
-    gains = np.zeros(firsts[-1] + 1)
-    for stretch in range(len(ends) - 2, -1, -1):
-        turns, now = _turns(weights, ends[stretch], ends[stretch + 1]), outlook[stretch]
-        for turn in range(turns):
-            for e in range(ends[stretch], ends[stretch + 1]):
-                parts = _parts(weights, e)
-                if not _has_turn(e, parts, turn, turns):
-                    continue
-                whole = _whole_order(kinds, kind[e], now)
-                for k in cells(starts, kind[e]):
-                    i = resources[k]
-                    reward, reach, on_sale = _without(whole, amounts[k], now, i)
-                    if units[i] > 0 and reward + reach > 0:
-                        size = max(1, int(np.rint(amounts[k] / units[i])))
-                        count = max(0, firsts[i + 1] - firsts[i] + 1 - size)
-                        _offer(
-                            values,
-                            gains,
-                            firsts[i] + i,
-                            size,
-                            count,
-                            reward,
-                            reach,
-                            on_sale * weights[e] / parts,
-                        )
+    for stretch in range(len(outlook) - 1, -1, -1):
+        _pass_through(kinds, arrivals, stretch, outlook[stretch], units, firsts, values, values[:0])
         for i in range(len(units)):
             for cell in range(firsts[i], firsts[i + 1]):
                 marginal[stretch, cell] = values[cell + i + 1] - values[cell + i]
     return marginal
 
 
-@inline
-def _offer(
-    values: Floats,
-    gains: Floats,
-    first: int,
-    size: int,
-    count: int,
-    reward: float,
-    reach: float,
-    chance: float,
-) -> None:
-    """One moment earlier an order for `size` units may come, its reward spread evenly by ± `reach`."""
-    low, high, curve = unsigned(first), unsigned(first + size), 0.25 / reach
-    for x in range(unsigned(count)):
-        margin = reward - (values[high + x] - values[low + x])
-        within = min(max(margin + reach, 0.0), 2 * reach)
-        gains[x] = chance * (within * within * curve + max(margin - reach, 0.0))
-    for x in range(unsigned(count)):
-        values[high + x] += gains[x]
-
-
 @kernel
 def _run_forward(
     kinds: Arrays,
-    kind: Ints,
-    weights: Floats,
-    ends: Ints,
+    arrivals: Arrivals,
     outlook: Floats,
     units: Floats,
     firsts: Ints,
@@ -153,77 +105,95 @@ def _run_forward(
     spare: int,
 ) -> Floats:
     """The outlook that these values lead to."""
-    _, starts, resources, amounts = kinds
     found = outlook.copy()
     chances = np.zeros(firsts[-1] + len(units))  # of x units being left, from x = 0
-    values, moved = np.zeros(len(chances)), np.zeros(firsts[-1] + 1)
+    values = np.zeros(len(chances))
     for i in range(len(units)):
         chances[max(firsts[i], firsts[i + 1] - spare) + i] = 1.0
-    for stretch in range(len(ends) - 1):
+    for stretch in range(len(outlook)):
         before = chances.copy()
         for i in range(len(units)):
             for cell in range(firsts[i], firsts[i + 1]):
-                values[cell + i + 1] = (
-                    values[cell + i] + (marginal[stretch, cell] + marginal[stretch + 1, cell]) / 2
-                )
-        turns, now = _turns(weights, ends[stretch], ends[stretch + 1]), outlook[stretch]
-        for turn in range(turns):
-            for e in range(ends[stretch], ends[stretch + 1]):
-                parts = _parts(weights, e)
-                if not _has_turn(e, parts, turn, turns):
-                    continue
-                whole = _whole_order(kinds, kind[e], now)
-                for k in cells(starts, kind[e]):
-                    i = resources[k]
-                    reward, reach, on_sale = _without(whole, amounts[k], now, i)
-                    if units[i] > 0 and reward + reach > 0:
-                        size = max(1, int(np.rint(amounts[k] / units[i])))
-                        count = max(0, firsts[i + 1] - firsts[i] + 1 - size)
-                        _sell(
-                            chances,
-                            values,
-                            moved,
-                            firsts[i] + i,
-                            size,
-                            count,
-                            reward,
-                            reach,
-                            on_sale * weights[e] / parts,
-                        )
+                midway = (marginal[stretch, cell] + marginal[stretch + 1, cell]) / 2
+                values[cell + i + 1] = values[cell + i] + midway
+        _pass_through(kinds, arrivals, stretch, outlook[stretch], units, firsts, values, chances)
         for i in range(len(units)):
-            on_sale, mean, square = 0.0, 0.0, 0.0
-            for x in range(firsts[i] + i + 1, firsts[i + 1] + i + 1):
-                chance, price = (before[x] + chances[x]) / 2, (values[x] - values[x - 1]) / units[i]
-                on_sale, mean, square = (
-                    on_sale + chance,
-                    mean + chance * price,
-                    square + chance * price * price,
-                )
-            if on_sale > 1e-6:
-                found[stretch, i, _MEAN] = mean / on_sale
-                found[stretch, i, _VARIANCE] = max(0.0, square / on_sale - (mean / on_sale) ** 2)
             if units[i] > 0:
-                found[stretch, i, _ON_SALE] = max(on_sale, 1e-6)
+                _sum_up(
+                    before, chances, values, firsts[i] + i, firsts[i + 1] + i, units[i], found[stretch, i]
+                )
     return found
+
+
+@kernel
+def _pass_through(
+    kinds: Arrays,
+    arrivals: Arrivals,
+    stretch: int,
+    outlook: Floats,
+    units: Floats,
+    firsts: Ints,
+    values: Floats,
+    chances: Floats,
+) -> None:
+    """One stretch's arrivals. Given `chances` they sell and move those; without, they add to the values."""
+    (_, starts, resources, amounts), (kind, weights, ends) = kinds, arrivals
+    turns, scratch = _turns(weights, ends[stretch], ends[stretch + 1]), np.empty(firsts[-1] + 1)
+    for turn in range(turns):
+        for e in range(ends[stretch], ends[stretch + 1]):
+            parts = _parts(weights, e)
+            if not _has_turn(e, parts, turn, turns):
+                continue
+            whole = _whole_order(kinds, kind[e], outlook)
+            for k in cells(starts, kind[e]):
+                i = resources[k]
+                reward, reach, on_sale = _without(whole, amounts[k], outlook, i)
+                if units[i] == 0 or reward + reach <= 0:
+                    continue
+                size = max(1, int(np.rint(amounts[k] / units[i])))
+                span = firsts[i] + i, firsts[i] + i + size, max(0, firsts[i + 1] - firsts[i] + 1 - size)
+                if len(chances):
+                    _sell(chances, values, scratch, span, reward, reach, on_sale * weights[e] / parts)
+                else:
+                    _offer(values, scratch, span, reward, reach, on_sale * weights[e] / parts)
+
+
+@inline
+def _offer(values: Floats, gains: Floats, span: Span, reward: float, reach: float, chance: float) -> None:
+    """One moment earlier an order may come, its reward spread evenly by ± `reach`."""
+    low, high, count, curve = unsigned(span[0]), unsigned(span[1]), unsigned(span[2]), 0.25 / reach
+    for x in range(count):
+        margin = reward - (values[high + x] - values[low + x])
+        within = min(max(margin + reach, 0.0), 2 * reach)
+        gains[x] = chance * (within * within * curve + max(margin - reach, 0.0))
+    for x in range(count):
+        values[high + x] += gains[x]
 
 
 @inline
 def _sell(
-    chances: Floats,
-    values: Floats,
-    moved: Floats,
-    first: int,
-    size: int,
-    count: int,
-    reward: float,
-    reach: float,
-    chance: float,
+    chances: Floats, values: Floats, moved: Floats, span: Span, reward: float, reach: float, chance: float
 ) -> None:
-    low, high, slope = unsigned(first), unsigned(first + size), 0.5 / reach
-    for x in range(unsigned(count)):
+    low, high, count, slope = unsigned(span[0]), unsigned(span[1]), unsigned(span[2]), 0.5 / reach
+    for x in range(count):
         margin = reward - (values[high + x] - values[low + x])
         moved[x] = chances[high + x] * chance * min(max(0.5 + margin * slope, 0.0), 1.0)
-    for x in range(unsigned(count)):
+    for x in range(count):
         chances[high + x] -= moved[x]
-    for x in range(unsigned(count)):
+    for x in range(count):
         chances[low + x] += moved[x]
+
+
+@inline
+def _sum_up(
+    before: Floats, after: Floats, values: Floats, empty: int, full: int, unit: float, outlook: Floats
+) -> None:
+    """One resource's outlook (3,), from the chances of what is left at a stretch's two ends."""
+    on_sale, mean, square = 0.0, 0.0, 0.0
+    for x in range(empty + 1, full + 1):
+        chance, price = (before[x] + after[x]) / 2, (values[x] - values[x - 1]) / unit
+        on_sale, mean, square = on_sale + chance, mean + chance * price, square + chance * price * price
+    if on_sale > 1e-6:
+        outlook[_MEAN] = mean / on_sale
+        outlook[_VARIANCE] = max(0.0, square / on_sale - (mean / on_sale) ** 2)
+    outlook[_ON_SALE] = max(on_sale, 1e-6)
