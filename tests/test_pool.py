@@ -86,3 +86,12 @@ def test_threads_cannot_pass_the_limit():
         decisions = list(threads.map(lambda _: pool.decide(1, [1]), range(800)))
     assert sum(decision.accepted for decision in decisions) == 300
     assert sorted(decision.sequence for decision in decisions) == list(range(1, 801))
+
+
+@pytest.mark.parametrize("policy", ["auto", "lp"])
+def test_an_order_that_ties_is_accepted_and_pays_the_price_it_is_told(policy):
+    pool = Pool({"seats": 180}, horizon=1e3, policy=policy)
+    pool.decide(66.8, [1])
+    tie = pool.decide(66.8, [1])
+    assert tie.accepted
+    assert 66.8 - 1e-6 < tie.price <= 66.8

@@ -64,7 +64,7 @@ async def test_numpy_values_and_decimals_are_numbers(client):
         (float("nan"), [1, 1], "reward", "must be a finite number"),
         (1, np.array([1, np.inf]), "demand[1]", "must be a finite number"),
         (True, [1, 1], "reward", "must be a valid number"),
-        (1, {"wings": 1}, "demand.wings", "unknown resource"),
+        (1, {"wings": 1}, "demand.wings", "unknown resource; the pool has seats, bags"),
     ],
 )
 async def test_a_bad_order_names_its_field(client, reward, demand, field, detail):
@@ -106,7 +106,7 @@ async def test_a_pool_from_its_making_to_its_end(client, pool, tmp_path):
 
 async def test_a_window_is_given_as_datetimes(client, pool):
     window = {"opens_at": datetime(2030, 1, 1), "closes_at": datetime(2030, 2, 1)}
-    made = await client.create_pool({"a": 1}, pool=f"{pool}-2", time_zone="Asia/Tokyo", **window)
+    made = await client.create_pool({"a": 1}, id=f"{pool}-2", time_zone="Asia/Tokyo", **window)
     assert made.opens_at == datetime(2029, 12, 31, 15, tzinfo=UTC)
 
 

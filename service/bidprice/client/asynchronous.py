@@ -58,7 +58,7 @@ class AsyncClient(BaseClient):
     async def create_pool(
         self, resources: Mapping[str, float], *, pool: str | None = None, **settings: Any
     ) -> PoolSettings:
-        return await self._run(self._on(pool).create(resources, settings))
+        return await self._run(self._on(pool or settings.get("id")).create(resources, settings))
 
     async def settings(self, *, pool: str | None = None) -> PoolSettings:
         return await self._run(self._on(pool).settings())

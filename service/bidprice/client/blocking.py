@@ -71,7 +71,7 @@ class Client(BaseClient):
         self, resources: Mapping[str, float], *, pool: str | None = None, **settings: Any
     ) -> PoolSettings:
         """Other keywords are the settings of a pool file. Repeated, it changes nothing."""
-        return self._run(self._on(pool).create(resources, settings))
+        return self._run(self._on(pool or settings.get("id")).create(resources, settings))
 
     def settings(self, *, pool: str | None = None) -> PoolSettings:
         """As they stand now."""

@@ -36,7 +36,10 @@ class Catalog:
                 pairs = sorted([(self.index[name], amount) for name, amount in given.items()])
             except KeyError as error:
                 name = error.args[0][:MAX_NAME_LENGTH]
-                raise InvalidInput("unknown resource", field=f"{field}.{name}") from None
+                listed = ", ".join(self.names[:5]) + (", …" if self.names[5:] else "")
+                raise InvalidInput(
+                    f"unknown resource; the pool has {listed}", field=f"{field}.{name}"
+                ) from None
         elif len(given) == len(self.names):
             pairs = enumerate(given)
         else:

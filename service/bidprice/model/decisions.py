@@ -60,6 +60,9 @@ class Decisions:
     def __len__(self) -> int:
         return len(self.prices)
 
+    def __repr__(self) -> str:
+        return f"Decisions(accepted={self.accepted!r}, prices={self.prices!r})"
+
 
 @dataclass(slots=True)
 class Outcomes:

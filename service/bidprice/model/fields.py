@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Annotated
 
-from pydantic import Field, ValidationError
+from pydantic import BeforeValidator, Field, ValidationError
 from pydantic_core import ErrorDetails
 
 from bidprice.model import limits
@@ -21,11 +21,17 @@ _PATTERN_RULES = {
     NAME_PATTERN: "a name must not hold '=', '|' or control characters, nor start or end with a space",
 }
 
+
+def _whole(value: object) -> object:
+    """A count may be written 1e6."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 Number = Annotated[
     float, Field(strict=True, allow_inf_nan=False, ge=-limits.MAX_AMOUNT, le=limits.MAX_AMOUNT)
 ]
 Amount = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=limits.MAX_AMOUNT)]
-Count = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_HORIZON)]
+Count = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_HORIZON), BeforeValidator(_whole)]
 Flag = Annotated[bool, Field(strict=True)]
 HoldSeconds = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=limits.MAX_HOLD_SECONDS)]
 PoolId = Annotated[str, Field(strict=True, pattern=POOL_ID_PATTERN)]

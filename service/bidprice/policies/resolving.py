@@ -10,6 +10,9 @@ from bidprice.policies.stepping import Stepping, Steps
 from bidprice.solver.problem import Solution
 from bidprice.solver.working_set import WorkingSet
 
+# An order that ties with the LP's prices is accepted. This keeps the solver's rounding from refusing it.
+_SHADE = 1 - 1e-11
+
 
 class SeasonLp:
     """The LP over the orders seen, kept up to date from one question to the next."""
@@ -53,7 +56,7 @@ class Resolving(Stepping):
 
         def plan(question: Question) -> Plan:
             violated = may_oversell and question.remaining.min() < 0
-            return Plan(None if violated else lp.solve(question).prices)
+            return Plan(None if violated else lp.solve(question).prices * _SHADE)
 
         return plan
 

@@ -130,7 +130,9 @@ def decide(
                 price += table_price(known[i], tables, knot, now, remaining(accounts, i), a[k])
             else:
                 price += a[k] * current(duals, i, clock)
-        x = answer(accounts, orders, j, price, r[j] >= price - _TIE * abs(price), mode, out)
+        if price - _TIE * abs(price) <= r[j] < price:
+            price = r[j]
+        x = answer(accounts, orders, j, price, r[j] >= price, mode, out)
         if quote:
             break
         if mode != SHADOW:
