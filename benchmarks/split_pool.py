@@ -51,7 +51,7 @@ def trial(stream: Stream, policy: str, random: np.random.Generator) -> tuple[flo
 @click.option("--resources", default=5, type=click.IntRange(1), show_default=True)
 @click.option("--horizon", default=100_000, type=click.IntRange(max(PARTS)), show_default=True)
 @click.option("--policy", default="auto", show_default=True)
-@click.option("--trials", default=10, type=click.IntRange(2), show_default=True)
+@click.option("--trials", default=4, type=click.IntRange(2), show_default=True)
 @click.option("--seed", default=0, type=click.IntRange(0), show_default=True)
 def main(law: str, resources: int, horizon: int, policy: str, trials: int, seed: int) -> None:
     source, random = Input(law, resources, horizon), np.random.default_rng(seed)
