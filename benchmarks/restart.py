@@ -58,7 +58,7 @@ def watching(pid: int) -> Iterator[list[int]]:
     samples.append(process.memory_info().rss)
 
 
-def books(http: httpx.Client) -> tuple[Any, ...]:
+def ledger(http: httpx.Client) -> tuple[Any, ...]:
     state = http.get("/state").raise_for_status().json()
     return state["orders"], state["revenue"], [resource["sold"] for resource in state["resources"].values()]
 
@@ -76,7 +76,7 @@ def main(orders: int, size: int) -> None:
             first = send(server.http, batch(0, size))
             for number in trange(1, batches, unit=" batches", disable=None):
                 send(server.http, batch(number, size))
-            before = books(server.http)
+            before = ledger(server.http)
         disk = sum(path.stat().st_size for path in Path(data).iterdir())
         started = time.perf_counter()
         with Server("--data", data) as server, watching(server.process.pid) as resumed:
@@ -84,7 +84,7 @@ def main(orders: int, size: int) -> None:
             seconds = time.perf_counter() - started
             if (
                 json.loads(send(server.http, batch(0, size))) != json.loads(first)
-                or books(server.http) != before
+                or ledger(server.http) != before
             ):
                 raise click.ClickException("the pool did not resume as it was")
     peak = max(filling + resumed)

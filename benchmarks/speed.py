@@ -13,7 +13,7 @@ from benchmarks.targets import heading, row, seconds_of
 from bidprice import Pool
 from bidprice.core.driver import Driver
 from bidprice.core.pool import PoolCore
-from bidprice.core.resolves import Job
+from bidprice.core.resolves import Resolve
 from bidprice.lab.inputs import Input, Stream
 from bidprice.model.arrays import Floats
 from bidprice.model.settings import PolicyName
@@ -56,7 +56,7 @@ def season(stream: Stream, policy: PolicyName, every: int | None = None) -> tupl
     """The whole season's seconds, those of each re-solve with its upkeep, and the revenue."""
     pool, resolves = PoolCore(stream.settings.replace(policy=policy, resolve_every=every), 0.0), []
 
-    def timed(job: Job) -> tuple[Plan | Exception, float]:
+    def timed(job: Resolve) -> tuple[Plan | Exception, float]:
         result, seconds = solve(job)
         resolves.append(seconds)
         return result, seconds
@@ -64,7 +64,7 @@ def season(stream: Stream, policy: PolicyName, every: int | None = None) -> tupl
     seconds = seconds_of(lambda: Driver(pool, timed).decide(stream.orders))
     if pool.resolves.failed:
         raise SystemExit(f"a re-solve failed: {pool.resolves.last_error}")
-    return seconds, resolves, pool.books.revenue
+    return seconds, resolves, pool.ledger.revenue
 
 
 def resolves(seeds: int) -> None:
@@ -123,13 +123,13 @@ def sparse(width: int, with_hindsight: bool) -> str:
     stream = Input("I", width, 10**5, WIDTH).draw(0)
     pool, peaks = PoolCore(stream.settings, 0.0), []
 
-    def watched(job: Job) -> tuple[Plan | Exception, float]:
+    def watched(job: Resolve) -> tuple[Plan | Exception, float]:
         result = solve(job)
         peaks.append(process.memory_info().rss)
         return result
 
     seconds = seconds_of(lambda: Driver(pool, watched).decide(stream.orders))
-    revenue, grown = pool.books.revenue, (max(peaks) - before) / 2**20
+    revenue, grown = pool.ledger.revenue, (max(peaks) - before) / 2**20
     earned = (
         f", {revenue / hindsight(stream.orders, stream.capacity):.1%} of hindsight" if with_hindsight else ""
     )

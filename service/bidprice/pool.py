@@ -13,15 +13,15 @@ from numpy.typing import ArrayLike
 
 from bidprice.core import view
 from bidprice.core.driver import Driver
-from bidprice.core.past import line_up
 from bidprice.core.pool import PoolCore
+from bidprice.forecast.past import line_up
 from bidprice.model import bodies
 from bidprice.model.arrays import Floats
-from bidprice.model.catalog import GivenDemand
 from bidprice.model.decisions import Decision, Decisions, Quote
 from bidprice.model.errors import InvalidInput
 from bidprice.model.orders import Orders, Season
 from bidprice.model.plain import plain
+from bidprice.model.resources import GivenDemand
 from bidprice.model.settings import PoolSettings
 from bidprice.model.state import PoolState
 from bidprice.model.times import Time, timestamps
@@ -38,7 +38,7 @@ class Pool:
     True
 
     Other keywords are the settings of a pool file. Re-solves run within the call that makes them due, so
-    the same orders always get the same answers; `lag` lands each one that many orders late.
+    the same orders always get the same answers; `lag` swaps each one in that many orders late.
     """
 
     def __init__(
@@ -75,7 +75,7 @@ class Pool:
         order = self._order(reward, demand)
         with self._lock:
             self._advance(self._time(time))
-            answer = self._driver.decide(order).answer(0, self._core.catalog.names)
+            answer = self._driver.decide(order).fields(0, self._core.resource_index.names)
             accepted, reason, price, resource = answer
             sequence = self._core.sequence
         return Decision(str(sequence), self._settings.id, accepted, reason, price, sequence, resource)
@@ -84,15 +84,15 @@ class Pool:
         self, rewards: ArrayLike, demands: ArrayLike, *, times: ArrayLike | None = None
     ) -> Decisions:
         """Answer orders in turn: rewards (n,), demands (n, m) in the pool's resource order, times (n,)."""
-        orders = self._core.catalog.dense(rewards, demands)
+        orders = self._core.resource_index.dense(rewards, demands)
         moments = self._times(times, len(orders))
         with self._lock:
             if len(orders):
                 self._advance(None if moments is None else float(moments[0]))
-            outcomes = self._driver.decide(
+            decisions = self._driver.decide(
                 orders, None if moments is None else np.maximum(moments, self._core.now)
             )
-        return Decisions(outcomes.prices, outcomes.codes)
+        return Decisions(decisions.prices, decisions.codes)
 
     def quote(self, reward: float, demand: GivenDemand | ArrayLike, *, time: Time | None = None) -> Quote:
         """What `decide` would say, without taking the order."""
@@ -102,7 +102,7 @@ class Pool:
             self._driver.resolve()
             return Quote(
                 self._settings.id,
-                *self._core.quote(order, self._core.now).answer(0, self._core.catalog.names),
+                *self._core.quote(order, self._core.now).fields(0, self._core.resource_index.names),
             )
 
     def set_history(self, seasons: Iterable[PastOrders]) -> None:
@@ -150,7 +150,7 @@ class Pool:
 
     def _order(self, reward: float, demand: object) -> Orders:
         body = bodies.parse(bodies.ORDER, {"reward": plain(reward), "demand": plain(demand)})
-        return self._core.catalog.orders([body], "demand")
+        return self._core.resource_index.orders([body], "demand")
 
     def _seasons(self, past: PastOrders) -> Sequence[Season]:
         if isinstance(past, str | os.PathLike):
@@ -161,7 +161,7 @@ class Pool:
             return file.seasons
         if not isinstance(past, tuple | list) or len(past) not in (2, 3):
             raise InvalidInput("each item must be a path, or (rewards, demands[, times])", field="history")
-        orders = self._core.catalog.dense(past[0], past[1])
+        orders = self._core.resource_index.dense(past[0], past[1])
         return [Season(orders, self._times(past[2] if len(past) == 3 else None, len(orders)))]
 
 

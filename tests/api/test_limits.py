@@ -5,7 +5,7 @@ import pytest
 
 from bidprice.api import gate
 from bidprice.model import limits
-from bidprice.runtime import desk, node
+from bidprice.runtime import deciding, node
 from tests.support.rig import eventually
 from tests.support.web import decide, get, refusal, send_raw
 
@@ -78,7 +78,7 @@ async def test_pools(http, monkeypatch):
 
 
 async def test_open_holds(http, monkeypatch):
-    monkeypatch.setattr(desk, "MAX_OPEN_HOLDS", 2)
+    monkeypatch.setattr(deciding, "MAX_OPEN_HOLDS", 2)
     hold = ORDER | {"hold_seconds": 60}
     answers = [await decide(http, **hold, id=name) for name in "ab"]
     assert refusal(await http.post("/decide", json=hold)) == (503, None)

@@ -9,7 +9,7 @@ from tests.support.web import decide, get, refusal, seats
 A = "/pools/default/orders/a"
 
 
-async def books(http):
+async def ledger(http):
     state = await get(http, "/state")
     return state["revenue"], state["resources"]["seats"]["sold"], state["resources"]["seats"]["held"]
 
@@ -24,7 +24,7 @@ async def test_cancel_gives_back_once(http):
     assert [reply.json() for reply in replies] == [await get(http, A)] * 4
     assert [change["status"] for change in replies[0].json()["changes"]] == ["cancelled"]
     assert await decide(http, 50, {"seats": 4}, id="a") == answer
-    assert await books(http) == (7, 1, 0)
+    assert await ledger(http) == (7, 1, 0)
     assert refusal(await http.post(f"{A}/confirm")) == (409, None)
 
 
@@ -47,15 +47,15 @@ async def test_a_rejected_order_can_be_read_but_not_changed(http):
 )
 async def test_confirm_settles_a_hold_for_good(rig, http, terms, after):
     await decide(http, 50, {"seats": 4}, id="a", hold_seconds=60)
-    assert await books(http) == (50, 4, 4)
+    assert await ledger(http) == (50, 4, 4)
     first = await http.post(f"{A}/confirm", json=terms)
     rig.clock.now += 61
     assert (await http.post(f"{A}/confirm", json=terms)).json() == first.json()
     assert first.json()["status"] == "confirmed"
     assert refusal(await http.post(f"{A}/confirm", json={"reward": 1})) == (409, None)
-    assert await books(http) == after
+    assert await ledger(http) == after
     await http.post(f"{A}/cancel")
-    assert await books(http) == (0, 0, 0)
+    assert await ledger(http) == (0, 0, 0)
 
 
 async def test_confirming_more_than_fits_leaves_the_hold(http):
@@ -65,7 +65,7 @@ async def test_confirming_more_than_fits_leaves_the_hold(http):
         "demand.seats",
     )
     assert (await get(http, A))["expires_at"] == "2027-01-15T08:01:00Z"
-    assert await books(http) == (50, 4, 4)
+    assert await ledger(http) == (50, 4, 4)
 
 
 async def test_holds_expire_on_time_across_restarts(rig, http):
@@ -73,13 +73,13 @@ async def test_holds_expire_on_time_across_restarts(rig, http):
     await decide(http, 9, {"seats": 1}, id="b", hold_seconds=100)
     async with rig.stopped():
         rig.clock.now += 59.5
-    assert await books(rig.http) == (59, 5, 5)
+    assert await ledger(rig.http) == (59, 5, 5)
     rig.clock.now += 0.5
     assert refusal(await rig.http.post(f"{A}/confirm")) == (409, None)
-    assert await books(rig.http) == (9, 1, 1)
+    assert await ledger(rig.http) == (9, 1, 1)
     async with rig.stopped():
         rig.clock.now += 5000
-    assert await books(rig.http) == (0, 0, 0)
+    assert await ledger(rig.http) == (0, 0, 0)
     (change,) = (await get(rig.http, "/pools/default/orders/b"))["changes"]
     assert (change["status"], change["time"]) == ("expired", "2027-01-15T08:01:40Z")
 

@@ -27,7 +27,7 @@ async def test_a_deleted_pool_leaves_nothing(rig, http):
     assert refusal(await http.post("/decide", json={"reward": 1, "demand": [1, 0]})) == (404, "pool")
     await http.put("/pools/default", json=SETTINGS)
     assert (await decide(http, 5, [3], id="a"))["sequence"] == 1
-    await eventually(lambda: not rig.store.slots(old, ["snapshot"]))
+    await eventually(lambda: not rig.store.documents(old, ["snapshot"]))
     await rig.restart()
     assert rig.store.entries(old, 0, 1) == []
     assert (await seats(rig.http))["sold"] == 3

@@ -6,7 +6,7 @@ import pytest
 
 from bidprice import Client
 from bidprice.cli.main import main
-from bidprice.lab.loadtest.tally import Tally
+from bidprice.lab.loadtest.received import Received
 from tests.support.server import BIDPRICE, Server, environment, until
 
 
@@ -39,9 +39,9 @@ def test_the_report_as_text_and_as_json(loadtest, url):
 
 
 def test_a_ledger_that_disagrees_is_exit_status_1(loadtest, url, monkeypatch):
-    record = Tally.record
+    record = Received.record
     monkeypatch.setattr(
-        Tally, "record", lambda *given: record(*given[:2], given[2].replace(b"false", b"true"))
+        Received, "record", lambda *given: record(*given[:2], given[2].replace(b"false", b"true"))
     )
     status, text, _ = loadtest(url, "--orders", 100)
     assert status == 1

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bidprice import Pool
-from bidprice.core.resolves import Job
+from bidprice.core.resolves import Resolve
 from tests.lab.commands import CONTRACT, command
 
 SEATS = "policy = 'fcfs'\n[resources]\nseats = 2\n"
@@ -116,7 +116,7 @@ def test_a_renewing_pool_decides_as_one_live_pool_would(replay):
 
 
 def test_failed_resolves_are_a_warning(replay, monkeypatch):
-    monkeypatch.setattr(Job, "run", lambda job: 1 / 0)
+    monkeypatch.setattr(Resolve, "run", lambda job: 1 / 0)
     ran = replay(BY_COUNT, "reward,seats 1,1 2,1", "--json --policy lp")
     assert ran.results[0]["failed_resolves"] == 2
     assert "2 of lp's re-solves failed" in ran.err

@@ -202,7 +202,7 @@ async def test_a_damaged_pool_leaves_the_others_served_and_can_be_deleted(nodes)
     first = await nodes.add()
     await nodes.make("damaged", "default")
     await first.stand_down()
-    sql(nodes.url, "UPDATE bidprice.slots SET body = 'x' WHERE pool = 1")
+    sql(nodes.url, "UPDATE bidprice.documents SET body = 'x' WHERE pool = 1")
     node = await nodes.add()
     refused = await nodes.ask(node, "GET", "/state?pool=damaged")
     assert refused.status_code == 503

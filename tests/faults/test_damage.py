@@ -21,7 +21,7 @@ DAMAGE = {
     "another program's": lambda file: sql(file.parent, "PRAGMA application_id = 7"),
     "a bad entry": lambda file: sql(file.parent, "UPDATE journal SET checksum = 1 WHERE position = 9"),
     "a gap": lambda file: sql(file.parent, "UPDATE journal SET position = 10 WHERE position = 9"),
-    "no snapshot": lambda file: sql(file.parent, "DELETE FROM slots"),
+    "no snapshot": lambda file: sql(file.parent, "DELETE FROM documents"),
 }
 
 
@@ -39,9 +39,9 @@ def test_a_damaged_store_does_not_start(tmp_path, damage):
 
 
 def test_a_later_format_is_left_alone(tmp_path):
-    sql(small_store(tmp_path), "PRAGMA user_version = 2")
+    sql(small_store(tmp_path), "PRAGMA user_version = 3")
     before = (tmp_path / DATABASE).read_bytes()
-    with pytest.raises(StoreError, match="format 2, which needs a later release"):
+    with pytest.raises(StoreError, match="format 3, which needs a later release"):
         asyncio.run(start(tmp_path))
     assert (tmp_path / DATABASE).read_bytes() == before
 

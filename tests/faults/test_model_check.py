@@ -2,7 +2,7 @@ from collections import Counter
 
 import pytest
 
-from bidprice.core.books import Books
+from bidprice.ledger.season import Ledger
 from tests.support.model_check import Disagreement, run_episode
 
 EVERYTHING = {
@@ -18,6 +18,6 @@ def test_the_runtime_agrees_with_the_model():
 
 
 def test_the_check_notices_a_hold_that_is_not_counted(monkeypatch):
-    monkeypatch.setattr(Books, "hold", lambda *_: None)
+    monkeypatch.setattr(Ledger, "hold", lambda *_: None)
     with pytest.raises(Disagreement, match="the books"):
         run_episode(0, 800)

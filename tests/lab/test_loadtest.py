@@ -12,9 +12,9 @@ from bidprice import Pool
 from bidprice.lab.inputs import Input
 from bidprice.lab.loadtest import FileSource, Load, PaperSource, load_test, workload
 from bidprice.lab.loadtest.connection import Connection, NoAnswer
+from bidprice.lab.loadtest.received import Histogram
 from bidprice.lab.loadtest.report import Generator
 from bidprice.lab.loadtest.sending import Timing
-from bidprice.lab.loadtest.tally import Histogram
 from bidprice.solver.once import hindsight
 from tests.support.clients import tidy_client
 from tests.support.server import Server

@@ -9,8 +9,8 @@ from bidprice.lab.backtest import Backtest
 from bidprice.lab.charts import Axis
 from bidprice.lab.inputs import Input
 from bidprice.lab.report import replay_report
-from bidprice.lab.running import Course, run
-from bidprice.lab.trace import Scene
+from bidprice.lab.running import Timeline, run
+from bidprice.lab.trace import ChartedSeason
 from bidprice.model.settings import POLICY_NAMES, PoolSettings
 
 
@@ -29,12 +29,14 @@ def charts_of(page):
 def test_a_trace_ends_where_the_timed_run_did(policy):
     settings, orders = Input("I", 2, 400).draw(0)
     settings = settings.replace(policy=policy)
-    course = Course.of(settings, orders)
-    [(result, outcomes)] = run(settings, course, lag=3)
-    scene = Scene.of(settings, course)
-    trace = scene.trace(settings, None, 3)
-    assert trace.revenue == pytest.approx(np.cumsum(orders.rewards * (outcomes.codes == 0))[scene.counts - 1])
-    assert scene.hindsight[-1] == pytest.approx(result.hindsight)
+    timeline = Timeline.of(settings, orders)
+    [(result, decisions)] = run(settings, timeline, lag=3)
+    charted = ChartedSeason.of(settings, timeline)
+    trace = charted.trace(settings, None, 3)
+    assert trace.revenue == pytest.approx(
+        np.cumsum(orders.rewards * (decisions.codes == 0))[charted.counts - 1]
+    )
+    assert charted.hindsight[-1] == pytest.approx(result.hindsight)
     assert (np.diff(trace.left, axis=0) <= 0).all()
 
 

@@ -53,7 +53,7 @@ def test_showing_progress_is_not_counted_in_seconds(monkeypatch):
     settings, orders = Input("I", 1, 100).draw(0)
     told = []
     monkeypatch.setattr(running.time, "perf_counter", lambda: float(len(told)))
-    [(result, _)] = running.run(settings, running.Course.of(settings, orders), progress=told.append)
+    [(result, _)] = running.run(settings, running.Timeline.of(settings, orders), progress=told.append)
     assert (sum(told), result.seconds) == (100, 0)
     assert len(told) > 10
 
@@ -63,7 +63,7 @@ import gc
 from numba.core.dispatcher import Dispatcher
 from bidprice.core.past import line_up
 from bidprice.lab.inputs import Input
-from bidprice.lab.running import Course, run
+from bidprice.lab.running import Timeline, run
 from bidprice.runtime.warm_up import warm_up
 from bidprice.model.orders import Season
 
@@ -73,7 +73,7 @@ def loaded():
 
 sources = Input("I", 3, 400), Input("finite", 2, 400)
 for policy in ("first-order-restart", "lp", "infrequent", "multi-start", "auto"):
-    courses = [(source, source.draw(1).settings, Course.of(*source.draw(1))) for source in sources]
+    courses = [(source, source.draw(1).settings, Timeline.of(*source.draw(1))) for source in sources]
     warm_up(policy)
     before = loaded()
     for source, settings, course in courses:

@@ -6,15 +6,18 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from bidprice.core import snapshots, view
+from bidprice.core import view
 from bidprice.core.driver import Driver
-from bidprice.core.events import Decided, Kind, decode
-from bidprice.core.outbox import Outbox
 from bidprice.core.pool import PoolCore
+from bidprice.core.saving import take_writes
+from bidprice.journal.outbox import Outbox
 from bidprice.model.errors import SolverError
 from bidprice.model.orders import Orders
 from bidprice.model.settings import POLICY_NAMES, PoolSettings
+from bidprice.policies.table import POLICIES
 from bidprice.runtime.solving import solve
+from bidprice.store import reading
+from bidprice.store.sqlite import SqliteStore
 from tests.support.streams import pool_of, share_of_hindsight, uniform
 
 COUNT = 150
@@ -25,7 +28,7 @@ BY_COUNT, BY_CLOCK = (
 )
 TIMES = OPENS + np.sort(np.random.default_rng(0).uniform(0, 86_400, COUNT))
 
-pytestmark = pytest.mark.parametrize("policy", POLICY_NAMES)
+every_policy = pytest.mark.parametrize("policy", POLICY_NAMES)
 both_horizons = pytest.mark.parametrize("horizon", [BY_COUNT, BY_CLOCK], ids=["count", "clock"])
 
 
@@ -37,6 +40,7 @@ def stream(seed):
 
 
 @both_horizons
+@every_policy
 def test_one_by_one_and_as_arrays_are_the_same(policy, horizon):
     rewards, demands, capacity = stream(1)
     together = pool_of(capacity, policy=policy, lag=2, **horizon).decide_many(rewards, demands, times=TIMES)
@@ -49,6 +53,7 @@ def test_one_by_one_and_as_arrays_are_the_same(policy, horizon):
 
 
 @both_horizons
+@every_policy
 def test_never_looks_ahead(policy, horizon):
     rewards, demands, capacity = stream(2)
     other = np.where(np.arange(COUNT) < 80, rewards, rewards * 50)
@@ -60,6 +65,7 @@ def test_never_looks_ahead(policy, horizon):
     assert one.accepted[:80].tolist() == two.accepted[:80].tolist()
 
 
+@every_policy
 def test_never_oversells_however_far_past_the_horizon(policy):
     rewards, demands, capacity = stream(3)
     pool = pool_of(capacity / 2, policy=policy, horizon=COUNT // 5)
@@ -72,12 +78,14 @@ def test_never_oversells_however_far_past_the_horizon(policy):
         assert balance.remaining == float(Fraction(capacity[i] / 2) - sold)
 
 
+@every_policy
 def test_earns_most_of_hindsight(policy):
     rewards, demands, capacity = uniform(4, 600, 2)
     share = share_of_hindsight(pool_of(capacity, policy=policy, horizon=600), rewards, demands, capacity)
     assert share < 0.75 if policy == "fcfs" else share > 0.92
 
 
+@pytest.mark.parametrize("policy", [name for name in POLICY_NAMES if POLICIES[name].sample_limit])
 def test_still_rations_when_every_re_solve_fails(policy):
     rewards, demands, capacity = uniform(5, 2000, 2)
     pool = PoolCore(
@@ -86,10 +94,11 @@ def test_still_rations_when_every_re_solve_fails(policy):
     Driver(pool, lambda job: (SolverError("down"), 0.0)).decide(Orders.from_dense(rewards, demands))
     healthy = pool_of(capacity, policy=policy, horizon=2000)
     healthy.decide_many(rewards, demands)
-    assert pool.resolves.completed == 0
-    assert pool.books.revenue > 0.9 * healthy.state().revenue
+    assert pool.resolves.completed == 0 < min(pool.resolves.failed, healthy.state().resolves.completed)
+    assert pool.ledger.revenue > 0.9 * healthy.state().revenue
 
 
+@every_policy
 def test_starts_from_initial_prices(policy):
     pool = pool_of([100, 100], policy=policy, horizon=1000, initial_prices={"r0": 80})
     assert pool.quote(100, [2, 5]).price == 160
@@ -99,26 +108,23 @@ def test_starts_from_initial_prices(policy):
 
 @both_horizons
 @pytest.mark.parametrize("snapshot_at", [0, 50])
+@every_policy
 def test_survives_a_restart(policy, horizon, snapshot_at):
     rewards, demands, capacity = stream(6)
     orders = Orders.from_dense(rewards, demands)
     settings = PoolSettings.parse(
         {"resources": {"a": capacity[0], "b": capacity[1]}, "policy": policy, **horizon}
     )
-    pool, entries, slots = PoolCore(settings, OPENS, outbox=Outbox("o")), [], {}
-    driver = Driver(pool, solve)
+    pool, store = PoolCore(settings, OPENS, outbox=Outbox("o")), SqliteStore(None)
+    driver, handle = Driver(pool, solve), store.create("pool", take_writes(pool))
     for j in range(93):
         driver.advance(TIMES[j])
         driver.decide(orders.between(j, j + 1))
         pool.outbox.needs_snapshot |= j == snapshot_at
-        writes = snapshots.take_writes(pool)
-        entries += writes.entries
-        slots |= writes.slots
-    snapshot = snapshots.read_snapshot(slots)
-    head, tail = entries[: snapshot.prices.position], entries[snapshot.prices.position :]
-    again = snapshots.recover(
-        snapshot, slots, [decode(entry.body, Decided) for entry in head if entry.kind == Kind.DECIDED], tail
-    )
+        store.commit({handle: take_writes(pool)})
+
+    again, unusable = reading.load(store, handle)
+    assert unusable is None
     assert view.state(again, pool.now) == view.state(pool, pool.now)
     assert len(again.pricing.sample) == len(pool.pricing.sample)
     probe = orders.between(100, 101)

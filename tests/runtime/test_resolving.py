@@ -36,9 +36,9 @@ async def test_decisions_flow_while_the_solver_is_blocked(rig, policy):
 async def test_re_solves_that_fall_due_meanwhile_merge_into_one(rig):
     await rig.create(resources={"seats": 40}, horizon=200, policy="multi-start", resolve_every=10)
     await sell(rig, 55)
-    await rig.land()
+    await rig.swap_in()
     assert (await rig.state()).resolves.last_lag_orders == 45
-    await rig.land()
+    await rig.swap_in()
     resolves = (await rig.state()).resolves
     assert (resolves.completed, resolves.running) == (2, False)
 
@@ -61,12 +61,12 @@ async def test_a_failed_re_solve_changes_nothing_and_is_shown(rig, solve):
     await rig.create(resources={"seats": 40}, horizon=200)
     await sell(rig, 2)
     core, before = rig.core(), await rig.state()
-    await rig.land(solve)
+    await rig.swap_in(solve)
     after = await rig.state()
     assert (after.resolves.failed, after.resolves.completed, bool(after.resolves.last_error)) == (1, 0, True)
     assert (after.resources, core.pricing.policy.history_trust()) == (before.resources, 0)
     assert len(await sell(rig, 2)) == 2
-    await rig.land()
+    await rig.swap_in()
     assert (await rig.state()).resolves.completed == 1
 
 
@@ -76,10 +76,10 @@ async def test_a_stale_re_solve_cannot_undo_a_patch(rig):
     await eventually(lambda: rig.core().job)
     await rig.service.change("default", PoolChange(resources={"seats": 1000}))
     patched = (await rig.state()).resources
-    await rig.land(giving(Plan(np.array([999.0]))))
+    await rig.swap_in(giving(Plan(np.array([999.0]))))
     state = await rig.state()
     assert (state.resources, state.resolves.dropped, state.resolves.running) == (patched, 1, True)
-    await rig.land()
+    await rig.swap_in()
     assert (await rig.state()).resources["seats"].price == 0  # now there is room for all
 
 

@@ -4,9 +4,8 @@ from contextlib import closing
 
 import pytest
 
-from bidprice.core.books import SavedBooks
-from bidprice.core.events import Amended, Decided, Terms
-from bidprice.core.snapshots import Snapshot
+from bidprice.journal.entries import ChangeEntry, DecisionsEntry, StoredTerms
+from bidprice.journal.facts import Snapshot, StoredLedger
 from bidprice.model.settings import PoolChange
 from bidprice.store.audit import audit
 from bidprice.store.sqlite import SqliteStore
@@ -38,7 +37,7 @@ def test_a_sound_store_is_clean(tmp_path):
             "UPDATE journal SET body = zeroblob(9) WHERE position = 3",
             "entry 3 of the journal does not match its",
         ),
-        ("UPDATE slots SET checksum = 0 WHERE name = 'season-1'", "season-1 does not match its checksum"),
+        ("UPDATE documents SET checksum = 0 WHERE name = 'season-1'", "season-1 does not match its checksum"),
         ("DELETE FROM journal WHERE position = 1", "entry 1 of the journal is missing"),
         ("DELETE FROM journal WHERE position = 4", "entry 4 of the journal is missing"),
         ("DELETE FROM journal WHERE position = 8", "entry 8 of the journal is missing"),
@@ -46,8 +45,8 @@ def test_a_sound_store_is_clean(tmp_path):
         ("UPDATE journal SET sequence = 7 WHERE position = 4", "entry 4 of the journal does not follow"),
         ("DELETE FROM order_ids WHERE id = 'b'", "the index of ids does not lead to order 2"),
         ("UPDATE order_ids SET sequence = 1 WHERE id = 'e'", "the index of ids does not lead to order 5"),
-        ("DELETE FROM slots WHERE name = 'snapshot'", "snapshot is missing"),
-        ("DELETE FROM slots WHERE name = 'season-1'", "totals are missing"),
+        ("DELETE FROM documents WHERE name = 'snapshot'", "snapshot is missing"),
+        ("DELETE FROM documents WHERE name = 'season-1'", "totals are missing"),
     ],
 )
 def test_damage_is_found(tmp_path, statement, expected):
@@ -58,19 +57,34 @@ def test_damage_is_found(tmp_path, statement, expected):
 @pytest.mark.parametrize(
     ("where", "kind", "change", "expected"),
     [
-        (4, Decided, setting("codes", b"\0"), "order 3 was accepted beyond the capacity of seats"),
-        (4, Decided, setting("ids", ["a"]), "orders 1 and 3 have the same id"),
-        (3, Decided, lambda event: setattr(event.orders, "rewards", struct.pack("<d", 21)), "on other terms"),
-        (5, Amended, setting("after", Terms(20, {0: 7})), "order 2 was confirmed beyond the capacity"),
-        (5, Amended, setting("after", Terms(20, {0: 3.000_000_001})), "what is left of seats is 7.0 in the"),
-        (5, Amended, setting("after", Terms(20.000_001, {0: 3})), "revenue is 20.0 in the books"),
-        (6, Amended, setting("before", Terms(30, {0: 5})), "order 1 was cancelled on other terms"),
-        (6, Amended, setting("status", "expired"), "order 1 was expired when it was already accepted"),
-        ("season-1", SavedBooks, lambda books: setattr(books.tally, "orders", 4), "totals: orders is 4"),
-        ("snapshot", Snapshot, lambda pool: setattr(pool.books, "held", {0: "1"}), "what is held of seats"),
+        (4, DecisionsEntry, setting("codes", b"\0"), "order 3 was accepted beyond the capacity of seats"),
+        (4, DecisionsEntry, setting("ids", ["a"]), "orders 1 and 3 have the same id"),
+        (
+            3,
+            DecisionsEntry,
+            lambda event: setattr(event.orders, "rewards", struct.pack("<d", 21)),
+            "on other terms",
+        ),
+        (
+            5,
+            ChangeEntry,
+            setting("after", StoredTerms(20, {0: 7})),
+            "order 2 was confirmed beyond the capacity",
+        ),
+        (
+            5,
+            ChangeEntry,
+            setting("after", StoredTerms(20, {0: 3.000_000_001})),
+            "what is left of seats is 7.0 in the",
+        ),
+        (5, ChangeEntry, setting("after", StoredTerms(20.000_001, {0: 3})), "revenue is 20.0 in the ledger"),
+        (6, ChangeEntry, setting("before", StoredTerms(30, {0: 5})), "order 1 was cancelled on other terms"),
+        (6, ChangeEntry, setting("status", "expired"), "order 1 was expired when it was already accepted"),
+        ("season-1", StoredLedger, lambda ledger: setattr(ledger.totals, "orders", 4), "totals: orders is 4"),
+        ("snapshot", Snapshot, lambda pool: setattr(pool.ledger, "held", {0: "1"}), "what is held of seats"),
     ],
 )
-def test_books_that_a_bug_made_wrong_are_found(tmp_path, where, kind, change, expected):
+def test_a_ledger_that_a_bug_made_wrong_is_found(tmp_path, where, kind, change, expected):
     rewrite(small_store(tmp_path), where, kind, change)
     assert expected in "\n".join(report_on(tmp_path).problems)
 

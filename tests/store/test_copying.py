@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 
 from bidprice.cli.main import main
-from bidprice.core.events import Writes
+from bidprice.journal.outbox import Writes
 from bidprice.model.errors import Conflict, StoreError
 from bidprice.store.audit import audit
 from bidprice.store.copying import copy_store
@@ -49,7 +49,7 @@ def postgres(url):
 
 def rows(path):
     with closing(sqlite3.connect(path / DATABASE)) as database:
-        tables = ("pools", "journal", "order_ids", "slots")
+        tables = ("pools", "journal", "order_ids", "documents")
         return {table: sorted(database.execute(f"SELECT * FROM {table}")) for table in tables}
 
 

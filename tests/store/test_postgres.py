@@ -9,10 +9,11 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from bidprice.core.events import Entry, Kind, Writes
+from bidprice.journal.entries import Entry, EntryType
+from bidprice.journal.outbox import Writes
+from bidprice.journal.records import FORMAT_VERSION
 from bidprice.model.errors import BidpriceError, StoreError, Unavailable
 from bidprice.store.opening import open_member, open_store
-from bidprice.store.postgres import schema
 from bidprice.store.postgres.store import PostgresStore
 from tests.support.cluster import proxied
 from tests.support.postgres import PASSWORD, free_port, new_database, sql
@@ -20,7 +21,7 @@ from tests.support.proxy import COMMIT
 from tests.support.server import until
 
 NOTHING = Writes([], {}, {})
-ORDER = Writes([Entry(1, Kind.DECIDED, 1, b"order")], {"a": 1}, {"snapshot": b"state"})
+ORDER = Writes([Entry(1, EntryType.DECISIONS, 1, b"order")], {"a": 1}, {"snapshot": b"state"})
 
 
 @pytest.fixture
@@ -64,7 +65,11 @@ def test_a_commit_leaves_out_the_pools_that_have_moved(join):
     assert list(one.store.commit({kept: ORDER, moved: ORDER})) == [moved]
     assert one.store.entries(kept, 0, 9) == ORDER.entries
     store = two.store
-    assert (store.entries(taken, 0, 9), store.find(taken, ["a"]), store.slots(taken, ["snapshot"])) == NOTHING
+    assert (
+        store.entries(taken, 0, 9),
+        store.find(taken, ["a"]),
+        store.documents(taken, ["snapshot"]),
+    ) == NOTHING
     assert not store.commit({taken: ORDER})
 
 
@@ -147,7 +152,7 @@ def test_stores_that_start_together_make_one_schema(url):
 
     with ThreadPoolExecutor(6) as threads:
         list(threads.map(open_one, range(6)))
-    assert sql(url, "SELECT version FROM bidprice.cluster") == [(schema.VERSION,)]
+    assert sql(url, "SELECT version FROM bidprice.cluster") == [(FORMAT_VERSION,)]
     assert sql(url, "SELECT count(*) FROM bidprice.pools") == [(6,)]
 
 

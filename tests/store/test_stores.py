@@ -5,7 +5,8 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from bidprice.core.events import Entry, Kind, Writes
+from bidprice.journal.entries import Entry, EntryType
+from bidprice.journal.outbox import Writes
 from bidprice.model.errors import Conflict, StoreDamaged, StoreError
 from bidprice.store.opening import open_store
 from tests.support.postgres import new_database, sql
@@ -13,13 +14,13 @@ from tests.support.postgres import new_database, sql
 NOTHING = Writes([], {}, {})
 ALL = 2**62
 JOURNAL = [
-    Entry(1, Kind.SETTLED, 1, b"settings"),
-    Entry(2, Kind.DECIDED, 1, b"orders 1 to 4"),
-    Entry(3, Kind.DECIDED, 5, b"order 5"),
-    Entry(4, Kind.AMENDED, 5, b"confirmed"),
-    Entry(5, Kind.AMENDED, 2, b"cancelled"),
-    Entry(6, Kind.AMENDED, 5, b"cancelled"),
-    Entry(7, Kind.DECIDED, 6, b"order 6"),
+    Entry(1, EntryType.SETTINGS, 1, b"settings"),
+    Entry(2, EntryType.DECISIONS, 1, b"orders 1 to 4"),
+    Entry(3, EntryType.DECISIONS, 5, b"order 5"),
+    Entry(4, EntryType.CHANGE, 5, b"confirmed"),
+    Entry(5, EntryType.CHANGE, 2, b"cancelled"),
+    Entry(6, EntryType.CHANGE, 5, b"cancelled"),
+    Entry(7, EntryType.DECISIONS, 6, b"order 6"),
 ]
 WRITES = Writes(JOURNAL, {"a": 1, "b": 5}, {"snapshot": b"first"})
 
@@ -39,7 +40,7 @@ def store(opener):
 
 def contents(store, pool):
     return Writes(
-        store.entries(pool, 0, ALL), store.find(pool, ["a", "b", "c"]), store.slots(pool, ["snapshot"])
+        store.entries(pool, 0, ALL), store.find(pool, ["a", "b", "c"]), store.documents(pool, ["snapshot"])
     )
 
 
@@ -69,9 +70,9 @@ def test_a_name_is_taken_once(store):
 
 def test_one_commit_writes_many_pools_and_replaces_slots(store):
     one, two = store.create("one", WRITES), store.create("two", NOTHING)
-    more = Writes([Entry(8, Kind.DECIDED, 7, b"")], {"c": 7}, {"snapshot": b"second"})
+    more = Writes([Entry(8, EntryType.DECISIONS, 7, b"")], {"c": 7}, {"snapshot": b"second"})
     assert not store.commit({two: WRITES, one: more})
-    assert contents(store, one) == Writes(JOURNAL + more.entries, WRITES.ids | more.ids, more.slots)
+    assert contents(store, one) == Writes(JOURNAL + more.entries, WRITES.ids | more.ids, more.documents)
     assert contents(store, two) == WRITES
     assert not store.commit({})
 
@@ -86,12 +87,12 @@ def test_a_commit_that_fails_writes_nothing_for_any_pool(store, repeat):
 
 
 def test_entries_are_read_by_position_and_by_sequence(store):
-    store.create("other", Writes([Entry(1, Kind.DECIDED, 0, b"another pool's")], {}, {}))
+    store.create("other", Writes([Entry(1, EntryType.DECISIONS, 0, b"another pool's")], {}, {}))
     pool = store.create("one", WRITES)
     assert store.entries(pool, 2, 3) == JOURNAL[2:5]
     assert store.entries(pool, 7, 3) == []
-    assert [entry.position for entry in store.entries_of(pool, Kind.AMENDED, 2, 5, ALL)] == [5, 4, 6]
-    assert store.entries_of(pool, Kind.DECIDED, 2, ALL, 1) == [JOURNAL[2]]
+    assert [entry.position for entry in store.entries_of(pool, EntryType.CHANGE, 2, 5, ALL)] == [5, 4, 6]
+    assert store.entries_of(pool, EntryType.DECISIONS, 2, ALL, 1) == [JOURNAL[2]]
     holding = [store.holding(pool, sequence) for sequence in (0, 1, 4, 5, 99)]
     assert holding == [None, JOURNAL[1], JOURNAL[1], JOURNAL[2], JOURNAL[6]]
 
@@ -122,21 +123,21 @@ def test_ids_are_compared_exactly(store):
 def test_large_writes_come_back_whole(store):
     body, ids = random.Random(0).randbytes(5 * 2**20), {f"order-{n}": n for n in range(20_000)}
     pool = store.create("one", NOTHING)
-    store.commit({pool: Writes([Entry(2**40, Kind.DECIDED, 2**41, body)], ids, {"history": body})})
-    assert store.holding(pool, ALL) == Entry(2**40, Kind.DECIDED, 2**41, body)
-    assert store.slots(pool, ["history", "missing"]) == {"history": body}
+    store.commit({pool: Writes([Entry(2**40, EntryType.DECISIONS, 2**41, body)], ids, {"history": body})})
+    assert store.holding(pool, ALL) == Entry(2**40, EntryType.DECISIONS, 2**41, body)
+    assert store.documents(pool, ["history", "missing"]) == {"history": body}
     assert store.find(pool, list(ids)) == ids
 
 
 def test_forgetting_touches_only_what_it_names(store):
     one, two = store.create("one", WRITES), store.create("two", WRITES)
     store.forget(one, 2, ["a", "never used"])
-    assert contents(store, one) == Writes(JOURNAL[2:], {"b": 5}, WRITES.slots)
+    assert contents(store, one) == Writes(JOURNAL[2:], {"b": 5}, WRITES.documents)
     assert contents(store, two) == WRITES
 
 
 def test_a_deleted_pool_is_gone_at_once_and_swept_later(store):
-    entries = [Entry(n, Kind.DECIDED, n, b"order") for n in range(1, 500)]
+    entries = [Entry(n, EntryType.DECISIONS, n, b"order") for n in range(1, 500)]
     old = store.create("one", Writes(entries, {f"id-{n}": n for n in range(6000)}, {"snapshot": b"old"}))
     store.delete(old)
     assert store.pools() == {}
@@ -145,7 +146,8 @@ def test_a_deleted_pool_is_gone_at_once_and_swept_later(store):
     assert 2 < [store.sweep() for _ in range(20)].index(False) < 19
     assert contents(store, new) == WRITES
     counts = [
-        run(store, f"SELECT count(*) FROM bidprice.{table}") for table in ("journal", "order_ids", "slots")
+        run(store, f"SELECT count(*) FROM bidprice.{table}")
+        for table in ("journal", "order_ids", "documents")
     ]
     assert counts == [[(len(part),)] for part in WRITES]
 
@@ -153,12 +155,12 @@ def test_a_deleted_pool_is_gone_at_once_and_swept_later(store):
 def test_a_changed_body_is_damage(store):
     pool = store.create("one", WRITES)
     run(store, "UPDATE bidprice.journal SET checksum = checksum + 1 WHERE position = 3")
-    run(store, "UPDATE bidprice.slots SET checksum = 0")
+    run(store, "UPDATE bidprice.documents SET checksum = 0")
     assert store.entries(pool, 0, 2) == JOURNAL[:2]
     with pytest.raises(StoreDamaged, match="entry 3"):
         store.holding(pool, 5)
     with pytest.raises(StoreDamaged, match="snapshot"):
-        store.slots(pool, ["snapshot"])
+        store.documents(pool, ["snapshot"])
 
 
 def test_a_reader_follows_the_writer_and_cannot_write(opener):

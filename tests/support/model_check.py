@@ -13,7 +13,7 @@ from unittest import mock
 
 import numpy as np
 
-from bidprice.core import outbox
+from bidprice.journal import outbox
 from bidprice.model.errors import BidpriceError, Unavailable
 from bidprice.model.orders import Orders, Season
 from bidprice.model.settings import PoolChange
@@ -59,7 +59,7 @@ class Episode:
         self.model = Model(self.settings, rig.clock.now)
 
     async def run(self, steps):
-        weights = {self.group: 70, self.land: 10, self.jump: 14, self.quote: 5, self.check_state: 3}
+        weights = {self.group: 70, self.swap_in: 10, self.jump: 14, self.quote: 5, self.check_state: 3}
         weights |= {self.fail: 1.5, self.crash: 0.7, self.set_history: 0.5, self.prune: 1}
         async with self.rig:
             await self.rig.create(**self.settings)
@@ -179,12 +179,12 @@ class Episode:
             seconds = max(0, min(order.expires for order in model.holds.values()) - clock.now)
         clock.now += seconds
 
-    async def land(self):
+    async def swap_in(self):
         """A re-solve comes back, as late as the steps have made it, and not always with prices."""
         await self.check_state()
         if self.rig.core().job or self.rig.core().resolve_due:
             rubbish = Plan(np.full(len(self.model.capacity), self.random.choice((np.nan, -1.0))))
-            await self.rig.land(
+            await self.rig.swap_in(
                 self.random.choice([solving.solve] * 6 + [broken, lambda job: (rubbish, 0.0)])
             )
             self.seen["re-solve"] += 1

@@ -129,7 +129,7 @@ class Rig:
         await eventually(lambda: not (self.core(name).job or self.core(name).resolve_due))
         await self.node.committer.idle()
 
-    async def land(self, solve=solving.solve, name="default"):
+    async def swap_in(self, solve=solving.solve, name="default"):
         """With a `HeldSolver`: let the re-solve in flight finish."""
         core = self.core(name)
         job = await eventually(lambda: core.job)

@@ -6,7 +6,7 @@ import zlib
 from contextlib import closing
 
 from bidprice.cli.main import main
-from bidprice.core.events import decode, encode
+from bidprice.journal.records import decode, encode
 from bidprice.store.directory import DATABASE
 from tests.support.rig import Rig
 
@@ -37,7 +37,7 @@ def sql(path, statement, *values):
 
 def rewrite(path, where, kind, change):
     """Alter a stored value and its checksum, as a bug would. `where` is a position, or a slot's name."""
-    table, column = ("journal", "position") if isinstance(where, int) else ("slots", "name")
+    table, column = ("journal", "position") if isinstance(where, int) else ("documents", "name")
     value = decode(sql(path, f"SELECT body FROM {table} WHERE {column} = ?", where)[0][0], kind)
     change(value)
     body = encode(value)

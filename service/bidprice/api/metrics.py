@@ -86,18 +86,18 @@ def _by_pool(pools: list[PoolCore], now: float) -> Iterator[Metric]:
             ("season_accepted", "Orders accepted this season."),
             ("season_revenue", "Revenue this season."),
             ("open_holds", "Holds of this season that are open."),
-            ("price_age_seconds", "Time since a re-solve last landed."),
+            ("price_age_seconds", "Time since a re-solve was last swapped in."),
             ("last_resolve_seconds", "How long the last re-solve took."),
             ("last_resolve_lag_orders", "Orders that came while the last re-solve ran."),
         )
     ]
     for pool in pools:
-        name, tally, solved = pool.settings.id, pool.books.tally, pool.resolves
+        name, ledger, solved = pool.settings.id, pool.ledger, pool.resolves
         orders.add_metric([name], pool.sequence)
         for outcome in ("completed", "failed", "dropped"):
             resolves.add_metric([name, outcome], getattr(solved, outcome))
-        books = tally.orders, tally.accepted, pool.books.revenue, tally.holds
-        values = *books, now - solved.landed_at, solved.last_seconds or 0, solved.last_lag_orders or 0
+        totals = ledger.orders, ledger.accepted, ledger.revenue, ledger.holds
+        values = *totals, now - solved.swapped_at, solved.last_seconds or 0, solved.last_lag_orders or 0
         for gauge, value in zip(gauges, values, strict=True):
             gauge.add_metric([name], value)
     yield from (orders, resolves, *gauges)
@@ -113,9 +113,9 @@ def _by_resource(pools: list[PoolCore]) -> Iterator[Metric]:
         )
     ]
     for pool in pools:
-        remaining = pool.books.remaining()
-        prices = pool.pricing.policy.prices(remaining, pool.pricing.horizon.moment(pool.now))
-        for gauge, values in zip(gauges, (pool.books.allowed, remaining, prices), strict=True):
-            for name, value in zip(pool.catalog.names[:MAX_LABELLED_RESOURCES], values, strict=False):
+        remaining = pool.ledger.remaining()
+        prices = pool.pricing.policy.prices(remaining, pool.pricing.horizon.stage(pool.now))
+        for gauge, values in zip(gauges, (pool.ledger.allowed, remaining, prices), strict=True):
+            for name, value in zip(pool.resource_index.names[:MAX_LABELLED_RESOURCES], values, strict=False):
                 gauge.add_metric([pool.settings.id, name], value)
     yield from gauges

@@ -15,7 +15,8 @@ from bidprice.files.options import ReadOptions
 from bidprice.files.order_file import read_orders
 from bidprice.model.errors import Conflict, InvalidInput
 from bidprice.model.fields import POOL_ID_PATTERN
-from bidprice.model.settings import Moment, PoolChange, PoolSettings
+from bidprice.model.seasons import misfit_warnings
+from bidprice.model.settings import DateTime, PoolChange, PoolSettings
 from bidprice.model.state import HistoryReceipt, PoolState, PoolSummary, SeasonTotals
 from bidprice.runtime.service import DEFAULT_POOL
 from bidprice.runtime.trace import PoolTrace
@@ -55,7 +56,7 @@ class Pruned(BaseModel):
 async def state(
     service: TheService, pool: Annotated[str, Query(pattern=POOL_ID_PATTERN)] = DEFAULT_POOL
 ) -> PoolState:
-    """The current season's books, prices, pace and re-solves."""
+    """The current season's ledger, prices, pace and re-solves."""
     return await service.state(pool)
 
 
@@ -108,7 +109,7 @@ async def set_history(
     request: Request,
     id: PoolName,
     body: Body,
-    opens_at: Annotated[Moment | None, Query(description="When the past season opened.")] = None,
+    opens_at: Annotated[DateTime | None, Query(description="When the past season opened.")] = None,
 ) -> HistoryReceipt:
     """Replace the pool's past seasons with an order file: CSV, JSON Lines or xlsx."""
     given = QueryParams([pair for pair in request.query_params.multi_items() if pair[0] != "opens_at"])
@@ -118,9 +119,11 @@ async def set_history(
     if list((await service.settings(id)).resources)[: len(names)] != names:
         raise Conflict("the pool was made again, with other resources, while its history was read")
     opens = settings.timestamp(opens_at) if opens_at else None
-    seasons = await service.set_history(id, [replace(season, opens_at=opens) for season in file.seasons])
+    seasons = [replace(season, opens_at=opens) for season in file.seasons]
     return HistoryReceipt(
-        seasons=seasons, orders=sum(len(season.orders) for season in file.seasons), warnings=file.warnings
+        seasons=await service.set_history(id, seasons),
+        orders=sum(len(season.orders) for season in seasons),
+        warnings=file.warnings + misfit_warnings(seasons, settings),
     )
 
 

@@ -14,12 +14,12 @@ from starlette.types import ASGIApp
 
 from bidprice.api.access import Access
 from bidprice.api.app import App
-from bidprice.core.past import line_up
 from bidprice.core.pool import PoolCore
 from bidprice.files.pool_file import PoolFile
+from bidprice.forecast.history import History
+from bidprice.forecast.past import line_up
 from bidprice.model.errors import Conflict, InvalidInput, StoreDamaged
 from bidprice.model.settings import PoolSettings
-from bidprice.policies.history import History
 from bidprice.runtime.cluster import MadeElsewhere
 from bidprice.runtime.node import Node
 from bidprice.runtime.service import Service

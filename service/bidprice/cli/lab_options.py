@@ -74,7 +74,7 @@ lag_option = click.option(
     type=click.IntRange(0, MAX_HORIZON),
     metavar="N",
     default=0,
-    help="Each re-solve lands this many orders late.",
+    help="Each re-solve ends this many orders late.",
 )
 resolve_every_option = click.option(
     "--resolve-every", type=COUNT, metavar="F", help="Orders between re-solves: the paper's f."

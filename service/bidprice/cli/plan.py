@@ -46,7 +46,7 @@ def plan(
 ) -> None:
     """Find f, the number of orders between re-solves.
 
-    With --rate, time a re-solve on this machine, and simulate the regret of each f with re-solves landing as
+    With --rate, time a re-solve on this machine, and simulate the regret of each f with re-solves ending as
     late as they would. With --budget, solve the problem in section 3.4 of the paper.
     """
     if rate is None and budget is None:
@@ -102,8 +102,8 @@ def _at_rate(
     with shared.progress_bar(policy, trials, "trials") as progress:
         results = simulate(source, variants, trials=trials, seed=seed, jobs=jobs, progress=progress)
     shared.warn(failures(policy, [result for found in results for result in found]))
-    rows = list(map(frequencies.option_row, options, results))
-    verdict = f"any f from {fastest:,} up can be kept up" if fastest else "no re-solve lands within a season"
+    rows = list(map(frequencies.frequency_row, options, results))
+    verdict = f"any f from {fastest:,} up can be kept up" if fastest else "no re-solve ends within a season"
     text = (
         f"At {rate:,g} orders a second, {verdict}.\n"
         f"{policy} on input {input_name}, m = {resources:,}, T = {horizon:,}, over {trials:,} trials:\n\n"

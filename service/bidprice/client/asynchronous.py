@@ -120,7 +120,7 @@ class AsyncClient(BaseClient):
         tries = self._tries(call)
         while True:
             try:
-                return tries.settle(await self._send(tries.request(self._http)))
+                return tries.read(await self._send(tries.request(self._http)))
             except Again as again:
                 await asyncio.sleep(again.seconds)
 

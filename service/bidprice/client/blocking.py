@@ -46,7 +46,7 @@ class Client(BaseClient):
         return self._run(self._on(pool).quote(reward, demand))
 
     def state(self, *, pool: str | None = None) -> PoolState:
-        """The current season's books, prices and re-solves."""
+        """The current season's ledger, prices and re-solves."""
         return self._run(self._on(pool).state())
 
     def order(self, id: str, *, pool: str | None = None) -> OrderRecord:
@@ -139,7 +139,7 @@ class Client(BaseClient):
         tries = self._tries(call)
         while True:
             try:
-                return tries.settle(self._send(tries.request(self._http)))
+                return tries.read(self._send(tries.request(self._http)))
             except Again as again:
                 time.sleep(again.seconds)
 

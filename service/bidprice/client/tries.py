@@ -25,7 +25,7 @@ class Again(Exception):
 
 
 class Tries(Generic[Result]):
-    """Send `request()`, and give what came of it to `settle`, until that stops raising `Again`."""
+    """Send `request()`, and give what came of it to `read`, until that stops raising `Again`."""
 
     def __init__(self, call: Call[Result], nodes: Nodes, timeout_seconds: float, retry_seconds: float):
         self._call, self._nodes = call, nodes
@@ -46,7 +46,7 @@ class Tries(Generic[Result]):
             timeout=self._timeout,
         )
 
-    def settle(self, outcome: httpx.Response | httpx.RequestError) -> Result:
+    def read(self, outcome: httpx.Response | httpx.RequestError) -> Result:
         if isinstance(outcome, httpx.RequestError):
             raise self._failed(f"no answer from {self._url}: {str(outcome) or type(outcome).__name__}", 0.0)
         # The try whose answer was lost may be the one that deleted the pool.

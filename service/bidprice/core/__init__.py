@@ -1,1 +1,1 @@
-"""The ledger and the pool: a deterministic state machine with no clock, I/O or threads."""
+"""The pool: a deterministic state machine over ledger, forecast and policy. No clock, I/O or threads."""

@@ -1,17 +1,13 @@
-"""Running a pool by itself, with each re-solve landing a set number of orders after it falls due."""
-
-from collections.abc import Callable
+"""Running a pool by itself, with each re-solve swapped in a set number of orders after it falls due."""
 
 import numpy as np
 
 from bidprice.core.pool import PoolCore
-from bidprice.core.resolves import Job
+from bidprice.core.resolves import Solve
+from bidprice.forecast.stage import NEVER
 from bidprice.model.arrays import Floats
-from bidprice.model.decisions import Outcomes
+from bidprice.model.decisions import DecisionArrays
 from bidprice.model.orders import Orders
-from bidprice.policies.base import NEVER, Plan
-
-Solve = Callable[[Job], tuple[Plan | Exception, float]]
 
 
 class Driver:
@@ -20,11 +16,11 @@ class Driver:
     def __init__(self, pool: PoolCore, solve: Solve, lag: int = 0) -> None:
         self.pool = pool
         self._solve, self._lag = solve, lag
-        self._lands_after = NEVER
+        self._swap_after = NEVER
 
-    def decide(self, orders: Orders, times: Floats | None = None) -> Outcomes:
+    def decide(self, orders: Orders, times: Floats | None = None) -> DecisionArrays:
         """`times` ascend, from the pool's own. Without them, the orders come at the pool's time."""
-        pool, outcomes = self.pool, Outcomes.blank(len(orders))
+        pool, decisions = self.pool, DecisionArrays.blank(len(orders))
         start = 0
         while start < len(orders):
             stop = len(orders)
@@ -32,14 +28,14 @@ class Driver:
                 self.advance(times[start])
                 stop = int(np.searchsorted(times, pool.next_tick))
             self.resolve()
-            stop = min(stop, start + self._lands_after - pool.sequence)
+            stop = min(stop, start + self._swap_after - pool.sequence)
             if pool.is_open:
                 stop = min(stop, start + pool.pricing.resolve_at - pool.pricing.horizon.seen)
             part = None if times is None else times[start:stop]
-            pool.decide(orders.between(start, stop), outcomes.between(start, stop), times=part)
+            pool.decide(orders.between(start, stop), decisions.between(start, stop), times=part)
             self.resolve()
             start = stop
-        return outcomes
+        return decisions
 
     def advance(self, now: float) -> None:
         """As the service's timer would: the last refresh before `now` happens at its own time."""
@@ -55,14 +51,14 @@ class Driver:
         pool.advance(now)
 
     def resolve(self) -> None:
-        """Land the re-solve in flight if its time has come, and begin one that is due."""
+        """Swap in the re-solve in flight if its time has come, and begin one that is due."""
         pool = self.pool
         while True:
-            if pool.job and pool.sequence >= self._lands_after:
-                self._lands_after = NEVER
+            if pool.job and pool.sequence >= self._swap_after:
+                self._swap_after = NEVER
                 pool.end_resolve(*self._solve(pool.job))
             if not pool.resolve_due:
                 return
             pool.begin_resolve()
             # A plan made before the first order has as long as it needs.
-            self._lands_after = pool.sequence + (self._lag if pool.pricing.horizon.seen else 0)
+            self._swap_after = pool.sequence + (self._lag if pool.pricing.horizon.seen else 0)

@@ -1,38 +1,40 @@
 """The pool: a deterministic state machine. Every method that needs the time is told it."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from bidprice.core.bookings import Booking
-from bidprice.core.books import Books
-from bidprice.core.events import NOTHING, Amended, Decided, Terms
-from bidprice.core.holds import Hold, Holds
-from bidprice.core.outbox import Outbox
 from bidprice.core.pricing import Pricing
-from bidprice.core.resolves import Job, Resolves
+from bidprice.core.resolves import Resolve, ResolveStats
+from bidprice.forecast.history import History
+from bidprice.journal.entries import DecisionsEntry, SettingsEntry
+from bidprice.journal.outbox import Outbox
+from bidprice.journal.records import pack_settings
+from bidprice.ledger.holds import Hold, Holds
+from bidprice.ledger.life import Change, DecidedOrder
+from bidprice.ledger.season import Ledger
 from bidprice.model.arrays import Floats
-from bidprice.model.calendar import Window
-from bidprice.model.catalog import Catalog
-from bidprice.model.decisions import ACCEPTED, CLOSED, Outcomes, Status
+from bidprice.model.decisions import ACCEPTED, CLOSED, DecisionArrays, Status
+from bidprice.model.details import NO_DETAILS, Details
 from bidprice.model.errors import Conflict
-from bidprice.model.orders import Orders
+from bidprice.model.orders import NOTHING, Orders, Terms
+from bidprice.model.resources import ResourceIndex
 from bidprice.model.settings import PoolChange, PoolSettings
 from bidprice.policies.base import Plan
-from bidprice.policies.history import History
-
-Ids = list[str | None] | None
-HoldSeconds = list[float | None] | None
 
 
 class PoolCore:
     """Call `advance` before anything else that happens at a new time."""
 
     def __init__(
-        self, settings: PoolSettings, now: float, history: History | None = None, outbox: Outbox | None = None
+        self,
+        settings: PoolSettings,
+        now: float,
+        history: History | None = None,
+        outbox: Outbox | None = None,
+        ledger: Ledger | None = None,
     ) -> None:
+        """A pool that is recovered is given its season's ledger."""
         self.settings = self.first_settings = settings
-        self.catalog = Catalog(settings)
+        self.resource_index = ResourceIndex(settings)
         self.now = now
         self.history = history or History()
         self.outbox = outbox
@@ -40,74 +42,73 @@ class PoolCore:
         self.sequence = 0
         """The last order's. It runs on from season to season."""
         self.holds = Holds()
-        self.earlier: dict[int, Books] = {}
+        self.earlier: dict[int, Ledger] = {}
         """Finished seasons whose orders may still change: the last, and any with open holds."""
-        self.resolves = Resolves(now)
-        self.job: Job | None = None
+        self.resolves = ResolveStats(now)
+        self.job: Resolve | None = None
         self._version = 0
-        self._begin_season(1, settings.window(now))
+        self._begin_season(ledger or Ledger(1, settings.window(now), settings))
 
     # Orders
 
     def decide(
         self,
         orders: Orders,
-        outcomes: Outcomes,
-        ids: Ids = None,
-        holds: HoldSeconds = None,
+        decisions: DecisionArrays,
+        details: Details = NO_DETAILS,
         times: Floats | None = None,
     ) -> int:
-        """Fill in `outcomes`, and return the first order's sequence.
+        """Fill in `decisions`, and return the first order's sequence.
 
         The orders come now; or, in a pool that is not stored, at `times` that lie before `next_tick`.
         """
         first = self.sequence + 1
         if self.is_open:
-            self.pricing.decide(orders, np.array([self.now]) if times is None else times, outcomes)
+            self.pricing.decide(orders, np.array([self.now]) if times is None else times, decisions)
         else:
-            outcomes.codes[:] = CLOSED
-        self._book(orders, outcomes, holds)
+            decisions.codes[:] = CLOSED
+        self._count(orders, decisions, details)
         if self.outbox:
-            self.outbox.decided(self.books.tally.season, first, self.now, orders, outcomes, ids, holds)
+            self.outbox.add_decisions(
+                DecisionsEntry.of(self.ledger.season, first, self.now, orders, details, decisions)
+            )
         if times is not None:
             self.now = float(times[-1])
         return first
 
-    def quote(self, order: Orders, now: float) -> Outcomes:
+    def quote(self, order: Orders, now: float) -> DecisionArrays:
         if self.is_open:
             return self.pricing.quote(order, max(self.now, now))
-        closed = Outcomes.blank(1)
+        closed = DecisionArrays.blank(1)
         closed.codes[:] = CLOSED
         return closed
 
-    def cancel(self, booking: Booking) -> None:
-        self.refresh(booking)
-        if booking.status == "rejected":
+    def cancel(self, order: DecidedOrder) -> None:
+        self.refresh(order)
+        if order.status == "rejected":
             raise Conflict("the order was rejected, so there is nothing to cancel")
-        if booking.status not in ("cancelled", "expired"):
-            self._change(booking, "cancelled", NOTHING)
+        if order.status not in ("cancelled", "expired"):
+            self._change(order, "cancelled", NOTHING)
 
-    def confirm(self, booking: Booking, reward: float | None, demand: dict[int, float] | None) -> None:
-        """Settle an order, once. What is not given stays as it stands."""
-        self.refresh(booking)
-        if booking.status in ("rejected", "cancelled", "expired"):
-            raise Conflict(f"the order is {booking.status}, so it cannot be confirmed")
-        stands = booking.terms
+    def confirm(self, order: DecidedOrder, reward: float | None, demand: dict[int, float] | None) -> None:
+        """Confirm an order, once. What is not given stays as it stands."""
+        self.refresh(order)
+        if order.status in ("rejected", "cancelled", "expired"):
+            raise Conflict(f"the order is {order.status}, so it cannot be confirmed")
+        stands = order.terms
         terms = Terms(
             stands.reward if reward is None else reward, stands.demand if demand is None else demand
         )
-        if booking.status != "confirmed":
-            self._change(booking, "confirmed", terms)
+        if order.status != "confirmed":
+            self._change(order, "confirmed", terms)
         elif terms != stands:
             raise Conflict("the order is already confirmed, on other terms")
 
-    def refresh(self, booking: Booking) -> None:
-        """Note an expiry that came after the booking was read from the journal."""
-        if booking.status == "held" and booking.sequence not in self.holds.open:
-            ended = booking.time + (booking.hold_seconds or 0.0)
-            booking.changes.append(
-                Amended(booking.season, booking.sequence, ended, "expired", booking.terms, NOTHING)
-            )
+    def refresh(self, order: DecidedOrder) -> None:
+        """Note an expiry that came after the order was read from the journal."""
+        if order.status == "held" and order.sequence not in self.holds.open:
+            ended = order.expires_at or order.time
+            order.changes.append(Change(order.season, order.sequence, ended, "expired", order.terms, NOTHING))
 
     # Time and settings
 
@@ -131,8 +132,8 @@ class PoolCore:
         """Expire holds, and renew the season. A clock that steps back is waited for."""
         self.now = max(self.now, now)
         while (hold := self.holds.first()) and hold.expires_at <= self.now:
-            self._amend(Amended(hold.season, hold.sequence, hold.expires_at, "expired", hold.terms, NOTHING))
-        window = self.books.tally.window
+            self._record(Change(hold.season, hold.sequence, hold.expires_at, "expired", hold.terms, NOTHING))
+        window = self.ledger.window
         if self.settings.renew and window and self.now >= window.closes:
             self._renew()
         self.pricing.pass_time(self.now)
@@ -141,12 +142,12 @@ class PoolCore:
         settings = self.settings.changed(change)
         if not settings.differences(self.settings):
             return
-        self.settings, self.catalog = settings, Catalog(settings)
-        self.books.resize(settings)
+        self.settings, self.resource_index = settings, ResourceIndex(settings)
+        self.ledger.resize(settings)
         if not settings.renew:
-            self.books.tally.window = settings.window(self.now)
+            self.ledger.window = settings.window(self.now)
         self.pricing.reconsider(settings, self.history, self.now)
-        self._settle(begins=False)
+        self._note_settings(begins=False)
 
     def set_history(self, history: History) -> None:
         self.history = history
@@ -162,9 +163,11 @@ class PoolCore:
         """At most one is in flight; those that fall due meanwhile merge into the next."""
         return self.pricing.due and self.job is None
 
-    def begin_resolve(self) -> Job:
+    def begin_resolve(self) -> Resolve:
         self.pricing.due = False
-        self.job = Job(self.pricing.planner, self.pricing.question(self.now), self._version, self.now)
+        self.job = Resolve(
+            self.pricing.planner, self.pricing.resolve_input(self.now), self._version, self.now
+        )
         return self.job
 
     def end_resolve(self, result: Plan | Exception, seconds: float) -> bool:
@@ -176,20 +179,20 @@ class PoolCore:
         try:
             if isinstance(result, Exception):
                 raise result
-            result.check(len(self.catalog.names))
+            result.check(len(self.resource_index.names))
         except Exception as error:
             self.fail_resolve(error)
             return False
         if self.outbox:
             self.outbox.prices_changed = True
-        if not self.pricing.policy.land(result, job.question, self.pricing.question(self.now)):
+        if not self.pricing.policy.swap_in(result, job.given, self.pricing.resolve_input(self.now)):
             resolves.dropped += 1
             return False
         resolves.completed += 1
-        resolves.landed_at, resolves.landed_after = self.now, self.pricing.horizon.seen
+        resolves.swapped_at, resolves.swapped_after = self.now, self.pricing.horizon.seen
         resolves.last_seconds, resolves.last_lag_orders = (
             seconds,
-            resolves.landed_after - job.question.moment.seen,
+            resolves.swapped_after - job.given.stage.seen,
         )
         resolves.total_lag_orders += resolves.last_lag_orders
         return True
@@ -201,76 +204,75 @@ class PoolCore:
 
     # Recovery, which decides nothing again
 
-    def redo(self, event: Decided | Amended) -> None:
+    def redo(self, event: DecisionsEntry | Change) -> None:
         self.now = max(self.now, event.time)
-        if isinstance(event, Amended):
+        if isinstance(event, Change):
             self._apply(event)
             return
-        orders, outcomes = event.orders.unpack(), event.outcomes()
+        orders, decisions = event.orders.unpack(), event.decisions()
         if event.codes[0] != CLOSED:
-            self.pricing.decide(orders, np.array([event.time]), outcomes, recorded=True)
-        self._book(orders, outcomes, event.hold_seconds)
+            self.pricing.decide(orders, np.array([event.time]), decisions, recorded=True)
+        self._count(orders, decisions, event.details())
 
-    def _book(self, orders: Orders, outcomes: Outcomes, holds: Sequence[float | None] | None) -> None:
-        self.books.count(orders.rewards, outcomes.codes)
-        for j, seconds in enumerate(holds or ()):
-            if seconds and outcomes.codes[j] == ACCEPTED:
-                terms = Terms(float(orders.rewards[j]), orders.demand(j))
+    def _count(self, orders: Orders, decisions: DecisionArrays, details: Details) -> None:
+        self.ledger.count(orders.rewards, decisions.codes)
+        for j, seconds in enumerate(details.get("hold_seconds", ())):
+            if seconds and decisions.codes[j] == ACCEPTED:
                 self.holds.add(
-                    Hold(self.sequence + 1 + j, self.books.tally.season, self.now + seconds, terms)
+                    Hold.of(self.sequence + 1 + j, self.ledger.season, self.now + seconds, orders, j)
                 )
-                self.books.hold(terms.demand, +1)
+                self.ledger.hold(orders.demand(j), +1)
         self.sequence += len(orders)
-        if outcomes.codes[0] != CLOSED:
+        if decisions.codes[0] != CLOSED:
             self.last_priced = self.sequence
 
-    def _change(self, booking: Booking, status: Status, terms: Terms) -> None:
-        books = self.books if booking.season == self.books.tally.season else self.earlier.get(booking.season)
-        if books is None:
-            raise Conflict(f"the order belongs to season {booking.season}, whose books are closed")
-        change = Amended(booking.season, booking.sequence, self.now, status, booking.terms, terms)
-        lacking = books.lacking(change, enforce=self.settings.enforce_capacity)
+    def _change(self, order: DecidedOrder, status: Status, terms: Terms) -> None:
+        ledger = self.ledger if order.season == self.ledger.season else self.earlier.get(order.season)
+        if ledger is None:
+            raise Conflict(f"the order belongs to season {order.season}, whose ledger is closed")
+        change = Change(order.season, order.sequence, self.now, status, order.terms, terms)
+        lacking = ledger.lacking(change, enforce=self.settings.enforce_capacity)
         if lacking is not None:
-            raise Conflict("not enough is left", field=f"demand.{self.catalog.names[lacking]}")
-        self._amend(change)
-        booking.changes.append(change)
+            raise Conflict("not enough is left", field=f"demand.{self.resource_index.names[lacking]}")
+        self._record(change)
+        order.changes.append(change)
 
-    def _amend(self, change: Amended) -> None:
-        books = self._apply(change)
+    def _record(self, change: Change) -> None:
+        ledger = self._apply(change)
         if self.outbox:
-            self.outbox.amended(change, None if books is self.books else books)
+            self.outbox.add_change(change, None if ledger is self.ledger else ledger)
 
-    def _apply(self, change: Amended) -> Books:
-        books = self.earlier.get(change.season, self.books)
+    def _apply(self, change: Change) -> Ledger:
+        ledger = self.earlier.get(change.season, self.ledger)
         if hold := self.holds.remove(change.sequence):
-            books.hold(hold.terms.demand, -1)
-        returned = books.amend(change)
-        if returned and books is self.books:
+            ledger.hold(hold.terms.demand, -1)
+        returned = ledger.apply(change)
+        if returned and ledger is self.ledger:
             self.pricing.refund(returned, self.now)
-        return books
+        return ledger
 
     def _renew(self) -> None:
-        finished, pricing = self.books, self.pricing
-        self.earlier = {season: books for season, books in self.earlier.items() if books.tally.holds}
-        self.earlier[finished.tally.season] = finished
-        if pricing.for_history:
-            self.history = pricing.for_history.added_to(self.history, pricing.horizon.began)
-        self._begin_season(finished.tally.season + 1, self.settings.window(self.now))
+        finished, pricing = self.ledger, self.pricing
+        self.earlier = {season: ledger for season, ledger in self.earlier.items() if ledger.holds}
+        self.earlier[finished.season] = finished
+        if pricing.observed.for_history:
+            self.history = pricing.observed.for_history.added_to(self.history, pricing.horizon.began)
+        self._begin_season(Ledger(finished.season + 1, self.settings.window(self.now), self.settings))
         if self.outbox:
-            self.outbox.finished[finished.tally.season] = finished
+            self.outbox.finished[finished.season] = finished
             self.outbox.history_changed = True
 
-    def _begin_season(self, season: int, window: Window | None) -> None:
-        self.books = Books(season, window, self.settings)
-        self.pricing = Pricing(self.settings, self.books, self.history, self.now)
+    def _begin_season(self, ledger: Ledger) -> None:
+        self.ledger = ledger
+        self.pricing = Pricing(self.settings, self.ledger, self.history, self.now)
+        self.season_joined_at = self.now
         self.last_priced = self.sequence
         """The sequence of the last order that was not answered `closed`."""
-        self.resolves.landed_at, self.resolves.landed_after = self.now, 0
-        self._settle(begins=True)
+        self.resolves.swapped_at, self.resolves.swapped_after = self.now, 0
+        self._note_settings(begins=True)
 
-    def _settle(self, *, begins: bool) -> None:
+    def _note_settings(self, *, begins: bool) -> None:
         self._version += 1
         if self.outbox:
-            self.outbox.settled(
-                self.books.tally.season, self.sequence + 1, self.now, self.settings, begins=begins
-            )
+            entry = SettingsEntry(self.ledger.season, self.now, pack_settings(self.settings), begins)
+            self.outbox.add_settings(self.sequence + 1, entry)

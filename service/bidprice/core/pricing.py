@@ -2,28 +2,25 @@
 
 import numpy as np
 
-from bidprice.core.books import Books
-from bidprice.core.horizon import Horizon
-from bidprice.core.past import SeasonSample
+from bidprice.forecast.history import History
+from bidprice.forecast.observations import Observations
+from bidprice.ledger.season import Ledger
 from bidprice.model.arrays import Floats
-from bidprice.model.decisions import Outcomes
+from bidprice.model.decisions import DecisionArrays
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
-from bidprice.policies.accounts import ENFORCE, OVERSELL, RECORDED
-from bidprice.policies.base import Question, Run
-from bidprice.policies.history import History
-from bidprice.policies.sample import Sample
+from bidprice.policies.answering import ENFORCE, OVERSELL, RECORDED, Incoming
+from bidprice.policies.base import ResolveInput
 from bidprice.policies.table import POLICIES
 
 
 class Pricing:
-    def __init__(self, settings: PoolSettings, books: Books, history: History, now: float) -> None:
-        self.books = books
+    def __init__(self, settings: PoolSettings, ledger: Ledger, history: History, now: float) -> None:
+        self.ledger = ledger
         self.policy = POLICIES[settings.policy](settings)
         self.planner = self.policy.planner()
-        self.horizon = Horizon(settings.horizon, books.tally.window, history, now)
-        self.sample = Sample(self.policy.sample_limit)
-        self.for_history = SeasonSample() if settings.renew else None
+        self.observed = Observations(settings, ledger.window, history, self.policy.sample_limit, now)
+        self.horizon, self.sample = self.observed.horizon, self.observed.sample
         self._mode = ENFORCE if settings.enforce_capacity else OVERSELL
         self._solved_tick = self.horizon.tick(now)
         self._refunds = 0
@@ -33,15 +30,17 @@ class Pricing:
         self.reconsider(settings, history, now)
 
     def reconsider(self, settings: PoolSettings, history: History, now: float) -> None:
-        """Take up the books' capacities and window, and a history. Prompts a re-solve."""
+        """Take up the ledger's capacities and window, and a history. Prompts a re-solve."""
         self.policy.settings = settings
         self.history = history if self.policy.plans_from_history else History()
-        self.horizon.move(settings.horizon, self.books.tally.window, history, now)
-        self.policy.aim(self.books.remaining(), self.horizon.moment(now))
+        self.horizon.move(settings.horizon, self.ledger.window, history, now)
+        self.policy.aim(self.ledger.remaining(), self.horizon.stage(now))
         self.schedule(now)
         self.prompt()
 
-    def decide(self, orders: Orders, times: Floats, outcomes: Outcomes, *, recorded: bool = False) -> None:
+    def decide(
+        self, orders: Orders, times: Floats, decisions: DecisionArrays, *, recorded: bool = False
+    ) -> None:
         """`times` has one for each order or one for all, and they lie in one tick of an open season."""
         horizon, mode = self.horizon, RECORDED if recorded else self._mode
         start, count = 0, len(orders)
@@ -49,40 +48,47 @@ class Pricing:
             rest = times[start:] if len(times) > 1 else times
             now = float(rest[0])
             if horizon.check(now):
-                self.policy.aim(self.books.remaining(), horizon.moment(now))
+                self.policy.aim(self.ledger.remaining(), horizon.stage(now))
                 self.resolve_at = min(
-                    self.resolve_at, self.policy.next_resolve(horizon.moment(now), self.history)
+                    self.resolve_at, self.policy.next_resolve(horizon.stage(now), self.history)
                 )
             stop = min(count, start + horizon.check_at - horizon.seen)
-            part, answers = orders, outcomes
+            part, answers = orders, decisions
             if stop - start < count:
-                part, answers = orders.between(start, stop), outcomes.between(start, stop)
-            self._run(
-                Run(part, horizon.progress_of(rest[: stop - start]), self.books.accounts, mode, answers), now
+                part, answers = orders.between(start, stop), decisions.between(start, stop)
+            progress = horizon.progress_of(rest[: stop - start])
+            self.policy.decide(
+                Incoming(part.arrays, progress, self.ledger.accounts, mode, answers), horizon.stage(now)
             )
+            self.observed.add(part, progress)
             start = stop
         if horizon.seen >= self.resolve_at:
             self.due |= bool(horizon.window) or horizon.seen != horizon.expected  # d_T has no meaning
             self.schedule(float(times[-1]))
 
-    def quote(self, order: Orders, now: float) -> Outcomes:
-        outcomes = Outcomes.blank(1)
-        run = Run(
-            order, self.horizon.progress_of(np.array([now])), self.books.accounts, self._mode, outcomes, True
+    def quote(self, order: Orders, now: float) -> DecisionArrays:
+        decisions = DecisionArrays.blank(1)
+        incoming = Incoming(
+            order.arrays,
+            self.horizon.progress_of(np.array([now])),
+            self.ledger.accounts,
+            self._mode,
+            decisions,
+            True,
         )
-        self.policy.decide(run, self.horizon.moment(now))
-        return outcomes
+        self.policy.decide(incoming, self.horizon.stage(now))
+        return decisions
 
     def refund(self, returned: dict[int, float], now: float) -> None:
         """A change to an earlier order moves the prices at once; a large one, or many, prompt a re-solve."""
-        self.policy.refund(returned, self.books.remaining(), self.horizon.moment(now))
+        self.policy.refund(returned, self.ledger.remaining(), self.horizon.stage(now))
         self._refunds += 1
         if self._refunds >= self.resolve_at - self.horizon.seen or self._is_large(returned):
             self._refunds = 0
             self.prompt()
 
     def _is_large(self, returned: dict[int, float]) -> bool:
-        accounts = self.books.accounts
+        accounts = self.ledger.accounts
         return any(abs(amount) * 200 >= accounts[resource]["whole"] for resource, amount in returned.items())
 
     def prompt(self) -> None:
@@ -90,7 +96,7 @@ class Pricing:
         self.due = bool(len(self.sample) or self.history)
 
     def schedule(self, now: float) -> None:
-        self.resolve_at = self.policy.next_resolve(self.horizon.moment(now), self.history)
+        self.resolve_at = self.policy.next_resolve(self.horizon.stage(now), self.history)
 
     def pass_time(self, now: float) -> None:
         """Prices are refreshed each tick, even when no order comes."""
@@ -100,14 +106,8 @@ class Pricing:
             if self.horizon.is_open(now):
                 self.prompt()
 
-    def question(self, now: float) -> Question:
-        moment = self.horizon.fresh_moment(now)
-        return Question(moment, self.books.allowed, self.books.remaining(), self.sample.view(), self.history)
-
-    def _run(self, run: Run, now: float) -> None:
-        self.policy.decide(run, self.horizon.moment(now))
-        if self.sample.limit:
-            self.sample.add(run.orders, run.progress if len(run.progress) else 0.0)
-        if self.for_history:
-            self.for_history.add(run.orders, run.progress, self.horizon.seen)
-        self.horizon.add(len(run.orders))
+    def resolve_input(self, now: float) -> ResolveInput:
+        stage = self.horizon.fresh_stage(now)
+        return ResolveInput(
+            stage, self.ledger.allowed, self.ledger.remaining(), self.sample.view(), self.history
+        )

@@ -1,29 +1,33 @@
 """A pool's re-solves: the one in flight, whether another is due, and how they have gone."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from bidprice.core.events import Record
-from bidprice.policies.base import Plan, Planner, Question
+from bidprice.policies.base import Plan, Planner, ResolveInput
 
 
 @dataclass(frozen=True, slots=True)
-class Job:
+class Resolve:
     """A re-solve. `run` may be called on any thread."""
 
     planner: Planner
-    question: Question
+    given: ResolveInput
     version: int
     """Of the pool's season, settings and history when it was asked."""
     started_at: float
 
     def run(self) -> Plan:
-        return self.planner(self.question)
+        return self.planner(self.given)
 
 
-class Resolves(Record):
-    landed_at: float
-    landed_after: int = 0
-    """How many of the season's orders had been seen when the last landed."""
+Solve = Callable[[Resolve], tuple[Plan | Exception, float]]
+
+
+@dataclass(slots=True)
+class ResolveStats:
+    swapped_at: float
+    swapped_after: int = 0
+    """How many of the season's orders had been seen when prices were last swapped in."""
     completed: int = 0
     failed: int = 0
     dropped: int = 0

@@ -1,5 +1,6 @@
 """A pool's state, for people."""
 
+from dataclasses import asdict
 from typing import Any
 
 from bidprice.core.pool import PoolCore
@@ -8,26 +9,26 @@ from bidprice.model.state import PoolState, PoolSummary
 
 def state(pool: PoolCore, now: float) -> PoolState:
     now = max(now, pool.now)
-    pricing, books = pool.pricing, pool.books
-    moment = pricing.horizon.fresh_moment(now)
-    is_over = bool(pricing.horizon.window) and moment.progress >= 1
-    expected = moment.seen if is_over else max(moment.seen, moment.horizon)
-    unsold = 1 - moment.seen / max(expected, 1)
-    prices = pricing.policy.prices(books.remaining(), moment).tolist()
+    pricing, ledger = pool.pricing, pool.ledger
+    stage = pricing.horizon.fresh_stage(now)
+    is_over = bool(pricing.horizon.window) and stage.progress >= 1
+    expected = stage.seen if is_over else max(stage.seen, stage.horizon)
+    unsold = 1 - stage.seen / max(expected, 1)
+    prices = pricing.policy.prices(ledger.remaining(), stage).tolist()
     tables = pricing.policy.uses_tables().tolist()
-    resources = books.balances()
+    resources = ledger.balances()
     for balance, price, table, allowed in zip(
-        resources.values(), prices, tables, books.allowed.tolist(), strict=True
+        resources.values(), prices, tables, ledger.allowed.tolist(), strict=True
     ):
         balance.update(price=price, method=_method([table]), planned_remaining=allowed * unsold)
     pace = {
-        "progress": moment.progress,
+        "progress": stage.progress,
         "expected_orders": expected,
         "history_seasons": len(pool.history),
         "history_trust": pricing.policy.history_trust() if pricing.history else None,
     }
     return PoolState.model_validate(
-        books.totals()
+        ledger.totals()
         | {
             "pool": pool.settings.id,
             "policy": pool.settings.policy,
@@ -45,13 +46,13 @@ def state(pool: PoolCore, now: float) -> PoolState:
 
 
 def summary(pool: PoolCore) -> PoolSummary:
-    settings, tally = pool.settings, pool.books.tally
+    settings, ledger = pool.settings, pool.ledger
     return PoolSummary(
         id=settings.id,
         policy=settings.policy,
-        orders=tally.orders,
-        accepted=tally.accepted,
-        revenue=pool.books.revenue,
+        orders=ledger.orders,
+        accepted=ledger.accepted,
+        revenue=ledger.revenue,
     )
 
 
@@ -61,9 +62,9 @@ def _method(tables: list[bool]) -> str:
 
 def _resolves(pool: PoolCore, now: float) -> dict[str, Any]:
     resolves = pool.resolves
-    return {name: getattr(resolves, name) for name in resolves.__struct_fields__} | {
+    return asdict(resolves) | {
         "running": pool.job is not None or pool.pricing.due,
         "running_seconds": now - pool.job.started_at if pool.job else None,
-        "price_age_orders": pool.pricing.horizon.seen - resolves.landed_after,
-        "price_age_seconds": now - resolves.landed_at,
+        "price_age_orders": pool.pricing.horizon.seen - resolves.swapped_after,
+        "price_age_seconds": now - resolves.swapped_at,
     }

@@ -11,9 +11,9 @@ from bidprice.files.numbers import Numerals, file_mark
 from bidprice.files.options import DecimalMark, ReadOptions
 from bidprice.files.table import flags, is_empty, matches
 from bidprice.model.arrays import Ints
-from bidprice.model.catalog import Catalog
 from bidprice.model.limits import MAX_ID_LENGTH
 from bidprice.model.orders import Orders
+from bidprice.model.resources import ResourceIndex
 from bidprice.model.settings import PoolSettings
 
 
@@ -34,11 +34,11 @@ def _ends_with_sums(orders: Orders, width: int) -> bool:
 
 
 def _read(layout: Layout, settings: PoolSettings, decimal: DecimalMark | None, warnings: list[str]) -> Orders:
-    catalog, listing, columns = Catalog(settings), layout.fields.get("demand"), layout.resources
+    resource_index, listing, columns = ResourceIndex(settings), layout.fields.get("demand"), layout.resources
     if (
         listing
         and listing.values is None
-        and len(catalog.names) == 1
+        and len(resource_index.names) == 1
         and not matches(listing.cells, "=").any()
     ):
         columns = {0: listing}  # With one resource, a bare amount can mean nothing else.
@@ -52,14 +52,14 @@ def _read(layout: Layout, settings: PoolSettings, decimal: DecimalMark | None, w
     rewards = offered.read(decimal or offered.shown or mark)
     if listing is None:
         amounts = {
-            resource: demands.amounts_of(numerals, decimal or numerals.shown or mark, catalog)
+            resource: demands.amounts_of(numerals, decimal or numerals.shown or mark, resource_index)
             for resource, numerals in asked.items()
         }
         return demands.from_columns(rewards, amounts)
     if listing.values is not None:
-        return demands.from_json(rewards, listing, catalog)
+        return demands.from_json(rewards, listing, resource_index)
     # The delimiter alone does not make a thousand of `kg=1,234`.
-    return demands.from_listing(rewards, listing, catalog, decimal or offered.shown, warnings)
+    return demands.from_listing(rewards, listing, resource_index, decimal or offered.shown, warnings)
 
 
 def ids_of(layout: Layout, seasons: Ints, warnings: list[str]) -> list[str] | None:

@@ -26,15 +26,15 @@ def days_since_1970(column: Column, cells: Texts, order: DateOrder | None) -> In
     """`cells` holds the date part of each cell of the column."""
     spellings, which = distinct(cells)
     readings, possible = [], [order] if order else list(_ORDERS)
-    settled_by = f"the date_order option says {order}"
+    shown_by = f"the date_order option says {order}"
     for number, spelling in enumerate(spellings):
         readings.append(reading := _readings(spelling))
         left = [candidate for candidate in possible if candidate in reading]
         if not left:
-            problem = f"has day, month and year in another order than {settled_by}" if reading else NOT_A_TIME
+            problem = f"has day, month and year in another order than {shown_by}" if reading else NOT_A_TIME
             raise column.error(int((which == number).argmax()), problem)
         if left != possible:
-            possible, settled_by = left, f"{quoted(spelling)} above it"
+            possible, shown_by = left, f"{quoted(spelling)} above it"
     days = _likely({one: np.array([each[one] for each in readings], np.int64) for one in possible}, spellings)
     first, *others = days.values()
     for other in others:

@@ -13,17 +13,17 @@ from bidprice.files.numbers import Numerals
 from bidprice.files.options import DecimalMark
 from bidprice.files.table import Column, distinct, is_empty, listed, quoted, trim
 from bidprice.model.arrays import Floats, Ints
-from bidprice.model.catalog import NEGATIVE_DEMAND, Catalog
 from bidprice.model.errors import InvalidInput
 from bidprice.model.fields import Demand
 from bidprice.model.orders import Orders
+from bidprice.model.resources import NEGATIVE_DEMAND, ResourceIndex
 
 _DEMAND = TypeAdapter[Demand](Demand)
 
 
-def amounts_of(numerals: Numerals, mark: DecimalMark | None, catalog: Catalog) -> Floats:
+def amounts_of(numerals: Numerals, mark: DecimalMark | None, resource_index: ResourceIndex) -> Floats:
     amounts = numerals.read(mark)
-    if not catalog.allow_negative:
+    if not resource_index.allow_negative:
         numerals.column.refuse(amounts < 0, NEGATIVE_DEMAND)
     return amounts
 
@@ -34,7 +34,7 @@ def from_columns(rewards: Floats, amounts: Mapping[int, Floats]) -> Orders:
     return Orders(dense.rewards, dense.starts, resources[dense.resources], dense.amounts)
 
 
-def from_json(rewards: Floats, column: Column, catalog: Catalog) -> Orders:
+def from_json(rewards: Floats, column: Column, resource_index: ResourceIndex) -> Orders:
     row = 0
 
     def bodies() -> Iterator[dict[str, Any]]:
@@ -43,13 +43,17 @@ def from_json(rewards: Floats, column: Column, catalog: Catalog) -> Orders:
             yield {"reward": reward, "demand": checked(column, row, _DEMAND)}
 
     try:
-        return catalog.orders(bodies(), "demand")
+        return resource_index.orders(bodies(), "demand")
     except InvalidInput as error:
         raise InvalidInput(f"{column.place(row)}: {error}") if error.field else error from None
 
 
 def from_listing(
-    rewards: Floats, column: Column, catalog: Catalog, mark: DecimalMark | None, warnings: list[str]
+    rewards: Floats,
+    column: Column,
+    resource_index: ResourceIndex,
+    mark: DecimalMark | None,
+    warnings: list[str],
 ) -> Orders:
     """From cells such as `seats=2|cargo_kg=40`. `mark` is that of the file's other numbers, if known."""
     lists = pc.split_pattern(column.text(), "|")
@@ -62,13 +66,13 @@ def from_listing(
     entries.refuse(
         np.array(pc.list_value_length(halves)) != 2, "must be RESOURCE=AMOUNT, with | between them"
     )
-    resources = _resources(entries, halves, catalog)
+    resources = _resources(entries, halves, resource_index)
     written = Column(column.header, trim(pc.list_element(halves, 1)), entries.place)
     entries.refuse(is_empty(written.cells), "has no amount")
     numerals = Numerals(written)
-    amounts = amounts_of(numerals, _listing_mark(numerals, mark, warnings), catalog)
+    amounts = amounts_of(numerals, _listing_mark(numerals, mark, warnings), resource_index)
 
-    keys = rows * len(catalog.names) + resources
+    keys = rows * len(resource_index.names) + resources
     order = np.argsort(keys, kind="stable")
     if (repeats := np.flatnonzero(np.diff(keys[order]) == 0)).size:
         raise entries.error(int(order[repeats[0] + 1]), "names a resource a second time")
@@ -77,14 +81,14 @@ def from_listing(
     return Orders.from_counts(rewards, counts, resources[order].astype(np.int32), amounts[order])
 
 
-def _resources(entries: Column, halves: Any, catalog: Catalog) -> Ints:
+def _resources(entries: Column, halves: Any, resource_index: ResourceIndex) -> Ints:
     written, which = distinct(pc.list_element(halves, 0))
-    names, indices = Names(catalog.names), []
+    names, indices = Names(resource_index.names), []
     for number, name in enumerate(written):
         if (index := names.find(name)) is None:
             raise InvalidInput(
                 f"{entries.at(int((which == number).argmax()))}: unknown resource {quoted(name.strip())}; "
-                f"the pool has {listed(catalog.names)}"
+                f"the pool has {listed(resource_index.names)}"
             )
         indices.append(index)
     return np.array(indices, np.int64)[which]

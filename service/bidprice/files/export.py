@@ -10,13 +10,9 @@ from typing import Any
 
 from pydantic_core import to_json
 
+from bidprice.files.log_columns import LOG_COLUMNS
 from bidprice.files.words import CURRENCY, month_number
 from bidprice.model.decisions import REASONS, Decisions
-
-LOG_COLUMNS = (
-    *("id", "time", "season", "reward", "demand"),
-    *("sequence", "accepted", "reason", "price", "resource", "status"),
-)
 
 _FORMULA_STARTS = tuple("=+-@\t\r\n\uff1d\uff0b\uff0d\uff20")  # the last four are the full-width forms
 _BOOLEANS = {

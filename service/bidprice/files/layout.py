@@ -7,17 +7,19 @@ from dataclasses import dataclass
 
 import pyarrow.compute as pc
 
-from bidprice.files.export import LOG_COLUMNS
+from bidprice.files import log_columns
+from bidprice.files.log_columns import LOG_COLUMNS
 from bidprice.files.options import advice
 from bidprice.files.table import MAX_COLUMNS, Column, Table, is_empty, listed, quoted
 from bidprice.files.words import CURRENCY
+from bidprice.model.bodies import Order
 from bidprice.model.errors import InvalidInput
 
 FIELDS = ("reward", "demand", "id", "time", "season")
 HEADER_ROWS = 100
 """How far down a header is looked for."""
 
-_KNOWN_EXTRAS = {*LOG_COLUMNS, "pool", "hold_seconds", "expires_at", "changes"} - set(FIELDS)
+_KNOWN_EXTRAS = {*LOG_COLUMNS, *Order.__annotations__, "expires_at", "changes"} - set(FIELDS)
 _CURRENCY_NOTE = re.compile(rf"[(\[]\s*{CURRENCY}\s*[)\]]\s*$")
 
 
@@ -48,7 +50,7 @@ class Layout:
     resources: dict[int, Column]
     delimiter: str | None
     is_log: bool
-    """Whether the file has all the columns of a decision log."""
+    """Whether the file is a decision log, of this release or an earlier one."""
 
 
 class Headers:
@@ -79,7 +81,7 @@ class Headers:
 
     def assign(self, table: Table, warnings: list[str]) -> Layout:
         found = self._by_option(table, warnings)
-        is_log = {fold(column.header) for column in table.columns} >= set(LOG_COLUMNS)
+        is_log = log_columns.is_log(fold(column.header) for column in table.columns)
         listing = "demand" in found or any(map(self._lists_demand, table.columns))
         taken, ignored = set(map(id, found.values())), []
         for number, column in enumerate(table.columns, 1):

@@ -12,9 +12,9 @@ from bidprice.files.options import DecimalMark, advice
 from bidprice.files.table import Column, Texts, distinct, is_empty, matches, quoted, texts, trim
 from bidprice.files.words import CURRENCY
 from bidprice.model.arrays import Flags, Floats
-from bidprice.model.catalog import OUT_OF_RANGE
 from bidprice.model.fields import Number
 from bidprice.model.limits import MAX_AMOUNT
+from bidprice.model.resources import OUT_OF_RANGE
 
 _MARK_NAMES: dict[DecimalMark, str] = {".": "point", ",": "comma"}
 _SPACES = " \u00a0\u202f\u2009"

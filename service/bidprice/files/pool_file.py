@@ -14,7 +14,8 @@ from bidprice.files.order_file import read_orders
 from bidprice.files.text import decode, read_bytes
 from bidprice.model.errors import InvalidInput
 from bidprice.model.orders import Season
-from bidprice.model.settings import Moment, PoolSettings
+from bidprice.model.seasons import misfit_warnings
+from bidprice.model.settings import DateTime, PoolSettings
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,9 @@ def _read_history(
         path = folder / file.replace("\\", "/")  # As written on Windows.
     orders = read_orders(path, settings, options.updated(table))
     warnings += orders.warnings
-    return [replace(season, opens_at=opens_at) for season in orders.seasons]
+    seasons = [replace(season, opens_at=opens_at) for season in orders.seasons]
+    warnings += [f"{path}: {warning}" for warning in misfit_warnings(seasons, settings)]
+    return seasons
 
 
 def _opening(given: object, settings: PoolSettings) -> float | None:
@@ -98,7 +101,7 @@ def _opening(given: object, settings: PoolSettings) -> float | None:
         return None
     _check_not_a_number(given, "opens_at")
     try:
-        return settings.timestamp(TypeAdapter(Moment).validate_python(given))
+        return settings.timestamp(TypeAdapter(DateTime).validate_python(given))
     except ValidationError:
         raise InvalidInput(
             "must be a date or time from 1900 to 2999, such as 2025-03-04T09:00:00Z", field="opens_at"

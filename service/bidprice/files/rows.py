@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 
-from bidprice.files.export import LOG_COLUMNS
+from bidprice.files import log_columns
 from bidprice.files.table import Table, flags, is_empty, trim
 from bidprice.model.arrays import Ints
 
@@ -42,7 +42,7 @@ def _rows_equal_to(table: Table, row: list[str]) -> Ints:
 
 def _is_total(table: Table, row: int) -> bool:
     """Whether the row's first filled cell says so, as no other cell of that column does."""
-    if tuple(column.header for column in table.columns) == LOG_COLUMNS:
+    if log_columns.is_log(column.header for column in table.columns):
         return False
     first = next(column for column in table.columns if not is_empty(trim(column.cells[row : row + 1]))[0])
     label = first.cells[row].as_py()

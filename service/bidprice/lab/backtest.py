@@ -9,17 +9,17 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from bidprice.core.past import line_up
 from bidprice.files.order_file import OrderFile
+from bidprice.forecast.history import History
+from bidprice.forecast.past import line_up
 from bidprice.lab.results import Result
 from bidprice.lab.retries import first_tries
-from bidprice.lab.running import Course, Progress, open_part, run
+from bidprice.lab.running import Progress, Timeline, open_part, run
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.decisions import Decisions
 from bidprice.model.errors import InvalidInput
 from bidprice.model.orders import Orders, Season
 from bidprice.model.settings import PolicyName, PoolSettings
-from bidprice.policies.history import History
 from bidprice.runtime.warm_up import warm_up
 
 
@@ -42,11 +42,11 @@ class Replayed(NamedTuple):
 class Backtest:
     settings: PoolSettings
     history: History
-    courses: list[Course]
+    timelines: list[Timeline]
     labels: list[str]
-    """One for each season of each course."""
+    """One for each season of each timeline."""
     answered_by: Ints
-    """For each row of the file, the place of its answer among the courses' orders."""
+    """For each row of the file, the place of its answer among the timelines' orders."""
     warnings: list[str]
 
     @staticmethod
@@ -62,22 +62,24 @@ class Backtest:
         if retries := len(first_rows) - len(rows):
             warnings.append(f"rows that repeat an earlier order and its id count once: {retries:,} of them")
         warnings += _closed_warnings(settings, parts)
-        courses = [Course.of(settings, part.orders, part.times) for part in parts]
-        labels = [name for pair in zip(parts, courses, strict=True) for name in _labels(settings, *pair)]
-        return Backtest(settings, line_up(history, settings), courses, labels, places[first_rows], warnings)
+        timelines = [Timeline.of(settings, part.orders, part.times) for part in parts]
+        labels = [name for pair in zip(parts, timelines, strict=True) for name in _labels(settings, *pair)]
+        return Backtest(settings, line_up(history, settings), timelines, labels, places[first_rows], warnings)
 
     @property
     def orders(self) -> int:
-        return sum(len(course.orders) for course in self.courses)
+        return sum(len(timeline.orders) for timeline in self.timelines)
 
     def replay(self, policy: PolicyName, lag: int = 0, progress: Progress | None = None) -> Replayed:
         settings = self.settings.replace(policy=policy)
         warm_up(policy)
         seasons = [
-            season for course in self.courses for season in run(settings, course, self.history, lag, progress)
+            season
+            for timeline in self.timelines
+            for season in run(settings, timeline, self.history, lag, progress)
         ]
-        prices = np.concatenate([outcomes.prices for _, outcomes in seasons])
-        codes = np.concatenate([outcomes.codes for _, outcomes in seasons])
+        prices = np.concatenate([decisions.prices for _, decisions in seasons])
+        codes = np.concatenate([decisions.codes for _, decisions in seasons])
         decisions = Decisions(prices[self.answered_by], codes[self.answered_by])
         return Replayed([result for result, _ in seasons], decisions)
 
@@ -129,10 +131,10 @@ def _closed_warnings(settings: PoolSettings, parts: list[_Part]) -> list[str]:
     return warnings
 
 
-def _labels(settings: PoolSettings, part: _Part, course: Course) -> list[str]:
-    if course.times is None or not settings.renew:
+def _labels(settings: PoolSettings, part: _Part, timeline: Timeline) -> list[str]:
+    if timeline.times is None or not settings.renew:
         return [part.label]
-    windows = [settings.window(course.times[span.start]) for span in course.spans]
+    windows = [settings.window(timeline.times[span.start]) for span in timeline.spans]
     return [f"{part.label} {_clock(window.opens, settings)}".strip() for window in windows if window]
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from bidprice.core.driver import Driver
 from bidprice.core.pool import PoolCore
-from bidprice.core.resolves import Job
+from bidprice.core.resolves import Resolve
 from bidprice.lab.budget import BEST_UNCONSTRAINED
 from bidprice.lab.inputs import Input, Stream
 from bidprice.lab.results import Result, Row, averaged
@@ -23,7 +23,7 @@ _WORK = 50_000  # for the default number of trials: some tens of seconds on one 
 Timing = Callable[[int], float]  # the seconds that a re-solve takes, given f
 
 
-class Option(NamedTuple):
+class Frequency(NamedTuple):
     variant: Variant
     every: int
     """f, also where the variant leaves it to the policy."""
@@ -31,7 +31,7 @@ class Option(NamedTuple):
 
     @property
     def keeps_up(self) -> bool:
-        """Whether a re-solve lands before the next falls due."""
+        """Whether a re-solve ends before the next falls due."""
         return self.variant.lag <= self.every
 
 
@@ -43,7 +43,7 @@ def measured(stream: Stream, policy: PolicyName) -> Timing:
     def mean_seconds(every: int) -> float:
         taken = []
 
-        def timed(job: Job) -> tuple[Plan | Exception, float]:
+        def timed(job: Resolve) -> tuple[Plan | Exception, float]:
             plan, seconds = solve(job)
             taken.append(seconds)
             return plan, seconds
@@ -58,7 +58,7 @@ def measured(stream: Stream, policy: PolicyName) -> Timing:
 
 
 def fastest(horizon: int, rate: float, timing: Timing) -> int | None:
-    """The least f that can be kept up; None if the season ends before any re-solve lands."""
+    """The least f that can be kept up; None if the season ends before any re-solve ends."""
     every = 1
     while every < horizon and (lag := _lag(rate, timing(every), horizon)) > every:
         every = lag
@@ -67,7 +67,7 @@ def fastest(horizon: int, rate: float, timing: Timing) -> int | None:
 
 def options(
     horizon: int, policy: PolicyName, rate: float, timing: Timing, asked: Sequence[int] = ()
-) -> list[Option]:
+) -> list[Frequency]:
     """The policy's default; and those asked for, or else the fastest and the paper's slower two."""
     usual = ceil_root(horizon, 3)
     if not asked:
@@ -76,21 +76,21 @@ def options(
     found = []
     for given in (None, *sorted(set(asked))):
         seconds = timing(given or usual)
-        found.append(Option(Variant(policy, given, _lag(rate, seconds, horizon)), given or usual, seconds))
+        found.append(Frequency(Variant(policy, given, _lag(rate, seconds, horizon)), given or usual, seconds))
     return found
 
 
-def affordable_trials(source: Input, choices: Sequence[Option]) -> int:
+def affordable_trials(source: Input, choices: Sequence[Frequency]) -> int:
     trial = Trial(source, tuple(choice.variant for choice in choices), seed=0, number=0)
     return min(100, max(2, _WORK // work(trial)))
 
 
-def option_row(option: Option, results: Sequence[Result]) -> Row:
-    return averaged(option.variant.policy, results) | {
-        "resolve_every": option.variant.resolve_every,
-        "resolve_seconds": option.resolve_seconds,
-        "lag": option.variant.lag,
-        "keeps_up": option.keeps_up,
+def frequency_row(frequency: Frequency, results: Sequence[Result]) -> Row:
+    return averaged(frequency.variant.policy, results) | {
+        "resolve_every": frequency.variant.resolve_every,
+        "resolve_seconds": frequency.resolve_seconds,
+        "lag": frequency.variant.lag,
+        "keeps_up": frequency.keeps_up,
     }
 
 

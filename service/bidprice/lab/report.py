@@ -5,17 +5,17 @@ from html import escape
 
 import numpy as np
 
+from bidprice.forecast.history import spread_out
 from bidprice.lab.backtest import Backtest
 from bidprice.lab.charts import COLOURS, GREY, INK, Axis, Line, chart
 from bidprice.lab.inputs import Input
 from bidprice.lab.results import Result, Row, averaged, failures, summed
-from bidprice.lab.running import Course
+from bidprice.lab.running import Timeline
 from bidprice.lab.simulate import Variant
 from bidprice.lab.tables import results_table
-from bidprice.lab.trace import Scene, Trace
+from bidprice.lab.trace import ChartedSeason, Series
 from bidprice.model.arrays import Floats
 from bidprice.model.settings import PolicyName
-from bidprice.policies.history import spread_out
 
 _NAMED_RESOURCES = 6
 _MOST_POINTS = 400
@@ -42,13 +42,13 @@ tr > :first-child { text-align: left; padding-left: 0 }
 
 
 def replay_report(name: str, backtest: Backtest, results: Results, lag: int) -> str:
-    settings, courses = backtest.settings, backtest.courses
-    seasons = [(course, number) for course in courses for number in range(len(course.spans))]
-    spans = [course.spans[number] for course, number in seasons]
+    settings, timelines = backtest.settings, backtest.timelines
+    seasons = [(timeline, number) for timeline in timelines for number in range(len(timeline.spans))]
+    spans = [timeline.spans[number] for timeline, number in seasons]
     # The latest of the fullest: a file's last season may be cut short.
     shown = max(range(len(spans)), key=lambda i: (spans[i].hindsight > 0, spans[i].stop - spans[i].start, i))
-    scene = Scene.of(settings, *seasons[shown])
-    traces = {each: scene.trace(settings.replace(policy=each), backtest.history, lag) for each in results}
+    charted = ChartedSeason.of(settings, *seasons[shown])
+    traces = {each: charted.trace(settings.replace(policy=each), backtest.history, lag) for each in results}
     heading = f"Season {backtest.labels[shown]}, the busiest" if len(seasons) > 1 else "The season"
     facts = (
         f"Pool: {settings.id}. Resources: {len(settings.resources):,}. Seasons: {len(seasons):,}."
@@ -60,15 +60,15 @@ def replay_report(name: str, backtest: Backtest, results: Results, lag: int) -> 
         *_warnings(backtest.warnings, results),
         _table([summed(policy, found) for policy, found in results.items()]),
         *_spread(results, "season"),
-        *_over_time(heading, scene, traces, list(settings.resources)),
+        *_over_time(heading, charted, traces, list(settings.resources)),
     )
 
 
 def simulate_report(source: Input, by_variant: Mapping[Variant, Sequence[Result]], seed: int) -> str:
     """The variants differ in their policies."""
     settings, orders = source.draw(seed)
-    scene = Scene.of(settings, Course.of(settings, orders))
-    traces = {each.policy: scene.trace(each.applied_to(settings), None, each.lag) for each in by_variant}
+    charted = ChartedSeason.of(settings, Timeline.of(settings, orders))
+    traces = {each.policy: charted.trace(each.applied_to(settings), None, each.lag) for each in by_variant}
     results = {each.policy: found for each, found in by_variant.items()}
     first = next(iter(by_variant))
     facts = (
@@ -82,7 +82,7 @@ def simulate_report(source: Input, by_variant: Mapping[Variant, Sequence[Result]
         *_warnings([], results),
         _table([averaged(policy, found) for policy, found in results.items()]),
         *_spread(results, "trial"),
-        *_over_time("The first trial", scene, traces, list(settings.resources)),
+        *_over_time("The first trial", charted, traces, list(settings.resources)),
     )
 
 
@@ -130,12 +130,17 @@ def _spread(results: Results, word: str) -> Iterator[str]:
     yield "</div>"
 
 
-def _over_time(heading: str, scene: Scene, traces: Mapping[PolicyName, Trace], names: list[str]) -> list[str]:
-    counts = scene.counts.astype(np.float64)
-    prices = {policy: _by_resource(scene, trace.prices, names) for policy, trace in traces.items()}
-    left = {policy: _by_resource(scene, trace.left, names) for policy, trace in traces.items()}
+def _over_time(
+    heading: str, charted: ChartedSeason, traces: Mapping[PolicyName, Series], names: list[str]
+) -> list[str]:
+    counts = charted.counts.astype(np.float64)
+    prices = {policy: _by_resource(charted, trace.prices, names) for policy, trace in traces.items()}
+    left = {policy: _by_resource(charted, trace.left, names) for policy, trace in traces.items()}
     # Policies share their axes, to be compared. A few wild prices at either end must not flatten the rest.
-    x, money = Axis.over([counts]), Axis.over([scene.hindsight, *(each.revenue for each in traces.values())])
+    x, money = (
+        Axis.over([counts]),
+        Axis.over([charted.hindsight, *(each.revenue for each in traces.values())]),
+    )
     tops = np.array(
         [(np.quantile(_top(line), 0.9), _top(line).max()) for each in prices.values() for line in each]
     )
@@ -145,7 +150,7 @@ def _over_time(heading: str, scene: Scene, traces: Mapping[PolicyName, Trace], n
     if len(names) > _NAMED_RESOURCES:
         note += " The resources worth most in hindsight are named; the grey band spans all the others."
     parts = [f"<h2>{escape(heading)}</h2><p>{note}</p>", _key(next(iter(prices.values())))]
-    best = Line("hindsight", counts, scene.hindsight, GREY, dashed=True)
+    best = Line("hindsight", counts, charted.hindsight, GREY, dashed=True)
     for policy, trace in traces.items():
         earned = [best, Line(policy, counts, trace.revenue, INK)]
         parts += [
@@ -162,10 +167,10 @@ def _top(line: Line) -> Floats:
     return line.y if line.up_to is None else line.up_to
 
 
-def _by_resource(scene: Scene, values: Floats, names: list[str]) -> list[Line]:
+def _by_resource(charted: ChartedSeason, values: Floats, names: list[str]) -> list[Line]:
     """A line for each of the scarcest resources, over a band and a median for the rest."""
-    counts, lines = scene.counts.astype(np.float64), []
-    named, others = np.split(scene.scarcest, [_NAMED_RESOURCES])
+    counts, lines = charted.counts.astype(np.float64), []
+    named, others = np.split(charted.scarcest, [_NAMED_RESOURCES])
     if len(others):
         low, middle, high = np.quantile(values[:, others], [0, 0.5, 1], axis=1)
         lines.append(Line("range of the others", counts, low, GREY, up_to=high))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bidprice.model.arrays import Ints
+from bidprice.model.details import NO_DETAILS, Content
 from bidprice.model.errors import InvalidInput
 from bidprice.model.orders import Orders
 
@@ -16,7 +17,7 @@ def first_tries(orders: Orders, rows: Ints, ids: list[str] | None) -> Ints:
     for place, row in enumerate(rows.tolist()):
         if not ids[row] or (first := seen.setdefault(ids[row], place)) == place:
             continue
-        if orders.rewards[first] != orders.rewards[place] or orders.demand(first) != orders.demand(place):
+        if Content.of(orders, NO_DETAILS, first) != Content.of(orders, NO_DETAILS, place):
             raise InvalidInput(
                 f"orders {rows[first] + 1} and {row + 1} have the id {ids[row]!r}, but another reward or"
                 " demand; an id may be repeated only to retry the same order"

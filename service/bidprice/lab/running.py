@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from bidprice.core.driver import Driver
-from bidprice.core.past import calendar_seasons
 from bidprice.core.pool import PoolCore
-from bidprice.core.resolves import Job
+from bidprice.core.resolves import Resolve
+from bidprice.forecast.history import History
+from bidprice.forecast.past import calendar_seasons
 from bidprice.lab.results import Result
 from bidprice.model.arrays import Floats
-from bidprice.model.decisions import Outcomes
+from bidprice.model.decisions import DecisionArrays
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.base import Plan
-from bidprice.policies.history import History
 from bidprice.runtime.solving import solve
 from bidprice.solver.once import hindsight
 
@@ -25,7 +25,7 @@ Progress = Callable[[int], object]  # told how many more orders, or trials, are 
 
 
 class Span(NamedTuple):
-    """The orders of a course that make one season."""
+    """The orders of a timeline that make one season."""
 
     start: int
     stop: int
@@ -33,7 +33,7 @@ class Span(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Course:
+class Timeline:
     """The orders that one pool sees in its life: one season, or many if it renews."""
 
     orders: Orders
@@ -42,7 +42,7 @@ class Course:
     spans: Sequence[Span]
 
     @staticmethod
-    def of(settings: PoolSettings, orders: Orders, times: Floats | None = None) -> "Course":
+    def of(settings: PoolSettings, orders: Orders, times: Floats | None = None) -> "Timeline":
         """Solves each season's hindsight, over the orders that came while it was open."""
         capacity = allowed(settings)
         if times is not None and settings.renew:
@@ -53,7 +53,7 @@ class Course:
         else:
             inside = orders.between(*open_part(settings, len(orders), times))
             spans = [Span(0, len(orders), hindsight(inside, capacity))]
-        return Course(orders, times, spans)
+        return Timeline(orders, times, spans)
 
     def between(self, start: int, stop: int) -> tuple[Orders, Floats | None]:
         return self.orders.between(start, stop), None if self.times is None else self.times[start:stop]
@@ -80,38 +80,38 @@ def open_part(settings: PoolSettings, count: int, times: Floats | None) -> tuple
 
 def run(
     settings: PoolSettings,
-    course: Course,
+    timeline: Timeline,
     history: History | None = None,
     lag: int = 0,
     progress: Progress | None = None,
-) -> Iterator[tuple[Result, Outcomes]]:
+) -> Iterator[tuple[Result, DecisionArrays]]:
     """Each season's result and answers."""
     meter = _Meter(progress)
-    pool = course.new_pool(settings, history)
+    pool = timeline.new_pool(settings, history)
 
-    def solve_and_tell(job: Job) -> tuple[Plan | Exception, float]:
+    def solve_and_tell(job: Resolve) -> tuple[Plan | Exception, float]:
         meter.tell(pool.sequence)
         return solve(job)
 
     # Progress is told from the re-solves, so that showing it does not cut the orders into other batches.
     driver = Driver(pool, solve_and_tell if progress else solve, lag)
-    for span in course.spans:
+    for span in timeline.spans:
         completed, failed = pool.resolves.completed, pool.resolves.failed
-        outcomes = driver.decide(*course.between(span.start, span.stop))
+        decisions = driver.decide(*timeline.between(span.start, span.stop))
         meter.tell(pool.sequence)
         seconds = meter.seconds()
         result = Result(
             orders=span.stop - span.start,
-            accepted=pool.books.tally.accepted,
-            revenue=pool.books.revenue,
+            accepted=pool.ledger.accepted,
+            revenue=pool.ledger.revenue,
             hindsight=span.hindsight,
-            violation=float(np.linalg.norm(np.minimum(pool.books.remaining(), 0.0))),
+            violation=float(np.linalg.norm(np.minimum(pool.ledger.remaining(), 0.0))),
             resolves=pool.resolves.completed - completed,
             seconds=seconds,
             failed_resolves=pool.resolves.failed - failed,
             last_error=pool.resolves.last_error,
         )
-        yield result, outcomes
+        yield result, decisions
         meter.restart()
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from bidprice.lab.inputs import Input
 from bidprice.lab.results import Result
-from bidprice.lab.running import Course, Progress, run
+from bidprice.lab.running import Progress, Timeline, run
 from bidprice.model.errors import BidpriceError
 from bidprice.model.settings import PolicyName, PoolSettings
 from bidprice.policies.table import POLICIES
@@ -91,11 +91,11 @@ def run_trials(trials: Sequence[Trial], jobs: int | None = None) -> Iterator[tup
 
 def run_trial(trial: Trial) -> list[Result]:
     settings, orders = trial.source.draw(trial.seed, trial.number)
-    course = Course.of(settings, orders)
+    timeline = Timeline.of(settings, orders)
     results = []
     for variant in trial.variants:
         warm_up(variant.policy)
-        results += [result for result, _ in run(variant.applied_to(settings), course, lag=variant.lag)]
+        results += [result for result, _ in run(variant.applied_to(settings), timeline, lag=variant.lag)]
     return results
 
 

@@ -1,7 +1,7 @@
 """Amounts on the ledger: whole billionths of a unit ("nanos").
 
 An amount means the decimal that its sender wrote, so 0.1 is exactly a tenth. What is finer than a
-nano rounds up. `policies.accounts.split` is the compiled twin of `to_nanos`.
+nano rounds up. `ledger.accounts.split` is the compiled twin of `to_nanos`.
 """
 
 import math

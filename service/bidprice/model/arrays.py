@@ -1,5 +1,7 @@
 """Names for the array types in use."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,4 +11,16 @@ Indices = NDArray[np.int32]
 Codes = NDArray[np.uint8]
 Flags = NDArray[np.bool_]
 Records = NDArray[np.void]
-Arrays = tuple[Floats, Ints, Indices, Floats]  # `Orders.arrays`: how kernels take orders
+
+
+class OrderArrays(NamedTuple):
+    """`model.orders.Orders`, as kernels take them."""
+
+    rewards: Floats
+    starts: Ints
+    resources: Indices
+    amounts: Floats
+
+
+Saved = dict[str, NDArray[Any]]
+"""Learned state, as it is stored: arrays of one dimension, by name."""

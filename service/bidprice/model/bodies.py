@@ -17,6 +17,8 @@ _CONFIG = ConfigDict(extra="forbid", use_attribute_docstrings=True)
 class Order(TypedDict):
     """A reward offered for a demand on some resources."""
 
+    # The one list of an order's fields: `model.details` carries those that are added here.
+
     pool: NotRequired[PoolId]
     """`default` if left out. In a batch, it must be the batch's."""
     id: NotRequired[OrderId | None]
@@ -42,7 +44,7 @@ class Confirmation(TypedDict):
 
     reward: NotRequired[Number | None]
     demand: NotRequired[Demand | None]
-    """In full: a resource that is left out is settled at nothing."""
+    """In full: a resource that is left out is confirmed at nothing."""
 
 
 ORDER = TypeAdapter(Order)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,8 +64,7 @@ class Decisions:
         return f"Decisions(accepted={self.accepted!r}, prices={self.prices!r})"
 
 
-@dataclass(slots=True)
-class Outcomes:
+class DecisionArrays(NamedTuple):
     """The arrays that the kernels fill, one entry for each order."""
 
     codes: Codes
@@ -74,17 +73,34 @@ class Outcomes:
     """The resource that ran out; meaningful where the code is NO_CAPACITY."""
 
     @staticmethod
-    def blank(count: int) -> "Outcomes":
-        return Outcomes(np.zeros(count, np.uint8), np.zeros(count), np.zeros(count, np.int32))
+    def blank(count: int) -> "DecisionArrays":
+        return DecisionArrays(np.zeros(count, np.uint8), np.zeros(count), np.zeros(count, np.int32))
 
-    def between(self, start: int, stop: int) -> "Outcomes":
-        return Outcomes(self.codes[start:stop], self.prices[start:stop], self.lacking[start:stop])
+    def between(self, start: int, stop: int) -> "DecisionArrays":
+        return DecisionArrays(self.codes[start:stop], self.prices[start:stop], self.lacking[start:stop])
 
-    def answer(self, index: int, names: list[str]) -> tuple[bool, Reason, float, str | None]:
+    def fields(self, index: int, names: list[str]) -> tuple[bool, Reason, float, str | None]:
         """Whether one order was accepted, why, at what price, and the resource that ran out."""
         code = int(self.codes[index])
         resource = names[self.lacking[index]] if code == NO_CAPACITY else None
         return code == ACCEPTED, REASONS[code], float(self.prices[index]), resource
+
+
+def decision_fields(
+    order_id: str, pool: str, code: int, price: float, sequence: int, lacking: str
+) -> dict[str, Any]:
+    """A `Decision` as it is sent: a plain dictionary is much quicker to make."""
+    fields = {
+        "id": order_id,
+        "pool": pool,
+        "accepted": code == ACCEPTED,
+        "reason": REASONS[code],
+        "price": price,
+        "sequence": sequence,
+    }
+    if code == NO_CAPACITY:
+        fields["resource"] = lacking
+    return fields
 
 
 class OrderChange(BaseModel):
@@ -107,7 +123,7 @@ class OrderRecord(BaseModel):
     season: int
     time: datetime
     reward: float
-    """As offered. A confirmation that settled another is in `changes`."""
+    """As offered. What a confirmation made of it is in `changes`."""
     demand: dict[str, float]
     """As asked for."""
     accepted: bool

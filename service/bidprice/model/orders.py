@@ -2,10 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.model.arrays import Arrays, Flags, Floats, Indices, Ints
+from bidprice.model.arrays import Flags, Floats, Indices, Ints, OrderArrays
+
+
+class Terms(NamedTuple):
+    """What one order pays and uses."""
+
+    reward: float
+    demand: dict[int, float]
+    """By resource index."""
+
+
+NOTHING = Terms(0.0, {})
 
 
 @dataclass(slots=True)  # never changed, but a frozen one is slower to make
@@ -25,6 +37,10 @@ class Orders:
     @staticmethod
     def empty() -> "Orders":
         return Orders.from_lists([], [0], [], [])
+
+    @staticmethod
+    def of(arrays: OrderArrays) -> "Orders":
+        return Orders(arrays.rewards, arrays.starts, arrays.resources, arrays.amounts)
 
     @staticmethod
     def from_lists(
@@ -72,8 +88,8 @@ class Orders:
         return len(self.rewards)
 
     @property
-    def arrays(self) -> Arrays:
-        return self.rewards, self.starts, self.resources, self.amounts
+    def arrays(self) -> OrderArrays:
+        return OrderArrays(self.rewards, self.starts, self.resources, self.amounts)
 
     @property
     def counts(self) -> Ints:
@@ -102,6 +118,9 @@ class Orders:
         """One order's amounts, by resource index."""
         cells = slice(self.starts[index], self.starts[index + 1])
         return dict(zip(self.resources[cells].tolist(), self.amounts[cells].tolist(), strict=True))
+
+    def terms(self, index: int) -> Terms:
+        return Terms(float(self.rewards[index]), self.demand(index))
 
     def usage(self, width: int, shares: Floats | Flags) -> Floats:
         """What the orders use of each of `width` resources, when each is taken in the given share."""

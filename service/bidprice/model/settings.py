@@ -13,6 +13,8 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    ValidationInfo,
+    field_validator,
     model_validator,
 )
 
@@ -48,7 +50,11 @@ def _not_digits(given: object) -> object:
     return given
 
 
-Moment = Annotated[datetime, BeforeValidator(_not_digits), AfterValidator(_plausible)]
+def _timestamp(moment: datetime, time_zone: str) -> float:
+    return (moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(time_zone))).timestamp()
+
+
+DateTime = Annotated[datetime, BeforeValidator(_not_digits), AfterValidator(_plausible)]
 Amounts = Annotated[dict[ResourceName, Amount], Field(max_length=limits.MAX_RESOURCES)]
 StepConstant = Annotated[Amount, Field(gt=0)]
 
@@ -76,12 +82,12 @@ class PoolSettings(_Checked):
     """Each resource's capacity. Their order is the order of a demand given as a list."""
     horizon: Count | None = None
     """How many orders a season is expected to bring."""
-    opens_at: Moment | None = None
-    closes_at: Moment | None = None
-    renew: Period | None = None
-    """Start a new season, with full capacity, each hour, day, week or month."""
     time_zone: Annotated[str, Field(max_length=64), AfterValidator(_known_zone)] = "UTC"
     """The wall clock for `renew`, and for times given without an offset."""
+    opens_at: DateTime | None = None
+    closes_at: DateTime | None = None
+    renew: Period | None = None
+    """Start a new season, with full capacity, each hour, day, week or month."""
     policy: PolicyName = "auto"
     resolve_every: Count | None = None
     """Orders between re-solves. By default the cube root of the horizon; `auto` adds more near both ends."""
@@ -99,15 +105,18 @@ class PoolSettings(_Checked):
     resolve_first_batch: Flag = False
     """`multi-phase` and `multi-start` re-solve after every order of their first batch."""
 
+    @field_validator("opens_at", "closes_at")
+    @classmethod
+    def _in_utc(cls, moment: datetime | None, info: ValidationInfo) -> datetime | None:
+        """`time_zone` is declared before these two, so it has been checked by now."""
+        return moment and datetime.fromtimestamp(_timestamp(moment, info.data.get("time_zone", "UTC")), UTC)
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for field in ("initial_prices", "overbooking"):
             for name in getattr(self, field):
                 if name not in self.resources:
                     raise InvalidInput("unknown resource", field=f"{field}.{name}")
-        for field in ("opens_at", "closes_at"):
-            if moment := getattr(self, field):
-                self.__dict__[field] = datetime.fromtimestamp(self.timestamp(moment), UTC)
         self._check_horizon()
         return self
 
@@ -131,7 +140,7 @@ class PoolSettings(_Checked):
         return bool(self.renew or self.opens_at)
 
     def timestamp(self, moment: datetime) -> float:
-        return (moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(self.time_zone))).timestamp()
+        return _timestamp(moment, self.time_zone)
 
     def window(self, now: float) -> Window | None:
         if self.renew:
@@ -165,6 +174,6 @@ class PoolChange(_Checked):
     """New capacities, in full. A name that the pool does not have adds a resource."""
     overbooking: Amounts = {}
     horizon: Count | None = None
-    opens_at: Moment | None = None
-    closes_at: Moment | None = None
+    opens_at: DateTime | None = None
+    closes_at: DateTime | None = None
     paused: Flag = False

@@ -61,7 +61,7 @@ class Resolves(_View):
     """The same, summed over the completed re-solves."""
     last_error: str | None
     price_age_orders: int
-    """Orders since a re-solve last landed, or since the season began."""
+    """Orders since a re-solve was last swapped in, or since the season began."""
     price_age_seconds: float
 
 
@@ -81,13 +81,13 @@ class Totals(_View):
 
 
 class SeasonTotals(Totals):
-    """A finished season's books."""
+    """A finished season's ledger."""
 
     resources: dict[str, Balance]
 
 
 class PoolState(Totals):
-    """The current season's books, prices and re-solves."""
+    """The current season's ledger, prices and re-solves."""
 
     pool: str
     policy: PolicyName

@@ -1,1 +1,1 @@
-"""One file for each policy, and the compiled kernels."""
+"""From a forecast and what is left, to prices and a decision. One file for each policy."""

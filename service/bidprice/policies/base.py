@@ -1,67 +1,34 @@
 """What every policy does: answer orders now, and say when and how its prices are solved again.
 
 A policy lives on the decision path. Its planner lives with the re-solve workers, and the two share
-nothing: a `Question` goes one way and a `Plan` comes back.
+nothing: a `ResolveInput` goes one way and a `Plan` comes back.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
-from bidprice.model.arrays import Flags, Floats, Records
-from bidprice.model.decisions import Outcomes
+from bidprice.forecast.history import History
+from bidprice.forecast.sample import SampleView
+from bidprice.forecast.stage import NEVER, Stage
+from bidprice.model.arrays import Flags, Floats, Saved
 from bidprice.model.errors import SolverError
-from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
+from bidprice.policies.answering import Incoming
 from bidprice.policies.duals import Duals
-from bidprice.policies.history import History
-from bidprice.policies.sample import Seen
-
-NEVER = 2**62
-Saved = dict[str, Floats]
-
-
-class Moment(NamedTuple):
-    """Where a season stands."""
-
-    seen: int
-    """The paper's t."""
-    horizon: int
-    """The paper's T: given, or the latest estimate."""
-    progress: float
-    """From 0 to 1."""
-
-    @property
-    def to_come(self) -> int:
-        """T - t. Past the horizon, as many orders are expected again as it has been overrun by."""
-        return max(1, abs(self.horizon - self.seen))
-
-
-class Run(NamedTuple):
-    """Consecutive orders for a policy to answer."""
-
-    orders: Orders
-    progress: Floats
-    """One for each order, or one for all; empty if the season goes by count."""
-    accounts: Records
-    mode: int
-    """One of the modes in `accounts`."""
-    outcomes: Outcomes
-    quote: bool = False
-    """Answer the first order, and change nothing."""
 
 
 @dataclass(frozen=True, slots=True)
-class Question:
-    moment: Moment
+class ResolveInput:
+    stage: Stage
     capacity: Floats
     """With any overbooking."""
     remaining: Floats
     """Negative where a resource is oversold."""
-    seen: Seen
+    sample: SampleView
     history: History
 
 
@@ -70,7 +37,7 @@ class Plan:
     prices: Floats | None
     """None if the policy's rules call for no new prices."""
     extras: Saved = field(default_factory=dict)
-    """Whatever else the policy's `land` needs."""
+    """Whatever else the policy's `swap_in` needs."""
 
     def check(self, width: int) -> None:
         """Refuse rubbish, so that it never reaches a decision."""
@@ -83,7 +50,7 @@ class Plan:
             raise SolverError("the solver gave a value that is not finite")
 
 
-Planner = Callable[[Question], Plan]
+Planner = Callable[[ResolveInput], Plan]
 
 
 def ceil_root(value: int, degree: int) -> int:
@@ -95,6 +62,8 @@ def ceil_root(value: int, degree: int) -> int:
 class Policy(ABC):
     """A subclass is one season's worth of state. Whatever `decide` changes, `save` must return."""
 
+    state_version: ClassVar[int] = 1
+    """Raise it when what `save` returns changes its meaning. Pools then rebuild that state when loaded."""
     sample_limit: ClassVar[int] = 0
     """How many of the season's orders its planner is shown; zero if it has no planner."""
     plans_from_history: ClassVar[bool] = False
@@ -103,37 +72,37 @@ class Policy(ABC):
         self.settings = settings
         self.duals = Duals(np.array([settings.initial_prices.get(name, 0.0) for name in settings.resources]))
 
-    def batch(self, moment: Moment) -> int:
+    def batch(self, stage: Stage) -> int:
         """The paper's f."""
-        return self.settings.resolve_every or ceil_root(moment.horizon, 3)
+        return self.settings.resolve_every or ceil_root(stage.horizon, 3)
 
     @abstractmethod
-    def decide(self, run: Run, moment: Moment) -> None:
-        """Answer the orders, debit those accepted, and step the prices. `moment` is before the first."""
+    def decide(self, incoming: Incoming, stage: Stage) -> None:
+        """Answer the orders, debit those accepted, and step the prices. `stage` is before the first."""
 
     @abstractmethod
-    def aim(self, remaining: Floats, moment: Moment) -> None:
+    def aim(self, remaining: Floats, stage: Stage) -> None:
         """The season began, or its capacities or horizon changed. There may be more resources now."""
 
     @abstractmethod
-    def refund(self, returned: Mapping[int, float], remaining: Floats, moment: Moment) -> None:
+    def refund(self, returned: Mapping[int, float], remaining: Floats, stage: Stage) -> None:
         """Some of what was sold came back; a negative amount is more taken."""
 
-    def next_resolve(self, moment: Moment, history: History) -> int:
+    def next_resolve(self, stage: Stage, history: History) -> int:
         """How many orders will have been seen when the next re-solve falls due."""
         return NEVER
 
     def planner(self) -> Planner:
-        """A new planner. It is called by one thread at a time, and may keep state between questions."""
-        return lambda question: Plan(None)
+        """A new planner. It is called by one thread at a time, and may keep state between re-solves."""
+        return lambda given: Plan(None)
 
-    def land(self, plan: Plan, question: Question, now: Question) -> bool:
+    def swap_in(self, plan: Plan, given: ResolveInput, now: ResolveInput) -> bool:
         """Swap a plan in, the season having moved on to `now`. Returns whether it was used."""
         if plan.prices is not None:
             self.duals.set(plan.prices)
         return plan.prices is not None
 
-    def prices(self, remaining: Floats, moment: Moment) -> Floats:
+    def prices(self, remaining: Floats, stage: Stage) -> Floats:
         """What the next unit of each resource is worth."""
         return self.duals.prices()
 

@@ -7,8 +7,8 @@ catches up with the clock when it is next needed.
 
 import numpy as np
 
+from bidprice.kernels.compiled import inline
 from bidprice.model.arrays import Floats, Records
-from bidprice.solver.compiled import inline
 
 DUAL = np.dtype(
     [

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from bidprice.model.arrays import Floats
+from bidprice.forecast.stage import Stage
+from bidprice.model.arrays import Floats, Saved
 from bidprice.model.settings import PoolSettings
-from bidprice.policies.accounts import SHADOW
-from bidprice.policies.base import Moment, Run, Saved, ceil_root
+from bidprice.policies.answering import SHADOW, Incoming
+from bidprice.policies.base import ceil_root
 from bidprice.policies.duals import Duals
 from bidprice.policies.stepping import Stepping, Steps, step_through
 
@@ -15,24 +16,24 @@ class FirstOrderRestart(Stepping):
         super().__init__(settings)
         self._learner: Duals | None = Duals(self.duals.prices())
 
-    def steps(self, t: int, moment: Moment) -> Steps:
+    def steps(self, t: int, stage: Stage) -> Steps:
         if self._learner is None:
-            return Steps(constant=self.final_step_constant * moment.horizon ** (-2 / 3))
-        restart_at = max(t, ceil_root(moment.horizon**2, 3))  # an estimated horizon may have shrunk
-        return Steps(until=restart_at, constant=self.settings.step_constant * moment.horizon ** (-1 / 3))
+            return Steps(constant=self.final_step_constant * stage.horizon ** (-2 / 3))
+        restart_at = max(t, ceil_root(stage.horizon**2, 3))  # an estimated horizon may have shrunk
+        return Steps(until=restart_at, constant=self.settings.step_constant * stage.horizon ** (-1 / 3))
 
-    def take_steps(self, run: Run, start: int, stop: int, t: int, steps: Steps) -> None:
-        super().take_steps(run, start, stop, t, steps)
-        if self._learner is None or run.quote:
+    def take_steps(self, incoming: Incoming, start: int, stop: int, t: int, steps: Steps) -> None:
+        super().take_steps(incoming, start, stop, t, steps)
+        if self._learner is None or incoming.quote:
             return
-        learning = Steps(harmonic=2 * self.settings.step_constant, shift=1)
-        step_through(self._learner, run._replace(mode=SHADOW), start, stop, t, learning)
+        learning = Steps(harmonic=2 * self.settings.step_constant, shift=1.0)
+        step_through(self._learner, incoming._replace(mode=SHADOW), start, stop, t, learning)
         if t + stop - start > steps.until:
             self.duals.set(self._learner.prices())
             self._learner = None
 
-    def aim(self, remaining: Floats, moment: Moment) -> None:
-        super().aim(remaining, moment)
+    def aim(self, remaining: Floats, stage: Stage) -> None:
+        super().aim(remaining, stage)
         if self._learner is not None:
             self._learner.aim(self.duals.records["level"])
 

@@ -1,7 +1,7 @@
-"""Infrequent re-solving for finitely many kinds of order: Li, Wang and Zhang (arXiv 2408.00465).
+"""Infrequent re-solving for finitely many types of order: Li, Wang and Zhang (arXiv 2408.00465).
 
-A re-solve plans how many of each kind to accept. A kind is accepted while its planned count is at least
-half of its expected remaining count, and both are counted down. An order of a kind that the plan does not
+A re-solve plans how many of each type to accept. A type is accepted while its planned count is at least
+half of its expected remaining count, and both are counted down. An order of a type that the plan does not
 know is held against the LP's prices.
 """
 
@@ -11,22 +11,24 @@ from functools import lru_cache
 
 import numpy as np
 
-from bidprice.model.arrays import Arrays, Floats, Ints, Records
+from bidprice.forecast.history import History
+from bidprice.forecast.stage import Stage
+from bidprice.kernels.compiled import kernel
+from bidprice.kernels.orders import cost
+from bidprice.ledger.accounts import debit
+from bidprice.model.arrays import Floats, Ints, Saved
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
-from bidprice.policies.accounts import Answers, answer, debit
-from bidprice.policies.base import Moment, Plan, Planner, Question, Run, Saved
-from bidprice.policies.history import History
+from bidprice.policies.answering import Incoming, answer
+from bidprice.policies.base import Plan, Planner, ResolveInput
 from bidprice.policies.resolving import SeasonLp
 from bidprice.policies.stepping import Stepping, Steps
 from bidprice.solver.columns import Columns
-from bidprice.solver.compiled import kernel
-from bidprice.solver.margins import cost
 from bidprice.solver.once import solve_once
 
 DECAY = 0.95
-MAX_KINDS = 4096
-_KIND_ARRAYS = ("rewards", "counts", "resources", "amounts")
+MAX_TYPES = 4096
+_TYPE_ARRAYS = ("rewards", "counts", "resources", "amounts")
 
 
 @lru_cache(maxsize=64)
@@ -44,56 +46,46 @@ class Infrequent(Stepping):
 
     def __init__(self, settings: PoolSettings) -> None:
         super().__init__(settings)
-        self._adopt({name: np.zeros(0) for name in (*_KIND_ARRAYS, "planned", "expected")})
+        self._adopt({name: np.zeros(0) for name in (*_TYPE_ARRAYS, "planned", "expected")})
 
-    def steps(self, t: int, moment: Moment) -> Steps:
+    def steps(self, t: int, stage: Stage) -> Steps:
         """None, unless the first re-solve is long overdue."""
-        patience = 3 * self.batch(moment)
-        if len(self._kinds):
+        patience = 3 * self.batch(stage)
+        if len(self._types):
             return Steps()
         return Steps(until=patience) if t <= patience else Steps(harmonic=self.settings.step_constant)
 
-    def decide(self, run: Run, moment: Moment) -> None:
-        if not len(self._kinds):
-            super().decide(run, moment)
+    def decide(self, incoming: Incoming, stage: Stage) -> None:
+        if not len(self._types):
+            super().decide(incoming, stage)
             return
-        out, plan = run.outcomes, self._plan
-        _decide(
-            run.orders.arrays,
-            self._kinds.find(run.orders),
-            run.accounts,
-            run.mode,
-            run.quote,
-            (out.codes, out.prices, out.lacking),
-            self.duals.prices(),
-            plan["planned"],
-            plan["expected"],
-        )
+        type_of = self._types.find(Orders.of(incoming.orders))
+        _decide(incoming, type_of, self.duals.prices(), self._plan["planned"], self._plan["expected"])
 
-    def next_resolve(self, moment: Moment, history: History) -> int:
-        times = schedule(moment.horizon)
-        place = bisect.bisect_right(times, moment.seen)
-        return times[place] if place < len(times) else moment.seen + self.batch(moment)
+    def next_resolve(self, stage: Stage, history: History) -> int:
+        times = schedule(stage.horizon)
+        place = bisect.bisect_right(times, stage.seen)
+        return times[place] if place < len(times) else stage.seen + self.batch(stage)
 
     def planner(self) -> Planner:
         lp = SeasonLp()
 
-        def plan(question: Question) -> Plan:
-            working_set = lp.update(question.seen, len(question.remaining))
+        def plan(given: ResolveInput) -> Plan:
+            working_set = lp.update(given.sample, len(given.remaining))
             seen = working_set.whole()
-            expected = seen.weights * (question.moment.to_come / working_set.count)
-            solution = solve_once(seen._replace(weights=expected), np.maximum(question.remaining, 0.0))
-            commonest = np.argsort(-expected, kind="stable")[:MAX_KINDS]
-            kinds = seen.orders.take(commonest)
-            extras = {name: getattr(kinds, name).astype(np.float64) for name in _KIND_ARRAYS}
+            expected = seen.weights * (given.stage.to_come / working_set.count)
+            solution = solve_once(seen._replace(weights=expected), np.maximum(given.remaining, 0.0))
+            commonest = np.argsort(-expected, kind="stable")[:MAX_TYPES]
+            types = seen.orders.take(commonest)
+            extras = {name: getattr(types, name).astype(np.float64) for name in _TYPE_ARRAYS}
             counts = {"planned": (solution.shares * expected)[commonest], "expected": expected[commonest]}
             return Plan(solution.prices, extras | counts)
 
         return plan
 
-    def land(self, plan: Plan, question: Question, now: Question) -> bool:
+    def swap_in(self, plan: Plan, given: ResolveInput, now: ResolveInput) -> bool:
         self._adopt(plan.extras)
-        return super().land(plan, question, now)
+        return super().swap_in(plan, given, now)
 
     def save(self) -> Saved:
         return super().save() | self._plan
@@ -104,34 +96,25 @@ class Infrequent(Stepping):
 
     def _adopt(self, plan: Saved) -> None:
         self._plan = {name: array.copy() for name, array in plan.items()}
-        rewards, counts, resources, amounts = (self._plan[name] for name in _KIND_ARRAYS)
-        self._kinds = Columns()
-        self._kinds.add(
+        rewards, counts, resources, amounts = (self._plan[name] for name in _TYPE_ARRAYS)
+        self._types = Columns()
+        self._types.add(
             Orders.from_counts(rewards, counts.astype(np.int64), resources.astype(np.int32), amounts)
         )
 
 
 @kernel
-def _decide(
-    orders: Arrays,
-    kinds: Ints,
-    accounts: Records,
-    mode: int,
-    quote: bool,
-    out: Answers,
-    p: Floats,
-    planned: Floats,
-    expected: Floats,
-) -> None:
-    """kinds (n,) index planned and expected, or are -1."""
-    for j in range(len(kinds)):
-        kind, price = kinds[j], cost(orders, j, p)
-        wanted = orders[0][j] >= price if kind < 0 else planned[kind] >= expected[kind] / 2
-        x = answer(accounts, orders, j, price, wanted, mode, out)
-        if quote:
+def _decide(incoming: Incoming, type_of: Ints, p: Floats, planned: Floats, expected: Floats) -> None:
+    """type_of (n,) indexes planned and expected, or is -1."""
+    orders = incoming.orders
+    for j in range(len(type_of)):
+        n, price = type_of[j], cost(orders, j, p)
+        wanted = orders.rewards[j] >= price if n < 0 else planned[n] >= expected[n] / 2
+        x = answer(incoming, j, price, wanted)
+        if incoming.quote:
             break
         if x:
-            debit(accounts, orders, j)
-        if kind >= 0:
-            planned[kind] -= x
-            expected[kind] -= 1
+            debit(incoming.accounts, orders, j)
+        if n >= 0:
+            planned[n] -= x
+            expected[n] -= 1

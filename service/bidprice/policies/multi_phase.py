@@ -1,14 +1,14 @@
 """Algorithm 1 of Sun, Gao, Vitercik and Ye (ICML 2025): steps in the first and last batches only."""
 
-from bidprice.policies.base import Moment
+from bidprice.forecast.stage import Stage
 from bidprice.policies.resolving import Resolving
 from bidprice.policies.stepping import Steps
 
 
 class MultiPhase(Resolving):
-    def steps(self, t: int, moment: Moment) -> Steps:
-        f = self.batch(moment)
-        k = moment.horizon // f
+    def steps(self, t: int, stage: Stage) -> Steps:
+        f = self.batch(stage)
+        k = stage.horizon // f
         if t <= f:
             return Steps(until=f, constant=self.settings.step_constant * f ** (-1 / 2))
         if t >= k * f:

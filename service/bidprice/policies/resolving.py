@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from bidprice.forecast.history import History
+from bidprice.forecast.sample import SampleView
+from bidprice.forecast.stage import Stage
+from bidprice.model.arrays import Saved
 from bidprice.model.settings import PoolSettings
-from bidprice.policies.base import Moment, Plan, Planner, Question, Saved
-from bidprice.policies.history import History
-from bidprice.policies.sample import Seen
+from bidprice.policies.base import Plan, Planner, ResolveInput
 from bidprice.policies.stepping import Stepping, Steps
 from bidprice.solver.problem import Solution
 from bidprice.solver.working_set import WorkingSet
@@ -15,13 +17,13 @@ _SHADE = 1 - 1e-11
 
 
 class SeasonLp:
-    """The LP over the orders seen, kept up to date from one question to the next."""
+    """The LP over the orders seen, kept up to date from one re-solve to the next."""
 
     def __init__(self) -> None:
         self.working_set = WorkingSet(0)
         self._first = -1
 
-    def update(self, seen: Seen, width: int, first: int = 0) -> WorkingSet:
+    def update(self, seen: SampleView, width: int, first: int = 0) -> WorkingSet:
         """Leave out the season's `first` orders, and any that the sample has dropped."""
         first = max(first, seen.first)
         if first != self._first or width != self.working_set.width:
@@ -29,11 +31,9 @@ class SeasonLp:
         self.working_set.grow_to(seen.since(first))
         return self.working_set
 
-    def solve(self, question: Question, first: int = 0) -> Solution:
-        working_set = self.update(question.seen, len(question.remaining), first)
-        return working_set.solve(
-            np.maximum(question.remaining, 0.0) * (working_set.count / question.moment.to_come)
-        )
+    def solve(self, given: ResolveInput, first: int = 0) -> Solution:
+        working_set = self.update(given.sample, len(given.remaining), first)
+        return working_set.solve(np.maximum(given.remaining, 0.0) * (working_set.count / given.stage.to_come))
 
 
 class Resolving(Stepping):
@@ -43,36 +43,36 @@ class Resolving(Stepping):
 
     def __init__(self, settings: PoolSettings) -> None:
         super().__init__(settings)
-        self._landed_at = 0
+        self._swapped_at = 0
 
-    def next_resolve(self, moment: Moment, history: History) -> int:
-        f = self.batch(moment)
-        if self.settings.resolve_first_batch and moment.seen < f:
-            return moment.seen + 1
-        return (moment.seen // f + 1) * f
+    def next_resolve(self, stage: Stage, history: History) -> int:
+        f = self.batch(stage)
+        if self.settings.resolve_first_batch and stage.seen < f:
+            return stage.seen + 1
+        return (stage.seen // f + 1) * f
 
     def planner(self) -> Planner:
         lp, may_oversell = SeasonLp(), not self.settings.enforce_capacity
 
-        def plan(question: Question) -> Plan:
-            violated = may_oversell and question.remaining.min() < 0
-            return Plan(None if violated else lp.solve(question).prices * _SHADE)
+        def plan(given: ResolveInput) -> Plan:
+            violated = may_oversell and given.remaining.min() < 0
+            return Plan(None if violated else lp.solve(given).prices * _SHADE)
 
         return plan
 
-    def land(self, plan: Plan, question: Question, now: Question) -> bool:
-        self._landed_at = now.moment.seen
-        return super().land(plan, question, now)
+    def swap_in(self, plan: Plan, given: ResolveInput, now: ResolveInput) -> bool:
+        self._swapped_at = now.stage.seen
+        return super().swap_in(plan, given, now)
 
     def hold(self, t: int, until: int, patience: int) -> Steps:
-        """No steps up to `until`; but if no re-solve lands for `patience` orders, steps take over."""
-        if t <= self._landed_at + patience:
-            return Steps(min(until, self._landed_at + patience))
+        """No steps up to `until`; but if none is swapped in for `patience` orders, steps take over."""
+        if t <= self._swapped_at + patience:
+            return Steps(min(until, self._swapped_at + patience))
         return Steps(until, harmonic=self.settings.step_constant)
 
     def save(self) -> Saved:
-        return super().save() | {"landed_at": np.array([self._landed_at], np.float64)}
+        return super().save() | {"landed_at": np.array([self._swapped_at], np.float64)}
 
     def load(self, saved: Saved) -> None:
         super().load(saved)
-        self._landed_at = int(saved["landed_at"][0])
+        self._swapped_at = int(saved["landed_at"][0])

@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.model.arrays import Arrays, Floats, Records
-from bidprice.policies.accounts import SHADOW, Answers, answer, debit
-from bidprice.policies.base import NEVER, Moment, Policy, Run
+from bidprice.forecast.stage import NEVER, Stage
+from bidprice.kernels.compiled import kernel
+from bidprice.kernels.orders import cells, unsigned
+from bidprice.ledger.accounts import debit
+from bidprice.model.arrays import Floats, Records
+from bidprice.policies.answering import SHADOW, Incoming, answer
+from bidprice.policies.base import Policy
 from bidprice.policies.duals import Duals, current
-from bidprice.solver.compiled import kernel
-from bidprice.solver.margins import cells, unsigned
 
 
 class Steps(NamedTuple):
@@ -29,91 +31,62 @@ class Steps(NamedTuple):
 
 class Stepping(Policy):
     @abstractmethod
-    def steps(self, t: int, moment: Moment) -> Steps:
+    def steps(self, t: int, stage: Stage) -> Steps:
         """The steps from order t on, the first order being t = 1."""
 
     @property
     def final_step_constant(self) -> float:
         return self.settings.final_step_constant or self.settings.step_constant
 
-    def decide(self, run: Run, moment: Moment) -> None:
-        start, count = 0, len(run.orders)
+    def decide(self, incoming: Incoming, stage: Stage) -> None:
+        start, count = 0, len(incoming.orders.rewards)
         while start < count:
-            t = moment.seen + start + 1
-            steps = self.steps(t, moment)
+            t = stage.seen + start + 1
+            steps = self.steps(t, stage)
             stop = min(count, start + steps.until - t + 1)
-            self.take_steps(run, start, stop, t, steps)
+            self.take_steps(incoming, start, stop, t, steps)
             start = stop
 
-    def take_steps(self, run: Run, start: int, stop: int, t: int, steps: Steps) -> None:
-        step_through(self.duals, run, start, stop, t, steps)
+    def take_steps(self, incoming: Incoming, start: int, stop: int, t: int, steps: Steps) -> None:
+        step_through(self.duals, incoming, start, stop, t, steps)
 
-    def aim(self, remaining: Floats, moment: Moment) -> None:
-        self.duals.aim(np.maximum(remaining, 0.0) / moment.to_come)
+    def aim(self, remaining: Floats, stage: Stage) -> None:
+        self.duals.aim(np.maximum(remaining, 0.0) / stage.to_come)
 
-    def refund(self, returned: Mapping[int, float], remaining: Floats, moment: Moment) -> None:
-        t = moment.seen + 1
-        steps = self.steps(t, moment)
+    def refund(self, returned: Mapping[int, float], remaining: Floats, stage: Stage) -> None:
+        t = stage.seen + 1
+        steps = self.steps(t, stage)
         prices = self.duals.prices()
         for resource, amount in returned.items():
             prices[resource] -= (steps.constant + steps.harmonic / (t + steps.shift)) * amount
         self.duals.set(np.maximum(prices, 0.0))
 
 
-def step_through(duals: Duals, run: Run, start: int, stop: int, t: int, steps: Steps) -> None:
-    """Orders `start` to `stop` of the run, the first of which is the season's order t."""
-    out = run.outcomes
-    duals.clock = _decide(
-        run.orders.arrays,
-        start,
-        stop,
-        run.accounts,
-        run.mode,
-        run.quote,
-        (out.codes, out.prices, out.lacking),
-        duals.records,
-        duals.clock,
-        float(steps.constant),
-        float(steps.harmonic),
-        float(steps.shift),
-        steps.but_every,
-        t,
-        steps.above,
-    )
+def step_through(duals: Duals, incoming: Incoming, start: int, stop: int, t: int, steps: Steps) -> None:
+    """The incoming orders `start` to `stop`, the first of which is the season's order t."""
+    duals.clock = _decide(incoming, start, stop, t, steps, duals.records, duals.clock)
 
 
 @kernel
 def _decide(
-    orders: Arrays,
-    start: int,
-    stop: int,
-    accounts: Records,
-    mode: int,
-    quote: bool,
-    out: Answers,
-    duals: Records,
-    clock: float,
-    constant: float,
-    harmonic: float,
-    shift: float,
-    but_every: int,
-    t: int,
-    above: float,
+    incoming: Incoming, start: int, stop: int, t: int, steps: Steps, duals: Records, clock: float
 ) -> float:
-    """Returns the clock. accounts, duals (m,), with d in the duals' levels."""
-    r, starts, resources, a = orders
+    """Returns the clock. duals (m,), with d in their levels."""
+    orders = incoming.orders
+    r, a = orders.rewards, orders.amounts
     for j in range(start, stop):
         price = 0.0
-        for k in cells(starts, j):
-            price += a[k] * current(duals, unsigned(resources[k]), clock)
-        x = answer(accounts, orders, j, price, r[j] >= price and r[j] > above, mode, out)
-        if quote:
+        for k in cells(orders, j):
+            price += a[k] * current(duals, unsigned(orders.resources[k]), clock)
+        x = answer(incoming, j, price, r[j] >= price and r[j] > steps.above)
+        if incoming.quote:
             break
-        if x and mode != SHADOW:
-            debit(accounts, orders, j)
-        step = 0.0 if but_every and t % but_every == 0 else constant + harmonic / (t + shift)
-        for k in cells(starts, j):
-            i = unsigned(resources[k])
+        if x and incoming.mode != SHADOW:
+            debit(incoming.accounts, orders, j)
+        skipped = steps.but_every and t % steps.but_every == 0
+        step = 0.0 if skipped else steps.constant + steps.harmonic / (t + steps.shift)
+        for k in cells(orders, j):
+            i = unsigned(orders.resources[k])
             duals[i]["price"] = max(0.0, current(duals, i, clock) - step * (duals[i]["level"] - a[k] * x))
             duals[i]["mark"] = clock + step
         clock += step

@@ -14,10 +14,11 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from bidprice.core.pool import PoolCore
+from bidprice.forecast.history import History
 from bidprice.model.errors import Conflict, StoreDamaged, StoreError, Unavailable
 from bidprice.model.settings import PoolSettings
-from bidprice.policies.history import History
 from bidprice.runtime.live import LivePool
+from bidprice.runtime.loading import load_pool
 from bidprice.runtime.node import TIMER_SECONDS, Node
 from bidprice.runtime.ownership import RENEW_SECONDS, Lease
 from bidprice.runtime.threads import Worker
@@ -218,7 +219,7 @@ class ClusterNode(Node):
     def _read_own(self, name: str) -> LivePool | _Damage | None:
         handle = self._member.loader.claim(name)
         try:
-            return LivePool(handle, reading.load(self._member.loader, handle)) if handle else None
+            return LivePool(handle, load_pool(self._member.loader, handle)) if handle else None
         except Exception as error:
             if not handle or (isinstance(error, StoreError) and not isinstance(error, StoreDamaged)):
                 raise
@@ -228,7 +229,7 @@ class ClusterNode(Node):
         loader = self._member.loader
         with loader.frozen():
             handle = loader.handle(name)
-            return reading.load(loader, handle) if handle else None
+            return reading.load(loader, handle).pool if handle else None
 
     def _is_due(self, name: str) -> bool:
         """For loading, if it is this node's."""

@@ -4,18 +4,18 @@ import asyncio
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from bidprice.core.bookings import Booking
 from bidprice.core.pool import PoolCore
+from bidprice.ledger.life import DecidedOrder
 from bidprice.model.bodies import Order
 from bidprice.model.errors import Unavailable
 from bidprice.runtime.trace import Trace
 from bidprice.store.protocol import Handle
 
-Known = dict[str, Booking]
+KnownOrders = dict[str, DecidedOrder]
 """The orders that a group's ids name, as the journal has them."""
 
 
-class Sale(NamedTuple):
+class OrderRequest(NamedTuple):
     """One request's orders."""
 
     orders: list[Order]
@@ -23,10 +23,10 @@ class Sale(NamedTuple):
     answer: asyncio.Future[Any]
 
 
-class Errand(NamedTuple):
+class Operation(NamedTuple):
     """Any other work on a pool. If `run` raises a `BidpriceError`, it has changed nothing."""
 
-    run: Callable[[PoolCore, Known], object]
+    run: Callable[[PoolCore, KnownOrders], object]
     order_id: str | None
     answer: asyncio.Future[Any]
 
@@ -42,8 +42,8 @@ class LivePool:
         self.alarm = core.next_alarm
         self.trace = Trace()
         self.trace.note(core)
-        self.sales: list[Sale] = []
-        self.errands: list[Errand] = []
+        self.requests: list[OrderRequest] = []
+        self.operations: list[Operation] = []
         self.dropped = False
 
     def check(self) -> None:

@@ -8,20 +8,20 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from bidprice.core.driver import Solve
-from bidprice.core.outbox import Outbox
 from bidprice.core.pool import PoolCore
-from bidprice.core.snapshots import take_writes
+from bidprice.core.resolves import Solve
+from bidprice.core.saving import take_writes
+from bidprice.forecast.history import History
+from bidprice.journal.outbox import Outbox
 from bidprice.model.errors import Conflict, InvalidInput, NotFound, StoreDamaged, StoreError, Unavailable
 from bidprice.model.limits import MAX_POOLS
 from bidprice.model.settings import PoolSettings
-from bidprice.policies.history import History
 from bidprice.runtime import solving
 from bidprice.runtime.committer import STALLED_SECONDS, Committer
 from bidprice.runtime.live import LivePool
+from bidprice.runtime.loading import load_pool
 from bidprice.runtime.resolvers import Resolvers
 from bidprice.runtime.threads import Worker
-from bidprice.store import reading
 from bidprice.store.protocol import Store
 
 log = logging.getLogger("bidprice")
@@ -180,7 +180,7 @@ class Node:
             pool = self.pools.get(name)
             if pool is None or pool.dropped or pool.handle != handle:
                 try:
-                    self._adopt(LivePool(handle, await self._thread.call(reading.load, self.store, handle)))
+                    self._adopt(LivePool(handle, await self._thread.call(load_pool, self.store, handle)))
                 except StoreDamaged as error:
                     raise StoreDamaged(f"pool {name} is damaged: {error}") from None
 

@@ -4,11 +4,11 @@ import asyncio
 import logging
 from functools import partial
 
-from bidprice.core.driver import Solve
 from bidprice.core.pool import PoolCore
+from bidprice.core.resolves import Solve
 from bidprice.policies.base import Plan
 from bidprice.runtime.committer import Committer
-from bidprice.runtime.live import Known, LivePool
+from bidprice.runtime.live import KnownOrders, LivePool
 from bidprice.runtime.threads import Worker
 
 log = logging.getLogger("bidprice")
@@ -46,16 +46,16 @@ class Resolvers:
             return
         result: Plan | Exception
         try:
-            # The question is put only now, so that it does not age in the queue.
+            # Its input is taken only now, so that it does not age in the queue.
             result, seconds = await thread.call(self._solve, pool.core.begin_resolve())
         except Exception as error:
             result, seconds = error, 0.0
         self._committer.tell(pool, partial(_swap, result, seconds))
-        if self._committer.is_selling:
+        if self._committer.is_deciding:
             await asyncio.sleep(min(_LONGEST_REST_SECONDS, seconds * (self.workers / _SHARE_WHILE_BUSY - 1)))
 
 
-def _swap(result: Plan | Exception, seconds: float, core: PoolCore, _: Known) -> None:
+def _swap(result: Plan | Exception, seconds: float, core: PoolCore, _: KnownOrders) -> None:
     policy, last_error = core.pricing.policy, core.resolves.last_error
     before = {name: array.copy() for name, array in policy.save().items()}
     try:

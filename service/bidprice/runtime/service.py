@@ -4,17 +4,17 @@ import asyncio
 from collections.abc import Callable, Sequence
 
 from bidprice.core import view
-from bidprice.core.bookings import Booking
-from bidprice.core.past import line_up
 from bidprice.core.pool import PoolCore
+from bidprice.forecast.past import line_up
+from bidprice.ledger.life import DecidedOrder
 from bidprice.model.bodies import Batch, Confirmation, Order
 from bidprice.model.decisions import OrderRecord, Quote
 from bidprice.model.errors import Conflict, InvalidInput, NotFound
 from bidprice.model.orders import Season
 from bidprice.model.settings import PoolChange, PoolSettings
 from bidprice.model.state import PoolState, PoolSummary, SeasonTotals
-from bidprice.runtime.desk import Answer
-from bidprice.runtime.live import Known
+from bidprice.runtime.deciding import Answer
+from bidprice.runtime.live import KnownOrders
 from bidprice.runtime.node import Node
 from bidprice.runtime.trace import PoolTrace
 from bidprice.store import pruning, reading
@@ -31,19 +31,21 @@ class Service:
     # Orders
 
     def decide(self, order: Order) -> "asyncio.Future[list[Answer]]":
-        return self.node.committer.sell(self.node.pool(order.get("pool", DEFAULT_POOL)), [order], batch=False)
+        return self.node.committer.decide(
+            self.node.pool(order.get("pool", DEFAULT_POOL)), [order], batch=False
+        )
 
     def decide_batch(self, batch: Batch) -> "asyncio.Future[list[Answer]]":
         name, orders = batch.get("pool", DEFAULT_POOL), batch["orders"]
         for j, order in enumerate(orders):
             if "pool" in order and order["pool"] != name:
                 raise InvalidInput(f"must be the batch's pool, {name}", field=f"orders[{j}].pool")
-        return self.node.committer.sell(self.node.pool(name), orders, batch=True)
+        return self.node.committer.decide(self.node.pool(name), orders, batch=True)
 
     async def quote(self, order: Order) -> Quote:
         pool = await self.node.current(order.get("pool", DEFAULT_POOL))
-        outcomes = pool.core.quote(pool.core.catalog.orders([order], "demand"), self.node.clock())
-        return Quote(pool.name, *outcomes.answer(0, pool.core.catalog.names))
+        decisions = pool.core.quote(pool.core.resource_index.orders([order], "demand"), self.node.clock())
+        return Quote(pool.name, *decisions.fields(0, pool.core.resource_index.names))
 
     async def order(self, name: str, order_id: str) -> OrderRecord:
         return await self._on_order(name, order_id, PoolCore.refresh)
@@ -52,12 +54,12 @@ class Service:
         return await self._on_order(name, order_id, PoolCore.cancel)
 
     async def confirm(self, name: str, order_id: str, terms: Confirmation) -> OrderRecord:
-        def confirm(core: PoolCore, booking: Booking) -> None:
+        def confirm(core: PoolCore, order: DecidedOrder) -> None:
             demand = terms.get("demand")
-            if isinstance(demand, list) and booking.status == "confirmed":
-                demand = core.catalog.widened(demand)
+            if isinstance(demand, list) and order.status == "confirmed":
+                demand = core.resource_index.widened(demand)
             core.confirm(
-                booking, terms.get("reward"), None if demand is None else core.catalog.demand(demand)
+                order, terms.get("reward"), None if demand is None else core.resource_index.demand(demand)
             )
 
         return await self._on_order(name, order_id, confirm)
@@ -79,8 +81,8 @@ class Service:
             )
             if not page:
                 return records, False
-            records += [booking.record(name, pool.core.catalog.names) for booking in page]
-            amounts += sum(len(booking.asked.demand) for booking in page)
+            records += [order.record(name, pool.core.resource_index.names) for order in page]
+            amounts += sum(len(order.asked.terms.demand) for order in page)
             after = page[-1].sequence
         return records, after < end
 
@@ -109,7 +111,7 @@ class Service:
         return pool.trace.read(pool.core, only)
 
     async def change(self, name: str, change: PoolChange) -> PoolSettings:
-        def apply(core: PoolCore, _: Known) -> PoolSettings:
+        def apply(core: PoolCore, _: KnownOrders) -> PoolSettings:
             core.change(change)
             return core.settings
 
@@ -126,15 +128,17 @@ class Service:
     async def seasons(self, name: str, after: int, limit: int) -> list[SeasonTotals]:
         """Finished seasons, oldest first."""
         pool = await self.node.current(name)
-        limit = max(1, min(limit, _PAGE_AMOUNTS // 10 // len(pool.core.catalog.names)))
-        numbers = range(after + 1, min(pool.core.books.tally.season, after + 1 + limit))
-        books = await self.node.in_store(reading.finished_books, self.node.store, pool.handle, list(numbers))
-        return [season.summary() for season in books]
+        limit = max(1, min(limit, _PAGE_AMOUNTS // 10 // len(pool.core.resource_index.names)))
+        numbers = range(after + 1, min(pool.core.ledger.season, after + 1 + limit))
+        ledger = await self.node.in_store(
+            reading.finished_ledgers, self.node.store, pool.handle, list(numbers)
+        )
+        return [season.summary() for season in ledger]
 
     async def prune(self, name: str, before: int) -> int:
         """Delete the orders of the seasons before one. Returns how many there were."""
         pool, store = await self.node.current(name), self.node.store
-        oldest = min(pool.core.earlier, default=pool.core.books.tally.season)
+        oldest = min(pool.core.earlier, default=pool.core.ledger.season)
         if before > oldest:
             raise Conflict(f"must be at most {oldest}: that season's orders may still change", field="before")
         up_to = await self.node.in_store(pruning.begin, store, pool.handle, before)
@@ -144,13 +148,13 @@ class Service:
         return total
 
     async def _on_order(
-        self, name: str, order_id: str, act: Callable[[PoolCore, Booking], None]
+        self, name: str, order_id: str, act: Callable[[PoolCore, DecidedOrder], None]
     ) -> OrderRecord:
-        def run(core: PoolCore, known: Known) -> OrderRecord:
+        def run(core: PoolCore, known: KnownOrders) -> OrderRecord:
             if order_id not in known:
                 raise NotFound(f"pool {name} has no such order", field="order")
             act(core, known[order_id])
-            return OrderRecord.model_validate(known[order_id].record(name, core.catalog.names))
+            return OrderRecord.model_validate(known[order_id].record(name, core.resource_index.names))
 
         record: OrderRecord = await self.node.committer.run(self.node.pool(name), run, order_id)
         return record

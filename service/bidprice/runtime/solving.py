@@ -4,11 +4,11 @@ import time
 
 import numpy as np
 
-from bidprice.core.resolves import Job
+from bidprice.core.resolves import Resolve
 from bidprice.policies.base import Plan
 
 
-def solve(job: Job) -> tuple[Plan | Exception, float]:
+def solve(job: Resolve) -> tuple[Plan | Exception, float]:
     """The plan or what went wrong, and the seconds that it took."""
     started = time.perf_counter()
     result: Plan | Exception

@@ -41,10 +41,10 @@ def _run(future: asyncio.Future[Any], function: Callable[..., Any], arguments: t
     except Exception as error:
         result = error
     with contextlib.suppress(RuntimeError):  # the loop has closed, so no one waits
-        future.get_loop().call_soon_threadsafe(settle, future, result)
+        future.get_loop().call_soon_threadsafe(complete, future, result)
 
 
-def settle(future: asyncio.Future[Any], result: object) -> None:
+def complete(future: asyncio.Future[Any], result: object) -> None:
     """Give a future its result, or its exception, unless it has been given up on."""
     if future.done():
         return

@@ -30,7 +30,7 @@ class ResourceTrace(BaseModel):
 
 
 class PoolTrace(BaseModel):
-    """Lists of one length, oldest first. `resolves` counts those completed: where it rises, one landed."""
+    """Lists of one length, oldest first. `resolves` counts those completed: where it rises, one was swapped in."""
 
     time: list[datetime]
     orders: list[int]
@@ -49,17 +49,17 @@ class Trace:
         self._restart(0)
 
     def note(self, pool: PoolCore) -> None:
-        if pool.books.tally.season != self._season:
-            self._restart(pool.books.tally.season)
+        if pool.ledger.season != self._season:
+            self._restart(pool.ledger.season)
         if self._points and pool.now < self._points[-1].time + self._spacing:
             return
         self._points.append(_point(pool))
-        if len(self._points) > max(16, min(MAX_POINTS, _MAX_CELLS // len(pool.catalog.names))):
+        if len(self._points) > max(16, min(MAX_POINTS, _MAX_CELLS // len(pool.resource_index.names))):
             self._points, self._spacing = self._points[::2], 2 * self._spacing
 
     def read(self, pool: PoolCore, only: Sequence[str] = ()) -> PoolTrace:
         """Up to the pool as it stands. `only` names the resources wanted, if not all are."""
-        points, index = [*self._points, _point(pool)], pool.catalog.index
+        points, index = [*self._points, _point(pool)], pool.resource_index.index
         chosen = {name: index[name] for name in only if name in index} if only else index
         prices, remaining = np.zeros((2, len(index), len(points)))
         for n, point in enumerate(points):  # earlier ones may have fewer resources
@@ -82,8 +82,8 @@ class Trace:
 
 
 def _point(pool: PoolCore) -> _Point:
-    books, pricing = pool.books, pool.pricing
-    remaining = np.maximum(books.remaining(), 0.0)
-    prices = np.minimum(pricing.policy.prices(remaining, pricing.horizon.moment(pool.now)), 1e38)
-    totals = pool.now, books.tally.orders, books.revenue, pool.resolves.completed
+    ledger, pricing = pool.ledger, pool.pricing
+    remaining = np.maximum(ledger.remaining(), 0.0)
+    prices = np.minimum(pricing.policy.prices(remaining, pricing.horizon.stage(pool.now)), 1e38)
+    totals = pool.now, ledger.orders, ledger.revenue, pool.resolves.completed
     return _Point(*totals, prices.astype(np.float32), remaining.astype(np.float32))

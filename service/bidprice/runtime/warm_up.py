@@ -6,8 +6,8 @@ import numpy as np
 
 from bidprice.core import view
 from bidprice.core.driver import Driver
-from bidprice.core.past import line_up
 from bidprice.core.pool import PoolCore
+from bidprice.forecast.past import line_up
 from bidprice.model.orders import Orders, Season
 from bidprice.model.settings import PolicyName, PoolSettings
 from bidprice.runtime.solving import solve

@@ -1,18 +1,37 @@
 """The orders near the margin, and the sum of those above it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from bidprice.model.arrays import Arrays, Floats
+from bidprice.kernels.buffer import orders_with_room, with_room
+from bidprice.kernels.compiled import kernel
+from bidprice.kernels.orders import add_usage, cells, unsigned
+from bidprice.model.arrays import Floats, OrderArrays
 from bidprice.model.orders import Orders
-from bidprice.solver.buffer import orders_with_room, with_room
-from bidprice.solver.compiled import kernel
-from bidprice.solver.margins import add_usage, cells, distance, nth_nearest, unsigned
+from bidprice.solver.margins import distance, nth_nearest
 from bidprice.solver.problem import Problem
 
 NARROWING = 5
 _RADIUS_SAMPLE = 128
 _ONES = np.ones(1)
 _NO_ROOM = Orders.empty()
+
+
+class _Bounds(NamedTuple):
+    """The prices that a band holds for: (m,) each."""
+
+    centre: Floats
+    radii: Floats
+
+
+class _Kept(NamedTuple):
+    """Room for a band's orders, of which the first so many are taken; and the sum of those above it."""
+
+    orders: OrderArrays
+    weights: Floats
+    taken: int
+    folded: Floats
 
 
 class Band:
@@ -45,24 +64,25 @@ class Band:
         """How far the prices are from the centre, in radii."""
         return _strayed(prices, self._centre, self._scale.units, self._radius)
 
-    def _admit(self, orders: Arrays, weights: Floats, start: int) -> None:
+    def _admit(self, orders: OrderArrays, weights: Floats, start: int) -> None:
+        bounds = _Bounds(self._centre, self._radius / self._scale.units)
         while True:
-            kept = self._room.arrays, self._weights, self.count, self._folded
-            start, self.count = _sort(
-                orders, weights, start, self._centre, self._radius, self._scale.units, *kept
-            )
-            if start == len(orders[0]):
+            kept = _Kept(self._room.arrays, self._weights, self.count, self._folded)
+            start, self.count = _sort(orders, weights, start, bounds, kept)
+            if start == len(orders.rewards):
                 return
-            rest = Orders(*orders).between(start, start + 1 + (len(orders[0]) - start) // (NARROWING - 2))
+            rest = Orders.of(orders).between(
+                start, start + 1 + (len(orders.rewards) - start) // (NARROWING - 2)
+            )
             self._room = orders_with_room(self._room, self.count, rest)
             self._weights = with_room(self._weights, len(self._room))
 
 
 @kernel
-def _some_distances(orders: Arrays, p: Floats, units: Floats) -> Floats:
-    found = np.empty(min(len(orders[0]), _RADIUS_SAMPLE))
+def _some_distances(orders: OrderArrays, p: Floats, units: Floats) -> Floats:
+    found = np.empty(min(len(orders.rewards), _RADIUS_SAMPLE))
     for n in range(len(found)):
-        found[n] = distance(orders, n * len(orders[0]) // len(found), p, units)
+        found[n] = distance(orders, n * len(orders.rewards) // len(found), p, units)
     return found
 
 
@@ -75,44 +95,33 @@ def _strayed(p: Floats, centre: Floats, units: Floats, radius: float) -> float:
 
 
 @kernel
-def _sort(
-    orders: Arrays,
-    weights: Floats,
-    start: int,
-    p: Floats,
-    radius: float,
-    units: Floats,
-    near: Arrays,
-    near_weights: Floats,
-    count: int,
-    folded: Floats,
-) -> tuple[int, int]:
-    """From order `start` on, append those within the radius to the `count` in `near`, while there is room.
+def _sort(orders: OrderArrays, weights: Floats, start: int, bounds: _Bounds, kept: _Kept) -> tuple[int, int]:
+    """From order `start` on, append those within the radius to those kept, while there is room.
 
     `weights` has one for each order, or one for all. Returns the next order to sort, and the new count.
     """
-    rewards, starts, resources, amounts = orders
-    reaches, above_all = radius / units, 0.0
-    for j in range(start, len(rewards)):
-        margin, reach, weight = rewards[j], 0.0, weights[min(j, len(weights) - 1)]
-        for k in cells(starts, j):
-            margin -= amounts[k] * p[unsigned(resources[k])]
-            reach += abs(amounts[k]) * reaches[unsigned(resources[k])]
+    p, reaches, above_all = bounds.centre, bounds.radii, 0.0
+    near, near_weights, count, folded = kept.orders, kept.weights, kept.taken, kept.folded
+    for j in range(start, len(orders.rewards)):
+        margin, reach, weight = orders.rewards[j], 0.0, weights[min(j, len(weights) - 1)]
+        for k in cells(orders, j):
+            margin -= orders.amounts[k] * p[unsigned(orders.resources[k])]
+            reach += abs(orders.amounts[k]) * reaches[unsigned(orders.resources[k])]
         if abs(margin) <= reach:
-            cell = near[1][count]
-            if count >= min(len(near[0]), len(near[1]) - 1) or cell + starts[j + 1] - starts[j] > len(
-                near[2]
-            ):
+            cell = near.starts[count]
+            if count >= min(len(near.rewards), len(near.starts) - 1) or cell + orders.starts[
+                j + 1
+            ] - orders.starts[j] > len(near.resources):
                 folded[-1] += above_all
                 return j, count
-            for k in cells(starts, j):
-                near[2][cell], near[3][cell] = resources[k], amounts[k]
+            for k in cells(orders, j):
+                near.resources[cell], near.amounts[cell] = orders.resources[k], orders.amounts[k]
                 cell += 1
-            near[0][count], near_weights[count] = rewards[j], weight
+            near.rewards[count], near_weights[count] = orders.rewards[j], weight
             count += 1
-            near[1][count] = cell
+            near.starts[count] = cell
         above = weight * (margin > reach)  # a branch here would be mispredicted half the time
-        above_all += above * rewards[j]
+        above_all += above * orders.rewards[j]
         add_usage(orders, j, above, folded)
     folded[-1] += above_all
-    return len(rewards), count
+    return len(orders.rewards), count

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bidprice.model.arrays import Arrays, Floats, Indices, Ints
+from bidprice.kernels.buffer import orders_with_room, with_room
+from bidprice.kernels.compiled import inline, kernel
+from bidprice.model.arrays import Floats, Indices, Ints, OrderArrays
 from bidprice.model.orders import Orders
-from bidprice.solver.buffer import orders_with_room, with_room
-from bidprice.solver.compiled import inline, kernel
 
 
 class Columns:
@@ -54,59 +54,61 @@ def _mix(code: np.uint64, value: float) -> np.uint64:
 
 
 @inline
-def _slot(orders: Arrays, j: int, known: Arrays, table: Indices) -> int:
-    """Where order j is in an open-addressed table of known orders, or the free slot for it."""
-    rewards, starts, resources, amounts = orders
-    code = _mix(np.uint64(1), rewards[j])
-    for k in range(starts[j], starts[j + 1]):
-        code = _mix(code + np.uint64(resources[k]), amounts[k])
-    slot = int(np.int64(_mix(code, 0.0) & np.uint64(len(table) - 1)))
-    while table[slot] >= 0 and not _same(orders, j, known, table[slot]):
-        slot = (slot + 1) & (len(table) - 1)
-    return slot
+def _bucket(orders: OrderArrays, j: int, known: OrderArrays, table: Indices) -> int:
+    """Where order j is in an open-addressed table of known orders, or the free bucket for it."""
+    code = _mix(np.uint64(1), orders.rewards[j])
+    for k in range(orders.starts[j], orders.starts[j + 1]):
+        code = _mix(code + np.uint64(orders.resources[k]), orders.amounts[k])
+    bucket = int(np.int64(_mix(code, 0.0) & np.uint64(len(table) - 1)))
+    while table[bucket] >= 0 and not _same(orders, j, known, table[bucket]):
+        bucket = (bucket + 1) & (len(table) - 1)
+    return bucket
 
 
 @inline
-def _same(orders: Arrays, j: int, known: Arrays, column: int) -> bool:
-    rewards, starts, resources, amounts = orders
-    shift = known[1][column] - starts[j]
-    if rewards[j] != known[0][column] or known[1][column + 1] - starts[j + 1] != shift:
+def _same(orders: OrderArrays, j: int, known: OrderArrays, column: int) -> bool:
+    shift = known.starts[column] - orders.starts[j]
+    if orders.rewards[j] != known.rewards[column] or known.starts[column + 1] - orders.starts[j + 1] != shift:
         return False
     same = True
-    for k in range(starts[j], starts[j + 1]):
-        same &= resources[k] == known[2][k + shift] and amounts[k] == known[3][k + shift]
+    for k in range(orders.starts[j], orders.starts[j + 1]):
+        same &= (
+            orders.resources[k] == known.resources[k + shift]
+            and orders.amounts[k] == known.amounts[k + shift]
+        )
     return same
 
 
 @kernel
-def _index(known: Arrays, count: int, table: Indices) -> None:
+def _index(known: OrderArrays, count: int, table: Indices) -> None:
     for column in range(count):
-        table[_slot(known, column, known, table)] = column
+        table[_bucket(known, column, known, table)] = column
 
 
 @kernel
-def _find(orders: Arrays, known: Arrays, table: Indices) -> Ints:
-    found = np.empty(len(orders[0]), np.int64)
+def _find(orders: OrderArrays, known: OrderArrays, table: Indices) -> Ints:
+    found = np.empty(len(orders.rewards), np.int64)
     for j in range(len(found)):
-        found[j] = table[_slot(orders, j, known, table)]
+        found[j] = table[_bucket(orders, j, known, table)]
     return found
 
 
 @kernel
-def _merge(orders: Arrays, known: Arrays, count: int, table: Indices, weights: Floats, found: Ints) -> int:
+def _merge(
+    orders: OrderArrays, known: OrderArrays, count: int, table: Indices, weights: Floats, found: Ints
+) -> int:
     """Append the orders that `known` lacks; it has room for all. Returns the new count."""
-    rewards, starts, resources, amounts = orders
-    for j in range(len(rewards)):
-        slot = _slot(orders, j, known, table)
-        if table[slot] < 0:
-            table[slot] = count
-            shift = known[1][count] - starts[j]
-            for k in range(starts[j], starts[j + 1]):
-                known[2][k + shift] = resources[k]
-                known[3][k + shift] = amounts[k]
-            known[0][count] = rewards[j]
-            known[1][count + 1] = starts[j + 1] + shift
+    for j in range(len(orders.rewards)):
+        bucket = _bucket(orders, j, known, table)
+        if table[bucket] < 0:
+            table[bucket] = count
+            shift = known.starts[count] - orders.starts[j]
+            for k in range(orders.starts[j], orders.starts[j + 1]):
+                known.resources[k + shift] = orders.resources[k]
+                known.amounts[k + shift] = orders.amounts[k]
+            known.rewards[count] = orders.rewards[j]
+            known.starts[count + 1] = orders.starts[j + 1] + shift
             count += 1
-        found[j] = table[slot]
+        found[j] = table[bucket]
         weights[found[j]] += 1.0
     return count

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bidprice.model.arrays import Arrays, Floats, Indices, Ints
-from bidprice.solver.compiled import kernel
-from bidprice.solver.margins import cells, unsigned
+from bidprice.kernels.compiled import kernel
+from bidprice.kernels.orders import cells, unsigned
+from bidprice.model.arrays import Floats, Indices, Ints, OrderArrays
 
 _HUGE = 1e100  # as good as infinite beside values near 1, and safe to multiply
 
@@ -90,16 +90,15 @@ def round_off(values: Floats, unit: float) -> Floats:
 
 @kernel
 def add_up(
-    orders: Arrays, weights: Floats, groups: Ints, count: int, folded: Floats, units: Floats
+    orders: OrderArrays, weights: Floats, groups: Ints, count: int, folded: Floats, units: Floats
 ) -> tuple[Floats, Floats, Indices, Indices, Floats]:
     """One column for each group, and a last for `folded` (m + 1,): a usage, then its reward.
 
     Rows are in `units`, and each column is scaled to sum to 1 in size, its upper bound making up for it.
     """
-    rewards, starts, resources, amounts = orders
     positions, ends = _sorted_by_group(groups, count)
     width = len(units)
-    room = min((count + 1) * width, starts[-1] + width)
+    room = min((count + 1) * width, orders.starts[-1] + width)
     worth, upper, firsts = np.zeros(count + 1), np.ones(count + 1), np.zeros(count + 2, np.int32)
     rows, values = np.empty(room, np.int32), np.empty(room)
     usage, seen_in = np.zeros(width), np.full(width, -1, np.int64)
@@ -107,14 +106,14 @@ def add_up(
     for group in range(count + 1):
         for n in range(ends[group - 1] if group else 0, ends[group]):
             j = positions[n]
-            worth[group] += weights[j] * rewards[j]
+            worth[group] += weights[j] * orders.rewards[j]
             weight = weights[j]
-            for k in cells(starts, j):
-                used = unsigned(resources[k])
+            for k in cells(orders, j):
+                used = unsigned(orders.resources[k])
                 if seen_in[used] != group:
                     seen_in[used], usage[used], rows[cell] = group, 0.0, used
                     cell += 1
-                usage[used] += weight * amounts[k]
+                usage[used] += weight * orders.amounts[k]
         if group == count:
             worth[group] = folded[width]
             for i in range(width):

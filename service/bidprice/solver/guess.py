@@ -5,11 +5,11 @@ A guess decides how much work an exact solve takes, never its result.
 
 import numpy as np
 
-from bidprice.model.arrays import Arrays, Floats
+from bidprice.kernels.compiled import inline, kernel
+from bidprice.kernels.orders import add_usage, cells, cost
+from bidprice.model.arrays import Floats, OrderArrays
 from bidprice.solver import smooth
-from bidprice.solver.compiled import inline, kernel
 from bidprice.solver.exact import working_size
-from bidprice.solver.margins import add_usage, cells, cost
 from bidprice.solver.problem import Problem
 
 MAX_WIDTH = 64  # the Hessian is dense
@@ -36,13 +36,13 @@ def closely(problem: Problem, capacity: Floats, prices: Floats, steps: int) -> F
 
 
 @kernel
-def _newton(orders: Arrays, weights: Floats, capacity: Floats, start: Floats, steps: int) -> Floats:
+def _newton(orders: OrderArrays, weights: Floats, capacity: Floats, start: Floats, steps: int) -> Floats:
     hessian = _hessian(orders, weights, start)
     p, last, last_slope = start.copy(), start.copy(), 0.0
     for _ in range(steps):
         gradient = capacity.copy()
         for j in range(len(weights)):
-            add_usage(orders, j, -weights[j] * (orders[0][j] > cost(orders, j, p)), gradient)
+            add_usage(orders, j, -weights[j] * (orders.rewards[j] > cost(orders, j, p)), gradient)
         slope = _slope(gradient, last, p)
         if slope > -last_slope:  # far past the minimum: go back along the step
             for i in range(len(p)):
@@ -75,19 +75,23 @@ def _descend(hessian: Floats, gradient: Floats, p: Floats) -> None:
 
 
 @kernel
-def _hessian(orders: Arrays, weights: Floats, p: Floats) -> Floats:
+def _hessian(orders: OrderArrays, weights: Floats, p: Floats) -> Floats:
     """sum(w a aᵀ δ(r - a·p)) from a sample, δ being a box as wide as the margins' geometric mean."""
-    rewards, starts, resources, amounts = orders
     stride = 1 + len(weights) // (_SAMPLE * len(p))
     logs, count = 0.0, 0
     for j in range(0, len(weights), 1 + len(weights) // 64):
-        margin = abs(rewards[j] - cost(orders, j, p))
-        if margin > 1e-9 * abs(rewards[j]):
+        margin = abs(orders.rewards[j] - cost(orders, j, p))
+        if margin > 1e-9 * abs(orders.rewards[j]):
             logs, count = logs + np.log(margin), count + 1
     width = np.exp(logs / max(count, 1))
     hessian = np.zeros((len(p), len(p)))
     for j in range(0, len(weights), stride):
-        if abs(rewards[j] - cost(orders, j, p)) <= width:
-            for k in cells(starts, j):
-                add_usage(orders, j, amounts[k] * weights[j] * stride / (2 * width), hessian[resources[k]])
+        if abs(orders.rewards[j] - cost(orders, j, p)) <= width:
+            for k in cells(orders, j):
+                add_usage(
+                    orders,
+                    j,
+                    orders.amounts[k] * weights[j] * stride / (2 * width),
+                    hessian[orders.resources[k]],
+                )
     return hessian

@@ -4,14 +4,30 @@ An order within a bandwidth of the margin is taken in part: half at the margin i
 near the LP's, varies less from sample to sample, and costs a few passes however many resources there are.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from bidprice.model.arrays import Arrays, Floats, Ints
-from bidprice.solver.compiled import kernel
-from bidprice.solver.margins import cells, cost, nth_nearest, unsigned
+from bidprice.kernels.compiled import kernel
+from bidprice.kernels.orders import cells, cost, unsigned
+from bidprice.model.arrays import Floats, Ints, OrderArrays
+from bidprice.solver.margins import nth_nearest
 from bidprice.solver.problem import Problem
 
 _SWEEPS = 8  # at each bandwidth
+
+
+class _ByResource(NamedTuple):
+    """The matrix by rows."""
+
+    ends: Ints
+    """Where each row ends."""
+    users: Ints
+    """Each entry's order."""
+    uses: Floats
+    """Each entry's amount."""
+    sizes: Floats
+    """Each order's size."""
 
 
 def _bandwidth(found: Floats, count: int, money: float) -> float:
@@ -42,53 +58,49 @@ def minimise(problem: Problem, capacity: Floats, prices: Floats, width: float) -
 
 def _minimise(
     problem: Problem,
-    by_resource: tuple[Ints, Ints, Floats, Floats],
+    by_resource: _ByResource,
     capacity: Floats,
     prices: Floats,
     width: float,
     sweeps: int,
 ) -> Floats:
     spare = capacity - problem.folded[:-1]
-    return _sweep(problem.orders.arrays, problem.weights, *by_resource, spare, prices, width, sweeps)
+    return _sweep(problem.orders.arrays, problem.weights, by_resource, spare, prices, width, sweeps)
 
 
 @kernel
-def _by_resource(orders: Arrays, units: Floats) -> tuple[Ints, Ints, Floats, Floats]:
-    """The matrix by rows: where each ends, then each entry's order and amount; and each order's size."""
-    rewards, starts, resources, amounts = orders
+def _by_resource(orders: OrderArrays, units: Floats) -> _ByResource:
     ends = np.zeros(len(units) + 1, np.int64)
-    for k in range(starts[0], starts[-1]):
-        ends[resources[k] + 1] += 1
+    for k in range(orders.starts[0], orders.starts[-1]):
+        ends[orders.resources[k] + 1] += 1
     for i in range(len(units)):
         ends[i + 1] += ends[i]
-    users, uses, sizes = np.empty(ends[-1], np.int64), np.empty(ends[-1]), np.zeros(len(rewards))
-    for j in range(len(rewards)):
-        for k in cells(starts, j):
-            i = resources[k]
-            users[ends[i]], uses[ends[i]] = j, amounts[k]
+    users, uses, sizes = np.empty(ends[-1], np.int64), np.empty(ends[-1]), np.zeros(len(orders.rewards))
+    for j in range(len(orders.rewards)):
+        for k in cells(orders, j):
+            i = orders.resources[k]
+            users[ends[i]], uses[ends[i]] = j, orders.amounts[k]
             ends[i] += 1
-            sizes[j] += abs(amounts[k]) / units[i]
-    return ends, users, uses, sizes
+            sizes[j] += abs(orders.amounts[k]) / units[i]
+    return _ByResource(ends, users, uses, sizes)
 
 
 @kernel
 def _sweep(
-    orders: Arrays,
+    orders: OrderArrays,
     weights: Floats,
-    ends: Ints,
-    users: Ints,
-    uses: Floats,
-    sizes: Floats,
+    by_resource: _ByResource,
     capacity: Floats,
     start: Floats,
     width: float,
     sweeps: int,
 ) -> Floats:
+    ends, users, uses, sizes = by_resource.ends, by_resource.users, by_resource.uses, by_resource.sizes
     p = start.copy()
     slopes, shares = np.empty(len(weights)), np.empty(len(weights))  # shares are not yet clipped to [0, 1]
     for j in range(len(weights)):
         slopes[j] = 1 / (2 * width * sizes[j])
-        shares[j] = 0.5 + (orders[0][j] - cost(orders, j, p)) * slopes[j]
+        shares[j] = 0.5 + (orders.rewards[j] - cost(orders, j, p)) * slopes[j]
     for _ in range(sweeps):
         for i in range(len(p)):
             row = range(ends[i - 1] if i else 0, ends[i])

@@ -7,12 +7,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 
-from bidprice.core.events import Amended, Kind, decode
 from bidprice.core.pool import PoolCore
+from bidprice.journal.entries import ChangeEntry, EntryType
+from bidprice.journal.records import decode
 from bidprice.model.errors import InvalidInput, StoreDamaged
 from bidprice.store import pruning, reading
-from bidprice.store.audit_ledger import Ledger
 from bidprice.store.audit_recount import Recount
+from bidprice.store.audit_season import SeasonRecount
 from bidprice.store.protocol import Handle, Store
 
 MAX_PROBLEMS = 100  # for each pool
@@ -76,48 +77,48 @@ def _audit_pool(store: Store, name: str, pool: Handle, progress: Callable[[int],
 def _problems(
     store: Store, pool: Handle, pruned: int, result: PoolAudit, progress: Callable[[int], object]
 ) -> Iterator[str]:
-    core = reading.load(store, pool)
+    core = reading.load(store, pool).pool
     end = core.outbox.position if core.outbox else 0
     recount = Recount(store, pool, pruned)
     for entry in islice(reading.journal(store, pool, pruned), max(0, end - pruned)):
         yield from recount.add(entry)
         while recount.closed:
-            yield from _compare_slot(store, pool, recount.closed.pop(), end)
+            yield from _compare_finished(store, pool, recount.closed.pop(), end)
         progress(recount.orders - result.orders)
         result.entries, result.orders = result.entries + 1, recount.orders
     if recount.position != end or not recount.season:
         raise StoreDamaged(f"the journal ends at entry {recount.position}, but reached {end}")
     yield from recount.check_ids()
     yield from _compare_pool(core, recount)
-    for season, ledger in recount.ledgers.items():
+    for season, recounted in recount.seasons.items():
         if season != recount.season:
-            yield from _compare_slot(store, pool, ledger, end)
+            yield from _compare_finished(store, pool, recounted, end)
     for season in range(1, recount.first_season):
-        reading.finished_books(store, pool, [season])
+        reading.finished_ledgers(store, pool, [season])
     result.pruned_seasons = recount.first_season - 1
     result.seasons = recount.season - result.pruned_seasons
 
 
 def _compare_pool(core: PoolCore, recount: Recount) -> Iterator[str]:
-    if (core.sequence, core.books.tally.season) != (recount.sequence, recount.season):
+    if (core.sequence, core.ledger.season) != (recount.sequence, recount.season):
         yield "the snapshot and the journal end at different orders or seasons"
     if core.settings != recount.settings:
         yield "the settings are not the last that the journal holds"
     if {sequence: hold.terms for sequence, hold in core.holds.open.items()} != recount.holds:
         yield "the open holds are not those that the journal leaves open"
-    for books in (*core.earlier.values(), core.books):
-        if ledger := recount.ledgers.get(books.tally.season):
-            yield from (f"season {ledger.season}: {text}" for text in ledger.differences(books))
+    for ledger in (*core.earlier.values(), core.ledger):
+        if recounted := recount.seasons.get(ledger.season):
+            yield from (f"season {recounted.season}: {text}" for text in recounted.differences(ledger))
 
 
-def _compare_slot(store: Store, pool: Handle, ledger: Ledger, end: int) -> Iterator[str]:
-    differences = list(ledger.differences(reading.finished_books(store, pool, [ledger.season])[0]))
-    if differences and not _changed_since(store, pool, ledger.season, end):
-        yield from (f"season {ledger.season}'s totals: {text}" for text in differences)
+def _compare_finished(store: Store, pool: Handle, recounted: SeasonRecount, end: int) -> Iterator[str]:
+    differences = list(recounted.differences(reading.finished_ledgers(store, pool, [recounted.season])[0]))
+    if differences and not _changed_since(store, pool, recounted.season, end):
+        yield from (f"season {recounted.season}'s totals: {text}" for text in differences)
 
 
 def _changed_since(store: Store, pool: Handle, season: int, position: int) -> bool:
     return any(
-        entry.kind == Kind.AMENDED and decode(entry.body, Amended).season == season
+        entry.type == EntryType.CHANGE and decode(entry.body, ChangeEntry).load().season == season
         for entry in reading.journal(store, pool, position)
     )

@@ -5,12 +5,15 @@ Memory holds the seasons that may still change and the open holds. Any other ord
 
 from collections.abc import Iterator
 
-from bidprice.core.events import NOTHING, Amended, Decided, Entry, Kind, Settled, Terms, decode
+from bidprice.journal.entries import ChangeEntry, DecisionsEntry, Entry, EntryType, SettingsEntry
+from bidprice.journal.records import decode, unpack_settings
+from bidprice.ledger.life import Change
 from bidprice.model.decisions import ACCEPTED, Status
 from bidprice.model.errors import StoreDamaged
+from bidprice.model.orders import NOTHING, Terms
 from bidprice.model.settings import PoolSettings
 from bidprice.store import reading
-from bidprice.store.audit_ledger import Ledger
+from bidprice.store.audit_season import SeasonRecount
 from bidprice.store.protocol import Handle, Store
 
 _MAY_FOLLOW: dict[Status, tuple[Status, ...]] = {
@@ -28,8 +31,8 @@ class Recount:
         self.position = after
         self.sequence = self.season = self.first_season = self.orders = 0
         self.settings: PoolSettings | None = None
-        self.ledgers: dict[int, Ledger] = {}
-        self.closed: list[Ledger] = []
+        self.seasons: dict[int, SeasonRecount] = {}
+        self.closed: list[SeasonRecount] = []
         """Seasons that can no longer change. The caller takes them away."""
         self.holds: dict[int, Terms] = {}
         self._ids: dict[str, int] = {}
@@ -39,12 +42,12 @@ class Recount:
         self.position += 1
         if entry.position != self.position:
             raise StoreDamaged(f"entry {self.position} of the journal is missing")
-        if entry.kind == Kind.SETTLED:
-            self._settled(entry.sequence, decode(entry.body, Settled))
-        elif entry.kind == Kind.DECIDED:
-            yield from self._decided(entry.sequence, decode(entry.body, Decided))
+        if entry.type == EntryType.SETTINGS:
+            self._settings(entry.sequence, decode(entry.body, SettingsEntry))
+        elif entry.type == EntryType.DECISIONS:
+            yield from self._decisions(entry.sequence, decode(entry.body, DecisionsEntry))
         else:
-            yield from self._amended(entry.sequence, decode(entry.body, Amended))
+            yield from self._change(entry.sequence, decode(entry.body, ChangeEntry).load())
 
     def check_ids(self) -> Iterator[str]:
         """Those met since the last call."""
@@ -54,34 +57,34 @@ class Recount:
             if indexed.get(order_id) != sequence:
                 yield f"the index of ids does not lead to order {sequence}"
 
-    def _settled(self, sequence: int, event: Settled) -> None:
+    def _settings(self, sequence: int, event: SettingsEntry) -> None:
         if not self.season and event.begins and (self.position > 1 or (sequence, event.season) == (1, 1)):
             self.sequence, self.season, self.first_season = sequence - 1, event.season - 1, event.season
         self._follows(sequence, event.season - event.begins)
-        self.settings, self.season = PoolSettings.parse(event.settings), event.season
+        self.settings, self.season = unpack_settings(event.settings), event.season
         if not event.begins:
-            self.ledgers[self.season].settle(self.settings)
+            self.seasons[self.season].resize(self.settings)
             return
-        for season, ledger in list(self.ledgers.items()):
-            if season < self.season - 1 and not ledger.counts["holds"]:
-                self.closed.append(self.ledgers.pop(season))
-        self.ledgers[self.season] = Ledger(self.season, self.settings)
+        for season, recounted in list(self.seasons.items()):
+            if season < self.season - 1 and not recounted.counts["holds"]:
+                self.closed.append(self.seasons.pop(season))
+        self.seasons[self.season] = SeasonRecount(self.season, self.settings)
 
-    def _decided(self, sequence: int, event: Decided) -> Iterator[str]:
+    def _decisions(self, sequence: int, event: DecisionsEntry) -> Iterator[str]:
         self._follows(sequence, event.season)
         self._follows(event.sequence, event.season)
-        ledger, orders = self.ledgers[self.season], event.orders.unpack()
+        recounted, orders = self.seasons[self.season], event.orders.unpack()
         for j, code in enumerate(event.codes):
             if code != ACCEPTED:
                 continue
-            terms = Terms(float(orders.rewards[j]), orders.demand(j))
-            ledger.counts["accepted"] += 1
-            if oversold := ledger.move(NOTHING, terms):
+            terms = orders.terms(j)
+            recounted.counts["accepted"] += 1
+            if oversold := recounted.move(NOTHING, terms):
                 yield f"order {sequence + j} was accepted beyond the capacity of {oversold}"
             if event.hold_seconds and event.hold_seconds[j]:
                 self.holds[sequence + j] = terms
-                ledger.hold(terms, +1)
-        ledger.counts["orders"] += len(event.codes)
+                recounted.hold(terms, +1)
+        recounted.counts["orders"] += len(event.codes)
         self.sequence += len(event.codes)
         self.orders += len(event.codes)
         for at, order_id in enumerate(event.ids or (), sequence):
@@ -90,28 +93,28 @@ class Recount:
         if len(self._ids) >= _IDS_AT_ONCE:
             yield from self.check_ids()
 
-    def _amended(self, sequence: int, event: Amended) -> Iterator[str]:
+    def _change(self, sequence: int, event: Change) -> Iterator[str]:
         if event.season < self.first_season:  # the order has been pruned
             return
-        if event.season not in self.ledgers or sequence != event.sequence or sequence > self.sequence:
+        if event.season not in self.seasons or sequence != event.sequence or sequence > self.sequence:
             raise StoreDamaged(f"entry {self.position} of the journal changes an order that could not change")
-        ledger = self.ledgers[event.season]
+        recounted = self.seasons[event.season]
         status, terms = self._stood(sequence)
         if event.status not in _MAY_FOLLOW.get(status, ()):
             yield f"order {sequence} was {event.status} when it was already {status}"
         if event.before != terms or (event.status != "confirmed" and event.after != NOTHING):
             yield f"order {sequence} was {event.status} on other terms than those that stood"
         if held := self.holds.pop(sequence, None):
-            ledger.hold(held, -1)
-        ledger.counts[event.status] += 1
-        if oversold := ledger.move(event.before, event.after):
+            recounted.hold(held, -1)
+        recounted.counts[event.status] += 1
+        if oversold := recounted.move(event.before, event.after):
             yield f"order {sequence} was {event.status} beyond the capacity of {oversold}"
 
     def _stood(self, sequence: int) -> tuple[Status, Terms]:
         if sequence in self.holds:
             return "held", self.holds[sequence]
-        booking = reading.as_of(self._store, self._pool, sequence, self.position - 1)
-        return booking.status, booking.terms
+        order = reading.as_of(self._store, self._pool, sequence, self.position - 1)
+        return order.status, order.terms
 
     def _follows(self, sequence: int, season: int) -> None:
         if not self.first_season or (sequence, season) != (self.sequence + 1, self.season):

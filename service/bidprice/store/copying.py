@@ -4,12 +4,14 @@ import contextlib
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 
-from bidprice.core import snapshots
-from bidprice.core.events import Decided, Entry, Kind, Writes, decode
+from bidprice.core.recovery import RECOVERED_FROM
+from bidprice.journal.entries import DecisionsEntry, Entry, EntryType
+from bidprice.journal.facts import PRUNED, read_snapshot, season_document
+from bidprice.journal.outbox import Writes
+from bidprice.journal.records import decode
 from bidprice.model.errors import BidpriceError, Conflict, StoreError
 from bidprice.store import reading
 from bidprice.store.protocol import Handle, Store, Transactional
-from bidprice.store.pruning import PRUNED
 
 _PAGE_BYTES = 16 * 2**20
 
@@ -61,8 +63,8 @@ def _all_or_none(target: Store) -> Iterator[list[Handle]]:
 
 def _contents(source: Store, pool: Handle) -> Iterator[Writes]:
     """The snapshot goes last: should the process be killed, half a pool cannot pass for a whole one."""
-    names = [snapshots.SNAPSHOT, snapshots.PRICES, snapshots.HISTORY, PRUNED]
-    slots = source.slots(pool, names)
+    names = [*RECOVERED_FROM, PRUNED]
+    documents = source.documents(pool, names)
     page: list[Entry] = []
     size = 0
     for entry in reading.journal(source, pool, 0):
@@ -71,20 +73,15 @@ def _contents(source: Store, pool: Handle) -> Iterator[Writes]:
         if size > _PAGE_BYTES:
             yield Writes(page, _ids(page), {})
             page, size = [], 0
-    seasons = range(1, snapshots.read_snapshot(slots).books.tally.season + 1)
+    seasons = range(1, read_snapshot(documents).ledger.totals.season + 1)
     for first in range(0, len(seasons), reading.PAGE):
-        wanted = [snapshots.season_slot(season) for season in seasons[first : first + reading.PAGE]]
-        yield Writes([], {}, source.slots(pool, wanted))
-    if source.slots(pool, names) != slots:
+        wanted = [season_document(season) for season in seasons[first : first + reading.PAGE]]
+        yield Writes([], {}, source.documents(pool, wanted))
+    if source.documents(pool, names) != documents:
         raise StoreError("the source changed while it was being copied: stop its service first")
-    yield Writes(page, _ids(page), slots)
+    yield Writes(page, _ids(page), documents)
 
 
 def _ids(page: list[Entry]) -> dict[str, int]:
-    events = (decode(entry.body, Decided) for entry in page if entry.kind == Kind.DECIDED)
-    return {
-        order_id: sequence
-        for event in events
-        for sequence, order_id in enumerate(event.ids or (), event.sequence)
-        if order_id
-    }
+    events = (decode(entry.body, DecisionsEntry) for entry in page if entry.type == EntryType.DECISIONS)
+    return {order_id: sequence for event in events for order_id, sequence in event.given_ids().items()}

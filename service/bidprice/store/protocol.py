@@ -5,10 +5,9 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import NamedTuple, Protocol, runtime_checkable
 
-from bidprice.core.events import Entry, Kind, Writes
+from bidprice.journal.entries import Entry, EntryType
+from bidprice.journal.outbox import Writes
 from bidprice.model.errors import StoreDamaged
-
-FORMAT_VERSION = 1
 
 
 class Handle(NamedTuple):
@@ -46,13 +45,15 @@ class Store(Protocol):
     def entries(self, pool: Handle, after: int, limit: int) -> list[Entry]:
         """By position."""
 
-    def entries_of(self, pool: Handle, kind: Kind, first: int, last: int, limit: int) -> list[Entry]:
+    def entries_of(
+        self, pool: Handle, entry_type: EntryType, first: int, last: int, limit: int
+    ) -> list[Entry]:
         """Those with a sequence from `first` to `last`, by sequence and then position."""
 
     def holding(self, pool: Handle, sequence: int) -> Entry | None:
         """The last entry of decisions that starts at or before a sequence."""
 
-    def slots(self, pool: Handle, names: Sequence[str]) -> dict[str, bytes]:
+    def documents(self, pool: Handle, names: Sequence[str]) -> dict[str, bytes]:
         """Those that exist, all as of one moment."""
 
     def forget(self, pool: Handle, up_to: int, ids: Sequence[str]) -> None:
@@ -82,8 +83,10 @@ def checked(body: bytes, expected: int, what: str) -> bytes:
     return body
 
 
-def entry(position: int, kind: int, sequence: int, expected: int, body: bytes) -> Entry:
+def entry(position: int, entry_type: int, sequence: int, expected: int, body: bytes) -> Entry:
     """From a stored row."""
-    if not Kind.SETTLED <= kind <= Kind.AMENDED:
-        raise StoreDamaged(f"entry {position} of the journal is of no known kind")
-    return Entry(position, Kind(kind), sequence, checked(body, expected, f"entry {position} of the journal"))
+    if not EntryType.SETTINGS <= entry_type <= EntryType.CHANGE:
+        raise StoreDamaged(f"entry {position} of the journal is of no known type")
+    return Entry(
+        position, EntryType(entry_type), sequence, checked(body, expected, f"entry {position} of the journal")
+    )

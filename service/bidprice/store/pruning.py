@@ -2,19 +2,21 @@
 
 from itertools import islice
 
-from bidprice.core.events import Decided, Kind, Settled, Writes, decode, encode
+from bidprice.journal.entries import DecisionsEntry, EntryType, SettingsEntry
+from bidprice.journal.facts import PRUNED
+from bidprice.journal.outbox import Writes
+from bidprice.journal.records import decode, encode
 from bidprice.model.errors import Unavailable
 from bidprice.store import reading
 from bidprice.store.protocol import Handle, Store
 
-PRUNED = "pruned"  # the slot that holds the position up to which entries may be missing
 _PAGE = 256
 _PAGE_BYTES = 2**19  # commits wait while a page is deleted
 
 
 def pruned_up_to(store: Store, pool: Handle) -> int:
-    slot = store.slots(pool, [PRUNED]).get(PRUNED)
-    return decode(slot, int) if slot else 0
+    document = store.documents(pool, [PRUNED]).get(PRUNED)
+    return decode(document, int) if document else 0
 
 
 def begin(store: Store, pool: Handle, before: int) -> int:
@@ -28,11 +30,11 @@ def begin(store: Store, pool: Handle, before: int) -> int:
 def _beginning(store: Store, pool: Handle, season: int) -> int:
     """The position at which a season begins, or 0 if that is already pruned."""
     first, limit = 0, _PAGE
-    while page := store.entries_of(pool, Kind.SETTLED, first, 2**62, limit):
+    while page := store.entries_of(pool, EntryType.SETTINGS, first, 2**62, limit):
         for entry in page:
-            settled = decode(entry.body, Settled)
-            if settled.season >= season:
-                return entry.position if settled.begins and settled.season == season else 0
+            settings = decode(entry.body, SettingsEntry)
+            if settings.season >= season:
+                return entry.position if settings.begins and settings.season == season else 0
         if len(page) < limit:
             break
         # Seasons without orders share a sequence, so a page may have to grow to get past them.
@@ -50,8 +52,6 @@ def prune_page(store: Store, pool: Handle, up_to: int) -> int | None:
         size += len(entry.body)
     if not page:
         return None
-    events = [decode(entry.body, Decided) for entry in page if entry.kind == Kind.DECIDED]
-    store.forget(
-        pool, page[-1].position, [order_id for event in events for order_id in event.ids or () if order_id]
-    )
+    events = [decode(entry.body, DecisionsEntry) for entry in page if entry.type == EntryType.DECISIONS]
+    store.forget(pool, page[-1].position, [order_id for event in events for order_id in event.given_ids()])
     return sum(len(event.codes) for event in events)

@@ -6,15 +6,20 @@ One connection both writes and checkpoints: SQLite before 3.51.3 can corrupt its
 import sqlite3
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
-from bidprice.core.events import Entry, Kind, Writes
+from bidprice.journal import format_1
+from bidprice.journal.entries import Entry, EntryType
+from bidprice.journal.outbox import Writes
+from bidprice.journal.records import FORMAT_VERSION
 from bidprice.model.errors import Conflict, StoreDamaged, StoreError
 from bidprice.store.directory import DATABASE, Directory, filling
-from bidprice.store.protocol import FORMAT_VERSION, Handle, checked, checksum, entry
+from bidprice.store.protocol import Handle, checked, checksum, entry
+from bidprice.store.upgrading import DocumentRow, as_upgraded, check_format, upgraded_rows
 
 _APPLICATION_ID = 0x42696470  # "Bidp"
 _SCHEMA = f"""
@@ -26,13 +31,17 @@ CREATE UNIQUE INDEX journal_by_position ON journal (pool, position);
 CREATE INDEX journal_by_sequence ON journal (pool, kind, sequence, position);
 CREATE TABLE order_ids (pool INTEGER NOT NULL, id TEXT NOT NULL, sequence INTEGER NOT NULL,
     PRIMARY KEY (pool, id)) WITHOUT ROWID;
-CREATE TABLE slots (pool INTEGER NOT NULL, name TEXT NOT NULL, checksum INTEGER NOT NULL,
+CREATE TABLE documents (pool INTEGER NOT NULL, name TEXT NOT NULL, checksum INTEGER NOT NULL,
     body BLOB NOT NULL, PRIMARY KEY (pool, name));
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
 _ENTRY = "SELECT position, kind, sequence, checksum, body FROM journal WHERE pool = ?"
+_WRITE_DOCUMENT = (
+    "INSERT INTO documents VALUES (?, ?, ?, ?)"
+    " ON CONFLICT (pool, name) DO UPDATE SET checksum = excluded.checksum, body = excluded.body"
+)
 _CHECKED_WHOLE_UP_TO_BYTES = 128 * 2**20  # a larger file would delay a restart; `audit` reads all of it
 _PROBE_BYTES = 2**16
 
@@ -42,7 +51,7 @@ class SqliteStore:
         """In a data directory; or, with None, in memory. A reader may run beside the writer."""
         self._directory = Directory(path) if path else None
         self._name = str(self._directory.database) if self._directory else "the store in memory"
-        self._read_only = read_only
+        self._read_only, self._format = read_only, FORMAT_VERSION
         self._connection: sqlite3.Connection
         try:
             with self._errors():
@@ -76,7 +85,7 @@ class SqliteStore:
                 "DELETE FROM journal WHERE rowid IN (SELECT rowid FROM journal WHERE pool = :key LIMIT 200)",
                 "DELETE FROM order_ids WHERE pool = :key AND id IN"
                 " (SELECT id FROM order_ids WHERE pool = :key LIMIT 5000)",
-                "DELETE FROM slots WHERE pool = :key",
+                "DELETE FROM documents WHERE pool = :key",
                 "DELETE FROM pools WHERE key = :key",
             ):
                 if connection.execute(statement, {"key": deleted[0][0]}).rowcount:
@@ -91,9 +100,11 @@ class SqliteStore:
 
     def probe(self) -> None:
         with self._transaction() as connection:
-            connection.execute("REPLACE INTO slots VALUES (0, 'probe', 0, randomblob(?))", (_PROBE_BYTES,))
+            connection.execute(
+                "REPLACE INTO documents VALUES (0, 'probe', 0, randomblob(?))", (_PROBE_BYTES,)
+            )
         with self._transaction() as connection:
-            connection.execute("DELETE FROM slots WHERE pool = 0")
+            connection.execute("DELETE FROM documents WHERE pool = 0")
 
     def find(self, pool: Handle, ids: Sequence[str]) -> dict[str, int]:
         query = "SELECT o.id, sequence FROM json_each(?) CROSS JOIN order_ids o ON pool = ? AND o.id = value"
@@ -102,18 +113,20 @@ class SqliteStore:
     def entries(self, pool: Handle, after: int, limit: int) -> list[Entry]:
         return self._entries(pool, "position > ? ORDER BY position LIMIT ?", after, limit)
 
-    def entries_of(self, pool: Handle, kind: Kind, first: int, last: int, limit: int) -> list[Entry]:
+    def entries_of(
+        self, pool: Handle, entry_type: EntryType, first: int, last: int, limit: int
+    ) -> list[Entry]:
         clause = "kind = ? AND sequence BETWEEN ? AND ? ORDER BY sequence, position LIMIT ?"
-        return self._entries(pool, clause, int(kind), first, last, limit)
+        return self._entries(pool, clause, int(entry_type), first, last, limit)
 
     def holding(self, pool: Handle, sequence: int) -> Entry | None:
         clause = "kind = ? AND sequence <= ? ORDER BY sequence DESC LIMIT 1"
-        return next(iter(self._entries(pool, clause, int(Kind.DECIDED), sequence)), None)
+        return next(iter(self._entries(pool, clause, int(EntryType.DECISIONS), sequence)), None)
 
-    def slots(self, pool: Handle, names: Sequence[str]) -> dict[str, bytes]:
-        query = "SELECT name, checksum, body FROM json_each(?) CROSS JOIN slots ON pool = ? AND name = value"
-        rows = self._rows(query, _json(names), pool.key)
-        return {name: checked(body, expected, f"a pool's {name}") for name, expected, body in rows}
+    def documents(self, pool: Handle, names: Sequence[str]) -> dict[str, bytes]:
+        if self._format == 1:
+            return as_upgraded(partial(self._documents, "slots", pool), names)
+        return self._documents("documents", pool, names)
 
     def forget(self, pool: Handle, up_to: int, ids: Sequence[str]) -> None:
         with self._transaction() as connection:
@@ -164,21 +177,34 @@ class SqliteStore:
         if directory:
             if directory.database.stat().st_size <= _CHECKED_WHOLE_UP_TO_BYTES:
                 self.check()
+            if self._format == 1:
+                self._upgrade()
             directory.mark_used()
 
     def _check_format(self) -> None:
         if self._rows("PRAGMA application_id")[0][0] != _APPLICATION_ID:
             raise StoreDamaged(f"{self._name} is not a Bidprice store, or is damaged")
-        version = self._rows("PRAGMA user_version")[0][0]
-        if version != FORMAT_VERSION:
-            raise StoreError(f"{self._name} has format {version}, which needs a later release of Bidprice")
+        self._format = self._rows("PRAGMA user_version")[0][0]
+        if self._format < 1:
+            raise StoreDamaged(f"{self._name} is damaged: it names no format")
+        check_format(self._format, self._name)
+
+    def _upgrade(self) -> None:
+        """In one transaction: after a kill, the store is wholly of one format or the other."""
+        with self._transaction() as connection:
+            connection.execute("ALTER TABLE slots RENAME TO documents")
+            for pool in self.pools().values():
+                rows = self._document_rows("documents", pool, format_1.CHANGED_DOCUMENTS)
+                connection.executemany(_WRITE_DOCUMENT, upgraded_rows(rows))
+            connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+        self._format = FORMAT_VERSION
 
     def _write(self, pool: Handle, writes: Writes) -> None:
         key, connection = pool.key, self._connection
         if writes.entries:
             rows = [
-                (key, at, int(kind), sequence, checksum(body), body)
-                for at, kind, sequence, body in writes.entries
+                (key, at, int(entry_type), sequence, checksum(body), body)
+                for at, entry_type, sequence, body in writes.entries
             ]
             connection.executemany("INSERT INTO journal VALUES (?, ?, ?, ?, ?, ?)", rows)
         if writes.ids:
@@ -186,12 +212,16 @@ class SqliteStore:
             connection.execute(
                 "INSERT INTO order_ids SELECT ?, key, value FROM json_each(?)", (key, _json(writes.ids))
             )
-        for name, body in writes.slots.items():
-            connection.execute(
-                "INSERT INTO slots VALUES (?, ?, ?, ?)"
-                " ON CONFLICT (pool, name) DO UPDATE SET checksum = excluded.checksum, body = excluded.body",
-                (key, name, checksum(body), body),
-            )
+        for name, body in writes.documents.items():
+            connection.execute(_WRITE_DOCUMENT, (key, name, checksum(body), body))
+
+    def _documents(self, table: str, pool: Handle, names: Sequence[str]) -> dict[str, bytes]:
+        rows = self._document_rows(table, pool, names)
+        return {name: checked(body, expected, f"a pool's {name}") for _, name, expected, body in rows}
+
+    def _document_rows(self, table: str, pool: Handle, names: Sequence[str]) -> list[DocumentRow]:
+        source = f"json_each(?) CROSS JOIN {table} ON pool = ? AND name = value"
+        return self._rows(f"SELECT pool, name, checksum, body FROM {source}", _json(names), pool.key)
 
     def _entries(self, pool: Handle, clause: str, *values: int) -> list[Entry]:
         return [entry(*row) for row in self._rows(f"{_ENTRY} AND {clause}", pool.key, *values)]

@@ -95,5 +95,5 @@ def test_prices_ten_thousand_resources():
         )
         Driver(pool, solve).decide(orders)
         assert pool.resolves.failed == 0
-        revenue[policy] = pool.books.revenue
+        revenue[policy] = pool.ledger.revenue
     assert revenue["auto"] > 1.15 * revenue["fcfs"]

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from bidprice.forecast.expected import Forecast
 from bidprice.model.orders import Orders
 from bidprice.policies.auto import tables
-from bidprice.policies.auto.forecast import Forecast
 
 
 def test_one_resource_gets_the_values_of_a_plain_dynamic_program():

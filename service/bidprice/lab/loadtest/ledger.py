@@ -1,4 +1,4 @@
-"""The service's books against the answers that it gave, and those answers against hindsight."""
+"""The service's ledger against the answers that it gave, and those answers against hindsight."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from bidprice.lab.loadtest.tally import Tally
+from bidprice.lab.loadtest.received import Received
 from bidprice.lab.results import share
 from bidprice.model.amounts import NANOS
 from bidprice.model.arrays import Floats
@@ -19,7 +19,7 @@ _MAX_FINDINGS = 10
 
 
 @dataclass(frozen=True)
-class Ledger:
+class LedgerVerdict:
     status: Literal["ok", "failed", "unchecked"]
     findings: list[str]
 
@@ -33,36 +33,38 @@ class Earnings:
 
 
 @dataclass(frozen=True)
-class Books:
+class LedgerCheck:
     """A pool before and after a run, and what the run sent and heard."""
 
     settings: PoolSettings
     before: PoolState
     after: PoolState
     stock: Orders
-    tally: Tally
+    received: Received
 
-    def check(self, *, shared: bool) -> Ledger:
-        """Others may use a `shared` pool, so more in its books than we heard of proves nothing."""
-        before, after, tally = self.before, self.after, self.tally
+    def check(self, *, shared: bool) -> LedgerVerdict:
+        """Others may use a `shared` pool, so more in its ledger than we heard of proves nothing."""
+        before, after, received = self.before, self.after, self.received
         if after.season != before.season:
-            return Ledger("unchecked", ["the pool began a new season during the run"])
+            return LedgerVerdict("unchecked", ["the pool began a new season during the run"])
         findings, obstacle = list(self._oversold()), self._obstacle(shared)
-        unheard = after.orders - before.orders - tally.orders
-        if unheard < 0 or (unheard > tally.orders_in_doubt and not shared):
-            findings.append(f"orders: {tally.orders + unheard:,} in the books, {tally.orders:,} answered")
+        unheard = after.orders - before.orders - received.orders
+        if unheard < 0 or (unheard > received.orders_in_doubt and not shared):
+            findings.append(
+                f"orders: {received.orders + unheard:,} in the ledger, {received.orders:,} answered"
+            )
         elif not obstacle:
             findings += self._differences()
         if findings:
-            return Ledger("failed", findings[:_MAX_FINDINGS])
-        return Ledger("unchecked", [obstacle]) if obstacle else Ledger("ok", [])
+            return LedgerVerdict("failed", findings[:_MAX_FINDINGS])
+        return LedgerVerdict("unchecked", [obstacle]) if obstacle else LedgerVerdict("ok", [])
 
     def earnings(self) -> Earnings:
         """Part of a season is measured against that part of the capacity, or what was sold if more."""
-        answered = np.array(self.tally.answered, np.float64)
+        answered = np.array(self.received.answered, np.float64)
         to_come = self.before.pace.expected_orders - self.before.orders
         left = np.array([resource.remaining for resource in self.before.resources.values()])
-        part = min(1.0, self.tally.orders / max(to_come, 1.0))
+        part = min(1.0, self.received.orders / max(to_come, 1.0))
         capacity = np.minimum(left, np.maximum(left * part, self.stock.usage(len(left), self._accepted)))
         # To the LP, an order sent k times is one order k times the size.
         orders, times = self.stock.take(answered > 0), answered[answered > 0]
@@ -73,12 +75,12 @@ class Books:
 
     @property
     def _accepted(self) -> Floats:
-        return np.array(self.tally.accepted, np.float64)
+        return np.array(self.received.accepted, np.float64)
 
     def _obstacle(self, shared: bool) -> str | None:
-        before, after, tally = self.before, self.after, self.tally
-        unheard = after.orders - before.orders - tally.orders
-        if unheard and unheard <= tally.orders_in_doubt:
+        before, after, received = self.before, self.after, self.received
+        unheard = after.orders - before.orders - received.orders
+        if unheard and unheard <= received.orders_in_doubt:
             return f"{unheard:,} orders were decided whose answers never came"
         changed = (after.cancelled, after.expired, after.holds) != (
             before.cancelled,
@@ -98,8 +100,8 @@ class Books:
         before, after, accepted = self.before, self.after, self._accepted
         count = int(accepted.sum())
         if after.accepted - before.accepted != count:
-            yield f"accepted: {after.accepted - before.accepted:,} in the books, {count:,} by the answers"
-        if not _are_consecutive(self.tally):
+            yield f"accepted: {after.accepted - before.accepted:,} in the ledger, {count:,} by the answers"
+        if not _are_consecutive(self.received):
             yield "the answers' sequence numbers repeat or skip"
         used = self.stock.usage(len(before.resources), accepted).tolist()
         figures = [("revenue", before.revenue, after.revenue, float(self.stock.rewards @ accepted))]
@@ -108,11 +110,11 @@ class Books:
         for name, first, last, heard in figures:
             # The ledger rounds each amount up to a billionth, and our sums are floats.
             if abs(last - first - heard) > count / NANOS + 1e-11 * (abs(first) + abs(last)):
-                yield f"{name}: {last - first:,} in the books, {heard:,} by the answers"
+                yield f"{name}: {last - first:,} in the ledger, {heard:,} by the answers"
 
 
-def _are_consecutive(tally: Tally) -> bool:
+def _are_consecutive(received: Received) -> bool:
     """By their mean and variance, since keeping the numbers themselves would take memory without bound."""
-    n, total = tally.orders, tally.sequence_sum
-    spread_is_right = 12 * (n * tally.sequence_squares - total**2) == n**2 * (n**2 - 1)
+    n, total = received.orders, received.sequence_sum
+    spread_is_right = 12 * (n * received.sequence_squares - total**2) == n**2 * (n**2 - 1)
     return not n or (spread_is_right and (total - n * (n - 1) // 2) % n == 0)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from bidprice.lab.loadtest.ledger import Earnings, Ledger
+from bidprice.lab.loadtest.ledger import Earnings, LedgerVerdict
 from bidprice.lab.loadtest.load import Load
 from bidprice.lab.loadtest.sending import Timing
 from bidprice.lab.tables import decimals
@@ -65,7 +65,7 @@ class Report:
     errors_by_kind: dict[str, int]
     resolves: Resolving | None
     earnings: Earnings | None
-    ledger: Ledger
+    ledger: LedgerVerdict
     generator: Generator
     warnings: list[str]
 
@@ -89,7 +89,7 @@ class Report:
             late = f", on average {solved.mean_lag_orders:,.1f} orders late" if solved.completed > 0 else ""
             yield (
                 "re-solves",
-                f"{solved.completed:,} landed{late}; {solved.failed} failed, {solved.dropped} dropped",
+                f"{solved.completed:,} swapped in{late}; {solved.failed} failed, {solved.dropped} dropped",
             )
         if earned := self.earnings:
             digits = decimals(earned.hindsight)

@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 import uvloop
 
 from bidprice.client import Client
-from bidprice.lab.loadtest.ledger import Books, Ledger
+from bidprice.lab.loadtest.ledger import LedgerCheck, LedgerVerdict
 from bidprice.lab.loadtest.load import MAX_ORDERS, Load
+from bidprice.lab.loadtest.received import Received
 from bidprice.lab.loadtest.report import Generator, Report, Resolving
 from bidprice.lab.loadtest.sending import Sender, Target, Timing
-from bidprice.lab.loadtest.tally import Tally
 from bidprice.lab.loadtest.workload import FileSource, PaperSource, Workload
 from bidprice.model.errors import AccessDenied, BidpriceError, NotFound
 from bidprice.model.settings import PolicyName
@@ -74,32 +74,38 @@ class _Run:
         return min(MAX_ORDERS, math.ceil(_HEADROOM * seconds * max(timing.orders, 1) / timing.seconds))
 
     def measure(self, load: Load, workload: Workload, count: int | None, meter: Meter) -> Report:
-        warnings, books = list(workload.warnings), None
+        warnings, ledger_check = list(workload.warnings), None
         with self._pool(workload, warnings) as name:
             settings, before = self.client.settings(pool=name), self.client.state(pool=name)
-            tally, timing = self._send(name, load, workload, count, meter)
+            received, timing = self._send(name, load, workload, count, meter)
             try:
-                books = Books(settings, before, self.client.state(pool=name), workload.stock, tally)
-                ledger = books.check(shared=bool(self.pool))
+                ledger_check = LedgerCheck(
+                    settings, before, self.client.state(pool=name), workload.stock, received
+                )
+                ledger = ledger_check.check(shared=bool(self.pool))
             except BidpriceError as error:
-                ledger = Ledger("failed", [f"it could not be read: {error}"])
-        warnings += _cautions(tally, math.ceil((count or 0) / load.batch), books)
-        latency = (tally.since_due if load.rate else tally.since_sent).milliseconds()
+                ledger = LedgerVerdict("failed", [f"it could not be read: {error}"])
+        warnings += _cautions(received, math.ceil((count or 0) / load.batch), ledger_check)
+        latency = (received.since_due if load.rate else received.since_sent).milliseconds()
         return Report(
             pool=name,
             load=load,
-            requests=tally.requests,
-            orders=tally.orders,
-            accepted=sum(tally.accepted),
+            requests=received.requests,
+            orders=received.orders,
+            accepted=sum(received.accepted),
             seconds=timing.seconds,
-            requests_per_second=(tally.requests - tally.errors.total()) / timing.seconds,
+            requests_per_second=(received.requests - received.errors.total()) / timing.seconds,
             orders_per_second=timing.orders / timing.seconds,
             latency_ms=latency,
-            latency_since_sent_ms=tally.since_sent.milliseconds(),
-            errors=tally.errors.total(),
-            errors_by_kind=dict(tally.errors),
-            resolves=Resolving.between(before.resolves, books.after.resolves) if books else None,
-            earnings=books.earnings() if books and tally.orders and ledger.status == "ok" else None,
+            latency_since_sent_ms=received.since_sent.milliseconds(),
+            errors=received.errors.total(),
+            errors_by_kind=dict(received.errors),
+            resolves=Resolving.between(before.resolves, ledger_check.after.resolves)
+            if ledger_check
+            else None,
+            earnings=ledger_check.earnings()
+            if ledger_check and received.orders and ledger.status == "ok"
+            else None,
             ledger=ledger,
             generator=Generator.of(timing, latency["p99"]),
             warnings=warnings,
@@ -107,12 +113,12 @@ class _Run:
 
     def _send(
         self, pool: str, load: Load, workload: Workload, count: int | None, meter: Meter
-    ) -> tuple[Tally, Timing]:
+    ) -> tuple[Received, Timing]:
         sender = Sender(Target(self.url, self.key, pool), load, workload, count or MAX_ORDERS, self.stop)
         gc.freeze()  # a full collection would stall the generator, and be counted against the service
         try:
             with meter(count) as progress:
-                return sender.tally, uvloop.run(sender.run(progress))
+                return sender.received, uvloop.run(sender.run(progress))
         finally:
             gc.unfreeze()
 
@@ -139,10 +145,16 @@ class _Run:
                 warnings.append(f"the scratch pool {name} could not be deleted: {error}")
 
 
-def _cautions(tally: Tally, planned_requests: int, books: Books | None) -> Iterator[str]:
-    if tally.requests < planned_requests:
-        yield f"it ended with {planned_requests - tally.requests:,} of {planned_requests:,} requests unsent"
-    if tally.first_refusal:
-        yield f"the first refusal was {tally.first_refusal!r}"
-    if books and not books.settings.timed and books.after.orders > (books.settings.horizon or 0):
-        yield f"the pool expected {books.settings.horizon:,} orders and got more, which adds to its regret"
+def _cautions(received: Received, planned_requests: int, ledger_check: LedgerCheck | None) -> Iterator[str]:
+    if received.requests < planned_requests:
+        unsent = planned_requests - received.requests
+        yield f"it ended with {unsent:,} of {planned_requests:,} requests unsent"
+    if received.first_refusal:
+        yield f"the first refusal was {received.first_refusal!r}"
+    if (
+        ledger_check
+        and not ledger_check.settings.timed
+        and ledger_check.after.orders > (ledger_check.settings.horizon or 0)
+    ):
+        expected = ledger_check.settings.horizon
+        yield f"the pool expected {expected:,} orders and got more, which adds to its regret"

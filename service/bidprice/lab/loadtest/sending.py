@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from bidprice.lab.loadtest.connection import Connection, NoAnswer, NotSent
 from bidprice.lab.loadtest.load import Load
-from bidprice.lab.loadtest.tally import Histogram, Tally
+from bidprice.lab.loadtest.received import Histogram, Received
 from bidprice.lab.loadtest.workload import Request, Workload
 
 _TICK_SECONDS = 0.001  # the event loop's timers are no finer
@@ -38,7 +38,7 @@ class Timing:
 
 class Sender:
     def __init__(self, target: Target, load: Load, workload: Workload, count: int, stop: threading.Event):
-        self.tally = Tally(len(workload.stock), batched=load.batch > 1)
+        self.received = Received(len(workload.stock), batched=load.batch > 1)
         self._load, self._stop = load, stop
         self._seconds, self._total = load.time_limit(count), math.ceil(count / load.batch)
         self._requests: Iterator[Request] = workload.requests(target.pool, count, load.batch, ids=load.ids)
@@ -62,7 +62,7 @@ class Sender:
         try:
             await asyncio.gather(*map(self._work, self._connections))
             seconds, delay = time.perf_counter() - self._start, self._tick_delays.milliseconds()["p99"]
-            timing = Timing(seconds, self.tally.orders, (time.thread_time() - cpu) / seconds, delay)
+            timing = Timing(seconds, self.received.orders, (time.thread_time() - cpu) / seconds, delay)
             if self._load.ids:
                 deadline = time.perf_counter() + _RECOVERY_SECONDS
                 await asyncio.gather(*(self._ask_again(each, deadline) for each in self._connections))
@@ -75,7 +75,7 @@ class Sender:
                 connection.close()
 
     async def _work(self, connection: Connection) -> None:
-        tally, rate, clock = self.tally, self._load.rate, time.perf_counter
+        received, rate, clock = self.received, self._load.rate, time.perf_counter
         loop = asyncio.get_running_loop()
         while self._taken < self._total:
             if self._taken >= self._due:
@@ -89,15 +89,15 @@ class Sender:
                 status, body = await connection.post(request.body)
             except (NotSent, NoAnswer) as error:
                 status, ended = 0, clock()
-                tally.fail(request, str(error), isinstance(error, NoAnswer))
+                received.fail(request, str(error), isinstance(error, NoAnswer))
             else:
                 ended = clock()
-                tally.note(request, status, body)
-            tally.requests += 1
-            tally.since_sent.add(ended - sent)
+                received.note(request, status, body)
+            received.requests += 1
+            received.since_sent.add(ended - sent)
             if rate:
                 # From when it was due, so that a stall counts against all the requests that it held up.
-                tally.since_due.add(ended - self._start - number / rate)
+                received.since_due.add(ended - self._start - number / rate)
             elif status != 200:
                 await asyncio.sleep(_WATCH_SECONDS)  # or an outage would use up the orders in moments
         self._wake(len(self._idle))
@@ -123,22 +123,22 @@ class Sender:
             self._tell(progress)
 
     def _tell(self, progress: Callable[[int], object]) -> None:
-        progress(self.tally.orders - self._told)
-        self._told = self.tally.orders
+        progress(self.received.orders - self._told)
+        self._told = self.received.orders
 
     def _wake(self, count: int) -> None:
         for _ in range(min(count, len(self._idle))):
             self._idle.pop().set_result(None)
 
     async def _ask_again(self, connection: Connection, deadline: float) -> None:
-        """The same ids get the same answers, which settles what the ledger should hold."""
-        tally = self.tally
-        while tally.doubts and time.perf_counter() < deadline and not self._stop.is_set():
-            request = tally.doubts.pop()
+        """The same ids get the same answers, which shows what the ledger should hold."""
+        received = self.received
+        while received.doubts and time.perf_counter() < deadline and not self._stop.is_set():
+            request = received.doubts.pop()
             with suppress(NotSent, NoAnswer):
                 status, body = await connection.post(request.body)
-                if status == 200 and tally.record(request, body):
-                    tally.orders_in_doubt -= request.size
+                if status == 200 and received.record(request, body):
+                    received.orders_in_doubt -= request.size
                     continue
-            tally.doubts.append(request)
+            received.doubts.append(request)
             await asyncio.sleep(0.25)

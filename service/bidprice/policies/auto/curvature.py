@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bidprice.model.arrays import Arrays, Floats
-from bidprice.solver.compiled import kernel
-from bidprice.solver.margins import cells
+from bidprice.kernels.compiled import kernel
+from bidprice.kernels.orders import cells
+from bidprice.model.arrays import Floats, OrderArrays
 from bidprice.solver.problem import Problem
 
 
@@ -28,19 +28,18 @@ def gains(problem: Problem, found: Floats, width: float, orders: float) -> Float
 
 @kernel
 def _gains(
-    orders: Arrays, weights: Floats, found: Floats, units: Floats, width: float, total: float
+    orders: OrderArrays, weights: Floats, found: Floats, units: Floats, width: float, total: float
 ) -> Floats:
-    _, starts, resources, amounts = orders
     near, every, uses = np.zeros(len(units)), np.zeros(len(units)), np.zeros(len(units))
     for j in range(len(weights)):
         size = 0.0
-        for k in cells(starts, j):
-            size += abs(amounts[k]) / units[resources[k]]
-        for k in cells(starts, j):
-            density = weights[j] * amounts[k] ** 2 / (2 * width * size)
-            near[resources[k]] += density * (abs(found[j]) <= width)
-            every[resources[k]] += density
-            uses[resources[k]] += 1
+        for k in cells(orders, j):
+            size += abs(orders.amounts[k]) / units[orders.resources[k]]
+        for k in cells(orders, j):
+            density = weights[j] * orders.amounts[k] ** 2 / (2 * width * size)
+            near[orders.resources[k]] += density * (abs(found[j]) <= width)
+            every[orders.resources[k]] += density
+            uses[orders.resources[k]] += 1
     for i in range(len(units)):
         # One average order more, so that a resource with none near the margin has a bounded gain.
         near[i] = total / (near[i] + every[i] / uses[i]) if every[i] > 1e-100 else 0.0

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bidprice.forecast.drift import Drift
+from bidprice.forecast.expected import Forecast
+from bidprice.forecast.trust import Trust
 from bidprice.model.arrays import Floats
 from bidprice.policies.auto import curvature, tables
-from bidprice.policies.auto.drift import Drift
-from bidprice.policies.auto.forecast import Forecast
 from bidprice.policies.auto.tables import Tables
-from bidprice.policies.auto.trust import Trust
-from bidprice.policies.base import Plan, Question
+from bidprice.policies.base import Plan, ResolveInput
 from bidprice.policies.resolving import SeasonLp
 from bidprice.solver import smooth
 from bidprice.solver.exact import working_size
@@ -38,18 +38,18 @@ class AutoPlanner:
         self._trust = Trust()
         self._last = np.zeros(0)
 
-    def __call__(self, question: Question) -> Plan:
-        if len(self._last) != len(question.remaining):
-            self._last = np.zeros(len(question.remaining))
-        if question.history and (plan := self._from_history(question)):
+    def __call__(self, given: ResolveInput) -> Plan:
+        if len(self._last) != len(given.remaining):
+            self._last = np.zeros(len(given.remaining))
+        if given.history and (plan := self._from_history(given)):
             return plan
-        return self._from_this_season(question) if len(question.seen.orders) else Plan(None)
+        return self._from_this_season(given) if len(given.sample.orders) else Plan(None)
 
-    def _from_this_season(self, question: Question) -> Plan:
+    def _from_this_season(self, given: ResolveInput) -> Plan:
         """The orders still to come are taken to be like those seen."""
-        width, (seen, _, progress) = len(question.remaining), question.moment
-        to_come, remaining = question.moment.to_come, np.maximum(question.remaining, 0.0)
-        working_set = self._own_orders(question)
+        width, (seen, _, progress) = len(given.remaining), given.stage
+        to_come, remaining = given.stage.to_come, np.maximum(given.remaining, 0.0)
+        working_set = self._own_orders(given)
         count, whole = working_set.count, working_set.whole()
         # Planning for one order more keeps a little back from the last few, which may be better than most.
         capacity = remaining * (count / (to_come + 1))
@@ -60,32 +60,32 @@ class AutoPlanner:
         is_few = len(whole.weights) <= _FEW_COLUMNS * working_size(width) and width <= MAX_EXACT_WIDTH
         priced = _smoothed(whole, capacity, prices) if is_few else _as_solved(problem, prices, count)
         built = Tables.none(width)
-        if tables.whole_units(problem.orders, question.capacity).any():
+        if tables.whole_units(problem.orders, given.capacity).any():
             forecast = Forecast.steady(whole.orders, whole.weights, to_come)
-            built = tables.build(forecast, question.capacity, remaining, priced.prices, progress)
+            built = tables.build(forecast, given.capacity, remaining, priced.prices, progress)
         return _plan(priced, np.ones(width), built, 0.0, seen - count)
 
-    def _from_history(self, question: Question) -> Plan | None:
+    def _from_history(self, given: ResolveInput) -> Plan | None:
         """None if the history is not to be believed, or has no more orders."""
-        width, progress = len(question.remaining), question.moment.progress
-        to_come, remaining = question.moment.to_come, np.maximum(question.remaining, 0.0)
-        level, trust = self._trust.verdict(question)
+        width, progress = len(given.remaining), given.stage.progress
+        to_come, remaining = given.stage.to_come, np.maximum(given.remaining, 0.0)
+        level, trust = self._trust.verdict(given.sample, given.stage, given.history, width)
         if trust < _LEAST_TRUST:
             return None
-        forecast = Forecast.from_history(question.history.merged, progress, to_come * trust, level)
+        forecast = Forecast.from_history(given.history.average, progress, to_come * trust, level)
         if forecast is None:
             return None
         if trust < 1:
-            own = self._own_orders(question).whole()
+            own = self._own_orders(given).whole()
             forecast = forecast.plus(Forecast.steady(own.orders, own.weights, to_come * (1 - trust)))
-        problem = Problem.of(forecast.kinds, forecast.totals(), width)
+        problem = Problem.of(forecast.types, forecast.totals(), width)
         priced = _smoothed(problem, remaining, self._solve(problem, remaining))
-        built = tables.build(forecast, question.capacity, remaining, priced.prices, progress)
+        built = tables.build(forecast, given.capacity, remaining, priced.prices, progress)
         return _plan(priced, _boosts(forecast, priced.shares, width), built, trust, self._drift.first)
 
-    def _own_orders(self, question: Question) -> WorkingSet:
-        self._drift.follow(question.seen, len(question.remaining))
-        return self._lp.update(question.seen, len(question.remaining), self._drift.first)
+    def _own_orders(self, given: ResolveInput) -> WorkingSet:
+        self._drift.follow(given.sample, len(given.remaining))
+        return self._lp.update(given.sample, len(given.remaining), self._drift.first)
 
     def _solve(self, problem: Problem, capacity: Floats) -> Floats:
         if len(capacity) > MAX_EXACT_WIDTH:
@@ -124,7 +124,7 @@ def _boosts(forecast: Forecast, shares: Floats, width: int) -> Floats:
     soon, rest, taken = forecast.totals(_SOON), forecast.totals(), np.clip(shares, 0.0, 1.0)
     if soon.sum() < 1:
         return np.ones(width)
-    now, overall = (forecast.kinds.usage(width, taken * totals / totals.sum()) for totals in (soon, rest))
+    now, overall = (forecast.types.usage(width, taken * totals / totals.sum()) for totals in (soon, rest))
     return np.clip(np.divide(now, overall, out=np.ones(width), where=overall > 0), 0.0, 16.0)
 
 

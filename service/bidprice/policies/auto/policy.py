@@ -4,15 +4,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bidprice.model.arrays import Flags, Floats
-from bidprice.model.decisions import Outcomes
+from bidprice.forecast.history import History
+from bidprice.forecast.stage import Stage
+from bidprice.ledger.accounts import as_floats, scratch_accounts
+from bidprice.model.arrays import Flags, Floats, Saved
+from bidprice.model.decisions import DecisionArrays
 from bidprice.model.settings import PoolSettings
-from bidprice.policies.accounts import SHADOW, as_floats, scratch_accounts
+from bidprice.policies.answering import SHADOW, Incoming
 from bidprice.policies.auto import steps
 from bidprice.policies.auto.planner import AutoPlanner
 from bidprice.policies.auto.tables import Tables
-from bidprice.policies.base import Moment, Plan, Planner, Policy, Question, Run, Saved
-from bidprice.policies.history import History
+from bidprice.policies.base import Plan, Planner, Policy, ResolveInput
 
 _DENSITY = 16  # near either end, re-solves are this fraction of the distance to it apart
 _SPARSITY = 1024  # and never closer than this fraction, since the steps already do what they would
@@ -32,7 +34,7 @@ class Auto(Policy):
         self.duals.records["gain"] = 0.0
         self._known = np.zeros(0, steps.RESOURCE)
         self._season = np.zeros(1, steps.SEASON)
-        self._tables: steps.Tables = np.zeros(0), np.zeros((0, 0))
+        self._tables = steps.UnitValues(np.zeros(0), np.zeros((0, 0)))
         self._season["forgotten"] = -self._head_start
 
     @property
@@ -42,68 +44,52 @@ class Auto(Policy):
             return 0
         return min(_INITIAL_PRICES_WORTH, (self.settings.horizon or 10**9) // 10)
 
-    def decide(self, run: Run, moment: Moment) -> None:
-        out = run.outcomes
-        self.duals.clock = steps.decide(
-            run.orders.arrays,
-            run.progress,
-            run.accounts,
-            run.mode,
-            run.quote,
-            (out.codes, out.prices, out.lacking),
-            self.duals.records,
-            self.duals.clock,
-            self._known,
-            self._season,
-            self._tables,
-            moment.seen,
-            moment.horizon,
-        )
+    def decide(self, incoming: Incoming, stage: Stage) -> None:
+        state = steps.StepState(self.duals.records, self.duals.clock, self._known, self._season, self._tables)
+        self.duals.clock = steps.decide(incoming, state, stage)
 
-    def aim(self, remaining: Floats, moment: Moment) -> None:
+    def aim(self, remaining: Floats, stage: Stage) -> None:
         if len(remaining) > len(self._known):
             added = np.zeros(len(remaining) - len(self._known), steps.RESOURCE)
             added["boost"] = 1.0
             self._known = np.concatenate([self._known, added]).astype(steps.RESOURCE)
         self.duals.aim(self._known["boost"] * np.maximum(remaining, 0.0))
 
-    def refund(self, returned: Mapping[int, float], remaining: Floats, moment: Moment) -> None:
+    def refund(self, returned: Mapping[int, float], remaining: Floats, stage: Stage) -> None:
         amounts = np.zeros(len(remaining))
         amounts[list(returned)] = list(returned.values())
-        self._allow_for(amounts, remaining, moment)
+        self._allow_for(amounts, remaining, stage)
 
-    def _allow_for(self, surplus: Floats, remaining: Floats, moment: Moment) -> None:
+    def _allow_for(self, surplus: Floats, remaining: Floats, stage: Stage) -> None:
         """More is left than the prices assume: the pacing part of a step, in reverse."""
-        together = self._season["demands"][0] / max(moment.seen, 1)
-        step = steps.PACING / (moment.to_come + together)
+        together = self._season["demands"][0] / max(stage.seen, 1)
+        step = steps.PACING / (stage.to_come + together)
         self.duals.set(np.maximum(self.duals.prices() - self.duals.records["gain"] * step * surplus, 0.0))
-        self.aim(remaining, moment)
+        self.aim(remaining, stage)
 
-    def next_resolve(self, moment: Moment, history: History) -> int:
-        f = self.batch(moment)
+    def next_resolve(self, stage: Stage, history: History) -> int:
+        f = self.batch(stage)
         if self.settings.resolve_every:
-            return (moment.seen // f + 1) * f
-        if history or len(self._tables[0]):  # these plans take longer to make, and last longer
-            f = max(f, moment.horizon // 256)
-        to_nearer_end = min(moment.seen, moment.to_come)
+            return (stage.seen // f + 1) * f
+        if history or len(self._tables.knots):  # these plans take longer to make, and last longer
+            f = max(f, stage.horizon // 256)
+        to_nearer_end = min(stage.seen, stage.to_come)
         f = max(f, to_nearer_end // _SPARSITY)
         width = len(self._known)
         # The more resources, the less the steps' diagonal can stand in for a re-solve.
-        gap = moment.to_come // 4 if history else to_nearer_end // max(_DENSITY, 2 * width * (width <= _WIDE))
+        gap = stage.to_come // 4 if history else to_nearer_end // max(_DENSITY, 2 * width * (width <= _WIDE))
         # But a few orders tell little about very many, and their LP is slow.
-        return moment.seen + max(
-            min(f, gap), min(width // 4, moment.horizon // 32) if width > _WIDE else 0, 1
-        )
+        return stage.seen + max(min(f, gap), min(width // 4, stage.horizon // 32) if width > _WIDE else 0, 1)
 
     def planner(self) -> Planner:
         return AutoPlanner()
 
-    def land(self, plan: Plan, question: Question, now: Question) -> bool:
+    def swap_in(self, plan: Plan, given: ResolveInput, now: ResolveInput) -> bool:
         if plan.prices is None:
             return False
-        asked, (trust, forgotten) = question.moment, plan.extras["season"]
+        asked, (trust, forgotten) = given.stage, plan.extras["season"]
         # An old result is worse than the steps since. A history's plan has the whole season in it, though.
-        if not trust and min(asked.seen / now.moment.seen, now.moment.to_come / asked.to_come) < _FRESH_SHARE:
+        if not trust and min(asked.seen / now.stage.seen, now.stage.to_come / asked.to_come) < _FRESH_SHARE:
             return False
         self._season["planned"], self._season["trust"] = 1.0, trust
         self._season["forgotten"] = forgotten - self._head_start
@@ -113,19 +99,21 @@ class Auto(Policy):
         else:
             self._adopt(plan.extras | Tables.none(len(plan.prices))._asdict())
             self.duals.set(self._with_initial_prices(plan.prices, asked.seen))
-        self.duals.records["level"] = self._known["boost"] * np.maximum(question.remaining, 0.0)
-        if now.moment.seen > asked.seen or not np.array_equal(question.remaining, now.remaining):
-            self._catch_up(question, now)
+        self.duals.records["level"] = self._known["boost"] * np.maximum(given.remaining, 0.0)
+        if now.stage.seen > asked.seen or not np.array_equal(given.remaining, now.remaining):
+            self._catch_up(given, now)
         return True
 
-    def _catch_up(self, question: Question, now: Question) -> None:
+    def _catch_up(self, given: ResolveInput, now: ResolveInput) -> None:
         """Step new prices through the orders that they missed, then allow for what really sold."""
-        missed, accounts = now.seen.since(question.moment.seen), scratch_accounts(question.remaining)
+        missed, accounts = now.sample.since(given.stage.seen), scratch_accounts(given.remaining)
         progress = (
-            now.seen.progress[len(now.seen.orders) - len(missed) :] if self.settings.timed else np.zeros(0)
+            now.sample.progress[len(now.sample.orders) - len(missed) :]
+            if self.settings.timed
+            else np.zeros(0)
         )
-        self.decide(Run(missed, progress, accounts, SHADOW, Outcomes.blank(0)), question.moment)
-        self._allow_for(now.remaining - as_floats(accounts), now.remaining, now.moment)
+        self.decide(Incoming(missed.arrays, progress, accounts, SHADOW, DecisionArrays.blank(0)), given.stage)
+        self._allow_for(now.remaining - as_floats(accounts), now.remaining, now.stage)
 
     def _adopt(self, extras: Saved) -> None:
         known, gains, measured = self._known, self.duals.records["gain"], extras["gains"] > 0
@@ -136,7 +124,7 @@ class Auto(Policy):
         self._set_tables(extras["knots"], extras["values"])
 
     def _set_tables(self, knots: Floats, values: Floats) -> None:
-        self._tables = knots, values.reshape(len(knots), int(self._known["cells"].sum()))
+        self._tables = steps.UnitValues(knots, values.reshape(len(knots), int(self._known["cells"].sum())))
 
     def _with_initial_prices(self, prices: Floats, seen: int) -> Floats:
         """Over the first orders the LP knows less than whoever gave the initial prices."""
@@ -148,9 +136,9 @@ class Auto(Policy):
         blend: Floats = weight * given + (1 - weight) * prices
         return blend
 
-    def prices(self, remaining: Floats, moment: Moment) -> Floats:
+    def prices(self, remaining: Floats, stage: Stage) -> Floats:
         prices = self.duals.prices()
-        steps.unit_values(self._known, self._tables, moment.progress, remaining, prices)
+        steps.unit_values(self._known, self._tables, stage.progress, remaining, prices)
         return prices
 
     def uses_tables(self) -> Flags:
@@ -164,8 +152,8 @@ class Auto(Policy):
         return super().save() | {
             "resources": self._known.view(np.float64),
             "season": self._season.view(np.float64),
-            "knots": self._tables[0],
-            "values": self._tables[1].reshape(-1),
+            "knots": self._tables.knots,
+            "values": self._tables.values.reshape(-1),
         }
 
     def load(self, saved: Saved) -> None:

@@ -6,49 +6,56 @@ as they sell, and they may sell out. So the programs are run forwards to find, f
 how likely each resource is to be on sale and the mean and variance of its price, and then solved again.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from bidprice.model.arrays import Arrays, Floats, Ints
-from bidprice.model.orders import Orders
-from bidprice.solver.compiled import inline, kernel
-from bidprice.solver.margins import cells, unsigned
+from bidprice.kernels.compiled import inline, kernel
+from bidprice.kernels.orders import cells, unsigned
+from bidprice.model.arrays import Floats, Ints, OrderArrays
 
 CHANCE = 0.25  # an arrival is split into parts no likelier than this, which makes its count near Poisson
 ROUNDS = 3
-Arrivals = tuple[Ints, Floats, Ints]  # kinds and weights, by stretch; and where each stretch starts
 Span = tuple[int, int, int]  # the cells of a table that a sale goes to and from, and how many of each
 _MEAN, _VARIANCE, _ON_SALE = range(3)
 
 
-def solve(
-    kinds: Orders, arrivals: Arrivals, prices: Floats, units: Floats, firsts: Ints, spare: int
-) -> Floats:
-    """The value of each unit at each knot: (knots, cells). Table i is cells firsts[i] to firsts[i + 1].
+class Programs(NamedTuple):
+    """The arrivals to come, sorted by stretch, and the tables that they are sold from."""
 
-    All but its `spare` last units are left now.
-    """
-    outlook = np.zeros((len(arrivals[2]) - 1, len(prices), 3))
+    types: OrderArrays
+    type_of: Ints
+    weights: Floats
+    ends: Ints
+    """Stretch s holds the arrivals ends[s] to ends[s + 1]."""
+    units: Floats
+    firsts: Ints
+    """Table i is the cells firsts[i] to firsts[i + 1]."""
+
+
+def solve(programs: Programs, prices: Floats, spare: int) -> Floats:
+    """The value of each unit at each knot: (knots, cells). All but `spare` units of each are left now."""
+    outlook = np.zeros((len(programs.ends) - 1, len(prices), 3))
     outlook[..., _MEAN], outlook[..., _ON_SALE] = prices, 1.0
-    values = _work_back(kinds.arrays, arrivals, outlook, units, firsts)
+    values = _work_back(programs, outlook)
     # Each resource of an order would make up for the whole of the others' error, so each goes part way.
-    counts, weights = kinds.counts[arrivals[0]], arrivals[1]
+    counts, weights = np.diff(programs.types.starts)[programs.type_of], programs.weights
     damping = float(counts @ weights) / max(float(counts**2 @ weights), 1e-300)
     for _ in range(ROUNDS - 1 if damping < 1 else 0):  # at 1, no order joins two resources
-        found = _run_forward(kinds.arrays, arrivals, outlook, units, firsts, values, spare)
+        found = _run_forward(programs, outlook, values, spare)
         outlook += damping * (found - outlook)
-        values = _work_back(kinds.arrays, arrivals, outlook, units, firsts)
+        values = _work_back(programs, outlook)
     return values
 
 
 @inline
-def _whole_order(kinds: Arrays, j: int, outlook: Floats) -> tuple[float, float, float]:
+def _whole_order(types: OrderArrays, j: int, outlook: Floats) -> tuple[float, float, float]:
     """The mean and variance of order j's margin, and the chance that all it needs is on sale."""
-    rewards, starts, resources, amounts = kinds
-    margin, variance, on_sale = rewards[j], 0.0, 1.0
-    for k in cells(starts, j):
-        i = unsigned(resources[k])
-        margin -= amounts[k] * outlook[i, _MEAN]
-        variance += amounts[k] ** 2 * outlook[i, _VARIANCE]
+    margin, variance, on_sale = types.rewards[j], 0.0, 1.0
+    for k in cells(types, j):
+        i = unsigned(types.resources[k])
+        margin -= types.amounts[k] * outlook[i, _MEAN]
+        variance += types.amounts[k] ** 2 * outlook[i, _VARIANCE]
         on_sale *= outlook[i, _ON_SALE]
     return margin, variance, on_sale
 
@@ -83,11 +90,12 @@ def _has_turn(e: int, parts: int, turn: int, turns: int) -> bool:
 
 
 @kernel
-def _work_back(kinds: Arrays, arrivals: Arrivals, outlook: Floats, units: Floats, firsts: Ints) -> Floats:
+def _work_back(programs: Programs, outlook: Floats) -> Floats:
+    units, firsts = programs.units, programs.firsts
     marginal = np.zeros((len(outlook) + 1, firsts[-1]))
     values = np.zeros(firsts[-1] + len(units))  # of x units, from x = 0: so each table has one more
     for stretch in range(len(outlook) - 1, -1, -1):
-        _pass_through(kinds, arrivals, stretch, outlook[stretch], units, firsts, values, values[:0])
+        _pass_through(programs, stretch, outlook[stretch], values, values[:0])
         for i in range(len(units)):
             for cell in range(firsts[i], firsts[i + 1]):
                 marginal[stretch, cell] = values[cell + i + 1] - values[cell + i]
@@ -95,16 +103,9 @@ def _work_back(kinds: Arrays, arrivals: Arrivals, outlook: Floats, units: Floats
 
 
 @kernel
-def _run_forward(
-    kinds: Arrays,
-    arrivals: Arrivals,
-    outlook: Floats,
-    units: Floats,
-    firsts: Ints,
-    marginal: Floats,
-    spare: int,
-) -> Floats:
+def _run_forward(programs: Programs, outlook: Floats, marginal: Floats, spare: int) -> Floats:
     """The outlook that these values lead to."""
+    units, firsts = programs.units, programs.firsts
     found = outlook.copy()
     chances = np.zeros(firsts[-1] + len(units))  # of x units being left, from x = 0
     values = np.zeros(len(chances))
@@ -116,7 +117,7 @@ def _run_forward(
             for cell in range(firsts[i], firsts[i + 1]):
                 midway = (marginal[stretch, cell] + marginal[stretch + 1, cell]) / 2
                 values[cell + i + 1] = values[cell + i] + midway
-        _pass_through(kinds, arrivals, stretch, outlook[stretch], units, firsts, values, chances)
+        _pass_through(programs, stretch, outlook[stretch], values, chances)
         for i in range(len(units)):
             if units[i] > 0:
                 _sum_up(
@@ -126,31 +127,23 @@ def _run_forward(
 
 
 @kernel
-def _pass_through(
-    kinds: Arrays,
-    arrivals: Arrivals,
-    stretch: int,
-    outlook: Floats,
-    units: Floats,
-    firsts: Ints,
-    values: Floats,
-    chances: Floats,
-) -> None:
+def _pass_through(programs: Programs, stretch: int, outlook: Floats, values: Floats, chances: Floats) -> None:
     """One stretch's arrivals. Given `chances` they sell and move those; without, they add to the values."""
-    (_, starts, resources, amounts), (kind, weights, ends) = kinds, arrivals
+    types, type_of, weights, ends = programs.types, programs.type_of, programs.weights, programs.ends
+    units, firsts = programs.units, programs.firsts
     turns, scratch = _turns(weights, ends[stretch], ends[stretch + 1]), np.empty(firsts[-1] + 1)
     for turn in range(turns):
         for e in range(ends[stretch], ends[stretch + 1]):
             parts = _parts(weights, e)
             if not _has_turn(e, parts, turn, turns):
                 continue
-            whole = _whole_order(kinds, kind[e], outlook)
-            for k in cells(starts, kind[e]):
-                i = resources[k]
-                reward, reach, on_sale = _without(whole, amounts[k], outlook, i)
+            whole = _whole_order(types, type_of[e], outlook)
+            for k in cells(types, type_of[e]):
+                i = types.resources[k]
+                reward, reach, on_sale = _without(whole, types.amounts[k], outlook, i)
                 if units[i] == 0 or reward + reach <= 0:
                     continue
-                size = max(1, int(np.rint(amounts[k] / units[i])))
+                size = max(1, int(np.rint(types.amounts[k] / units[i])))
                 span = firsts[i] + i, firsts[i] + i + size, max(0, firsts[i + 1] - firsts[i] + 1 - size)
                 if len(chances):
                     _sell(chances, values, scratch, span, reward, reach, on_sale * weights[e] / parts)

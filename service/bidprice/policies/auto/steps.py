@@ -5,13 +5,17 @@ the dual's curvature and d what is left for each order still to come. That is th
 the inverse of H's diagonal as each price's gain. It is the same in any units.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from bidprice.model.arrays import Arrays, Floats, Records
-from bidprice.policies.accounts import SHADOW, Answers, answer, debit, remaining
+from bidprice.forecast.stage import Stage
+from bidprice.kernels.compiled import inline, kernel
+from bidprice.kernels.orders import cells, unsigned
+from bidprice.ledger.accounts import debit, remaining
+from bidprice.model.arrays import Floats, Records
+from bidprice.policies.answering import SHADOW, Incoming, answer
 from bidprice.policies.duals import current
-from bidprice.solver.compiled import inline, kernel
-from bidprice.solver.margins import cells, unsigned
 
 RESOURCE = np.dtype(
     [
@@ -29,26 +33,46 @@ SEASON = np.dtype(
     [
         ("rewards", np.float64),  # the sum of their sizes
         ("demands", np.float64),  # how many non-zero amounts the orders have had
-        ("planned", np.float64),  # 1 once a re-solve has landed
+        ("planned", np.float64),  # 1 once a re-solve has been swapped in
         ("trust", np.float64),  # the history's share of the forecast, which new orders do not move
         ("forgotten", np.float64),  # early orders that no longer count, less the worth of initial prices
     ],
     align=True,
 )
-Tables = tuple[Floats, Floats]  # knots (K,) in progress; and (K, cells) values of a resource's nth unit
+
+
+class UnitValues(NamedTuple):
+    """The dynamic programs' tables."""
+
+    knots: Floats
+    """(K,), in progress."""
+    values: Floats
+    """(K, cells): at each knot, the value of a resource's nth unit."""
+
+
+class StepState(NamedTuple):
+    duals: Records
+    """(m,). A dual's level is boost · remaining."""
+    clock: float
+    resources: Records
+    """(m,) of RESOURCE."""
+    season: Records
+    """(1,) of SEASON."""
+    tables: UnitValues
+
 
 # The diagonal overstates the response of all prices together, and understates that of one against another.
 # The first matters most while learning, and the second while selling the last of each resource.
 _LEARNING, PACING = 0.7, 1.5
-_TIE = 1e-9  # so that rounding, which differs from one unit to another, settles nothing
+_TIE = 1e-9  # so that rounding, which differs from one unit to another, decides nothing
 
 
 @inline
 def table_price(
-    resource: Records, tables: Tables, knot: int, progress: float, left: float, amount: float
+    resource: Records, tables: UnitValues, knot: int, progress: float, left: float, amount: float
 ) -> float:
     """The value of the last `amount` of what is `left`, between two knots."""
-    knots, values = tables
+    knots, values = tables.knots, tables.values
     later = min(1.0, max(0.0, (progress - knots[knot]) / (knots[knot + 1] - knots[knot])))
     units = amount / resource["unit"]
     have = int(left / resource["unit"] + 1e-6)
@@ -69,9 +93,11 @@ def knot_before(knots: Floats, progress: float) -> int:
 
 
 @kernel
-def unit_values(resources: Records, tables: Tables, progress: float, left: Floats, prices: Floats) -> None:
+def unit_values(
+    resources: Records, tables: UnitValues, progress: float, left: Floats, prices: Floats
+) -> None:
     """Overwrite the prices (m,) of the resources that have tables."""
-    knot = knot_before(tables[0], progress)
+    knot = knot_before(tables.knots, progress)
     for i in range(len(prices)):
         unit = resources[i]["unit"]
         if unit > 0:
@@ -101,54 +127,51 @@ def _guess_gain(resource: Records, season: Records, amount: float, supply: float
 
 
 @kernel
-def decide(
-    orders: Arrays,
-    progress: Floats,
-    accounts: Records,
-    mode: int,
-    quote: bool,
-    out: Answers,
-    duals: Records,
-    clock: float,
-    known: Records,
-    seasons: Records,
-    tables: Tables,
-    t: int,
-    horizon: int,
-) -> float:
-    """Returns the clock. accounts, duals, known (m,); seasons (1,). A dual's level is boost · remaining."""
-    r, starts, resources, a = orders
-    season = seasons[0]
-    for j in range(len(r)):
+def decide(incoming: Incoming, state: StepState, stage: Stage) -> float:
+    """Returns the clock."""
+    orders, progress, accounts, mode = incoming.orders, incoming.progress, incoming.accounts, incoming.mode
+    duals, clock, known, season, tables = (
+        state.duals,
+        state.clock,
+        state.resources,
+        state.season[0],
+        state.tables,
+    )
+    t, horizon = stage.seen, stage.horizon
+    for j in range(len(orders.rewards)):
         t += 1
         now = progress[min(j, len(progress) - 1)] if len(progress) else t / horizon
-        knot = knot_before(tables[0], now)
+        knot = knot_before(tables.knots, now)
         price = 0.0
-        for k in cells(starts, j):
-            i = unsigned(resources[k])
+        for k in cells(orders, j):
+            i = unsigned(orders.resources[k])
             if known[i]["unit"]:
-                price += table_price(known[i], tables, knot, now, remaining(accounts, i), a[k])
+                price += table_price(known[i], tables, knot, now, remaining(accounts, i), orders.amounts[k])
             else:
-                price += a[k] * current(duals, i, clock)
-        if price - _TIE * abs(price) <= r[j] < price:
-            price = r[j]
-        x = answer(accounts, orders, j, price, r[j] >= price, mode, out)
-        if quote:
+                price += orders.amounts[k] * current(duals, i, clock)
+        if price - _TIE * abs(price) <= orders.rewards[j] < price:
+            price = orders.rewards[j]
+        x = answer(incoming, j, price, orders.rewards[j] >= price)
+        if incoming.quote:
             break
         if mode != SHADOW:
-            season["rewards"] += abs(r[j])
-            season["demands"] += starts[j + 1] - starts[j]
+            season["rewards"] += abs(orders.rewards[j])
+            season["demands"] += orders.starts[j + 1] - orders.starts[j]
         if x:
             debit(accounts, orders, j)
         to_come = max(1, abs(horizon - t))
         step = step_size(season, t, to_come)
-        for k in cells(starts, j):
-            i = unsigned(resources[k])
+        for k in cells(orders, j):
+            i = unsigned(orders.resources[k])
             dual, p = duals[i], current(duals, i, clock)
             dual["level"] = known[i]["boost"] * remaining(accounts, i)
             if mode != SHADOW and not known[i]["measured"]:
-                dual["gain"] = _guess_gain(known[i], season, a[k], dual["level"] * t / to_come, t)
-            dual["price"] = max(0.0, p + dual["gain"] * step * (a[k] * x - dual["level"] / to_come))
+                dual["gain"] = _guess_gain(
+                    known[i], season, orders.amounts[k], dual["level"] * t / to_come, t
+                )
+            dual["price"] = max(
+                0.0, p + dual["gain"] * step * (orders.amounts[k] * x - dual["level"] / to_come)
+            )
             dual["mark"] = clock + step / to_come
         clock += step / to_come
     return clock

@@ -1,8 +1,9 @@
-"""One node's lease, on a connection of its own. The statements are in 1_placement.sql."""
+"""One node's lease, on a connection of its own. The statements are in placement.sql."""
 
 import contextlib
 import secrets
 
+from bidprice.journal.records import FORMAT_VERSION
 from bidprice.model.errors import StoreError
 from bidprice.store.membership import Renewal
 from bidprice.store.postgres.connection import Connection
@@ -26,15 +27,15 @@ class PostgresMember:
     def renew(self) -> Renewal | None:
         rows = self._renew()
         if not rows:
-            enrolment = self._id, self.address, float(self.lease_seconds), self._is_new
-            self._connection.rows("SELECT FROM bidprice.enrol($1, $2, $3, $4)", *enrolment)
+            enrolment = self._id, FORMAT_VERSION, self.address, float(self.lease_seconds), self._is_new
+            self._connection.rows("SELECT FROM bidprice.enrol($1, $2, $3, $4, $5)", *enrolment)
             if not (rows := self._renew()):
                 return None
         self._is_new = False
         if rows[0][2]:
             # A pool that cannot be moved just now must not cost this node its own.
             with contextlib.suppress(StoreError):
-                self._connection.rows("SELECT FROM bidprice.settle()")
+                self._connection.rows("SELECT FROM bidprice.place_orphans()")
                 rows = self._renew() or rows
         term, generation, _, addresses, takers = rows[0]
         placed = None if self._placement == (term, generation) else owners(self._connection)
@@ -48,4 +49,4 @@ class PostgresMember:
         self._connection.close()
 
     def _renew(self) -> list[tuple[str, int, bool, list[str], list[str] | None]]:
-        return self._connection.rows("SELECT * FROM bidprice.renew($1)", self._id)
+        return self._connection.rows("SELECT * FROM bidprice.renew($1, $2)", self._id, FORMAT_VERSION)

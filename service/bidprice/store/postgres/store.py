@@ -1,15 +1,18 @@
-"""The journal on PostgreSQL. The statements are functions of the schema: see 1_journal.sql."""
+"""The journal on PostgreSQL. The statements are functions of the schema: see journal.sql."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import Any
 
-from bidprice.core.events import Entry, Kind, Writes
+from bidprice.journal.entries import Entry, EntryType
+from bidprice.journal.outbox import Writes
 from bidprice.model.errors import Conflict, StoreError, Unavailable
 from bidprice.store.membership import Owners
 from bidprice.store.postgres import schema
 from bidprice.store.postgres.connection import Array, Connection, Parameter
 from bidprice.store.protocol import Handle, checked, checksum, entry
+from bidprice.store.upgrading import as_upgraded
 
 _TOOL_TIMEOUT_SECONDS = 120.0
 _SNAPSHOT = "ISOLATION LEVEL REPEATABLE READ, READ ONLY"
@@ -29,7 +32,7 @@ class PostgresStore:
         self._node, self._read_only = node, read_only
         self._connection = Connection(url, timeout_seconds=timeout_seconds, read_only=read_only)
         try:
-            schema.prepare(self._connection, read_only=read_only)
+            self._format = schema.prepare(self._connection, read_only=read_only, is_node=node is not None)
         except BaseException:
             self.close()
             raise
@@ -42,8 +45,8 @@ class PostgresStore:
         return {name: Handle(key, epoch) for name, key, epoch in self._connection.rows(query, self._node)}
 
     def create(self, name: str, writes: Writes) -> Handle:
-        entries, ids, slots = _columns({0: writes})
-        [(key,)] = self._write("create_pool", name, *entries[1:], *ids[1:], *slots[1:])
+        entries, ids, documents = _columns({0: writes})
+        [(key,)] = self._write("create_pool", name, *entries[1:], *ids[1:], *documents[1:])
         if key is None:
             raise Conflict(f"there is already a pool named {name}")
         if key == 0:
@@ -59,8 +62,10 @@ class PostgresStore:
     def commit(self, writes: Mapping[Handle, Writes]) -> Collection[Handle]:
         # Of two handles on one pool, only the later can be current.
         latest = {pool.key: pool for pool in sorted(writes)}
-        entries, ids, slots = _columns({key: writes[pool] for key, pool in latest.items()})
-        lost = {key for (key,) in self._write("write", *_handles(latest.values()), *entries, *ids, *slots)}
+        entries, ids, documents = _columns({key: writes[pool] for key, pool in latest.items()})
+        lost = {
+            key for (key,) in self._write("write", *_handles(latest.values()), *entries, *ids, *documents)
+        }
         return [pool for pool in writes if pool.key in lost or latest[pool.key] != pool]
 
     def probe(self) -> None:
@@ -73,18 +78,18 @@ class PostgresStore:
     def entries(self, pool: Handle, after: int, limit: int) -> list[Entry]:
         return self._entries("entries", pool.key, after, limit)
 
-    def entries_of(self, pool: Handle, kind: Kind, first: int, last: int, limit: int) -> list[Entry]:
-        return self._entries("entries_of", pool.key, kind, first, last, limit)
+    def entries_of(
+        self, pool: Handle, entry_type: EntryType, first: int, last: int, limit: int
+    ) -> list[Entry]:
+        return self._entries("entries_of", pool.key, entry_type, first, last, limit)
 
     def holding(self, pool: Handle, sequence: int) -> Entry | None:
-        return next(iter(self._entries("last_of", pool.key, Kind.DECIDED, sequence)), None)
+        return next(iter(self._entries("last_of", pool.key, EntryType.DECISIONS, sequence)), None)
 
-    def slots(self, pool: Handle, names: Sequence[str]) -> dict[str, bytes]:
-        query = "SELECT name, checksum, body FROM bidprice.slots WHERE pool = $1 AND name = ANY ($2)"
-        return {
-            name.decode(): checked(body, expected, f"a pool's {name.decode()}")
-            for name, expected, body in self._connection.rows(query, pool.key, _texts(names))
-        }
+    def documents(self, pool: Handle, names: Sequence[str]) -> dict[str, bytes]:
+        if self._format == 1:
+            return as_upgraded(partial(self._documents, "slots", pool), names)
+        return self._documents("documents", pool, names)
 
     def forget(self, pool: Handle, up_to: int, ids: Sequence[str]) -> None:
         self._fenced("forget", pool, up_to, _texts(ids))
@@ -110,6 +115,13 @@ class PostgresStore:
 
     def owners(self, name: str | None = None) -> Owners:
         return owners(self._connection, name)
+
+    def _documents(self, table: str, pool: Handle, names: Sequence[str]) -> dict[str, bytes]:
+        query = f"SELECT name, checksum, body FROM bidprice.{table} WHERE pool = $1 AND name = ANY ($2)"
+        return {
+            name.decode(): checked(body, expected, f"a pool's {name.decode()}")
+            for name, expected, body in self._connection.rows(query, pool.key, _texts(names))
+        }
 
     def _writer(self) -> Connection:
         if self._read_only:
@@ -149,23 +161,23 @@ def _texts(values: Iterable[str]) -> Array:
 
 
 def _columns(writes: Mapping[int, Writes]) -> tuple[list[Array], list[Array], list[Array]]:
-    """Those of the journal, the ids and the slots, in their tables' order. The pool's key leads each."""
+    """Those of the journal, the ids and the documents, in their tables' order. The pool's key leads each."""
     entries = [
-        (key, position, sequence, checksum(body), kind, body)
+        (key, position, sequence, checksum(body), entry_type, body)
         for key, written in writes.items()
-        for position, kind, sequence, body in written.entries
+        for position, entry_type, sequence, body in written.entries
     ]
-    slots = [
+    documents = [
         (key, checksum(body), name.encode(), body)
         for key, written in writes.items()
-        for name, body in written.slots.items()
+        for name, body in written.documents.items()
     ]
     ids = [
         Array.of_integers([key for key, written in writes.items() for _ in written.ids]),
         Array.of_integers([sequence for written in writes.values() for sequence in written.ids.values()]),
         _texts([order_id for written in writes.values() for order_id in written.ids]),
     ]
-    return _transposed(entries, 5, 6), ids, _transposed(slots, 2, 4)
+    return _transposed(entries, 5, 6), ids, _transposed(documents, 2, 4)
 
 
 def _transposed(rows: Sequence[tuple[Any, ...]], integers: int, width: int) -> list[Array]:

@@ -1,0 +1,138 @@
+"""From the stored records to a pool. Nothing is decided again."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import NamedTuple
+
+from msgspec.structs import asdict
+
+from bidprice.core.pool import PoolCore
+from bidprice.core.pricing import Pricing
+from bidprice.core.resolves import ResolveStats
+from bidprice.forecast import observations
+from bidprice.forecast.history import History
+from bidprice.journal.entries import ChangeEntry, DecisionsEntry, Entry, EntryType, Journal, joined_orders
+from bidprice.journal.facts import HISTORY, SNAPSHOT, Snapshot, read_history, read_snapshot
+from bidprice.journal.learned import LEARNED, PRICES, StoredLearning, StoredPrices
+from bidprice.journal.outbox import Outbox
+from bidprice.journal.records import decode, unpack_settings
+from bidprice.ledger.holds import Holds
+from bidprice.ledger.life import Change
+from bidprice.model.arrays import Floats
+from bidprice.model.decisions import CLOSED
+from bidprice.model.errors import StoreDamaged
+from bidprice.model.orders import Orders
+
+RECOVERED_FROM = (SNAPSHOT, HISTORY, LEARNED, PRICES)
+"""The documents that a pool is recovered from, besides its journal."""
+
+
+class Recovered(NamedTuple):
+    pool: PoolCore
+    unusable: str | None
+    """Why the learned state could not be used, if it could not. The facts are whole all the same."""
+
+
+def recover(documents: Mapping[str, bytes], journal: Journal) -> Recovered:
+    snapshot = read_snapshot(documents)
+    pool = _restore_facts(snapshot, read_history(documents))
+    swap = unusable = None
+    try:
+        swap = _restore_learning(pool, snapshot, documents, journal)
+    except _Unusable as error:
+        unusable = str(error)
+        pool.pricing = Pricing(pool.settings, pool.ledger, pool.history, pool.now)
+    box = Outbox(snapshot.token, snapshot.position, snapshot.number)
+    for entry in journal.tail(snapshot.position):
+        box.position += 1
+        pool.redo(_event(entry, box.position, pool.sequence))
+        if swap and box.position == swap.position:
+            _load_prices(pool, swap)
+    if swap and box.position < swap.position:
+        raise StoreDamaged(f"the journal ends at entry {box.position}, but reached {swap.position}")
+    box.tail_entries, box.tail_orders = box.position - snapshot.position, pool.sequence - snapshot.sequence
+    pool.outbox = box
+    pool.pricing.schedule(pool.now)
+    # Prices resume where they were. Only a plan that was never swapped in is asked for again at once.
+    pool.pricing.due = bool(pool.pricing.history) and not pool.pricing.policy.history_trust()
+    return Recovered(pool, unusable)
+
+
+class _Unusable(Exception):
+    """Learned state is missing, of another version, or not what its version says."""
+
+
+@contextlib.contextmanager
+def _reading_learned_state() -> Iterator[None]:
+    try:
+        yield
+    except (LookupError, TypeError, ValueError) as error:
+        raise _Unusable(f"{type(error).__name__}: {error}") from None
+
+
+def _restore_facts(snapshot: Snapshot, history: History) -> PoolCore:
+    pool = PoolCore(unpack_settings(snapshot.settings), snapshot.time, history, ledger=snapshot.ledger.load())
+    if snapshot.first_settings != snapshot.settings:
+        pool.first_settings = unpack_settings(snapshot.first_settings)
+    pool.sequence, pool.last_priced = snapshot.sequence, snapshot.last_priced
+    pool.season_joined_at = snapshot.season_joined_at
+    pool.earlier = {stored.totals.season: stored.load() for stored in snapshot.earlier}
+    pool.holds = Holds(snapshot.holds.load())
+    return pool
+
+
+def _restore_learning(
+    pool: PoolCore, snapshot: Snapshot, documents: Mapping[str, bytes], journal: Journal
+) -> StoredPrices | None:
+    """As of the snapshot. Returns the last swap, if it came further on in the journal."""
+    try:
+        learned = decode(documents.get(LEARNED, b""), StoredLearning)
+        swap = decode(documents[PRICES], StoredPrices) if PRICES in documents else learned.prices
+    except StoreDamaged as error:
+        raise _Unusable(str(error)) from None
+    if swap.snapshot != snapshot.number:
+        swap = learned.prices
+    with _reading_learned_state():
+        _load_prices(
+            pool, swap
+        )  # now, so that a fault in it does not come to light half way through the tail
+        if swap.position != snapshot.position:
+            pool.now = snapshot.time
+            _load_prices(pool, learned.prices)
+        forecast = learned.forecast.load(observations.STATE_VERSION)
+        pool.pricing.observed.load(forecast, partial(_latest, journal, snapshot.last_priced))
+    return swap if swap.position != snapshot.position else None
+
+
+def _load_prices(pool: PoolCore, stored: StoredPrices) -> None:
+    policy = pool.pricing.policy
+    policy.load(stored.policy.load(policy.state_version))
+    pool.resolves, pool.now = ResolveStats(**asdict(stored.resolves)), max(pool.now, stored.time)
+
+
+def _latest(journal: Journal, last: int, count: int) -> tuple[Orders, Floats]:
+    """The `count` orders up to a sequence that were not answered `closed`, and their times."""
+    found: list[DecisionsEntry] = []
+    wanted = count
+    while wanted > 0:
+        entries = list(journal.decisions(max(1, last - max(wanted, 512) + 1), last))
+        if not entries or entries[0].sequence > last:
+            raise StoreDamaged(f"the journal lacks order {last}")
+        priced = [entry for entry in entries if entry.codes[0] != CLOSED]
+        wanted -= sum(len(entry.codes) for entry in priced)
+        found, last = priced + found, entries[0].sequence - 1
+    orders, times = joined_orders(found)
+    return orders.between(len(orders) - count, len(orders)), times[-count:]
+
+
+def _event(entry: Entry, position: int, last_sequence: int) -> DecisionsEntry | Change:
+    if entry.position == position and entry.type == EntryType.CHANGE:
+        return decode(entry.body, ChangeEntry).load()
+    if (
+        entry.position == position
+        and entry.type == EntryType.DECISIONS
+        and entry.sequence == last_sequence + 1
+    ):
+        return decode(entry.body, DecisionsEntry)
+    raise StoreDamaged(f"entry {position} of the journal is missing")

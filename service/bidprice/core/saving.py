@@ -1,0 +1,72 @@
+"""From a pool to the records that are stored of it."""
+
+from dataclasses import asdict
+
+from bidprice.core.pool import PoolCore
+from bidprice.forecast import observations
+from bidprice.journal.facts import (
+    HISTORY,
+    SNAPSHOT,
+    Snapshot,
+    StoredHolds,
+    StoredLedger,
+    pack_history,
+    season_document,
+)
+from bidprice.journal.learned import (
+    LEARNED,
+    PRICES,
+    StoredLearning,
+    StoredPrices,
+    StoredResolves,
+    StoredState,
+)
+from bidprice.journal.outbox import Outbox, Writes
+from bidprice.journal.records import encode, pack_settings
+
+
+def take_writes(pool: PoolCore) -> Writes | None:
+    """Empty the pool's outbox."""
+    box = pool.outbox
+    if not box or not (box.entries or box.needs_snapshot or box.prices_changed):
+        return None
+    documents = {
+        season_document(season): encode(StoredLedger.of(ledger)) for season, ledger in box.finished.items()
+    }
+    if box.history_changed:
+        documents[HISTORY] = pack_history(pool.history)
+    if box.needs_snapshot:
+        box.snapshots += 1
+        box.tail_entries = box.tail_orders = 0
+        forecast = StoredState.of(observations.STATE_VERSION, pool.pricing.observed.save())
+        documents[SNAPSHOT] = encode(_snapshot(pool, box))
+        documents[LEARNED] = encode(StoredLearning(_prices(pool, box), forecast))
+    elif box.prices_changed:
+        documents[PRICES] = encode(_prices(pool, box))
+    writes = Writes(box.entries, box.ids, documents)
+    box.entries, box.ids, box.finished = [], {}, {}
+    box.needs_snapshot = box.prices_changed = box.history_changed = False
+    return writes
+
+
+def _prices(pool: PoolCore, box: Outbox) -> StoredPrices:
+    policy = pool.pricing.policy
+    state = StoredState.of(policy.state_version, policy.save())
+    return StoredPrices(box.position, box.snapshots, pool.now, state, StoredResolves(**asdict(pool.resolves)))
+
+
+def _snapshot(pool: PoolCore, box: Outbox) -> Snapshot:
+    return Snapshot(
+        position=box.position,
+        number=box.snapshots,
+        time=pool.now,
+        token=box.token,
+        settings=pack_settings(pool.settings),
+        first_settings=pack_settings(pool.first_settings),
+        sequence=pool.sequence,
+        last_priced=pool.last_priced,
+        season_joined_at=pool.season_joined_at,
+        ledger=StoredLedger.of(pool.ledger),
+        earlier=[StoredLedger.of(ledger) for ledger in pool.earlier.values()],
+        holds=StoredHolds.of(list(pool.holds.open.values())),
+    )

@@ -1,0 +1,15 @@
+"""The decision log's columns, and how a log is known from any other order file."""
+
+from collections.abc import Iterable
+
+# A file with these is a log. They are all that the first release wrote, so this list never grows.
+_ALWAYS = (
+    *("id", "time", "season", "reward", "demand"),
+    *("sequence", "accepted", "reason", "price", "resource", "status"),
+)
+LOG_COLUMNS = _ALWAYS
+"""What is written today. A new column goes at the end."""
+
+
+def is_log(headers: Iterable[str]) -> bool:
+    return set(headers).issuperset(_ALWAYS)

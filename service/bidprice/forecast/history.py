@@ -1,0 +1,99 @@
+"""Past seasons, lined up with this one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bidprice.model.arrays import Floats, Ints
+from bidprice.model.orders import Orders
+from bidprice.solver.columns import Columns
+
+MAX_SEASONS = 1000
+MAX_ORDERS = 2**17
+MAX_CELLS = 2**21
+
+
+class PastSeason(NamedTuple):
+    orders: Orders
+    progress: Floats
+    """How far through its season each order came, from 0 to 1."""
+    weight: float = 1.0
+    """How many orders each stands for, if only a sample is kept."""
+
+    def thinned(self, most_orders: int, most_cells: int) -> "PastSeason":
+        count = len(self.orders)
+        most = max(1, min(most_orders, most_cells * count // max(1, int(self.orders.counts.sum()))))
+        if count <= most:
+            return self
+        kept = spread_out(count, most)
+        return PastSeason(self.orders.take(kept), self.progress[kept], self.weight * count / most)
+
+
+def scatter(start: int, stop: int) -> Floats:
+    """For each count in the range a fixed number in [0, 1). Any stretch of them covers it evenly."""
+    multiples: Floats = np.arange(start, stop, dtype=np.float64) * 0.6180339887498949
+    return multiples - np.floor(multiples)
+
+
+def spread_out(count: int, most: int) -> Ints:
+    """At most `most` of `count` positions: one from each equal stretch, placed so as to miss any cycle."""
+    if count <= most:
+        return np.arange(count)
+    edges = np.arange(most + 1) * count // most
+    within = scatter(0, most)
+    chosen: Ints = edges[:-1] + (within * np.diff(edges)).astype(np.int64)
+    return chosen
+
+
+class AverageSeason(NamedTuple):
+    """All the seasons as one average season, sorted by progress."""
+
+    types: Orders
+    """The distinct orders."""
+    type_of: Ints
+    progress: Floats
+    weights: Floats
+
+
+@dataclass(frozen=True)
+class History:
+    seasons: tuple[PastSeason, ...] = ()
+
+    @staticmethod
+    def of(seasons: Sequence[PastSeason]) -> "History":
+        """The latest seasons, each thinned to its share of the limits."""
+        kept = [season for season in seasons if len(season.orders)][-MAX_SEASONS:]
+        return History(
+            tuple(season.thinned(MAX_ORDERS // len(kept), MAX_CELLS // len(kept)) for season in kept)
+        )
+
+    def __len__(self) -> int:
+        return len(self.seasons)
+
+    def same_as(self, other: "History") -> bool:
+        pairs = zip(self.seasons, other.seasons, strict=False)
+        return len(self) == len(other) and all(
+            np.array_equal(a.orders.rewards, b.orders.rewards) for a, b in pairs
+        )
+
+    @cached_property
+    def average(self) -> AverageSeason:
+        columns = Columns()
+        type_of = np.concatenate([columns.add(season.orders) for season in self.seasons])
+        progress, weights = self._arrivals()
+        order = np.argsort(progress, kind="stable")
+        return AverageSeason(columns.orders, type_of[order], progress[order], weights[order])
+
+    def curve(self, ticks: int) -> Floats:
+        """How many orders the average season brought in each of `ticks` equal parts."""
+        progress, weights = self._arrivals()
+        return np.bincount(np.minimum(progress * ticks, ticks - 1).astype(np.int64), weights, ticks).astype(
+            float
+        )
+
+    def _arrivals(self) -> tuple[Floats, Floats]:
+        weights = [np.full(len(season.orders), season.weight / len(self)) for season in self.seasons]
+        return np.concatenate([season.progress for season in self.seasons]), np.concatenate(weights)

@@ -1,0 +1,155 @@
+"""The journal's entries: all that happened to a pool, in order. They are the same in formats 1 and 2."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from enum import IntEnum
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from bidprice.journal.records import PackedOrders, Record, pack_floats, unpack_floats
+from bidprice.ledger.life import Change, DecidedOrder
+from bidprice.model.arrays import Floats
+from bidprice.model.decisions import DecisionArrays, Status
+from bidprice.model.details import Content, Details
+from bidprice.model.ids import made_id
+from bidprice.model.orders import Orders, Terms
+
+
+class EntryType(IntEnum):
+    SETTINGS = 1
+    DECISIONS = 2
+    CHANGE = 3
+
+
+class Entry(NamedTuple):
+    """One row of a pool's journal."""
+
+    position: int
+    """Counts the pool's entries from 1, without gaps."""
+    type: EntryType
+    sequence: int
+    """The first order decided, the order changed, or for settings the next order to come."""
+    body: bytes
+
+
+class SettingsEntry(Record):
+    """A season began, or its settings changed."""
+
+    season: int
+    time: float
+    settings: bytes
+    """JSON."""
+    begins: bool
+
+
+class DecisionsEntry(Record):
+    """Consecutive orders, decided at one time. Either all were `closed`, or none."""
+
+    season: int
+    sequence: int
+    """The first's."""
+    time: float
+    orders: PackedOrders
+    codes: bytes
+    prices: bytes
+    lacking: bytes
+    ids: list[str | None] | None
+    """Those that callers gave."""
+    hold_seconds: list[float | None] | None
+    other_details: dict[str, list[Any]] | None = None
+
+    @staticmethod
+    def of(
+        season: int, sequence: int, time: float, orders: Orders, details: Details, decisions: DecisionArrays
+    ) -> "DecisionsEntry":
+        columns = {name: list(column) for name, column in details.items()}
+        return DecisionsEntry(
+            season,
+            sequence,
+            time,
+            PackedOrders.of(orders),
+            decisions.codes.tobytes(),
+            pack_floats(decisions.prices),
+            decisions.lacking.astype("<u2").tobytes(),
+            columns.pop("id", None),
+            columns.pop("hold_seconds", None),
+            columns or None,
+        )
+
+    def details(self) -> Details:
+        columns: dict[str, Any] = {
+            "id": self.ids,
+            "hold_seconds": self.hold_seconds,
+            **(self.other_details or {}),
+        }
+        return {name: column for name, column in columns.items() if column}
+
+    def decisions(self) -> DecisionArrays:
+        return DecisionArrays(
+            np.frombuffer(self.codes, np.uint8).copy(),
+            unpack_floats(self.prices),
+            np.frombuffer(self.lacking, "<u2").astype(np.int32),
+        )
+
+    def given_ids(self) -> dict[str, int]:
+        """The sequence of each id that a caller gave."""
+        return {order_id: at for at, order_id in enumerate(self.ids or (), self.sequence) if order_id}
+
+    def decided_orders(self, token: str, sequences: Iterable[int]) -> Iterator[DecidedOrder]:
+        """Some of the orders, as they were decided."""
+        orders, details, decisions = self.orders.unpack(), self.details(), self.decisions()
+        for sequence in sequences:
+            j = sequence - self.sequence
+            yield DecidedOrder(
+                (self.ids[j] if self.ids else None) or made_id(token, sequence),
+                sequence,
+                self.season,
+                self.time,
+                Content.of(orders, details, j),
+                self.codes[j],
+                float(decisions.prices[j]),
+                int(decisions.lacking[j]),
+            )
+
+
+class StoredTerms(Record):
+    reward: float
+    demand: dict[int, float]
+    """By resource index."""
+
+
+class ChangeEntry(Record):
+    """An accepted order was confirmed, was cancelled, or expired."""
+
+    season: int
+    """The order's."""
+    sequence: int
+    time: float
+    status: Status
+    before: StoredTerms
+    after: StoredTerms
+
+    @staticmethod
+    def of(change: Change) -> "ChangeEntry":
+        before, after = (StoredTerms(terms.reward, terms.demand) for terms in (change.before, change.after))
+        return ChangeEntry(change.season, change.sequence, change.time, change.status, before, after)
+
+    def load(self) -> Change:
+        before, after = (Terms(terms.reward, terms.demand) for terms in (self.before, self.after))
+        return Change(self.season, self.sequence, self.time, self.status, before, after)
+
+
+def joined_orders(entries: Sequence[DecisionsEntry]) -> tuple[Orders, Floats]:
+    """The orders of some entries, and their times."""
+    times = np.repeat([entry.time for entry in entries], [len(entry.codes) for entry in entries])
+    return PackedOrders.join([entry.orders for entry in entries]).unpack(), times
+
+
+class Journal(Protocol):
+    """One pool's entries, wherever they are kept."""
+
+    def tail(self, position: int) -> Iterator[Entry]:
+        """What follows the snapshot at a position."""
+
+    def decisions(self, first: int, last: int) -> Iterator[DecisionsEntry]:
+        """The entries that hold the orders from one sequence to another."""

@@ -1,0 +1,80 @@
+"""How records are encoded, and the parts that several of them share."""
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+import msgspec
+import numpy as np
+
+from bidprice.model.arrays import Floats
+from bidprice.model.errors import StoreDamaged
+from bidprice.model.orders import Orders
+from bidprice.model.settings import PoolSettings
+
+Stored = TypeVar("Stored")
+
+FORMAT_VERSION = 2
+
+
+class Record(msgspec.Struct, array_like=True, gc=False):
+    """Anything that is stored, as MessagePack. Arrays are little-endian bytes.
+
+    Within a format a record may only gain fields, at the end and with defaults.
+    """
+
+
+encode = msgspec.msgpack.Encoder().encode
+
+
+def decode(body: bytes, record: type[Stored]) -> Stored:
+    try:
+        return msgspec.msgpack.decode(body, type=record)
+    except msgspec.MsgspecError as error:
+        raise StoreDamaged(f"a stored {record.__name__} cannot be read: {error}") from None
+
+
+def pack_floats(array: Floats) -> bytes:
+    return array.astype("<f8", copy=False).tobytes()
+
+
+def unpack_floats(packed: bytes) -> Floats:
+    return np.frombuffer(packed, "<f8").astype(np.float64)
+
+
+def pack_settings(settings: PoolSettings) -> bytes:
+    return settings.model_dump_json().encode()
+
+
+def unpack_settings(packed: bytes) -> PoolSettings:
+    return PoolSettings.parse(packed)
+
+
+class PackedOrders(Record):
+    rewards: bytes
+    counts: bytes
+    resources: bytes
+    amounts: bytes
+
+    @staticmethod
+    def of(orders: Orders) -> "PackedOrders":
+        span = orders.span
+        return PackedOrders(
+            pack_floats(orders.rewards),
+            orders.counts.astype("<u2").tobytes(),
+            orders.resources[span].astype("<u2").tobytes(),
+            pack_floats(orders.amounts[span]),
+        )
+
+    @staticmethod
+    def join(parts: Sequence["PackedOrders"]) -> "PackedOrders":
+        return PackedOrders(
+            *(b"".join([getattr(part, name) for part in parts]) for name in PackedOrders.__struct_fields__)
+        )
+
+    def unpack(self) -> Orders:
+        return Orders.from_counts(
+            unpack_floats(self.rewards),
+            np.frombuffer(self.counts, "<u2").astype(np.int64),
+            np.frombuffer(self.resources, "<u2").astype(np.int32),
+            unpack_floats(self.amounts),
+        )

@@ -1,0 +1,53 @@
+"""How a function becomes a numba kernel."""
+
+import hashlib
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+# numba notices an edit to a kernel's own file, but not to a file whose code it inlines.
+_INLINED = (
+    "model/arrays.py",
+    "model/decisions.py",
+    "kernels/orders.py",
+    "ledger/accounts.py",
+    "solver/margins.py",
+    "policies/answering.py",
+    "policies/duals.py",
+)
+
+
+def _cache_directory() -> str:
+    package = Path(__file__).parent.parent
+    digest = hashlib.sha256(sys.prefix.encode())
+    for name in _INLINED:
+        digest.update((package / name).read_bytes())
+    caches = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    return os.path.join(os.path.expanduser(caches), "bidprice", digest.hexdigest()[:16])
+
+
+_CACHE = _cache_directory()
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, without the GIL, and keep the result on disk where that is possible."""
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
+    try:
+        compiled.enable_caching()
+    except RuntimeError:
+        pass  # Nothing is writable, so every start compiles.
+    finally:
+        numba.config.CACHE_DIR = theirs
+    return cast(Function, compiled)
+
+
+def inline(function: Function) -> Function:
+    """A piece of a kernel. It allocates nothing, so it skips the reference counting of its arrays."""
+    return cast(Function, numba.njit(error_model="numpy", forceinline=True, _nrt=False)(function))

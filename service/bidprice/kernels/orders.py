@@ -1,0 +1,33 @@
+"""Pieces of kernels that read orders."""
+
+import numpy as np
+
+from bidprice.kernels.compiled import inline
+from bidprice.model.arrays import Floats, OrderArrays
+
+
+@inline
+def unsigned(index: int) -> int:
+    """Numba tests every signed index for being negative, which slows a short loop by half."""
+    return np.uint64(index)  # type: ignore[return-value]
+
+
+@inline
+def cells(orders: OrderArrays, j: int) -> range:
+    """Order j's entries."""
+    return range(unsigned(orders.starts[j]), unsigned(orders.starts[j + 1]))
+
+
+@inline
+def cost(orders: OrderArrays, j: int, p: Floats) -> float:
+    """a·p."""
+    total = 0.0
+    for k in cells(orders, j):
+        total += orders.amounts[k] * p[unsigned(orders.resources[k])]
+    return total
+
+
+@inline
+def add_usage(orders: OrderArrays, j: int, weight: float, usage: Floats) -> None:
+    for k in cells(orders, j):
+        usage[unsigned(orders.resources[k])] += weight * orders.amounts[k]

@@ -1,0 +1,1 @@
+"""Exact accounts, the debit, holds, and an order's life. Nothing here knows how prices are made."""

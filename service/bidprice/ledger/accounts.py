@@ -1,0 +1,75 @@
+"""The ledger's compiled half: what is left of each resource, exactly, and the check-and-debit."""
+
+import numpy as np
+
+from bidprice.kernels.compiled import inline, kernel
+from bidprice.kernels.orders import cells, unsigned
+from bidprice.model.amounts import NANOS
+from bidprice.model.arrays import Floats, OrderArrays, Records
+
+# What is left is whole + nanos / 10⁹, with 0 ≤ nanos < 10⁹.
+ACCOUNT = np.dtype([("whole", np.int64), ("nanos", np.int64)], align=True)
+# Negative demand, or a pool that does not enforce capacity, may not take an account past this.
+ACCOUNT_RANGE = 4e18
+
+
+@kernel
+def as_floats(accounts: Records) -> Floats:
+    left = np.empty(len(accounts))
+    for i in range(len(accounts)):
+        left[i] = accounts[i]["whole"] + accounts[i]["nanos"] * 1e-9
+    return left
+
+
+def scratch_accounts(left: Floats) -> Records:
+    accounts = np.zeros(len(left), ACCOUNT)
+    accounts["whole"], accounts["nanos"] = np.floor(left), left % 1 * 1e9
+    return accounts
+
+
+@inline
+def split(amount: float) -> tuple[int, int]:
+    """Whole units and nanos, as `model.amounts.to_nanos` reads the amount."""
+    whole = np.floor(amount)
+    if abs(amount) < 2.0**22:  # a float tells every nano apart
+        nanos = np.rint(amount * 1e9)
+        nanos += nanos / 1e9 < amount
+        return int(whole), int(nanos - whole * 1e9)
+    scale = 1.0
+    while abs(amount) * scale < 1e15:  # look for the short decimal that was meant
+        digits = np.rint(amount * scale)
+        if digits / scale == amount:
+            return int(whole), int((digits - whole * scale) * (1e9 / scale))
+        scale *= 10.0
+    return int(whole), int(np.ceil((amount - whole) * 1e9))
+
+
+@inline
+def remaining(accounts: Records, i: int) -> float:
+    """For prices, so as a float, and never below zero."""
+    return float(max(0.0, accounts[i]["whole"] + accounts[i]["nanos"] * 1e-9))
+
+
+@inline
+def lacking(accounts: Records, orders: OrderArrays, j: int, enforce: bool) -> int:
+    """The first resource of which order j asks for more than is left, or -1."""
+    for k in cells(orders, j):
+        account = accounts[unsigned(orders.resources[k])]
+        after = account["whole"] - orders.amounts[k]
+        if abs(after) > ACCOUNT_RANGE:
+            return int(orders.resources[k])
+        if after < 1.0 and orders.amounts[k] > 0 and enforce:
+            whole, nanos = split(orders.amounts[k])
+            if account["whole"] - whole - (account["nanos"] < nanos) < 0:
+                return int(orders.resources[k])
+    return -1
+
+
+@inline
+def debit(accounts: Records, orders: OrderArrays, j: int) -> None:
+    for k in cells(orders, j):
+        account = accounts[unsigned(orders.resources[k])]
+        whole, nanos = split(orders.amounts[k])
+        borrow = account["nanos"] < nanos
+        account["whole"] -= whole + borrow
+        account["nanos"] += borrow * NANOS - nanos

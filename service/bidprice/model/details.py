@@ -1,0 +1,38 @@
+"""An order's details: all its fields but the pool, the reward and the demand. And what a retry is.
+
+Details go by name from the request to the journal and back, so a new field of `bodies.Order` is stored,
+recovered and compared on a retry with no further code.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from bidprice.model.bodies import Order
+from bidprice.model.orders import Orders, Terms
+
+DETAILS = tuple(name for name in Order.__annotations__ if name not in ("pool", "reward", "demand"))
+
+Details = Mapping[str, Sequence[Any]]
+"""For consecutive orders, a column for each detail that any of them gives. The others have None in it."""
+
+NO_DETAILS: Details = {}
+
+
+def details_of(bodies: Sequence[Mapping[str, Any]]) -> Details:
+    columns = {name: [body.get(name) for body in bodies] for name in DETAILS}
+    return {name: column for name, column in columns.items() if column.count(None) < len(column)}
+
+
+class Content(NamedTuple):
+    """All that an order asks. One that repeats an id is a retry if, and only if, its content is equal."""
+
+    terms: Terms
+    details: dict[str, Any]
+    """Those that it gives, but for its id."""
+
+    @staticmethod
+    def of(orders: Orders, details: Details, index: int) -> "Content":
+        given = {name: column[index] for name, column in details.items() if name != "id"}
+        return Content(
+            orders.terms(index), {name: value for name, value in given.items() if value is not None}
+        )

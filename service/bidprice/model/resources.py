@@ -1,0 +1,140 @@
+"""Turning callers' orders into arrays, checked against one pool's resources."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bidprice.model.arrays import Floats
+from bidprice.model.errors import InvalidInput
+from bidprice.model.limits import MAX_AMOUNT, MAX_NAME_LENGTH
+from bidprice.model.orders import Orders
+from bidprice.model.settings import PoolSettings
+
+NEGATIVE_DEMAND = "must not be negative, unless the pool sets allow_negative_demand"
+OUT_OF_RANGE = f"must be a finite number, at most {MAX_AMOUNT:g} in size"
+_MANY = 12  # orders, from which NumPy repays the cost of calling it
+
+GivenDemand = Mapping[str, float] | Sequence[float]
+
+
+class ResourceIndex:
+    """A pool's resource names, and its rule on negative demand."""
+
+    def __init__(self, settings: PoolSettings) -> None:
+        self.names = list(settings.resources)
+        self.index = {name: index for index, name in enumerate(self.names)}
+        self.allow_negative = settings.allow_negative_demand
+
+    def demand(self, given: GivenDemand, field: str = "demand") -> dict[int, float]:
+        """Non-zero amounts by ascending resource index. The numbers must have passed `fields.Demand`."""
+        pairs: Iterable[tuple[int, float]]
+        if isinstance(given, Mapping):
+            try:
+                pairs = sorted([(self.index[name], amount) for name, amount in given.items()])
+            except KeyError as error:
+                name = error.args[0][:MAX_NAME_LENGTH]
+                listed = ", ".join(self.names[:5]) + (", …" if self.names[5:] else "")
+                raise InvalidInput(
+                    f"unknown resource; the pool has {listed}", field=f"{field}.{name}"
+                ) from None
+        elif len(given) == len(self.names):
+            pairs = enumerate(given)
+        else:
+            raise InvalidInput(f"must list {len(self.names)} amounts, not {len(given)}", field=field)
+        demand = {resource: amount for resource, amount in pairs if amount}
+        if not self.allow_negative and demand and min(demand.values()) < 0:
+            name = self.names[min(demand, key=demand.__getitem__)]
+            raise InvalidInput(NEGATIVE_DEMAND, field=f"{field}.{name}")
+        return demand
+
+    def widened(self, amounts: list[float]) -> list[float]:
+        """For a retry, whose list may date from before the pool gained resources."""
+        return amounts + [0.0] * (len(self.names) - len(amounts))
+
+    def orders(self, bodies: Iterable[Mapping[str, Any]], field: str = "orders[{}].demand") -> Orders:
+        """From bodies whose `reward` and `demand` have passed their field types."""
+        if (
+            isinstance(bodies, list)
+            and len(bodies) >= _MANY
+            and (orders := self._all_at_once(bodies)) is not None
+        ):
+            return orders
+        starts = [0]
+        rewards: list[float] = []
+        resources: list[int] = []
+        amounts: list[float] = []
+        for body in bodies:
+            try:
+                demand = self.demand(body["demand"], "")
+            except InvalidInput as error:
+                raise InvalidInput(
+                    error.detail, field=field.format(len(starts) - 1) + (error.field or "")
+                ) from None
+            rewards.append(body["reward"])
+            resources += demand
+            amounts += demand.values()
+            starts.append(len(amounts))
+        return Orders.from_lists(rewards, starts, resources, amounts)
+
+    def _all_at_once(self, bodies: Sequence[Mapping[str, Any]]) -> Orders | None:
+        """The same without a loop in Python; None if the demands mix forms, or one is at fault."""
+        demands = [body["demand"] for body in bodies]
+        rewards = np.array([body["reward"] for body in bodies], np.float64)
+        forms = set(map(type, demands))
+        if forms == {list} and set(map(len, demands)) == {len(self.names)}:
+            amounts = np.fromiter(chain.from_iterable(demands), np.float64, len(demands) * len(self.names))
+            orders = Orders.from_dense(rewards, amounts.reshape(len(demands), -1))
+        elif forms == {dict}:
+            try:
+                resources = np.fromiter(map(self.index.__getitem__, chain.from_iterable(demands)), np.int32)
+            except KeyError:
+                return None
+            amounts = np.fromiter(chain.from_iterable(map(dict.values, demands)), np.float64, len(resources))
+            rows = np.repeat(np.arange(len(demands)), np.fromiter(map(len, demands), np.int64, len(demands)))
+            cells = np.argsort(rows * len(self.names) + resources, kind="stable")
+            cells = cells[amounts[cells] != 0]
+            counts = np.bincount(rows[cells], minlength=len(demands))
+            orders = Orders.from_counts(rewards, counts, resources[cells], amounts[cells])
+        else:
+            return None
+        return orders if self.allow_negative or orders.amounts.min(initial=0.0) >= 0 else None
+
+    def dense(self, rewards: ArrayLike, demands: ArrayLike) -> Orders:
+        """From unchecked rewards (n,) and demands (n, m); demands may be (n,) if there is one resource."""
+        reward_array, demand_array = numbers(rewards, "rewards"), numbers(demands, "demands")
+        if reward_array.ndim != 1:
+            raise InvalidInput("must have one dimension", field="rewards")
+        shape = (len(reward_array), len(self.names))
+        if demand_array.ndim == 1 and (shape[1] == 1 or not demand_array.size):
+            demand_array = demand_array.reshape(-1, shape[1])
+        if demand_array.shape != shape:
+            raise InvalidInput(f"must have shape {shape}, not {demand_array.shape}", field="demands")
+        _check_range(reward_array, "rewards", allow_negative=True)
+        _check_range(demand_array, "demands", allow_negative=self.allow_negative)
+        return Orders.from_dense(reward_array, demand_array)
+
+
+def numbers(values: ArrayLike, field: str) -> Floats:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InvalidInput("must have rows of one length", field=field) from None
+    # NumPy would read a True among a list's numbers as 1.
+    has_flag = isinstance(values, list | tuple) and any(
+        isinstance(value, bool | np.bool_) for value in np.asarray(values, dtype=object).flat
+    )
+    if has_flag or array.dtype.kind not in "iuf":
+        raise InvalidInput("must hold numbers only", field=field)
+    return array.astype(np.float64, copy=False)
+
+
+def _check_range(array: Floats, field: str, *, allow_negative: bool) -> None:
+    lowest = -MAX_AMOUNT if allow_negative else 0.0
+    if not array.size or (array.min() >= lowest and array.max() <= MAX_AMOUNT):
+        return
+    where = np.argwhere(~((array >= lowest) & (array <= MAX_AMOUNT)))[0]
+    in_range = abs(array[tuple(where)]) <= MAX_AMOUNT
+    raise InvalidInput(NEGATIVE_DEMAND if in_range else OUT_OF_RANGE, field=f"{field}{where.tolist()}")

@@ -1,0 +1,84 @@
+"""One season's balances and totals, added up again in whole numbers, without the kernels or `Ledger`."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from functools import lru_cache
+
+from bidprice.ledger.season import Ledger
+from bidprice.model.amounts import from_nanos, to_nanos
+from bidprice.model.orders import Terms
+from bidprice.model.settings import PoolSettings
+
+_nanos = lru_cache(maxsize=2**12)(to_nanos)
+_FINEST = 1074  # every float is a whole multiple of 2 ** -this
+_COUNTS = ("orders", "accepted", "cancelled", "expired", "holds")
+
+
+class SeasonRecount:
+    def __init__(self, season: int, settings: PoolSettings) -> None:
+        self.season = season
+        self.counts: Counter[str] = Counter()
+        self._sold: Counter[int] = Counter()
+        self._held: Counter[int] = Counter()
+        self._revenue = 0
+        self._turnover = 0.0
+        self.resize(settings)
+
+    def resize(self, settings: PoolSettings) -> None:
+        self._enforced = settings.enforce_capacity
+        self._names = list(settings.resources)
+        self._allowed = [
+            to_nanos(capacity) + to_nanos(settings.overbooking.get(name, 0.0))
+            for name, capacity in settings.resources.items()
+        ]
+
+    def move(self, before: Terms, after: Terms) -> str | None:
+        """Put one order's terms in place of others. Returns a resource that this oversold, if any."""
+        self._revenue += _exact(after.reward) - _exact(before.reward)
+        self._turnover += abs(after.reward)
+        oversold = None
+        for resource in before.demand | after.demand:
+            taken = _nanos(after.demand.get(resource, 0.0)) - _nanos(before.demand.get(resource, 0.0))
+            self._sold[resource] += taken
+            if resource >= len(self._names):
+                oversold = f"resource {resource}"
+            elif self._enforced and taken > 0 and self._sold[resource] > self._allowed[resource]:
+                oversold = self._names[resource]
+        return oversold
+
+    def hold(self, terms: Terms, sign: int) -> None:
+        self.counts["holds"] += sign
+        for resource, amount in terms.demand.items():
+            self._held[resource] += sign * _nanos(amount)
+
+    def differences(self, ledger: Ledger) -> Iterator[str]:
+        """Where the ledger that the service keeps says something else."""
+        for name in _COUNTS:
+            if getattr(ledger, name) != self.counts[name]:
+                yield _differs(name, getattr(ledger, name), self.counts[name])
+        revenue = self._revenue / 2**_FINEST
+        # The ledger carries revenue in two floats, so it is a rounding or two from the exact sum.
+        if not math.isclose(ledger.revenue, revenue, rel_tol=1e-14, abs_tol=1e-20 * self._turnover):
+            yield _differs("revenue", ledger.revenue, revenue)
+        if ledger.names != self._names:
+            yield "the resources are not those that the journal names"
+            return
+        for i, (left, held) in enumerate(ledger.exact_balances()):
+            allowed = to_nanos(ledger.capacity[i]) + to_nanos(ledger.overbooking[i])
+            for what, kept, found in (
+                ("capacity", allowed, self._allowed[i]),
+                ("what is left", left, self._allowed[i] - self._sold[i]),
+                ("what is held", held, self._held[i]),
+            ):
+                if kept != found:
+                    yield _differs(f"{what} of {self._names[i]}", from_nanos(kept), from_nanos(found))
+
+
+def _differs(what: str, kept: float, recounted: float) -> str:
+    return f"{what} is {kept} in the ledger and {recounted} by the journal"
+
+
+def _exact(reward: float) -> int:
+    numerator, denominator = reward.as_integer_ratio()
+    return numerator << (_FINEST + 1 - denominator.bit_length())
