@@ -55,3 +55,15 @@ def test_errors_name_the_file_and_the_field(tmp_path, text, message):
         read_pool_file(tmp_path / "pool")
     assert str(caught.value).startswith(f"{tmp_path / 'pool'}: ")
     assert message in str(caught.value)
+
+
+@pytest.mark.parametrize(("opens_at", "warned"), [("2025-03-01", False), ("2024-03-01", True)])
+def test_an_opening_that_leaves_most_past_orders_outside_gets_a_warning(tmp_path, opens_at, warned):
+    (tmp_path / "past.csv").write_text("time,reward,seats\n2025-03-02,5,1\n2025-03-09,7,1\n")
+    (tmp_path / "pool.toml").write_text(
+        "opens_at = 2026-03-01\ncloses_at = 2026-04-01\n[resources]\nseats = 9\n"
+        f"[[history]]\nfile = 'past.csv'\nopens_at = {opens_at}\n"
+    )
+    assert ["check opens_at" in text for text in read_pool_file(tmp_path / "pool.toml").warnings] == [
+        True
+    ] * warned

@@ -88,7 +88,7 @@ def _restore_learning(
     """As of the snapshot. Returns the last swap, if it came further on in the journal."""
     try:
         learned = decode(documents.get(LEARNED, b""), StoredLearning)
-        swap = decode(documents[PRICES], StoredPrices) if PRICES in documents else learned.prices
+        swap = decode(documents[PRICES], StoredPrices) if documents.get(PRICES) else learned.prices
     except StoreDamaged as error:
         raise _Unusable(str(error)) from None
     if swap.snapshot != snapshot.number:

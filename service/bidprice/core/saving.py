@@ -41,6 +41,7 @@ def take_writes(pool: PoolCore) -> Writes | None:
         forecast = StoredState.of(observations.STATE_VERSION, pool.pricing.observed.save())
         documents[SNAPSHOT] = encode(_snapshot(pool, box))
         documents[LEARNED] = encode(StoredLearning(_prices(pool, box), forecast))
+        documents[PRICES] = b""
     elif box.prices_changed:
         documents[PRICES] = encode(_prices(pool, box))
     writes = Writes(box.entries, box.ids, documents)

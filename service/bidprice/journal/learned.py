@@ -1,7 +1,7 @@
 """What a pool has learned. Losing it loses no fact: it can be rebuilt from the journal.
 
 - `learned`: the forecast's state and the policy's, as of the snapshot.
-- `prices`: the policy's state after the last swap since then. It holds all that earlier swaps did.
+- `prices`: the policy's state after the last swap since then, if any. It holds all that earlier swaps did.
 """
 
 import numpy as np

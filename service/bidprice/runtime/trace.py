@@ -30,7 +30,7 @@ class ResourceTrace(BaseModel):
 
 
 class PoolTrace(BaseModel):
-    """Lists of one length, oldest first. `resolves` counts those completed: where it rises, one was swapped in."""
+    """Lists of one length, oldest first. Where `resolves` rises, new prices were swapped in."""
 
     time: list[datetime]
     orders: list[int]
