@@ -1,4 +1,4 @@
-"""The examples in the README and the guides run, and the docs' links lead somewhere."""
+"""The docs' examples run and print what the pages say, and their links lead somewhere."""
 
 import json
 import os
@@ -16,13 +16,8 @@ from tests.support.server import Server, environment, until
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-RUNNABLE = [
-    "README.md",
-    "docs/python.md",
-    "docs/guides/airline.md",
-    "docs/guides/hotel.md",
-    "docs/guides/budget.md",
-]
+GUIDES = sorted(f"docs/guides/{page.name}" for page in (ROOT / "docs/guides").glob("*.md"))
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # Asked of the shell as written, but failing on an HTTP error, and through the interpreter under test.
 PRELUDE = f"""set -e
 bidprice() {{ '{sys.executable}' -m bidprice "$@"; }}
@@ -30,25 +25,56 @@ curl() {{ command curl -sS --fail-with-body --noproxy '*' "$@"; }}
 """
 
 
-@pytest.mark.parametrize("page", RUNNABLE)
+def test_the_introduction_states_what_its_program_prints(capsys):
+    text = (ROOT / "docs/introduction.md").read_text()
+    blocks, names, known = BLOCK.findall(text), {}, set()
+    assert blocks
+    for (language, code), shown in zip(blocks[::2], blocks[1::2], strict=True):
+        assert language == "python"
+        exec(code, names)
+        printed = capsys.readouterr().out
+        assert shown == ("text", printed)
+        known |= numbers(code + printed)
+    stated = numbers(BLOCK.sub("", text))
+    assert stated
+    assert stated <= known, "the prose has a number that the program neither takes nor prints"
+
+
+def numbers(text):
+    return set(re.findall(r"\d+(?:,\d{3})*(?:\.\d+)?", text))
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
 def test_the_examples_run(page, tmp_path):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    text, address, printed, ran = (ROOT / page).read_text(), "localhost:8000", "", 0
+    assert run_examples((ROOT / page).read_text(), tmp_path)
+
+
+@pytest.mark.parametrize("page", GUIDES)
+def test_a_guide_runs_and_states_the_shares_that_it_prints(page, tmp_path):
+    text = (ROOT / page).read_text()
+    rows = re.findall(r"^([a-z-]+) .* (\d+\.\d+)%", run_examples(text, tmp_path), re.MULTILINE)
+    printed = {policy: f"{float(share):.0f}%" for policy, share in rows}
+    assert printed
+    assert dict(re.findall(r"^\| `([a-z-]+)` \| (\d+%) \|", text, re.MULTILINE)) == printed
+    assert set(re.findall(r"[\d.]+%", text)) == set(printed.values())
+
+
+def run_examples(text, folder):
+    """Returns all that they printed."""
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    address, outputs = "localhost:8000", []
     with ExitStack() as stack:
-        for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        for language, code in BLOCK.findall(text):
             if language == "json":
-                assert json.loads(printed) == json.loads(code)
+                assert json.loads(outputs[-1]) == json.loads(code)
             elif code.startswith(("scripts/run", "bidprice serve")):
                 pool_file = re.search(r"examples/\S+\.toml", code)[0]
-                server = stack.enter_context(Server(pool_file, cwd=tmp_path))
+                server = stack.enter_context(Server(pool_file, cwd=folder))
                 address = server.url.removeprefix("http://")
                 wait_for_prices(server)
             elif language in ("sh", "python"):
-                printed = run(language, code.replace("localhost:8000", address), tmp_path)
-                ran += 1
-                for share in re.findall(r"(\d+\.\d\d)%", printed) if page != "README.md" else ():
-                    assert f"{float(share):.0f}%" in text
-    assert ran
+                outputs.append(run(language, code.replace("localhost:8000", address), folder))
+    return "\n".join(outputs)
 
 
 def wait_for_prices(server):
