@@ -84,8 +84,16 @@ async def test_an_id_with_other_content_is_a_conflict(http, other):
 async def test_a_made_id_can_be_retried_but_not_forged(http):
     first = await decide(http, 1, [1, 0])
     assert await decide(http, 1, [1, 0], id=first["id"]) == first
-    future = {"id": first["id"].removesuffix("1") + "2", "reward": 1, "demand": [1, 0]}
-    assert refusal(await http.post("/decide", json=future)) == (422, "id")
+    second = await decide(http, 1, [1, 0])
+    token, _, secret = first["id"].split("-")
+    assert (await get(http, f"/pools/default/orders/{second['id']}"))["sequence"] == 2
+    for guess in (f"{token}-1", f"{token}-2", f"{token}-2-{secret}", f"{token}-3-{secret}"):
+        assert refusal(await http.post("/decide", json={"id": guess, "reward": 1, "demand": [1, 0]})) == (
+            422,
+            "id",
+        )
+        assert refusal(await http.get(f"/pools/default/orders/{guess}")) == (404, "order")
+        assert refusal(await http.post(f"/pools/default/orders/{guess}/cancel")) == (404, "order")
 
 
 async def test_ids_belong_to_their_pool(rig, http):

@@ -34,4 +34,4 @@ async def test_extreme_amounts_give_finite_prices_and_exact_books(rig, policy):
             await rig.settle(pool)
         state = await get(rig.http, "/state", pool=pool)
         assert all(resource["price"] is not None for resource in state["resources"].values())
-    assert (await rig.node.in_store(audit, rig.store)).problems == []
+    assert (await rig.node.in_store(audit)).problems == []

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from bidprice.api import gate
+from bidprice.api import receiving
 from bidprice.model import limits
 from bidprice.runtime import deciding, node
 from tests.support.rig import eventually
@@ -103,7 +103,7 @@ async def test_orders_that_wait_for_a_commit(rig, http):
 
 
 async def test_bodies_in_memory(rig, http, monkeypatch):
-    monkeypatch.setattr(gate, "MAX_WAITING_BYTES", MIB)
+    monkeypatch.setattr(receiving, "MAX_WAITING_BYTES", MIB)
     large = b'{"reward": 1, "demand": [0, 0]}'.ljust(MIB * 2 // 3)
     rig.store.flowing.clear()
     first = asyncio.create_task(send_raw(http, "POST", "/decide", large))

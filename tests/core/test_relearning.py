@@ -28,7 +28,8 @@ def facts(state):
     return state.season, state.orders, state.revenue, state.holds, balance.sold, balance.held
 
 
-async def check_rebuilt(path, spoil, **settings):
+async def check_rebuilt(path, caplog, spoil, **settings):
+    caplog.set_level("INFO", "bidprice")
     async with Rig(path) as rig:
         await rig.create(resources={"seats": 600}, **settings)
         await rig.decide(9, [2], id="held", hold_seconds=9000)
@@ -42,7 +43,7 @@ async def check_rebuilt(path, spoil, **settings):
             rig.solve = HeldSolver()  # so that no later re-solve can make up for the rebuilding
         after = await rig.state()
         assert facts(after) == facts(before)
-        assert after.resolves.completed <= 1
+        assert caplog.messages.count("rebuilding what a pool has learned") == 1
         assert after.resources["seats"].price == pytest.approx(before.resources["seats"].price, rel=0.15)
         assert after.pace.expected_orders == pytest.approx(before.pace.expected_orders, rel=0.02)
         assert rig.core().pricing.sample.view().orders.rewards.tolist() == sample
@@ -51,20 +52,21 @@ async def check_rebuilt(path, spoil, **settings):
         stored = await rig.state()
         await rig.restart()
         assert (await rig.state()).resources == stored.resources
-        assert (await rig.node.in_store(audit, rig.store)).problems == []
+        assert caplog.messages.count("rebuilding what a pool has learned") == 1
+        assert (await rig.node.in_store(audit)).problems == []
 
 
 @pytest.mark.parametrize("season", SEASONS)
 @pytest.mark.parametrize("policy", POLICY_NAMES)
-async def test_a_policy_can_change_without_a_migration(tmp_path, monkeypatch, policy, season):
+async def test_a_policy_can_change_without_a_migration(tmp_path, caplog, monkeypatch, policy, season):
     def new_release():
         monkeypatch.setattr(POLICIES[policy], "state_version", 99)
 
-    await check_rebuilt(tmp_path, new_release, policy=policy, **SEASONS[season])
+    await check_rebuilt(tmp_path, caplog, new_release, policy=policy, **SEASONS[season])
 
 
 @pytest.mark.parametrize("fault", ["a new forecast", "lost", "damaged", "incomplete"])
-async def test_learned_state_is_never_needed(tmp_path, monkeypatch, fault):
+async def test_learned_state_is_never_needed(tmp_path, caplog, monkeypatch, fault):
     spoil = {
         "a new forecast": lambda: monkeypatch.setattr(observations, "STATE_VERSION", 99),
         "lost": lambda: sql(tmp_path, "DELETE FROM documents WHERE name IN ('learned', 'prices')"),
@@ -75,4 +77,4 @@ async def test_learned_state_is_never_needed(tmp_path, monkeypatch, fault):
             tmp_path, "prices", StoredPrices, lambda prices: prices.policy.arrays.clear()
         ),
     }[fault]
-    await check_rebuilt(tmp_path, spoil, horizon=1200)
+    await check_rebuilt(tmp_path, caplog, spoil, horizon=1200)

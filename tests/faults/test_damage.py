@@ -5,10 +5,11 @@ import asyncio
 import pytest
 
 from bidprice.model.errors import StoreDamaged, StoreError
+from bidprice.runtime import loading
 from bidprice.store.directory import DATABASE
-from tests.support.rig import Rig
+from tests.support.rig import Rig, eventually
 from tests.support.stores import small_store, sql
-from tests.support.web import decide, refusal
+from tests.support.web import decide, get, refusal
 
 DAMAGE = {
     "deleted": lambda file: file.unlink(),
@@ -19,9 +20,12 @@ DAMAGE = {
         (data := file.read_bytes())[:12288] + bytes(4096) + data[16384:]
     ),
     "another program's": lambda file: sql(file.parent, "PRAGMA application_id = 7"),
-    "a bad entry": lambda file: sql(file.parent, "UPDATE journal SET checksum = 1 WHERE position = 9"),
-    "a gap": lambda file: sql(file.parent, "UPDATE journal SET position = 10 WHERE position = 9"),
-    "no snapshot": lambda file: sql(file.parent, "DELETE FROM documents"),
+}
+POOL_DAMAGE = {
+    "a bad entry": "UPDATE journal SET checksum = 1 WHERE position = 9",
+    "a gap": "UPDATE journal SET position = 10 WHERE position = 9",
+    "no snapshot": "DELETE FROM documents",
+    "what a bug might store": "UPDATE documents SET body = x'90', checksum = 571309257 WHERE name = 'snapshot'",
 }
 
 
@@ -36,6 +40,40 @@ def test_a_damaged_store_does_not_start(tmp_path, damage):
     for _ in range(2):  # nor does trying make it look sound
         with pytest.raises(StoreDamaged):
             asyncio.run(start(tmp_path))
+
+
+@pytest.mark.parametrize("damage", POOL_DAMAGE)
+async def test_a_pool_that_cannot_load_keeps_no_other_down(tmp_path, damage):
+    await asyncio.to_thread(lambda: sql(small_store(tmp_path), POOL_DAMAGE[damage]))
+    settings = {"resources": {"seats": 1}, "horizon": 9}
+    async with Rig(tmp_path) as rig:
+        await rig.create(id="other", **settings)
+        await rig.restart()
+        http = rig.http
+        assert (await decide(http, 1, [1], pool="other"))["accepted"]
+        assert (await http.get("/readyz")).status_code == 200
+        assert "bidprice_damaged_pools 1" in (await http.get("/metrics")).text
+        assert [(pool["id"], pool["orders"]) for pool in (await get(http, "/pools"))["pools"]] == [
+            ("default", None),
+            ("other", 1),
+        ]
+        for reply in (await http.get("/state"), await http.put("/pools/default", json=settings)):
+            assert refusal(reply) == (503, None)
+            assert "pool default is damaged" in reply.text
+
+        assert (await http.delete("/pools/default")).status_code == 204
+        assert (await http.put("/pools/default", json=settings)).status_code == 201
+
+
+async def test_a_damaged_pool_is_tried_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(loading, "_REST_SECONDS", 0.0)
+    flip = "UPDATE journal SET checksum = -checksum WHERE position = 9"
+    await asyncio.to_thread(lambda: sql(small_store(tmp_path), flip))
+    async with Rig(tmp_path) as rig:
+        assert list(rig.node.damaged) == ["default"]
+        await rig.node.in_store(lambda store: store._rows(flip))
+        await eventually(lambda: rig.node.pools)
+        assert ((await rig.state()).orders, rig.node.damaged) == (2, {})
 
 
 def test_a_later_format_is_left_alone(tmp_path):

@@ -102,7 +102,7 @@ async def test_pruning_deletes_orders_and_keeps_totals(rig):
         5,
     ]
     assert refusal(await rig.http.get("/pools/default/orders/3-2")) == (404, "order")
-    (report,) = (await rig.node.in_store(audit, rig.store)).pools
+    (report,) = (await rig.node.in_store(audit)).pools
     assert (report.problems, report.pruned_seasons, report.seasons, report.orders) == ([], 3, 3, 6)
 
 
@@ -112,4 +112,4 @@ async def test_pruning_gets_past_many_seasons_without_orders(rig):
         rig.clock.now += HOUR
         await rig.state()
     assert await rig.service.prune("default", 299) == 1
-    assert (await rig.node.in_store(audit, rig.store)).pools[0].pruned_seasons == 298
+    assert (await rig.node.in_store(audit)).pools[0].pruned_seasons == 298

@@ -107,7 +107,7 @@ async def test_whenever_the_service_writes_during_an_audit_it_stays_clean(tmp_pa
     async def interrupt():
         if work == "delete":
             await rig.node.delete("default")
-            while await rig.node.in_store(rig.store.sweep):
+            while await rig.node.in_store(lambda store: store.sweep()):
                 pass
         elif work == "prune":
             await rig.service.prune("default", 2)

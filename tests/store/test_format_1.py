@@ -51,4 +51,4 @@ async def test_its_pools_go_on(folder):
             await rig.settle(pool)
             state = await rig.state(pool)
             assert (state.holds, state.resolves.failed) == (0, 0)
-        assert (await rig.node.in_store(audit, rig.store)).problems == []
+        assert (await rig.node.in_store(audit)).problems == []

@@ -61,7 +61,7 @@ def test_a_commit_leaves_out_the_pools_that_have_moved(join):
         with pytest.raises(Unavailable):
             one.store.delete(handle)
         with pytest.raises(Unavailable):
-            one.store.forget(handle, 9, [])
+            one.store.forget(handle, 0, 9, [])
     assert list(one.store.commit({kept: ORDER, moved: ORDER})) == [moved]
     assert one.store.entries(kept, 0, 9) == ORDER.entries
     store = two.store
@@ -136,7 +136,7 @@ def test_commits_are_durable_even_if_the_database_says_otherwise(url, join):
             INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION note()""",
     )
     pool = node.store.create("pool", ORDER)
-    node.store.forget(pool, 1, ["a"])
+    node.store.forget(pool, 0, 1, ["a"])
     node.store.commit({pool: ORDER})
     assert sql(url, "SELECT setting FROM seen") == [("on",)] * 3
     assert sql(url, "SHOW synchronous_commit") == [("off",)]

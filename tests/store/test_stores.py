@@ -131,7 +131,7 @@ def test_large_writes_come_back_whole(store):
 
 def test_forgetting_touches_only_what_it_names(store):
     one, two = store.create("one", WRITES), store.create("two", WRITES)
-    store.forget(one, 2, ["a", "never used"])
+    store.forget(one, 0, 2, ["a", "never used"])
     assert contents(store, one) == Writes(JOURNAL[2:], {"b": 5}, WRITES.documents)
     assert contents(store, two) == WRITES
 

@@ -224,6 +224,7 @@ class Episode:
             rig.solve.let_go()  # it belongs to the pool that was dropped
         rig.store.heal()
         await rig.node.mend()
+        await rig.node.loaded("default")
         agree("the fault after mending", rig.node.fault, None)
 
     async def catch_up(self, group):
@@ -271,7 +272,7 @@ class Episode:
         agree("the log", [record["id"] for record in records], list(model.orders))
         for record in records:
             self.compare_record(record, model.orders[record["id"]])
-        agree("the audit", (await self.rig.node.in_store(audit, self.rig.store)).problems, [])
+        agree("the audit", (await self.rig.node.in_store(audit)).problems, [])
         self.seen["renewal"] += len(finished)
         self.seen["expiry"] += sum(season.counts["expired"] for season in model.seasons)
 

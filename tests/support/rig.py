@@ -13,6 +13,7 @@ from bidprice.api.app import App
 from bidprice.model.errors import StoreError
 from bidprice.model.settings import PoolSettings
 from bidprice.runtime import solving
+from bidprice.runtime.clock import GuardedClock
 from bidprice.runtime.node import Node
 from bidprice.runtime.service import Service
 from bidprice.store.sqlite import SqliteStore
@@ -77,12 +78,20 @@ def broken(job):
 class Rig:
     """`async with Rig(path) as rig`. Then `rig.service`, or `rig.http` for the same through the app."""
 
-    def __init__(self, path, *, clock=None, solve=solving.solve, access=None):
+    def __init__(self, path, *, clock=None, steady=None, solve=solving.solve, access=None, **options):
+        """Unless a `steady` clock is given, any step of the clock is taken for time that has passed."""
+        self.steady, self.options = steady, options
         self.path, self.clock, self.solve, self.access = path, clock or Clock(), solve, access or Access()
 
     async def __aenter__(self):
         self.store = FaultyStore(self.path)
-        self.node = await Node(self.store, workers=1, clock=self.clock, solve=self.solve).__aenter__()
+        self.node = await Node(
+            self.store,
+            workers=1,
+            clock=GuardedClock(self.clock, self.steady or self.clock),
+            solve=self.solve,
+            **self.options,
+        ).__aenter__()
         self.service, self._http = Service(self.node), None
         return self
 

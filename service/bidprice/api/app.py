@@ -8,8 +8,9 @@ from starlette.exceptions import HTTPException
 from starlette.routing import compile_path
 from starlette.types import Receive, Scope, Send
 
-from bidprice.api import health_routes, metrics, order_routes, pool_routes, schemas
+from bidprice.api import health_routes, large_bodies, metrics, order_routes, pool_routes, schemas
 from bidprice.api.access import Access
+from bidprice.api.deciding import Deciding
 from bidprice.api.gate import Gate
 from bidprice.api.pages import add_pages
 from bidprice.api.problems import Refusal, problem
@@ -39,11 +40,13 @@ class App(FastAPI):
             exception_handlers=dict.fromkeys((BidpriceError, RequestValidationError, HTTPException), _refuse),
         )
         requests = metrics.Requests()
-        self._access, self._gate = access, Gate(service, access, requests)
+        self.state.deciding = Deciding(service)
+        self._access, self._gate = access, Gate(service, self.state.deciding, access, requests)
         self.state.service, self.state.registry = service, metrics.registry(service.node, requests)
         for routes in (order_routes, pool_routes, health_routes):
             self.include_router(routes.router)
         add_pages(self)
+        large_bodies.check_size(bytes(large_bodies.SMALL_BYTES + 1))  # loads its kernel
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http":

@@ -1,16 +1,38 @@
-"""From an order's JSON to its answer's."""
+"""From an order's JSON to its decision's."""
+
+import asyncio
+from functools import partial
 
 import msgspec
 
+from bidprice.api import large_bodies
+from bidprice.api.json_bodies import parse_body
 from bidprice.model import bodies
-from bidprice.runtime.service import Service
+from bidprice.runtime.service import DEFAULT_POOL, Service
 
 _encode = msgspec.json.Encoder().encode
 
-
-async def decide(service: Service, body: bytes) -> bytes:
-    return _encode((await service.decide(bodies.parse(bodies.ORDER, body)))[0])
+_LARGE_BATCHES_AT_ONCE = 2  # as arrays, each may take many times the memory of its body
 
 
-async def decide_batch(service: Service, body: bytes) -> bytes:
-    return _encode({"decisions": await service.decide_batch(bodies.parse(bodies.BATCH, body))})
+class Deciding:
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._large_batches = asyncio.Semaphore(_LARGE_BATCHES_AT_ONCE)
+
+    async def decide(self, body: bytes) -> bytes:
+        if len(body) <= large_bodies.SMALL_BYTES:
+            order = bodies.parse(bodies.ORDER, body)
+        else:
+            order = await parse_body(self._service, partial(bodies.parse, bodies.ORDER), body)
+        return _encode((await self._service.decide(order))[0])
+
+    async def decide_batch(self, body: bytes) -> bytes:
+        service = self._service
+        if large_bodies.is_quick_batch(body):
+            return _encode({"decisions": await service.decide_batch(bodies.parse(bodies.BATCH, body))})
+        async with self._large_batches:
+            batch, parts = await service.node.threads.long.call(large_bodies.split_batch, body)
+            return _encode(
+                {"decisions": await service.decide_large_batch(batch.get("pool", DEFAULT_POOL), parts)}
+            )

@@ -1,11 +1,13 @@
 """Routes for whatever watches the service."""
 
+import asyncio
 from typing import Literal
 
 from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel
 
+from bidprice.api.metrics import Collected
 from bidprice.api.parameters import TheService
 from bidprice.api.problems import documented
 from bidprice.model.errors import Unavailable
@@ -38,4 +40,7 @@ async def readyz(service: TheService) -> Health:
 )
 async def metrics(request: Request) -> Response:
     """For Prometheus."""
-    return Response(generate_latest(request.app.state.registry), media_type=CONTENT_TYPE_LATEST)
+    return Response(
+        await asyncio.to_thread(generate_latest, Collected(request.app.state.registry)),
+        media_type=CONTENT_TYPE_LATEST,
+    )

@@ -10,6 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 
 from bidprice.core.pool import PoolCore
+from bidprice.runtime.clock import seconds_ahead
 from bidprice.runtime.node import Node
 
 # Users name pools and resources, so only the first so many become labels.
@@ -39,6 +40,16 @@ def registry(node: Node, requests: Requests) -> CollectorRegistry:
     return metrics
 
 
+class Collected(Collector):
+    """The metrics of one moment. They are read on the event loop, and can be written out elsewhere."""
+
+    def __init__(self, source: Collector) -> None:
+        self._metrics = list(source.collect())
+
+    def collect(self) -> list[Metric]:
+        return self._metrics
+
+
 class _Collector(Collector):
     def __init__(self, node: Node, requests: Requests) -> None:
         self._node, self._requests = node, requests
@@ -56,12 +67,11 @@ class _Collector(Collector):
         yield CounterMetricFamily(
             "bidprice_commit_seconds", "Time spent in commits.", committer.commit_seconds
         )
+        yield from _about_the_node(node)
         yield from self._http()
-        pools = list(
-            islice((pool.core for pool in node.pools.values() if not pool.dropped), MAX_LABELLED_POOLS)
-        )
-        yield from _by_pool(pools, node.clock())
-        yield from _by_resource(pools)
+        pools = list(islice((pool for pool in node.pools.values() if not pool.dropped), MAX_LABELLED_POOLS))
+        yield from _by_pool([pool.core for pool in pools], node.clock())
+        yield from _by_resource([pool.core for pool in pools if not pool.busy])
 
     def _http(self) -> Iterator[Metric]:
         counts = CounterMetricFamily("bidprice_requests", "Requests answered.", labels=["route", "status"])
@@ -74,6 +84,23 @@ class _Collector(Collector):
                 [route], list(zip(bounds, accumulate(buckets), strict=True)), self._requests.seconds[route]
             )
         yield from (counts, times)
+
+
+def _about_the_node(node: Node) -> Iterator[Metric]:
+    now = node.clock()
+    ahead = sum(bool(seconds_ahead(pool.core, now)) for pool in node.pools.values())
+    for name, text, value in (
+        ("damaged_pools", "Pools that cannot be loaded.", len(node.damaged)),
+        (
+            "clock_leap_seconds",
+            "How far the clock has leapt, while that is not believed.",
+            node.clock.leap_seconds,
+        ),
+        ("pools_ahead_of_clock", "Pools whose time stands still, being ahead of the clock.", ahead),
+        ("memory_budget_bytes", "What the pools may keep in memory.", node.memory.budget),
+        ("memory_used_bytes", "What they keep, as estimated.", node.memory.used),
+    ):
+        yield GaugeMetricFamily(f"bidprice_{name}", text, value)
 
 
 def _by_pool(pools: list[PoolCore], now: float) -> Iterator[Metric]:

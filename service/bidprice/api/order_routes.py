@@ -1,13 +1,13 @@
 """Routes for orders: deciding them, changing them, and reading them back."""
 
-import asyncio
+from functools import partial
 from typing import Annotated, Literal
 from urllib.parse import urlencode
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
 
-from bidprice.api import deciding
+from bidprice.api.json_bodies import parse_body
 from bidprice.api.parameters import Body, OrderName, PoolName, TheService
 from bidprice.api.problems import documented
 from bidprice.api.schemas import answers, json_body
@@ -43,9 +43,9 @@ class BatchDecisions(BaseModel):
     responses=documented(404, 409, 413, 415, 422) | answers(_DECISION),
     openapi_extra=_ORDERS,
 )
-async def decide(service: TheService, body: Body) -> Response:
+async def decide(request: Request, body: Body) -> Response:
     """Accept or reject an order. The answer is on disk before it is sent; a rejection is a 200."""
-    return Response(await deciding.decide(service, body), media_type="application/json")
+    return Response(await request.app.state.deciding.decide(body), media_type="application/json")
 
 
 @router.post(
@@ -56,9 +56,9 @@ async def decide(service: TheService, body: Body) -> Response:
         bodies.Batch, {"two orders": {"orders": [_ORDER, {"reward": 60, "demand": {"seats": 1}}]}}
     ),
 )
-async def decide_batch(service: TheService, body: Body) -> Response:
+async def decide_batch(request: Request, body: Body) -> Response:
     """Decide orders in turn. One that is invalid refuses the whole batch."""
-    return Response(await deciding.decide_batch(service, body), media_type="application/json")
+    return Response(await request.app.state.deciding.decide_batch(body), media_type="application/json")
 
 
 @router.post(
@@ -69,7 +69,7 @@ async def decide_batch(service: TheService, body: Body) -> Response:
 )
 async def quote(service: TheService, body: Body) -> Quote:
     """What `/decide` would say now to a new order. Changes nothing."""
-    return await service.quote(bodies.parse(bodies.ORDER, body))
+    return await service.quote(await parse_body(service, partial(bodies.parse, bodies.ORDER), body))
 
 
 @router.get(
@@ -91,7 +91,9 @@ async def decision_log(
     """A page of the log, as an order file. While more follows, a `Link` header with `rel="next"` names it."""
     format = format or ("csv" if _CSV in request.headers.get("accept", "") else "jsonl")
     records, more = await service.log(id, after, limit, latest=latest)
-    page = await asyncio.to_thread(export.csv_page if format == "csv" else export.jsonl_page, records)
+    page = await service.node.threads.long.call(
+        export.csv_page if format == "csv" else export.jsonl_page, records
+    )
     response = Response(page, media_type=_CSV if format == "csv" else _JSON_LINES)
     if more:
         query = urlencode({"after": records[-1]["sequence"], "limit": limit, "format": format})
@@ -114,7 +116,9 @@ async def cancel(service: TheService, id: PoolName, order: OrderName) -> OrderRe
 )
 async def confirm(service: TheService, id: PoolName, order: OrderName, body: Body) -> OrderRecord:
     """Settle an order: less frees the difference, and more is taken only if it fits. Safe to repeat."""
-    return await service.confirm(id, order, bodies.parse(bodies.CONFIRMATION, body or b"{}"))
+    return await service.confirm(
+        id, order, await parse_body(service, partial(bodies.parse, bodies.CONFIRMATION), body or b"{}")
+    )
 
 
 @router.get("/pools/{id}/orders/{order:path}", responses=documented(404, 422))

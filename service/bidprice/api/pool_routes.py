@@ -8,6 +8,7 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
 from starlette.datastructures import QueryParams
 
+from bidprice.api.json_bodies import json_response, parse_body
 from bidprice.api.parameters import Body, PoolName, TheService
 from bidprice.api.problems import documented
 from bidprice.api.schemas import json_body
@@ -18,7 +19,7 @@ from bidprice.model.fields import POOL_ID_PATTERN
 from bidprice.model.seasons import misfit_warnings
 from bidprice.model.settings import DateTime, PoolChange, PoolSettings
 from bidprice.model.state import HistoryReceipt, PoolState, PoolSummary, SeasonTotals
-from bidprice.runtime.service import DEFAULT_POOL
+from bidprice.runtime.service import DEFAULT_POOL, Service
 from bidprice.runtime.trace import PoolTrace
 
 router = APIRouter(tags=["pools"])
@@ -52,49 +53,59 @@ class Pruned(BaseModel):
     orders: int
 
 
-@router.get("/state", responses=documented(404, 422))
+@router.get("/state", response_model=PoolState, responses=documented(404, 422))
 async def state(
     service: TheService, pool: Annotated[str, Query(pattern=POOL_ID_PATTERN)] = DEFAULT_POOL
-) -> PoolState:
+) -> Response:
     """The current season's ledger, prices, pace and re-solves."""
-    return await service.state(pool)
+    state = await service.state(pool)
+    return await json_response(service, state, len(state.resources))
 
 
-@router.get("/pools", responses=documented())
-async def list_pools(service: TheService) -> PoolList:
-    return PoolList(pools=await service.summaries())
+@router.get("/pools", response_model=PoolList, responses=documented())
+async def list_pools(service: TheService) -> Response:
+    pools = await service.summaries()
+    return await json_response(service, PoolList(pools=pools), len(pools))
 
 
 @router.put(
     "/pools/{id}",
+    response_model=PoolSettings,
     responses=documented(409, 413, 415, 422) | {201: {"model": PoolSettings, "description": "Created."}},
     openapi_extra=json_body(PoolSettings, _SETTINGS),
 )
-async def create_pool(service: TheService, id: PoolName, body: Body, response: Response) -> PoolSettings:
+async def create_pool(service: TheService, id: PoolName, body: Body) -> Response:
     """Create a pool. Repeated, it changes nothing; with other settings, 409."""
-    settings = PoolSettings.parse(body)
+    settings = await parse_body(service, PoolSettings.parse, body, lists=3)
     if "id" in settings.model_fields_set and settings.id != id:
         raise InvalidInput("must be the id in the path", field="id")
-    if await service.node.create(settings.replace(id=id)):
-        response.status_code = 201
-    return await service.settings(id)
+    is_new = await service.node.create(settings.model_copy(update={"id": id}))
+    return await _settings_response(service, await service.settings(id), 201 if is_new else 200)
 
 
-@router.get("/pools/{id}", responses=documented(404, 422))
-async def read_pool(service: TheService, id: PoolName) -> PoolSettings:
-    return await service.settings(id)
+@router.get("/pools/{id}", response_model=PoolSettings, responses=documented(404, 422))
+async def read_pool(service: TheService, id: PoolName) -> Response:
+    return await _settings_response(service, await service.settings(id))
 
 
 @router.patch(
     "/pools/{id}",
+    response_model=PoolSettings,
     responses=documented(404, 413, 415, 422),
     openapi_extra=json_body(
         PoolChange, {"a smaller aircraft": {"resources": {"seats": 150}}, "pause": {"paused": True}}
     ),
 )
-async def change_pool(service: TheService, id: PoolName, body: Body) -> PoolSettings:
+async def change_pool(service: TheService, id: PoolName, body: Body) -> Response:
     """Change capacities, add resources, move the horizon, or pause. Prompts a re-solve."""
-    return await service.change(id, PoolChange.parse(body))
+    change = await parse_body(service, PoolChange.parse, body, lists=2)
+    return await _settings_response(service, await service.change(id, change))
+
+
+@router.post("/pools/{id}/reset-clock", status_code=204, responses=documented(404, 413, 415, 422))
+async def reset_clock(service: TheService, id: PoolName) -> None:
+    """Bring a pool whose time is ahead of the clock back to the present. No balance changes."""
+    await service.reset_clock(id)
 
 
 @router.delete("/pools/{id}", status_code=204, responses=documented(404, 422))
@@ -132,15 +143,18 @@ async def delete_history(service: TheService, id: PoolName) -> None:
     await service.set_history(id, [])
 
 
-@router.get("/pools/{id}/seasons", responses=documented(404, 422))
+@router.get("/pools/{id}/seasons", response_model=SeasonList, responses=documented(404, 422))
 async def list_seasons(
     service: TheService,
     id: PoolName,
     after: Annotated[int, Query(ge=0, le=2**60, description="The last season already read.")] = 0,
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
-) -> SeasonList:
+) -> Response:
     """The totals of a renewing pool's finished seasons, oldest first. An empty page is the last."""
-    return SeasonList(seasons=await service.seasons(id, after, limit))
+    seasons = await service.seasons(id, after, limit)
+    return await json_response(
+        service, SeasonList(seasons=seasons), sum(len(season.resources) for season in seasons)
+    )
 
 
 @router.delete("/pools/{id}/seasons", responses=documented(404, 409, 422))
@@ -149,7 +163,7 @@ async def prune_seasons(service: TheService, id: PoolName, before: Annotated[int
     return Pruned(orders=await service.prune(id, before))
 
 
-@router.get("/pools/{id}/trace", responses=documented(404, 422))
+@router.get("/pools/{id}/trace", response_model=PoolTrace, responses=documented(404, 422))
 async def trace(
     service: TheService,
     id: PoolName,
@@ -157,6 +171,11 @@ async def trace(
         tuple[str, ...],
         Query(max_length=100, description="Only these resources; unknown names are passed over."),
     ] = (),
-) -> PoolTrace:
+) -> Response:
     """Prices and remaining capacity over this season, since this process took the pool up."""
-    return await service.trace(id, resource)
+    trace = await service.trace(id, resource)
+    return await json_response(service, trace, len(trace.resources) * len(trace.time) // 10)
+
+
+async def _settings_response(service: Service, settings: PoolSettings, status: int = 200) -> Response:
+    return await json_response(service, settings, len(settings.resources), status)

@@ -18,6 +18,7 @@ _MEANINGS = {
     401: "The key is missing or wrong.",
     403: "The key is too weak, or the request came from another origin's page.",
     404: "There is no such pool or order.",
+    408: "The body came too slowly.",
     409: "The request contradicts something already done.",
     413: "The body is too large.",
     415: "The body is not marked as JSON.",
@@ -72,5 +73,5 @@ def problem(error: BidpriceError) -> Reply:
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
     """For a route's `responses`: these errors, and those that any guarded route can give."""
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
-    every = sorted({400, 401, 403, 503, *statuses})
+    every = sorted({400, 401, 403, 503, *statuses, *([408] if 413 in statuses else [])})
     return {status: {"description": _MEANINGS[status], "content": content} for status in every}

@@ -2,11 +2,9 @@
 
 import asyncio
 import contextlib
-import gc
 import logging
 import signal
 import socket
-import sys
 from collections.abc import Awaitable, Callable, Generator, Sequence
 
 import uvicorn
@@ -14,6 +12,7 @@ from starlette.types import ASGIApp
 
 from bidprice.api.access import Access
 from bidprice.api.app import App
+from bidprice.api.process import keep_pauses_short
 from bidprice.core.pool import PoolCore
 from bidprice.files.pool_file import PoolFile
 from bidprice.forecast.history import History
@@ -94,14 +93,11 @@ async def serve(
         for file in files:
             await _add_pool(node, file)
         server = Server(App(Service(node), access), node.stand_down)
-        # What is loaded by now lives for ever, and a request makes few cycles: spare both the collector.
-        gc.collect()
-        gc.freeze()
-        gc.set_threshold(50_000, 10, 10)
-        # The store's thread needs the GIL for a moment between its calls, and by default waits 5 ms for it.
-        sys.setswitchinterval(0.0002)
+        keep_pauses_short()
         listener.listen(_BACKLOG)
-        about = {"advertised": node.address} if node.address else {"pools": len(node.pools)}
+        about = (
+            {"advertised": node.address} if node.address else {"pools": len(node.pools) + len(node.unloaded)}
+        )
         log.info("serving", extra={"url": url_of(listener), **about})
         ready(url_of(listener))
         await server.serve([listener])
@@ -136,7 +132,7 @@ async def _stored_or_made(node: Node, settings: PoolSettings, history: History) 
             await node.create(settings, history)
         except (MadeElsewhere, Conflict):
             return await node.stored(settings.id)
-    except StoreDamaged as error:  # only in a cluster, whose other pools are still served
+    except StoreDamaged as error:  # the other pools are still served
         log.error("a pool is damaged", extra={"pool": settings.id, "error": str(error)})
     return None
 

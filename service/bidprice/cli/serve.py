@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
+_START_SECONDS = 2.0  # pools that take longer to load do so while the others are served
+
 
 def _option(flag: str, **keywords: Any) -> Callable[[Command], Command]:
     variable = "BIDPRICE_" + flag.removeprefix("--").replace("-", "_").upper()
@@ -56,6 +58,11 @@ def _option(flag: str, **keywords: Any) -> Callable[[Command], Command]:
 @_option("--admin-key", multiple=True, metavar="KEYS", help="Keys that may do everything, comma-separated.")
 @_option("--allow-open-access", is_flag=True, help="Serve beyond loopback without keys.")
 @_option("--resolve-workers", default=4, type=click.IntRange(1, 256), help="Re-solves that may run at once.")
+@_option(
+    "--memory-mib",
+    type=click.IntRange(1, 2**30),
+    help="What the pools may keep in memory, in all.  [default: half of the memory beyond 1 GiB]",
+)
 @_option("--log-level", default="info", type=click.Choice(["debug", "info", "warning", "error"]))
 @file_options
 def serve(
@@ -70,6 +77,7 @@ def serve(
     admin_key: tuple[str, ...],
     allow_open_access: bool,
     resolve_workers: int,
+    memory_mib: int | None,
     log_level: str,
     read_options: ReadOptions,
 ) -> None:
@@ -84,6 +92,10 @@ def serve(
             field="--host",
         )
 
+    from bidprice.api.process import share_heaps
+
+    share_heaps()
+
     import uvloop
 
     from bidprice.api import logs, server
@@ -95,7 +107,16 @@ def serve(
         if count > 1:
             raise InvalidInput(f"{count} pool files have the id {name}: give each its own")
     with server.bind(host, port) as listener, logs.structured_logs(log_level):
-        node = _node(store, data, listener, advertise, lease_seconds, resolve_workers)
+        memory_bytes = memory_mib and memory_mib * 2**20
+        node = _node(
+            store,
+            data,
+            listener,
+            advertise,
+            lease_seconds,
+            workers=resolve_workers,
+            memory_bytes=memory_bytes,
+        )
         logging.getLogger("bidprice").info(
             "loading the kernels; the first start compiles them, which takes a while"
         )
@@ -104,7 +125,12 @@ def serve(
 
 
 def _node(
-    store: str, data: Path, listener: socket.socket, advertise: str | None, lease_seconds: float, workers: int
+    store: str,
+    data: Path,
+    listener: socket.socket,
+    advertise: str | None,
+    lease_seconds: float,
+    **options: Any,
 ) -> "Node":
     from bidprice.runtime.cluster import ClusterNode
     from bidprice.runtime.node import Node
@@ -114,10 +140,10 @@ def _node(
         raise InvalidInput("must be a number", field="--lease-seconds")
     if is_postgres(store):
         member = open_member(store, advertised(advertise, listener, store), lease_seconds)
-        return ClusterNode(member, workers=workers)
+        return ClusterNode(member, **options)
     if advertise:
         raise InvalidInput("is for a cluster, which needs --store postgresql://...", field="--advertise")
-    return Node(open_store(store, data), workers=workers)
+    return Node(open_store(store, data), start_seconds=_START_SECONDS, **options)
 
 
 def _keys(given: tuple[str, ...]) -> list[str]:

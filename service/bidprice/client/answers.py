@@ -55,7 +55,9 @@ def quote(response: httpx.Response) -> Quote:
 
 def settings(response: httpx.Response) -> PoolSettings:
     known = PoolSettings.model_fields
-    return PoolSettings.parse({name: value for name, value in response.json().items() if name in known})
+    return PoolSettings.parse(
+        {name: value for name, value in response.json().items() if name in known}, accepted=known
+    )
 
 
 def page(response: httpx.Response, *, headless: bool) -> Page:

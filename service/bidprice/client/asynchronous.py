@@ -66,6 +66,9 @@ class AsyncClient(BaseClient):
     async def change_pool(self, *, pool: str | None = None, **changes: Any) -> PoolSettings:
         return await self._run(self._on(pool).change(changes))
 
+    async def reset_clock(self, *, pool: str | None = None) -> None:
+        await self._run(self._on(pool).reset_clock())
+
     async def delete_pool(self, *, pool: str | None = None) -> None:
         await self._run(self._on(pool).delete())
 

@@ -81,6 +81,10 @@ class Client(BaseClient):
         """Set `resources`, `overbooking`, `horizon`, `opens_at`, `closes_at` or `paused`."""
         return self._run(self._on(pool).change(changes))
 
+    def reset_clock(self, *, pool: str | None = None) -> None:
+        """Bring a pool whose time is ahead of the clock back to the present."""
+        self._run(self._on(pool).reset_clock())
+
     def delete_pool(self, *, pool: str | None = None) -> None:
         """With all its orders."""
         self._run(self._on(pool).delete())

@@ -102,6 +102,9 @@ class PoolCalls:
         body = _as_given(PoolChange.parse(plain(changes)))
         return Call("PATCH", self._path, self._pool, answers.settings, body)
 
+    def reset_clock(self) -> Call[None]:
+        return Call("POST", f"{self._path}/reset-clock", self._pool, lambda _: None)
+
     def delete(self) -> Call[None]:
         return Call("DELETE", self._path, self._pool, lambda _: None, deletes_pool=True)
 

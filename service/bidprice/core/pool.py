@@ -14,7 +14,7 @@ from bidprice.ledger.season import Ledger
 from bidprice.model.arrays import Floats
 from bidprice.model.decisions import ACCEPTED, CLOSED, DecisionArrays, Status
 from bidprice.model.details import NO_DETAILS, Details
-from bidprice.model.errors import Conflict
+from bidprice.model.errors import CalledOff, Conflict
 from bidprice.model.orders import NOTHING, Orders, Terms
 from bidprice.model.resources import ResourceIndex
 from bidprice.model.settings import PoolChange, PoolSettings
@@ -46,6 +46,8 @@ class PoolCore:
         """Finished seasons whose orders may still change: the last, and any with open holds."""
         self.resolves = ResolveStats(now)
         self.job: Resolve | None = None
+        self.season_joined_at = now
+        """When the pool began this season, which may be after its window opened."""
         self._version = 0
         self._begin_season(ledger or Ledger(1, settings.window(now), settings))
 
@@ -57,6 +59,7 @@ class PoolCore:
         decisions: DecisionArrays,
         details: Details = NO_DETAILS,
         times: Floats | None = None,
+        id_secrets: bytes = b"",
     ) -> int:
         """Fill in `decisions`, and return the first order's sequence.
 
@@ -70,7 +73,7 @@ class PoolCore:
         self._count(orders, decisions, details)
         if self.outbox:
             self.outbox.add_decisions(
-                DecisionsEntry.of(self.ledger.season, first, self.now, orders, details, decisions)
+                self.ledger.season, first, self.now, orders, details, decisions, id_secrets
             )
         if times is not None:
             self.now = float(times[-1])
@@ -106,8 +109,10 @@ class PoolCore:
 
     def refresh(self, order: DecidedOrder) -> None:
         """Note an expiry that came after the order was read from the journal."""
-        if order.status == "held" and order.sequence not in self.holds.open:
-            ended = order.expires_at or order.time
+        if hold := self.holds.open.get(order.sequence):
+            order.held_until = hold.expires_at
+        elif order.status == "held":
+            ended = min(self.now, order.expires_at or self.now)
             order.changes.append(Change(order.season, order.sequence, ended, "expired", order.terms, NOTHING))
 
     # Time and settings
@@ -130,13 +135,42 @@ class PoolCore:
 
     def advance(self, now: float) -> None:
         """Expire holds, and renew the season. A clock that steps back is waited for."""
-        self.now = max(self.now, now)
-        while (hold := self.holds.first()) and hold.expires_at <= self.now:
-            self._record(Change(hold.season, hold.sequence, hold.expires_at, "expired", hold.terms, NOTHING))
-        window = self.ledger.window
-        if self.settings.renew and window and self.now >= window.closes:
+        while self.expire_next(now):
+            pass
+        if self.renews_by(self.now):
             self._renew()
         self.pricing.pass_time(self.now)
+
+    def expire_next(self, now: float) -> bool:
+        """One step of `advance`. Returns whether a hold had ended."""
+        self.now = max(self.now, now)
+        hold = self.holds.first()
+        if not hold or hold.expires_at > self.now:
+            return False
+        self._record(
+            Change(hold.season, hold.sequence, hold.expires_at, "expired", hold.terms.unpack(), NOTHING)
+        )
+        return True
+
+    def renews_by(self, now: float) -> bool:
+        return bool(self.settings.renew and self.ledger.window and now >= self.ledger.window.closes)
+
+    def reset_clock(self, now: float) -> None:
+        """Go back to the present, after following a clock that was ahead. No balance changes.
+
+        Open holds keep the time that they had left. A season that began too early becomes the present one.
+        """
+        if now >= self.now:
+            return
+        self.holds.shift(now - self.now)
+        self.now, self.season_joined_at = now, min(now, self.season_joined_at)
+        self.resolves.swapped_at = min(now, self.resolves.swapped_at)
+        if self.settings.renew and self.ledger.window != self.settings.window(now):
+            self.ledger.window, self.resolves.swapped_after = self.settings.window(now), 0
+            self.pricing = Pricing(self.settings, self.ledger, self.history, now)
+        else:
+            self.pricing.reconsider(self.settings, self.history, now)
+        self._note_settings(begins=False)
 
     def change(self, change: PoolChange) -> None:
         settings = self.settings.changed(change)
@@ -170,11 +204,18 @@ class PoolCore:
         )
         return self.job
 
+    def wants(self, job: Resolve) -> bool:
+        """Whether its result could still be used."""
+        return job.version == self._version
+
     def end_resolve(self, result: Plan | Exception, seconds: float) -> bool:
         """Swap in what the job in flight gave, unless it failed or is stale. Returns whether it was."""
         job, self.job, resolves = self.job, None, self.resolves
-        if job is None or job.version != self._version:
+        if job is None or not self.wants(job) or isinstance(result, CalledOff):
             resolves.dropped += 1
+            if isinstance(result, Exception):
+                self.pricing.restart_planner()
+                self.pricing.prompt()
             return False
         try:
             if isinstance(result, Exception):
@@ -200,7 +241,7 @@ class PoolCore:
     def fail_resolve(self, error: Exception) -> None:
         self.resolves.failed += 1
         self.resolves.last_error = f"{type(error).__name__}: {error}"[:500]
-        self.pricing.planner = self.pricing.policy.planner()  # its working set may be half updated
+        self.pricing.restart_planner()  # its working set may be half updated
 
     # Recovery, which decides nothing again
 
@@ -219,7 +260,9 @@ class PoolCore:
         for j, seconds in enumerate(details.get("hold_seconds", ())):
             if seconds and decisions.codes[j] == ACCEPTED:
                 self.holds.add(
-                    Hold.of(self.sequence + 1 + j, self.ledger.season, self.now + seconds, orders, j)
+                    Hold(
+                        self.sequence + 1 + j, self.ledger.season, self.now + seconds, orders.packed_terms(j)
+                    )
                 )
                 self.ledger.hold(orders.demand(j), +1)
         self.sequence += len(orders)
@@ -245,7 +288,7 @@ class PoolCore:
     def _apply(self, change: Change) -> Ledger:
         ledger = self.earlier.get(change.season, self.ledger)
         if hold := self.holds.remove(change.sequence):
-            ledger.hold(hold.terms.demand, -1)
+            ledger.hold(hold.terms.unpack().demand, -1)
         returned = ledger.apply(change)
         if returned and ledger is self.ledger:
             self.pricing.refund(returned, self.now)

@@ -91,6 +91,14 @@ class Pricing:
         accounts = self.ledger.accounts
         return any(abs(amount) * 200 >= accounts[resource]["whole"] for resource, amount in returned.items())
 
+    def restart_planner(self) -> None:
+        self.planner = self.policy.planner()
+
+    def limit_sample(self, most_bytes: int) -> None:
+        """Forget the older orders, to free memory."""
+        if self.sample.shrink_to(most_bytes):
+            self.restart_planner()  # which would keep them alive
+
     def prompt(self) -> None:
         """Ask for a re-solve, if there is anything to solve."""
         self.due = bool(len(self.sample) or self.history)

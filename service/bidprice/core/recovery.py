@@ -52,6 +52,7 @@ def recover(documents: Mapping[str, bytes], journal: Journal) -> Recovered:
     if swap and box.position < swap.position:
         raise StoreDamaged(f"the journal ends at entry {box.position}, but reached {swap.position}")
     box.tail_entries, box.tail_orders = box.position - snapshot.position, pool.sequence - snapshot.sequence
+    box.snapshot_bytes = len(documents[SNAPSHOT])
     pool.outbox = box
     pool.pricing.schedule(pool.now)
     # Prices resume where they were. Only a plan that was never swapped in is asked for again at once.
@@ -73,7 +74,7 @@ def _reading_learned_state() -> Iterator[None]:
 
 def _restore_facts(snapshot: Snapshot, history: History) -> PoolCore:
     pool = PoolCore(unpack_settings(snapshot.settings), snapshot.time, history, ledger=snapshot.ledger.load())
-    if snapshot.first_settings != snapshot.settings:
+    if snapshot.first_settings:
         pool.first_settings = unpack_settings(snapshot.first_settings)
     pool.sequence, pool.last_priced = snapshot.sequence, snapshot.last_priced
     pool.season_joined_at = snapshot.season_joined_at

@@ -37,15 +37,15 @@ def take_writes(pool: PoolCore) -> Writes | None:
         documents[HISTORY] = pack_history(pool.history)
     if box.needs_snapshot:
         box.snapshots += 1
-        box.tail_entries = box.tail_orders = 0
         forecast = StoredState.of(observations.STATE_VERSION, pool.pricing.observed.save())
         documents[SNAPSHOT] = encode(_snapshot(pool, box))
+        box.note_snapshot(len(documents[SNAPSHOT]))
         documents[LEARNED] = encode(StoredLearning(_prices(pool, box), forecast))
         documents[PRICES] = b""
     elif box.prices_changed:
         documents[PRICES] = encode(_prices(pool, box))
     writes = Writes(box.entries, box.ids, documents)
-    box.entries, box.ids, box.finished = [], {}, {}
+    box.entries, box.ids, box.finished, box.size = [], {}, {}, 0
     box.needs_snapshot = box.prices_changed = box.history_changed = False
     return writes
 
@@ -63,7 +63,7 @@ def _snapshot(pool: PoolCore, box: Outbox) -> Snapshot:
         time=pool.now,
         token=box.token,
         settings=pack_settings(pool.settings),
-        first_settings=pack_settings(pool.first_settings),
+        first_settings=b"" if pool.first_settings is pool.settings else pack_settings(pool.first_settings),
         sequence=pool.sequence,
         last_priced=pool.last_priced,
         season_joined_at=pool.season_joined_at,

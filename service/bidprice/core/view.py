@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from bidprice.core.pool import PoolCore
-from bidprice.model.state import PoolState, PoolSummary
+from bidprice.model.state import PoolState, PoolSummary, ResourceState
 
 
 def state(pool: PoolCore, now: float) -> PoolState:
@@ -38,14 +38,15 @@ def state(pool: PoolCore, now: float) -> PoolState:
             if pricing.horizon.is_open(now)
             else "closed",
             "method": _method(tables),
-            "resources": resources,
+            # One by one: a single call for thousands would keep other threads waiting.
+            "resources": {name: ResourceState(**fields) for name, fields in resources.items()},
             "pace": pace,
             "resolves": _resolves(pool, now),
         }
     )
 
 
-def summary(pool: PoolCore) -> PoolSummary:
+def summary(pool: PoolCore, owner: str | None) -> PoolSummary:
     settings, ledger = pool.settings, pool.ledger
     return PoolSummary(
         id=settings.id,
@@ -53,6 +54,7 @@ def summary(pool: PoolCore) -> PoolSummary:
         orders=ledger.orders,
         accepted=ledger.accepted,
         revenue=ledger.revenue,
+        owner=owner,
     )
 
 

@@ -80,6 +80,11 @@ class History:
         )
 
     @cached_property
+    def size(self) -> int:
+        """In bytes."""
+        return sum(season.orders.size for season in self.seasons)
+
+    @cached_property
     def average(self) -> AverageSeason:
         columns = Columns()
         type_of = np.concatenate([columns.add(season.orders) for season in self.seasons])

@@ -102,6 +102,11 @@ class SeasonSample:
             season = PastSeason(season.orders, scattered, season.weight / (1 - began))
         return History.of([*history.seasons, season][-max(KEPT_SEASONS, len(history)) :])
 
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return 32 * self._orders + 12 * self._cells
+
     def save(self) -> Saved:
         season, lots = self.read()
         extras = {"progress": season.progress, "weight": np.array([season.weight]), "lots": lots}

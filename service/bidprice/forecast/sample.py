@@ -52,6 +52,26 @@ class Sample:
         if stop > self.limit or (cells > _CELLS_PER_ORDER * self.limit and stop > 1):
             self._drop_older_half()
 
+    @property
+    def size(self) -> int:
+        """Its orders' bytes."""
+        return self._room.between(0, self._count).size
+
+    def has_room(self, orders: int, amounts: int) -> bool:
+        """Whether so many more can be added without copying those that it has."""
+        room, count = self._room, self._count + orders
+        cells = room.starts.item(self._count) + amounts
+        return count < min(len(room.rewards), self.limit) and cells <= min(
+            len(room.amounts), _CELLS_PER_ORDER * self.limit
+        )
+
+    def shrink_to(self, size: int) -> bool:
+        """Returns whether it had to. The last two orders always stay."""
+        first = self.first
+        while self.size > size and self._count > 2:
+            self._drop_older_half()
+        return self.first != first
+
     def _drop_older_half(self) -> None:
         seen, dropped = self.view(), self._count // 2
         self.first += dropped

@@ -1,4 +1,4 @@
-"""The journal's entries: all that happened to a pool, in order. They are the same in formats 1 and 2."""
+"""The journal's entries: all that happened to a pool, in order. Those of format 1 are read as they are."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from enum import IntEnum
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from bidprice.journal.records import PackedOrders, Record, pack_floats, unpack_floats
+from bidprice.journal.records import PackedOrders, Record, decode, pack_floats, unpack_floats
 from bidprice.ledger.life import Change, DecidedOrder
 from bidprice.model.arrays import Floats
 from bidprice.model.decisions import DecisionArrays, Status
@@ -57,10 +57,18 @@ class DecisionsEntry(Record):
     """Those that callers gave."""
     hold_seconds: list[float | None] | None
     other_details: dict[str, list[Any]] | None = None
+    id_secrets: bytes = b""
+    """For each order, unless all came with ids. See `model.ids`."""
 
     @staticmethod
     def of(
-        season: int, sequence: int, time: float, orders: Orders, details: Details, decisions: DecisionArrays
+        season: int,
+        sequence: int,
+        time: float,
+        orders: Orders,
+        details: Details,
+        decisions: DecisionArrays,
+        id_secrets: bytes,
     ) -> "DecisionsEntry":
         columns = {name: list(column) for name, column in details.items()}
         return DecisionsEntry(
@@ -74,6 +82,7 @@ class DecisionsEntry(Record):
             columns.pop("id", None),
             columns.pop("hold_seconds", None),
             columns or None,
+            id_secrets,
         )
 
     def details(self) -> Details:
@@ -101,7 +110,7 @@ class DecisionsEntry(Record):
         for sequence in sequences:
             j = sequence - self.sequence
             yield DecidedOrder(
-                (self.ids[j] if self.ids else None) or made_id(token, sequence),
+                (self.ids[j] if self.ids else None) or made_id(token, sequence, self.id_secrets, j),
                 sequence,
                 self.season,
                 self.time,
@@ -153,3 +162,9 @@ class Journal(Protocol):
 
     def decisions(self, first: int, last: int) -> Iterator[DecisionsEntry]:
         """The entries that hold the orders from one sequence to another."""
+
+
+def ids_in(entries: Iterable[Entry]) -> dict[str, int]:
+    """The sequence of each id that a caller gave."""
+    found = (decode(entry.body, DecisionsEntry) for entry in entries if entry.type == EntryType.DECISIONS)
+    return {order_id: sequence for entry in found for order_id, sequence in entry.given_ids().items()}

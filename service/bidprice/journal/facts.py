@@ -4,6 +4,7 @@
 - `history`: the past seasons.
 - `season-N`: a finished season's ledger.
 - `pruned`: the position up to which entries may have been deleted.
+- `unfinished`: while a large write is under way, the position after which entries do not count yet.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,12 +14,13 @@ import numpy as np
 from bidprice.forecast.history import History, PastSeason
 from bidprice.journal.records import PackedOrders, Record, decode, encode, pack_floats, unpack_floats
 from bidprice.ledger.accounts import ACCOUNT
-from bidprice.ledger.holds import Hold, orders_held
+from bidprice.ledger.holds import Hold
 from bidprice.ledger.season import Ledger
 from bidprice.model.calendar import Window
 from bidprice.model.errors import StoreDamaged
+from bidprice.model.orders import Orders
 
-SNAPSHOT, HISTORY, PRUNED = "snapshot", "history", "pruned"
+SNAPSHOT, HISTORY, PRUNED, UNFINISHED = "snapshot", "history", "pruned", "unfinished"
 
 
 def season_document(season: int) -> str:
@@ -80,13 +82,13 @@ class StoredHolds(Record):
             [hold.sequence for hold in holds],
             [hold.season for hold in holds],
             [hold.expires_at for hold in holds],
-            PackedOrders.of(orders_held(holds)),
+            PackedOrders.of(Orders.from_terms([hold.terms for hold in holds])),
         )
 
     def load(self) -> Iterator[Hold]:
         terms = self.terms.unpack()
         for j, hold in enumerate(zip(self.sequences, self.seasons, self.expires_at, strict=True)):
-            yield Hold.of(*hold, terms, j)
+            yield Hold(*hold, terms.packed_terms(j))
 
 
 class Snapshot(Record):
@@ -98,6 +100,7 @@ class Snapshot(Record):
     token: str
     settings: bytes
     first_settings: bytes
+    """Empty while they are the same."""
     sequence: int
     last_priced: int
     """The sequence of the last order that was not answered `closed`."""

@@ -6,10 +6,19 @@ from bidprice.journal.entries import ChangeEntry, DecisionsEntry, Entry, EntryTy
 from bidprice.journal.records import Record, encode
 from bidprice.ledger.life import Change
 from bidprice.ledger.season import Ledger
+from bidprice.model.decisions import DecisionArrays
+from bidprice.model.details import Details, details_between
+from bidprice.model.ids import SECRET_BYTES
+from bidprice.model.orders import Orders
 
 # A snapshot follows so many entries or orders, which bounds the tail that a restart must redo.
 SNAPSHOT_ENTRIES = 4096
 SNAPSHOT_ORDERS = 2**17
+_SNAPSHOT_TO_TAIL = 4  # but a large one waits until the tail has this fraction of its size
+
+# More orders go into several entries, so that reading or writing any one of them is quick.
+ENTRY_ORDERS = 1000
+ENTRY_AMOUNTS = 2**16
 
 
 class Writes(NamedTuple):
@@ -33,15 +42,43 @@ class Outbox:
         self.finished: dict[int, Ledger] = {}
         """Finished seasons whose totals must be written."""
         self.needs_snapshot = self.prices_changed = self.history_changed = False
-        self.tail_entries = self.tail_orders = 0
+        self.size = 0
+        """Of the entries, in bytes."""
+        self.note_snapshot(0)
+
+    def note_snapshot(self, size: int) -> None:
+        self.snapshot_bytes = size
+        self.tail_entries = self.tail_orders = self._tail_bytes = 0
 
     def add_settings(self, sequence: int, entry: SettingsEntry) -> None:
         self._add(EntryType.SETTINGS, sequence, entry)
         self.needs_snapshot = True  # so a tail holds only orders and their changes
 
-    def add_decisions(self, entry: DecisionsEntry) -> None:
-        self.tail_orders += len(entry.codes)
-        self._add(EntryType.DECISIONS, entry.sequence, entry)
+    def add_decisions(
+        self,
+        season: int,
+        first: int,
+        now: float,
+        orders: Orders,
+        details: Details,
+        decisions: DecisionArrays,
+        id_secrets: bytes,
+    ) -> None:
+        if len(orders) > ENTRY_ORDERS or (len(orders) > 1 and orders.amount_count > ENTRY_AMOUNTS):
+            for start, stop in orders.parts(ENTRY_ORDERS, ENTRY_AMOUNTS):
+                self.add_decisions(
+                    season,
+                    first + start,
+                    now,
+                    orders.between(start, stop),
+                    details_between(details, start, stop),
+                    decisions.between(start, stop),
+                    id_secrets[SECRET_BYTES * start : SECRET_BYTES * stop],
+                )
+            return
+        entry = DecisionsEntry.of(season, first, now, orders, details, decisions, id_secrets)
+        self.tail_orders += len(orders)
+        self._add(EntryType.DECISIONS, first, entry)
         if entry.ids:
             self.ids.update(entry.given_ids())
 
@@ -53,5 +90,9 @@ class Outbox:
     def _add(self, entry_type: EntryType, sequence: int, record: Record) -> None:
         self.position += 1
         self.tail_entries += 1
-        self.entries.append(Entry(self.position, entry_type, sequence, encode(record)))
-        self.needs_snapshot |= self.tail_entries >= SNAPSHOT_ENTRIES or self.tail_orders >= SNAPSHOT_ORDERS
+        body = encode(record)
+        self.entries.append(Entry(self.position, entry_type, sequence, body))
+        self.size += len(body)
+        self._tail_bytes += len(body)
+        if self.tail_entries >= SNAPSHOT_ENTRIES or self.tail_orders >= SNAPSHOT_ORDERS:
+            self.needs_snapshot |= self._tail_bytes * _SNAPSHOT_TO_TAIL >= self.snapshot_bytes

@@ -1,7 +1,7 @@
 """How records are encoded, and the parts that several of them share."""
 
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from bidprice.model.arrays import Floats
 from bidprice.model.errors import StoreDamaged
 from bidprice.model.orders import Orders
-from bidprice.model.settings import PoolSettings
+from bidprice.model.settings import PoolSettings, accepted_settings
 
 Stored = TypeVar("Stored")
 
@@ -46,7 +46,10 @@ def pack_settings(settings: PoolSettings) -> bytes:
 
 
 def unpack_settings(packed: bytes) -> PoolSettings:
-    return PoolSettings.parse(packed)
+    try:
+        return accepted_settings(msgspec.json.decode(packed, type=dict[str, Any]))
+    except (msgspec.MsgspecError, ValueError) as error:
+        raise StoreDamaged(f"a pool's settings cannot be read: {error}") from None
 
 
 class PackedOrders(Record):

@@ -14,8 +14,7 @@ def with_room(array: NDArray[Item], size: int) -> NDArray[Item]:
     """`array`, or a longer copy padded with zeros. Views of the old one stay valid for other threads."""
     if size <= len(array):
         return array
-    # Pages that are never written take no memory, so a large array can afford to be copied less often.
-    longer = np.zeros(max(size, (2 if len(array) < 2**16 else 8) * len(array)), array.dtype)
+    longer = np.zeros(max(size, 2 * len(array)), array.dtype)
     longer[: len(array)] = array
     return longer
 

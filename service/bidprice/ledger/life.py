@@ -34,6 +34,8 @@ class DecidedOrder:
     price: float
     lacking: int
     changes: list[Change] = field(default_factory=list)
+    held_until: float | None = None
+    """When its hold ends, by the pool's own account: resetting the pool's clock moves that."""
 
     @property
     def expires_at(self) -> float | None:
@@ -52,7 +54,7 @@ class DecidedOrder:
     @property
     def terms(self) -> Terms:
         """What stands now."""
-        return self.changes[-1].after if self.changes else self.asked.terms
+        return self.changes[-1].after if self.changes else self.asked.terms.unpack()
 
     def decision(self, pool: str, names: list[str]) -> dict[str, Any]:
         """The fields of `Decision`."""
@@ -60,11 +62,11 @@ class DecidedOrder:
 
     def record(self, pool: str, names: list[str]) -> dict[str, Any]:
         """The fields of `OrderRecord`."""
-        status, expires_at = self.status, self.expires_at
+        status, expires_at = self.status, self.held_until or self.expires_at
         return self.decision(pool, names) | {
             "resource": names[self.lacking] if self.code == NO_CAPACITY else None,
             "season": self.season,
-            **_dated(self.time, self.asked.terms, names),
+            **_dated(self.time, self.asked.terms.unpack(), names),
             "status": status,
             "expires_at": datetime.fromtimestamp(expires_at, UTC)
             if expires_at and status == "held"

@@ -15,7 +15,7 @@ from bidprice.model.arrays import Codes, Floats
 from bidprice.model.calendar import Window
 from bidprice.model.decisions import ACCEPTED
 from bidprice.model.settings import PoolSettings
-from bidprice.model.state import SeasonTotals
+from bidprice.model.state import Balance, SeasonTotals
 
 
 class Ledger:
@@ -116,7 +116,9 @@ class Ledger:
         return balances
 
     def summary(self) -> SeasonTotals:
-        return SeasonTotals.model_validate(self.totals() | {"resources": self.balances()})
+        return SeasonTotals(
+            **self.totals(), resources={name: Balance(**fields) for name, fields in self.balances().items()}
+        )
 
     def exact_balances(self) -> list[tuple[int, int]]:
         """What is left and what is held of each resource, in nanos."""

@@ -6,11 +6,13 @@ nano rounds up. `ledger.accounts.split` is the compiled twin of `to_nanos`.
 
 import math
 from decimal import Context, Decimal
+from functools import lru_cache
 
 NANOS = 10**9
 _EXACT = Context(prec=40)
 
 
+@lru_cache(maxsize=2**12)
 def to_nanos(amount: float) -> int:
     if amount == int(amount):
         return int(amount) * NANOS

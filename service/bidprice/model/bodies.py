@@ -6,7 +6,7 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, with_confi
 from typing_extensions import TypedDict
 
 from bidprice.model.errors import InvalidInput
-from bidprice.model.fields import Demand, HoldSeconds, Number, OrderId, PoolId, explain
+from bidprice.model.fields import Demand, FirstFault, HoldSeconds, Number, OrderId, PoolId, explain
 from bidprice.model.limits import MAX_BATCH_ORDERS
 
 Body = TypeVar("Body")
@@ -49,6 +49,7 @@ class Confirmation(TypedDict):
 
 ORDER = TypeAdapter(Order)
 BATCH = TypeAdapter(Batch)
+ORDERS: TypeAdapter[list[Order]] = TypeAdapter(Annotated[list[Order], FirstFault])
 CONFIRMATION = TypeAdapter(Confirmation)
 
 

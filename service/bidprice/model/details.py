@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from bidprice.model.bodies import Order
-from bidprice.model.orders import Orders, Terms
+from bidprice.model.orders import Orders, PackedTerms
 
 DETAILS = tuple(name for name in Order.__annotations__ if name not in ("pool", "reward", "demand"))
 
@@ -23,10 +23,18 @@ def details_of(bodies: Sequence[Mapping[str, Any]]) -> Details:
     return {name: column for name, column in columns.items() if column.count(None) < len(column)}
 
 
+def details_at(details: Details, places: Sequence[int]) -> Details:
+    return {name: [column[place] for place in places] for name, column in details.items()}
+
+
+def details_between(details: Details, start: int, stop: int) -> Details:
+    return {name: column[start:stop] for name, column in details.items()}
+
+
 class Content(NamedTuple):
     """All that an order asks. One that repeats an id is a retry if, and only if, its content is equal."""
 
-    terms: Terms
+    terms: PackedTerms
     details: dict[str, Any]
     """Those that it gives, but for its id."""
 
@@ -34,5 +42,5 @@ class Content(NamedTuple):
     def of(orders: Orders, details: Details, index: int) -> "Content":
         given = {name: column[index] for name, column in details.items() if name != "id"}
         return Content(
-            orders.terms(index), {name: value for name, value in given.items() if value is not None}
+            orders.packed_terms(index), {name: value for name, value in given.items() if value is not None}
         )

@@ -48,3 +48,7 @@ class StoreDamaged(StoreError):
 
 class SolverError(BidpriceError):
     """A re-solve gave no usable prices."""
+
+
+class CalledOff(SolverError):
+    """A re-solve was stopped, since its result was no longer wanted just then."""

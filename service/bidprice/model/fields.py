@@ -41,7 +41,9 @@ OrderId = Annotated[
 ResourceName = Annotated[
     str, Field(strict=True, min_length=1, max_length=limits.MAX_NAME_LENGTH, pattern=NAME_PATTERN)
 ]
-Demand = list[Number] | dict[str, Number]
+# Only the first complaint is ever shown, and a million of them would take gigabytes.
+FirstFault = Field(fail_fast=True)
+Demand = Annotated[list[Number], FirstFault] | Annotated[dict[str, Number], FirstFault]
 
 _UNION_TAGS = ("list[", "dict[", "[key]")
 

@@ -1,14 +1,37 @@
-"""The ids that a pool makes, for orders that came without one."""
+"""The ids that a pool makes, for orders that came without one: `token-sequence-secret`.
+
+The sequence leads to the order, so these ids need no index. The secret is random, so that no one can
+reach another caller's order by counting. Ids that were made in format 1 have none.
+"""
+
+import re
+import secrets
+
+SECRET_BYTES = 8
+_AFTER_TOKEN = re.compile(rf"-([1-9][0-9]{{0,16}})(?:-[0-9a-f]{{{2 * SECRET_BYTES}}})?")
 
 
-def made_id(token: str, sequence: int) -> str:
-    """The id of an order that came without one. It names the sequence, so it needs no index."""
-    return f"{token}-{sequence}"
+def new_token() -> str:
+    """The letter keeps a spreadsheet from taking the ids that it begins for numbers."""
+    return "o" + secrets.token_hex(6)
+
+
+def new_secrets(count: int) -> bytes:
+    return secrets.token_bytes(SECRET_BYTES * count)
+
+
+def made_id(token: str, sequence: int, id_secrets: bytes, index: int) -> str:
+    secret = id_secrets[SECRET_BYTES * index : SECRET_BYTES * (index + 1)]
+    return f"{token}-{sequence}-{secret.hex()}" if secret else f"{token}-{sequence}"
+
+
+def made_ids(token: str, first: int, id_secrets: bytes) -> list[str]:
+    """For consecutive orders."""
+    each = id_secrets.hex(" ", SECRET_BYTES).split()
+    return [f"{token}-{sequence}-{secret}" for sequence, secret in enumerate(each, first)]
 
 
 def made_sequence(token: str, order_id: str) -> int | None:
     """The sequence that an id names, if it has the form of those that this pool makes."""
-    prefix, _, digits = order_id.partition("-")
-    if prefix == token and digits.isascii() and digits.isdigit() and digits[0] != "0" and len(digits) < 18:
-        return int(digits)
-    return None
+    parts = order_id.startswith(token) and _AFTER_TOKEN.fullmatch(order_id, len(token))
+    return int(parts[1]) if parts else None

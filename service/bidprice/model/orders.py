@@ -1,9 +1,10 @@
 """Orders as arrays, which is how every layer passes them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from bidprice.model.arrays import Flags, Floats, Indices, Ints, OrderArrays
@@ -18,6 +19,22 @@ class Terms(NamedTuple):
 
 
 NOTHING = Terms(0.0, {})
+
+
+class PackedTerms(msgspec.Struct, frozen=True, gc=False):
+    """The same in a tenth of the memory, for where very many are kept. Equal terms are equal here too."""
+
+    reward: float
+    resources: bytes
+    amounts: bytes
+
+    def __len__(self) -> int:
+        """How many resources it uses."""
+        return len(self.amounts) // 8
+
+    def unpack(self) -> Terms:
+        resources, amounts = memoryview(self.resources).cast("i"), memoryview(self.amounts).cast("d")
+        return Terms(self.reward, dict(zip(resources, amounts, strict=True)))
 
 
 @dataclass(slots=True)  # never changed, but a frozen one is slower to make
@@ -60,6 +77,15 @@ class Orders:
         return Orders(rewards, starts, resources, amounts)
 
     @staticmethod
+    def from_terms(terms: Sequence[PackedTerms]) -> "Orders":
+        return Orders.from_counts(
+            np.array([each.reward for each in terms], np.float64),
+            np.array([len(each) for each in terms], np.int64),
+            np.frombuffer(b"".join([each.resources for each in terms]), np.int32).copy(),
+            np.frombuffer(b"".join([each.amounts for each in terms]), np.float64).copy(),
+        )
+
+    @staticmethod
     def from_dense(rewards: Floats, demands: Floats) -> "Orders":
         """From rewards (n,) and demands (n, m), unchecked."""
         count, width = demands.shape
@@ -97,6 +123,16 @@ class Orders:
         return self.starts[1:] - self.starts[:-1]
 
     @property
+    def amount_count(self) -> int:
+        """How many amounts they have in all."""
+        return int(self.starts[-1] - self.starts[0])
+
+    @property
+    def size(self) -> int:
+        """In bytes, with a time for each."""
+        return 24 * len(self.rewards) + 12 * self.amount_count
+
+    @property
     def span(self) -> slice:
         """The part of `resources` and `amounts` that belongs to these orders."""
         return slice(self.starts[0], self.starts[-1])
@@ -121,6 +157,21 @@ class Orders:
 
     def terms(self, index: int) -> Terms:
         return Terms(float(self.rewards[index]), self.demand(index))
+
+    def packed_terms(self, index: int) -> PackedTerms:
+        cells = slice(self.starts[index], self.starts[index + 1])
+        return PackedTerms(
+            float(self.rewards[index]), self.resources[cells].tobytes(), self.amounts[cells].tobytes()
+        )
+
+    def parts(self, most_orders: int, most_amounts: int) -> Iterator[tuple[int, int]]:
+        """Where to cut the orders so that no part is larger than this, unless it is a single order."""
+        start = 0
+        while start < len(self):
+            fitting = int(np.searchsorted(self.starts, self.starts[start] + most_amounts, "right")) - 1
+            stop = max(start + 1, min(start + most_orders, fitting))
+            yield start, stop
+            start = stop
 
     def usage(self, width: int, shares: Floats | Flags) -> Floats:
         """What the orders use of each of `width` resources, when each is taken in the given share."""

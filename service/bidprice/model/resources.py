@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bidprice.model.arrays import Floats
+from bidprice.model.details import Details, details_of
 from bidprice.model.errors import InvalidInput
 from bidprice.model.limits import MAX_AMOUNT, MAX_NAME_LENGTH
 from bidprice.model.orders import Orders
@@ -20,16 +21,38 @@ _MANY = 12  # orders, from which NumPy repays the cost of calling it
 GivenDemand = Mapping[str, float] | Sequence[float]
 
 
+class CheckedOrders(NamedTuple):
+    """Orders whose resources are known, but that are not yet known to be new or retries."""
+
+    orders: Orders
+    details: Details
+    list_lengths: list[int | None]
+    """Of the demands that came as lists. A new order's must be the number of resources."""
+
+    @staticmethod
+    def join(parts: Sequence["CheckedOrders"]) -> "CheckedOrders":
+        details = {
+            name: [value for part in parts for value in part.details.get(name) or [None] * len(part.orders)]
+            for name in {name for part in parts for name in part.details}
+        }
+        lengths = [length for part in parts for length in part.list_lengths]
+        return CheckedOrders(Orders.join([part.orders for part in parts]), details, lengths)
+
+
 class ResourceIndex:
     """A pool's resource names, and its rule on negative demand."""
 
     def __init__(self, settings: PoolSettings) -> None:
         self.names = list(settings.resources)
+        self.name_length = sum(map(len, self.names))
         self.index = {name: index for index, name in enumerate(self.names)}
         self.allow_negative = settings.allow_negative_demand
 
-    def demand(self, given: GivenDemand, field: str = "demand") -> dict[int, float]:
-        """Non-zero amounts by ascending resource index. The numbers must have passed `fields.Demand`."""
+    def demand(self, given: GivenDemand, field: str = "demand", *, short: bool = False) -> dict[int, float]:
+        """Non-zero amounts by ascending resource index. The numbers must have passed `fields.Demand`.
+
+        A list may be `short` in a retry, which may date from before the pool gained resources.
+        """
         pairs: Iterable[tuple[int, float]]
         if isinstance(given, Mapping):
             try:
@@ -40,22 +63,33 @@ class ResourceIndex:
                 raise InvalidInput(
                     f"unknown resource; the pool has {listed}", field=f"{field}.{name}"
                 ) from None
-        elif len(given) == len(self.names):
-            pairs = enumerate(given)
         else:
-            raise InvalidInput(f"must list {len(self.names)} amounts, not {len(given)}", field=field)
+            if not (short and len(given) < len(self.names)):
+                self.check_length(len(given), field)
+            pairs = enumerate(given)
         demand = {resource: amount for resource, amount in pairs if amount}
         if not self.allow_negative and demand and min(demand.values()) < 0:
             name = self.names[min(demand, key=demand.__getitem__)]
             raise InvalidInput(NEGATIVE_DEMAND, field=f"{field}.{name}")
         return demand
 
-    def widened(self, amounts: list[float]) -> list[float]:
-        """For a retry, whose list may date from before the pool gained resources."""
-        return amounts + [0.0] * (len(self.names) - len(amounts))
+    def check_length(self, length: int, field: str) -> None:
+        if length != len(self.names):
+            raise InvalidInput(f"must list {len(self.names)} amounts, not {length}", field=field)
 
-    def orders(self, bodies: Iterable[Mapping[str, Any]], field: str = "orders[{}].demand") -> Orders:
-        """From bodies whose `reward` and `demand` have passed their field types."""
+    def checked(self, bodies: Sequence[Mapping[str, Any]], field: str, first: int = 0) -> CheckedOrders:
+        lengths = [len(body["demand"]) if isinstance(body["demand"], list) else None for body in bodies]
+        return CheckedOrders(self.orders(bodies, field, first=first, short=True), details_of(bodies), lengths)
+
+    def orders(
+        self,
+        bodies: Iterable[Mapping[str, Any]],
+        field: str = "orders[{}].demand",
+        *,
+        first: int = 0,
+        short: bool = False,
+    ) -> Orders:
+        """From bodies that have passed their field types. In `field`, they are numbered from `first`."""
         if (
             isinstance(bodies, list)
             and len(bodies) >= _MANY
@@ -68,10 +102,10 @@ class ResourceIndex:
         amounts: list[float] = []
         for body in bodies:
             try:
-                demand = self.demand(body["demand"], "")
+                demand = self.demand(body["demand"], "", short=short)
             except InvalidInput as error:
                 raise InvalidInput(
-                    error.detail, field=field.format(len(starts) - 1) + (error.field or "")
+                    error.detail, field=field.format(first + len(starts) - 1) + (error.field or "")
                 ) from None
             rewards.append(body["reward"])
             resources += demand

@@ -1,7 +1,7 @@
 """A pool's settings, and a change to them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo
@@ -21,7 +21,7 @@ from pydantic import (
 from bidprice.model import limits
 from bidprice.model.calendar import Period, Window, window_at
 from bidprice.model.errors import InvalidInput
-from bidprice.model.fields import Amount, Count, Flag, PoolId, ResourceName, explain
+from bidprice.model.fields import Amount, Count, FirstFault, Flag, PoolId, ResourceName, explain
 
 PolicyName = Literal[
     "auto", "multi-phase", "multi-start", "lp", "first-order", "first-order-restart", "infrequent", "fcfs"
@@ -37,8 +37,9 @@ def _known_zone(name: str) -> str:
     return name
 
 
-def _plausible(moment: datetime) -> datetime:
-    if not 1900 <= moment.year < 3000:
+def _plausible(moment: datetime, info: ValidationInfo) -> datetime:
+    """Of what a caller writes. In UTC, which is how it is kept, it may be a few hours further out."""
+    if not 1900 <= moment.year < 3000 and info.field_name not in (info.context or ()):
         raise ValueError("must lie between the years 1900 and 2999")
     return moment
 
@@ -55,7 +56,7 @@ def _timestamp(moment: datetime, time_zone: str) -> float:
 
 
 DateTime = Annotated[datetime, BeforeValidator(_not_digits), AfterValidator(_plausible)]
-Amounts = Annotated[dict[ResourceName, Amount], Field(max_length=limits.MAX_RESOURCES)]
+Amounts = Annotated[dict[ResourceName, Amount], Field(max_length=limits.MAX_RESOURCES), FirstFault]
 StepConstant = Annotated[Amount, Field(gt=0)]
 
 
@@ -63,12 +64,15 @@ class _Checked(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
 
     @classmethod
-    def parse(cls, source: Mapping[str, Any] | bytes) -> Self:
-        """From a mapping or a JSON body. Raises `InvalidInput`, naming the field."""
+    def parse(cls, source: Mapping[str, Any] | bytes, *, accepted: Collection[str] = ()) -> Self:
+        """From a mapping or a JSON body. Raises `InvalidInput`, naming the field.
+
+        `accepted` names the fields whose values a pool already has.
+        """
         try:
-            return (
-                cls.model_validate_json(source) if isinstance(source, bytes) else cls.model_validate(source)
-            )
+            if isinstance(source, bytes):
+                return cls.model_validate_json(source, context=accepted)
+            return cls.model_validate(source, context=accepted)
         except ValidationError as error:
             cause = error.errors(include_input=False)[0].get("ctx", {}).get("error")
             raise (cause if isinstance(cause, InvalidInput) else explain(error)) from None
@@ -151,7 +155,9 @@ class PoolSettings(_Checked):
 
     def replace(self, **fields: object) -> "PoolSettings":
         """A checked copy with some fields set anew."""
-        return PoolSettings.parse({**self.model_dump(), **fields})
+        return PoolSettings.parse(
+            {**self.model_dump(), **fields}, accepted=PoolSettings.model_fields.keys() - fields
+        )
 
     def changed(self, change: "PoolChange") -> "PoolSettings":
         fields = change.model_dump(exclude_unset=True)
@@ -177,3 +183,12 @@ class PoolChange(_Checked):
     opens_at: DateTime | None = None
     closes_at: DateTime | None = None
     paused: Flag = False
+
+
+def accepted_settings(fields: Mapping[str, Any]) -> PoolSettings:
+    """From the JSON of settings that were once accepted. Today's rules for input do not apply to them."""
+    known = {name: value for name, value in fields.items() if name in PoolSettings.model_fields}
+    times = {
+        name: datetime.fromisoformat(known[name]) for name in ("opens_at", "closes_at") if known.get(name)
+    }
+    return PoolSettings.model_construct(None, **(known | times))

@@ -65,6 +65,13 @@ class Resolves(_View):
     price_age_seconds: float
 
 
+class ClockState(_View):
+    leap_seconds: float = 0.0
+    """How far the machine's clock has leapt ahead, while the leap is not yet believed."""
+    ahead_seconds: float = 0.0
+    """How far the pool's own time is ahead of the clock. It stands still until the clock catches up."""
+
+
 class Totals(_View):
     season: int
     opens_at: datetime | None
@@ -96,6 +103,7 @@ class PoolState(Totals):
     resources: dict[str, ResourceState]
     pace: Pace
     resolves: Resolves
+    clock: ClockState = ClockState()
     owner: str | None = None
     """The address of the node that decides for this pool, on PostgreSQL."""
 

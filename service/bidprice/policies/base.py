@@ -113,6 +113,11 @@ class Policy(ABC):
     def history_trust(self) -> float | None:
         return None
 
+    @property
+    def size(self) -> int:
+        """Of its state, in bytes."""
+        return sum(array.nbytes for array in self.save().values())
+
     def save(self) -> Saved:
         return {"duals": self.duals.save()}
 

@@ -11,20 +11,19 @@ import time
 from collections import Counter
 from collections.abc import AsyncIterator, Collection
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
 from bidprice.core.pool import PoolCore
 from bidprice.forecast.history import History
-from bidprice.model.errors import Conflict, StoreDamaged, StoreError, Unavailable
+from bidprice.model.errors import Conflict, Unavailable
 from bidprice.model.settings import PoolSettings
 from bidprice.runtime.live import LivePool
-from bidprice.runtime.loading import load_pool
+from bidprice.runtime.loading import Damage, take_up
 from bidprice.runtime.node import TIMER_SECONDS, Node
 from bidprice.runtime.ownership import RENEW_SECONDS, Lease
 from bidprice.runtime.threads import Worker
 from bidprice.store import reading
 from bidprice.store.membership import Member, Owners
-from bidprice.store.protocol import Handle
 
 log = logging.getLogger("bidprice")
 
@@ -32,17 +31,11 @@ WAIT_SECONDS = 3.0  # how long a request waits for a pool that is on the move
 _DRAIN_SECONDS = 1.0  # how long a move waits for the pool's requests
 _POLL_SECONDS = 0.005
 _MOST_MOVED = 32  # at once, so that the last of them is soon loaded
-_REST_SECONDS = 10.0  # before a damaged pool is read again, or a busy one is asked again to move
+_REST_SECONDS = 10.0  # before a busy pool is asked again to move
 
 
 class MadeElsewhere(Unavailable):
     """Another node made the pool first."""
-
-
-class _Damage(NamedTuple):
-    handle: Handle
-    detail: str
-    retry_at: float
 
 
 class ClusterNode(Node):
@@ -51,16 +44,14 @@ class ClusterNode(Node):
     def __init__(self, member: Member, **options: Any) -> None:
         super().__init__(member.store, **options)
         self.address, self._member = member.address, member
-        self.lease = Lease(member, self._drop_all)
+        self.lease = Lease(member, self._drop_all, lambda: not self.committer.fault)
         self.visits: Counter[str] = Counter()
         """The requests under way here, by pool. A move lets them finish."""
         self.cleanup = contextlib.AsyncExitStack()
         """What is closed with the node."""
-        self._loading = Worker("bidprice-load")
+        self._reader = Worker("bidprice-load")
         self._busy: dict[str, asyncio.Event] = {}
-        self._damaged: dict[str, _Damage] = {}
         self._hints: Owners = {}
-        self._loads: dict[str, asyncio.Task[None]] = {}
         self._stays: dict[str, float] = {}
         self._leaving = False
 
@@ -87,17 +78,14 @@ class ClusterNode(Node):
 
     def pool(self, name: str) -> LivePool:
         self.lease.check()
-        if name not in self.pools:
-            if name in self._damaged:
-                raise Unavailable(f"pool {name} is damaged: {self._damaged[name].detail}")
-            if name in self._hints:
-                raise Unavailable(f"pool {name} is not on this node just now")
+        if name not in self.pools and name not in self.damaged and name in self._hints:
+            raise Unavailable(f"pool {name} is not on this node just now")
         return super().pool(name)
 
     def has(self, name: str) -> bool:
         """Whether a request for a pool is to be answered here, and can be at once."""
         pool = self.pools.get(name)
-        return name not in self._busy and (not pool.dropped if pool else name in self._damaged)
+        return name not in self._busy and (not pool.dropped if pool else name in self.damaged)
 
     async def locate(self, name: str, *, afresh: bool) -> str | None:
         """The address of a pool's owner; this node's only once it `has` the pool. None if there is none."""
@@ -109,16 +97,14 @@ class ClusterNode(Node):
 
     async def owners(self, name: str | None = None) -> Owners:
         """From the store itself."""
-        return await self.in_store(self._member.store.owners, name)
+        return await self.in_store(lambda _: self._member.store.owners(name))
 
     async def stored(self, name: str) -> PoolCore | None:
-        return await self._loading.call(self._read_any, name)
+        return await self._reader.call(self._read_any, name)
 
     async def create(self, settings: PoolSettings, history: History | None = None) -> bool:
         """Here, wherever there is most room: a new pool is quick to hand over."""
         async with self._alone([settings.id]):
-            if settings.id in self._damaged:
-                self.pool(settings.id)
             term = self.lease.term
             try:
                 is_new = await super().create(settings, history)
@@ -128,21 +114,13 @@ class ClusterNode(Node):
                 raise MadeElsewhere(f"pool {settings.id} has just been made") from None
             self._hints[settings.id] = self.address
             if term != self.lease.term:
-                self._drop(settings.id)
+                self._forget(settings.id)
             return is_new
 
     async def delete(self, name: str) -> None:
         async with self._alone([name]):
-            if damage := self._damaged.pop(name, None):
-                await self.in_store(self.store.delete, damage.handle)
-                self._unswept = True
-            else:
-                await super().delete(name)
+            await super().delete(name)
             self._hints.pop(name, None)
-
-    async def mend(self) -> None:
-        if self.committer.fault:
-            await super().mend()
 
     async def stand_down(self) -> None:
         if self._leaving:
@@ -171,7 +149,7 @@ class ClusterNode(Node):
             if name in self._busy or self.has(name):
                 continue
             if name not in found:
-                self._drop(name)
+                self._forget(name)
                 self._hints.pop(name, None)
                 return None
             self._hints[name] = owner = found[name]
@@ -184,57 +162,43 @@ class ClusterNode(Node):
             if not self.has(name):
                 await asyncio.sleep(TIMER_SECONDS)
 
-    async def _load(self, name: str) -> None:
-        """It goes on if the request that asked for it gives up."""
-        if name not in self._loads:
-            self._loads[name] = asyncio.create_task(self._take_up(name))
-            self._loads[name].add_done_callback(lambda _: self._loads.pop(name))
-        await asyncio.shield(self._loads[name])
-
     async def _take_up(self, name: str) -> None:
         async with self._alone([name]):
             if self._leaving or not self._is_due(name):
                 return
             term, assigned = self.lease.term, self.lease.assigned
             try:
-                read = await self._loading.call(self._read_own, name)
+                read = await self._reader.call(self._read_own, name)
             except Exception as error:
                 log.error("a pool could not be read", extra={"pool": name, "error": str(error)})
                 await asyncio.sleep(RENEW_SECONDS)
                 return
             if term != self.lease.term or self._leaving:
                 return
-            self._damaged.pop(name, None)
+            self._accept(name, read)
             if isinstance(read, LivePool):
-                self._adopt(read)
                 log.info("pool taken up", extra={"pool": name, "epoch": read.handle.epoch})
-                return
-            self._drop(name)
-            if read is None:
+            elif read is None:
                 assigned.pop(name, None)
-            else:
-                self._damaged[name] = read
-                log.error("a pool is damaged", extra={"pool": name, "error": read.detail})
 
-    def _read_own(self, name: str) -> LivePool | _Damage | None:
+    def _read_own(self, name: str) -> LivePool | Damage | None:
         handle = self._member.loader.claim(name)
-        try:
-            return LivePool(handle, load_pool(self._member.loader, handle)) if handle else None
-        except Exception as error:
-            if not handle or (isinstance(error, StoreError) and not isinstance(error, StoreDamaged)):
-                raise
-            return _Damage(handle, str(error), time.monotonic() + _REST_SECONDS)
+        return take_up(self._member.loader, handle) if handle else None
 
     def _read_any(self, name: str) -> PoolCore | None:
         loader = self._member.loader
         with loader.frozen():
             handle = loader.handle(name)
-            return reading.load(loader, handle).pool if handle else None
+            return (
+                reading.load(loader, handle).pool
+                if handle and not reading.is_unmade(loader, handle)
+                else None
+            )
 
     def _is_due(self, name: str) -> bool:
         """For loading, if it is this node's."""
-        if name in self._damaged:
-            return time.monotonic() > self._damaged[name].retry_at
+        if name in self.damaged:
+            return self.damaged[name].is_due
         return name not in self.pools or self.pools[name].dropped
 
     async def _keep_lease(self) -> None:
@@ -245,8 +209,6 @@ class ClusterNode(Node):
                 self._hints = dict(owners)
             await asyncio.sleep(RENEW_SECONDS)
             self.lease.watch()
-            if not self.committer.fault:  # a node that cannot commit should lose its pools to one that can
-                await self.lease.renew()
 
     async def _keep_pools(self) -> None:
         while not self._leaving:
@@ -273,9 +235,9 @@ class ClusterNode(Node):
             if not idle:
                 return
             for pool in idle:
-                self._drop(pool.name)
+                self._forget(pool.name)
             with contextlib.suppress(Unavailable):  # then they are still this node's, and are read back
-                await self.in_store(self._member.store.hand_over, [pool.handle for pool in idle])
+                await self.in_store(lambda _: self._member.store.hand_over([pool.handle for pool in idle]))
                 log.info("pools handed over", extra={"pools": [pool.name for pool in idle]})
         await self.lease.renew()
 
@@ -298,24 +260,23 @@ class ClusterNode(Node):
                 del self._busy[name]
             done.set()
 
-    def _drop(self, name: str) -> None:
-        if pool := self.pools.pop(name, None):
-            pool.dropped = True
-
     def _drop_all(self) -> None:
         for name in list(self.pools):
-            self._drop(name)
-        self._damaged.clear()
+            self._forget(name)
+        self.damaged.clear()
 
     def _count_pools(self) -> int:
         return len(self._hints)
 
-    async def _load_pools(self) -> None:
+    def _needs_mending(self) -> bool:
+        return bool(self.committer.fault)
+
+    async def _list_pools(self) -> None:
         """They are loaded one by one, while the node serves."""
 
     async def _close_store(self) -> None:
         await self.cleanup.aclose()
         await self.lease.close()
-        self._loading.call(self._member.loader.close).cancel()
-        self._loading.stop()
+        self._reader.call(self._member.loader.close).cancel()
+        self._reader.stop()
         await super()._close_store()

@@ -1,95 +1,113 @@
-"""Group commit: all that waits is applied to its pools, written in one transaction, and only then answered.
+"""Group commit: the turns of all the pools that have work waiting are written in one transaction, and only
+then answered.
 
-If the write fails, the pools that it touched are dropped from memory and read back from the store. So
+A group is kept short. A turn that would make it long is taken out, and done on another thread, with its
+reads and writes between the groups' commits. So only that pool waits for it.
+
+If a write fails, the pools that it touched are dropped from memory and read back from the store. So
 memory never stays ahead of the journal, and a commit whose outcome is unknown is found out by looking.
 """
 
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from typing import Any
 
+from bidprice.core import sizes
 from bidprice.core.pool import PoolCore
 from bidprice.core.saving import take_writes
 from bidprice.journal.outbox import Writes
 from bidprice.model.bodies import Order
-from bidprice.model.errors import BidpriceError, StoreDamaged, Unavailable
+from bidprice.model.errors import StoreDamaged, StoreError, Unavailable
 from bidprice.model.limits import MAX_WAITING_ORDERS
-from bidprice.runtime import deciding
+from bidprice.model.resources import CheckedOrders
+from bidprice.runtime import work
+from bidprice.runtime.deciding import Answer
+from bidprice.runtime.interleaving import STALLED_SECONDS, interleaved
 from bidprice.runtime.live import KnownOrders, LivePool, Operation, OrderRequest
-from bidprice.runtime.threads import Worker, complete
-from bidprice.store import reading
+from bidprice.runtime.long_turns import look_up_briefly, take_long_turn
+from bidprice.runtime.memory import Memory
+from bidprice.runtime.threads import Threads, complete
+from bidprice.runtime.turn import Turn
+from bidprice.store.documents import PART_BYTES
 from bidprice.store.protocol import Handle, Store
 
 log = logging.getLogger("bidprice")
 
-STALLED_SECONDS = 10.0
-
-
-@dataclass(slots=True)
-class _PoolWork:
-    """One pool's part of a group."""
-
-    pool: LivePool
-    operations: list[Operation]
-    requests: list[OrderRequest]
-    ids: list[str]
-    known: KnownOrders | StoreDamaged = field(default_factory=dict)
-    results: list[object] = field(default_factory=list)
-
-    def answers(self) -> Iterator[asyncio.Future[Any]]:
-        yield from (operation.answer for operation in self.operations)
-        yield from (request.answer for request in self.requests)
-
-    def refuse(self, detail: str) -> None:
-        for answer in self.answers():
-            complete(answer, Unavailable(detail))
+_TURN_WORK = 1_000  # what a turn costs beside its contents
+_OWN_WORK_SECONDS = 0.005  # for the pools that no caller waits for, in one group
 
 
 class Committer:
     def __init__(
-        self, store: Store, thread: Worker, clock: Callable[[], float], applied: Callable[[LivePool], None]
+        self,
+        store: Store,
+        threads: Threads,
+        clock: Callable[[], float],
+        memory: Memory,
+        applied: Callable[[LivePool], None],
     ) -> None:
-        """`applied` is told of each pool that a group has changed."""
-        self._store, self._thread, self._clock, self._applied = store, thread, clock, applied
+        """`applied` is told of each pool that a turn has changed."""
+        self._store, self._threads, self._clock = store, threads, clock
+        self._memory, self._applied = memory, applied
         self.fault: str | None = None
         """Why the store cannot be relied on. Until it is cleared, all new work is refused."""
         self.commits = 0
         self.commit_seconds = 0.0
         self.waiting = 0
         self._ready: dict[LivePool, None] = {}
-        self._group: list[_PoolWork] = []
+        """The pools that callers wait for, in the order in which they get their turns."""
+        self._due: dict[LivePool, None] = {}
+        """Those that only have work of the service's own."""
+        self._group: list[Turn] = []
+        self._long_turns: dict[Turn, asyncio.Task[None]] = {}
         self._waiting_since = 0.0
         self._wake = asyncio.Event()
         self._idle = asyncio.Event()
         self._idle.set()
 
     def decide(
-        self, pool: LivePool, orders: list[Order], *, batch: bool
-    ) -> "asyncio.Future[list[deciding.Answer]]":
-        answer = self._admit(pool, len(orders) or 1)
-        pool.requests.append(OrderRequest(orders, batch, answer))
+        self, pool: LivePool, orders: list[Order] | CheckedOrders, *, batch: bool
+    ) -> "asyncio.Future[list[Answer]]":
+        if isinstance(orders, list):
+            ids = [order_id for body in orders if (order_id := body.get("id"))]
+            count, amounts = len(orders), sum([len(body["demand"]) for body in orders])
+            held = any([body.get("hold_seconds") for body in orders])  # noqa: C419 (a list is quicker)
+        else:
+            ids = list(filter(None, orders.details.get("id", ())))
+            count, amounts, held = (
+                len(orders.orders),
+                orders.orders.amount_count,
+                "hold_seconds" in orders.details,
+            )
+        answer = self._admit(pool, count)
+        estimate = work.of_orders(count or 1, amounts, held=held)
+        pool.requests.append(OrderRequest(orders, batch, ids, count, amounts, estimate, answer))
         return answer
 
     def run(
-        self, pool: LivePool, run: Callable[[PoolCore, KnownOrders], object], order_id: str | None = None
+        self,
+        pool: LivePool,
+        run: Callable[[PoolCore, KnownOrders], object],
+        estimate: int = 0,
+        order_id: str | None = None,
     ) -> "asyncio.Future[Any]":
         answer = self._admit(pool, 1)
-        pool.operations.append(Operation(run, order_id, answer))
+        pool.operations.append(Operation(run, order_id, estimate, answer))
         return answer
 
-    def tell(self, pool: LivePool, run: Callable[[PoolCore, KnownOrders], object] | None = None) -> None:
+    def tell(
+        self, pool: LivePool, run: Callable[[PoolCore, KnownOrders], object] | None = None, estimate: int = 0
+    ) -> None:
         """The service's own work, which is never refused and which no one waits for. Also brings the time."""
-        answer = self._enlist(pool)
-        answer.cancel()
         if run:
-            pool.operations.append(Operation(run, None, answer))
+            pool.operations.append(Operation(run, None, estimate, None))
+        self._enlist(pool, self._due)
 
     @property
     def is_deciding(self) -> bool:
-        return bool(self.waiting) or any(work.requests for work in self._group)
+        return bool(self.waiting) or any(turn.requests for turn in self._group)
 
     async def idle(self) -> None:
         await self._idle.wait()
@@ -104,28 +122,36 @@ class Committer:
         """Callers of a store that hangs get a 503. Should the commit yet succeed, their retries find it."""
         if self._group and time.monotonic() - self._waiting_since > STALLED_SECONDS:
             detail = self.fail(TimeoutError(f"no answer in {STALLED_SECONDS:g} s")).detail
-            for work in self._group:
-                work.refuse(detail)
+            for turn in self._group:
+                turn.refuse(detail)
             for pool in self._ready:
-                _PoolWork(pool, pool.operations, pool.requests, []).refuse(detail)
-                pool.requests = []
-                pool.operations = [operation for operation in pool.operations if operation.answer.cancelled()]
+                answers = [each.answer for each in pool.operations] + [each.answer for each in pool.requests]
+                for waiting in filter(None, answers):
+                    complete(waiting, Unavailable(detail))
 
     async def serve(self) -> None:
-        while True:
-            await self._wake.wait()
-            self._wake.clear()
-            self._group, self._waiting_since = self._take(), time.monotonic()
-            try:
-                await self._commit(self._group)
-            except Exception as error:
-                detail = self.fail(error).detail
-                for work in self._group:
-                    work.pool.dropped = True
-                    work.refuse(detail)
-            self._group = []
-            if not self._ready:
-                self._idle.set()
+        try:
+            while True:
+                await self._wake.wait()
+                self._wake.clear()
+                self._group, self._waiting_since = self._take(), time.monotonic()
+                try:
+                    await self._commit()
+                except Exception as error:
+                    detail = self.fail(error).detail
+                    for turn in self._group:
+                        turn.drop(detail)
+                group, self._group = self._group, []
+                for turn in group:
+                    self._enlist_the_rest(turn.pool)
+                del group
+                if self._ready or self._due:
+                    self._wake.set()
+                    await asyncio.sleep(0)  # a group that wrote nothing has not let the loop run
+                self._note_if_idle()
+        finally:
+            for task in self._long_turns.values():
+                task.cancel()
 
     def _admit(self, pool: LivePool, orders: int) -> "asyncio.Future[Any]":
         if self.fault:
@@ -133,92 +159,131 @@ class Committer:
         if self.waiting + orders > MAX_WAITING_ORDERS:
             raise Unavailable(f"{self.waiting} orders already wait for the store")
         self.waiting += orders
-        return self._enlist(pool)
-
-    def _enlist(self, pool: LivePool) -> "asyncio.Future[Any]":
         if pool not in self._ready:
             self._loop = asyncio.get_running_loop()  # a system call, so not made for each order
-            self._ready[pool] = None
-            self._idle.clear()
-            self._wake.set()
+            self._enlist(pool, self._ready)
         return self._loop.create_future()
 
-    def _take(self) -> list[_PoolWork]:
-        group = []
-        for pool in self._ready:
-            ids = [
-                order_id
-                for request in pool.requests
-                for body in request.orders
-                if (order_id := body.get("id"))
-            ]
-            group.append(_PoolWork(pool, pool.operations, pool.requests, ids))
-            pool.operations, pool.requests = [], []
-        self._ready, self.waiting = {}, 0
+    def _enlist(self, pool: LivePool, line: dict[LivePool, None]) -> None:
+        if not pool.busy:
+            line[pool] = None
+            self._idle.clear()
+            self._wake.set()
+
+    def _enlist_the_rest(self, pool: LivePool) -> None:
+        if pool.requests or any(operation.answer for operation in pool.operations):
+            self._enlist(pool, self._ready)
+        elif pool.operations:
+            self._enlist(pool, self._due)
+
+    def _note_if_idle(self) -> None:
+        if not (self._ready or self._due or self._group or self._long_turns):
+            self._idle.set()
+
+    def _take(self) -> list[Turn]:
+        """Pools that do not fit into this group come first in the next."""
+        group, left, now = [], 2 * work.QUICK, self._clock()
+        while self._ready and left > 0:
+            if turn := self._turn(next(iter(self._ready)), min(left, work.QUICK), now):
+                group.append(turn)
+                left -= turn.work + _TURN_WORK
         return group
 
-    async def _commit(self, group: list[_PoolWork]) -> None:
-        if any(work.ids or any(operation.order_id for operation in work.operations) for work in group):
-            await self._thread.call(self._look_up, group)
-        now = self._clock()
-        writes = {work.pool.handle: written for work in group if (written := self._apply(work, now))}
+    def _turn(self, pool: LivePool, most_work: int, now: float) -> Turn | None:
+        """None if it is long, and so has been sent on its way."""
+        self._ready.pop(pool, None)
+        self._due.pop(pool, None)
+        turn = Turn(pool, most_work, now, self._memory)
+        self.waiting -= turn.size
+        if turn.work <= work.QUICK or pool.dropped:
+            return turn
+        self._take_long(turn)
+        return None
+
+    async def _commit(self) -> None:
+        too_slow: list[Turn] = []
+        if any(turn.names_orders for turn in self._group):
+            too_slow = await self._threads.store.call(look_up_briefly, self._store, self._group)
+        now, writes = self._clock(), dict[Handle, Writes]()
+        for turn in list(self._group):
+            # The time may have moved on during the look-up, and brought a renewal or many expiries.
+            if turn in too_slow or (
+                turn.pool.alarm <= now and work.of_time(turn.pool.core, now) > work.QUICK
+            ):
+                self._take_long(turn)
+            else:
+                self._apply(turn, now, writes)
+        deadline, taken = time.perf_counter() + _OWN_WORK_SECONDS, {turn.pool for turn in self._group}
+        while pool := next(
+            (pool for pool in self._due if pool not in taken and pool not in self._ready), None
+        ):
+            if own := self._turn(pool, work.QUICK, now):
+                self._group.append(own)
+                self._apply(own, now, writes)
+            if time.perf_counter() > deadline:
+                break
         lost = await self._write(writes) if writes else ()
-        for work in group:
-            if work.pool.handle in lost:
-                work.pool.dropped = True
-                work.refuse(f"pool {work.pool.name} has moved to another node")
-            for answer, result in zip(work.answers(), work.results, strict=False):
-                complete(answer, result)
+        for turn in self._group:
+            if turn.pool.handle in lost:
+                turn.drop(f"pool {turn.pool.name} has moved to another node")
+            turn.answer()
+
+    def _apply(self, turn: Turn, now: float, writes: dict[Handle, Writes]) -> None:
+        pool = turn.pool
+        if pool.dropped:
+            turn.refuse(f"pool {pool.name} cannot be reached just now")
+            return
+        try:
+            turn.apply(now)
+            if sizes.write_size(pool.core) > PART_BYTES:
+                self._take_long(turn)
+                return
+            self._note_applied(pool)
+            if written := take_writes(pool.core):
+                writes[pool.handle] = written
+        except Exception:
+            turn.fail()
 
     async def _write(self, writes: dict[Handle, Writes]) -> set[Handle]:
         self._waiting_since = time.monotonic()  # the deciding was no stall of the store's
         started = time.perf_counter()
-        lost = await self._thread.call(self._store.commit, writes)
+        lost = await self._threads.store.call(self._store.commit, writes)
         self.commits += 1
         self.commit_seconds += time.perf_counter() - started
         return set(lost)
 
-    def _look_up(self, group: list[_PoolWork]) -> None:
-        for work in group:
-            if ids := work.ids + [operation.order_id for operation in work.operations if operation.order_id]:
-                try:
-                    work.known = reading.find(self._store, work.pool.handle, work.pool.token, ids)
-                except StoreDamaged as error:
-                    log.error("the store is damaged", extra={"pool": work.pool.name, "error": str(error)})
-                    work.known = error
+    def _take_long(self, turn: Turn) -> None:
+        pool = turn.pool
+        if turn in self._group:
+            self._group.remove(turn)
+        self._ready.pop(pool, None)
+        self._due.pop(pool, None)
+        pool.busy = asyncio.Event()
+        self._long_turns[turn] = asyncio.create_task(self._long_turn(turn, pool.busy))
 
-    def _apply(self, work: _PoolWork, now: float) -> Writes | None:
-        """Operations go first: a cancellation may make room for the orders that came with it."""
-        pool, known = work.pool, work.known
-        if pool.dropped:
-            work.refuse(f"pool {pool.name} cannot be reached just now")
-            return None
-        if isinstance(known, StoreDamaged):
-            work.refuse(f"the store is damaged: {known}")
-            work.requests, work.operations, known = (
-                [],
-                [e for e in work.operations if e.answer.cancelled()],
-                {},
-            )
-        if self.fault:  # the look-up stalled, and its callers have had a 503: do not sell to them now
-            work.requests = [request for request in work.requests if not request.answer.done()]
+    async def _long_turn(self, turn: Turn, done: asyncio.Event) -> None:
+        pool = turn.pool
         try:
-            pool.core.advance(now)
-            work.results = [_attempt(operation, pool.core, known) for operation in work.operations]
-            if work.requests:
-                work.results += deciding.decide(pool.core, pool.token, work.requests, work.ids, known)
-            pool.alarm = pool.core.next_alarm
-            self._applied(pool)
-            return take_writes(pool.core)
+            store = interleaved(self._store, self._threads.store, pool.check)
+            await self._threads.long.call(take_long_turn, turn, store, self._clock())
+            pool.busy = None
+            self._note_applied(pool)
+            turn.answer()
+        except Unavailable as error:
+            turn.drop(error.detail)
+        except StoreDamaged:
+            turn.fail()
+        except StoreError as error:
+            turn.drop(self.fail(error).detail)
         except Exception:
-            log.exception("a pool failed, and will be read back from the store", extra={"pool": pool.name})
-            pool.dropped = True
-            work.refuse(f"pool {pool.name} is being read back from the store")
-            return None
+            turn.fail()
+        finally:
+            pool.busy = None
+            done.set()
+            del self._long_turns[turn]
+            self._enlist_the_rest(pool)
+            self._note_if_idle()
 
-
-def _attempt(operation: Operation, core: PoolCore, known: KnownOrders) -> object:
-    try:
-        return operation.run(core, known)
-    except BidpriceError as error:
-        return error
+    def _note_applied(self, pool: LivePool) -> None:
+        pool.alarm = pool.core.next_alarm
+        self._applied(pool)

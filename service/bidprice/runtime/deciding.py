@@ -1,118 +1,160 @@
-"""Deciding one group's orders for one pool, so that no id is ever decided twice."""
+"""Deciding one turn's orders for one pool, so that no id is ever decided twice."""
 
-from collections.abc import Sequence
+import contextlib
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import Any
 
-from bidprice.core.pool import PoolCore
+import numpy as np
+
+from bidprice.core import sizes
 from bidprice.ledger.life import DecidedOrder
 from bidprice.model.bodies import Order
 from bidprice.model.decisions import REASONS, DecisionArrays, decision_fields
-from bidprice.model.details import Content, details_of
+from bidprice.model.details import Content, Details, details_at, details_of
 from bidprice.model.errors import BidpriceError, Conflict, InvalidInput, Unavailable
-from bidprice.model.ids import made_id, made_sequence
-from bidprice.model.limits import MAX_OPEN_HOLDS
+from bidprice.model.ids import made_ids, made_sequence, new_secrets
+from bidprice.model.limits import MAX_HELD_AMOUNTS, MAX_OPEN_HOLDS
 from bidprice.model.orders import Orders
-from bidprice.runtime.live import KnownOrders, OrderRequest
+from bidprice.runtime.live import KnownOrders, LivePool, OrderRequest
+from bidprice.runtime.memory import Memory
 
 Answer = dict[str, Any]
 
 
-def decide(
-    pool: PoolCore, token: str, requests: Sequence[OrderRequest], ids: list[str], known: KnownOrders
-) -> list[object]:
-    """Each request's decisions, or its error. `ids` is all that the requests give."""
-    if not known and len(set(ids)) == len(ids) and token not in "".join(ids):
-        # No retries, as is usual: unless one is at fault, all go through the kernel in one call.
-        bodies = [body for request in requests for body in request.orders]
-        try:
-            orders = pool.resource_index.orders(bodies)
-            _check_holds(pool, bodies, orders, "", bodies)
-        except BidpriceError:
-            pass
+class Decider:
+    def __init__(self, pool: LivePool, known: KnownOrders, memory: Memory) -> None:
+        self._pool, self._token, self._known, self._memory = pool.core, pool.token, known, memory
+
+    def decide(self, requests: Sequence[OrderRequest], ids: list[str]) -> list[object]:
+        """Each request's decisions, or its error. `ids` is all that the requests give."""
+        is_distinct = len(set(ids)) == len(ids)
+        if is_distinct and not self._known and self._token not in "".join(ids):
+            # No retries, as is usual: unless one is at fault, all go through the kernel in one call.
+            with contextlib.suppress(BidpriceError):
+                if (together := self._together(requests)) is not None:
+                    return together
+        repeated = set() if is_distinct else {name for name, count in Counter(ids).items() if count > 1}
+        results: list[object] = []
+        for request in requests:
+            try:
+                results.append(self._request(request, repeated))
+            except BidpriceError as error:
+                results.append(error)
+        return results
+
+    def _together(self, requests: Sequence[OrderRequest]) -> list[object] | None:
+        bodies: list[Order] = []
+        for request in requests:
+            if not isinstance(request.orders, list):
+                return None
+            bodies += request.orders
+        orders, details = self._pool.resource_index.orders(bodies), details_of(bodies)
+        self._check_holds(orders, details, range(len(orders)), "")
+        answers = iter(self._new_orders(orders, details))
+        return [list(islice(answers, request.size)) for request in requests]
+
+    def _request(self, request: OrderRequest, repeated: set[str]) -> list[Answer]:
+        """Checks everything before it decides anything."""
+        pool, known, prefix = self._pool, self._known, "orders[{}]." if request.batch else ""
+        checked = request.orders
+        if isinstance(checked, list):
+            checked = pool.resource_index.checked(checked, prefix + "demand")
+        orders, details = checked.orders, checked.details
+        ids: Sequence[str | None] = details.get("id") or [None] * len(orders)
+        for j, length in enumerate(checked.list_lengths):
+            if length is not None and ids[j] not in known:
+                pool.resource_index.check_length(length, prefix.format(j) + "demand")
+        firsts = self._first_tries(orders, details, ids, prefix)
+        new = list(firsts.values())
+        self._check_holds(orders, details, new, prefix)
+        if len(new) == len(orders):
+            answers = self._new_orders(orders, details)
         else:
-            answers = iter(_decide(pool, token, bodies, orders))
-            return [[next(answers) for _ in request.orders] for request in requests]
-    results: list[object] = []
-    for request in requests:
-        try:
-            results.append(_decide_request(pool, token, request, known))
-        except BidpriceError as error:
-            results.append(error)
-    return results
-
-
-def _decide_request(pool: PoolCore, token: str, request: OrderRequest, known: KnownOrders) -> list[Answer]:
-    """Checks everything before it decides anything."""
-    prefix = "orders[{}]." if request.batch else ""
-    bodies = [_widened(body, pool, known) for body in request.orders]
-    orders, details = pool.resource_index.orders(bodies, prefix + "demand"), details_of(bodies)
-    contents = [Content.of(orders, details, j) for j in range(len(orders))]
-    fresh: dict[str | int, int] = {}  # the first order with each new id; one without goes by its place
-    for j, body in enumerate(bodies):
-        order_id, field = body.get("id"), prefix.format(j) + "id"
-        if order_id in known:
-            first = known[order_id].asked
-        elif order_id and made_sequence(token, order_id):
-            raise InvalidInput(
-                "has the form of the ids that this pool makes, but is none of them", field=field
+            answers = self._new_orders(orders.take(np.array(new, np.int64)), details_at(details, new))
+        by_key = dict(zip(firsts, answers, strict=True))
+        for order_id in repeated & firsts.keys():  # a later request of this turn may repeat it
+            known[order_id] = self._as_decided(
+                by_key[order_id], Content.of(orders, details, firsts[order_id])
             )
-        else:
-            first = contents[fresh.setdefault(order_id or j, j)]
-        if first != contents[j]:
-            raise Conflict("is already used by an order with other content", field=field)
-    new = [bodies[j] for j in fresh.values()]
-    _check_holds(pool, bodies, orders, prefix, new)
-    answers = dict(zip(fresh, _decide(pool, token, new, pool.resource_index.orders(new)), strict=True))
-    for key, j in fresh.items():
-        if isinstance(key, str):
-            known[key] = _decided_order(pool, answers[key], contents[j])
-    names, name = pool.resource_index.names, pool.settings.id
-    return [
-        known[order_id].decision(name, names) if (order_id := body.get("id")) else answers[j]
-        for j, body in enumerate(bodies)
-    ]
+        names, name = pool.resource_index.names, pool.settings.id
+        return [
+            known[order_id].decision(name, names) if order_id in known else by_key[order_id or j]
+            for j, order_id in enumerate(ids)
+        ]
 
+    def _first_tries(
+        self, orders: Orders, details: Details, ids: Sequence[str | None], prefix: str
+    ) -> dict[str | int, int]:
+        """The place of the first order with each new id. One without an id goes by its place."""
+        firsts: dict[str | int, int] = {}
+        for j, order_id in enumerate(ids):
+            if order_id in self._known:
+                first = self._known[order_id].asked
+            elif order_id and made_sequence(self._token, order_id):
+                detail = "has the form of the ids that this pool makes, but is none of them"
+                raise InvalidInput(detail, field=prefix.format(j) + "id")
+            elif (place := firsts.setdefault(order_id or j, j)) != j:
+                first = Content.of(orders, details, place)
+            else:
+                continue
+            if first != Content.of(orders, details, j):
+                raise Conflict(
+                    "is already used by an order with other content", field=prefix.format(j) + "id"
+                )
+        return firsts
 
-def _widened(body: Order, pool: PoolCore, known: KnownOrders) -> Order:
-    demand = body["demand"]
-    if body.get("id") in known and isinstance(demand, list):
-        return {**body, "demand": pool.resource_index.widened(demand)}
-    return body
-
-
-def _check_holds(pool: PoolCore, bodies: list[Order], orders: Orders, prefix: str, new: list[Order]) -> None:
-    """`new` is those of the bodies that are not retries."""
-    held = [j for j, body in enumerate(bodies) if body.get("hold_seconds")]
-    if pool.settings.allow_negative_demand:
-        for j in held:
-            if min(orders.demand(j).values(), default=0.0) < 0:
+    def _check_holds(self, orders: Orders, details: Details, new: Iterable[int], prefix: str) -> None:
+        """`new` is the places of the orders that are not retries."""
+        if not (seconds := details.get("hold_seconds")) or not (held := [j for j in new if seconds[j]]):
+            return
+        for j in held if self._pool.settings.allow_negative_demand else ():
+            if orders.amounts[orders.between(j, j + 1).span].min(initial=0.0) < 0:
                 # Its expiry would take back what may by then be sold.
                 raise InvalidInput(
                     "cannot go with a negative demand", field=prefix.format(j) + "hold_seconds"
                 )
-    if held and len(pool.holds.open) + sum(bool(body.get("hold_seconds")) for body in new) > MAX_OPEN_HOLDS:
-        raise Unavailable(f"the pool has {len(pool.holds.open)} open holds, and may have {MAX_OPEN_HOLDS}")
+        holds, amounts = self._pool.holds, int(orders.counts[held].sum())
+        if len(holds.open) + len(held) > MAX_OPEN_HOLDS:
+            raise Unavailable(f"the pool has {len(holds.open)} open holds, and may have {MAX_OPEN_HOLDS}")
+        if holds.amount_count + amounts > MAX_HELD_AMOUNTS:
+            raise Unavailable(
+                f"the open holds have {holds.amount_count} amounts in all, and may have {MAX_HELD_AMOUNTS}"
+            )
+        self._memory.check(sizes.holds_memory(len(held), amounts))
 
+    def _new_orders(self, orders: Orders, details: Details) -> list[Answer]:
+        if not (count := len(orders)):
+            return []
+        pool, decisions, ids = self._pool, DecisionArrays.blank(count), details.get("id")
+        id_secrets = b"" if ids and all(ids) else new_secrets(count)
+        first = pool.decide(orders, decisions, details, id_secrets=id_secrets)
+        if id_secrets or not ids:
+            made = made_ids(self._token, first, id_secrets)
+            ids = [given or its_own for given, its_own in zip(ids, made, strict=True)] if ids else made
+        name, names = pool.settings.id, pool.resource_index.names
+        columns = decisions.codes.tolist(), decisions.prices.tolist(), decisions.lacking.tolist()
+        return [
+            decision_fields(order_id, name, code, price, sequence, names[lacking])
+            for sequence, order_id, code, price, lacking in zip(
+                range(first, first + count), ids, *columns, strict=True
+            )
+        ]
 
-def _decide(pool: PoolCore, token: str, bodies: list[Order], orders: Orders) -> list[Answer]:
-    if not bodies:
-        return []
-    details, decisions = details_of(bodies), DecisionArrays.blank(len(bodies))
-    ids = details.get("id") or [None] * len(bodies)
-    first = pool.decide(orders, decisions, details)
-    name, names = pool.settings.id, pool.resource_index.names
-    columns = decisions.codes.tolist(), decisions.prices.tolist(), decisions.lacking.tolist()
-    return [
-        decision_fields(order_id or made_id(token, sequence), name, code, price, sequence, names[lacking])
-        for sequence, order_id, code, price, lacking in zip(
-            range(first, first + len(ids)), ids, *columns, strict=True
+    def _as_decided(self, answer: Answer, asked: Content) -> DecidedOrder:
+        pool = self._pool
+        code, lacking = (
+            REASONS.index(answer["reason"]),
+            pool.resource_index.index.get(answer.get("resource", ""), 0),
         )
-    ]
-
-
-def _decided_order(pool: PoolCore, answer: Answer, asked: Content) -> DecidedOrder:
-    lacking = pool.resource_index.index.get(answer.get("resource", ""), 0)
-    code, season = REASONS.index(answer["reason"]), pool.ledger.season
-    return DecidedOrder(
-        answer["id"], answer["sequence"], season, pool.now, asked, code, answer["price"], lacking
-    )
+        return DecidedOrder(
+            answer["id"],
+            answer["sequence"],
+            pool.ledger.season,
+            pool.now,
+            asked,
+            code,
+            answer["price"],
+            lacking,
+        )

@@ -1,6 +1,7 @@
 """A pool in the service, and the work that waits for it."""
 
 import asyncio
+from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -8,18 +9,26 @@ from bidprice.core.pool import PoolCore
 from bidprice.ledger.life import DecidedOrder
 from bidprice.model.bodies import Order
 from bidprice.model.errors import Unavailable
+from bidprice.model.resources import CheckedOrders
 from bidprice.runtime.trace import Trace
 from bidprice.store.protocol import Handle
 
 KnownOrders = dict[str, DecidedOrder]
-"""The orders that a group's ids name, as the journal has them."""
+"""The orders that a turn's ids name, as the journal has them."""
 
 
 class OrderRequest(NamedTuple):
-    """One request's orders."""
+    """One request's orders. Those of a large request come as arrays, made away from the event loop."""
 
-    orders: list[Order]
+    orders: list[Order] | CheckedOrders
     batch: bool
+    ids: list[str]
+    """Those that it gives."""
+    size: int
+    """How many orders it has."""
+    amounts: int
+    work: int
+    """See `runtime.work`."""
     answer: asyncio.Future[Any]
 
 
@@ -28,7 +37,9 @@ class Operation(NamedTuple):
 
     run: Callable[[PoolCore, KnownOrders], object]
     order_id: str | None
-    answer: asyncio.Future[Any]
+    work: int
+    answer: asyncio.Future[Any] | None
+    """None for the service's own work, which no one waits for."""
 
 
 class LivePool:
@@ -42,8 +53,10 @@ class LivePool:
         self.alarm = core.next_alarm
         self.trace = Trace()
         self.trace.note(core)
-        self.requests: list[OrderRequest] = []
-        self.operations: list[Operation] = []
+        self.requests: deque[OrderRequest] = deque()
+        self.operations: deque[Operation] = deque()
+        self.busy: asyncio.Event | None = None
+        """While another thread has the pool, for a long turn. Then only its plain totals may be read."""
         self.dropped = False
 
     def check(self) -> None:

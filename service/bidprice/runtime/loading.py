@@ -1,16 +1,52 @@
 """Loading a pool to serve it. Learned state that cannot be used is rebuilt first."""
 
 import logging
+import time
+from typing import NamedTuple
 
 from bidprice.core.pool import PoolCore
 from bidprice.core.relearning import relearn
 from bidprice.journal.facts import HISTORY, SNAPSHOT
-from bidprice.model.errors import StoreDamaged
+from bidprice.model.errors import BidpriceError, StoreDamaged, StoreError, Unavailable
+from bidprice.runtime.live import LivePool
 from bidprice.runtime.solving import solve
 from bidprice.store import reading
+from bidprice.store.large_writes import discard_unfinished
 from bidprice.store.protocol import Handle, Store
 
 log = logging.getLogger("bidprice")
+
+
+_REST_SECONDS = 10.0  # before a damaged pool is read again
+
+
+class Damage(NamedTuple):
+    """Why a pool cannot be loaded."""
+
+    handle: Handle
+    detail: str
+    retry_at: float
+
+    @property
+    def is_due(self) -> bool:
+        return time.monotonic() > self.retry_at
+
+
+def take_up(store: Store, handle: Handle) -> LivePool | Damage | None:
+    """For the pool's owner. None if it turns out not to exist. Only a fault of the whole store is raised."""
+    try:
+        end = reading.unfinished_after(store, handle)
+        if end == 0:
+            store.delete(handle)
+            return None
+        if end is not None:
+            discard_unfinished(store, handle, end)
+        return LivePool(handle, load_pool(store, handle))
+    except Exception as error:
+        if isinstance(error, StoreError | Unavailable) and not isinstance(error, StoreDamaged):
+            raise
+        detail = str(error) if isinstance(error, BidpriceError) else f"{type(error).__name__}: {error}"
+        return Damage(handle, detail, time.monotonic() + _REST_SECONDS)
 
 
 def load_pool(store: Store, handle: Handle) -> PoolCore:

@@ -3,26 +3,31 @@
 import asyncio
 import contextlib
 import logging
-import secrets
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
+from bidprice.core import sizes
 from bidprice.core.pool import PoolCore
 from bidprice.core.resolves import Solve
 from bidprice.core.saving import take_writes
 from bidprice.forecast.history import History
-from bidprice.journal.outbox import Outbox
+from bidprice.journal.outbox import Outbox, Writes
 from bidprice.model.errors import Conflict, InvalidInput, NotFound, StoreDamaged, StoreError, Unavailable
+from bidprice.model.ids import new_token
 from bidprice.model.limits import MAX_POOLS
+from bidprice.model.resources import ResourceIndex
 from bidprice.model.settings import PoolSettings
-from bidprice.runtime import solving
-from bidprice.runtime.committer import STALLED_SECONDS, Committer
+from bidprice.runtime import solving, work
+from bidprice.runtime.clock import GuardedClock, seconds_ahead
+from bidprice.runtime.committer import Committer
+from bidprice.runtime.interleaving import STALLED_SECONDS, interleaved
 from bidprice.runtime.live import LivePool
-from bidprice.runtime.loading import load_pool
+from bidprice.runtime.loading import Damage, take_up
+from bidprice.runtime.memory import Memory, default_budget
 from bidprice.runtime.resolvers import Resolvers
-from bidprice.runtime.threads import Worker
-from bidprice.store.protocol import Store
+from bidprice.runtime.threads import Threads
+from bidprice.store.large_writes import create_in_parts
+from bidprice.store.protocol import Handle, Store
 
 log = logging.getLogger("bidprice")
 Result = TypeVar("Result")
@@ -42,22 +47,31 @@ class Node:
         store: Store,
         *,
         workers: int = 4,
-        clock: Callable[[], float] = time.time,
+        memory_bytes: int | None = None,
+        start_seconds: float | None = None,
+        clock: GuardedClock | None = None,
         solve: Solve = solving.solve,
     ) -> None:
-        self.store, self.clock = store, clock
+        """After `start_seconds` the node serves, though some pools may still be loading."""
+        self.store, self.clock = store, clock or GuardedClock()
         self.pools: dict[str, LivePool] = {}
-        self._thread = Worker("bidprice-store")
-        self.committer = Committer(store, self._thread, clock, self._applied)
+        self.unloaded: dict[str, Handle] = {}
+        """Stored, and waiting to be loaded."""
+        self.damaged: dict[str, Damage] = {}
+        self.threads = Threads()
+        self.memory = Memory(memory_bytes or default_budget())
+        self.committer = Committer(store, self.threads, self.clock, self.memory, self._applied)
         self._resolvers = Resolvers(solve, self.committer, workers)
+        self._start_seconds = start_seconds
         self._listing = asyncio.Lock()  # held while the set of pools changes
-        self._deleting: LivePool | None = None
+        self._loads: dict[str, asyncio.Task[None]] = {}
+        self._uncounted: set[LivePool] = set()
         self._unswept = True
         self._tasks: list[asyncio.Task[None]] = []
 
     async def __aenter__(self) -> "Node":
         try:
-            await self._load_pools()
+            await self._list_pools()
         except BaseException:
             await self._close_store()
             raise
@@ -66,102 +80,116 @@ class Node:
             asyncio.create_task(loop)
             for loop in loops + [self._resolvers.work() for _ in range(self._resolvers.workers)]
         ]
+        self._loading = asyncio.create_task(self._load_all())
+        await asyncio.wait([self._loading], timeout=self._start_seconds)
         return self
 
     async def __aexit__(self, *_: object) -> None:
         """What waits is committed. Re-solves in flight are abandoned."""
-        committing, *others = self._tasks
+        committing, *others = tasks = [*self._tasks, self._loading, *self._loads.values()]
         for task in others:
             task.cancel()
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(self.committer.idle(), STALLED_SECONDS)
         committing.cancel()
-        await asyncio.gather(*self._tasks, return_exceptions=True)
+        await asyncio.gather(*tasks, return_exceptions=True)
         await self._close_store()
 
     @property
     def fault(self) -> str | None:
-        """Why the node is not ready, if it is not."""
-        if self.committer.fault:
-            return self.committer.fault
-        dropped = (pool for pool in self.pools.values() if pool.dropped and pool is not self._deleting)
-        return next((f"pool {pool.name} is being read back" for pool in dropped), None)
+        """Why the node is not ready, if it is not. One pool's trouble does not count."""
+        return self.committer.fault
 
     def pool(self, name: str) -> LivePool:
         pool = self.pools.get(name)
-        if pool is None and self.committer.fault:  # a pool may have been made by the write that failed
-            raise Unavailable("the store cannot be read just now")
         if pool is None:
+            if name in self.damaged:
+                raise Unavailable(f"pool {name} is damaged: {self.damaged[name].detail}")
+            # A pool may have been made by the write that failed.
+            if self.committer.fault or name in self.unloaded:
+                raise Unavailable("the store cannot be read just now")
             raise NotFound(f"there is no pool named {name}", field="pool")
         pool.check()
         return pool
 
+    async def loaded(self, name: str) -> LivePool:
+        """The same; but a pool that waits to be loaded is loaded first."""
+        await self._wait_for(name)
+        return self.pool(name)
+
     async def current(self, name: str) -> LivePool:
-        """For reading: with any expiry or renewal that is due done and stored."""
-        pool = self.pool(name)
+        """For reading at once: with any expiry or renewal that is due done and stored."""
+        pool = await self.loaded(name)
         if self.clock() >= pool.alarm:
             await self.committer.run(pool, lambda core, known: None)
+        while pool.busy:
+            await pool.busy.wait()
         pool.check()
         return pool
 
     async def stored(self, name: str) -> PoolCore | None:
         """A pool, whichever node decides for it. Only to be read."""
+        await self._wait_for(name)
+        if name in self.damaged:
+            raise StoreDamaged(self.damaged[name].detail)
         return self.pool(name).core if name in self.pools else None
 
     async def create(self, settings: PoolSettings, history: History | None = None) -> bool:
         """Returns whether the pool is new. Raises `Conflict` if it exists with other settings."""
+        name = settings.id
+        await self._wait_for(name)
         async with self._listing:
-            if settings.id in self.pools or self.committer.fault:
-                core = self.pool(settings.id).core
+            if name in self.pools or name in self.damaged or name in self.unloaded or self.committer.fault:
+                core = self.pool(name).core
                 differences = settings.differences(core.settings)
                 if differences and settings.differences(core.first_settings):
-                    raise Conflict(
-                        f"pool {settings.id} exists with another value", field=", ".join(differences)
-                    )
+                    raise Conflict(f"pool {name} exists with another value", field=", ".join(differences))
                 return False
             if self._count_pools() >= MAX_POOLS:
                 raise InvalidInput(f"there are already {MAX_POOLS} pools", field="id")
-            # The letter keeps a spreadsheet from taking the ids that it begins for numbers.
-            outbox = Outbox("o" + secrets.token_hex(6))
-            outbox.history_changed = bool(history)
-            core = PoolCore(settings, self.clock(), history, outbox)
-            self._adopt(
-                LivePool(await self.in_store(self.store.create, settings.id, take_writes(core)), core)
+            self.memory.check(
+                sizes.settings_memory(ResourceIndex(settings)) + sizes.history_memory(history or History())
             )
-            log.info("pool created", extra={"pool": settings.id})
+            is_large = history or work.of_resources(len(settings.resources)) > work.QUICK
+            make = self.at_length if is_large else self.in_store
+            self._adopt(await make(_make, settings, history, self.clock()))
+            log.info("pool created", extra={"pool": name})
             return True
 
     async def delete(self, name: str) -> None:
+        await self._wait_for(name)
         async with self._listing:
-            pool = self.pool(name)
-            pool.dropped, self._deleting = True, pool
-            try:
-                await self.in_store(self.store.delete, pool.handle)
-            finally:
-                self._deleting = None
-            self.pools.pop(name, None)
+            if name in self.damaged and name not in self._loads:
+                handle = self.damaged[name].handle
+            else:
+                pool = self.pool(name)
+                pool.dropped, handle = True, pool.handle
+            await self.in_store(lambda store: store.delete(handle))
+            self._forget(name)
             self._unswept = True
             log.info("pool deleted", extra={"pool": name})
 
     async def in_store(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        """Run on the store's thread, between commits."""
-        if self.committer.fault:
-            raise Unavailable("the store cannot be reached just now")
-        try:
-            return await asyncio.wait_for(self._thread.call(function, *arguments), STALLED_SECONDS)
-        except StoreDamaged as error:
-            log.error("the store is damaged", extra={"error": str(error)})
-            raise Unavailable(f"the store is damaged: {error}") from None
-        except (StoreError, TimeoutError) as error:
-            raise self.committer.fail(error) from None
+        """Give the store to a function that is quick, on the store's thread, between commits."""
+        with self._store_errors():
+            return await asyncio.wait_for(
+                self.threads.store.call(function, self.store, *arguments), STALLED_SECONDS
+            )
+
+    async def at_length(self, function: Callable[..., Result], *arguments: Any) -> Result:
+        """The same for one that takes long. Commits come between its calls to the store."""
+        with self._store_errors():
+            return await self.threads.long.call(
+                function, interleaved(self.store, self.threads.store), *arguments
+            )
 
     async def mend(self) -> None:
-        """If the store takes writes, read back the pools that were dropped, and resume."""
+        """If the store takes writes, resume, and note the pools that must be read back."""
         async with self._listing:
             if self.committer.fault:
                 await self.committer.idle()  # a commit that stalled may still be out
-            await self._thread.call(self.store.probe)
-            await self._load_pools()
+                await self.threads.store.call(self.store.probe)
+            await self._list_pools()
             if self.committer.fault:
                 log.info("the store is back")
             self.committer.fault = None
@@ -169,53 +197,138 @@ class Node:
     async def stand_down(self) -> None:
         """Called on a signal to stop, while requests are still taken. A node on its own has nothing to do."""
 
-    def _count_pools(self) -> int:
-        return len(self.pools)
+    @contextlib.contextmanager
+    def _store_errors(self) -> Iterator[None]:
+        if self.committer.fault:
+            raise Unavailable("the store cannot be reached just now")
+        try:
+            yield
+        except StoreDamaged as error:
+            log.error("the store is damaged", extra={"error": str(error)})
+            raise Unavailable(f"the store is damaged: {error}") from None
+        except (StoreError, TimeoutError) as error:
+            raise self.committer.fail(error) from None
 
-    async def _load_pools(self) -> None:
-        stored = await self._thread.call(self.store.pools)
-        for name in self.pools.keys() - stored.keys():
-            self.pools.pop(name).dropped = True
+    def _count_pools(self) -> int:
+        return len(self.pools) + len(self.damaged) + len(self.unloaded)
+
+    def _needs_mending(self) -> bool:
+        return (
+            bool(self.committer.fault)
+            or any(pool.dropped for pool in self.pools.values())
+            or any(damage.is_due and name not in self.unloaded for name, damage in self.damaged.items())
+        )
+
+    async def _list_pools(self) -> None:
+        stored = await self.threads.store.call(self.store.pools)
+        for name in (self.pools.keys() | self.damaged.keys() | self.unloaded.keys()) - stored.keys():
+            self._forget(name)
         for name, handle in stored.items():
-            pool = self.pools.get(name)
-            if pool is None or pool.dropped or pool.handle != handle:
-                try:
-                    self._adopt(LivePool(handle, await self._thread.call(load_pool, self.store, handle)))
-                except StoreDamaged as error:
-                    raise StoreDamaged(f"pool {name} is damaged: {error}") from None
+            pool, damage = self.pools.get(name), self.damaged.get(name)
+            if damage.is_due if damage else pool is None or pool.dropped or pool.handle != handle:
+                self.unloaded[name] = handle
+
+    async def _load_all(self) -> None:
+        while self.unloaded and not self.committer.fault:
+            await self._load(next(iter(self.unloaded)))
+
+    async def _wait_for(self, name: str) -> None:
+        if name in self.unloaded and name not in self.damaged:
+            await self._load(name)
+
+    async def _load(self, name: str) -> None:
+        """It goes on if the request that asked for it gives up."""
+        if name not in self._loads:
+            self._loads[name] = asyncio.create_task(self._take_up(name))
+            self._loads[name].add_done_callback(lambda _: self._loads.pop(name))
+        await asyncio.shield(self._loads[name])
+
+    async def _take_up(self, name: str) -> None:
+        with contextlib.suppress(Unavailable):  # the store has failed, and the pool waits for it
+            if (handle := self.unloaded.get(name)) is not None:
+                read = await self.at_length(take_up, handle)
+                if self.unloaded.get(name) == handle:
+                    del self.unloaded[name]
+                    self._accept(name, read)
+
+    def _accept(self, name: str, read: LivePool | Damage | None) -> None:
+        if isinstance(read, LivePool):
+            self.damaged.pop(name, None)
+            self._adopt(read)
+            return
+        is_news = name not in self.damaged
+        self._forget(name)
+        if read is None:
+            self._unswept = True
+            return
+        self.damaged[name] = read
+        if is_news:
+            log.error("a pool is damaged", extra={"pool": name, "error": read.detail})
 
     def _adopt(self, pool: LivePool) -> None:
         if before := self.pools.get(pool.name):
             before.dropped = True
             pool.trace = before.trace if before.handle.key == pool.handle.key else pool.trace
         self.pools[pool.name] = pool
+        self.memory.count(pool.name, pool.core)
+        if ahead := seconds_ahead(pool.core, self.clock()):
+            log.warning(
+                "a pool's time is ahead of the clock, and stands still until it is reached or reset",
+                extra={"pool": pool.name, "seconds": round(ahead)},
+            )
         self._resolvers.offer(pool)
+
+    def _forget(self, name: str) -> None:
+        if pool := self.pools.pop(name, None):
+            pool.dropped = True
+        self.unloaded.pop(name, None)
+        self.damaged.pop(name, None)
+        self.memory.forget(name)
 
     def _applied(self, pool: LivePool) -> None:
         self._resolvers.offer(pool)
         pool.trace.note(pool.core)
+        self._uncounted.add(pool)
+
+    def count_memory(self) -> None:
+        for pool in self._uncounted:
+            if not (pool.dropped or pool.busy):  # a long turn brings it back here
+                self.memory.count(pool.name, pool.core)
+        self._uncounted.clear()
+        for name in self.memory.rebalance():
+            self.committer.tell(self.pools[name])
 
     async def _keep_time(self) -> None:
         while True:
             await asyncio.sleep(TIMER_SECONDS)
             self.committer.watch()
             now = self.clock()
-            for pool in self.pools.values():
-                if pool.alarm <= now and not pool.dropped and not self.committer.fault:
+            if not self.committer.fault:
+                self.count_memory()
+                for pool in [pool for pool in self.pools.values() if pool.alarm <= now and not pool.dropped]:
                     self.committer.tell(pool)
 
     async def _keep_store(self) -> None:
         while True:
             await asyncio.sleep(TIMER_SECONDS if self._unswept and not self.committer.fault else MEND_SECONDS)
             try:
-                if self.fault:
+                if self._needs_mending():
                     await self.mend()
                 elif self._unswept:
-                    self._unswept = await self._thread.call(self.store.sweep)
+                    self._unswept = await self.threads.store.call(self.store.sweep)
             except Exception as error:
                 self.committer.fail(error)
+            if self.unloaded and self._loading.done():
+                self._loading = asyncio.create_task(self._load_all())
 
     async def _close_store(self) -> None:
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(self._thread.call(self.store.close), STALLED_SECONDS)
-        self._thread.stop()
+            await asyncio.wait_for(self.threads.store.call(self.store.close), STALLED_SECONDS)
+        self.threads.stop()
+
+
+def _make(store: Store, settings: PoolSettings, history: History | None, now: float) -> LivePool:
+    outbox = Outbox(new_token())
+    outbox.history_changed = bool(history)
+    core = PoolCore(settings, now, history, outbox)
+    return LivePool(create_in_parts(store, settings.id, take_writes(core) or Writes([], {}, {})), core)

@@ -3,14 +3,14 @@
 import asyncio
 import contextlib
 import logging
-import time
+import threading
 from collections import Counter
 from collections.abc import Callable
-from functools import partial
 
 from bidprice.model.errors import InvalidInput, StoreError, Unavailable
+from bidprice.runtime.clock import steady_seconds
 from bidprice.runtime.threads import Worker
-from bidprice.store.membership import Member, Owners
+from bidprice.store.membership import Member, Owners, Renewal
 
 log = logging.getLogger("bidprice")
 
@@ -18,18 +18,22 @@ RENEW_SECONDS = 0.2
 _TRUSTED_SHARE = 0.9  # of a lease: the database's clock may run faster than this machine's
 _JOIN_SECONDS = 3.0  # an earlier life at this address has fallen silent well before this
 _LEAVE_SECONDS = 5.0
-
-# Unlike the usual monotonic clock, this one runs on while the machine sleeps.
-_now: Callable[[], float] = partial(time.clock_gettime, getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
+_HUNG_SECONDS = 30.0  # an event loop that has not run for so long should not keep its pools
 
 
 class Lease:
     """Counted from before each renewal is sent, so it always ends here before it ends in the database."""
 
-    def __init__(self, member: Member, ended: Callable[[], None]) -> None:
-        """`ended` is told when the pools in memory can no longer be trusted."""
-        self._member, self._ended = member, ended
+    def __init__(self, member: Member, ended: Callable[[], None], is_well: Callable[[], bool]) -> None:
+        """`ended` is told when the pools in memory can no longer be trusted.
+
+        The lease is renewed only while the node `is_well`: one that cannot commit should lose its pools.
+        """
+        self._member, self._ended, self._is_well = member, ended, is_well
         self._thread = Worker("bidprice-lease")
+        self._lock = threading.Lock()  # over the term and the deadline, which that thread extends
+        self._closing = threading.Event()
+        self._watched_at = steady_seconds()
         self._deadline = 0.0
         self._stored_term: str | None = None
         self._complaint = ""
@@ -44,33 +48,30 @@ class Lease:
 
     @property
     def valid(self) -> bool:
-        return _now() < self._deadline
+        return steady_seconds() < self._deadline
 
     def check(self, term: int | None = None) -> None:
         """With a term, the lease must also have been held ever since."""
-        if _now() >= self._deadline or (term is not None and term != self.term):
+        if steady_seconds() >= self._deadline or (term is not None and term != self.term):
             raise Unavailable("this node has lost touch with the store")
 
     async def join(self) -> None:
-        deadline = _now() + _JOIN_SECONDS
-        while not await self._renew():
-            if _now() > deadline:
+        self._loop, deadline = asyncio.get_running_loop(), steady_seconds() + _JOIN_SECONDS
+        while not await self._thread.call(self._renew):
+            if steady_seconds() > deadline:
                 raise InvalidInput(
                     f"a running node has the address {self._member.address}: give each its own",
                     field="--advertise",
                 )
             await asyncio.sleep(RENEW_SECONDS)
+        threading.Thread(target=self._keep, name="bidprice-lease-timer", daemon=True).start()
 
     async def renew(self) -> None:
-        try:
-            complaint = "" if await self._renew() else "another node has taken this one's address"
-        except StoreError as error:
-            complaint = str(error)
-        if complaint and complaint != self._complaint:
-            log.error("the lease could not be renewed", extra={"error": complaint})
-        self._complaint = complaint
+        """Now, rather than when it is next due."""
+        await self._thread.call(self._try_to_renew)
 
     def watch(self) -> None:
+        self._watched_at = steady_seconds()
         if not self.valid:
             self._end()
 
@@ -89,30 +90,58 @@ class Lease:
             log.warning("the lease is left to run out", extra={"error": str(error)})
 
     async def close(self) -> None:
+        self._closing.set()
         if self.term or self._stored_term:
             await self.leave(for_good=True)
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(self._thread.call(self._member.close), RENEW_SECONDS)
         self._thread.stop()
 
-    async def _renew(self) -> bool:
-        sent = _now()
-        renewal = await self._thread.call(self._member.renew)
+    def _keep(self) -> None:
+        """On a thread of its own, so that a busy event loop does not cost the node its pools."""
+        while not self._closing.wait(RENEW_SECONDS):
+            if self._is_well() and steady_seconds() - self._watched_at < _HUNG_SECONDS:
+                with contextlib.suppress(TimeoutError):
+                    self._thread.wait(_HUNG_SECONDS, self._try_to_renew)
+
+    def _try_to_renew(self) -> None:
+        if self._closing.is_set():
+            return  # or it would join again
+        try:
+            complaint = "" if self._renew() else "another node has taken this one's address"
+        except Exception as error:
+            complaint = str(error)
+        if complaint and complaint != self._complaint:
+            log.error("the lease could not be renewed", extra={"error": complaint})
+        self._complaint = complaint
+
+    def _renew(self) -> bool:
+        """On the lease's thread. A lease that goes on is extended here; all else is for the event loop."""
+        deadline = steady_seconds() + _TRUSTED_SHARE * self._member.lease_seconds
+        renewal = self._member.renew()
+        with self._lock:
+            if renewal and renewal.term == self._stored_term and self.valid:
+                self._deadline = deadline
+        self._loop.call_soon_threadsafe(self._take_note, renewal, deadline)
+        return renewal is not None
+
+    def _take_note(self, renewal: Renewal | None, deadline: float) -> None:
         if renewal is None or renewal.term != self._stored_term or not self.valid:
             self._end()
         if renewal is None:
-            return False
-        self._stored_term, self._deadline = renewal.term, sent + _TRUSTED_SHARE * self._member.lease_seconds
+            return
+        with self._lock:
+            self._stored_term, self._deadline = renewal.term, max(deadline, self._deadline)
         self.addresses, self.takers = renewal.addresses, renewal.takers
         if renewal.owners is not None:
             self.owners, address = renewal.owners, self._member.address
             self._counts = Counter(self.owners.values())
             self.assigned = dict.fromkeys(name for name, owner in self.owners.items() if owner == address)
-        return True
 
     def _end(self) -> None:
         if self._stored_term is not None:
             log.warning("the lease has ended: pools are read back before they are served again")
-            self._stored_term, self._deadline = None, 0.0
+            with self._lock:
+                self._stored_term, self._deadline = None, 0.0
             self.term += 1
             self._ended()

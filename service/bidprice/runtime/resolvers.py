@@ -2,16 +2,25 @@
 
 import asyncio
 import logging
+import time
+from collections import deque
 from functools import partial
+from weakref import WeakSet
 
 from bidprice.core.pool import PoolCore
-from bidprice.core.resolves import Solve
+from bidprice.core.resolves import Resolve, Solve
 from bidprice.policies.base import Plan
+from bidprice.runtime import work
 from bidprice.runtime.committer import Committer
 from bidprice.runtime.live import KnownOrders, LivePool
 from bidprice.runtime.threads import Worker
+from bidprice.solver.budget import Budget
 
 log = logging.getLogger("bidprice")
+
+BUDGET_SECONDS = 60.0
+SLOW_SECONDS = 1.0
+_LOOK_SECONDS = 0.05
 
 # A quick re-solve is mostly Python, and takes turns at the GIL with the decisions. While those are waiting,
 # the workers rest between re-solves so as to take this share of the time between them.
@@ -20,12 +29,16 @@ _LONGEST_REST_SECONDS = 0.05  # a slow re-solve is mostly HiGHS, which needs no 
 
 
 class Resolvers:
-    """Pools take turns. One has at most one re-solve in flight, so a slow LP holds up only one worker."""
+    """Pools take turns, and each has at most one re-solve in flight. Slow ones never have every worker."""
 
     def __init__(self, solve: Solve, committer: Committer, workers: int) -> None:
         self._solve, self._committer, self.workers = solve, committer, workers
         self._queue: asyncio.Queue[LivePool] = asyncio.Queue()
         self._queued: set[LivePool] = set()
+        self._slow: WeakSet[LivePool] = WeakSet()
+        """The pools whose last re-solve was slow."""
+        self._slow_running: set[LivePool] = set()
+        self._slow_waiting: deque[LivePool] = deque()
 
     def offer(self, pool: LivePool) -> None:
         if pool.core.resolve_due and pool not in self._queued:
@@ -41,18 +54,53 @@ class Resolvers:
             thread.stop()
 
     async def _resolve(self, pool: LivePool, thread: Worker) -> None:
-        self._queued.remove(pool)
-        if pool.dropped or not pool.core.resolve_due:
+        is_wanted = not (pool.dropped or pool.busy) and pool.core.resolve_due  # a long turn offers it again
+        if is_wanted and pool in self._slow and not self._may_run_slowly(pool):
+            self._slow_waiting.append(pool)
             return
-        result: Plan | Exception
-        try:
-            # Its input is taken only now, so that it does not age in the queue.
-            result, seconds = await thread.call(self._solve, pool.core.begin_resolve())
-        except Exception as error:
-            result, seconds = error, 0.0
-        self._committer.tell(pool, partial(_swap, result, seconds))
-        if self._committer.is_deciding:
+        self._queued.remove(pool)
+        seconds = await self._run(pool, thread) if is_wanted else 0.0
+        self._slow_running.discard(pool)
+        if self._slow_waiting and self._has_room_for_slow:
+            self._queue.put_nowait(self._slow_waiting.popleft())
+        if seconds and self._committer.is_deciding:
             await asyncio.sleep(min(_LONGEST_REST_SECONDS, seconds * (self.workers / _SHARE_WHILE_BUSY - 1)))
+
+    async def _run(self, pool: LivePool, thread: Worker) -> float:
+        # Its input is taken only now, so that it does not age in the queue.
+        job, budget, started = pool.core.begin_resolve(), Budget(BUDGET_SECONDS), time.monotonic()
+        solving = thread.call(self._solve_within, job, budget)
+        try:
+            while not (await asyncio.wait([solving], timeout=_LOOK_SECONDS))[0]:
+                is_slow = time.monotonic() - started > SLOW_SECONDS
+                if pool.dropped or not pool.core.wants(job) or (is_slow and not self._may_run_slowly(pool)):
+                    budget.call_off()
+        finally:
+            budget.call_off()  # should the node be stopping
+        result, seconds = solving.result()
+        if time.monotonic() - started > SLOW_SECONDS:
+            self._slow.add(pool)
+        else:
+            self._slow.discard(pool)
+        estimate = work.LONG if pool.busy else work.of_swap(pool.core, job, result)
+        self._committer.tell(pool, partial(_swap, result, seconds), estimate)
+        return seconds
+
+    def _solve_within(self, job: Resolve, budget: Budget) -> tuple[Plan | Exception, float]:
+        try:
+            with budget:
+                return self._solve(job)
+        except Exception as error:
+            return error, 0.0
+
+    @property
+    def _has_room_for_slow(self) -> bool:
+        return len(self._slow_running) < max(1, self.workers - 1)
+
+    def _may_run_slowly(self, pool: LivePool) -> bool:
+        if self._has_room_for_slow:
+            self._slow_running.add(pool)
+        return pool in self._slow_running
 
 
 def _swap(result: Plan | Exception, seconds: float, core: PoolCore, _: KnownOrders) -> None:

@@ -1,9 +1,10 @@
 """All that can be asked of a node's pools. The HTTP routes are a thin layer over this."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
-from bidprice.core import view
+from bidprice.core import sizes, view
 from bidprice.core.pool import PoolCore
 from bidprice.forecast.past import line_up
 from bidprice.ledger.life import DecidedOrder
@@ -11,17 +12,24 @@ from bidprice.model.bodies import Batch, Confirmation, Order
 from bidprice.model.decisions import OrderRecord, Quote
 from bidprice.model.errors import Conflict, InvalidInput, NotFound
 from bidprice.model.orders import Season
+from bidprice.model.resources import CheckedOrders, ResourceIndex
 from bidprice.model.settings import PoolChange, PoolSettings
-from bidprice.model.state import PoolState, PoolSummary, SeasonTotals
+from bidprice.model.state import ClockState, PoolState, PoolSummary, SeasonTotals
+from bidprice.runtime import work
+from bidprice.runtime.clock import seconds_ahead
 from bidprice.runtime.deciding import Answer
-from bidprice.runtime.live import KnownOrders
+from bidprice.runtime.live import KnownOrders, LivePool
 from bidprice.runtime.node import Node
-from bidprice.runtime.trace import PoolTrace
+from bidprice.runtime.trace import PoolTrace, Trace
 from bidprice.store import pruning, reading
+from bidprice.store.protocol import Store
+
+Result = TypeVar("Result")
 
 DEFAULT_POOL = "default"
-_LOG_STRIDE = 500  # orders read at a time, so that an export does not hold commits up
+_LOG_STRIDE = 1000  # orders read at a time
 _PAGE_AMOUNTS = 500_000
+_PAGE_BYTES = 8 * 2**20
 
 
 class Service:
@@ -31,21 +39,24 @@ class Service:
     # Orders
 
     def decide(self, order: Order) -> "asyncio.Future[list[Answer]]":
-        return self.node.committer.decide(
-            self.node.pool(order.get("pool", DEFAULT_POOL)), [order], batch=False
-        )
+        return self._decide(order.get("pool", DEFAULT_POOL), [order], batch=False)
 
     def decide_batch(self, batch: Batch) -> "asyncio.Future[list[Answer]]":
-        name, orders = batch.get("pool", DEFAULT_POOL), batch["orders"]
-        for j, order in enumerate(orders):
-            if "pool" in order and order["pool"] != name:
-                raise InvalidInput(f"must be the batch's pool, {name}", field=f"orders[{j}].pool")
-        return self.node.committer.decide(self.node.pool(name), orders, batch=True)
+        name = batch.get("pool", DEFAULT_POOL)
+        _check_pool_names(name, batch["orders"], 0)
+        return self._decide(name, batch["orders"], batch=True)
+
+    async def decide_large_batch(self, name: str, parts: Iterable[list[Order]]) -> list[Answer]:
+        """The parts are taken one by one on another thread, and only arrays are kept of them."""
+        pool = await self.node.loaded(name)
+        orders = await self.node.threads.long.call(_checked, name, pool.core.resource_index, parts)
+        return await self.node.committer.decide(pool, orders, batch=True)
 
     async def quote(self, order: Order) -> Quote:
         pool = await self.node.current(order.get("pool", DEFAULT_POOL))
-        decisions = pool.core.quote(pool.core.resource_index.orders([order], "demand"), self.node.clock())
-        return Quote(pool.name, *decisions.fields(0, pool.core.resource_index.names))
+        resources = pool.core.resource_index
+        decisions = pool.core.quote(resources.orders([order], "demand"), self.node.clock())
+        return Quote(pool.name, *decisions.fields(0, resources.names))
 
     async def order(self, name: str, order_id: str) -> OrderRecord:
         return await self._on_order(name, order_id, PoolCore.refresh)
@@ -55,12 +66,9 @@ class Service:
 
     async def confirm(self, name: str, order_id: str, terms: Confirmation) -> OrderRecord:
         def confirm(core: PoolCore, order: DecidedOrder) -> None:
-            demand = terms.get("demand")
-            if isinstance(demand, list) and order.status == "confirmed":
-                demand = core.resource_index.widened(demand)
-            core.confirm(
-                order, terms.get("reward"), None if demand is None else core.resource_index.demand(demand)
-            )
+            given, is_retry = terms.get("demand"), order.status == "confirmed"
+            demand = None if given is None else core.resource_index.demand(given, short=is_retry)
+            core.confirm(order, terms.get("reward"), demand)
 
         return await self._on_order(name, order_id, confirm)
 
@@ -70,59 +78,73 @@ class Service:
         """A page of order records, and whether more follow. With `latest`, it ends at the last order."""
         pool = await self.node.current(name)
         end = pool.core.sequence
-        if latest:
-            after = max(after, end - limit)
-        records: list[Answer] = []
-        amounts = 0
-        while after < end and len(records) < limit and amounts < _PAGE_AMOUNTS:
-            last = after + min(_LOG_STRIDE, limit - len(records))
-            page = await self.node.in_store(
-                reading.log_page, self.node.store, pool.handle, pool.token, after + 1, last
-            )
-            if not page:
-                return records, False
-            records += [order.record(name, pool.core.resource_index.names) for order in page]
-            amounts += sum(len(order.asked.terms.demand) for order in page)
-            after = page[-1].sequence
-        return records, after < end
+        return await self.node.at_length(_log, pool, max(after, end - limit) if latest else after, limit, end)
 
     # Pools
 
     async def summaries(self) -> list[PoolSummary]:
         """Of the pools that this node decides for."""
-        summaries = [
-            PoolSummary(id=name) if pool.dropped else view.summary(pool.core)
-            for name, pool in sorted(self.node.pools.items())
-        ]
-        for summary in summaries:
-            summary.owner = self.node.address
-        return summaries
+        node = self.node
+        pools = dict.fromkeys(node.damaged.keys() | node.unloaded.keys()) | node.pools
+
+        def summaries() -> list[PoolSummary]:
+            return [
+                view.summary(pool.core, node.address)
+                if pool and not pool.dropped
+                else PoolSummary(id=name, owner=node.address)
+                for name, pool in sorted(pools.items())
+            ]
+
+        return (
+            summaries()
+            if work.of_resources(len(pools)) <= work.QUICK
+            else await node.threads.long.call(summaries)
+        )
 
     async def state(self, name: str) -> PoolState:
-        state = view.state((await self.node.current(name)).core, self.node.clock())
+        pool, now = await self.node.current(name), self.node.clock()
+        state = await self._read(pool, lambda core: view.state(core, now))
         state.owner = self.node.address
+        state.clock = ClockState(
+            leap_seconds=max(0.0, self.node.clock.leap_seconds), ahead_seconds=seconds_ahead(pool.core, now)
+        )
         return state
 
     async def settings(self, name: str) -> PoolSettings:
-        return self.node.pool(name).core.settings
+        return (await self.node.loaded(name)).core.settings
 
     async def trace(self, name: str, only: Sequence[str] = ()) -> PoolTrace:
         pool = await self.node.current(name)
-        return pool.trace.read(pool.core, only)
+        return await self._read(pool, lambda core: pool.trace.read(core, only))
 
     async def change(self, name: str, change: PoolChange) -> PoolSettings:
         def apply(core: PoolCore, _: KnownOrders) -> PoolSettings:
+            added = [name for name in change.resources if name not in core.settings.resources]
+            self.node.memory.check(sizes.resources_memory(len(added), sum(map(len, added))))
             core.change(change)
             return core.settings
 
-        settings: PoolSettings = await self.node.committer.run(self.node.pool(name), apply)
+        pool = await self.node.loaded(name)
+        estimate = work.of_settings(pool.core, len(change.resources))
+        settings: PoolSettings = await self.node.committer.run(pool, apply, estimate)
         return settings
+
+    async def reset_clock(self, name: str) -> None:
+        pool, now = await self.node.loaded(name), self.node.clock()
+
+        def reset(core: PoolCore, _: KnownOrders) -> None:
+            if seconds_ahead(core, now):
+                core.reset_clock(now)
+                pool.trace = Trace()
+
+        await self.node.committer.run(pool, reset, work.LONG)
 
     async def set_history(self, name: str, seasons: list[Season]) -> int:
         """Returns how many seasons it comes to."""
-        pool = self.node.pool(name)
+        pool = await self.node.loaded(name)
         history = await asyncio.to_thread(line_up, seasons, pool.core.settings)
-        await self.node.committer.run(pool, lambda core, _: core.set_history(history))
+        self.node.memory.check(sizes.history_memory(history) - sizes.history_memory(pool.core.history))
+        await self.node.committer.run(pool, lambda core, _: core.set_history(history), work.LONG)
         return len(history)
 
     async def seasons(self, name: str, after: int, limit: int) -> list[SeasonTotals]:
@@ -130,22 +152,37 @@ class Service:
         pool = await self.node.current(name)
         limit = max(1, min(limit, _PAGE_AMOUNTS // 10 // len(pool.core.resource_index.names)))
         numbers = range(after + 1, min(pool.core.ledger.season, after + 1 + limit))
-        ledger = await self.node.in_store(
-            reading.finished_ledgers, self.node.store, pool.handle, list(numbers)
+        return await self.node.at_length(
+            lambda store: [
+                ledger.summary() for ledger in reading.finished_ledgers(store, pool.handle, numbers)
+            ]
         )
-        return [season.summary() for season in ledger]
 
     async def prune(self, name: str, before: int) -> int:
         """Delete the orders of the seasons before one. Returns how many there were."""
-        pool, store = await self.node.current(name), self.node.store
+        pool = await self.node.current(name)
         oldest = min(pool.core.earlier, default=pool.core.ledger.season)
         if before > oldest:
             raise Conflict(f"must be at most {oldest}: that season's orders may still change", field="before")
-        up_to = await self.node.in_store(pruning.begin, store, pool.handle, before)
-        total = 0
-        while (count := await self.node.in_store(pruning.prune_page, store, pool.handle, up_to)) is not None:
+        up_to, total = await self.node.at_length(pruning.begin, pool.handle, before), 0
+        while (count := await self.node.at_length(pruning.prune_page, pool.handle, up_to)) is not None:
             total += count
         return total
+
+    def _decide(self, name: str, orders: list[Order], *, batch: bool) -> "asyncio.Future[list[Answer]]":
+        async def once_loaded() -> list[Answer]:
+            return await self.node.committer.decide(await self.node.loaded(name), orders, batch=batch)
+
+        if name in self.node.unloaded:
+            return asyncio.create_task(once_loaded())
+        return self.node.committer.decide(self.node.pool(name), orders, batch=batch)
+
+    async def _read(self, pool: LivePool, read: Callable[[PoolCore], Result]) -> Result:
+        """A pool with many resources takes long to show, so that is done as a turn of its own."""
+        if (estimate := work.of_resources(len(pool.core.settings.resources))) <= work.QUICK:
+            return read(pool.core)
+        result: Result = await self.node.committer.run(pool, lambda core, _: read(core), estimate)
+        return result
 
     async def _on_order(
         self, name: str, order_id: str, act: Callable[[PoolCore, DecidedOrder], None]
@@ -156,5 +193,37 @@ class Service:
             act(core, known[order_id])
             return OrderRecord.model_validate(known[order_id].record(name, core.resource_index.names))
 
-        record: OrderRecord = await self.node.committer.run(self.node.pool(name), run, order_id)
+        pool = await self.node.loaded(name)
+        record: OrderRecord = await self.node.committer.run(pool, run, work.of_change(pool.core), order_id)
         return record
+
+
+def _check_pool_names(name: str, orders: list[Order], first: int) -> None:
+    for j, order in enumerate(orders, first):
+        if "pool" in order and order["pool"] != name:
+            raise InvalidInput(f"must be the batch's pool, {name}", field=f"orders[{j}].pool")
+
+
+def _checked(name: str, resources: ResourceIndex, parts: Iterable[list[Order]]) -> CheckedOrders:
+    checked, first = [], 0
+    for orders in parts:
+        _check_pool_names(name, orders, first)
+        checked.append(resources.checked(orders, "orders[{}].demand", first))
+        first += len(orders)
+    return CheckedOrders.join(checked)
+
+
+def _log(store: Store, pool: LivePool, after: int, limit: int, end: int) -> tuple[list[Answer], bool]:
+    resources = pool.core.resource_index
+    amounts_left = min(_PAGE_AMOUNTS, _PAGE_BYTES * len(resources.names) // resources.name_length)
+    records: list[Answer] = []
+    while after < end and len(records) < limit and amounts_left > 0:
+        page = reading.log_page(
+            store, pool.handle, pool.token, after + 1, min(_LOG_STRIDE, limit - len(records)), end
+        )
+        if not page:
+            return records, False
+        records += [order.record(pool.name, resources.names) for order in page]
+        amounts_left -= sum(len(order.asked.terms) for order in page)
+        after = page[-1].sequence
+    return records, after < end

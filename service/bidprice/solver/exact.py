@@ -39,13 +39,13 @@ def solve(problem: Problem, capacity: Floats, prices: Floats, last: Floats) -> S
             problem.orders.arrays, problem.weights, groups, count, problem.folded, units
         )
         model = highs.Model(grouping.round_off(rewards, money), upper, starts, rows, values, limits)
-        answer = highs.solve(model, _basis(problem, last, groups, count))
-        prices = last = answer.prices * money / units
+        optimum = highs.solve(model, _basis(problem, last, groups, count))
+        prices = last = optimum.prices * money / units
         found = problem.distances(prices)
         solved, count = count, grouping.split_mixed(found, groups, count)
         if count == solved:
-            objective = float(rewards @ answer.taken)
-            return Solution(problem, prices, objective, groups, answer.taken / model.upper)
+            objective = float(rewards @ optimum.taken)
+            return Solution(problem, prices, objective, groups, optimum.taken / model.upper)
         near = nth_nearest(found, most // 2)
 
 

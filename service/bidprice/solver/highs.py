@@ -10,8 +10,10 @@ import numpy as np
 
 from bidprice.model.arrays import Flags, Floats, Indices
 from bidprice.model.errors import SolverError
+from bidprice.solver.budget import check_budget, has_budget
 
 TIME_LIMIT_SECONDS = 300.0
+_SLICE_SECONDS = 0.5
 
 _BY_COLUMNS, _MAXIMISE = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMaximize)
 _STATUSES = (highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic)
@@ -48,12 +50,12 @@ class Model(NamedTuple):
     capacity: Floats
 
 
-class Answer(NamedTuple):
+class Optimum(NamedTuple):
     prices: Floats
     taken: Floats
 
 
-def solve(model: Model, basis: tuple[Flags, Flags] | None = None) -> Answer:
+def solve(model: Model, basis: tuple[Flags, Flags] | None = None) -> Optimum:
     """`basis` flags the columns and the rows to start from; HiGHS repairs it if it must."""
     if not math.isfinite(model.rewards.sum() + model.values.sum()):  # HiGHS would not stop
         raise SolverError("the orders' sizes are too far apart to solve")
@@ -70,7 +72,7 @@ def solve(model: Model, basis: tuple[Flags, Flags] | None = None) -> Answer:
     if not solved:
         raise SolverError(f"HiGHS stopped with: {highs.modelStatusToString(highs.getModelStatus())}")
     solution = highs.getSolution()
-    return Answer(np.maximum(solution.row_dual, 0.0), np.array(solution.col_value))
+    return Optimum(np.maximum(solution.row_dual, 0.0), np.array(solution.col_value))
 
 
 def _configured(options: dict[str, bool | int | float | str]) -> highspy.Highs:
@@ -87,8 +89,7 @@ def _constants(columns: int, rows: int) -> tuple[Floats, Floats, Indices]:
 
 def _run(highs: highspy.Highs, model: Model, basis: tuple[Flags, Flags] | None) -> bool:
     columns, rows = len(model.rewards), len(model.capacity)
-    # The limit is on an instance's total, over all its runs.
-    highs.setOptionValue("time_limit", highs.getRunTime() + TIME_LIMIT_SECONDS)
+    check_budget()
     zeros, no_floor, continuous = _constants(columns, rows)
     passed = highs.passModel(
         columns,
@@ -115,5 +116,19 @@ def _run(highs: highspy.Highs, model: Model, basis: tuple[Flags, Flags] | None) 
         start.row_status = [_STATUSES[basic] for basic in basis[1].tolist()]
         start.alien = True
         highs.setBasis(start)
-    highs.run()
+    _run_in_time(highs)
     return highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+
+
+def _run_in_time(highs: highspy.Highs) -> None:
+    """Under a budget, HiGHS is stopped now and then to check it. The simplex goes on from its basis."""
+    seconds = _SLICE_SECONDS if has_budget() else TIME_LIMIT_SECONDS
+    while True:
+        # The limit is on an instance's total, over all its runs.
+        highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
+        highs.run()
+        if not has_budget() or highs.getModelStatus() != highspy.HighsModelStatus.kTimeLimit:
+            return
+        check_budget()
+        if highs.getOptionValue("solver")[1] != "simplex":
+            seconds *= 2  # another method starts again

@@ -11,6 +11,7 @@ import numpy as np
 from bidprice.kernels.compiled import kernel
 from bidprice.kernels.orders import cells, cost, unsigned
 from bidprice.model.arrays import Floats, Ints, OrderArrays
+from bidprice.solver.budget import check_budget
 from bidprice.solver.margins import nth_nearest
 from bidprice.solver.problem import Problem
 
@@ -57,13 +58,9 @@ def minimise(problem: Problem, capacity: Floats, prices: Floats, width: float) -
 
 
 def _minimise(
-    problem: Problem,
-    by_resource: _ByResource,
-    capacity: Floats,
-    prices: Floats,
-    width: float,
-    sweeps: int,
+    problem: Problem, by_resource: _ByResource, capacity: Floats, prices: Floats, width: float, sweeps: int
 ) -> Floats:
+    check_budget()
     spare = capacity - problem.folded[:-1]
     return _sweep(problem.orders.arrays, problem.weights, by_resource, spare, prices, width, sweeps)
 

@@ -10,7 +10,7 @@ from itertools import islice
 from bidprice.core.pool import PoolCore
 from bidprice.journal.entries import ChangeEntry, EntryType
 from bidprice.journal.records import decode
-from bidprice.model.errors import InvalidInput, StoreDamaged
+from bidprice.model.errors import StoreDamaged
 from bidprice.store import pruning, reading
 from bidprice.store.audit_recount import Recount
 from bidprice.store.audit_season import SeasonRecount
@@ -61,10 +61,12 @@ def _audit_pool(store: Store, name: str, pool: Handle, progress: Callable[[int],
     while True:
         result, pruned = PoolAudit(name), None
         try:
+            if reading.is_unmade(store, pool):
+                return None
             pruned = pruning.pruned_up_to(store, pool)
             for problem in islice(_problems(store, pool, pruned, result, progress), MAX_PROBLEMS):
                 result.problems.append(problem)
-        except (StoreDamaged, InvalidInput) as error:
+        except StoreDamaged as error:
             result.problems.append(str(error))
         if not result.problems:
             return result
@@ -104,7 +106,7 @@ def _compare_pool(core: PoolCore, recount: Recount) -> Iterator[str]:
         yield "the snapshot and the journal end at different orders or seasons"
     if core.settings != recount.settings:
         yield "the settings are not the last that the journal holds"
-    if {sequence: hold.terms for sequence, hold in core.holds.open.items()} != recount.holds:
+    if {sequence: hold.terms.unpack() for sequence, hold in core.holds.open.items()} != recount.holds:
         yield "the open holds are not those that the journal leaves open"
     for ledger in (*core.earlier.values(), core.ledger):
         if recounted := recount.seasons.get(ledger.season):

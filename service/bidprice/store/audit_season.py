@@ -3,14 +3,12 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from functools import lru_cache
 
 from bidprice.ledger.season import Ledger
 from bidprice.model.amounts import from_nanos, to_nanos
 from bidprice.model.orders import Terms
 from bidprice.model.settings import PoolSettings
 
-_nanos = lru_cache(maxsize=2**12)(to_nanos)
 _FINEST = 1074  # every float is a whole multiple of 2 ** -this
 _COUNTS = ("orders", "accepted", "cancelled", "expired", "holds")
 
@@ -39,7 +37,7 @@ class SeasonRecount:
         self._turnover += abs(after.reward)
         oversold = None
         for resource in before.demand | after.demand:
-            taken = _nanos(after.demand.get(resource, 0.0)) - _nanos(before.demand.get(resource, 0.0))
+            taken = to_nanos(after.demand.get(resource, 0.0)) - to_nanos(before.demand.get(resource, 0.0))
             self._sold[resource] += taken
             if resource >= len(self._names):
                 oversold = f"resource {resource}"
@@ -50,7 +48,7 @@ class SeasonRecount:
     def hold(self, terms: Terms, sign: int) -> None:
         self.counts["holds"] += sign
         for resource, amount in terms.demand.items():
-            self._held[resource] += sign * _nanos(amount)
+            self._held[resource] += sign * to_nanos(amount)
 
     def differences(self, ledger: Ledger) -> Iterator[str]:
         """Where the ledger that the service keeps says something else."""

@@ -5,15 +5,13 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager
 
 from bidprice.core.recovery import RECOVERED_FROM
-from bidprice.journal.entries import DecisionsEntry, Entry, EntryType
-from bidprice.journal.facts import PRUNED, read_snapshot, season_document
+from bidprice.journal.facts import PRUNED, UNFINISHED, read_snapshot, season_document
 from bidprice.journal.outbox import Writes
-from bidprice.journal.records import decode
 from bidprice.model.errors import BidpriceError, Conflict, StoreError
 from bidprice.store import reading
+from bidprice.store.documents import read_documents
+from bidprice.store.large_writes import entry_pages
 from bidprice.store.protocol import Handle, Store, Transactional
-
-_PAGE_BYTES = 16 * 2**20
 
 
 def copy_store(source: Store, target: Store) -> None:
@@ -23,7 +21,7 @@ def copy_store(source: Store, target: Store) -> None:
     Raises `Conflict` if the target has a pool by one of the names.
     """
     with frozen(source):
-        pools = source.pools()
+        pools = reading.made_pools(source)
         if clashes := sorted(pools.keys() & target.pools().keys()):
             more = f" and {len(clashes) - 5} more" if len(clashes) > 5 else ""
             raise Conflict(f"the target already has a pool named {', '.join(clashes[:5])}{more}")
@@ -63,25 +61,13 @@ def _all_or_none(target: Store) -> Iterator[list[Handle]]:
 
 def _contents(source: Store, pool: Handle) -> Iterator[Writes]:
     """The snapshot goes last: should the process be killed, half a pool cannot pass for a whole one."""
-    names = [*RECOVERED_FROM, PRUNED]
-    documents = source.documents(pool, names)
-    page: list[Entry] = []
-    size = 0
-    for entry in reading.journal(source, pool, 0):
-        page.append(entry)
-        size += len(entry.body)
-        if size > _PAGE_BYTES:
-            yield Writes(page, _ids(page), {})
-            page, size = [], 0
+    names = [*RECOVERED_FROM, PRUNED, UNFINISHED]
+    documents = read_documents(source, pool, names)
+    yield from entry_pages(reading.journal(source, pool, 0))
     seasons = range(1, read_snapshot(documents).ledger.totals.season + 1)
     for first in range(0, len(seasons), reading.PAGE):
         wanted = [season_document(season) for season in seasons[first : first + reading.PAGE]]
-        yield Writes([], {}, source.documents(pool, wanted))
-    if source.documents(pool, names) != documents:
+        yield Writes([], {}, read_documents(source, pool, wanted))
+    if read_documents(source, pool, names) != documents:
         raise StoreError("the source changed while it was being copied: stop its service first")
-    yield Writes(page, _ids(page), documents)
-
-
-def _ids(page: list[Entry]) -> dict[str, int]:
-    events = (decode(entry.body, DecisionsEntry) for entry in page if entry.type == EntryType.DECISIONS)
-    return {order_id: sequence for event in events for order_id, sequence in event.given_ids().items()}
+    yield Writes([], {}, documents)

@@ -56,8 +56,8 @@ class Store(Protocol):
     def documents(self, pool: Handle, names: Sequence[str]) -> dict[str, bytes]:
         """Those that exist, all as of one moment."""
 
-    def forget(self, pool: Handle, up_to: int, ids: Sequence[str]) -> None:
-        """Delete the entries up to a position, and some ids."""
+    def forget(self, pool: Handle, first: int, last: int, ids: Sequence[str]) -> None:
+        """Delete the entries from one position to another, and some ids."""
 
     def close(self) -> None: ...
 

@@ -1,23 +1,27 @@
 """Reading pools and orders back from a store, a page at a time."""
 
-from collections.abc import Iterator, Sequence
+import bisect
+from collections.abc import Collection, Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from bidprice.core.recovery import RECOVERED_FROM, Recovered, recover
 from bidprice.journal.entries import ChangeEntry, DecisionsEntry, Entry, EntryType
-from bidprice.journal.facts import SNAPSHOT, StoredLedger, read_snapshot, season_document
+from bidprice.journal.facts import SNAPSHOT, UNFINISHED, StoredLedger, read_snapshot, season_document
 from bidprice.journal.outbox import SNAPSHOT_ENTRIES
 from bidprice.journal.records import decode
 from bidprice.ledger.life import DecidedOrder
 from bidprice.ledger.season import Ledger
 from bidprice.model.errors import StoreDamaged
 from bidprice.model.ids import made_sequence
+from bidprice.store.documents import read_documents
 from bidprice.store.protocol import Handle, Store
 
 PAGE = 512
-_FIRST_PAGE = 16
-_PAGE_BYTES = 4 * 2**20
-_ALL = 2**62
+_FIRST_PAGE = 4
+_PAGE_BYTES = 2**20
+_IDS_AT_ONCE = 2000
+ALL = 2**62
 
 
 class StoredJournal(NamedTuple):
@@ -27,15 +31,19 @@ class StoredJournal(NamedTuple):
     pool: Handle
 
     def tail(self, position: int) -> Iterator[Entry]:
-        """Beside a writer, it stops short of what only a later snapshot covers."""
-        for count, entry in enumerate(journal(self.store, self.pool, position), 1):
-            is_suspect = entry.type == EntryType.SETTINGS or count % (2 * SNAPSHOT_ENTRIES) == 0
-            if (
-                is_suspect
-                and read_snapshot(self.store.documents(self.pool, [SNAPSHOT])).position >= entry.position
-            ):
-                return
-            yield entry
+        """Beside a writer, it stops short of an unfinished write, and of what a later snapshot covers."""
+        count = 0
+        for page in _journal_pages(self.store, self.pool, position):
+            end = unfinished_after(self.store, self.pool)
+            for entry in page:
+                count += 1
+                is_suspect = entry.type == EntryType.SETTINGS or count % (2 * SNAPSHOT_ENTRIES) == 0
+                if (end is not None and entry.position > end) or (is_suspect and self._is_covered(entry)):
+                    return
+                yield entry
+
+    def _is_covered(self, entry: Entry) -> bool:
+        return read_snapshot(read_documents(self.store, self.pool, [SNAPSHOT])).position >= entry.position
 
     def decisions(self, first: int, last: int) -> Iterator[DecisionsEntry]:
         return (decode(entry.body, DecisionsEntry) for entry in decided(self.store, self.pool, first, last))
@@ -43,27 +51,55 @@ class StoredJournal(NamedTuple):
 
 def load(store: Store, pool: Handle, names: Sequence[str] = RECOVERED_FROM) -> Recovered:
     """If another process is writing the pool, as it stood at some moment since this was called."""
-    return recover(store.documents(pool, names), StoredJournal(store, pool))
+    return recover(read_documents(store, pool, names), StoredJournal(store, pool))
+
+
+def unfinished_after(store: Store, pool: Handle) -> int | None:
+    """The position after which entries belong to a write that has not ended, if there is one."""
+    mark = store.documents(pool, [UNFINISHED]).get(UNFINISHED)
+    return decode(mark, int) if mark else None
+
+
+def is_unmade(store: Store, pool: Handle) -> bool:
+    """Whether the pool is still being made, or its making was cut short. Then it does not exist."""
+    return unfinished_after(store, pool) == 0
+
+
+def made_pools(store: Store) -> dict[str, Handle]:
+    return {name: pool for name, pool in store.pools().items() if not is_unmade(store, pool)}
 
 
 def journal(store: Store, pool: Handle, after: int) -> Iterator[Entry]:
+    return chain.from_iterable(_journal_pages(store, pool, after))
+
+
+def _journal_pages(store: Store, pool: Handle, after: int) -> Iterator[list[Entry]]:
     limit = _FIRST_PAGE
-    while True:
-        page = store.entries(pool, after, limit)
-        yield from page
+    while page := store.entries(pool, after, limit):
+        yield page
         if len(page) < limit:
             return
         after, limit = page[-1].position, _next_limit(page)
+
+
+def by_sequence(store: Store, pool: Handle, entry_type: EntryType, first: int, last: int) -> Iterator[Entry]:
+    """The entries of one type with a sequence from `first` to `last`."""
+    limit, given = _FIRST_PAGE, 0  # how many of those with the sequence `first`
+    while first <= last:
+        page = store.entries_of(pool, entry_type, first, last, given + limit)
+        yield from page[given:]
+        if len(page) < given + limit:
+            return
+        first = page[-1].sequence
+        given = sum(entry.sequence == first for entry in page)
+        limit = max(given, _next_limit(page))
 
 
 def decided(store: Store, pool: Handle, first: int, last: int) -> Iterator[Entry]:
     """The entries that hold the orders from one sequence to another."""
     if holding := store.holding(pool, first):
         yield holding
-    limit = _FIRST_PAGE
-    while page := store.entries_of(pool, EntryType.DECISIONS, first + 1, last, limit):
-        yield from page
-        first, limit = page[-1].sequence, _next_limit(page)
+    yield from by_sequence(store, pool, EntryType.DECISIONS, first + 1, last)
 
 
 def _next_limit(page: list[Entry]) -> int:
@@ -71,24 +107,31 @@ def _next_limit(page: list[Entry]) -> int:
     return max(1, min(PAGE, 4 * len(page), _PAGE_BYTES // max(len(entry.body) for entry in page)))
 
 
-def find(store: Store, pool: Handle, token: str, ids: Sequence[str]) -> dict[str, DecidedOrder]:
-    """The orders that have these ids, whether callers gave them or the pool made them."""
-    sequences = store.find(pool, ids)
-    given = set(sequences)
+def find(
+    store: Store, pool: Handle, token: str, ids: Sequence[str], changing: Collection[str] = ()
+) -> dict[str, DecidedOrder]:
+    """The orders that have these ids, whether callers gave them or the pool made them.
+
+    Only those that are `changing` come with their changes.
+    """
+    given: dict[str, int] = {}
+    for start in range(0, len(ids), _IDS_AT_ONCE):
+        given |= store.find(pool, ids[start : start + _IDS_AT_ONCE])
+    sequences = given
     if token in "".join(ids):
-        sequences |= {order_id: made for order_id in ids if (made := made_sequence(token, order_id))}
-    found: list[DecidedOrder] = []
-    waiting = sorted(set(sequences.values()), reverse=True)
-    while waiting and (entry := store.holding(pool, waiting[0])):
-        event = decode(entry.body, DecisionsEntry)
-        count = sum(sequence >= event.sequence for sequence in waiting)
-        inside = [sequence for sequence in waiting[:count] if sequence < event.sequence + len(event.codes)]
-        found += _with_changes(store, pool, list(event.decided_orders(token, reversed(inside))))
-        del waiting[:count]
-    by_id = {order.id: order for order in found if order.id in sequences}
-    if not given <= by_id.keys():
+        sequences = {order_id: made for order_id in ids if (made := made_sequence(token, order_id))} | given
+    found: dict[str, DecidedOrder] = {}
+    waiting = sorted(set(sequences.values()))
+    while waiting and (entry := store.holding(pool, waiting[-1])):
+        event, first = decode(entry.body, DecisionsEntry), bisect.bisect_left(waiting, entry.sequence)
+        inside = [sequence for sequence in waiting[first:] if sequence < event.sequence + len(event.codes)]
+        found |= {order.id: order for order in event.decided_orders(token, inside) if order.id in sequences}
+        del waiting[first:]
+    if not given.keys() <= found.keys():
         raise StoreDamaged("the journal lacks an order that its index of ids names")
-    return by_id
+    for order_id in found.keys() & changing:
+        _with_changes(store, pool, [found[order_id]])
+    return found
 
 
 def as_of(store: Store, pool: Handle, sequence: int, position: int) -> DecidedOrder:
@@ -98,18 +141,18 @@ def as_of(store: Store, pool: Handle, sequence: int, position: int) -> DecidedOr
     if not event or sequence >= event.sequence + len(event.codes):
         raise StoreDamaged(f"the journal lacks order {sequence}")
     order = next(event.decided_orders("", [sequence]))
-    changes = store.entries_of(pool, EntryType.CHANGE, sequence, sequence, _ALL)
+    changes = store.entries_of(pool, EntryType.CHANGE, sequence, sequence, ALL)
     order.changes = [
         decode(change.body, ChangeEntry).load() for change in changes if change.position <= position
     ]
     return order
 
 
-def log_page(store: Store, pool: Handle, token: str, first: int, last: int) -> list[DecidedOrder]:
-    """The orders from one sequence to another; fewer, if they are large. Pruned orders are skipped."""
-    oldest = store.entries_of(pool, EntryType.DECISIONS, 0, _ALL, 1)
-    skipped = max(0, oldest[0].sequence - first) if oldest else 0
-    first, last = first + skipped, last + skipped
+def log_page(store: Store, pool: Handle, token: str, first: int, count: int, end: int) -> list[DecidedOrder]:
+    """So many orders from a sequence on, up to `end`; fewer if they are large. Pruned ones are skipped."""
+    oldest = store.entries_of(pool, EntryType.DECISIONS, 0, ALL, 1)
+    first = max(first, oldest[0].sequence) if oldest else first
+    last = min(end, first + count - 1)
     page: list[DecidedOrder] = []
     size = 0
     for entry in decided(store, pool, first, last):
@@ -125,7 +168,7 @@ def log_page(store: Store, pool: Handle, token: str, first: int, last: int) -> l
 
 def finished_ledgers(store: Store, pool: Handle, seasons: Sequence[int]) -> list[Ledger]:
     names = [season_document(season) for season in seasons]
-    documents = store.documents(pool, names)
+    documents = read_documents(store, pool, names)
     if len(documents) < len(names):
         raise StoreDamaged("a finished season's totals are missing")
     return [decode(documents[name], StoredLedger).load() for name in names]
@@ -133,10 +176,10 @@ def finished_ledgers(store: Store, pool: Handle, seasons: Sequence[int]) -> list
 
 def _with_changes(store: Store, pool: Handle, ascending: list[DecidedOrder]) -> list[DecidedOrder]:
     if ascending:
-        by_sequence = {order.sequence: order for order in ascending}
-        for entry in store.entries_of(
-            pool, EntryType.CHANGE, ascending[0].sequence, ascending[-1].sequence, _ALL
+        orders = {order.sequence: order for order in ascending}
+        for entry in by_sequence(
+            store, pool, EntryType.CHANGE, ascending[0].sequence, ascending[-1].sequence
         ):
-            if entry.sequence in by_sequence:
-                by_sequence[entry.sequence].changes.append(decode(entry.body, ChangeEntry).load())
+            if entry.sequence in orders:
+                orders[entry.sequence].changes.append(decode(entry.body, ChangeEntry).load())
     return ascending

@@ -42,6 +42,13 @@ _WRITE_DOCUMENT = (
     "INSERT INTO documents VALUES (?, ?, ?, ?)"
     " ON CONFLICT (pool, name) DO UPDATE SET checksum = excluded.checksum, body = excluded.body"
 )
+_SWEEP = (  # up to 200 rows, or about a megabyte
+    "DELETE FROM {table} WHERE rowid IN (SELECT id FROM ("
+    " SELECT id, sum(size) OVER (ORDER BY id) - size AS before"
+    " FROM (SELECT rowid AS id, length(body) AS size FROM {table} WHERE pool = :key LIMIT 200)"
+    ") WHERE before < 1000000)"
+)
+_CHECKPOINT_BYTES = 3 * 2**20  # of entries and documents. All commits wait while the log is copied back.
 _CHECKED_WHOLE_UP_TO_BYTES = 128 * 2**20  # a larger file would delay a restart; `audit` reads all of it
 _PROBE_BYTES = 2**16
 
@@ -52,6 +59,7 @@ class SqliteStore:
         self._directory = Directory(path) if path else None
         self._name = str(self._directory.database) if self._directory else "the store in memory"
         self._read_only, self._format = read_only, FORMAT_VERSION
+        self._logged_bytes = 0
         self._connection: sqlite3.Connection
         try:
             with self._errors():
@@ -81,11 +89,12 @@ class SqliteStore:
         if not deleted:
             return False
         with self._transaction() as connection:
+            self._logged_bytes += 2**20  # SQLite may be built to overwrite what it deletes
             for statement in (
-                "DELETE FROM journal WHERE rowid IN (SELECT rowid FROM journal WHERE pool = :key LIMIT 200)",
+                _SWEEP.format(table="journal"),
                 "DELETE FROM order_ids WHERE pool = :key AND id IN"
                 " (SELECT id FROM order_ids WHERE pool = :key LIMIT 5000)",
-                "DELETE FROM documents WHERE pool = :key",
+                _SWEEP.format(table="documents"),
                 "DELETE FROM pools WHERE key = :key",
             ):
                 if connection.execute(statement, {"key": deleted[0][0]}).rowcount:
@@ -128,9 +137,12 @@ class SqliteStore:
             return as_upgraded(partial(self._documents, "slots", pool), names)
         return self._documents("documents", pool, names)
 
-    def forget(self, pool: Handle, up_to: int, ids: Sequence[str]) -> None:
+    def forget(self, pool: Handle, first: int, last: int, ids: Sequence[str]) -> None:
         with self._transaction() as connection:
-            connection.execute("DELETE FROM journal WHERE pool = ? AND position <= ?", (pool.key, up_to))
+            connection.execute(
+                "DELETE FROM journal WHERE pool = ? AND position BETWEEN ? AND ?", (pool.key, first, last)
+            )
+            self._logged_bytes += 2**20
             statement = "DELETE FROM order_ids WHERE pool = ? AND id IN (SELECT value FROM json_each(?))"
             connection.execute(statement, (pool.key, _json(ids)))
 
@@ -201,6 +213,9 @@ class SqliteStore:
 
     def _write(self, pool: Handle, writes: Writes) -> None:
         key, connection = pool.key, self._connection
+        self._logged_bytes += sum(len(entry.body) for entry in writes.entries) + sum(
+            map(len, writes.documents.values())
+        )
         if writes.entries:
             rows = [
                 (key, at, int(entry_type), sequence, checksum(body), body)
@@ -233,6 +248,9 @@ class SqliteStore:
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
         with self._errors():
+            if self._logged_bytes > _CHECKPOINT_BYTES:
+                self._logged_bytes = 0
+                self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
             try:
                 self._connection.execute("BEGIN IMMEDIATE")
                 yield self._connection

@@ -11,7 +11,8 @@ UPDATE bidprice.cluster SET generation = generation + 1;
 ALTER TABLE bidprice.slots RENAME TO documents;
 ALTER INDEX bidprice.slots_pkey RENAME TO documents_pkey;
 
-DROP FUNCTION IF EXISTS bidprice.write, bidprice.create_pool, bidprice.settle, bidprice.enrol, bidprice.renew;
+DROP FUNCTION IF EXISTS
+    bidprice.write, bidprice.create_pool, bidprice.forget, bidprice.settle, bidprice.enrol, bidprice.renew;
 
 -- What a node of format 1 calls.
 CREATE FUNCTION bidprice.renew(node bigint) RETURNS void LANGUAGE plpgsql AS $$

@@ -94,8 +94,9 @@ BEGIN
     RETURN true;
 END $$;
 
-CREATE OR REPLACE FUNCTION bidprice.forget(node bigint, pool_key bigint, pool_epoch bigint, up_to bigint, ids bytea[])
-RETURNS boolean LANGUAGE plpgsql SET enable_seqscan = off AS $$
+CREATE OR REPLACE FUNCTION bidprice.forget(
+    node bigint, pool_key bigint, pool_epoch bigint, low bigint, high bigint, ids bytea[]
+) RETURNS boolean LANGUAGE plpgsql SET enable_seqscan = off AS $$
 DECLARE
     one bytea;
 BEGIN
@@ -103,7 +104,7 @@ BEGIN
     IF NOT bidprice.holds(node, pool_key, pool_epoch) THEN
         RETURN false;
     END IF;
-    DELETE FROM bidprice.journal WHERE pool = pool_key AND position <= up_to;
+    DELETE FROM bidprice.journal WHERE pool = pool_key AND position BETWEEN low AND high;
     FOREACH one IN ARRAY ids LOOP
         DELETE FROM bidprice.order_ids WHERE pool = pool_key AND id = one;
     END LOOP;
@@ -118,14 +119,22 @@ BEGIN
     IF NOT FOUND THEN
         RETURN false;
     END IF;
-    DELETE FROM bidprice.journal
-    WHERE ctid = ANY (ARRAY(SELECT ctid FROM bidprice.journal WHERE pool = dead LIMIT 200));
+    -- Up to 200 rows, or about a megabyte.
+    DELETE FROM bidprice.journal WHERE ctid = ANY (ARRAY(
+        SELECT place FROM (
+            SELECT ctid AS place, sum(length(body)) OVER (ROWS UNBOUNDED PRECEDING) - length(body) AS before
+            FROM bidprice.journal WHERE pool = dead LIMIT 200
+        ) AS some_rows WHERE before < 1000000
+    ));
     IF NOT FOUND THEN
         DELETE FROM bidprice.order_ids
         WHERE ctid = ANY (ARRAY(SELECT ctid FROM bidprice.order_ids WHERE pool = dead LIMIT 5000));
     END IF;
     IF NOT FOUND THEN
-        DELETE FROM bidprice.documents WHERE pool = dead;
+        DELETE FROM bidprice.documents
+        WHERE ctid = ANY (ARRAY(SELECT ctid FROM bidprice.documents WHERE pool = dead LIMIT 8));
+    END IF;
+    IF NOT FOUND THEN
         DELETE FROM bidprice.pools WHERE key = dead;
     END IF;
     RETURN true;

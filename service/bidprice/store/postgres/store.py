@@ -91,8 +91,8 @@ class PostgresStore:
             return as_upgraded(partial(self._documents, "slots", pool), names)
         return self._documents("documents", pool, names)
 
-    def forget(self, pool: Handle, up_to: int, ids: Sequence[str]) -> None:
-        self._fenced("forget", pool, up_to, _texts(ids))
+    def forget(self, pool: Handle, first: int, last: int, ids: Sequence[str]) -> None:
+        self._fenced("forget", pool, first, last, _texts(ids))
 
     def close(self) -> None:
         self._connection.close()

@@ -1,0 +1,69 @@
+"""How large a pool is, in memory and when it is written. Estimates, and quick to make."""
+
+from bidprice.core.pool import PoolCore
+from bidprice.forecast.history import History
+from bidprice.model.resources import ResourceIndex
+
+_POOL_BYTES = 60_000  # with a full trace
+_RESOURCE_BYTES = 900  # besides its name: settings, accounts, prices and a trace
+_HOLD_BYTES = 420
+_AMOUNT_BYTES = 12
+_COPIES = 3  # of a sample or a history: room to grow, and what the re-solves keep of it
+
+
+def fixed_memory(pool: PoolCore) -> int:
+    """What it cannot give up: all but its sample."""
+    for_history = pool.pricing.observed.for_history
+    return (
+        settings_memory(pool.resource_index) * (2 + len(pool.earlier)) // 2
+        + holds_memory(len(pool.holds.open), pool.holds.amount_count)
+        + history_memory(pool.history)
+        + (for_history.size * _COPIES if for_history else 0)
+        + pool.pricing.policy.size
+    )
+
+
+def sample_memory(pool: PoolCore) -> int:
+    return _COPIES * pool.pricing.sample.size
+
+
+def limit_sample(pool: PoolCore, memory: int) -> None:
+    pool.pricing.limit_sample(memory // _COPIES)
+
+
+def settings_memory(resources: ResourceIndex) -> int:
+    return _POOL_BYTES + resources_memory(len(resources.names), resources.name_length)
+
+
+def resources_memory(count: int, name_length: int) -> int:
+    return _RESOURCE_BYTES * count + 4 * name_length
+
+
+def holds_memory(holds: int, amounts: int) -> int:
+    return _HOLD_BYTES * holds + _AMOUNT_BYTES * amounts
+
+
+def history_memory(history: History) -> int:
+    return _COPIES * history.size
+
+
+def snapshot_size(pool: PoolCore) -> int:
+    for_history, resources = pool.pricing.observed.for_history, pool.resource_index
+    return (
+        (100 * len(resources.names) + 3 * resources.name_length) * (1 + len(pool.earlier))
+        + 200 * len(pool.holds.open)  # they take as long to gather as this would to write
+        + _AMOUNT_BYTES * pool.holds.amount_count
+        + (for_history.size if for_history else 0)
+        + pool.pricing.policy.size
+    )
+
+
+def write_size(pool: PoolCore) -> int:
+    """Of what `saving.take_writes` would give now."""
+    box = pool.outbox
+    if not box:
+        return 0
+    size = box.size + (pool.history.size if box.history_changed else 0)
+    if box.needs_snapshot or box.finished:
+        return size + snapshot_size(pool)
+    return size + (pool.pricing.policy.size if box.prices_changed else 0)

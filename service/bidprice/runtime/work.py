@@ -1,0 +1,73 @@
+"""How much work something is, told before it is done. What is too much is kept off the event loop.
+
+The unit is about a tenth of a microsecond. The estimates are rough: they choose where work is done, and
+never what comes of it.
+"""
+
+import numpy as np
+
+from bidprice.core import sizes
+from bidprice.core.pool import PoolCore
+from bidprice.core.resolves import Resolve
+from bidprice.ledger.holds import Hold
+from bidprice.policies.base import Plan
+
+QUICK = 100_000
+"""The most that the event loop does at once."""
+LONG = QUICK + 1
+
+_ORDER = 40
+_CHANGE = 500  # opening or ending a hold, too
+_CHANGED_AMOUNT = 30
+_RESOURCE = 100  # showing it, or changing the pool's settings
+_SETTINGS = 5_000
+_BYTES_COPIED = 100  # for a unit
+
+
+def of_orders(count: int, amounts: int, *, held: bool) -> int:
+    if held:
+        return (_ORDER + _CHANGE // 4) * count + _CHANGED_AMOUNT * amounts
+    return _ORDER * count + amounts
+
+
+def of_change(pool: PoolCore) -> int:
+    """To an order, which may use every resource."""
+    return _CHANGE + 2 * _CHANGED_AMOUNT * len(pool.settings.resources)
+
+
+def of_resources(count: int) -> int:
+    return _CHANGE + _RESOURCE * count
+
+
+def of_settings(pool: PoolCore, more_resources: int) -> int:
+    """Changing them, or beginning a season. Both go through the history."""
+    return _SETTINGS + of_resources(len(pool.settings.resources) + more_resources) + pool.history.size // 10
+
+
+def of_expiry(pool: PoolCore, hold: Hold) -> int:
+    return _CHANGE + _CHANGED_AMOUNT * len(hold.terms) + len(pool.settings.resources) // 10
+
+
+def of_time(pool: PoolCore, now: float) -> int:
+    """Bringing a pool to a time. Past `LONG`, the counting stops."""
+    work = 0
+    if pool.renews_by(now):
+        work += of_settings(pool, 0)
+    for hold in pool.holds.due(max(now, pool.now)):
+        if (work := work + of_expiry(pool, hold)) > QUICK:
+            break
+    return work
+
+
+def of_sampling(pool: PoolCore, orders: int, amounts: int, memory: int) -> int:
+    """Moving the sample, should it outgrow its room or the memory that it may take."""
+    sample = pool.pricing.sample
+    stays = sample.has_room(orders, amounts) and sizes.sample_memory(pool) <= memory
+    return 0 if stays else sample.size // _BYTES_COPIED
+
+
+def of_swap(pool: PoolCore, job: Resolve, result: object) -> int:
+    """New prices are stepped through the orders that came meanwhile."""
+    missed = pool.pricing.sample.view().since(job.given.stage.seen)
+    size = sum(np.size(extra) for extra in result.extras.values()) if isinstance(result, Plan) else 0
+    return _CHANGE + len(missed) + (missed.amount_count + size) // 2 + len(pool.settings.resources)
