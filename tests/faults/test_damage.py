@@ -25,7 +25,7 @@ POOL_DAMAGE = {
     "a bad entry": "UPDATE journal SET checksum = 1 WHERE position = 9",
     "a gap": "UPDATE journal SET position = 10 WHERE position = 9",
     "no snapshot": "DELETE FROM documents",
-    "what a bug might store": "UPDATE documents SET body = x'90', checksum = 571309257 WHERE name = 'snapshot'",
+    "a bug's record": "UPDATE documents SET body = x'90', checksum = 571309257 WHERE name = 'snapshot'",
 }
 
 

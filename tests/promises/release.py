@@ -14,10 +14,13 @@ ROOT = Path(__file__).parents[2]
 DAY = 86_400
 
 _SHIFTED = """
-import mmap, runpy, struct, sys, time
+import contextlib, mmap, runpy, struct, sys, time
 with open(sys.argv.pop(1), "rb") as file:
     shift, real = mmap.mmap(file.fileno(), 8, access=mmap.ACCESS_READ), time.time
 time.time = lambda: real() + struct.unpack("d", shift)[0]
+with contextlib.suppress(ImportError):  # the first release believes any leap at once
+    from bidprice.runtime import clock
+    clock.LONGEST_DOUBT_SECONDS = 0
 runpy.run_module("bidprice", run_name="__main__")
 """
 

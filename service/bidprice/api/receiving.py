@@ -17,7 +17,7 @@ IDLE_SECONDS = 10.0
 SLOWEST_BYTES_PER_SECOND = 2**16
 _SMALL_BODY_BYTES = 2**14  # these are let in however many large ones wait
 _WITH_BODY = re.compile(r"POST /(decide|decide/batch|quote|pools/.+)|(PUT|PATCH) /pools/.+", re.DOTALL)
-_WITH_FILE = re.compile(r"PUT /pools/[^/]+/history")
+_HISTORY = re.compile(r"/pools/[^/]+/history")
 
 
 class Gone(Exception):
@@ -26,12 +26,9 @@ class Gone(Exception):
 
 def body_limit(method: str, path: str) -> int:
     """Zero for a route that takes no body."""
-    route = f"{method} {path}"
-    return (
-        MAX_HISTORY_BYTES
-        if _WITH_FILE.fullmatch(route)
-        else MAX_BODY_BYTES * bool(_WITH_BODY.fullmatch(route))
-    )
+    if _HISTORY.fullmatch(path):
+        return MAX_HISTORY_BYTES if method == "PUT" else 0
+    return MAX_BODY_BYTES if _WITH_BODY.fullmatch(f"{method} {path}") else 0
 
 
 class Receiver:

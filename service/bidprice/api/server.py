@@ -12,6 +12,7 @@ from starlette.types import ASGIApp
 
 from bidprice.api.access import Access
 from bidprice.api.app import App
+from bidprice.api.connections import BoundedProtocol
 from bidprice.api.process import keep_pauses_short
 from bidprice.core.pool import PoolCore
 from bidprice.files.pool_file import PoolFile
@@ -36,6 +37,7 @@ class Server(uvicorn.Server):
         config = uvicorn.Config(
             app,
             lifespan="off",
+            http=BoundedProtocol,
             ws="none",
             log_config=None,
             access_log=False,
