@@ -18,6 +18,8 @@ _LARGE_BATCHES_AT_ONCE = 2  # as arrays, each may take many times the memory of 
 class Deciding:
     def __init__(self, service: Service) -> None:
         self._service = service
+        self._parsing = asyncio.Lock()
+        """Batches that come together are parsed one in each pass of the event loop."""
         self._large_batches = asyncio.Semaphore(_LARGE_BATCHES_AT_ONCE)
 
     async def decide(self, body: bytes) -> bytes:
@@ -30,7 +32,10 @@ class Deciding:
     async def decide_batch(self, body: bytes) -> bytes:
         service = self._service
         if large_bodies.is_quick_batch(body):
-            return _encode({"decisions": await service.decide_batch(bodies.parse(bodies.BATCH, body))})
+            async with self._parsing:
+                decisions = service.decide_batch(bodies.parse(bodies.BATCH, body))
+                await asyncio.sleep(0)
+            return _encode({"decisions": await decisions})
         async with self._large_batches:
             batch, parts = await service.node.threads.long.call(large_bodies.split_batch, body)
             return _encode(

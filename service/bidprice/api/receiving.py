@@ -60,7 +60,7 @@ class Receiver:
                 if size > _SMALL_BODY_BYTES and self._held_bytes > MAX_WAITING_BYTES:
                     raise Unavailable("too many large requests are under way")
                 if not message.get("more_body"):
-                    return b"".join(parts) if size <= MAX_BODY_BYTES else await self._join(task, parts)
+                    return b"".join(parts) if size <= 2**20 else await self._join(task, parts)
                 allowed = min(time.monotonic(), started + size / SLOWEST_BYTES_PER_SECOND)
                 self._deadlines[task] = allowed + IDLE_SECONDS
         except BaseException as error:

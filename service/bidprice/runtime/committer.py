@@ -35,6 +35,7 @@ from bidprice.store.protocol import Handle, Store
 
 log = logging.getLogger("bidprice")
 
+_FEW_ORDERS = 100
 _TURN_WORK = 1_000  # what a turn costs beside its contents
 _OWN_WORK_SECONDS = 0.005  # for the pools that no caller waits for, in one group
 
@@ -156,7 +157,10 @@ class Committer:
     def _admit(self, pool: LivePool, orders: int) -> "asyncio.Future[Any]":
         if self.fault:
             raise Unavailable("the store cannot be written just now")
-        if self.waiting + orders > MAX_WAITING_ORDERS:
+        # A few orders for a pool that has none waiting are let in whatever other pools have.
+        if self.waiting + orders > MAX_WAITING_ORDERS and (
+            orders > _FEW_ORDERS or pool.requests or pool.operations
+        ):
             raise Unavailable(f"{self.waiting} orders already wait for the store")
         self.waiting += orders
         if pool not in self._ready:

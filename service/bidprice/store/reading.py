@@ -21,6 +21,7 @@ PAGE = 512
 _FIRST_PAGE = 4
 _PAGE_BYTES = 2**20
 _IDS_AT_ONCE = 2000
+_CLOSE = 8
 ALL = 2**62
 
 
@@ -121,17 +122,29 @@ def find(
     if token in "".join(ids):
         sequences = {order_id: made for order_id in ids if (made := made_sequence(token, order_id))} | given
     found: dict[str, DecidedOrder] = {}
-    waiting = sorted(set(sequences.values()))
-    while waiting and (entry := store.holding(pool, waiting[-1])):
-        event, first = decode(entry.body, DecisionsEntry), bisect.bisect_left(waiting, entry.sequence)
-        inside = [sequence for sequence in waiting[first:] if sequence < event.sequence + len(event.codes)]
-        found |= {order.id: order for order in event.decided_orders(token, inside) if order.id in sequences}
-        del waiting[first:]
+    wanted = sorted(set(sequences.values()))
+    for first, last in _runs(wanted):
+        for entry in decided(store, pool, first, last):
+            event = decode(entry.body, DecisionsEntry)
+            start, stop = max(first, event.sequence), min(last + 1, event.sequence + len(event.codes))
+            inside = wanted[bisect.bisect_left(wanted, start) : bisect.bisect_left(wanted, stop)]
+            found |= {
+                order.id: order for order in event.decided_orders(token, inside) if order.id in sequences
+            }
     if not given.keys() <= found.keys():
         raise StoreDamaged("the journal lacks an order that its index of ids names")
     for order_id in found.keys() & changing:
         _with_changes(store, pool, [found[order_id]])
     return found
+
+
+def _runs(ascending: list[int]) -> Iterator[tuple[int, int]]:
+    """The first and the last of each run of sequences so close that it is quicker to read all between."""
+    start = 0
+    for stop in range(1, len(ascending) + 1):
+        if stop == len(ascending) or ascending[stop] - ascending[stop - 1] > _CLOSE:
+            yield ascending[start], ascending[stop - 1]
+            start = stop
 
 
 def as_of(store: Store, pool: Handle, sequence: int, position: int) -> DecidedOrder:
