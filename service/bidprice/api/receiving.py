@@ -34,6 +34,8 @@ def body_limit(method: str, path: str) -> int:
 class Receiver:
     def __init__(self) -> None:
         self._held_bytes = 0
+        self._reading, self._joining = asyncio.Lock(), asyncio.Lock()
+        """Large bodies take turns: one of them grows in each pass of the event loop."""
         # One timer watches all: a timer for each would cost a twentieth of a whole decision.
         self._deadlines: dict[asyncio.Task[Any] | None, float] = {}
         self._timer: asyncio.TimerHandle | None = None
@@ -63,6 +65,9 @@ class Receiver:
                     return b"".join(parts) if size <= 2**20 else await self._join(task, parts)
                 allowed = min(time.monotonic(), started + size / SLOWEST_BYTES_PER_SECOND)
                 self._deadlines[task] = allowed + IDLE_SECONDS
+                if size > _SMALL_BODY_BYTES:
+                    async with self._reading:
+                        await asyncio.sleep(0)
         except BaseException as error:
             self._held_bytes -= size
             is_late = isinstance(error, asyncio.CancelledError) and task not in self._deadlines
@@ -77,7 +82,8 @@ class Receiver:
 
     async def _join(self, task: asyncio.Task[Any] | None, parts: list[bytes]) -> bytes:
         self._deadlines[task] = math.inf
-        return await asyncio.to_thread(b"".join, parts)  # which needs no GIL
+        async with self._joining:
+            return await asyncio.to_thread(b"".join, parts)  # which needs no GIL
 
     def _watch(self) -> None:
         now = time.monotonic()

@@ -135,6 +135,7 @@ class Committer:
             while True:
                 await self._wake.wait()
                 self._wake.clear()
+                self._threads.between_groups.clear()
                 self._group, self._waiting_since = self._take(), time.monotonic()
                 try:
                     await self._commit()
@@ -146,6 +147,8 @@ class Committer:
                 for turn in group:
                     self._enlist_the_rest(turn.pool)
                 del group
+                if not self._ready:
+                    self._threads.between_groups.set()
                 if self._ready or self._due:
                     self._wake.set()
                     await asyncio.sleep(0)  # a group that wrote nothing has not let the loop run
@@ -268,7 +271,7 @@ class Committer:
     async def _long_turn(self, turn: Turn, done: asyncio.Event) -> None:
         pool = turn.pool
         try:
-            store = interleaved(self._store, self._threads.store, pool.check)
+            store = interleaved(self._store, self._threads, pool.check)
             await self._threads.long.call(take_long_turn, turn, store, self._clock())
             pool.busy = None
             self._note_applied(pool)

@@ -179,9 +179,7 @@ class Node:
     async def at_length(self, function: Callable[..., Result], *arguments: Any) -> Result:
         """The same for one that takes long. Commits come between its calls to the store."""
         with self._store_errors():
-            return await self.threads.long.call(
-                function, interleaved(self.store, self.threads.store), *arguments
-            )
+            return await self.threads.long.call(function, interleaved(self.store, self.threads), *arguments)
 
     async def mend(self) -> None:
         """If the store takes writes, resume, and note the pools that must be read back."""
@@ -315,7 +313,7 @@ class Node:
                 if self._needs_mending():
                     await self.mend()
                 elif self._unswept:
-                    self._unswept = await self.threads.store.call(self.store.sweep)
+                    self._unswept = await self.at_length(lambda store: store.sweep())
             except Exception as error:
                 self.committer.fail(error)
             if self.unloaded and self._loading.done():

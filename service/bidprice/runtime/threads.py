@@ -82,6 +82,10 @@ class Threads:
         """The only one that touches the store's connection. Every call to it must be short."""
         self.long = Worker("bidprice-long", _LONG_THREADS)
         """For work that takes long. It must come in steps: no one can take the GIL from a single call."""
+        self.between_groups = threading.Event()
+        """Set while no caller waits for the store: the time for a long write's next part."""
+        self.between_groups.set()
+        self.long_write = threading.Lock()
 
     def stop(self) -> None:
         self.store.stop()

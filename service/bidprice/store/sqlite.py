@@ -48,7 +48,7 @@ _SWEEP = (  # up to 200 rows, or about a megabyte
     " FROM (SELECT rowid AS id, length(body) AS size FROM {table} WHERE pool = :key LIMIT 200)"
     ") WHERE before < 1000000)"
 )
-_CHECKPOINT_BYTES = 3 * 2**20  # of entries and documents. All commits wait while the log is copied back.
+_CHECKPOINT_BYTES = 2 * 2**20  # of entries and documents. All commits wait while the log is copied back.
 _CHECKED_WHOLE_UP_TO_BYTES = 128 * 2**20  # a larger file would delay a restart; `audit` reads all of it
 _PROBE_BYTES = 2**16
 
