@@ -16,6 +16,7 @@ from bidprice.solver.margins import nth_nearest
 from bidprice.solver.problem import Problem
 
 _SWEEPS = 8  # at each bandwidth
+_AMOUNTS_PER_CALL = 2**25  # times the sweeps over them, so that one call of the kernel is short
 
 
 class _ByResource(NamedTuple):
@@ -62,7 +63,12 @@ def _minimise(
 ) -> Floats:
     check_budget()
     spare = capacity - problem.folded[:-1]
-    return _sweep(problem.orders.arrays, problem.weights, by_resource, spare, prices, width, sweeps)
+    orders = problem.orders
+    at_once = max(1, _AMOUNTS_PER_CALL // max(1, int(orders.starts[-1] - orders.starts[0])))
+    for done in range(0, sweeps, at_once):
+        count = min(at_once, sweeps - done)
+        prices = _sweep(orders.arrays, problem.weights, by_resource, spare, prices, width, count)
+    return prices
 
 
 @kernel

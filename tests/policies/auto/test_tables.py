@@ -1,9 +1,11 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
 from bidprice.forecast.expected import Forecast
 from bidprice.model.orders import Orders
-from bidprice.policies.auto import tables
+from bidprice.policies.auto import programs, tables
 
 
 def test_one_resource_gets_the_values_of_a_plain_dynamic_program():
@@ -38,3 +40,41 @@ def test_one_resource_gets_the_values_of_a_plain_dynamic_program():
 def test_finds_whole_units(amounts, capacity, unit):
     orders = Orders.from_dense(np.ones(2), np.array(amounts, float)[:, None])
     assert tables.whole_units(orders, np.array([float(capacity)])) == pytest.approx([unit])
+
+
+def counted_work(problem):
+    """The turns of the kernel's loops in one pass, counted apart from the bound's own arithmetic."""
+    sizes, cells, visits, updates = np.diff(problem.types.starts), np.diff(problem.firsts), 0, 0
+    for start, stop in pairwise(problem.ends):
+        visits += programs._turns(problem.weights, start, stop) * (stop - start)
+        for e in range(start, stop):
+            j, parts = problem.type_of[e], programs._parts(problem.weights, e)
+            used = problem.types.resources[problem.types.starts[j] : problem.types.starts[j + 1]]
+            visits, updates = visits + parts * sizes[j], updates + parts * cells[used].sum()
+    return visits, updates
+
+
+WIDE = np.hstack([np.ones((1, 1)), np.full((1, 2000), 0.7)])
+
+
+@pytest.mark.parametrize(
+    ("demands", "weights", "has_table"),
+    [
+        pytest.param([[1, 0], [0, 1]], [1e4, 1e9], True, id="rarely asked beside a billion others"),
+        pytest.param([[1, 1], [0, 1]], [1e9, 1], False, id="asked a billion times"),
+        pytest.param([[1, 0]] * 400, [1e6] + [1] * 399, False, id="one common type among rare ones"),
+        pytest.param(WIDE, [1e5], False, id="asked with many others"),
+    ],
+)
+def test_the_work_of_a_pass_is_bounded(demands, weights, has_table, monkeypatch):
+    def solve(problem, *_):
+        visits, updates = counted_work(problem)
+        assert visits <= tables.MAX_VISITS
+        assert updates <= tables.MAX_UPDATES
+        return np.zeros((len(problem.ends), problem.firsts[-1]))
+
+    monkeypatch.setattr(programs, "solve", solve)
+    demands, weights = np.array(demands, float), np.array(weights, float)
+    capacity = np.append(3.0, np.full(demands.shape[1] - 1, 1e8))
+    forecast = Forecast.steady(Orders.from_dense(np.ones(len(demands)), demands), weights, weights.sum())
+    assert bool(tables.build(forecast, capacity, capacity, capacity * 0, 0.0).units[0]) == has_table

@@ -6,6 +6,7 @@ as they sell, and they may sell out. So the programs are run forwards to find, f
 how likely each resource is to be on sale and the mean and variance of its price, and then solved again.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,19 @@ class Programs(NamedTuple):
     """Table i is the cells firsts[i] to firsts[i + 1]."""
 
 
+def parts_of(weights: Floats) -> Floats:
+    """Into how many parts each arrival is split, at most."""
+    parts: Floats = np.maximum(np.ceil(weights / CHANCE), 1.0)
+    return parts
+
+
+def visits(programs: Programs) -> float:
+    """One pass's work apart from the tables: each arrival at each turn, and each amount of each part."""
+    parts = parts_of(programs.weights)
+    turns = sum(parts[start:stop].max(initial=0) * (stop - start) for start, stop in pairwise(programs.ends))
+    return float(turns + parts @ np.diff(programs.types.starts)[programs.type_of])
+
+
 def solve(programs: Programs, prices: Floats, spare: int) -> Floats:
     """The value of each unit at each knot: (knots, cells). All but `spare` units of each are left now."""
     outlook = np.zeros((len(programs.ends) - 1, len(prices), 3))
@@ -41,7 +55,7 @@ def solve(programs: Programs, prices: Floats, spare: int) -> Floats:
     # Each resource of an order would make up for the whole of the others' error, so each goes part way.
     counts, weights = np.diff(programs.types.starts)[programs.type_of], programs.weights
     damping = float(counts @ weights) / max(float(counts**2 @ weights), 1e-300)
-    for _ in range(ROUNDS - 1 if damping < 1 else 0):  # at 1, no order joins two resources
+    for _ in range(ROUNDS - 1 if 0 < damping < 1 else 0):  # at 1, no order joins two resources
         found = _run_forward(programs, outlook, values, spare)
         outlook += damping * (found - outlook)
         values = _work_back(programs, outlook)

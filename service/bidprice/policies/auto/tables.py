@@ -6,13 +6,15 @@ import numpy as np
 
 from bidprice.forecast.expected import KNOTS, Forecast
 from bidprice.kernels.compiled import kernel
-from bidprice.model.arrays import Floats, OrderArrays
+from bidprice.model.arrays import Floats, Ints, OrderArrays
 from bidprice.model.orders import Orders
 from bidprice.policies.auto import programs
 
 MAX_UNITS = 500
 _MAX_CELLS = 2**16
-_MAX_WORK = 5e7  # updates of a value, in one pass over the forecast
+# In one pass over the forecast, which is one call of a kernel:
+MAX_UPDATES = 5e7  # of a value in a table
+MAX_VISITS = 2e7  # see `programs.visits`
 _SPARE_UNITS = 4  # for cancellations before the next re-solve
 # The knots that a plan keeps. By the time the later ones are reached, a newer plan should have come.
 _KEPT = np.array([0, 1, 2, 3, 4, 6, 10, 14, 18])
@@ -45,22 +47,43 @@ def build(forecast: Forecast, capacity: Floats, remaining: Floats, prices: Float
     counts = np.where(
         units > 0, np.floor(remaining / np.where(units > 0, units, 1.0) + 1e-6) + _SPARE_UNITS, 0
     )
-    parts = np.bincount(forecast.type_of, np.ceil(forecast.weights / programs.CHANCE), len(forecast.types))
-    types = forecast.types
-    work = counts * np.bincount(types.resources[types.span], np.repeat(parts, types.counts), len(units))
-    cheapest = np.argsort(work, kind="stable")
-    counts[cheapest[(np.cumsum(work[cheapest]) > _MAX_WORK) | (np.cumsum(counts[cheapest]) > _MAX_CELLS)]] = 0
-    units = np.where(counts > 0, units, 0.0)
-    if not units.any() or progress >= 1:
+    problem = _affordable(forecast, units, counts) if progress < 1 else None
+    if problem is None:
         return Tables.none(len(units))
-    order = np.argsort(forecast.stretch, kind="stable")
-    ends = np.searchsorted(forecast.stretch[order], np.arange(len(KNOTS)))
-    firsts = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
-    problem = programs.Programs(
-        types.arrays, forecast.type_of[order], forecast.weights[order], ends, units, firsts
-    )
     values = programs.solve(problem, prices, _SPARE_UNITS)
-    return Tables(units, counts, progress + (1 - progress) * KNOTS[_KEPT], values[_KEPT].reshape(-1))
+    knots = progress + (1 - progress) * KNOTS[_KEPT]
+    return Tables(problem.units, np.diff(problem.firsts).astype(np.float64), knots, values[_KEPT].reshape(-1))
+
+
+def _affordable(forecast: Forecast, units: Floats, counts: Floats) -> programs.Programs | None:
+    """The programs of the cheapest resources whose work is within the bounds. `counts` is their cells."""
+    types = forecast.types
+    parts = np.bincount(forecast.type_of, programs.parts_of(forecast.weights), len(types))
+    updates = counts * np.bincount(types.resources[types.span], np.repeat(parts, types.counts), len(units))
+    chosen = np.argsort(updates, kind="stable")
+    chosen = chosen[counts[chosen] > 0]
+    chosen = chosen[(np.cumsum(updates[chosen]) <= MAX_UPDATES) & (np.cumsum(counts[chosen]) <= _MAX_CELLS)]
+    while len(chosen):
+        cells = np.zeros(len(units), np.int64)
+        cells[chosen] = counts[chosen]
+        problem = _programs(forecast, np.where(cells > 0, units, 0.0), cells)
+        if programs.visits(problem) <= MAX_VISITS:
+            return problem
+        chosen = chosen[: len(chosen) // 2]
+    return None
+
+
+def _programs(forecast: Forecast, units: Floats, cells: Ints) -> programs.Programs:
+    """Without the arrivals that use no resource with a table."""
+    types = forecast.types
+    tabled = np.concatenate([[0], np.cumsum(units[types.resources[types.span]] > 0)])
+    kept = np.flatnonzero(np.diff(tabled[types.starts - types.starts[0]])[forecast.type_of])
+    kept = kept[np.argsort(forecast.stretch[kept], kind="stable")]
+    ends = np.searchsorted(forecast.stretch[kept], np.arange(len(KNOTS)))
+    firsts = np.concatenate([[0], np.cumsum(cells)])
+    return programs.Programs(
+        types.arrays, forecast.type_of[kept], forecast.weights[kept], ends, units, firsts
+    )
 
 
 @kernel
