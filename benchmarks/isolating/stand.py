@@ -74,7 +74,10 @@ class Stand:
 
     def __exit__(self, *_: object) -> None:
         if self.server.process.poll() is not None:
-            print(self.server.log[-2000:], file=sys.stderr)
+            print(
+                f"{self.server.log[-2000:]}The server ended with {self.server.process.returncode}.",
+                file=sys.stderr,
+            )
         self._stack.close()
 
     def start(self) -> None:
