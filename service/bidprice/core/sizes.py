@@ -4,7 +4,7 @@ from bidprice.core.pool import PoolCore
 from bidprice.forecast.history import History
 from bidprice.model.resources import ResourceIndex
 
-_POOL_BYTES = 60_000  # with a full trace
+_POOL_BYTES = 32_000  # with a full trace
 _RESOURCE_BYTES = 900  # besides its name: settings, accounts, prices and a trace
 _HOLD_BYTES = 420
 _AMOUNT_BYTES = 12
@@ -15,7 +15,8 @@ def fixed_memory(pool: PoolCore) -> int:
     """What it cannot give up: all but its sample."""
     for_history = pool.pricing.observed.for_history
     return (
-        settings_memory(pool.resource_index) * (2 + len(pool.earlier)) // 2
+        settings_memory(pool.resource_index)
+        + resources_memory(len(pool.settings.resources), 0) * len(pool.earlier) // 4
         + holds_memory(len(pool.holds.open), pool.holds.amount_count)
         + history_memory(pool.history)
         + (for_history.size * _COPIES if for_history else 0)

@@ -1,11 +1,10 @@
 """A season's prices and stock over time, for the dashboard. Kept in memory only."""
 
+import struct
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from bidprice.core.pool import PoolCore
@@ -13,15 +12,8 @@ from bidprice.core.pool import PoolCore
 MAX_POINTS = 240
 _MAX_CELLS = 2**16  # a pool with many resources keeps fewer points
 _FIRST_SPACING_SECONDS = 0.25
-
-
-class _Point(NamedTuple):
-    time: float
-    orders: int
-    revenue: float
-    resolves: int
-    prices: NDArray[np.float32]
-    remaining: NDArray[np.float32]
+# A node may keep millions of points, so each is packed: these, then the prices, then what is left.
+_TOTALS = struct.Struct("dqdq")  # time, orders, revenue, re-solves
 
 
 class ResourceTrace(BaseModel):
@@ -42,8 +34,9 @@ class PoolTrace(BaseModel):
 class Trace:
     """When it is full, every other point goes and the spacing doubles."""
 
-    _points: list[_Point]
+    _points: list[bytes]
     _spacing: float
+    _noted_at: float
 
     def __init__(self) -> None:
         self._restart(0)
@@ -51,9 +44,10 @@ class Trace:
     def note(self, pool: PoolCore) -> None:
         if pool.ledger.season != self._season:
             self._restart(pool.ledger.season)
-        if self._points and pool.now < self._points[-1].time + self._spacing:
+        if self._points and pool.now < self._noted_at + self._spacing:
             return
         self._points.append(_point(pool))
+        self._noted_at = pool.now
         if len(self._points) > max(16, min(MAX_POINTS, _MAX_CELLS // len(pool.resource_index.names))):
             self._points, self._spacing = self._points[::2], 2 * self._spacing
 
@@ -63,12 +57,14 @@ class Trace:
         chosen = {name: index[name] for name in only if name in index} if only else index
         prices, remaining = np.zeros((2, len(index), len(points)))
         for n, point in enumerate(points):  # earlier ones may have fewer resources
-            prices[: len(point.prices), n], remaining[: len(point.prices), n] = point.prices, point.remaining
+            values = np.frombuffer(point, np.float32, offset=_TOTALS.size).reshape(2, -1)
+            prices[: values.shape[1], n], remaining[: values.shape[1], n] = values
+        times, orders, revenue, resolves = map(list, zip(*map(_TOTALS.unpack_from, points), strict=True))
         return PoolTrace(
-            time=[datetime.fromtimestamp(point.time, UTC) for point in points],
-            orders=[point.orders for point in points],
-            revenue=[point.revenue for point in points],
-            resolves=[point.resolves for point in points],
+            time=[datetime.fromtimestamp(time, UTC) for time in times],
+            orders=orders,
+            revenue=revenue,
+            resolves=resolves,
             resources={
                 name: ResourceTrace(price=prices[i].tolist(), remaining=remaining[i].tolist())
                 for name, i in chosen.items()
@@ -81,9 +77,9 @@ class Trace:
         self._spacing = _FIRST_SPACING_SECONDS
 
 
-def _point(pool: PoolCore) -> _Point:
+def _point(pool: PoolCore) -> bytes:
     ledger, pricing = pool.ledger, pool.pricing
     remaining = np.maximum(ledger.remaining(), 0.0)
     prices = np.minimum(pricing.policy.prices(remaining, pricing.horizon.stage(pool.now)), 1e38)
     totals = pool.now, ledger.orders, ledger.revenue, pool.resolves.completed
-    return _Point(*totals, prices.astype(np.float32), remaining.astype(np.float32))
+    return _TOTALS.pack(*totals) + np.concatenate([prices, remaining]).astype(np.float32).tobytes()
