@@ -53,7 +53,10 @@ def main(arguments: list[str] | None = None) -> None:
         status = _refuse(str(error))
     except OSError as error:
         status = _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
-    except click.Abort:
+    except click.Abort as error:
+        # Click takes any EOFError for a user's Ctrl-D, but no command reads from the terminal.
+        if isinstance(error.__context__, EOFError):
+            raise error.__context__ from None
         status = 130
     sys.exit(status or 0)
 

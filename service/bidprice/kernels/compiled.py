@@ -9,6 +9,8 @@ from typing import TypeVar, cast
 
 import numba
 
+from bidprice.kernels.cache import CheckedCacheFile
+
 Function = TypeVar("Function", bound=Callable[..., object])
 
 # numba notices an edit to a kernel's own file, but not to a file whose code it inlines.
@@ -41,6 +43,7 @@ def kernel(function: Function) -> Function:
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
     try:
         compiled.enable_caching()
+        compiled._cache._cache_file.__class__ = CheckedCacheFile
     except RuntimeError:
         pass  # Nothing is writable, so every start compiles.
     finally:
