@@ -1,10 +1,11 @@
 """Making history: lining up the seasons that a user gives, and keeping a sample of those that a pool sees."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bidprice.forecast.history import History, PastSeason, scatter
+from bidprice.forecast.history import MAX_SEASONS, History, PastSeason, scatter
 from bidprice.model.arrays import Floats, OrderArrays, Saved
 from bidprice.model.calendar import Window, window_at
 from bidprice.model.orders import Orders, Season
@@ -18,9 +19,8 @@ _KEPT_CELLS = 2**17
 
 def line_up(seasons: Sequence[Season], settings: PoolSettings) -> History:
     """Give each past order the progress that its season had made when it came."""
-    return History.of(
-        [past for season in seasons if len(season.orders) for past in _line_up(season, settings)]
-    )
+    every = (past for season in seasons if len(season.orders) for past in _line_up(season, settings))
+    return History.of(deque(every, MAX_SEASONS))
 
 
 def calendar_seasons(times: Floats, settings: PoolSettings) -> Iterator[tuple[int, int, Window]]:

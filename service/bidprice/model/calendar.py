@@ -1,6 +1,7 @@
 """The seasons of a renewing pool: hours, days, weeks and months on a named zone's wall clock."""
 
 import math
+from bisect import bisect_left
 from datetime import date, datetime, time, timedelta
 from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
@@ -19,16 +20,42 @@ class Window(NamedTuple):
 
 
 def window_at(now: float, period: Period, time_zone: str) -> Window:
-    """The period that holds `now`. Weeks start on Monday; a day may last 23 or 25 hours."""
-    zone = ZoneInfo(time_zone)
-    second = math.floor(now)
-    local = datetime.fromtimestamp(second, zone)
+    """The period that holds `now`. Weeks start on Monday; a day may last 23 or 25 hours.
+
+    Whatever the clocks do, no window is empty, and each opens as the one before it closes.
+    """
+    zone, second = ZoneInfo(time_zone), math.floor(now)
     if period == "hour":
-        # Counted in real seconds, so the hour that the clocks repeat is two seasons.
-        opens = float(second - local.minute * 60 - local.second)
-        return Window(opens, opens + 3600)
-    first, following = _dates(local.date(), period)
-    return Window(*(datetime.combine(day, time(), zone).timestamp() for day in (first, following)))
+        return _hour(second, zone)
+    today = datetime.fromtimestamp(second, zone).date()
+    while True:
+        first, following = _dates(today, period)
+        window = Window(*(datetime.combine(day, time(), zone).timestamp() for day in (first, following)))
+        if second >= window.closes:  # the clocks went back over midnight: a day that has begun goes on
+            today = following
+        elif second < window.opens:  # they went forward over it: the day begins when midnight was due
+            today = first - timedelta(days=1)
+        else:
+            return window
+
+
+def _hour(second: int, zone: ZoneInfo) -> Window:
+    """Counted in real seconds, so the hour that the clocks repeat is two seasons.
+
+    Where they move by part of an hour, one season ends and another begins.
+    """
+
+    def hour_began(moment: int) -> int:
+        local = datetime.fromtimestamp(moment, zone)
+        return moment - local.minute * 60 - local.second
+
+    began = hour_began(second)
+    opens, closes = began, began + 3600
+    if hour_began(opens) != began:
+        opens += bisect_left(range(opens, second), True, key=lambda moment: hour_began(moment) == began)
+    if hour_began(closes - 1) != began:
+        closes = second + bisect_left(range(second, closes), True, key=lambda at: hour_began(at) != began)
+    return Window(float(opens), float(closes))
 
 
 def _dates(today: date, period: Period) -> tuple[date, date]:
