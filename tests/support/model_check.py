@@ -13,6 +13,7 @@ from unittest import mock
 
 import numpy as np
 
+from bidprice.forecast.past import line_up
 from bidprice.journal import outbox
 from bidprice.model.errors import BidpriceError, Unavailable
 from bidprice.model.orders import Orders, Season
@@ -150,7 +151,8 @@ class Episode:
     async def set_history(self):
         width, numbers = len(self.model.capacity), np.random.default_rng(self.random.getrandbits(32))
         orders = Orders.from_dense(numbers.uniform(0, 100, 40), numbers.integers(0, 3, (40, width)) * 1.0)
-        await self.rig.service.set_history("default", self.random.choice(([Season(orders)], [])))
+        history = line_up(self.random.choice(([Season(orders)], [])), self.rig.core().settings)
+        await self.rig.service.set_history("default", history)
         self.seen["history"] += 1
 
     async def prune(self):

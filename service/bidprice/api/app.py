@@ -12,6 +12,7 @@ from bidprice.api import health_routes, large_bodies, metrics, order_routes, poo
 from bidprice.api.access import Access
 from bidprice.api.deciding import Deciding
 from bidprice.api.gate import Gate
+from bidprice.api.history_reader import HistoryReader
 from bidprice.api.pages import add_pages
 from bidprice.api.problems import Refusal, problem
 from bidprice.model.errors import BidpriceError
@@ -32,6 +33,7 @@ class App(FastAPI):
             title="Bidprice",
             version=__version__,
             description=_DESCRIPTION,
+            servers=[{"url": "."}],  # beside openapi.json, and so under any prefix that a proxy adds
             docs_url=None,
             redoc_url=None,
             redirect_slashes=False,
@@ -43,6 +45,7 @@ class App(FastAPI):
         self.state.deciding = Deciding(service)
         self._access, self._gate = access, Gate(service, self.state.deciding, access, requests)
         self.state.service, self.state.registry = service, metrics.registry(service.node, requests)
+        self.state.history_reader = HistoryReader()
         for routes in (order_routes, pool_routes, health_routes):
             self.include_router(routes.router)
         add_pages(self)

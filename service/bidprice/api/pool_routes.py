@@ -1,22 +1,21 @@
 """Routes for pools: their state, settings, history and seasons."""
 
-import asyncio
-from dataclasses import replace
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
 from starlette.datastructures import QueryParams
 
+from bidprice.api.history_reader import HistoryReader
 from bidprice.api.json_bodies import json_response, parse_body
 from bidprice.api.parameters import Body, PoolName, TheService
 from bidprice.api.problems import documented
 from bidprice.api.schemas import json_body
+from bidprice.files.history_process import Job
 from bidprice.files.options import ReadOptions
-from bidprice.files.order_file import read_orders
+from bidprice.forecast.history import History
 from bidprice.model.errors import Conflict, InvalidInput
 from bidprice.model.fields import POOL_ID_PATTERN
-from bidprice.model.seasons import misfit_warnings
 from bidprice.model.settings import DateTime, PoolChange, PoolSettings
 from bidprice.model.state import HistoryReceipt, PoolState, PoolSummary, SeasonTotals
 from bidprice.runtime.service import DEFAULT_POOL, Service
@@ -119,28 +118,26 @@ async def set_history(
     service: TheService,
     request: Request,
     id: PoolName,
-    body: Body,
     opens_at: Annotated[DateTime | None, Query(description="When the past season opened.")] = None,
 ) -> HistoryReceipt:
     """Replace the pool's past seasons with an order file: CSV, JSON Lines or xlsx."""
     given = QueryParams([pair for pair in request.query_params.multi_items() if pair[0] != "opens_at"])
     options, settings = ReadOptions.parse(given), await service.settings(id)
-    file = await asyncio.to_thread(read_orders, body, settings, options, name="body")
-    names = list(settings.resources)
-    if list((await service.settings(id)).resources)[: len(names)] != names:
-        raise Conflict("the pool was made again, with other resources, while its history was read")
-    opens = settings.timestamp(opens_at) if opens_at else None
-    seasons = [replace(season, opens_at=opens) for season in file.seasons]
-    return HistoryReceipt(
-        seasons=await service.set_history(id, seasons),
-        orders=sum(len(season.orders) for season in seasons),
-        warnings=file.warnings + misfit_warnings(seasons, settings),
-    )
+    job = Job(settings, options, settings.timestamp(opens_at) if opens_at else None)
+    reader: HistoryReader = request.app.state.history_reader
+    # In parts, since joining them would copy the file. All that can follow them is the caller's leaving.
+    history, receipt = await reader.read(job, [part async for part in request.stream()], request.receive)
+    names, now = list(settings.resources), await service.settings(id)
+    same_seasons = (now.renew, now.time_zone) == (settings.renew, settings.time_zone)
+    if list(now.resources)[: len(names)] != names or not same_seasons:
+        raise Conflict("the pool was made again, with other settings, while its history was read")
+    await service.set_history(id, history)
+    return receipt
 
 
 @router.delete("/pools/{id}/history", status_code=204, responses=documented(404, 422))
 async def delete_history(service: TheService, id: PoolName) -> None:
-    await service.set_history(id, [])
+    await service.set_history(id, History())
 
 
 @router.get("/pools/{id}/seasons", response_model=SeasonList, responses=documented(404, 422))

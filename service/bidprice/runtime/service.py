@@ -6,12 +6,11 @@ from typing import TypeVar
 
 from bidprice.core import sizes, view
 from bidprice.core.pool import PoolCore
-from bidprice.forecast.past import line_up
+from bidprice.forecast.history import History
 from bidprice.ledger.life import DecidedOrder
 from bidprice.model.bodies import Batch, Confirmation, Order
 from bidprice.model.decisions import OrderRecord, Quote
 from bidprice.model.errors import Conflict, InvalidInput, NotFound
-from bidprice.model.orders import Season
 from bidprice.model.resources import CheckedOrders, ResourceIndex
 from bidprice.model.settings import PoolChange, PoolSettings
 from bidprice.model.state import ClockState, PoolState, PoolSummary, SeasonTotals
@@ -139,13 +138,10 @@ class Service:
 
         await self.node.committer.run(pool, reset, work.LONG)
 
-    async def set_history(self, name: str, seasons: list[Season]) -> int:
-        """Returns how many seasons it comes to."""
+    async def set_history(self, name: str, history: History) -> None:
         pool = await self.node.loaded(name)
-        history = await asyncio.to_thread(line_up, seasons, pool.core.settings)
         self.node.memory.check(sizes.history_memory(history) - sizes.history_memory(pool.core.history))
         await self.node.committer.run(pool, lambda core, _: core.set_history(history), work.LONG)
-        return len(history)
 
     async def seasons(self, name: str, after: int, limit: int) -> list[SeasonTotals]:
         """Finished seasons, oldest first."""
