@@ -8,7 +8,7 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
 
 from bidprice.api.json_bodies import parse_body
-from bidprice.api.parameters import Body, OrderName, PoolName, TheService
+from bidprice.api.parameters import Body, OrderInQuery, OrderName, PoolName, TheService
 from bidprice.api.problems import documented
 from bidprice.api.schemas import answers, json_body
 from bidprice.files import export
@@ -29,6 +29,9 @@ _DECISION = {
 }
 _ORDERS = json_body(
     bodies.Order, {"an order": _ORDER, "a hold": _ORDER | {"id": "order-18", "hold_seconds": 600}}
+)
+_CONFIRMATION = json_body(
+    bodies.Confirmation, {"as held": {}, "for less": {"demand": {"seats": 1}}}, required=False
 )
 _CSV, _JSON_LINES = "text/csv", "application/x-ndjson"
 
@@ -97,7 +100,8 @@ async def decision_log(
     response = Response(page, media_type=_CSV if format == "csv" else _JSON_LINES)
     if more:
         query = urlencode({"after": records[-1]["sequence"], "limit": limit, "format": format})
-        response.headers["Link"] = f'</pools/{id}/orders?{query}>; rel="next"'
+        # Relative, to keep a proxy's prefix; and by way of the root, for callers who resolve it from there.
+        response.headers["Link"] = f'<../../pools/{id}/orders?{query}>; rel="next"'
     return response
 
 
@@ -110,9 +114,7 @@ async def cancel(service: TheService, id: PoolName, order: OrderName) -> OrderRe
 @router.post(
     "/pools/{id}/orders/{order:path}/confirm",
     responses=documented(404, 409, 413, 415, 422),
-    openapi_extra=json_body(
-        bodies.Confirmation, {"as held": {}, "for less": {"demand": {"seats": 1}}}, required=False
-    ),
+    openapi_extra=_CONFIRMATION,
 )
 async def confirm(service: TheService, id: PoolName, order: OrderName, body: Body) -> OrderRecord:
     """Settle an order: less frees the difference, and more is taken only if it fits. Safe to repeat."""
@@ -125,3 +127,26 @@ async def confirm(service: TheService, id: PoolName, order: OrderName, body: Bod
 async def read_order(service: TheService, id: PoolName, order: OrderName) -> OrderRecord:
     """An order, the price that it faced, why it was decided so, and its changes since."""
     return await service.order(id, order)
+
+
+# The same with the order's id in the query, which a proxy passes on as it is. It may tidy a path.
+
+
+@router.get("/pools/{id}/order", responses=documented(404, 422))
+async def read_order_by_query(service: TheService, id: PoolName, order: OrderInQuery) -> OrderRecord:
+    """Read an order whose id may not survive in a path, such as a URL."""
+    return await read_order(service, id, order)
+
+
+@router.post("/pools/{id}/order/cancel", responses=documented(404, 409, 413, 415, 422))
+async def cancel_by_query(service: TheService, id: PoolName, order: OrderInQuery) -> OrderRecord:
+    """Cancel an order whose id may not survive in a path."""
+    return await cancel(service, id, order)
+
+
+@router.post(
+    "/pools/{id}/order/confirm", responses=documented(404, 409, 413, 415, 422), openapi_extra=_CONFIRMATION
+)
+async def confirm_by_query(service: TheService, id: PoolName, order: OrderInQuery, body: Body) -> OrderRecord:
+    """Confirm an order whose id may not survive in a path."""
+    return await confirm(service, id, order, body)

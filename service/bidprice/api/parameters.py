@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import Depends, Path, Request
+from fastapi import Depends, Path, Query, Request
 
 from bidprice.model.fields import ORDER_ID_PATTERN, POOL_ID_PATTERN
 from bidprice.model.limits import MAX_ID_LENGTH
@@ -23,4 +23,7 @@ Body = Annotated[bytes, Depends(_body)]
 PoolName = Annotated[str, Path(pattern=POOL_ID_PATTERN, examples=["default"])]
 OrderName = Annotated[
     str, Path(pattern=ORDER_ID_PATTERN, min_length=1, max_length=MAX_ID_LENGTH, examples=["order-17"])
+]
+OrderInQuery = Annotated[
+    str, Query(pattern=ORDER_ID_PATTERN, min_length=1, max_length=MAX_ID_LENGTH, examples=["shop/17"])
 ]

@@ -61,7 +61,7 @@ def settings(response: httpx.Response) -> PoolSettings:
 
 
 def page(response: httpx.Response, *, headless: bool) -> Page:
-    # Only the position is taken from the link: its path knows nothing of a proxy's prefix.
+    # Only the position is taken from the link: an older service's path knows nothing of a proxy's prefix.
     link = response.links.get("next")
     content = response.content.partition(b"\n")[2] if headless else response.content
     return Page(content, int(httpx.URL(link["url"]).params["after"]) if link else None)

@@ -9,7 +9,8 @@ from typing import Any
 
 import httpx
 
-from bidprice.client.calls import Call, PoolCalls, Result
+from bidprice.client.call import Call, Result
+from bidprice.client.calls import PoolCalls
 from bidprice.client.ids import new_ids
 from bidprice.client.nodes import Nodes
 from bidprice.client.tries import Tries

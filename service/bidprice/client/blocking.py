@@ -10,7 +10,8 @@ import httpx
 from bidprice.client import calls
 from bidprice.client.answers import Page
 from bidprice.client.base import BaseClient
-from bidprice.client.calls import Call, Demand, LogFormat, OrderSource, Result
+from bidprice.client.call import Call, Result
+from bidprice.client.calls import Demand, LogFormat, OrderSource
 from bidprice.client.tries import Again
 from bidprice.model.decisions import Decision, OrderRecord, Quote
 from bidprice.model.settings import PoolSettings

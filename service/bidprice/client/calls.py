@@ -1,50 +1,33 @@
-"""Each route as a value: what to send, and how to read the answer. Every one is safe to send again."""
+"""Each route as a call. Every one is safe to send again."""
 
 import json
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, Generic, Literal, TypeVar
-from urllib.parse import quote as escape
+from typing import Any, Literal, TypeVar
 
 import httpx
 from numpy.typing import ArrayLike
 from pydantic import BaseModel
 
 from bidprice.client import answers
+from bidprice.client.call import Call
 from bidprice.client.ids import new_ids
+from bidprice.client.order_calls import order_call
 from bidprice.model import bodies
 from bidprice.model.decisions import Decision, OrderRecord, Quote
 from bidprice.model.errors import InvalidInput
-from bidprice.model.fields import ORDER_ID_PATTERN, POOL_ID_PATTERN
+from bidprice.model.fields import POOL_ID_PATTERN
 from bidprice.model.plain import plain
 from bidprice.model.settings import PoolChange, PoolSettings
 from bidprice.model.state import HistoryReceipt, PoolState, PoolSummary, SeasonTotals
 
-Result = TypeVar("Result")
 Model = TypeVar("Model", bound=BaseModel)
 Demand = Mapping[str, float] | ArrayLike
 OrderSource = str | os.PathLike[str] | bytes
 LogFormat = Literal["jsonl", "csv"]
-
-
-@dataclass(frozen=True, slots=True)
-class Call(Generic[Result]):
-    method: str
-    path: str
-    pool: str | None
-    read: Callable[[httpx.Response], Result]
-    body: bytes | None = None
-    query: Mapping[str, Any] = field(default_factory=dict)
-    media_type: str = "application/json"
-    slow: bool = False
-    """The service may rightly take far longer than it does over a decision."""
-    deletes_pool: bool = False
-    advice: str = ""
-    """For a caller who never gets the answer."""
 
 
 class PoolCalls:
@@ -82,14 +65,14 @@ class PoolCalls:
         return Call("GET", "/state", self._pool, _one(PoolState), query={"pool": self._pool})
 
     def order(self, id: str) -> Call[OrderRecord]:
-        return Call("GET", self._order_path(id), self._pool, _one(OrderRecord))
+        return order_call("GET", self._pool, id)
 
     def cancel(self, id: str) -> Call[OrderRecord]:
-        return Call("POST", f"{self._order_path(id)}/cancel", self._pool, _one(OrderRecord))
+        return order_call("POST", self._pool, id, "/cancel")
 
     def confirm(self, id: str, reward: float | None, demand: Demand | None) -> Call[OrderRecord]:
         terms = bodies.parse(bodies.CONFIRMATION, plain({"reward": reward, "demand": demand}))
-        return Call("POST", f"{self._order_path(id)}/confirm", self._pool, _one(OrderRecord), _json(terms))
+        return order_call("POST", self._pool, id, "/confirm", _json(terms))
 
     def create(self, resources: Mapping[str, float], settings: Mapping[str, Any]) -> Call[PoolSettings]:
         checked = PoolSettings.parse(plain({"id": self._pool, "resources": resources, **settings}))
@@ -133,12 +116,6 @@ class PoolCalls:
 
     def _order(self, **fields: object) -> bytes:
         return _json(bodies.parse(bodies.ORDER, plain({"pool": self._pool, **fields})))
-
-    def _order_path(self, id: str) -> str:
-        if not (isinstance(id, str) and re.fullmatch(ORDER_ID_PATTERN, id)):
-            raise InvalidInput("must be text, not empty and without control characters", field="id")
-        # Dots too: a segment of "." or ".." would be tidied out of the path.
-        return f"{self._path}/orders/{escape(id, safe='').replace('.', '%2E')}"
 
 
 def pools() -> Call[list[PoolSummary]]:

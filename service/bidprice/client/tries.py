@@ -7,7 +7,7 @@ from typing import Generic
 import httpx
 
 from bidprice.client import answers
-from bidprice.client.calls import Call, Result
+from bidprice.client.call import Call, Result
 from bidprice.client.nodes import Nodes
 from bidprice.model.errors import BidpriceError, Unavailable
 
@@ -49,6 +49,9 @@ class Tries(Generic[Result]):
     def read(self, outcome: httpx.Response | httpx.RequestError) -> Result:
         if isinstance(outcome, httpx.RequestError):
             raise self._failed(f"no answer from {self._url}: {str(outcome) or type(outcome).__name__}", 0.0)
+        if self._call.instead and (call := self._call.instead(outcome)):
+            self._call = call
+            raise Again(0.0)
         # The try whose answer was lost may be the one that deleted the pool.
         already_done = self._call.deletes_pool and self._failures and outcome.status_code == 404
         if not (outcome.is_success or already_done):

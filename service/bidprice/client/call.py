@@ -1,0 +1,27 @@
+"""A call as a value: what to send, and how to read the answer."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+import httpx
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True, slots=True)
+class Call(Generic[Result]):
+    method: str
+    path: str
+    pool: str | None
+    read: Callable[[httpx.Response], Result]
+    body: bytes | None = None
+    query: Mapping[str, Any] = field(default_factory=dict)
+    media_type: str = "application/json"
+    slow: bool = False
+    """The service may rightly take far longer than it does over a decision."""
+    deletes_pool: bool = False
+    advice: str = ""
+    """For a caller who never gets the answer."""
+    instead: "Callable[[httpx.Response], Call[Result] | None] | None" = None
+    """Given the answer, a call to make in place of reading it, if there is one."""
