@@ -25,7 +25,7 @@ from bidprice.model.resources import GivenDemand
 from bidprice.model.settings import PoolSettings
 from bidprice.model.state import PoolState
 from bidprice.model.times import Time, timestamps
-from bidprice.runtime.solving import solve
+from bidprice.runtime.solving_apart import solve_apart
 
 PastOrders = str | os.PathLike[str] | tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, ArrayLike]
 
@@ -54,6 +54,7 @@ class Pool:
         self._settings = PoolSettings.parse(plain({"resources": resources, **settings}))
         self._lag = lag
         self._lock = threading.Lock()
+        self._warned_of: str | None = None
         self._start(0.0)
         self._started = False
         if history is not None:
@@ -78,6 +79,7 @@ class Pool:
             answer = self._driver.decide(order).fields(0, self._core.resource_index.names)
             accepted, reason, price, resource = answer
             sequence = self._core.sequence
+        self._warn_of_failure()
         return Decision(str(sequence), self._settings.id, accepted, reason, price, sequence, resource)
 
     def decide_many(
@@ -92,6 +94,7 @@ class Pool:
             decisions = self._driver.decide(
                 orders, None if moments is None else np.maximum(moments, self._core.now)
             )
+        self._warn_of_failure()
         return Decisions(decisions.prices, decisions.codes)
 
     def quote(self, reward: float, demand: GivenDemand | ArrayLike, *, time: Time | None = None) -> Quote:
@@ -100,10 +103,9 @@ class Pool:
         with self._lock:
             self._advance(self._time(time))
             self._driver.resolve()
-            return Quote(
-                self._settings.id,
-                *self._core.quote(order, self._core.now).fields(0, self._core.resource_index.names),
-            )
+            answer = self._core.quote(order, self._core.now).fields(0, self._core.resource_index.names)
+        self._warn_of_failure()
+        return Quote(self._settings.id, *answer)
 
     def set_history(self, seasons: Iterable[PastOrders]) -> None:
         """Replace the past seasons. Each item is an order file, or a season's (rewards, demands[, times])."""
@@ -117,11 +119,21 @@ class Pool:
         """As of the last order or quote."""
         with self._lock:
             self._driver.resolve()
-            return view.state(self._core, self._core.now)
+            state = view.state(self._core, self._core.now)
+        self._warn_of_failure()
+        return state
+
+    def _warn_of_failure(self) -> None:
+        """Once for each new reason."""
+        error = self._core.resolves.last_error
+        if error and error != self._warned_of:
+            self._warned_of = error
+            message = f"a re-solve of pool {self._settings.id} failed, so its prices may be stale: {error}"
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
 
     def _start(self, now: float, keep: PoolCore | None = None) -> None:
         self._core = PoolCore(self._settings, now, keep.history if keep else None)
-        self._driver = Driver(self._core, solve, self._lag)
+        self._driver = Driver(self._core, solve_apart, self._lag)
 
     def _advance(self, given: float | None) -> None:
         """To the given time, or to the clock's."""
