@@ -40,7 +40,8 @@ def sql(url, statement, *values):
 class Postgres:
     """`with Postgres() as server`, then `server.new_database()` for a URL."""
 
-    def __init__(self, *settings):
+    def __init__(self, *settings, standby_of=None):
+        self._primary = standby_of
         self._settings = [f"--{setting}" for setting in (*_SETTINGS, *settings)]
         self.folder = Path(tempfile.mkdtemp(prefix="bidprice-postgres-", dir="/tmp"))
         self.port, self.process, self._names = free_port(), None, itertools.count(1)
@@ -49,6 +50,9 @@ class Postgres:
     def __enter__(self):
         try:
             self._install()
+            if self._primary:
+                self._follow()
+                return self
             (self.folder / "password").write_text(PASSWORD)
             (self.folder / "password").chmod(0o644)
             options = "-D data -U bidprice -A scram-sha-256 --pwfile password -E UTF8 --no-locale --no-sync"
@@ -89,6 +93,13 @@ class Postgres:
         if self.process:
             self.stop(crash=True)
         shutil.rmtree(self.folder, ignore_errors=True)
+
+    def _follow(self):
+        options = "-D data --write-recovery-conf --checkpoint fast --no-sync --dbname"
+        subprocess.run(
+            [self._bin / "pg_basebackup", *options.split(), self._primary.url()], check=True, **self._as
+        )
+        self.start()
 
     def _install(self):
         """PostgreSQL will not run as root, and another user may be unable to enter the environment."""

@@ -32,6 +32,7 @@ _DEFAULTS = {
 _SLOWEST_BYTES_PER_SECOND = 2**22  # a large write gets longer
 _IDLE_SECONDS = 0.5
 _CORRUPT = (b"XX001", b"XX002")
+_WAIT_FOR_STANDBY = "SyncRepWaitForLSN"  # the source of a warning: its text may be in any language
 _BOOL, _BYTEA, _BIGINT, _TEXT, _FLOAT, _BYTEA_ARRAY, _BIGINT_ARRAY = 16, 17, 20, 25, 701, 1001, 1016
 _length = struct.Struct("!i").pack
 
@@ -62,7 +63,9 @@ class Connection:
     def __init__(self, url: str, *, timeout_seconds: float, read_only: bool = False) -> None:
         given = _parse(url)
         wanted = {} if read_only else {"target_session_attrs": "read-write"}
-        self._settings = make_conninfo("", **(_DEFAULTS | wanted | given | {"client_encoding": "UTF8"}))
+        self._settings = make_conninfo(
+            "", **(_unless_set(_DEFAULTS | wanted, given) | given | {"client_encoding": "UTF8"})
+        )
         self._timeout_seconds = timeout_seconds
         self._link: _Link | None = None
         self._in_transaction = False
@@ -129,6 +132,11 @@ class _Link:
         self._connection = psycopg.connect(settings, autocommit=True, prepare_threshold=None)
         self.socket = socket.socket(fileno=os.dup(self._connection.fileno()))
         self._transformer = Transformer(self._connection)
+        self._warned_by: set[str | None] = set()
+        note = self._warned_by.add
+        self._connection.add_notice_handler(
+            lambda notice: note(notice.source_function) if notice.severity_nonlocalized == "WARNING" else None
+        )
         self._used_at = time.monotonic()
         self._due_at: float | None = None
         self._overdue = False
@@ -145,6 +153,9 @@ class _Link:
             statement.encode(), values, types, [pq.Format.BINARY] * len(values), pq.Format.BINARY
         )
         self._due_at, self._used_at = None, time.monotonic()
+        if _WAIT_FOR_STANDBY in self._warned_by:
+            # PostgreSQL reports success, though a failover would lose the commit.
+            raise _failure("the wait for a synchronous standby was cancelled, so the commit may yet be lost")
         if result.status == pq.ExecStatus.COMMAND_OK:
             return []
         if result.status == pq.ExecStatus.TUPLES_OK:
@@ -201,6 +212,21 @@ def _parse(url: str) -> dict[str, str]:
         "the PostgreSQL URL must read postgresql://USER:PASSWORD@HOST:PORT/DATABASE?OPTION=VALUE,"
         " with any @, /, ? or % in the password percent-encoded"
     )
+
+
+def _unless_set(defaults: dict[str, str], given: dict[str, str]) -> dict[str, str]:
+    """Our defaults, each giving way to a variable such as PGAPPNAME, or to a service file."""
+    # Only a connection reads all those sources. With a mode that does not exist, it stops once it has.
+    attempt = pq.PGconn.connect_start(make_conninfo("", **(given | {"sslmode": "none"})).encode())
+    try:
+        theirs = {
+            option.keyword.decode(): option.val.decode(errors="replace")
+            for option in attempt.info
+            if option.val and (option.val != option.compiled or os.environb.get(option.envvar or b""))
+        }
+    finally:
+        attempt.finish()
+    return {name: theirs.get(name, value) for name, value in defaults.items()}
 
 
 def _failure(message: str, kind: type[StoreError] = StoreError) -> StoreError:

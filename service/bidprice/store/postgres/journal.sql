@@ -7,6 +7,10 @@ BEGIN
     IF current_setting('synchronous_commit') = 'off' THEN
         PERFORM set_config('synchronous_commit', 'on', true);
     END IF;
+    -- A warning is the only sign that the wait for a synchronous standby was cancelled.
+    IF current_setting('client_min_messages') = 'error' THEN
+        PERFORM set_config('client_min_messages', 'warning', true);
+    END IF;
 END $$;
 
 -- Whether a node may write a pool. If so, that stays true until the transaction ends.

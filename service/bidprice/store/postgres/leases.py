@@ -1,7 +1,9 @@
 """One node's lease, on a connection of its own. The statements are in placement.sql."""
 
-import contextlib
+import logging
+import math
 import secrets
+import time
 
 from bidprice.journal.records import FORMAT_VERSION
 from bidprice.model.errors import StoreError
@@ -9,6 +11,9 @@ from bidprice.store.membership import Renewal
 from bidprice.store.postgres.connection import Connection
 from bidprice.store.postgres.store import PostgresStore, owners
 
+log = logging.getLogger("bidprice")
+
+_COMPLAINT_SECONDS = 60.0  # placing is tried again at every renewal
 _COMMIT_TIMEOUT_SECONDS = 8.0
 _LOAD_TIMEOUT_SECONDS = 30.0
 _LEASE_TIMEOUT_SECONDS = 3.0  # longer than the functions wait for a lock
@@ -22,6 +27,7 @@ class PostgresMember:
         self.store = PostgresStore(url, node=self._id, timeout_seconds=_COMMIT_TIMEOUT_SECONDS)
         self._connection = Connection(url, timeout_seconds=max(_LEASE_TIMEOUT_SECONDS, lease_seconds / 3))
         self._is_new = True
+        self._complained_at = -math.inf
         self._placement: tuple[str, int] | None = None
 
     def renew(self) -> Renewal | None:
@@ -34,9 +40,13 @@ class PostgresMember:
         self._is_new = False
         if rows[0][2]:
             # A pool that cannot be moved just now must not cost this node its own.
-            with contextlib.suppress(StoreError):
+            try:
                 self._connection.rows("SELECT FROM bidprice.place_orphans()")
                 rows = self._renew() or rows
+            except StoreError as error:
+                if time.monotonic() - self._complained_at >= _COMPLAINT_SECONDS:
+                    self._complained_at = time.monotonic()
+                    log.error("pools that have no owner could not be placed", extra={"error": str(error)})
         term, generation, _, addresses, takers = rows[0]
         placed = None if self._placement == (term, generation) else owners(self._connection)
         self._placement = term, generation

@@ -93,6 +93,7 @@ BEGIN
 END $$;
 
 -- Before every load: a commit that is still in flight either lands before this returns, or never.
+-- It is itself a commit, so once it returns, a synchronous standby has all that the load will read.
 CREATE OR REPLACE FUNCTION bidprice.claim(node bigint, pool_name text) RETURNS TABLE (pool_key bigint, pool_epoch bigint)
 LANGUAGE plpgsql SET lock_timeout = '5s' AS $$
 BEGIN

@@ -30,6 +30,8 @@ class PostgresStore:
     ) -> None:
         """It writes the pools of `node`. Without one it is a tool's, and writes only those of no node."""
         self._node, self._read_only = node, read_only
+        self._in_doubt: dict[int, int] = {}
+        """By pool, the last epoch in which a commit failed. It may be visible, yet not on the standby."""
         self._connection = Connection(url, timeout_seconds=timeout_seconds, read_only=read_only)
         try:
             self._format = schema.prepare(self._connection, read_only=read_only, is_node=node is not None)
@@ -63,28 +65,32 @@ class PostgresStore:
         # Of two handles on one pool, only the later can be current.
         latest = {pool.key: pool for pool in sorted(writes)}
         entries, ids, documents = _columns({key: writes[pool] for key, pool in latest.items()})
-        lost = {
-            key for (key,) in self._write("write", *_handles(latest.values()), *entries, *ids, *documents)
-        }
+        try:
+            rows = self._write("write", *_handles(latest.values()), *entries, *ids, *documents)
+        except StoreError:
+            if self._node is not None:
+                self._in_doubt |= {key: pool.epoch for key, pool in latest.items()}
+            raise
+        lost = {key for (key,) in rows}
         return [pool for pool in writes if pool.key in lost or latest[pool.key] != pool]
 
     def probe(self) -> None:
         self._writer().rows("SELECT FROM bidprice.probe()")
 
     def find(self, pool: Handle, ids: Sequence[str]) -> dict[str, int]:
-        rows = self._connection.rows(_call("find", 2), pool.key, _texts(ids))
+        rows = self._connection.rows(_call("find", 2), self._readable(pool), _texts(ids))
         return {order_id.decode(): sequence for order_id, sequence in rows}
 
     def entries(self, pool: Handle, after: int, limit: int) -> list[Entry]:
-        return self._entries("entries", pool.key, after, limit)
+        return self._entries("entries", self._readable(pool), after, limit)
 
     def entries_of(
         self, pool: Handle, entry_type: EntryType, first: int, last: int, limit: int
     ) -> list[Entry]:
-        return self._entries("entries_of", pool.key, entry_type, first, last, limit)
+        return self._entries("entries_of", self._readable(pool), entry_type, first, last, limit)
 
     def holding(self, pool: Handle, sequence: int) -> Entry | None:
-        return next(iter(self._entries("last_of", pool.key, EntryType.DECISIONS, sequence)), None)
+        return next(iter(self._entries("last_of", self._readable(pool), EntryType.DECISIONS, sequence)), None)
 
     def documents(self, pool: Handle, names: Sequence[str]) -> dict[str, bytes]:
         if self._format == 1:
@@ -120,8 +126,14 @@ class PostgresStore:
         query = f"SELECT name, checksum, body FROM bidprice.{table} WHERE pool = $1 AND name = ANY ($2)"
         return {
             name.decode(): checked(body, expected, f"a pool's {name.decode()}")
-            for name, expected, body in self._connection.rows(query, pool.key, _texts(names))
+            for name, expected, body in self._connection.rows(query, self._readable(pool), _texts(names))
         }
+
+    def _readable(self, pool: Handle) -> int:
+        """Its key. A read that was queued behind a failed commit must not show what that commit wrote."""
+        if pool.epoch <= self._in_doubt.get(pool.key, -1):
+            raise Unavailable("the pool is being read back from the store")
+        return pool.key
 
     def _writer(self) -> Connection:
         if self._read_only:
