@@ -22,7 +22,8 @@ RUN python -c "from bidprice.runtime.warm_up import warm_up; warm_up()"
 WORKDIR /data
 VOLUME /data
 EXPOSE 8000
+# Like serve, it ignores the BIDPRICE_PORT=tcp://... that Kubernetes sets for a Service named bidprice.
 HEALTHCHECK --interval=10s --timeout=5s --start-period=180s \
-    CMD ["python", "-c", "import http.client, os, sys; c = http.client.HTTPConnection('127.0.0.1', int(os.environ['BIDPRICE_PORT']), timeout=4); c.request('GET', '/readyz'); sys.exit(c.getresponse().status != 200)"]
+    CMD ["python", "-c", "import http.client, os, sys; p = os.environ.get('BIDPRICE_PORT', ''); c = http.client.HTTPConnection('127.0.0.1', int(p) if p and '://' not in p else 8000, timeout=4); c.request('GET', '/readyz'); sys.exit(c.getresponse().status != 200)"]
 ENTRYPOINT ["bidprice"]
 CMD ["serve"]

@@ -9,6 +9,7 @@ import tomllib
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
+import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
@@ -65,3 +66,22 @@ def test_the_images_health_check_tells_up_from_down():
         assert subprocess.run([sys.executable, *arguments], env=env).returncode == 0
         server.kill()
         assert subprocess.run([sys.executable, *arguments], env=env, capture_output=True).returncode == 1
+
+
+def test_the_images_health_check_ignores_the_port_that_kubernetes_announces(monkeypatch):
+    *_, script = json.loads(re.search(r"^HEALTHCHECK .*\\\n +CMD (.*)", DOCKERFILE, re.M)[1])
+    monkeypatch.setenv("BIDPRICE_PORT", "tcp://10.96.0.7:80")
+    monkeypatch.setattr("http.client.HTTPConnection", lambda host, port, timeout: sys.exit(f"{host}:{port}"))
+    with pytest.raises(SystemExit, match=r"^127\.0\.0\.1:8000$"):
+        exec(script, {})
+
+
+def test_what_cannot_serve_us_is_not_asked_for():
+    wanted = {item.name: item for item in map(Requirement, PROJECT["dependencies"])}
+    systems = ("linux", "darwin", "win32")
+    assert [wanted["uvloop"].marker.evaluate({"sys_platform": name}) for name in systems] == [
+        True,
+        True,
+        False,
+    ]
+    assert "1.16.0" not in wanted["highspy"].specifier  # it prints a banner

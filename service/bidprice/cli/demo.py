@@ -6,6 +6,7 @@ import socket
 import click
 
 from bidprice.cli import lab_options as shared
+from bidprice.cli.platform import require_posix
 
 
 @click.command(short_help="Watch a service decide a stream of made-up orders.")
@@ -19,6 +20,8 @@ def demo(port: int | None, seconds: float | None, seed: int) -> None:
 
     It keeps everything in memory. Ctrl-C stops it.
     """
+    require_posix("demo")
+
     import uvloop
 
     from bidprice.api import logs

@@ -14,6 +14,7 @@ from click.core import ParameterSource
 
 from bidprice.cli import lab_options as shared
 from bidprice.cli.file_options import file_options
+from bidprice.cli.platform import require_posix
 from bidprice.files.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -72,6 +73,8 @@ def loadtest(
     disagrees with the answers.
     """
     _check_flags(click.get_current_context())
+
+    require_posix("loadtest")
 
     from bidprice.lab.loadtest import FileSource, Load, PaperSource, load_test
 

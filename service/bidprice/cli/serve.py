@@ -12,6 +12,7 @@ import click
 
 from bidprice.cli.cluster_options import advertised
 from bidprice.cli.file_options import file_options
+from bidprice.cli.platform import require_posix
 from bidprice.cli.store_options import data_option, store_option
 from bidprice.files.options import ReadOptions
 from bidprice.model.errors import InvalidInput
@@ -22,6 +23,14 @@ if TYPE_CHECKING:
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 _START_SECONDS = 2.0  # pools that take longer to load do so while the others are served
+
+
+class _PortOption(click.Option):
+    """For a Service named bidprice, Kubernetes sets BIDPRICE_PORT=tcp://HOST:PORT. That is no setting."""
+
+    def resolve_envvar_value(self, ctx: click.Context) -> str | None:
+        value = super().resolve_envvar_value(ctx)
+        return None if value and value.startswith(("tcp://", "udp://", "sctp://")) else value
 
 
 def _option(flag: str, **keywords: Any) -> Callable[[Command], Command]:
@@ -38,7 +47,7 @@ def _option(flag: str, **keywords: Any) -> Callable[[Command], Command]:
     metavar="[POOL_FILE]...",
 )
 @_option("--host", default="127.0.0.1", help="The address to listen on.")
-@_option("--port", default=8000, type=click.IntRange(0, 65535), help="0 picks a free one.")
+@_option("--port", cls=_PortOption, default=8000, type=click.IntRange(0, 65535), help="0 picks a free one.")
 @data_option
 @store_option
 @_option(
@@ -82,6 +91,8 @@ def serve(
     read_options: ReadOptions,
 ) -> None:
     """Run the decision service. Stored pools resume; a POOL_FILE creates its pool if that is new."""
+    require_posix("serve")
+
     from bidprice.api.access import Access, is_loopback
 
     access = Access(_keys(client_key), _keys(admin_key), any_host=allow_open_access)

@@ -1,13 +1,16 @@
 """The data directory, which one process at a time may write."""
 
-import fcntl
 import os
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from bidprice.model.errors import StoreDamaged, StoreError
+
+if sys.platform != "win32":
+    import fcntl
 
 DATABASE = "bidprice.sqlite3"
 _LOCK = "lock"
@@ -22,6 +25,8 @@ class Directory:
 
     def lock(self) -> None:
         """Held until `unlock`, or until the process ends however it does."""
+        if sys.platform == "win32":
+            raise StoreError("a data directory cannot be written on Windows: use WSL or Docker")
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             lock = os.open(self.path / _LOCK, os.O_RDWR | os.O_CREAT, 0o666)
@@ -34,6 +39,28 @@ class Directory:
             raise StoreError(f"{self.path} is in use by another bidprice process") from None
         self._lock = lock
 
+    def is_writable(self) -> bool:
+        return all(os.access(path, os.W_OK) for path in (self.path, self.database))
+
+    def keep_stopped(self) -> bool:
+        """Keep writers out until `unlock`, which takes no right to write. False if one may be at work."""
+        if sys.platform == "win32":
+            return False
+        try:
+            self._lock = os.open(self.path / _LOCK, os.O_RDONLY)
+            fcntl.flock(self._lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except FileNotFoundError:
+            pass  # a writer would have made it
+        except OSError:
+            self.unlock()
+            return False
+        return True
+
+    def has_log(self) -> bool:
+        """Whether commits may lie in SQLite's write-ahead log, as they do after a kill."""
+        log = self.path / f"{DATABASE}-wal"
+        return log.exists() and log.stat().st_size > 0
+
     def unlock(self) -> None:
         if self._lock is not None:
             os.close(self._lock)
@@ -42,8 +69,7 @@ class Directory:
     def has_store(self) -> bool:
         if self.database.exists() and self.database.stat().st_size:
             return True
-        log = self.path / f"{DATABASE}-wal"
-        if self.was_used() or (log.exists() and log.stat().st_size):
+        if self.was_used() or self.has_log():
             raise StoreDamaged(f"{self.database} is missing or empty, but this directory has held a store")
         return False
 

@@ -165,14 +165,19 @@ class SqliteStore:
             copy.execute("PRAGMA journal_mode = DELETE")  # one file, which read-only media can serve
 
     def _open(self) -> None:
-        directory, address = self._directory, "file::memory:"
+        directory, address, alone = self._directory, "file::memory:", False
         if directory:
             if not self._read_only:
                 directory.lock()
             if not directory.has_store() and self._read_only:
                 raise StoreError(f"{directory.path} holds no store")
             address = directory.database.resolve().as_uri() + ("?mode=ro" if self._read_only else "")
+            # A reader shares the log's index with any writer, in a file that this user could not make.
+            if alone := self._read_only and not directory.is_writable() and directory.keep_stopped():
+                address += "&vfs=unix-none" if directory.has_log() else "&immutable=1"
         self._connection = sqlite3.connect(address, uri=True, isolation_level=None, check_same_thread=False)
+        if alone:
+            self._rows("PRAGMA locking_mode = EXCLUSIVE")  # which keeps that index in memory
         is_new = not self._rows("SELECT 1 FROM sqlite_master LIMIT 1")
         if not is_new or self._read_only or (directory and directory.was_used()):
             self._check_format()
