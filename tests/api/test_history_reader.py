@@ -41,7 +41,7 @@ def read(reader, body, gone=None):
 
 async def stopped_reader():
     """One that has set its bounds, and now never ends by itself."""
-    [child] = await eventually(lambda: [child for child in readers() if child.nice() == 19])
+    [child] = await eventually(lambda: [child for child in readers() if child.nice() > os.nice(0)])
     child.suspend()
     return child
 

@@ -140,3 +140,14 @@ def test_the_pools_names_reveal_the_code_page(name, encoding):
 def test_the_encoding_option_leaves_unicode_alone():
     for encoding in ("cp1250", "utf-8", "utf-16"):
         assert read("id,reward,seats\nŁódź,1,1\n".encode(encoding), encoding="cp1250").ids == ["Łódź"]
+
+
+@pytest.mark.parametrize("share", [0.0, 0.1, 0.9, 1.0])
+def test_a_large_table_keeps_each_amount_with_its_order_and_resource(share):
+    random = np.random.default_rng(0)
+    table = random.integers(1, 99, (30_000, 3)) * (random.random((30_000, 3)) < share)
+    text = "reward,c,a,b\n" + "".join(f"{n % 7},{c},{a},{b}\n" for n, (a, b, c) in enumerate(table.tolist()))
+    settings = PoolSettings.parse({"resources": dict.fromkeys("abc", 1), "horizon": 9})
+    [season] = read_orders(text.encode(), settings).seasons
+    expected = Orders.from_dense(np.arange(30_000) % 7, table)
+    assert all(map(np.array_equal, season.orders.arrays, expected.arrays))

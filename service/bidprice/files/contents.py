@@ -10,7 +10,7 @@ from bidprice.files.layout import Layout
 from bidprice.files.numbers import Numerals, file_mark
 from bidprice.files.options import DecimalMark, ReadOptions
 from bidprice.files.table import flags, is_empty, matches
-from bidprice.model.arrays import Ints
+from bidprice.model.arrays import Floats, Ints
 from bidprice.model.limits import MAX_ID_LENGTH
 from bidprice.model.orders import Orders
 from bidprice.model.resources import ResourceIndex
@@ -51,11 +51,12 @@ def _read(layout: Layout, settings: PoolSettings, decimal: DecimalMark | None, w
     mark = decimal or file_mark([offered, *asked.values()], layout.delimiter)
     rewards = offered.read(decimal or offered.shown or mark)
     if listing is None:
-        amounts = {
-            resource: demands.amounts_of(numerals, decimal or numerals.shown or mark, resource_index)
-            for resource, numerals in asked.items()
-        }
-        return demands.from_columns(rewards, amounts)
+
+        def amounts(resource: int) -> Floats:
+            numerals = asked.pop(resource)  # which frees it
+            return demands.amounts_of(numerals, decimal or numerals.shown or mark, resource_index)
+
+        return demands.from_columns(rewards, list(asked), amounts)
     if listing.values is not None:
         return demands.from_json(rewards, listing, resource_index)
     # The delimiter alone does not make a thousand of `kg=1,234`.
