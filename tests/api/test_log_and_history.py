@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pytest
 
-from bidprice.api import pool_routes
+from bidprice.api.history_reader import HistoryReader
 from bidprice.cli.main import main
 from tests.support.web import decide, get, lines, refusal, seats
 
@@ -89,10 +89,12 @@ async def test_a_bad_history_leaves_the_last(http):
 
 
 async def test_a_history_is_not_given_to_a_pool_that_took_the_name_meanwhile(rig, http, monkeypatch):
-    async def slowly(read, *arguments, **options):
+    read = HistoryReader.read
+
+    async def slowly(*arguments):
         await rig.node.delete("default")
         await rig.create(resources={"rooms": 1}, horizon=9)
-        return read(*arguments, **options)
+        return await read(*arguments)
 
-    monkeypatch.setattr(pool_routes.asyncio, "to_thread", slowly)
+    monkeypatch.setattr(HistoryReader, "read", slowly)
     assert refusal(await http.put("/pools/default/history", content="reward,cargo\n1,1\n")) == (409, None)

@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
 
+from bidprice.files.order_file import read_orders
+from bidprice.model.orders import Orders
+from bidprice.model.settings import PoolSettings
 from tests.files.samples import orders, pool, read, refusal, utc
 
 PLAIN = "reward,seats,kg\n120.5,2,40\n80,1,0\n"
