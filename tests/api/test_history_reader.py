@@ -4,7 +4,8 @@ import asyncio
 import os
 import signal
 import threading
-from contextlib import suppress
+from contextlib import closing, suppress
+from http.client import HTTPConnection
 
 import httpx
 import numpy as np
@@ -122,3 +123,14 @@ def test_a_reader_does_not_outlive_a_killed_service():
         uploading.join()
         with suppress(psutil.NoSuchProcess):
             until(lambda: child.status() == psutil.STATUS_ZOMBIE, 10)
+
+
+def test_a_caller_who_hangs_up_ends_the_reader_and_changes_nothing():
+    with Server("--store", "memory") as server:
+        server.http.put("/pools/default", json=DAILY).raise_for_status()
+        with closing(HTTPConnection(server.url.removeprefix("http://"))) as caller:
+            caller.request("PUT", "/pools/default/history", SMALL)
+            [child] = until(lambda: readers(server.process.pid))
+            child.suspend()
+        until(lambda: not child.is_running(), 10)
+        assert server.http.get("/state").json()["pace"]["history_seasons"] == 0
