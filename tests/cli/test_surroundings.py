@@ -10,6 +10,7 @@ import click
 import pytest
 
 from bidprice.cli import audit
+from bidprice.cli.main import bidprice
 from bidprice.cli.serve import serve
 from tests.support.server import Server
 from tests.support.stores import run_command
@@ -77,9 +78,10 @@ def test_a_store_that_may_only_be_read_is_audited_and_copied(state):
 @pytest.mark.parametrize(("variable", "port"), [("tcp://10.96.0.7:80", 8000), ("9000", 9000)])
 def test_the_port_that_kubernetes_announces_is_no_setting(monkeypatch, variable, port):
     monkeypatch.setenv("BIDPRICE_PORT", variable)
-    assert serve.make_context("serve", []).params["port"] == port
+    parent = bidprice.make_context("bidprice", ["serve"])
+    assert serve.make_context("serve", [], parent).params["port"] == port
     with pytest.raises(click.BadParameter):
-        serve.make_context("serve", ["--port", "tcp://10.96.0.7:80"])
+        serve.make_context("serve", ["--port", "tcp://10.96.0.7:80"], parent)
 
 
 @pytest.mark.parametrize("command", [["serve"], ["demo"], ["loadtest", "http://127.0.0.1:1"]])

@@ -25,5 +25,5 @@ OrderName = Annotated[
     str, Path(pattern=ORDER_ID_PATTERN, min_length=1, max_length=MAX_ID_LENGTH, examples=["order-17"])
 ]
 OrderInQuery = Annotated[
-    str, Query(pattern=ORDER_ID_PATTERN, min_length=1, max_length=MAX_ID_LENGTH, examples=["shop/17"])
+    str, Query(pattern=ORDER_ID_PATTERN, min_length=1, max_length=MAX_ID_LENGTH, examples=["order-17"])
 ]
