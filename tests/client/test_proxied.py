@@ -96,5 +96,5 @@ async def test_the_logs_link_and_the_api_document_keep_the_prefix(connect, proxi
     with httpx.Client(headers={"Authorization": "Bearer admin"}, trust_env=False) as http:
         first = http.get(f"{proxied}/pools/{pool}/orders?limit=1")
         assert http.get(first.url.join(first.links["next"]["url"])).json()["sequence"] == 2
-        document = http.get(f"{proxied}/openapi.json")
+        document = http.get(f"{proxied}/static/openapi.json")
         assert document.url.join(document.json()["servers"][0]["url"]) == f"{proxied}/"

@@ -33,7 +33,6 @@ class App(FastAPI):
             title="Bidprice",
             version=__version__,
             description=_DESCRIPTION,
-            servers=[{"url": "."}],  # beside openapi.json, and so under any prefix that a proxy adds
             docs_url=None,
             redoc_url=None,
             redirect_slashes=False,

@@ -4,7 +4,7 @@ from importlib.resources import files
 
 from fastapi import FastAPI
 from fastapi.openapi.docs import get_swagger_ui_html
-from fastapi.responses import HTMLResponse, Response
+from fastapi.responses import HTMLResponse, JSONResponse, Response
 from starlette.staticfiles import StaticFiles
 from starlette.types import Scope
 
@@ -27,6 +27,11 @@ class _Files(StaticFiles):
 
 
 def add_pages(app: FastAPI) -> None:
+    @app.get("/static/openapi.json", include_in_schema=False)
+    async def document_for_docs() -> JSONResponse:
+        """A relative server keeps a proxy's prefix. Other tools misread one, so /openapi.json has none."""
+        return JSONResponse(app.openapi() | {"servers": [{"url": ".."}]}, headers=_HEADERS)
+
     app.mount("/static/swagger", _Files(packages=[("fastapi_swagger", "resources")]))
     app.mount("/static", _Files(packages=[("bidprice.api", "static")]))
 
@@ -38,7 +43,7 @@ def add_pages(app: FastAPI) -> None:
     @app.get("/docs", include_in_schema=False)
     async def docs() -> HTMLResponse:
         page = get_swagger_ui_html(
-            openapi_url="openapi.json",
+            openapi_url="static/openapi.json",
             title="Bidprice API",
             swagger_js_url="static/swagger/swagger-ui-bundle.js",
             swagger_css_url="static/swagger/swagger-ui.css",
