@@ -5,7 +5,7 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import closing
 
 import pytest
 
@@ -13,36 +13,15 @@ from bidprice.journal.entries import Entry, EntryType
 from bidprice.journal.outbox import Writes
 from bidprice.journal.records import FORMAT_VERSION
 from bidprice.model.errors import BidpriceError, StoreError, Unavailable
-from bidprice.store.opening import open_member, open_store
+from bidprice.store.opening import open_store
 from bidprice.store.postgres.store import PostgresStore
 from tests.support.cluster import proxied
-from tests.support.postgres import PASSWORD, free_port, new_database, sql
+from tests.support.postgres import PASSWORD, free_port, sql
 from tests.support.proxy import COMMIT
 from tests.support.server import until
 
 NOTHING = Writes([], {}, {})
 ORDER = Writes([Entry(1, EntryType.DECISIONS, 1, b"order")], {"a": 1}, {"snapshot": b"state"})
-
-
-@pytest.fixture
-def url():
-    return new_database()
-
-
-@pytest.fixture
-def join(url):
-    """Members whose leases and silences pass only when a test says so."""
-    with ExitStack() as stack:
-
-        def join(address, through=url):
-            member = open_member(through, address, 3600)
-            for part in (member, member.store, member.loader):
-                stack.callback(part.close)
-            member.renewal = member.renew()
-            sql(url, "UPDATE bidprice.nodes SET renewed_at = now() + '1 hour' WHERE address = %s", address)
-            return member
-
-        yield join
 
 
 def expire(url, address):

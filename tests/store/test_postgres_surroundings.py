@@ -1,35 +1,15 @@
 """The shared store under logical replication, and libpq's own settings."""
 
-from contextlib import ExitStack, closing
+from contextlib import closing
 from importlib.resources import files
 
 import pytest
 
 from bidprice.journal.outbox import Writes
-from bidprice.store.opening import open_member
 from bidprice.store.postgres.connection import Connection
-from tests.support.postgres import new_database, sql
+from tests.support.postgres import sql
 
 PUBLISH = "CREATE PUBLICATION p FOR ALL TABLES"
-
-
-@pytest.fixture
-def url():
-    return new_database()
-
-
-@pytest.fixture
-def join(url):
-    with ExitStack() as stack:
-
-        def join(address):
-            member = open_member(url, address, 3600)
-            for part in (member, member.store, member.loader):
-                stack.callback(part.close)
-            member.renew()
-            return member
-
-        yield join
 
 
 def lose_an_owner(url, join):
