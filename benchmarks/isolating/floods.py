@@ -100,10 +100,10 @@ def _(stand: Stand) -> None:
     stand.state("other")
     serving = time.perf_counter() - started
     with stand.measuring():
-        stand.wait(lambda: None not in orders() or time.sleep(0.5))
+        stand.wait(lambda: None not in orders(), 0.5)
         loaded = time.perf_counter() - started
         stand.travel(hours=24)
-        stand.wait(lambda: orders() == {0} or time.sleep(0.5))
+        stand.wait(lambda: orders() == {0}, 0.5)
         stand.ask("GET /metrics")
     stand.cost.note = f"; serving after {serving:.1f} s, all loaded after {loaded:.1f} s"
 

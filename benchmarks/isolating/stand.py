@@ -138,8 +138,12 @@ class Stand:
     def state(self, pool: str = "default") -> Any:
         return self.ask(f"GET /state?pool={pool}").json()
 
-    def wait(self, condition: Callable[[], object]) -> None:
-        until(lambda: condition() or time.sleep(0.1), 300)
+    def wait(self, condition: Callable[[], object], pause_seconds: float = 0.1) -> None:
+        def after_a_pause() -> object:
+            time.sleep(pause_seconds)
+            return condition()
+
+        until(after_a_pause, 300)
 
     def travel(self, *, hours: float) -> None:
         """Set the server's clock so far ahead of the real one."""

@@ -12,13 +12,14 @@ from bidprice.api import server
 from bidprice.api.access import Access
 from bidprice.api.app import App
 from bidprice.cli.cluster_options import advertised
-from bidprice.model.errors import InvalidInput
+from bidprice.model.errors import InvalidInput, StoreError
 from bidprice.runtime.cluster import ClusterNode
 from bidprice.runtime.service import Service
 from bidprice.runtime.warm_up import warm_up
 from bidprice.store.opening import open_member
 from tests.support.postgres import new_database, sql
 from tests.support.rig import eventually
+from tests.support.server import until
 
 SETTINGS = {"resources": {"seats": 10**6}, "horizon": 10**6, "policy": "fcfs"}
 ORDER = {"reward": 5, "demand": {"seats": 1}}
@@ -212,6 +213,33 @@ async def test_a_damaged_pool_leaves_the_others_served_and_can_be_deleted(nodes)
     assert [pool["orders"] for pool in (await nodes.ask(node, "GET", "/pools")).json()["pools"]] == [None, 1]
     assert (await nodes.ask(node, "DELETE", "/pools/damaged")).status_code == 204
     assert (await nodes.ask(node, "PUT", "/pools/damaged", SETTINGS)).status_code == 201
+
+
+async def test_the_lease_is_renewed_while_the_event_loop_is_held_up(nodes):
+    node, query = await nodes.add(), "SELECT renewed_at FROM bidprice.nodes"
+    renewals = set()
+    until(lambda: renewals.update(sql(nodes.url, query)) or len(renewals) > 3)
+    node.lease.check(0)
+
+
+async def test_a_large_write_that_is_cut_short_is_discarded_by_the_next_owner(nodes, monkeypatch):
+    node = await nodes.add()
+    await nodes.make("pool")
+    batch = {"pool": "pool", "orders": [ORDER | {"id": str(n)} for n in range(4000)]}
+    commit, made = node.store.commit, []
+
+    def failing(writes):
+        made.append(writes)
+        if len(made) == 3:
+            raise StoreError("the connection was cut")
+        return commit(writes)
+
+    monkeypatch.setattr(node.store, "commit", failing)
+    assert (await nodes.ask(node, "POST", "/decide/batch", batch)).status_code == 503
+    await eventually(lambda: not node.fault and node.has("pool"))
+    assert sql(nodes.url, "SELECT count(*) FROM bidprice.order_ids") == [(0,)]
+    decisions = (await nodes.ask(node, "POST", "/decide/batch", batch)).json()["decisions"]
+    assert [decision["sequence"] for decision in decisions] == list(range(1, 4001))
 
 
 async def test_a_second_node_at_one_address_is_refused(nodes):

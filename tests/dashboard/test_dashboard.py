@@ -115,14 +115,17 @@ async def test_many_resources_and_pools_are_paged_and_can_be_found(page, service
 async def test_the_owner_and_ailing_re_solves_are_shown(page, service, client):
     client.create_pool({"seats": 1}, horizon=1)
     owner = {"owner": "http://127.0.0.1:8002"}
+    ahead = {"clock": {"leap_seconds": 0, "ahead_seconds": 90}}
     ailing = {"failed": 2, "last_error": "out of time", "running_seconds": 90}
-    await rewrite(page, r"/state\?", lambda state: state | owner | {"resolves": state["resolves"] | ailing})
+    await rewrite(
+        page, r"/state\?", lambda state: state | owner | ahead | {"resolves": state["resolves"] | ailing}
+    )
     await rewrite(page, "/pools$", lambda listed: {"pools": [pool | owner for pool in listed["pools"]]})
     await page.goto(service.url)
     await expect(page.locator("#facts")).to_contain_text("owner http://127.0.0.1:8002")
     await expect(page.locator("#pools")).to_contain_text("on 127.0.0.1:8002")
     await expect(page.locator("#resolve-error")).to_have_text(
-        re.compile("2 re-solves failed.*out of time.*1.5 min")
+        re.compile("1.5 min ahead of the clock.*2 re-solves failed.*out of time.*1.5 min")
     )
     await page.unroute_all(behavior="ignoreErrors")
 

@@ -80,14 +80,13 @@ class Rig:
 
     def __init__(self, path, *, clock=None, steady=None, solve=solving.solve, access=None, **options):
         """Unless a `steady` clock is given, any step of the clock is taken for time that has passed."""
-        self.steady, self.options = steady, options
+        self.steady, self.options = steady, {"workers": 1} | options
         self.path, self.clock, self.solve, self.access = path, clock or Clock(), solve, access or Access()
 
     async def __aenter__(self):
         self.store = FaultyStore(self.path)
         self.node = await Node(
             self.store,
-            workers=1,
             clock=GuardedClock(self.clock, self.steady or self.clock),
             solve=self.solve,
             **self.options,

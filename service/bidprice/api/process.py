@@ -4,9 +4,8 @@ import contextlib
 import ctypes
 import gc
 import sys
-import time
 
-_LONGEST_COLLECTION_SECONDS = 0.01
+_MOST_SURVIVORS = 15_000  # objects; the collector takes up to a microsecond for each
 _M_ARENA_MAX = -8
 
 
@@ -22,18 +21,12 @@ def keep_pauses_short() -> None:
     # What is loaded by now lives for ever, and a request makes few cycles: spare both the collector.
     gc.collect()
     gc.freeze()
-    gc.set_threshold(20_000, 2, 2)
-    if _freeze_after_a_long_collection not in gc.callbacks:
-        gc.callbacks.append(_freeze_after_a_long_collection)
+    gc.set_threshold(4000, 1, 1)
+    if _freeze_many_survivors not in gc.callbacks:
+        gc.callbacks.append(_freeze_many_survivors)
 
 
-_started = 0.0
-
-
-def _freeze_after_a_long_collection(phase: str, about: dict[str, int]) -> None:
+def _freeze_many_survivors(phase: str, about: dict[str, int]) -> None:
     """A full collection takes longer the more pools there are. They have no cycles, so it can skip them."""
-    global _started
-    if phase == "start":
-        _started = time.thread_time()
-    elif about["generation"] == 2 and time.thread_time() - _started > _LONGEST_COLLECTION_SECONDS:
+    if phase == "stop" and about["generation"] == 2 and len(gc.get_objects(2)) > _MOST_SURVIVORS:
         gc.freeze()

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any, TypeVar
 
 from bidprice.core import sizes
@@ -22,7 +23,7 @@ from bidprice.runtime.clock import GuardedClock, seconds_ahead
 from bidprice.runtime.committer import Committer
 from bidprice.runtime.interleaving import STALLED_SECONDS, interleaved
 from bidprice.runtime.live import LivePool
-from bidprice.runtime.loading import Damage, take_up
+from bidprice.runtime.loading import Damage, take_up, take_up_small
 from bidprice.runtime.memory import Memory, default_budget
 from bidprice.runtime.resolvers import Resolvers
 from bidprice.runtime.threads import Threads
@@ -34,6 +35,7 @@ Result = TypeVar("Result")
 
 TIMER_SECONDS = 0.05
 MEND_SECONDS = 0.25
+_LOADED_AT_ONCE = 32
 
 
 class Node:
@@ -227,8 +229,16 @@ class Node:
                 self.unloaded[name] = handle
 
     async def _load_all(self) -> None:
-        while self.unloaded and not self.committer.fault:
-            await self._load(next(iter(self.unloaded)))
+        """Small pools are loaded many at a time: the trips between threads would take longer than they do."""
+        with contextlib.suppress(Unavailable):  # the store has failed, and the pools wait for it
+            while some := dict(islice(self.unloaded.items(), _LOADED_AT_ONCE)):
+                taken = await self.in_store(take_up_small, some)
+                for name, pool in taken.items():
+                    if pool and name not in self._loads and self.unloaded.get(name) is pool.handle:
+                        del self.unloaded[name]
+                        self._accept(name, pool)
+                for name in taken.keys() & self.unloaded.keys():
+                    await self._load(name)
 
     async def _wait_for(self, name: str) -> None:
         if name in self.unloaded and name not in self.damaged:
@@ -303,8 +313,12 @@ class Node:
             now = self.clock()
             if not self.committer.fault:
                 self.count_memory()
-                for pool in [pool for pool in self.pools.values() if pool.alarm <= now and not pool.dropped]:
-                    self.committer.tell(pool)
+                self._ring_alarms(now)
+
+    def _ring_alarms(self, now: float) -> None:
+        for pool in self.pools.values():
+            if pool.alarm <= now and not pool.dropped:
+                self.committer.tell(pool)
 
     async def _keep_store(self) -> None:
         while True:

@@ -15,7 +15,7 @@ export function showOverview(state) {
     write(children[1], figures[name][0]);
     write(children[2], figures[name][1]);
   });
-  say(byId("resolve-error"), resolveTrouble(state.resolves));
+  say(byId("resolve-error"), [clockTrouble(state.clock), resolveTrouble(state.resolves)].filter(Boolean).join(" "));
 }
 
 function tile(name) {
@@ -52,4 +52,9 @@ function resolveTrouble({ failed, last_error, running_seconds }) {
     failed && `${counted(failed, "re-solve")} failed${last_error ? `; the last error was: ${last_error}` : ""}.`,
     running_seconds > SLOW_RESOLVE_SECONDS && `A re-solve has been running for ${duration(running_seconds)}.`,
   ].filter(Boolean).join(" ");
+}
+
+function clockTrouble({ leap_seconds, ahead_seconds }) {
+  if (ahead_seconds) return `This pool's time is ${duration(ahead_seconds)} ahead of the clock, and stands still.`;
+  return leap_seconds && `The machine's clock has leapt ${duration(leap_seconds)} ahead, which is not believed yet.`;
 }
