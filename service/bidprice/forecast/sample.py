@@ -23,7 +23,7 @@ class SampleView(NamedTuple):
 
     def since(self, count: int) -> Orders:
         """Those that came after the season's first `count`."""
-        return self.orders.between(max(0, count - self.first), len(self.orders))
+        return self.orders.between(min(max(0, count - self.first), len(self.orders)), len(self.orders))
 
 
 class Sample:
