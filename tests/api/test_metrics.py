@@ -42,3 +42,10 @@ async def test_labels_are_bounded(rig, monkeypatch):
     assert sum(key[0] == "bidprice_resource_price" for key in samples) == 2 * metrics.MAX_LABELLED_RESOURCES
     assert {key[1] for key in samples if key[0] == "bidprice_requests_total"} == {"other", "/pools/{id}"}
     assert samples["bidprice_pools",] == 4
+
+
+async def test_a_metric_shows_under_delivery(rig):
+    await rig.create(id="dear", resources={"a": 100}, horizon=50, policy="fcfs", initial_prices={"a": 9})
+    assert (await scrape(rig.http))["bidprice_under_delivering", "dear"] == 0
+    await decide(rig.http, 1, {"a": 5}, pool="dear")
+    assert (await scrape(rig.http))["bidprice_under_delivering", "dear"] == 1

@@ -145,3 +145,17 @@ def test_file_options_reach_the_reader(replay):
 )
 def test_a_mistake_gets_one_line(replay, pool, rows, flags, message):
     assert message in replay(pool, rows, flags).refusal
+
+
+def test_a_plain_cap_is_always_shown_and_a_loss_to_it_is_said(replay, tmp_path):
+    pool, rows = "horizon = 900\n[resources]\nseats = 9\n", "reward,seats 9,1 1,1 1,1"
+    ran = replay(pool, rows, "--report report.html --decisions out.csv")
+    loss = "auto lost to fcfs, a plain cap, by 18.2%. It expected 900 orders in a season, and 3 came"
+    assert [line.split()[0] for line in ran.out.splitlines()[1:3]] == ["auto", "fcfs"]
+    assert loss in ran.out
+    assert loss in (tmp_path / "report.html").read_text()
+    assert decisions("reason") == ["accepted", "below_price", "below_price"]
+    assert [row["policy"] for row in replay(pool, rows, "--json --report report.html").results] == ["auto"]
+    assert (
+        "lost" not in replay(pool.replace("900", "3\nhorizon_error = 0.2\npacing = 'revenue'"), rows, "").out
+    )

@@ -165,3 +165,19 @@ def test_bad_settings_are_refused_at_once(given):
     with pytest.raises(InvalidInput) as caught:
         Client(**given)
     assert [caught.value.field] == list(given)
+
+
+async def test_doubt_and_pacing_are_set_and_the_doubt_changed_live(client):
+    made = await client.create_pool(
+        {"ads": 100}, pool="paced", horizon=1000, horizon_error=0.5, pacing="even"
+    )
+    assert (made.horizon_error, made.pacing) == (0.5, "even")
+    answers = await client.decide_batch([{"reward": 1, "demand": [1]}] * 100, pool="paced")
+    assert 9 <= sum(answer.accepted for answer in answers) <= 12
+    assert (await client.state(pool="paced")).pace.expected_orders_high > 1500
+    assert (await client.change_pool(pool="paced", horizon=900)).horizon_error == 0.5
+    await client.change_pool(pool="paced", horizon_error=0)
+    assert (await client.state(pool="paced")).pace.expected_orders_high == 900
+    with pytest.raises(InvalidInput, match="pacing"):
+        await client.change_pool(pool="paced", pacing="revenue")
+    await client.delete_pool(pool="paced")

@@ -178,3 +178,14 @@ def test_every_page_carries_its_policy(service):
         headers = service.http.get(path).raise_for_status().headers
         assert headers["content-security-policy"].startswith("default-src 'self'")
         assert headers["cache-control"] == "no-cache"
+
+
+async def test_it_shows_the_range_of_orders_and_warns_of_unsold_capacity(page, service, client):
+    client.create_pool({"seats": 100}, horizon=1000, policy="fcfs", initial_prices={"seats": 50})
+    await page.goto(service.url)
+    await expect(tile(page, "Expected")).to_have_text("1,000")
+    await expect(page.locator("#under-delivery")).to_be_hidden()
+    client.change_pool(horizon_error=0.25)
+    client.decide(1, [2])
+    await expect(page.locator('#tiles [data-key="Expected"] small')).to_have_text("likely 739 to 1,354")
+    await expect(page.locator("#under-delivery")).to_contain_text("refused on price: 100 of seats.")

@@ -13,7 +13,7 @@ EVERYTHING = {
 
 
 def test_the_runtime_agrees_with_the_model():
-    seen = sum((run_episode(seed, 800) for seed in range(10)), Counter())
+    seen = sum((run_episode(seed, 800) for seed in range(12)), Counter())
     assert EVERYTHING - set(seen) == set()
 
 

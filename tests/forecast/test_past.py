@@ -5,6 +5,7 @@ from bidprice.forecast.history import History
 from bidprice.forecast.past import SeasonSample, line_up
 from bidprice.model.orders import Orders, Season
 from bidprice.model.settings import PoolSettings
+from tests.support.streams import by_part
 
 DAY = 86_400.0
 THREE = Orders.from_dense(np.ones(3), np.ones((3, 1)))
@@ -34,10 +35,13 @@ def test_a_long_season_is_kept_as_an_even_sample():
         sample.add(batch, np.array([n / 100]), n * 1000)
     history = sample.added_to(History(), began=0.0)
     assert len(history.seasons[0].orders) < 10_000
-    assert history.curve(4) == pytest.approx([25_000] * 4, rel=0.01)
+    [season] = history.seasons
+    assert season.weight * np.histogram(season.progress, 4, (0, 1))[0] == pytest.approx(
+        [25_000] * 4, rel=0.01
+    )
 
 
 def test_a_season_joined_late_does_not_say_that_its_start_was_quiet():
     sample = SeasonSample()
     sample.add(Orders.from_dense(np.ones(400), np.ones((400, 1))), np.linspace(0.5, 0.99, 400), 0)
-    assert sample.added_to(History(), began=0.5).curve(2) == pytest.approx([400, 400], rel=0.02)
+    assert by_part(sample.added_to(History(), began=0.5), 2) == pytest.approx([400, 400], rel=0.02)

@@ -1,8 +1,10 @@
 import numpy as np
+import pytest
 
 from bidprice.forecast.history import MAX_ORDERS, History, PastSeason
 from bidprice.forecast.sample import Sample
 from bidprice.model.orders import Orders
+from tests.support.streams import by_part
 
 
 def numbered(start, stop, width=1):
@@ -32,5 +34,5 @@ def test_a_long_history_is_thinned_but_keeps_its_volume_and_its_mix():
     alternating = Orders.from_dense(np.arange(count) % 2.0, np.ones((count, 1)))
     history = History.of([PastSeason(alternating, np.arange(count) / count)])
     assert len(history.seasons[0].orders) == MAX_ORDERS
-    assert history.curve(4).tolist() == [count / 4] * 4
+    assert by_part(history, 4) == pytest.approx([count / 4] * 4, rel=1e-3)
     assert abs(history.seasons[0].orders.rewards.mean() - 0.5) < 0.01

@@ -29,7 +29,10 @@ BY_COUNT, BY_CLOCK = (
 TIMES = OPENS + np.sort(np.random.default_rng(0).uniform(0, 86_400, COUNT))
 
 every_policy = pytest.mark.parametrize("policy", POLICY_NAMES)
-both_horizons = pytest.mark.parametrize("horizon", [BY_COUNT, BY_CLOCK], ids=["count", "clock"])
+IN_DOUBT = {"horizon": 120, "horizon_error": 0.3, "pacing": "even"}
+every_horizon = pytest.mark.parametrize(
+    "horizon", [BY_COUNT, BY_CLOCK, IN_DOUBT], ids=["count", "clock", "doubt"]
+)
 
 
 def stream(seed):
@@ -39,7 +42,7 @@ def stream(seed):
     return rewards, demands, np.floor(capacity)
 
 
-@both_horizons
+@every_horizon
 @every_policy
 def test_one_by_one_and_as_arrays_are_the_same(policy, horizon):
     rewards, demands, capacity = stream(1)
@@ -52,7 +55,7 @@ def test_one_by_one_and_as_arrays_are_the_same(policy, horizon):
         assert (quote.reason, quote.price) == (decision.reason, decision.price)
 
 
-@both_horizons
+@every_horizon
 @every_policy
 def test_never_looks_ahead(policy, horizon):
     rewards, demands, capacity = stream(2)
@@ -106,7 +109,7 @@ def test_starts_from_initial_prices(policy):
         assert [pool.decide(reward, [1, 0]).accepted for reward in (10, 12, 14, 200)] == [False] * 3 + [True]
 
 
-@both_horizons
+@every_horizon
 @pytest.mark.parametrize("snapshot_at", [0, 50])
 @every_policy
 def test_survives_a_restart(policy, horizon, snapshot_at):

@@ -35,3 +35,9 @@ def share_of_hindsight(pool, rewards, demands, capacity, times=None):
     accepted = pool.decide_many(rewards, demands, times=times).accepted
     assert pool.state().resolves.failed == 0
     return rewards[accepted].sum() / hindsight(Orders.from_dense(rewards, demands), capacity)
+
+
+def by_part(history, parts):
+    """How many orders the average past season brought in each equal part of it."""
+    progress, counts = history.curves
+    return np.diff(np.interp(np.linspace(0, 1, parts + 1), progress, counts.mean(axis=0)))

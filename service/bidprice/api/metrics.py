@@ -116,6 +116,7 @@ def _by_pool(pools: list[PoolCore], now: float) -> Iterator[Metric]:
             ("price_age_seconds", "Time since a re-solve was last swapped in."),
             ("last_resolve_seconds", "How long the last re-solve took."),
             ("last_resolve_lag_orders", "Orders that came while the last re-solve ran."),
+            ("under_delivering", "1 while capacity is heading to go unsold, although orders were refused."),
         )
     ]
     for pool in pools:
@@ -125,7 +126,8 @@ def _by_pool(pools: list[PoolCore], now: float) -> Iterator[Metric]:
             resolves.add_metric([name, outcome], getattr(solved, outcome))
         totals = ledger.orders, ledger.accepted, ledger.revenue, ledger.holds
         values = *totals, now - solved.swapped_at, solved.last_seconds or 0, solved.last_lag_orders or 0
-        for gauge, value in zip(gauges, values, strict=True):
+        at_risk = pool.pricing.unsold_at_risk(max(now, pool.now)).any()
+        for gauge, value in zip(gauges, (*values, float(at_risk)), strict=True):
             gauge.add_metric([name], value)
     yield from (orders, resolves, *gauges)
 

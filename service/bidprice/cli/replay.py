@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from bidprice.lab.backtest import Backtest
     from bidprice.model.settings import PolicyName
 
+_PLAIN_CAP: "PolicyName" = "fcfs"
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
@@ -41,21 +42,22 @@ def replay(
     """Run ORDER_FILE through the pool of POOL_FILE, and compare the revenue with hindsight.
 
     Hindsight is the most that any policy could have earned, knowing every order. Seasons are summed.
+    The table and the report always show fcfs, a plain cap, as well.
     """
     if decisions and len(set(policies)) > 1:
         raise click.UsageError("--decisions holds one policy's answers: give --policy only once")
     _check_outputs([pool_file, order_file], {"--decisions": decisions, "--report": report})
 
     from bidprice.files.export import write_decisions
-    from bidprice.lab.results import failures, summed
+    from bidprice.lab.results import failures, losses, summed
 
     backtest, ids = _load(pool_file, order_file, resolve_every, read_options)
-    results = {}
-    for policy in dict.fromkeys(policies or [backtest.settings.policy]):
+    results, asked = {}, dict.fromkeys(policies or [backtest.settings.policy])
+    for policy in asked if as_json and not report else asked | dict.fromkeys([_PLAIN_CAP]):
         with shared.progress_bar(policy, backtest.orders, "orders") as progress:
             results[policy], answers = backtest.replay(policy, lag, progress)
         shared.warn(failures(policy, results[policy]))
-        if decisions:
+        if decisions and policy in asked:
             # An order without an id is known by its place in the file.
             given = ids or [""] * len(answers)
             write_decisions(decisions, [name or str(row) for row, name in enumerate(given, 1)], answers)
@@ -63,7 +65,10 @@ def replay(
         from bidprice.lab.report import replay_report
 
         report.write_text(replay_report(order_file.name, backtest, results, lag), encoding="utf-8")
-    shared.show_results([summed(policy, seasons) for policy, seasons in results.items()], as_json=as_json)
+    rows = [summed(policy, seasons) for policy, seasons in results.items() if policy in asked or not as_json]
+    shared.show_results(rows, as_json=as_json)
+    for loss in [] if as_json else losses(rows, backtest.settings):
+        click.echo(f"\n{loss}")
 
 
 def _check_outputs(inputs: list[Path], outputs: dict[str, Path | None]) -> None:

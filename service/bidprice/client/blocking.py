@@ -79,7 +79,7 @@ class Client(BaseClient):
         return self._run(self._on(pool).settings())
 
     def change_pool(self, *, pool: str | None = None, **changes: Any) -> PoolSettings:
-        """Set `resources`, `overbooking`, `horizon`, `opens_at`, `closes_at` or `paused`."""
+        """Set `resources`, `overbooking`, `horizon`, `horizon_error`, `opens_at`, `closes_at` or `paused`."""
         return self._run(self._on(pool).change(changes))
 
     def reset_clock(self, *, pool: str | None = None) -> None:

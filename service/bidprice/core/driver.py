@@ -30,7 +30,7 @@ class Driver:
             self.resolve()
             stop = min(stop, start + self._swap_after - pool.sequence)
             if pool.is_open:
-                stop = min(stop, start + pool.pricing.resolve_at - pool.pricing.horizon.seen)
+                stop = min(stop, start + pool.pricing.orders_until_resolve(pool.now))
             part = None if times is None else times[start:stop]
             pool.decide(orders.between(start, stop), decisions.between(start, stop), times=part)
             self.resolve()

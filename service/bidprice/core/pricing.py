@@ -13,6 +13,8 @@ from bidprice.policies.answering import ENFORCE, OVERSELL, RECORDED, Incoming
 from bidprice.policies.base import ResolveInput
 from bidprice.policies.table import POLICIES
 
+_NOTABLE_SHARE = 0.05  # of a resource
+
 
 class Pricing:
     def __init__(self, settings: PoolSettings, ledger: Ledger, history: History, now: float) -> None:
@@ -33,7 +35,7 @@ class Pricing:
         """Take up the ledger's capacities and window, and a history. Prompts a re-solve."""
         self.policy.settings = settings
         self.history = history if self.policy.plans_from_history else History()
-        self.horizon.move(settings.horizon, self.ledger.window, history, now)
+        self.horizon.move(settings, self.ledger.window, history, now)
         self.policy.aim(self.ledger.remaining(), self.horizon.stage(now))
         self.schedule(now)
         self.prompt()
@@ -66,6 +68,13 @@ class Pricing:
             self.due |= bool(horizon.window) or horizon.seen != horizon.expected  # d_T has no meaning
             self.schedule(float(times[-1]))
 
+    def orders_until_resolve(self, now: float) -> int:
+        """How many orders may be decided at once, without passing the point at which a re-solve falls due."""
+        horizon = self.horizon
+        if horizon.is_check_due(now):  # which may bring that point forward
+            return 1
+        return min(self.resolve_at, horizon.check_at) - horizon.seen
+
     def quote(self, order: Orders, now: float) -> DecisionArrays:
         decisions = DecisionArrays.blank(1)
         incoming = Incoming(
@@ -76,7 +85,9 @@ class Pricing:
             decisions,
             True,
         )
-        self.policy.decide(incoming, self.horizon.stage(now))
+        # By count, the estimate that the order itself would prompt says how far the season has come.
+        is_stale = not self.horizon.window and self.horizon.is_check_due(now)
+        self.policy.decide(incoming, self.horizon.fresh_stage(now) if is_stale else self.horizon.stage(now))
         return decisions
 
     def refund(self, returned: dict[int, float], now: float) -> None:
@@ -115,7 +126,19 @@ class Pricing:
                 self.prompt()
 
     def resolve_input(self, now: float) -> ResolveInput:
-        stage = self.horizon.fresh_stage(now)
+        stage, to_come = self.horizon.fresh_stage(now), self.horizon.to_come(now)
         return ResolveInput(
-            stage, self.ledger.allowed, self.ledger.remaining(), self.sample.view(), self.history
+            stage, to_come, self.ledger.allowed, self.ledger.remaining(), self.sample.view(), self.history
         )
+
+    def unsold_at_risk(self, now: float) -> Floats:
+        """Of each resource for which orders were refused, what would stay unsold if few more came.
+
+        Zero where either is little, and outside the window.
+        """
+        allowed, remaining, stage = self.ledger.allowed, self.ledger.remaining(), self.horizon.stage(now)
+        if self.ledger.orders == self.ledger.accepted or not self.horizon.is_open(now):
+            return np.zeros(len(allowed))
+        refused, per_order = self.policy.outlook(allowed, remaining, stage)
+        unsold = remaining - self.horizon.to_come(now).low * per_order
+        return np.where(np.minimum(unsold, refused) > _NOTABLE_SHARE * allowed, unsold, 0.0)

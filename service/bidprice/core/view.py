@@ -17,13 +17,23 @@ def state(pool: PoolCore, now: float) -> PoolState:
     prices = pricing.policy.prices(ledger.remaining(), stage).tolist()
     tables = pricing.policy.uses_tables().tolist()
     resources = ledger.balances()
-    for balance, price, table, allowed in zip(
-        resources.values(), prices, tables, ledger.allowed.tolist(), strict=True
+    at_risk = pricing.unsold_at_risk(now).tolist()
+    for balance, price, table, allowed, risk in zip(
+        resources.values(), prices, tables, ledger.allowed.tolist(), at_risk, strict=True
     ):
-        balance.update(price=price, method=_method([table]), planned_remaining=allowed * unsold)
+        balance.update(
+            price=price, method=_method([table]), planned_remaining=allowed * unsold, unsold_at_risk=risk
+        )
+    to_come = pricing.horizon.to_come(now)
+    low, high = (
+        (expected, expected) if to_come.is_exact else (stage.seen + to_come.low, stage.seen + to_come.high)
+    )
     pace = {
         "progress": stage.progress,
         "expected_orders": expected,
+        "expected_orders_low": min(expected, round(low)),
+        "expected_orders_high": max(expected, round(high)),
+        "under_delivering": any(at_risk),
         "history_seasons": len(pool.history),
         "history_trust": pricing.policy.history_trust() if pricing.history else None,
     }

@@ -1,10 +1,14 @@
 """How unlike two sets of orders are, beyond what chance explains. Free of units."""
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.model.arrays import Floats
+from bidprice.kernels.compiled import kernel
+from bidprice.kernels.orders import cells
+from bidprice.model.arrays import Floats, OrderArrays
 from bidprice.model.orders import Orders
 
 FEWEST_ORDERS = 8  # from fewer, nothing is concluded
@@ -12,6 +16,7 @@ _QUANTILES = (np.arange(16) + 0.5) / 16
 _EDGES = np.arange(1, 16) / 16
 _STRAY = np.sqrt(_EDGES * (1 - _EDGES))  # of an empirical distribution function, between the quantiles
 _CHANCE = 2.5  # standard errors
+_RUNS = 32
 
 
 class OrderStatistics(NamedTuple):
@@ -19,6 +24,7 @@ class OrderStatistics(NamedTuple):
 
     orders: float
     """How many they count for: fewer than they are, where their sizes differ."""
+    lumpiness: float
     worth: Floats
     """Quantiles of the reward for each unit asked for."""
     usage: Floats
@@ -39,7 +45,19 @@ class OrderStatistics(NamedTuple):
         reached = np.cumsum(size[order])
         chosen = order[np.searchsorted(reached, _QUANTILES * reached[-1])]
         return OrderStatistics(
-            float(size.sum() ** 2 / (size @ size)), orders.rewards[chosen] / size[chosen], usage, spread
+            float(size.sum() ** 2 / (size @ size)),
+            lumpiness(orders, units),
+            orders.rewards[chosen] / size[chosen],
+            usage,
+            spread,
+        )
+
+    @staticmethod
+    def pooled(parts: Sequence["OrderStatistics"]) -> "OrderStatistics":
+        """Of equally large sets together."""
+        orders, *others = zip(*parts, strict=True)
+        return OrderStatistics(
+            len(parts) ** 2 / sum(1 / each for each in orders), *(np.mean(each, axis=0) for each in others)
         )
 
     def at_level(self, level: float) -> "OrderStatistics":
@@ -53,15 +71,82 @@ def sizes(orders: Orders, units: Floats) -> Floats:
     return each
 
 
+def lumpiness(orders: Orders, units: Floats) -> float:
+    """How many like orders come together: the variance of runs of orders, over that of independent ones.
+
+    Each run is held against the next, so that a slow change adds nothing.
+    """
+    length = len(orders) // _RUNS
+    if length < 2:
+        return 1.0
+    return _lumpiness(orders.arrays, units, length)
+
+
 def unlikeness(one: OrderStatistics, other: OrderStatistics) -> float:
     """Zero for orders from one source; about 0.1 where rewards or demands differ by a tenth."""
-    noise = _CHANCE * (1 / one.orders + 1 / other.orders) ** 0.5
-    worth = _excess(one.worth, other.worth, noise * float(np.diff(one.worth + other.worth) @ _STRAY) / 2)
+    luck = _noise(one, other) * float(np.diff(one.worth + other.worth) @ _STRAY) / 2
+    return float(np.hypot(_excess(one.worth, other.worth, luck), shift_in_usage(one, other)))
+
+
+def shift_in_usage(one: OrderStatistics, other: OrderStatistics) -> float:
+    """The part of their unlikeness that lies in what they ask for."""
     # A mean over many resources strays less by chance than one does.
-    luck = noise * (0.4 + 0.6 / len(one.usage) ** 0.5) * np.maximum(one.spread, other.spread).mean()
-    return float(np.hypot(worth, _excess(one.usage, other.usage, luck)))
+    luck = (
+        _noise(one, other) * (0.4 + 0.6 / len(one.usage) ** 0.5) * np.maximum(one.spread, other.spread).mean()
+    )
+    return _excess(one.usage, other.usage, luck)
+
+
+def movement(one: OrderStatistics, other: OrderStatistics) -> float:
+    """The share of the demand that went to other resources, beyond what independent orders would show."""
+    before, after = np.abs(one.usage), np.abs(other.usage)
+    if not (before.sum() and after.sum()):
+        return 0.0
+    moved = np.abs(before / before.sum() - after / after.sum()).sum()
+    errors = np.hypot(
+        one.spread / before.sum() / one.orders**0.5, other.spread / after.sum() / other.orders**0.5
+    )
+    luck = errors.sum() * (1 + 1.5 / len(errors) ** 0.5)
+    return math.sqrt(max(0.0, moved**2 - luck**2)) / 2
+
+
+def surprises(ours: OrderStatistics, theirs: OrderStatistics) -> tuple[Floats, Floats]:
+    """For each resource the log of our usage over theirs, and its variance. Rare ones lean towards zero."""
+    own, past = np.abs(ours.usage) * ours.orders, np.abs(theirs.usage)
+    expected = past * (own.sum() / max(past.sum(), 1e-300))
+    both = (own + expected) / 2
+    variances = (
+        both / (both + FEWEST_ORDERS) ** 2 * (ours.lumpiness + theirs.lumpiness * ours.orders / theirs.orders)
+    )
+    return np.log((own + FEWEST_ORDERS) / (expected + FEWEST_ORDERS)), variances
+
+
+def _noise(one: OrderStatistics, other: OrderStatistics) -> float:
+    return _CHANCE * math.sqrt(one.lumpiness / one.orders + other.lumpiness / other.orders)
 
 
 def _excess(one: Floats, other: Floats, luck: float) -> float:
     size = (np.abs(one).mean() + np.abs(other).mean()) / 2
     return max(0.0, float(np.abs(one - other).mean() - luck)) / size if size else 0.0
+
+
+@kernel
+def _lumpiness(orders: OrderArrays, units: Floats, length: int) -> float:
+    """The greater of that of the demands and that of the rewards."""
+    width = len(units)
+    runs, squares = np.zeros((_RUNS, width + 1)), np.zeros(width + 1)  # the last column is the rewards'
+    for j in range(_RUNS * length):
+        runs[j // length, width] += orders.rewards[j]
+        squares[width] += orders.rewards[j] ** 2
+        for k in cells(orders, j):
+            i = orders.resources[k]
+            runs[j // length, i] += orders.amounts[k] / units[i]
+            squares[i] += (orders.amounts[k] / units[i]) ** 2
+    found, independent = np.zeros(2), np.zeros(2)
+    for i in range(width + 1):
+        total, part = runs[0, i], int(i == width)
+        for run in range(1, _RUNS):
+            found[part] += (runs[run, i] - runs[run - 1, i]) ** 2 / (2 * (_RUNS - 1))
+            total += runs[run, i]
+        independent[part] += (squares[i] * (1 + 1e-6) - total**2 / (_RUNS * length)) / _RUNS
+    return max(1.0, found[0] / max(independent[0], 1e-300), found[1] / max(independent[1], 1e-300))

@@ -20,6 +20,8 @@ class Forecast(NamedTuple):
     type_of: Ints
     stretch: Ints
     weights: Floats
+    lumpiness: float = 1.0
+    """How many like orders come together."""
 
     @staticmethod
     def from_history(
@@ -67,6 +69,13 @@ class Forecast(NamedTuple):
             np.concatenate([self.stretch, other.stretch]),
             np.concatenate([self.weights, other.weights]),
         )
+
+    def tilted(self, pulls: Floats) -> "Forecast":
+        """As many orders, but more for some resources and fewer for others. `pulls` are logs of factors."""
+        types = self.types
+        totals = np.append(0.0, np.cumsum(pulls[types.resources[types.span]]))[types.starts - types.starts[0]]
+        weights = self.weights * np.exp(np.diff(totals) / np.maximum(types.counts, 1))[self.type_of]
+        return self._replace(weights=weights * (self.weights.sum() / weights.sum()))
 
     def totals(self, stretches: int = len(KNOTS)) -> Floats:
         """How many of each type come in the first so many stretches."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bidprice.forecast.outliers import Outliers
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.orders import Orders
 from bidprice.solver.columns import Columns
@@ -14,6 +15,8 @@ from bidprice.solver.columns import Columns
 MAX_SEASONS = 1000
 MAX_ORDERS = 2**17
 MAX_CELLS = 2**21
+_POINTS = 256  # of a curve
+_FEWEST_BETWEEN_POINTS = 8  # orders
 
 
 class PastSeason(NamedTuple):
@@ -49,7 +52,7 @@ def spread_out(count: int, most: int) -> Ints:
 
 
 class AverageSeason(NamedTuple):
-    """All the seasons as one average season, sorted by progress."""
+    """All the seasons as one average season, sorted by progress, and without outliers."""
 
     types: Orders
     """The distinct orders."""
@@ -86,18 +89,27 @@ class History:
 
     @cached_property
     def average(self) -> AverageSeason:
-        columns = Columns()
-        type_of = np.concatenate([columns.add(season.orders) for season in self.seasons])
+        columns, orders = Columns(), Orders.join([season.orders for season in self.seasons])
+        type_of = columns.add(orders)
         progress, weights = self._arrivals()
-        order = np.argsort(progress, kind="stable")
+        outliers = Outliers(int(orders.resources.max(initial=0)) + 1).among(orders)
+        usual = np.delete(np.arange(len(orders)), outliers if len(outliers) < len(orders) else [])
+        order = usual[np.argsort(progress[usual], kind="stable")]
         return AverageSeason(columns.orders, type_of[order], progress[order], weights[order])
 
-    def curve(self, ticks: int) -> Floats:
-        """How many orders the average season brought in each of `ticks` equal parts."""
-        progress, weights = self._arrivals()
-        return np.bincount(np.minimum(progress * ticks, ticks - 1).astype(np.int64), weights, ticks).astype(
-            float
-        )
+    @cached_property
+    def curves(self) -> tuple[Floats, Floats]:
+        """Points of progress, closest where most orders came; and each season's count by each of them."""
+        progress = self._arrivals()[0]
+        some = np.sort(progress[spread_out(len(progress), 2**12)])
+        inner = some[:: max(_FEWEST_BETWEEN_POINTS, len(some) // _POINTS)]
+        ends = [0.0, progress.min() - 1 / _POINTS, progress.max(), 1.0]
+        points = np.unique(np.clip(np.concatenate([ends, inner]), 0.0, 1.0))
+        sizes, weights = np.array([(len(season.orders), season.weight) for season in self.seasons]).T
+        cells = np.repeat(np.arange(len(self)) * len(points), sizes.astype(np.int64))
+        cells += np.clip(points.searchsorted(progress), 1, len(points) - 1)
+        counts = np.bincount(cells, minlength=len(self) * len(points)).reshape(len(self), -1)
+        return points, np.cumsum(counts, axis=1) * weights[:, None]
 
     def _arrivals(self) -> tuple[Floats, Floats]:
         weights = [np.full(len(season.orders), season.weight / len(self)) for season in self.seasons]

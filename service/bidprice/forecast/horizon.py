@@ -4,39 +4,40 @@ import math
 
 import numpy as np
 
-from bidprice.forecast import pace
+from bidprice.forecast.arrivals import Arrivals
+from bidprice.forecast.count import Prior, ToCome, by_clock, by_count
 from bidprice.forecast.history import History
 from bidprice.forecast.stage import NEVER, Stage
 from bidprice.model.arrays import Floats, Saved
 from bidprice.model.calendar import Window
-from bidprice.model.limits import MAX_HORIZON
+from bidprice.model.settings import PoolSettings
 
-TICKS = 256  # equal parts of a window: arrivals are counted, and prices refreshed, by the tick
+TICKS = 256  # equal parts of a window: the estimate and the prices are refreshed in each
 _CHECKS = 32  # the estimate is made again when the distance to either end has changed by this fraction
 _BY_COUNT: Floats = np.zeros(0)
 
 
 class Horizon:
-    def __init__(self, count: int | None, window: Window | None, history: History, now: float) -> None:
+    def __init__(self, settings: PoolSettings, window: Window | None, history: History, now: float) -> None:
         self.seen = 0
-        self.began = window.progress(now) if window else 0.0
-        """The progress at which orders started to be counted: above zero for a pool made in mid-season."""
         self.window = window
-        self._arrivals = np.zeros(TICKS if window else 0)
+        self._arrivals = Arrivals(window.progress(now) if window else 0.0)
         self._checked_tick = -1
-        self.move(count, window, history, now)
+        self.move(settings, window, history, now)
 
-    def move(self, count: int | None, window: Window | None, history: History, now: float) -> None:
+    @property
+    def began(self) -> float:
+        """The progress at which orders started to be counted: above zero for a pool made in mid-season."""
+        return max(0.0, self._arrivals.began)
+
+    def move(self, settings: PoolSettings, window: Window | None, history: History, now: float) -> None:
         """Take up a new count, window or history."""
         if window != self.window:
-            self._recount(window, now)
-        self._count, self._curve = count, None
-        if window and history:
-            self._curve = history.curve(TICKS)
-        if window and count:
-            shape = np.ones(TICKS) if self._curve is None else self._curve
-            self._curve = shape * (count / shape.sum())
-        self.check_at = self.seen if window else NEVER
+            self._move_window(window, now)
+        self._count, self._error = settings.horizon or 1, settings.horizon_error
+        self._prior = Prior.of(settings.horizon, settings.horizon_error, history) if window else None
+        self._latest: tuple[tuple[int, float], ToCome] | None = None
+        self.check_at = self.seen if window or self._error else NEVER
         self.expected = self.estimate(now)
 
     def stage(self, now: float) -> Stage:
@@ -76,45 +77,65 @@ class Horizon:
         opens, closes = self.window
         return closes if tick == TICKS else opens + (closes - opens) * tick / TICKS
 
+    def is_check_due(self, now: float) -> bool:
+        return self.seen >= self.check_at or (bool(self.window) and self.tick(now) != self._checked_tick)
+
     def check(self, now: float) -> bool:
         """Before an order, estimate the horizon again if that is due. Returns whether it was."""
-        if not self.window or (self.seen < self.check_at and self.tick(now) == self._checked_tick):
+        if not self.is_check_due(now):
             return False
-        self.expected, self._checked_tick = self.estimate(now), self.tick(now)
-        self.check_at = self.seen + max(1, min(self.seen, self.expected - self.seen) // _CHECKS)
+        tick = self.tick(now)
+        if self.window:
+            self._arrivals.mark(tick / TICKS if tick != self._checked_tick else None)
+        self._latest = None
+        self.expected, self._checked_tick = self.estimate(now), tick
+        # In a window the clock tells when the end is near. A small count to come may be only a lull.
+        near = self.seen if self.window else min(self.seen, self.expected - self.seen)
+        self.check_at = self.seen + max(1, near // _CHECKS)
         return True
 
-    def add(self, count: int) -> None:
-        """Count orders that followed a `check`."""
+    def add(self, count: int, progress: Floats) -> None:
+        """Count orders that followed a `check`. `progress` is as `progress_of` gives it."""
         self.seen += count
         if self.window:
-            self._arrivals[self._checked_tick] += count
+            self._arrivals.add(progress, count)
+
+    def to_come(self, now: float) -> ToCome:
+        key = self.seen, self.window.progress(now) if self.window else 0.0
+        if not self._latest or self._latest[0] != key:
+            self._latest = key, self._forecast(key[1])
+        return self._latest[1]
 
     def estimate(self, now: float) -> int:
-        if not self.window:
-            return self._count or 1
-        to_come = pace.to_come(self._arrivals, self.began, self.window.progress(now), self._curve)
-        return self.seen + max(1, min(MAX_HORIZON, round(to_come)))
+        if not (self.window or self._error):
+            return self._count
+        return self.seen + max(1, round(self.to_come(now).median))
 
-    def _recount(self, window: Window | None, now: float) -> None:
-        """Share the arrivals out over the ticks of another window."""
-        old, self.window = self.window, window
-        if not window:
-            self._arrivals, self.began = np.zeros(0), 0.0
-        elif not old:
-            self._arrivals, self.began = np.zeros(TICKS), window.progress(now)
+    def _forecast(self, progress: float) -> ToCome:
+        if self._prior:
+            return by_clock(self._arrivals, progress, self._prior) if progress < 1 else ToCome.exactly(0)
+        if self._error:
+            return by_count(self._count, self._error, self.seen)
+        return ToCome.exactly(Stage(self.seen, self._count, 0.0).to_come)
+
+    def _move_window(self, window: Window | None, now: float) -> None:
+        old, self.window, self._checked_tick = self.window, window, -1
+        if window and old and self._arrivals.count and now > window.opens:
+            length = window.closes - window.opens
+            self._arrivals.rescale((old.closes - old.opens) / length, (old.opens - window.opens) / length)
         else:
-            before = np.concatenate([[0.0], np.cumsum(self._arrivals)])
-            edges = np.linspace(*old, TICKS + 1)
-            self._arrivals = np.diff(
-                np.interp(np.linspace(*window, TICKS + 1), np.minimum(edges, now), before)
-            )
-            self.began = window.progress(min(now, old.opens + self.began * (old.closes - old.opens)))
+            self._arrivals = Arrivals(window.progress(now) if window else 0.0)
 
     def save(self) -> Saved:
         counts = np.array([self.seen, self.expected, self.check_at, self._checked_tick])
-        return {"counts": counts, "began": np.array([self.began]), "arrivals": self._arrivals}
+        return {"counts": counts} | self._arrivals.save()
 
     def load(self, saved: Saved) -> None:
         self.seen, self.expected, self.check_at, self._checked_tick = saved["counts"].tolist()
-        self.began, self._arrivals = saved["began"].item(), saved["arrivals"]
+        if "arrivals" in saved:  # counted by the tick, as in the stores of format 1
+            self._arrivals = Arrivals.of_ticks(
+                saved["began"].item(), saved["arrivals"][: self._checked_tick + 1], TICKS
+            )
+        else:
+            self._arrivals.load(saved)
+        self._latest = None

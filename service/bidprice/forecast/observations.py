@@ -24,7 +24,7 @@ class Observations:
     def __init__(
         self, settings: PoolSettings, window: Window | None, history: History, sample_limit: int, now: float
     ) -> None:
-        self.horizon = Horizon(settings.horizon, window, history, now)
+        self.horizon = Horizon(settings, window, history, now)
         self.sample = Sample(sample_limit)
         self.for_history = SeasonSample() if settings.renew else None
 
@@ -34,7 +34,7 @@ class Observations:
             self.sample.add(orders, progress if len(progress) else 0.0)
         if self.for_history:
             self.for_history.add(orders, progress, self.horizon.seen)
-        self.horizon.add(len(orders))
+        self.horizon.add(len(orders), progress)
 
     def save(self) -> Saved:
         """Without the sample's orders, which the journal has."""

@@ -9,7 +9,7 @@ from bidprice.forecast.history import spread_out
 from bidprice.lab.backtest import Backtest
 from bidprice.lab.charts import COLOURS, GREY, INK, Axis, Line, chart
 from bidprice.lab.inputs import Input
-from bidprice.lab.results import Result, Row, averaged, failures, summed
+from bidprice.lab.results import Result, Row, averaged, failures, losses, summed
 from bidprice.lab.running import Timeline
 from bidprice.lab.simulate import Variant
 from bidprice.lab.tables import results_table
@@ -54,11 +54,12 @@ def replay_report(name: str, backtest: Backtest, results: Results, lag: int) -> 
         f"Pool: {settings.id}. Resources: {len(settings.resources):,}. Seasons: {len(seasons):,}."
         f" Past seasons: {len(backtest.history):,}. Lag: {lag:,} orders."
     )
+    rows = [summed(policy, found) for policy, found in results.items()]
     return _page(
         f"Replay of {name}",
         facts,
-        *_warnings(backtest.warnings, results),
-        _table([summed(policy, found) for policy, found in results.items()]),
+        *_warnings([*backtest.warnings, *losses(rows, settings)], results),
+        _table(rows),
         *_spread(results, "season"),
         *_over_time(heading, charted, traces, list(settings.resources)),
     )

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from bidprice.model.settings import PoolSettings
+
 FIGURES = ("orders", "accepted", "revenue", "hindsight", "regret", "violation", "resolves", "seconds")
 Row = dict[str, Any]
 
@@ -69,6 +71,28 @@ def averaged(policy: str, trials: Sequence[Result]) -> Row:
 
 def share(revenue: float, hindsight: float) -> float | None:
     return revenue / hindsight if hindsight > 0 else None
+
+
+def losses(rows: Sequence[Row], settings: PoolSettings) -> list[str]:
+    """A sentence for each policy that earned less than `fcfs`, which must be among the rows."""
+    plain, found = next(row["revenue"] for row in rows if row["policy"] == "fcfs"), []
+    for row in rows:
+        if (lost := plain - row["revenue"]) > 1e-9 * abs(plain):
+            by = f"by {lost / plain:.1%}" if lost >= plain / 1000 > 0 else "narrowly" if plain > 0 else "here"
+            found.append(f"{row['policy']} lost to fcfs, a plain cap, {by}.{_advice(row, settings)}")
+    return found
+
+
+def _advice(row: Row, settings: PoolSettings) -> str:
+    if row["policy"] != "auto":
+        return ""
+    if settings.pacing == "even":
+        return " It spread its sales evenly, which fcfs does not."
+    came = row["orders"] / row["seasons"]
+    if settings.horizon and not settings.timed and came < 0.95 * settings.horizon:
+        advice = "lower horizon, or raise horizon_error"
+        return f" It expected {settings.horizon:,} orders in a season, and {came:,.0f} came: {advice}."
+    return ""
 
 
 def failures(policy: str, results: Sequence[Result]) -> list[str]:

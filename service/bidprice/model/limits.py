@@ -2,6 +2,7 @@
 
 MAX_AMOUNT = 1e15  # whole numbers up to here are exact in a float
 MAX_HORIZON = 10**12
+MAX_HORIZON_ERROR = 3
 MAX_RESOURCES = 20_000
 MAX_POOLS = 10_000
 MAX_ID_LENGTH = 128

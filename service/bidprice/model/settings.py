@@ -58,6 +58,7 @@ def _timestamp(moment: datetime, time_zone: str) -> float:
 DateTime = Annotated[datetime, BeforeValidator(_not_digits), AfterValidator(_plausible)]
 Amounts = Annotated[dict[ResourceName, Amount], Field(max_length=limits.MAX_RESOURCES), FirstFault]
 StepConstant = Annotated[Amount, Field(gt=0)]
+HorizonError = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=limits.MAX_HORIZON_ERROR)]
 
 
 class _Checked(BaseModel):
@@ -86,6 +87,8 @@ class PoolSettings(_Checked):
     """Each resource's capacity. Their order is the order of a demand given as a list."""
     horizon: Count | None = None
     """How many orders a season is expected to bring."""
+    horizon_error: HorizonError = 0.0
+    """How far off `horizon` may be: 0.25 is give or take a quarter (a standard deviation, on a log scale)."""
     time_zone: Annotated[str, Field(max_length=64), AfterValidator(_known_zone)] = "UTC"
     """The wall clock for `renew`, and for times given without an offset."""
     opens_at: DateTime | None = None
@@ -93,6 +96,8 @@ class PoolSettings(_Checked):
     renew: Period | None = None
     """Start a new season, with full capacity, each hour, day, week or month."""
     policy: PolicyName = "auto"
+    pacing: Literal["revenue", "even"] = "revenue"
+    """With `even`, `auto` also keeps each resource's sales from running ahead of an even spread."""
     resolve_every: Count | None = None
     """Orders between re-solves. By default the cube root of the horizon; `auto` adds more near both ends."""
     initial_prices: Amounts = {}
@@ -180,6 +185,7 @@ class PoolChange(_Checked):
     """New capacities, in full. A name that the pool does not have adds a resource."""
     overbooking: Amounts = {}
     horizon: Count | None = None
+    horizon_error: HorizonError = 0.0
     opens_at: DateTime | None = None
     closes_at: DateTime | None = None
     paused: Flag = False

@@ -33,6 +33,11 @@ class ResourceState(Balance):
     """`dynamic-program` where the price depends on how many units are left."""
     planned_remaining: float
     """What would be left now, were the resource sold evenly over the season's expected orders."""
+    unsold_at_risk: float = 0.0
+    """What stays unsold if orders come at the low end of their range, although some were refused on price.
+
+    Zero unless both are more than a twentieth of the resource.
+    """
 
 
 class Pace(_View):
@@ -40,6 +45,12 @@ class Pace(_View):
     """How much of the season has passed, from 0 to 1: by the clock if it has a window, else by count."""
     expected_orders: float
     """Orders so far, and those still expected."""
+    expected_orders_low: float | None = None
+    """One season in ten ends with fewer orders."""
+    expected_orders_high: float | None = None
+    """One season in ten ends with more."""
+    under_delivering: bool = False
+    """Some resource has `unsold_at_risk`."""
     history_seasons: int
     history_trust: float | None
     """The weight of the history in the forecast, from 0 to 1; null if none is in use."""

@@ -11,6 +11,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from bidprice.forecast.count import ToCome
 from bidprice.forecast.history import History
 from bidprice.forecast.sample import SampleView
 from bidprice.forecast.stage import NEVER, Stage
@@ -24,6 +25,7 @@ from bidprice.policies.duals import Duals
 @dataclass(frozen=True, slots=True)
 class ResolveInput:
     stage: Stage
+    to_come: ToCome
     capacity: Floats
     """With any overbooking."""
     remaining: Floats
@@ -105,6 +107,14 @@ class Policy(ABC):
     def prices(self, remaining: Floats, stage: Stage) -> Floats:
         """What the next unit of each resource is worth."""
         return self.duals.prices()
+
+    def outlook(self, capacity: Floats, remaining: Floats, stage: Stage) -> tuple[Floats, Floats]:
+        """Of each resource: what its price has turned away, and what an order to come can be expected to buy.
+
+        By default, any price may have turned away any amount, and sales go on as they have.
+        """
+        refused = np.where(self.prices(remaining, stage) > 0, np.inf, 0.0)
+        return refused, (capacity - remaining) / max(stage.seen, 1)
 
     def uses_tables(self) -> Flags:
         """Which prices come from a dynamic program."""

@@ -1,5 +1,6 @@
 """Compiling the kernels, or loading them from disk, before an order or a stopwatch has to wait for it."""
 
+from datetime import UTC, datetime
 from functools import cache
 
 import numpy as np
@@ -26,6 +27,7 @@ def warm_up(policy: PolicyName | None = None) -> None:
     settings = PoolSettings(
         resources={"few": 100, "many": 1000},
         horizon=_ORDERS + 1,
+        horizon_error=0.2,
         policy="multi-start" if policy == "lp" else policy,  # the same kernels, with fewer re-solves
         resolve_every=_ORDERS // 4,
     )
@@ -33,3 +35,6 @@ def warm_up(policy: PolicyName | None = None) -> None:
         pool = PoolCore(settings, 0.0, line_up(seasons, settings))
         Driver(pool, solve, lag=1).decide(orders)
         view.state(pool, 0.0)
+    opens_at, closes_at = (datetime.fromtimestamp(time, UTC) for time in (0, 1))
+    in_a_window = PoolCore(settings.replace(opens_at=opens_at, closes_at=closes_at), 0.0)
+    Driver(in_a_window, solve).decide(orders.between(0, 2))

@@ -4,6 +4,7 @@ import { byId, element, reconcile, say, write } from "./dom.js";
 import { amount, count, counted, duration, percent } from "./format.js";
 
 const SLOW_RESOLVE_SECONDS = 5;
+const NAMED = 3; // resources in a notice
 
 export function showOverview(state) {
   document.title = `${state.pool} · Bidprice`;
@@ -15,6 +16,7 @@ export function showOverview(state) {
     write(children[1], figures[name][0]);
     write(children[2], figures[name][1]);
   });
+  say(byId("under-delivery"), underDelivery(state));
   say(byId("resolve-error"), [clockTrouble(state.clock), resolveTrouble(state.resolves)].filter(Boolean).join(" "));
 }
 
@@ -41,10 +43,23 @@ function tiles({ revenue, orders, accepted, cancelled, holds, pace, resolves }) 
   return {
     Revenue: [amount(revenue, 1e8), changes.filter(Boolean).join(", ") || "this season"],
     Orders: [amount(orders, 1e8), `${percent(Math.min(1, pace.progress))} of the season`],
+    Expected: expected(pace),
     Acceptance: [orders ? percent(accepted / orders) : "–", `${count(accepted)} accepted`],
     "Re-solves": [count(completed), last_seconds == null ? "none yet" : last],
     "Age of prices": [duration(resolves.price_age_seconds), `${counted(resolves.price_age_orders, "order")} since`],
   };
+}
+
+function expected({ expected_orders, expected_orders_low: low, expected_orders_high: high }) {
+  return [amount(expected_orders, 1e8), low === high ? "orders in all" : `likely ${amount(low)} to ${amount(high)}`];
+}
+
+function underDelivery({ resources }) {
+  const atRisk = Object.entries(resources).filter(([, resource]) => resource.unsold_at_risk);
+  if (!atRisk.length) return "";
+  const named = atRisk.slice(0, NAMED).map(([name, { unsold_at_risk }]) => `${amount(unsold_at_risk)} of ${name}`);
+  if (atRisk.length > NAMED) named.push(`and ${counted(atRisk.length - NAMED, "other resource")}`);
+  return `Capacity may go unsold, although orders were refused on price: ${named.join(", ")}.`;
 }
 
 function resolveTrouble({ failed, last_error, running_seconds }) {

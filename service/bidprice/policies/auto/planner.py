@@ -1,14 +1,18 @@
 """`auto`'s re-solve: forecast the rest of the season, solve its LP, and measure what the steps need."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.forecast.drift import Drift
+from bidprice.forecast.count import ToCome
 from bidprice.forecast.expected import Forecast
-from bidprice.forecast.trust import Trust
-from bidprice.model.arrays import Floats
-from bidprice.policies.auto import curvature, tables
+from bidprice.forecast.mix import Mix, Own
+from bidprice.forecast.outliers import UsualOrders
+from bidprice.forecast.sample import SampleView
+from bidprice.model.arrays import Floats, Saved
+from bidprice.policies.auto import curvature, hedging, tables
+from bidprice.policies.auto.steps import NO_CEILING
 from bidprice.policies.auto.tables import Tables
 from bidprice.policies.base import Plan, ResolveInput
 from bidprice.policies.resolving import SeasonLp
@@ -16,11 +20,11 @@ from bidprice.solver import smooth
 from bidprice.solver.exact import working_size
 from bidprice.solver.once import solve_once
 from bidprice.solver.problem import Problem
-from bidprice.solver.working_set import WorkingSet
 
 MAX_EXACT_WIDTH = 500  # past this the simplex method takes seconds, and the smoothed dual stands in for it
 _FEW_COLUMNS = 12  # times the working size: up to here the LP's prices are smoothed
 _LEAST_TRUST = 0.05
+_MOST_BOOST = 16.0
 _SOON = 4  # stretches of a forecast: the first eighth of what is left
 
 
@@ -34,58 +38,90 @@ class _Priced(NamedTuple):
 class AutoPlanner:
     def __init__(self) -> None:
         self._lp = SeasonLp()
-        self._drift = Drift()
-        self._trust = Trust()
+        self._usual = UsualOrders(0, 0)
+        self._mix = Mix()
         self._last = np.zeros(0)
 
     def __call__(self, given: ResolveInput) -> Plan:
         if len(self._last) != len(given.remaining):
             self._last = np.zeros(len(given.remaining))
+        given = replace(
+            given, sample=self._without_outliers(given), remaining=np.maximum(given.remaining, 0.0)
+        )
         if given.history and (plan := self._from_history(given)):
             return plan
         return self._from_this_season(given) if len(given.sample.orders) else Plan(None)
 
+    def _without_outliers(self, given: ResolveInput) -> SampleView:
+        replaced, place = self._usual.replaced, (len(given.remaining), given.sample.first)
+        if (self._usual.width, self._usual.first) != place:
+            self._usual = UsualOrders(*place)
+        sample = self._usual.of(given.sample)
+        if self._usual.replaced != replaced:
+            self._lp = SeasonLp()
+        return sample
+
     def _from_this_season(self, given: ResolveInput) -> Plan:
         """The orders still to come are taken to be like those seen."""
-        width, (seen, _, progress) = len(given.remaining), given.stage
-        to_come, remaining = given.stage.to_come, np.maximum(given.remaining, 0.0)
-        working_set = self._own_orders(given)
-        count, whole = working_set.count, working_set.whole()
+        remaining, (seen, _, progress), count = given.remaining, given.stage, given.stage.to_come
+        width = len(remaining)
+        own = self._mix.own(given.sample, given.stage, width)
+        working_set = self._lp.update(given.sample, width, own.first)
+        whole, to_come = working_set.whole(), given.to_come.less(own.moving)
         # Planning for one order more keeps a little back from the last few, which may be better than most.
-        capacity = remaining * (count / (to_come + 1))
+        capacity = remaining * (working_set.count / (count + 1))
         if width > MAX_EXACT_WIDTH:
             problem, prices = whole, self._solve(whole, capacity)
         else:
             problem, prices, *_ = working_set.solve(capacity)
         is_few = len(whole.weights) <= _FEW_COLUMNS * working_size(width) and width <= MAX_EXACT_WIDTH
-        priced = _smoothed(whole, capacity, prices) if is_few else _as_solved(problem, prices, count)
+        priced = (
+            _smoothed(whole, capacity, prices) if is_few else _as_solved(problem, prices, working_set.count)
+        )
+        hedged, boosts = _hedged(whole, capacity, priced.prices, to_come, count)
         built = Tables.none(width)
         if tables.whole_units(problem.orders, given.capacity).any():
-            forecast = Forecast.steady(whole.orders, whole.weights, to_come)
-            built = tables.build(forecast, given.capacity, remaining, priced.prices, progress)
-        return _plan(priced, np.ones(width), built, 0.0, seen - count)
+            forecast = Forecast.steady(whole.orders, whole.weights, count)._replace(lumpiness=own.lumpiness)
+            built = tables.build(forecast, to_come, given.capacity, remaining, priced.prices, progress)
+        extras = {
+            "season": np.array([0.0, seen - working_set.count]),
+            "boosts": boosts,
+            "demands": self._usual.mean_demands,
+        }
+        # All rewards scale together, so everything that is in money does.
+        built = built._replace(values=built.values * own.level)
+        ceilings = hedging.ceilings(problem, prices) * own.level
+        return _plan(hedged * own.level, priced.gains * own.level, ceilings, built, extras)
 
     def _from_history(self, given: ResolveInput) -> Plan | None:
         """None if the history is not to be believed, or has no more orders."""
-        width, progress = len(given.remaining), given.stage.progress
-        to_come, remaining = given.stage.to_come, np.maximum(given.remaining, 0.0)
-        level, trust = self._trust.verdict(given.sample, given.stage, given.history, width)
-        if trust < _LEAST_TRUST:
+        remaining, progress, count = given.remaining, given.stage.progress, given.stage.to_come
+        width = len(remaining)
+        past, own = self._mix.past(given.sample, given.stage, given.history, width), Own()
+        if past.trust < _LEAST_TRUST:
             return None
-        forecast = Forecast.from_history(given.history.average, progress, to_come * trust, level)
+        forecast = Forecast.from_history(given.history.average, progress, count * past.trust, past.level)
         if forecast is None:
             return None
-        if trust < 1:
-            own = self._own_orders(given).whole()
-            forecast = forecast.plus(Forecast.steady(own.orders, own.weights, to_come * (1 - trust)))
+        if past.pulls is not None:
+            forecast = forecast.tilted(past.pulls)
+        if past.trust < 1:
+            own = self._mix.own(given.sample, given.stage, width)
+            whole = self._lp.update(given.sample, width, own.first).whole()
+            orders = whole.orders.with_rewards(whole.orders.rewards * own.level)
+            forecast = forecast.plus(Forecast.steady(orders, whole.weights, count * (1 - past.trust)))
+        forecast = forecast._replace(lumpiness=past.lumpiness)
         problem = Problem.of(forecast.types, forecast.totals(), width)
-        priced = _smoothed(problem, remaining, self._solve(problem, remaining))
-        built = tables.build(forecast, given.capacity, remaining, priced.prices, progress)
-        return _plan(priced, _boosts(forecast, priced.shares, width), built, trust, self._drift.first)
-
-    def _own_orders(self, given: ResolveInput) -> WorkingSet:
-        self._drift.follow(given.sample, len(given.remaining))
-        return self._lp.update(given.sample, len(given.remaining), self._drift.first)
+        prices = self._solve(problem, remaining)
+        priced = _smoothed(problem, remaining, prices)
+        hedged, boosts = _hedged(problem, remaining, priced.prices, given.to_come, count)
+        built = tables.build(forecast, given.to_come, given.capacity, remaining, priced.prices, progress)
+        extras = {
+            "season": np.array([past.trust, own.first]),
+            "boosts": np.minimum(boosts * _boosts(forecast, priced.shares, width), _MOST_BOOST),
+            "demands": problem.orders.usage(width, problem.weights / count),
+        }
+        return _plan(hedged, priced.gains, hedging.ceilings(problem, prices), built, extras)
 
     def _solve(self, problem: Problem, capacity: Floats) -> Floats:
         if len(capacity) > MAX_EXACT_WIDTH:
@@ -125,9 +161,23 @@ def _boosts(forecast: Forecast, shares: Floats, width: int) -> Floats:
     if soon.sum() < 1:
         return np.ones(width)
     now, overall = (forecast.types.usage(width, taken * totals / totals.sum()) for totals in (soon, rest))
-    return np.clip(np.divide(now, overall, out=np.ones(width), where=overall > 0), 0.0, 16.0)
+    return np.clip(np.divide(now, overall, out=np.ones(width), where=overall > 0), 0.0, _MOST_BOOST)
 
 
-def _plan(priced: _Priced, boosts: Floats, built: Tables, trust: float, forgotten: int) -> Plan:
-    extras = {"season": np.array([trust, forgotten], np.float64), "gains": priced.gains, "boosts": boosts}
-    return Plan(priced.prices, extras | built._asdict())
+def _hedged(
+    problem: Problem, capacity: Floats, prices: Floats, to_come: ToCome, count: int
+) -> tuple[Floats, Floats]:
+    """Prices that allow for doubt about the `count` planned for, and how much faster they then sell."""
+    if to_come.is_exact:
+        return prices, np.ones(len(prices))
+    some = hedging.thinned(problem, capacity)
+    prices, sales = hedging.mean_prices(some, capacity, prices, to_come.scenarios / count)
+    boosts = np.divide(sales, capacity, out=np.ones(len(prices)), where=capacity > 0)
+    return prices, np.clip(boosts, 1.0, _MOST_BOOST)
+
+
+def _plan(prices: Floats, gains: Floats, ceilings: Floats, built: Tables, extras: Saved) -> Plan:
+    ceilings = np.minimum(ceilings, NO_CEILING)
+    return Plan(
+        np.minimum(prices, ceilings), extras | built._asdict() | {"gains": gains, "ceilings": ceilings}
+    )

@@ -26,6 +26,7 @@ _INITIAL_PRICES_WORTH = 50  # orders
 
 
 class Auto(Policy):
+    state_version = 2
     sample_limit = 2**18
     plans_from_history = True
 
@@ -36,6 +37,8 @@ class Auto(Policy):
         self._season = np.zeros(1, steps.SEASON)
         self._tables = steps.UnitValues(np.zeros(0), np.zeros((0, 0)))
         self._season["forgotten"] = -self._head_start
+        self._season["pacing"] = settings.pacing == "even"
+        self._aimed_with: PoolSettings | None = None
 
     @property
     def _head_start(self) -> int:
@@ -44,16 +47,32 @@ class Auto(Policy):
             return 0
         return min(_INITIAL_PRICES_WORTH, (self.settings.horizon or 10**9) // 10)
 
+    @property
+    def _state(self) -> steps.StepState:
+        return steps.StepState(self.duals.records, self.duals.clock, self._known, self._season, self._tables)
+
     def decide(self, incoming: Incoming, stage: Stage) -> None:
-        state = steps.StepState(self.duals.records, self.duals.clock, self._known, self._season, self._tables)
-        self.duals.clock = steps.decide(incoming, state, stage)
+        self.duals.clock = steps.decide(incoming, self._state, stage)
 
     def aim(self, remaining: Floats, stage: Stage) -> None:
-        if len(remaining) > len(self._known):
-            added = np.zeros(len(remaining) - len(self._known), steps.RESOURCE)
-            added["boost"] = 1.0
-            self._known = np.concatenate([self._known, added]).astype(steps.RESOURCE)
+        if self.settings is not self._aimed_with:
+            self._take_up(self.settings, stage)
         self.duals.aim(self._known["boost"] * np.maximum(remaining, 0.0))
+
+    def _take_up(self, settings: PoolSettings, stage: Stage) -> None:
+        if not stage.seen:
+            self._season["began"] = stage.progress if stage.progress < 1 else 0.0
+        self._season["count"] = 0 if settings.timed else settings.horizon
+        added = np.zeros(len(settings.resources) - len(self._known), steps.RESOURCE)
+        added["boost"], added["ceiling"] = (
+            1.0,
+            steps.NO_CEILING if settings.initial_prices or stage.seen else 0,
+        )
+        self._known = np.concatenate([self._known, added]).astype(steps.RESOURCE)
+        self._known["capacity"] = [
+            capacity + settings.overbooking.get(name, 0.0) for name, capacity in settings.resources.items()
+        ]
+        self._aimed_with = settings
 
     def refund(self, returned: Mapping[int, float], remaining: Floats, stage: Stage) -> None:
         amounts = np.zeros(len(remaining))
@@ -64,7 +83,8 @@ class Auto(Policy):
         """More is left than the prices assume: the pacing part of a step, in reverse."""
         together = self._season["demands"][0] / max(stage.seen, 1)
         step = steps.PACING / (stage.to_come + together)
-        self.duals.set(np.maximum(self.duals.prices() - self.duals.records["gain"] * step * surplus, 0.0))
+        moved = self.duals.prices() - self.duals.records["gain"] * step * surplus
+        self.duals.set(np.maximum(np.minimum(moved, self._known["ceiling"]), 0.0))
         self.aim(remaining, stage)
 
     def next_resolve(self, stage: Stage, history: History) -> int:
@@ -98,6 +118,7 @@ class Auto(Policy):
             self.duals.set(plan.prices)
         else:
             self._adopt(plan.extras | Tables.none(len(plan.prices))._asdict())
+            self._known["ceiling"] = steps.NO_CEILING
             self.duals.set(self._with_initial_prices(plan.prices, asked.seen))
         self.duals.records["level"] = self._known["boost"] * np.maximum(given.remaining, 0.0)
         if now.stage.seen > asked.seen or not np.array_equal(given.remaining, now.remaining):
@@ -120,6 +141,7 @@ class Auto(Policy):
         gains[measured] = extras["gains"][measured]
         known["measured"] = np.maximum(known["measured"], measured)
         known["boost"], known["unit"], known["cells"] = extras["boosts"], extras["units"], extras["cells"]
+        known["ceiling"], known["demand"] = extras["ceilings"], extras["demands"]
         known["first_cell"] = np.cumsum(extras["cells"]) - extras["cells"]
         self._set_tables(extras["knots"], extras["values"])
 
@@ -138,8 +160,15 @@ class Auto(Policy):
 
     def prices(self, remaining: Floats, stage: Stage) -> Floats:
         prices = self.duals.prices()
-        steps.unit_values(self._known, self._tables, stage.progress, remaining, prices)
+        steps.unit_values(self._state, stage, remaining, prices)
         return prices
+
+    def outlook(self, capacity: Floats, remaining: Floats, stage: Stage) -> tuple[Floats, Floats]:
+        """Its prices fall as far as they must, so it can sell all that the orders to come ask for."""
+        known = self._known
+        return known["refused"], known["demand"] if self._season["planned"][0] else known["asked"] / max(
+            stage.seen, 1
+        )
 
     def uses_tables(self) -> Flags:
         flags: Flags = self._known["unit"] > 0

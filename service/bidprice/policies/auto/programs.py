@@ -47,8 +47,8 @@ def visits(programs: Programs) -> float:
     return float(turns + parts @ np.diff(programs.types.starts)[programs.type_of])
 
 
-def solve(programs: Programs, prices: Floats, spare: int) -> Floats:
-    """The value of each unit at each knot: (knots, cells). All but `spare` units of each are left now."""
+def solve(programs: Programs, prices: Floats, left: Ints) -> Floats:
+    """The value of each unit at each knot: (knots, cells). `left` counts each table's units now."""
     outlook = np.zeros((len(programs.ends) - 1, len(prices), 3))
     outlook[..., _MEAN], outlook[..., _ON_SALE] = prices, 1.0
     values = _work_back(programs, outlook)
@@ -56,7 +56,7 @@ def solve(programs: Programs, prices: Floats, spare: int) -> Floats:
     counts, weights = np.diff(programs.types.starts)[programs.type_of], programs.weights
     damping = float(counts @ weights) / max(float(counts**2 @ weights), 1e-300)
     for _ in range(ROUNDS - 1 if 0 < damping < 1 else 0):  # at 1, no order joins two resources
-        found = _run_forward(programs, outlook, values, spare)
+        found = _run_forward(programs, outlook, values, left)
         outlook += damping * (found - outlook)
         values = _work_back(programs, outlook)
     return values
@@ -117,14 +117,14 @@ def _work_back(programs: Programs, outlook: Floats) -> Floats:
 
 
 @kernel
-def _run_forward(programs: Programs, outlook: Floats, marginal: Floats, spare: int) -> Floats:
+def _run_forward(programs: Programs, outlook: Floats, marginal: Floats, left: Ints) -> Floats:
     """The outlook that these values lead to."""
     units, firsts = programs.units, programs.firsts
     found = outlook.copy()
     chances = np.zeros(firsts[-1] + len(units))  # of x units being left, from x = 0
     values = np.zeros(len(chances))
     for i in range(len(units)):
-        chances[max(firsts[i], firsts[i + 1] - spare) + i] = 1.0
+        chances[min(firsts[i] + left[i], firsts[i + 1]) + i] = 1.0
     for stretch in range(len(outlook)):
         before = chances.copy()
         for i in range(len(units)):

@@ -13,7 +13,7 @@ from bidprice.forecast.stage import Stage
 from bidprice.kernels.compiled import inline, kernel
 from bidprice.kernels.orders import cells, unsigned
 from bidprice.ledger.accounts import debit, remaining
-from bidprice.model.arrays import Floats, Records
+from bidprice.model.arrays import Floats, OrderArrays, Records
 from bidprice.policies.answering import SHADOW, Incoming, answer
 from bidprice.policies.duals import current
 
@@ -26,6 +26,12 @@ RESOURCE = np.dtype(
         ("unit", np.float64),  # of its table; 0 if it has none
         ("first_cell", np.float64),
         ("cells", np.float64),
+        ("ceiling", np.float64),  # steps take its price no higher, until an order offers more
+        ("demand", np.float64),  # of the average order to come, as the last plan saw it
+        ("refused", np.float64),  # the sum of the demands that its price turned away
+        ("capacity", np.float64),
+        ("offered", np.float64),  # with even pacing, its share of the rewards
+        ("wanted", np.float64),  # and the sum of the demands that they were offered for
     ],
     align=True,
 )
@@ -36,6 +42,9 @@ SEASON = np.dtype(
         ("planned", np.float64),  # 1 once a re-solve has been swapped in
         ("trust", np.float64),  # the history's share of the forecast, which new orders do not move
         ("forgotten", np.float64),  # early orders that no longer count, less the worth of initial prices
+        ("began", np.float64),  # the progress at which the pool joined the season
+        ("pacing", np.float64),  # 1 if sales are spread evenly
+        ("count", np.float64),  # over so many orders; 0 if over a window
     ],
     align=True,
 )
@@ -65,6 +74,11 @@ class StepState(NamedTuple):
 # The first matters most while learning, and the second while selling the last of each resource.
 _LEARNING, PACING = 0.7, 1.5
 _TIE = 1e-9  # so that rounding, which differs from one unit to another, decides nothing
+NO_CEILING = 1e100
+# With even pacing, a price starts to rise when sales lead by the first share of capacity.
+# At the second, they stop.
+_FREE_LEAD, _MOST_LEAD = 0.005, 0.02
+_MOST_MARKUP = 20.0  # times the mean reward for a unit
 
 
 @inline
@@ -92,16 +106,54 @@ def knot_before(knots: Floats, progress: float) -> int:
     return knot
 
 
+@inline
+def _lead(resource: Records, season: Records, progress: float, t: int, left: float) -> float:
+    """How far its sales are ahead of an even spread: 0 up to the free lead, and 1 at the most."""
+    due = t / season["count"] if season["count"] else (progress - season["began"]) / (1 - season["began"])
+    ahead = 1 - left / resource["capacity"] - due if resource["capacity"] > 0 else 0.0
+    return float(max(0.0, (ahead - _FREE_LEAD) / (_MOST_LEAD - _FREE_LEAD) - _TIE))
+
+
+@inline
+def _markup(resource: Records, lead: float) -> float:
+    """On a unit. It settles where the orders that still pay are the best that the pace has room for."""
+    worth = resource["offered"] / resource["wanted"] if resource["wanted"] else 0.0
+    return float(worth * (min(lead / (1 - lead), _MOST_MARKUP) if lead < 1 else _MOST_MARKUP))
+
+
+@inline
+def _paced_price(
+    incoming: Incoming, state: StepState, j: int, progress: float, t: int, price: float
+) -> float:
+    """Order j's price with even pacing. Past the most lead, it is more than whatever the order offers."""
+    orders, season, reward = incoming.orders, state.season[0], incoming.orders.rewards[j]
+    counted, stopped = not incoming.quote and incoming.mode != SHADOW, False
+    for k in cells(orders, j):
+        i, amount = unsigned(orders.resources[k]), orders.amounts[k]
+        resource = state.resources[i]
+        if amount > 0:
+            lead = _lead(resource, season, progress, t, remaining(incoming.accounts, i))
+            price, stopped = price + amount * _markup(resource, lead), stopped or lead >= 1
+            if counted:
+                resource["offered"] += abs(reward) / (orders.starts[j + 1] - orders.starts[j])
+                resource["wanted"] += amount
+                resource["refused"] += amount * (lead >= 1 or (lead > 0 and price > reward))
+    return max(price, reward + 0.01 * abs(reward), 1e-300) if stopped else price
+
+
 @kernel
-def unit_values(
-    resources: Records, tables: UnitValues, progress: float, left: Floats, prices: Floats
-) -> None:
-    """Overwrite the prices (m,) of the resources that have tables."""
+def unit_values(state: StepState, stage: Stage, left: Floats, prices: Floats) -> None:
+    """Make the duals' prices (m,) those of the next unit: from its table if it has one, and paced."""
+    tables, season, progress = state.tables, state.season[0], stage.progress
     knot = knot_before(tables.knots, progress)
     for i in range(len(prices)):
-        unit = resources[i]["unit"]
+        resource, unit = state.resources[i], state.resources[i]["unit"]
         if unit > 0:
-            prices[i] = table_price(resources[i], tables, knot, progress, max(left[i], 0.0), unit) / unit
+            prices[i] = table_price(resource, tables, knot, progress, max(left[i], 0.0), unit) / unit
+        if season["pacing"] and progress < 1:
+            prices[i] += _markup(
+                resource, _lead(resource, season, progress, stage.seen + 1, max(left[i], 0.0))
+            )
 
 
 @inline
@@ -126,6 +178,14 @@ def _guess_gain(resource: Records, season: Records, amount: float, supply: float
     return float(2 * season["rewards"] / max(resource["squares"] * supplied, 1e-200))
 
 
+@inline
+def _raise_ceilings(orders: OrderArrays, j: int, resources: Records) -> None:
+    for k in cells(orders, j):
+        resource, amount = resources[unsigned(orders.resources[k])], orders.amounts[k]
+        if amount <= 0 or orders.rewards[j] > amount * resource["ceiling"]:
+            resource["ceiling"] = orders.rewards[j] / amount if amount > 0 else NO_CEILING
+
+
 @kernel
 def decide(incoming: Incoming, state: StepState, stage: Stage) -> float:
     """Returns the clock."""
@@ -137,18 +197,21 @@ def decide(incoming: Incoming, state: StepState, stage: Stage) -> float:
         state.season[0],
         state.tables,
     )
-    t, horizon = stage.seen, stage.horizon
+    t, horizon, is_paced, is_planned = stage.seen, stage.horizon, season["pacing"] > 0, season["planned"] > 0
     for j in range(len(orders.rewards)):
         t += 1
         now = progress[min(j, len(progress) - 1)] if len(progress) else t / horizon
         knot = knot_before(tables.knots, now)
-        price = 0.0
+        price = top = 0.0
         for k in cells(orders, j):
             i = unsigned(orders.resources[k])
+            top += orders.amounts[k] * known[i]["ceiling"]
             if known[i]["unit"]:
                 price += table_price(known[i], tables, knot, now, remaining(accounts, i), orders.amounts[k])
             else:
                 price += orders.amounts[k] * current(duals, i, clock)
+        if is_paced:
+            price = _paced_price(incoming, state, j, now, t, price)
         if price - _TIE * abs(price) <= orders.rewards[j] < price:
             price = orders.rewards[j]
         x = answer(incoming, j, price, orders.rewards[j] >= price)
@@ -161,17 +224,23 @@ def decide(incoming: Incoming, state: StepState, stage: Stage) -> float:
             debit(accounts, orders, j)
         to_come = max(1, abs(horizon - t))
         step = step_size(season, t, to_come)
+        if not is_planned or orders.rewards[j] > top + _TIE * abs(top):
+            _raise_ceilings(orders, j, known)
+        # A refusal is laid to the resources that cost at least half their share of the reward.
+        blame = (
+            2.0 * (orders.starts[j + 1] - orders.starts[j]) * (mode != SHADOW and orders.rewards[j] < price)
+        )
+        reward = max(orders.rewards[j], 0.0)
         for k in cells(orders, j):
             i = unsigned(orders.resources[k])
             dual, p = duals[i], current(duals, i, clock)
-            dual["level"] = known[i]["boost"] * remaining(accounts, i)
-            if mode != SHADOW and not known[i]["measured"]:
-                dual["gain"] = _guess_gain(
-                    known[i], season, orders.amounts[k], dual["level"] * t / to_come, t
-                )
-            dual["price"] = max(
-                0.0, p + dual["gain"] * step * (orders.amounts[k] * x - dual["level"] / to_come)
-            )
+            resource, amount, left = known[i], orders.amounts[k], remaining(accounts, i)
+            dual["level"] = resource["boost"] * left
+            if mode != SHADOW and not resource["measured"]:
+                dual["gain"] = _guess_gain(resource, season, amount, dual["level"] * t / to_come, t)
+            resource["refused"] += amount if blame * amount * p > reward else 0.0
+            stepped = p + dual["gain"] * step * (amount * x - dual["level"] / to_come)
+            dual["price"] = max(0.0, min(stepped, resource["ceiling"]))
             dual["mark"] = clock + step / to_come
         clock += step / to_come
     return clock

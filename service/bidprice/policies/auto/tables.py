@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bidprice.forecast.count import ToCome
 from bidprice.forecast.expected import KNOTS, Forecast
 from bidprice.kernels.compiled import kernel
 from bidprice.model.arrays import Floats, Ints, OrderArrays
 from bidprice.model.orders import Orders
-from bidprice.policies.auto import programs
+from bidprice.policies.auto import hedging, programs
 
 MAX_UNITS = 500
 _MAX_CELLS = 2**16
@@ -39,20 +40,26 @@ def whole_units(orders: Orders, capacity: Floats) -> Floats:
     return _whole_units(orders.arrays, capacity)
 
 
-def build(forecast: Forecast, capacity: Floats, remaining: Floats, prices: Floats, progress: float) -> Tables:
+def build(
+    forecast: Forecast, to_come: ToCome, capacity: Floats, remaining: Floats, prices: Floats, progress: float
+) -> Tables:
     """Where the tables would be too large or too slow, the costliest resources keep plain prices."""
     units = whole_units(forecast.types, capacity)
-    if not units.any():
+    if not units.any() or progress >= 1:
         return Tables.none(len(units))
-    counts = np.where(
-        units > 0, np.floor(remaining / np.where(units > 0, units, 1.0) + 1e-6) + _SPARE_UNITS, 0
-    )
-    problem = _affordable(forecast, units, counts) if progress < 1 else None
-    if problem is None:
+    left = np.floor(np.divide(remaining, units, out=np.zeros(len(units)), where=units > 0) + 1e-6)
+    scaling = None if to_come.is_exact and forecast.lumpiness == 1 else hedging.Scaling.of(to_come, forecast)
+    size, reach = (scaling.size, scaling.reach) if scaling else (1.0, 1.0)
+    scaled = forecast._replace(weights=forecast.weights * size)
+    counts = np.where(units > 0, np.ceil(left * reach - 1e-6) + _SPARE_UNITS, 0)
+    if (problem := _affordable(scaled, units, counts)) is None:
         return Tables.none(len(units))
-    values = programs.solve(problem, prices, _SPARE_UNITS)
-    knots = progress + (1 - progress) * KNOTS[_KEPT]
-    return Tables(problem.units, np.diff(problem.firsts).astype(np.float64), knots, values[_KEPT].reshape(-1))
+    values = programs.solve(problem, prices, np.ceil(left * size - 1e-6).astype(np.int64))[_KEPT]
+    cells = np.where(problem.units > 0, left + _SPARE_UNITS, 0.0)
+    if scaling:
+        asked = forecast.types.usage(len(units), forecast.totals()) / np.where(units > 0, units, 1.0)
+        values = scaling.mean_values(values, problem.firsts, cells.astype(np.int64), asked)
+    return Tables(problem.units, cells, progress + (1 - progress) * KNOTS[_KEPT], values.reshape(-1))
 
 
 def _affordable(forecast: Forecast, units: Floats, counts: Floats) -> programs.Programs | None:
