@@ -4,22 +4,27 @@ import os
 import threading
 import time
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bidprice.core import view
+from bidprice.core import requests, view
 from bidprice.core.driver import Driver
+from bidprice.core.order_book import OrderBook
 from bidprice.core.pool import PoolCore
 from bidprice.forecast.past import line_up
+from bidprice.ledger.life import DecidedOrder
 from bidprice.model import bodies
 from bidprice.model.arrays import Floats
-from bidprice.model.decisions import Decision, Decisions, Quote
-from bidprice.model.errors import InvalidInput
-from bidprice.model.orders import Orders, Season
+from bidprice.model.decisions import Decision, Decisions, OrderRecord, Quote
+from bidprice.model.details import NO_DETAILS, Content, Details, details_of
+from bidprice.model.errors import Conflict, InvalidInput, NotFound
+from bidprice.model.lives import Season
+from bidprice.model.orders import Orders
 from bidprice.model.plain import plain
 from bidprice.model.resources import GivenDemand
 from bidprice.model.settings import PoolSettings
@@ -54,6 +59,7 @@ class Pool:
         self._settings = PoolSettings.parse(plain({"resources": resources, **settings}))
         self._lag = lag
         self._lock = threading.Lock()
+        self._book = OrderBook()
         self._warned_of: str | None = None
         self._start(0.0)
         self._started = False
@@ -71,16 +77,67 @@ class Pool:
         pool._core.set_history(line_up(file.history, pool._settings))
         return pool
 
-    def decide(self, reward: float, demand: GivenDemand | ArrayLike, *, time: Time | None = None) -> Decision:
-        """Answer one order. `time` matters to a pool with a window, and is the clock's by default."""
-        order = self._order(reward, demand)
+    def decide(
+        self,
+        reward: float,
+        demand: GivenDemand | ArrayLike,
+        *,
+        id: str | None = None,
+        hold_seconds: float | None = None,
+        segment: str | None = None,
+        time: Time | None = None,
+    ) -> Decision:
+        """Answer one order. `time` matters with a window or with holds, and is the clock's by default."""
+        order, details = self._order(reward, demand, id=id, hold_seconds=hold_seconds, segment=segment)
+        asked, moment = Content.of(order, details, 0), self._time(time)
+        if hold_seconds and order.amounts.min(initial=0.0) < 0:
+            raise InvalidInput("cannot go with a negative demand", field="hold_seconds")
         with self._lock:
-            self._advance(self._time(time))
-            answer = self._driver.decide(order).fields(0, self._core.resource_index.names)
-            accepted, reason, price, resource = answer
-            sequence = self._core.sequence
+            decided = self._book.get(id, named_only=True) if id else None
+            if decided and decided.asked != asked:
+                raise Conflict("is already used by an order with other content", field="id")
+            self._advance(moment, needs_clock=bool(details))
+            decided = decided or self._decide_new(order, details, asked, id, moment)
+            fields = self._core.refresh(decided).decision(self._settings.id, self._core.resource_index.names)
         self._warn_of_failure()
-        return Decision(str(sequence), self._settings.id, accepted, reason, price, sequence, resource)
+        return Decision(**fields)
+
+    def order(self, id: str, *, time: Time | None = None) -> OrderRecord:
+        """An order that `decide` answered, its answer, and its changes since."""
+        return self._on_order(id, time, PoolCore.refresh)
+
+    def cancel(self, id: str, *, time: Time | None = None) -> OrderRecord:
+        """Return an order's capacity, and take back its revenue."""
+        return self._on_order(id, time, PoolCore.cancel)
+
+    def confirm(
+        self,
+        id: str,
+        *,
+        reward: float | None = None,
+        demand: GivenDemand | ArrayLike | None = None,
+        revive: bool = False,
+        overdraw: bool = False,
+        time: Time | None = None,
+    ) -> OrderRecord:
+        """Confirm an order, on new terms if any are given."""
+        given = plain({"reward": reward, "demand": demand, "revive": revive, "overdraw": overdraw})
+        return self._on_order(
+            id, time, partial(requests.confirm, body=bodies.parse(bodies.CONFIRMATION, given))
+        )
+
+    def amend(
+        self,
+        id: str,
+        *,
+        reward: float | None = None,
+        demand: GivenDemand | ArrayLike | None = None,
+        hold_seconds: float | None = None,
+        time: Time | None = None,
+    ) -> OrderRecord:
+        """Give an order that stands new terms, or its hold a new end. What is left out stays."""
+        given = plain({"reward": reward, "demand": demand, "hold_seconds": hold_seconds})
+        return self._on_order(id, time, partial(requests.amend, body=bodies.parse(bodies.AMENDMENT, given)))
 
     def decide_many(
         self, rewards: ArrayLike, demands: ArrayLike, *, times: ArrayLike | None = None
@@ -97,13 +154,22 @@ class Pool:
         self._warn_of_failure()
         return Decisions(decisions.prices, decisions.codes)
 
-    def quote(self, reward: float, demand: GivenDemand | ArrayLike, *, time: Time | None = None) -> Quote:
+    def quote(
+        self,
+        reward: float,
+        demand: GivenDemand | ArrayLike,
+        *,
+        segment: str | None = None,
+        time: Time | None = None,
+    ) -> Quote:
         """What `decide` would say, without taking the order."""
-        order = self._order(reward, demand)
+        order, details = self._order(reward, demand, segment=segment)
         with self._lock:
             self._advance(self._time(time))
             self._driver.resolve()
-            answer = self._core.quote(order, self._core.now).fields(0, self._core.resource_index.names)
+            answer = self._core.quote(order, self._core.now, details).fields(
+                0, self._core.resource_index.names
+            )
         self._warn_of_failure()
         return Quote(self._settings.id, *answer)
 
@@ -135,17 +201,52 @@ class Pool:
         self._core = PoolCore(self._settings, now, keep.history if keep else None)
         self._driver = Driver(self._core, solve_apart, self._lag)
 
-    def _advance(self, given: float | None) -> None:
-        """To the given time, or to the clock's."""
-        if not self._settings.timed:
+    def _advance(self, given: float | None, *, needs_clock: bool = False) -> None:
+        """To the given time, or the clock's. A pool that sells by count needs neither until it has a hold."""
+        if not (self._settings.timed or needs_clock or self._core.holds.open):
             return
         now = time.time() if given is None else given
-        if not self._started:
+        if not self._started and self._settings.timed:
             # Orders that bring their own times are a whole season: the first one's, whatever the clock says.
             window = self._settings.window(now)
             self._start(min(now, window.opens) if window and given is not None else now, self._core)
-            self._started = True
+        elif not self._started:
+            self._core.resolves.swapped_at = now
+        self._started = True
         self._driver.advance(now)
+
+    def _decide_new(
+        self, order: Orders, details: Details, asked: Content, id: str | None, moment: float | None
+    ) -> DecidedOrder:
+        codes, prices, lacking = self._driver.decide(order, details=details)
+        core = self._core
+        now = time.time() if moment is None else moment
+        now = core.now if self._settings.timed or details else max(now, core.now)
+        decided = DecidedOrder(
+            id or str(core.sequence),
+            core.sequence,
+            core.ledger.season,
+            now,
+            asked,
+            codes.item(),
+            prices.item(),
+            lacking.item(),
+        )
+        self._book.add(decided, core.holds, is_named=bool(id))
+        return decided
+
+    def _on_order(
+        self, id: str, given: Time | None, act: Callable[[PoolCore, DecidedOrder], object]
+    ) -> OrderRecord:
+        moment = self._time(given)
+        with self._lock:
+            if not (order := self._book.get(id)):
+                raise NotFound("the pool has no such order, or no longer keeps it", field="id")
+            self._advance(moment, needs_clock=True)
+            act(self._core, order)
+            return OrderRecord.model_validate(
+                order.record(self._settings.id, self._core.resource_index.names)
+            )
 
     def _time(self, given: Time | None) -> float | None:
         return None if given is None else float(timestamps([given], self._settings, "time")[0])
@@ -158,11 +259,12 @@ class Pool:
             raise InvalidInput(f"must have shape ({count},), not {moments.shape}", field="times")
         if (np.diff(moments) < 0).any():
             raise InvalidInput("must not go backwards", field="times")
-        return moments if self._settings.timed else None
+        return moments if self._settings.timed or self._core.holds.open else None
 
-    def _order(self, reward: float, demand: object) -> Orders:
-        body = bodies.parse(bodies.ORDER, {"reward": plain(reward), "demand": plain(demand)})
-        return self._core.resource_index.orders([body], "demand")
+    def _order(self, reward: float, demand: object, **details: object) -> tuple[Orders, Details]:
+        given = {name: plain(value) for name, value in details.items() if value is not None}
+        body = bodies.parse(bodies.ORDER, {"reward": plain(reward), "demand": plain(demand), **given})
+        return self._core.resource_index.orders([body], "demand"), details_of([body]) if given else NO_DETAILS
 
     def _seasons(self, past: PastOrders) -> Sequence[Season]:
         if isinstance(past, str | os.PathLike):

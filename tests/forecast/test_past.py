@@ -3,7 +3,8 @@ import pytest
 
 from bidprice.forecast.history import History
 from bidprice.forecast.past import SeasonSample, line_up
-from bidprice.model.orders import Orders, Season
+from bidprice.model.lives import Season
+from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 from tests.support.streams import by_part
 

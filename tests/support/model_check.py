@@ -16,7 +16,8 @@ import numpy as np
 from bidprice.forecast.past import line_up
 from bidprice.journal import outbox
 from bidprice.model.errors import BidpriceError, Unavailable
-from bidprice.model.orders import Orders, Season
+from bidprice.model.lives import Season
+from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolChange
 from bidprice.policies.base import Plan
 from bidprice.runtime import node, solving

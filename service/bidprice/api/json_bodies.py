@@ -40,3 +40,13 @@ async def json_response(service: Service, model: BaseModel, items: int, status: 
         model.model_dump_json().encode() if is_quick else await service.node.threads.long.call(_encode, model)
     )
     return Response(body, status, media_type="application/json")
+
+
+async def by_size(
+    service: Service, items: int, function: Callable[..., Parsed], *arguments: object
+) -> Parsed:
+    return (
+        function(*arguments)
+        if items <= _QUICK_ITEMS
+        else await service.node.threads.long.call(function, *arguments)
+    )

@@ -4,16 +4,18 @@ from functools import partial
 from typing import Annotated, Literal
 from urllib.parse import urlencode
 
+import msgspec
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
 
-from bidprice.api.json_bodies import parse_body
+from bidprice.api.json_bodies import by_size, parse_body
 from bidprice.api.parameters import Body, OrderInQuery, OrderName, PoolName, TheService
 from bidprice.api.problems import documented
 from bidprice.api.schemas import answers, json_body
 from bidprice.files import export
 from bidprice.model import bodies
 from bidprice.model.decisions import Decision, OrderRecord, Quote
+from bidprice.model.errors import InvalidInput
 from bidprice.model.limits import MAX_PAGE_ORDERS
 
 router = APIRouter(tags=["orders"])
@@ -33,7 +35,29 @@ _ORDERS = json_body(
 _CONFIRMATION = json_body(
     bodies.Confirmation, {"as held": {}, "for less": {"demand": {"seats": 1}}}, required=False
 )
+_AMENDMENT = json_body(
+    bodies.Amendment,
+    {"one seat back": {"reward": 120, "demand": {"seats": 1}}, "longer": {"hold_seconds": 600}},
+)
 _CSV, _JSON_LINES = "text/csv", "application/x-ndjson"
+
+
+class _Terms(msgspec.Struct):
+    reward: msgspec.Raw = msgspec.Raw(b"null")
+    demand: msgspec.Raw = msgspec.Raw(b"null")
+
+
+def _refuse_terms(body: bytes) -> None:
+    """A cancellation's body is otherwise passed over, whatever it is."""
+    try:
+        terms = msgspec.json.decode(body, type=_Terms)
+    except (msgspec.MsgspecError, UnicodeError, RecursionError):
+        return
+    for field in ("demand", "reward"):
+        if getattr(terms, field) != msgspec.Raw(b"null"):
+            raise InvalidInput(
+                "a cancellation returns the whole order. To return a part, amend it with PATCH", field=field
+            )
 
 
 class BatchDecisions(BaseModel):
@@ -106,8 +130,9 @@ async def decision_log(
 
 
 @router.post("/pools/{id}/orders/{order:path}/cancel", responses=documented(404, 409, 413, 415, 422))
-async def cancel(service: TheService, id: PoolName, order: OrderName) -> OrderRecord:
-    """Return an order's capacity and take back its revenue. Safe to repeat."""
+async def cancel(service: TheService, id: PoolName, order: OrderName, body: Body) -> OrderRecord:
+    """Return all of an order's capacity and take back its revenue. Safe to repeat."""
+    await by_size(service, len(body) // 100, _refuse_terms, body)
     return await service.cancel(id, order)
 
 
@@ -117,9 +142,19 @@ async def cancel(service: TheService, id: PoolName, order: OrderName) -> OrderRe
     openapi_extra=_CONFIRMATION,
 )
 async def confirm(service: TheService, id: PoolName, order: OrderName, body: Body) -> OrderRecord:
-    """Settle an order: less frees the difference, and more is taken only if it fits. Safe to repeat."""
+    """Confirm an order, on the terms that stand or on new ones. Safe to repeat."""
     return await service.confirm(
         id, order, await parse_body(service, partial(bodies.parse, bodies.CONFIRMATION), body or b"{}")
+    )
+
+
+@router.patch(
+    "/pools/{id}/orders/{order:path}", responses=documented(404, 409, 413, 415, 422), openapi_extra=_AMENDMENT
+)
+async def amend(service: TheService, id: PoolName, order: OrderName, body: Body) -> OrderRecord:
+    """Give an order new terms: less frees the difference, and more is taken if it fits. Safe to repeat."""
+    return await service.amend(
+        id, order, await parse_body(service, partial(bodies.parse, bodies.AMENDMENT), body)
     )
 
 
@@ -139,9 +174,15 @@ async def read_order_by_query(service: TheService, id: PoolName, order: OrderInQ
 
 
 @router.post("/pools/{id}/order/cancel", responses=documented(404, 409, 413, 415, 422))
-async def cancel_by_query(service: TheService, id: PoolName, order: OrderInQuery) -> OrderRecord:
+async def cancel_by_query(service: TheService, id: PoolName, order: OrderInQuery, body: Body) -> OrderRecord:
     """Cancel an order whose id may not survive in a path."""
-    return await cancel(service, id, order)
+    return await cancel(service, id, order, body)
+
+
+@router.patch("/pools/{id}/order", responses=documented(404, 409, 413, 415, 422), openapi_extra=_AMENDMENT)
+async def amend_by_query(service: TheService, id: PoolName, order: OrderInQuery, body: Body) -> OrderRecord:
+    """Amend an order whose id may not survive in a path."""
+    return await amend(service, id, order, body)
 
 
 @router.post(

@@ -2,12 +2,12 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Header, Query, Request, Response
 from pydantic import BaseModel
 from starlette.datastructures import QueryParams
 
 from bidprice.api.history_reader import HistoryReader
-from bidprice.api.json_bodies import json_response, parse_body
+from bidprice.api.json_bodies import by_size, json_response, parse_body
 from bidprice.api.parameters import Body, PoolName, TheService
 from bidprice.api.problems import documented
 from bidprice.api.schemas import json_body
@@ -18,7 +18,7 @@ from bidprice.model.errors import Conflict, InvalidInput
 from bidprice.model.fields import POOL_ID_PATTERN
 from bidprice.model.settings import DateTime, PoolChange, PoolSettings
 from bidprice.model.state import HistoryReceipt, PoolState, PoolSummary, SeasonTotals
-from bidprice.runtime.service import DEFAULT_POOL, Service
+from bidprice.runtime.service import DEFAULT_POOL, Service, settings_version
 from bidprice.runtime.trace import PoolTrace
 
 router = APIRouter(tags=["pools"])
@@ -75,7 +75,7 @@ async def list_pools(service: TheService) -> Response:
 )
 async def create_pool(service: TheService, id: PoolName, body: Body) -> Response:
     """Create a pool. Repeated, it changes nothing; with other settings, 409."""
-    settings = await parse_body(service, PoolSettings.parse, body, lists=3)
+    settings = await parse_body(service, PoolSettings.parse, body, lists=4)
     if "id" in settings.model_fields_set and settings.id != id:
         raise InvalidInput("must be the id in the path", field="id")
     is_new = await service.node.create(settings.model_copy(update={"id": id}))
@@ -90,15 +90,20 @@ async def read_pool(service: TheService, id: PoolName) -> Response:
 @router.patch(
     "/pools/{id}",
     response_model=PoolSettings,
-    responses=documented(404, 413, 415, 422),
+    responses=documented(404, 412, 413, 415, 422),
     openapi_extra=json_body(
         PoolChange, {"a smaller aircraft": {"resources": {"seats": 150}}, "pause": {"paused": True}}
     ),
 )
-async def change_pool(service: TheService, id: PoolName, body: Body) -> Response:
+async def change_pool(
+    service: TheService,
+    id: PoolName,
+    body: Body,
+    if_match: Annotated[str | None, Header(description="Only if the settings still have this ETag.")] = None,
+) -> Response:
     """Change capacities, add resources, move the horizon, or pause. Prompts a re-solve."""
-    change = await parse_body(service, PoolChange.parse, body, lists=2)
-    return await _settings_response(service, await service.change(id, change))
+    change = await parse_body(service, PoolChange.parse, body, lists=3)
+    return await _settings_response(service, await service.change(id, change, _versions(if_match)))
 
 
 @router.post("/pools/{id}/reset-clock", status_code=204, responses=documented(404, 413, 415, 422))
@@ -175,4 +180,14 @@ async def trace(
 
 
 async def _settings_response(service: Service, settings: PoolSettings, status: int = 200) -> Response:
-    return await json_response(service, settings, len(settings.resources), status)
+    count = len(settings.resources)
+    response = await json_response(service, settings, count, status)
+    response.headers["ETag"] = f'"{await by_size(service, count, settings_version, settings)}"'
+    return response
+
+
+def _versions(if_match: str | None) -> list[str] | None:
+    """A proxy that compresses an answer marks its tag as weak, but it names the same settings."""
+    if if_match is None or if_match.strip() == "*":
+        return None
+    return [tag.strip().removeprefix("W/").strip('"') for tag in if_match.split(",")]

@@ -7,12 +7,20 @@ from typing import Any, NamedTuple
 import msgspec
 from pydantic import BaseModel
 
-from bidprice.model.errors import BidpriceError, Conflict, InvalidInput, NotFound, TooLarge, Unavailable
+from bidprice.model.errors import (
+    BidpriceError,
+    Conflict,
+    InvalidInput,
+    NotFound,
+    Outdated,
+    TooLarge,
+    Unavailable,
+)
 
 MEDIA_TYPE = "application/problem+json"
 Headers = list[tuple[bytes, bytes]]
 
-_STATUSES = ((TooLarge, 413), (InvalidInput, 422), (NotFound, 404), (Conflict, 409))
+_STATUSES = ((TooLarge, 413), (InvalidInput, 422), (NotFound, 404), (Outdated, 412), (Conflict, 409))
 _MEANINGS = {
     400: "The request is malformed, or its Host is not this service's.",
     401: "The key is missing or wrong.",
@@ -20,6 +28,7 @@ _MEANINGS = {
     404: "There is no such pool or order.",
     408: "The body came too slowly.",
     409: "The request contradicts something already done.",
+    412: "The settings have changed since the version that If-Match names.",
     413: "The body is too large.",
     415: "The body is not marked as JSON.",
     422: "A field is invalid. Nothing was changed.",

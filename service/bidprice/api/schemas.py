@@ -16,6 +16,7 @@ _MODELS: tuple[Any, ...] = (
     bodies.Order,
     bodies.Batch,
     bodies.Confirmation,
+    bodies.Amendment,
     PoolSettings,
     PoolChange,
     Problem,

@@ -53,6 +53,7 @@ def describe(report: "AuditReport") -> str:
     lines = [
         f"{pool.pool}: {_count(pool.orders, 'order')} in {_count(pool.seasons, 'season')}"
         + (f", and {pool.pruned_seasons} pruned" if pool.pruned_seasons else "")
+        + (f"; {_count(pool.overdrawn, 'order')} overdrew a capacity" if pool.overdrawn else "")
         for pool in report.pools
         if not pool.problems
     ]

@@ -16,6 +16,7 @@ from bidprice.model.errors import (
     Conflict,
     InvalidInput,
     NotFound,
+    Outdated,
     TooLarge,
     Unavailable,
 )
@@ -27,6 +28,7 @@ _ERRORS: dict[int, type[BidpriceError]] = {
     403: AccessDenied,
     404: NotFound,
     409: Conflict,
+    412: Outdated,
     413: TooLarge,
     415: InvalidInput,
     422: InvalidInput,

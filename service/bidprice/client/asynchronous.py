@@ -27,17 +27,22 @@ class AsyncClient(BaseClient):
         *,
         id: str | None = None,
         hold_seconds: float | None = None,
+        segment: str | None = None,
         pool: str | None = None,
     ) -> Decision:
-        return await self._run(self._on(pool).decide(reward, demand, id, hold_seconds))
+        return await self._run(
+            self._on(pool).decide(reward, demand, id, hold_seconds=hold_seconds, segment=segment)
+        )
 
     async def decide_batch(
         self, orders: Iterable[Mapping[str, Any]], *, pool: str | None = None
     ) -> list[Decision]:
         return await self._run(self._on(pool).decide_batch(orders))
 
-    async def quote(self, reward: float, demand: Demand, *, pool: str | None = None) -> Quote:
-        return await self._run(self._on(pool).quote(reward, demand))
+    async def quote(
+        self, reward: float, demand: Demand, *, segment: str | None = None, pool: str | None = None
+    ) -> Quote:
+        return await self._run(self._on(pool).quote(reward, demand, segment=segment))
 
     async def state(self, *, pool: str | None = None) -> PoolState:
         return await self._run(self._on(pool).state())
@@ -49,9 +54,31 @@ class AsyncClient(BaseClient):
         return await self._run(self._on(pool).cancel(id))
 
     async def confirm(
-        self, id: str, *, reward: float | None = None, demand: Demand | None = None, pool: str | None = None
+        self,
+        id: str,
+        *,
+        reward: float | None = None,
+        demand: Demand | None = None,
+        revive: bool = False,
+        overdraw: bool = False,
+        pool: str | None = None,
     ) -> OrderRecord:
-        return await self._run(self._on(pool).confirm(id, reward, demand))
+        return await self._run(
+            self._on(pool).confirm(id, reward=reward, demand=demand, revive=revive, overdraw=overdraw)
+        )
+
+    async def amend(
+        self,
+        id: str,
+        *,
+        reward: float | None = None,
+        demand: Demand | None = None,
+        hold_seconds: float | None = None,
+        pool: str | None = None,
+    ) -> OrderRecord:
+        return await self._run(
+            self._on(pool).amend(id, reward=reward, demand=demand, hold_seconds=hold_seconds)
+        )
 
     async def pools(self) -> list[PoolSummary]:
         return await self._run(calls.pools())
@@ -64,8 +91,13 @@ class AsyncClient(BaseClient):
     async def settings(self, *, pool: str | None = None) -> PoolSettings:
         return await self._run(self._on(pool).settings())
 
-    async def change_pool(self, *, pool: str | None = None, **changes: Any) -> PoolSettings:
-        return await self._run(self._on(pool).change(changes))
+    async def settings_and_etag(self, *, pool: str | None = None) -> tuple[PoolSettings, str]:
+        return await self._run(self._on(pool).settings_and_etag())
+
+    async def change_pool(
+        self, *, if_match: str | None = None, pool: str | None = None, **changes: Any
+    ) -> PoolSettings:
+        return await self._run(self._on(pool).change(changes, if_match))
 
     async def reset_clock(self, *, pool: str | None = None) -> None:
         await self._run(self._on(pool).reset_clock())

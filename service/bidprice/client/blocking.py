@@ -33,18 +33,23 @@ class Client(BaseClient):
         *,
         id: str | None = None,
         hold_seconds: float | None = None,
+        segment: str | None = None,
         pool: str | None = None,
     ) -> Decision:
         """Answer one order. Without an `id`, one is made first, so that a retry cannot sell twice."""
-        return self._run(self._on(pool).decide(reward, demand, id, hold_seconds))
+        return self._run(
+            self._on(pool).decide(reward, demand, id, hold_seconds=hold_seconds, segment=segment)
+        )
 
     def decide_batch(self, orders: Iterable[Mapping[str, Any]], *, pool: str | None = None) -> list[Decision]:
-        """Answer orders in turn. Each has `reward` and `demand`, and perhaps `id` and `hold_seconds`."""
+        """Answer orders in turn. Each has `reward` and `demand`, and may have `decide`'s other fields."""
         return self._run(self._on(pool).decide_batch(orders))
 
-    def quote(self, reward: float, demand: Demand, *, pool: str | None = None) -> Quote:
+    def quote(
+        self, reward: float, demand: Demand, *, segment: str | None = None, pool: str | None = None
+    ) -> Quote:
         """What `decide` would say, without taking the order."""
-        return self._run(self._on(pool).quote(reward, demand))
+        return self._run(self._on(pool).quote(reward, demand, segment=segment))
 
     def state(self, *, pool: str | None = None) -> PoolState:
         """The current season's ledger, prices and re-solves."""
@@ -59,10 +64,31 @@ class Client(BaseClient):
         return self._run(self._on(pool).cancel(id))
 
     def confirm(
-        self, id: str, *, reward: float | None = None, demand: Demand | None = None, pool: str | None = None
+        self,
+        id: str,
+        *,
+        reward: float | None = None,
+        demand: Demand | None = None,
+        revive: bool = False,
+        overdraw: bool = False,
+        pool: str | None = None,
     ) -> OrderRecord:
-        """Settle an order, on new terms if any are given."""
-        return self._run(self._on(pool).confirm(id, reward, demand))
+        """Confirm an order, on new terms if any are given."""
+        return self._run(
+            self._on(pool).confirm(id, reward=reward, demand=demand, revive=revive, overdraw=overdraw)
+        )
+
+    def amend(
+        self,
+        id: str,
+        *,
+        reward: float | None = None,
+        demand: Demand | None = None,
+        hold_seconds: float | None = None,
+        pool: str | None = None,
+    ) -> OrderRecord:
+        """Give an order that stands new terms, or its hold a new end. What is left out stays."""
+        return self._run(self._on(pool).amend(id, reward=reward, demand=demand, hold_seconds=hold_seconds))
 
     def pools(self) -> list[PoolSummary]:
         """Every pool, by id."""
@@ -79,7 +105,7 @@ class Client(BaseClient):
         return self._run(self._on(pool).settings())
 
     def change_pool(self, *, pool: str | None = None, **changes: Any) -> PoolSettings:
-        """Set `resources`, `overbooking`, `horizon`, `horizon_error`, `opens_at`, `closes_at` or `paused`."""
+        """Set any of the settings that can change, such as `resources`, `closes_at` or `paused`."""
         return self._run(self._on(pool).change(changes))
 
     def reset_clock(self, *, pool: str | None = None) -> None:

@@ -21,6 +21,7 @@ class Call(Generic[Result]):
     slow: bool = False
     """The service may rightly take far longer than it does over a decision."""
     deletes_pool: bool = False
+    if_match: str | None = None
     advice: str = ""
     """For a caller who never gets the answer."""
     instead: "Callable[[httpx.Response], Call[Result] | None] | None" = None

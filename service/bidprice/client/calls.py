@@ -38,11 +38,9 @@ class PoolCalls:
             raise InvalidInput("must be 1 to 64 letters, digits, '.', '_' or '-'", field="pool")
         self._pool, self._path = pool, f"/pools/{pool}"
 
-    def decide(
-        self, reward: float, demand: Demand, id: str | None, hold_seconds: float | None
-    ) -> Call[Decision]:
+    def decide(self, reward: float, demand: Demand, id: str | None, **details: object) -> Call[Decision]:
         id = new_ids(1)[0] if id is None else id
-        body = self._order(id=id, reward=reward, demand=demand, hold_seconds=hold_seconds)
+        body = self._order(id=id, reward=reward, demand=demand, **_given(details))
         advice = f"the order may have been decided: send it again with id={id!r}"
         return Call("POST", "/decide", self._pool, lambda r: answers.decision(r.json()), body, advice=advice)
 
@@ -58,8 +56,14 @@ class PoolCalls:
         advice += f" (those made for them count up from {ids[0]!r}, in hexadecimal)" if ids else ""
         return Call("POST", "/decide/batch", self._pool, read, _json(batch), advice=advice)
 
-    def quote(self, reward: float, demand: Demand) -> Call[Quote]:
-        return Call("POST", "/quote", self._pool, answers.quote, self._order(reward=reward, demand=demand))
+    def quote(self, reward: float, demand: Demand, **details: object) -> Call[Quote]:
+        return Call(
+            "POST",
+            "/quote",
+            self._pool,
+            answers.quote,
+            self._order(reward=reward, demand=demand, **_given(details)),
+        )
 
     def state(self) -> Call[PoolState]:
         return Call("GET", "/state", self._pool, _one(PoolState), query={"pool": self._pool})
@@ -70,9 +74,14 @@ class PoolCalls:
     def cancel(self, id: str) -> Call[OrderRecord]:
         return order_call("POST", self._pool, id, "/cancel")
 
-    def confirm(self, id: str, reward: float | None, demand: Demand | None) -> Call[OrderRecord]:
-        terms = bodies.parse(bodies.CONFIRMATION, plain({"reward": reward, "demand": demand}))
-        return order_call("POST", self._pool, id, "/confirm", _json(terms))
+    def confirm(self, id: str, **body: object) -> Call[OrderRecord]:
+        checked = bodies.parse(bodies.CONFIRMATION, plain(_given(body)))
+        return order_call("POST", self._pool, id, "/confirm", _json(checked))
+
+    def amend(self, id: str, **body: object) -> Call[OrderRecord]:
+        return order_call(
+            "PATCH", self._pool, id, body=_json(bodies.parse(bodies.AMENDMENT, plain(_given(body))))
+        )
 
     def create(self, resources: Mapping[str, float], settings: Mapping[str, Any]) -> Call[PoolSettings]:
         checked = PoolSettings.parse(plain({"id": self._pool, "resources": resources, **settings}))
@@ -81,9 +90,14 @@ class PoolCalls:
     def settings(self) -> Call[PoolSettings]:
         return Call("GET", self._path, self._pool, answers.settings)
 
-    def change(self, changes: Mapping[str, Any]) -> Call[PoolSettings]:
+    def settings_and_etag(self) -> Call[tuple[PoolSettings, str]]:
+        return Call("GET", self._path, self._pool, lambda r: (answers.settings(r), r.headers["etag"]))
+
+    def change(self, changes: Mapping[str, Any], if_match: str | None) -> Call[PoolSettings]:
+        if if_match is not None and not (isinstance(if_match, str) and re.fullmatch("[!-~]+", if_match)):
+            raise InvalidInput("must be an ETag, as settings_and_etag gives it", field="if_match")
         body = _as_given(PoolChange.parse(plain(changes)))
-        return Call("PATCH", self._path, self._pool, answers.settings, body)
+        return Call("PATCH", self._path, self._pool, answers.settings, body, if_match=if_match)
 
     def reset_clock(self) -> Call[None]:
         return Call("POST", f"{self._path}/reset-clock", self._pool, lambda _: None)
@@ -128,6 +142,11 @@ def _one(kind: type[Model]) -> Callable[[httpx.Response], Model]:
 
 def _many(kind: type[Model], key: str) -> Callable[[httpx.Response], list[Model]]:
     return lambda response: [kind.model_validate(item) for item in response.json()[key]]
+
+
+def _given(fields: Mapping[str, object]) -> dict[str, object]:
+    """A service of an earlier release refuses a field that it does not know, even an empty one."""
+    return {name: value for name, value in fields.items() if value is not None and value is not False}
 
 
 def _json(body: object) -> bytes:

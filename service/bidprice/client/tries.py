@@ -42,7 +42,8 @@ class Tries(Generic[Result]):
             self._url + call.path,
             params=call.query or None,
             content=call.body,
-            headers={"Content-Type": call.media_type} if call.body is not None else None,
+            headers=({"Content-Type": call.media_type} if call.body is not None else {})
+            | ({"If-Match": call.if_match} if call.if_match else {}),
             timeout=self._timeout,
         )
 
@@ -54,6 +55,11 @@ class Tries(Generic[Result]):
             raise Again(0.0)
         # The try whose answer was lost may be the one that deleted the pool.
         already_done = self._call.deletes_pool and self._failures and outcome.status_code == 404
+        if self._failures and outcome.status_code == 412:
+            # A `Conflict` would have the caller read the settings and make its change a second time.
+            raise Unavailable(
+                "the settings have changed, perhaps by this very call, whose first answer was lost"
+            )
         if not (outcome.is_success or already_done):
             error = answers.error(outcome)
             if isinstance(error, Unavailable):

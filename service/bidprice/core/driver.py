@@ -7,6 +7,7 @@ from bidprice.core.resolves import Solve
 from bidprice.forecast.stage import NEVER
 from bidprice.model.arrays import Floats
 from bidprice.model.decisions import DecisionArrays
+from bidprice.model.details import NO_DETAILS, Details, details_between
 from bidprice.model.orders import Orders
 
 
@@ -18,21 +19,26 @@ class Driver:
         self._solve, self._lag = solve, lag
         self._swap_after = NEVER
 
-    def decide(self, orders: Orders, times: Floats | None = None) -> DecisionArrays:
+    def decide(
+        self, orders: Orders, times: Floats | None = None, details: Details = NO_DETAILS
+    ) -> DecisionArrays:
         """`times` ascend, from the pool's own. Without them, the orders come at the pool's time."""
         pool, decisions = self.pool, DecisionArrays.blank(len(orders))
+        first_ends = _first_ends(times, details)
         start = 0
         while start < len(orders):
             stop = len(orders)
             if times is not None:
                 self.advance(times[start])
-                stop = int(np.searchsorted(times, pool.next_tick))
+                alarm = pool.next_alarm if first_ends is None else min(pool.next_alarm, first_ends[start])
+                stop = max(start + 1, int(np.searchsorted(times, alarm)))
             self.resolve()
             stop = min(stop, start + self._swap_after - pool.sequence)
             if pool.is_open:
                 stop = min(stop, start + pool.pricing.orders_until_resolve(pool.now))
             part = None if times is None else times[start:stop]
-            pool.decide(orders.between(start, stop), decisions.between(start, stop), times=part)
+            its_details = details and details_between(details, start, stop)
+            pool.decide(orders.between(start, stop), decisions.between(start, stop), its_details, times=part)
             self.resolve()
             start = stop
         return decisions
@@ -62,3 +68,11 @@ class Driver:
             pool.begin_resolve()
             # A plan made before the first order has as long as it needs.
             self._swap_after = pool.sequence + (self._lag if pool.pricing.horizon.seen else 0)
+
+
+def _first_ends(times: Floats | None, details: Details) -> Floats | None:
+    """For each order, the first time at which its hold or a later order's could end."""
+    if times is None or "hold_seconds" not in details:
+        return None
+    ends = times + np.array([seconds or np.inf for seconds in details["hold_seconds"]])
+    return np.minimum.accumulate(ends[::-1])[::-1]

@@ -8,17 +8,21 @@ from bidprice.forecast.history import History
 from bidprice.journal.entries import DecisionsEntry, SettingsEntry
 from bidprice.journal.outbox import Outbox
 from bidprice.journal.records import pack_settings
+from bidprice.ledger import changing
+from bidprice.ledger.changing import Wanted
 from bidprice.ledger.holds import Hold, Holds
 from bidprice.ledger.life import Change, DecidedOrder
 from bidprice.ledger.season import Ledger
 from bidprice.model.arrays import Floats
-from bidprice.model.decisions import ACCEPTED, CLOSED, DecisionArrays, Status
+from bidprice.model.decisions import ACCEPTED, CLOSED, DecisionArrays
 from bidprice.model.details import NO_DETAILS, Details
 from bidprice.model.errors import CalledOff, Conflict
-from bidprice.model.orders import NOTHING, Orders, Terms
+from bidprice.model.orders import NOTHING, Orders, PackedTerms
 from bidprice.model.resources import ResourceIndex
 from bidprice.model.settings import PoolChange, PoolSettings
 from bidprice.policies.base import Plan
+
+_INSTANT = 2e-6  # seconds: enough to show in the decision log
 
 
 class PoolCore:
@@ -48,6 +52,8 @@ class PoolCore:
         self.job: Resolve | None = None
         self.season_joined_at = now
         """When the pool began this season, which may be after its window opened."""
+        self.orders_follow = False
+        """Whether orders are about to be decided at this same instant, after the changes now being made."""
         self._version = 0
         self._begin_season(ledger or Ledger(1, settings.window(now), settings))
 
@@ -70,7 +76,7 @@ class PoolCore:
             self.pricing.decide(orders, np.array([self.now]) if times is None else times, decisions)
         else:
             decisions.codes[:] = CLOSED
-        self._count(orders, decisions, details)
+        self._count(orders, decisions, details, times)
         if self.outbox:
             self.outbox.add_decisions(
                 self.ledger.season, first, self.now, orders, details, decisions, id_secrets
@@ -79,7 +85,7 @@ class PoolCore:
             self.now = float(times[-1])
         return first
 
-    def quote(self, order: Orders, now: float) -> DecisionArrays:
+    def quote(self, order: Orders, now: float, details: Details = NO_DETAILS) -> DecisionArrays:
         if self.is_open:
             return self.pricing.quote(order, max(self.now, now))
         closed = DecisionArrays.blank(1)
@@ -87,33 +93,27 @@ class PoolCore:
         return closed
 
     def cancel(self, order: DecidedOrder) -> None:
-        self.refresh(order)
-        if order.status == "rejected":
-            raise Conflict("the order was rejected, so there is nothing to cancel")
-        if order.status not in ("cancelled", "expired"):
-            self._change(order, "cancelled", NOTHING)
+        self._change(order, changing.cancellation(self.refresh(order), self.now))
 
-    def confirm(self, order: DecidedOrder, reward: float | None, demand: dict[int, float] | None) -> None:
-        """Confirm an order, once. What is not given stays as it stands."""
-        self.refresh(order)
-        if order.status in ("rejected", "cancelled", "expired"):
-            raise Conflict(f"the order is {order.status}, so it cannot be confirmed")
-        stands = order.terms
-        terms = Terms(
-            stands.reward if reward is None else reward, stands.demand if demand is None else demand
+    def confirm(
+        self, order: DecidedOrder, wanted: Wanted, *, revive: bool = False, overdraw: bool = False
+    ) -> None:
+        self._change(
+            order,
+            changing.confirmation(self.refresh(order), self.now, wanted, revive=revive, overdraw=overdraw),
         )
-        if order.status != "confirmed":
-            self._change(order, "confirmed", terms)
-        elif terms != stands:
-            raise Conflict("the order is already confirmed, on other terms")
 
-    def refresh(self, order: DecidedOrder) -> None:
+    def amend(self, order: DecidedOrder, wanted: Wanted, expires_at: float | None = None) -> None:
+        self._change(order, changing.amendment(self.refresh(order), self.now, wanted, expires_at))
+
+    def refresh(self, order: DecidedOrder) -> DecidedOrder:
         """Note an expiry that came after the order was read from the journal."""
         if hold := self.holds.open.get(order.sequence):
             order.held_until = hold.expires_at
         elif order.status == "held":
             ended = min(self.now, order.expires_at or self.now)
-            order.changes.append(Change(order.season, order.sequence, ended, "expired", order.terms, NOTHING))
+            order.add(Change(order.season, order.sequence, ended, "expired", order.terms, NOTHING))
+        return order
 
     # Time and settings
 
@@ -255,13 +255,18 @@ class PoolCore:
             self.pricing.decide(orders, np.array([event.time]), decisions, recorded=True)
         self._count(orders, decisions, event.details())
 
-    def _count(self, orders: Orders, decisions: DecisionArrays, details: Details) -> None:
+    def _count(
+        self, orders: Orders, decisions: DecisionArrays, details: Details, times: Floats | None = None
+    ) -> None:
         self.ledger.count(orders.rewards, decisions.codes)
         for j, seconds in enumerate(details.get("hold_seconds", ())):
             if seconds and decisions.codes[j] == ACCEPTED:
                 self.holds.add(
                     Hold(
-                        self.sequence + 1 + j, self.ledger.season, self.now + seconds, orders.packed_terms(j)
+                        self.sequence + 1 + j,
+                        self.ledger.season,
+                        (self.now if times is None else float(times[j])) + seconds,
+                        orders.packed_terms(j),
                     )
                 )
                 self.ledger.hold(orders.demand(j), +1)
@@ -269,16 +274,21 @@ class PoolCore:
         if decisions.codes[0] != CLOSED:
             self.last_priced = self.sequence
 
-    def _change(self, order: DecidedOrder, status: Status, terms: Terms) -> None:
+    def _change(self, order: DecidedOrder, change: Change | None) -> None:
+        if change is None:
+            return
         ledger = self.ledger if order.season == self.ledger.season else self.earlier.get(order.season)
         if ledger is None:
             raise Conflict(f"the order belongs to season {order.season}, whose ledger is closed")
-        change = Change(order.season, order.sequence, self.now, status, order.terms, terms)
         lacking = ledger.lacking(change, enforce=self.settings.enforce_capacity)
         if lacking is not None:
             raise Conflict("not enough is left", field=f"demand.{self.resource_index.names[lacking]}")
+        if self.orders_follow and order.time < self.now - _INSTANT:
+            # In an order file, a change comes after the orders of its instant.
+            change = change._replace(time=self.now - _INSTANT)
         self._record(change)
-        order.changes.append(change)
+        order.add(change)
+        order.held_until = change.expires_at
 
     def _record(self, change: Change) -> None:
         ledger = self._apply(change)
@@ -289,6 +299,11 @@ class PoolCore:
         ledger = self.earlier.get(change.season, self.ledger)
         if hold := self.holds.remove(change.sequence):
             ledger.hold(hold.terms.unpack().demand, -1)
+        if change.expires_at is not None:
+            self.holds.add(
+                Hold(change.sequence, change.season, change.expires_at, PackedTerms.of(change.after))
+            )
+            ledger.hold(change.after.demand, +1)
         returned = ledger.apply(change)
         if returned and ledger is self.ledger:
             self.pricing.refund(returned, self.now)

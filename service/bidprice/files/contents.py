@@ -9,7 +9,7 @@ from bidprice.files import demands
 from bidprice.files.layout import Layout
 from bidprice.files.numbers import Numerals, file_mark
 from bidprice.files.options import DecimalMark, ReadOptions
-from bidprice.files.table import flags, is_empty, matches
+from bidprice.files.table import Column, flags, is_empty, matches
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.limits import MAX_ID_LENGTH
 from bidprice.model.orders import Orders
@@ -61,6 +61,29 @@ def _read(layout: Layout, settings: PoolSettings, decimal: DecimalMark | None, w
         return demands.from_json(rewards, listing, resource_index)
     # The delimiter alone does not make a thousand of `kg=1,234`.
     return demands.from_listing(rewards, listing, resource_index, decimal or offered.shown, warnings)
+
+
+def read_demands(
+    layout: Layout, column: Column, settings: PoolSettings, decimal: DecimalMark | None, warnings: list[str]
+) -> Orders:
+    """Another column that is written like `demand`. The orders' rewards are zero."""
+    resources, rewards, offered = (
+        ResourceIndex(settings),
+        np.zeros(len(column)),
+        Numerals(layout.fields["reward"]),
+    )
+    if layout.is_log and layout.delimiter == "," and not offered.holds(","):
+        decimal = "."
+    is_bare = not matches(column.cells, "=").any() and not any(
+        isinstance(value, dict | list) for value in column.values or ()
+    )
+    if is_bare and len(resources.names) == 1:
+        numerals = Numerals(column)
+        mark = decimal or numerals.shown or file_mark([offered, numerals], layout.delimiter)
+        return demands.from_columns(rewards, [0], lambda _: demands.amounts_of(numerals, mark, resources))
+    if column.values is not None:
+        return demands.from_json(rewards, column, resources)
+    return demands.from_listing(rewards, column, resources, decimal or offered.shown, warnings)
 
 
 def ids_of(layout: Layout, seasons: Ints, warnings: list[str]) -> list[str] | None:

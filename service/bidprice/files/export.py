@@ -33,18 +33,19 @@ _WORD_AFTER_A_DIGIT = re.compile(r"(?<=\d)(?:[etz]| ?[ap]m?)(?![^\W\d])", re.IGN
 _CURRENCY = re.compile(CURRENCY)
 
 
-def csv_page(records: Iterable[Mapping[str, Any]]) -> bytes:
+def csv_page(records: Iterable[dict[str, Any]]) -> bytes:
     """A header and one row for each record, which has the keys of `OrderRecord`."""
     page = io.StringIO()
     writer = csv.writer(page, lineterminator="\n")
     writer.writerow(LOG_COLUMNS)
-    writer.writerows(map(_log_row, records))
+    writer.writerows(_log_row(record | _life(record)) for record in records)
     return page.getvalue().encode()
 
 
-def jsonl_page(records: Iterable[Mapping[str, Any]]) -> bytes:
+def jsonl_page(records: Iterable[dict[str, Any]]) -> bytes:
     """One JSON object a line, with the same keys as the CSV."""
-    return b"".join(to_json({key: record.get(key) for key in LOG_COLUMNS}) + b"\n" for record in records)
+    rows = (record | _life(record) for record in records)
+    return b"".join(to_json({key: row.get(key) for key in LOG_COLUMNS}) + b"\n" for row in rows)
 
 
 def write_decisions(path: Path, ids: Sequence[str], decisions: Decisions) -> None:
@@ -60,22 +61,57 @@ def write_decisions(path: Path, ids: Sequence[str], decisions: Decisions) -> Non
         writer.writerows(zip(cells, map(flags.get, reasons), reasons, decisions.prices.tolist(), strict=True))
 
 
+def _life(record: Mapping[str, Any]) -> dict[str, Any]:
+    """What became of an order. The list of changes is given only where the other columns leave some out."""
+    life: dict[str, Any] = {"changes": None}
+    changes = record.get("changes", ())
+    standing = [change for change in changes if change["status"] not in ("cancelled", "expired")]
+    if standing:
+        last = standing[-1]
+        life |= {
+            "settled_at": last["time"],
+            "settled_reward": last["reward"],
+            "settled_demand": last["demand"],
+        }
+    if changes and changes[-1]["status"] == "cancelled":
+        life["cancelled_at"] = changes[-1]["time"]
+    if [change["status"] for change in standing] not in ([], ["confirmed"]):
+        life["changes"] = changes
+    return life
+
+
 def _log_row(record: Mapping[str, Any]) -> tuple[object, ...]:
-    time: datetime = record["time"]
-    demand = "|".join(f"{name}={_amount(amount)}" for name, amount in record["demand"].items())
+    settled = record.get("settled_demand")
+    if settled == {}:  # an empty cell would mean the demand that was asked for
+        settled = dict.fromkeys(list(record["demand"])[:1], 0.0)
     return (
         _as_text(record["id"]),
-        time.astimezone(UTC).isoformat().replace("+00:00", "Z"),
+        _time(record["time"]),
         record["season"],
         float(record["reward"]),
-        _as_text(demand),
+        _demand(record["demand"]),
         record["sequence"],
         _flag(record["accepted"]),
         record["reason"],
         float(record["price"]),
         _as_text(record.get("resource") or ""),
         record["status"],
+        _as_text(record.get("segment") or ""),
+        record.get("hold_seconds"),
+        _time(record.get("cancelled_at")),
+        _time(record.get("settled_at")),
+        record.get("settled_reward"),
+        _demand(settled or {}),
+        record["changes"] and to_json(record["changes"]).decode(),
     )
+
+
+def _time(time: datetime | None) -> str:
+    return time.astimezone(UTC).isoformat().replace("+00:00", "Z") if time else ""
+
+
+def _demand(demand: Mapping[str, float]) -> str:
+    return _as_text("|".join(f"{name}={_amount(amount)}" for name, amount in demand.items()))
 
 
 def _amount(amount: float) -> str:

@@ -8,14 +8,16 @@ from dataclasses import dataclass
 import pyarrow.compute as pc
 
 from bidprice.files import log_columns
-from bidprice.files.log_columns import LOG_COLUMNS
+from bidprice.files.log_columns import LIFE_COLUMNS, LOG_COLUMNS
 from bidprice.files.options import advice
 from bidprice.files.table import MAX_COLUMNS, Column, Table, is_empty, listed, quoted
 from bidprice.files.words import CURRENCY
 from bidprice.model.bodies import Order
 from bidprice.model.errors import InvalidInput
 
-FIELDS = ("reward", "demand", "id", "time", "season")
+_MAIN_FIELDS = ("reward", "demand", "id", "time", "season")
+FIELDS = (*_MAIN_FIELDS, *LIFE_COLUMNS)
+_FIELD_OF = {name.replace("_", ""): name for name in FIELDS}  # by its folded name
 HEADER_ROWS = 100
 """How far down a header is looked for."""
 
@@ -61,12 +63,12 @@ class Headers:
         self._resource_names = Names(resources)
         self._mapped = {self._target(name): header for name, header in mapped}
         self._reward = {"reward", fold(self._mapped.get("reward") or "reward")}
-        self._known = {fold(name) for name in (*FIELDS, *resources, *self._mapped.values())} - {""}
+        self._known = {fold(name) for name in (*_MAIN_FIELDS, *resources, *self._mapped.values())} - {""}
 
     def _target(self, name: str) -> str | int:
         """A field's name, or a resource's index."""
-        if fold(name) in FIELDS:
-            return fold(name)
+        if fold(name) in _FIELD_OF and not (_FIELD_OF[fold(name)] in LIFE_COLUMNS and name in self.resources):
+            return _FIELD_OF[fold(name)]
         if (index := self._resource_names.find(name)) is None:
             raise InvalidInput(
                 f"{quoted(name)} is neither a resource nor one of {', '.join(FIELDS)}", field="column"
@@ -85,6 +87,8 @@ class Headers:
         listing = "demand" in found or any(map(self._lists_demand, table.columns))
         taken, ignored = set(map(id, found.values())), []
         for number, column in enumerate(table.columns, 1):
+            if is_log and fold(column.header) in ("status", "changes") and id(column) not in taken:
+                found[fold(column.header)] = column
             if id(column) in taken or (is_log and fold(column.header) in _KNOWN_EXTRAS):
                 continue
             target = self._meaning(column, listing or is_log)
@@ -133,7 +137,7 @@ class Headers:
         """A resource called `time` or `season` has that column, unless a `demand` column speaks for it."""
         name, resource = fold(column.header), self._resource_names.find(column.header)
         is_field = listing or resource is None or (name == "reward" and name not in self._mapped)
-        return name if name in FIELDS and is_field else resource
+        return _FIELD_OF[name] if name in _FIELD_OF and is_field else resource
 
     def _worth_a_warning(self, column: Column, target: str | int | None) -> bool:
         if target is not None:

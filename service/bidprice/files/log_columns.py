@@ -7,7 +7,8 @@ _ALWAYS = (
     *("id", "time", "season", "reward", "demand"),
     *("sequence", "accepted", "reason", "price", "resource", "status"),
 )
-LOG_COLUMNS = _ALWAYS
+LIFE_COLUMNS = ("segment", "hold_seconds", "cancelled_at", "settled_at", "settled_reward", "settled_demand")
+LOG_COLUMNS = (*_ALWAYS, *LIFE_COLUMNS, "changes")
 """What is written today. A new column goes at the end."""
 
 

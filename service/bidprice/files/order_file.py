@@ -5,7 +5,7 @@ from pathlib import Path
 
 from bidprice.files.options import DETECT, ReadOptions
 from bidprice.model.arrays import Ints
-from bidprice.model.orders import Season
+from bidprice.model.lives import Season
 from bidprice.model.settings import PoolSettings
 
 

@@ -13,7 +13,7 @@ from bidprice.files.options import DETECT, ReadOptions
 from bidprice.files.order_file import read_orders
 from bidprice.files.text import decode, read_bytes
 from bidprice.model.errors import InvalidInput
-from bidprice.model.orders import Season
+from bidprice.model.lives import Season
 from bidprice.model.seasons import misfit_warnings
 from bidprice.model.settings import DateTime, PoolSettings
 

@@ -5,12 +5,13 @@ from itertools import pairwise
 import numpy as np
 
 from bidprice.files.layout import Layout
+from bidprice.files.lives import lives_of, times_of
 from bidprice.files.options import ReadOptions
 from bidprice.files.table import distinct, is_empty
-from bidprice.files.times import read_times
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.errors import TooLarge
-from bidprice.model.orders import Orders, Season
+from bidprice.model.lives import Season
+from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 
 MAX_SEASONS = 100_000
@@ -38,23 +39,24 @@ def split(
     warnings: list[str],
 ) -> tuple[list[Season], list[Ints]]:
     """The seasons, and where in the file each one's orders were."""
-    order = np.argsort(which, kind="stable")
+    order, read = np.argsort(which, kind="stable"), times_of(layout, settings, options, warnings)
+    lives = lives_of(layout, orders, read, settings, options, warnings)
     times: Floats | None = None
-    column = layout.fields.get("time")
-    if column and not is_empty(column.trimmed()).all():
-        moments, are_real = read_times(column, settings, options.date_order, warnings)
-        early = order[1:][(np.diff(moments[order]) < 0) & (np.diff(which[order]) == 0)]
+    if read:
+        early = order[1:][(np.diff(read.orders[order]) < 0) & (np.diff(which[order]) == 0)]
         if early.size:
             problem = (
                 f"is out of time order (rows like it: {early.size:,}), so the orders were sorted by time"
             )
-            warnings.append(str(column.error(int(early.min()), problem)))
-            order = np.lexsort((moments, which))
-        times = moments[order] if are_real else None
+            warnings.append(str(layout.fields["time"].error(int(early.min()), problem)))
+            order = np.lexsort((read.orders, which))
+        times = read.orders[order] if read.are_real else None
     if (np.diff(order) < 0).any():
         orders = orders.take(order)
     spans = list(pairwise([0, *np.cumsum(np.bincount(which)).tolist()]))
+    rows = [order[slice(*span)] for span in spans]
     seasons = [
-        Season(orders.between(*span), None if times is None else times[slice(*span)]) for span in spans
+        Season(orders.between(*span), None if times is None else times[slice(*span)], lives=its_lives)
+        for span, its_lives in zip(spans, lives.split(rows) if lives else [None] * len(rows), strict=True)
     ]
-    return seasons, [order[slice(*span)] for span in spans]
+    return seasons, rows

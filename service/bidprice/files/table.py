@@ -63,6 +63,7 @@ class Column:
             cells=self.cells.take(chosen),
             place=lambda index: self.place(int(chosen[index])),
             typed=None if self.typed is None else self.typed[chosen],
+            values=None if self.values is None else [self.values[index] for index in chosen.tolist()],
         )
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from bidprice.forecast.history import MAX_SEASONS, History, PastSeason, scatter
 from bidprice.model.arrays import Floats, OrderArrays, Saved
 from bidprice.model.calendar import Window, window_at
-from bidprice.model.orders import Orders, Season
+from bidprice.model.lives import Season
+from bidprice.model.orders import Orders
 from bidprice.model.seasons import mostly_inside
 from bidprice.model.settings import PoolSettings
 

@@ -128,7 +128,7 @@ class StoredTerms(Record):
 
 
 class ChangeEntry(Record):
-    """An accepted order was confirmed, was cancelled, or expired."""
+    """An accepted order was confirmed, amended or cancelled, or expired. See `Change`."""
 
     season: int
     """The order's."""
@@ -137,15 +137,38 @@ class ChangeEntry(Record):
     status: Status
     before: StoredTerms
     after: StoredTerms
+    expires_at: float | None = None
+    revived: bool = False
+    overdrawn: bool = False
 
     @staticmethod
     def of(change: Change) -> "ChangeEntry":
         before, after = (StoredTerms(terms.reward, terms.demand) for terms in (change.before, change.after))
-        return ChangeEntry(change.season, change.sequence, change.time, change.status, before, after)
+        return ChangeEntry(
+            change.season,
+            change.sequence,
+            change.time,
+            change.status,
+            before,
+            after,
+            change.expires_at,
+            change.revived,
+            change.overdrawn,
+        )
 
     def load(self) -> Change:
         before, after = (Terms(terms.reward, terms.demand) for terms in (self.before, self.after))
-        return Change(self.season, self.sequence, self.time, self.status, before, after)
+        return Change(
+            self.season,
+            self.sequence,
+            self.time,
+            self.status,
+            before,
+            after,
+            self.expires_at,
+            self.revived,
+            self.overdrawn,
+        )
 
 
 def joined_orders(entries: Sequence[DecisionsEntry]) -> tuple[Orders, Floats]:
@@ -162,6 +185,9 @@ class Journal(Protocol):
 
     def decisions(self, first: int, last: int) -> Iterator[DecisionsEntry]:
         """The entries that hold the orders from one sequence to another."""
+
+    def changes(self, first: int, last: int) -> Iterator[Change]:
+        """To the orders from one sequence to another, by order."""
 
 
 def ids_in(entries: Iterable[Entry]) -> dict[str, int]:

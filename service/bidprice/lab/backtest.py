@@ -18,7 +18,8 @@ from bidprice.lab.running import Progress, Timeline, open_part, run
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.decisions import Decisions
 from bidprice.model.errors import InvalidInput
-from bidprice.model.orders import Orders, Season
+from bidprice.model.lives import Lives, Season
+from bidprice.model.orders import Orders
 from bidprice.model.settings import PolicyName, PoolSettings
 from bidprice.runtime.warm_up import warm_up
 
@@ -30,6 +31,7 @@ class _Part(NamedTuple):
     orders: Orders
     times: Floats | None
     rows: Ints
+    lives: Lives | None
 
 
 class Replayed(NamedTuple):
@@ -62,7 +64,7 @@ class Backtest:
         if retries := len(first_rows) - len(rows):
             warnings.append(f"rows that repeat an earlier order and its id count once: {retries:,} of them")
         warnings += _closed_warnings(settings, parts)
-        timelines = [Timeline.of(settings, part.orders, part.times) for part in parts]
+        timelines = [Timeline.of(settings, part.orders, part.times, part.lives) for part in parts]
         labels = [name for pair in zip(parts, timelines, strict=True) for name in _labels(settings, *pair)]
         return Backtest(settings, line_up(history, settings), timelines, labels, places[first_rows], warnings)
 
@@ -93,10 +95,13 @@ def _without_retries(settings: PoolSettings, file: OrderFile) -> tuple[list[_Par
     for label, season, rows in zip(file.labels, file.seasons, file.rows, strict=True):
         if settings.timed and season.times is None:
             raise InvalidInput("needs a `time` column of dates and times, as the pool sells by the clock")
-        first_rows[rows] = rows[first_tries(season.orders, rows, file.ids)]
+        first_rows[rows] = rows[first_tries(season, rows, file.ids)]
         new = first_rows[rows] == rows
         times = season.times[new] if settings.timed and season.times is not None else None
-        parts.append(_Part(label, season.orders if new.all() else season.orders.take(new), times, rows[new]))
+        lives = season.lives if new.all() or not season.lives else season.lives.take(np.flatnonzero(new))
+        parts.append(
+            _Part(label, season.orders if new.all() else season.orders.take(new), times, rows[new], lives)
+        )
     return parts, first_rows
 
 
@@ -107,7 +112,16 @@ def _joined(parts: list[_Part]) -> list[_Part]:
         return parts
     orders = Orders.join([part.orders for _, part in timed])
     rows = np.concatenate([part.rows for _, part in timed])
-    return [_Part("", orders, np.concatenate([times for times, _ in timed]), rows)]
+    lives = [part.lives for _, part in timed if part.lives]
+    return [
+        _Part(
+            "",
+            orders,
+            np.concatenate([times for times, _ in timed]),
+            rows,
+            Lives.join(lives) if lives else None,
+        )
+    ]
 
 
 def _closed_warnings(settings: PoolSettings, parts: list[_Part]) -> list[str]:

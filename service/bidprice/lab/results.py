@@ -26,6 +26,8 @@ class Result:
     seconds: float
     failed_resolves: int = 0
     last_error: str | None = None
+    overbooking_cost: float = 0.0
+    """Already taken off the revenue."""
 
     @property
     def regret(self) -> float:
@@ -54,7 +56,10 @@ class Estimate(NamedTuple):
 def summed(policy: str, seasons: Sequence[Result]) -> Row:
     """A row of `replay --json`."""
     row: Row = {"policy": policy}
-    row |= {name: sum(getattr(season, name) for season in seasons) for name in (*FIGURES, "failed_resolves")}
+    row |= {
+        name: sum(getattr(season, name) for season in seasons)
+        for name in (*FIGURES, "failed_resolves", "overbooking_cost")
+    }
     row["regret"] = row["hindsight"] - row["revenue"]
     return row | {"share_of_hindsight": share(row["revenue"], row["hindsight"]), "seasons": len(seasons)}
 

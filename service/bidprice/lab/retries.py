@@ -5,22 +5,23 @@ import numpy as np
 from bidprice.model.arrays import Ints
 from bidprice.model.details import NO_DETAILS, Content
 from bidprice.model.errors import InvalidInput
-from bidprice.model.orders import Orders
+from bidprice.model.lives import Season
 
 
-def first_tries(orders: Orders, rows: Ints, ids: list[str] | None) -> Ints:
+def first_tries(season: Season, rows: Ints, ids: list[str] | None) -> Ints:
     """For each order, the place of the first with its id. `rows` are the orders' places among `ids`."""
-    firsts = np.arange(len(orders))
+    orders, firsts = season.orders, np.arange(len(season.orders))
     if ids is None:
         return firsts
+    details = season.lives.details() if season.lives else NO_DETAILS
     seen: dict[str, int] = {}
     for place, row in enumerate(rows.tolist()):
         if not ids[row] or (first := seen.setdefault(ids[row], place)) == place:
             continue
-        if Content.of(orders, NO_DETAILS, first) != Content.of(orders, NO_DETAILS, place):
+        if Content.of(orders, details, first) != Content.of(orders, details, place):
             raise InvalidInput(
-                f"orders {rows[first] + 1} and {row + 1} have the id {ids[row]!r}, but another reward or"
-                " demand; an id may be repeated only to retry the same order"
+                f"orders {rows[first] + 1} and {row + 1} have the id {ids[row]!r}, but another reward,"
+                " demand, hold or segment; an id may be repeated only to retry the same order"
             )
         firsts[place] = first
     return firsts

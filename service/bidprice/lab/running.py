@@ -2,19 +2,22 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from bidprice.core.driver import Driver
 from bidprice.core.pool import PoolCore
+from bidprice.core.replaying import Replayer
 from bidprice.core.resolves import Resolve
 from bidprice.forecast.history import History
 from bidprice.forecast.past import calendar_seasons
 from bidprice.lab.results import Result
+from bidprice.ledger.season import Ledger
 from bidprice.model.arrays import Floats
 from bidprice.model.decisions import DecisionArrays
+from bidprice.model.lives import Lives
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.base import Plan
@@ -40,34 +43,74 @@ class Timeline:
     times: Floats | None
     """Ascending; None unless the pool is timed."""
     spans: Sequence[Span]
+    lives: Lives | None = None
 
     @staticmethod
-    def of(settings: PoolSettings, orders: Orders, times: Floats | None = None) -> "Timeline":
-        """Solves each season's hindsight, over the orders that came while it was open."""
-        capacity = allowed(settings)
+    def of(
+        settings: PoolSettings, orders: Orders, times: Floats | None = None, lives: Lives | None = None
+    ) -> "Timeline":
+        """Solves each season's hindsight, over what would stand of the orders that came while it was open."""
+        capacity, best = hindsight_capacity(settings), as_they_stand(orders, lives)
         if times is not None and settings.renew:
             spans = [
-                Span(start, stop, hindsight(orders.between(start, stop), capacity))
+                Span(start, stop, hindsight(best.between(start, stop), capacity))
                 for start, stop, _ in calendar_seasons(times, settings)
             ]
         else:
-            inside = orders.between(*open_part(settings, len(orders), times))
+            inside = best.between(*open_part(settings, len(orders), times))
             spans = [Span(0, len(orders), hindsight(inside, capacity))]
-        return Timeline(orders, times, spans)
+        return Timeline(orders, times, spans, lives)
 
     def between(self, start: int, stop: int) -> tuple[Orders, Floats | None]:
         return self.orders.between(start, stop), None if self.times is None else self.times[start:stop]
 
     def new_pool(self, settings: PoolSettings, history: History | None) -> PoolCore:
         """As if it had been there when its window opened."""
-        first = 0.0 if self.times is None else float(self.times[0])
+        times = self.lives.times if self.lives else self.times
+        first = 0.0 if times is None else float(times[0])
         window = settings.window(first)
         return PoolCore(settings, min(first, window.opens) if window else first, history)
 
 
-def allowed(settings: PoolSettings) -> Floats:
-    """Capacity plus overbooking."""
-    return np.array([size + settings.overbooking.get(name, 0.0) for name, size in settings.resources.items()])
+class Player:
+    """Takes one pool through a timeline, some orders at a time."""
+
+    def __init__(self, timeline: Timeline, driver: Driver) -> None:
+        self._timeline, self._driver, self._decided = timeline, driver, 0
+        self._replayer = timeline.lives and Replayer(driver, timeline.orders, timeline.lives)
+
+    def decide_until(self, stop: int) -> DecisionArrays:
+        """The orders must be of one season."""
+        if self._replayer:
+            return self._replayer.decide_until(stop)
+        start, self._decided = self._decided, stop
+        return self._driver.decide(*self._timeline.between(start, stop))
+
+    def finish(self) -> None:
+        if self._replayer:
+            self._replayer.finish()
+
+
+def as_they_stand(orders: Orders, lives: Lives | None) -> Orders:
+    """Each order on its last terms. One that is cancelled or expires pays nothing and uses nothing."""
+    if lives is None:
+        return orders
+    ends = lives.ends(orders)
+    places = np.where(np.isinf(ends.ended_at), np.arange(len(orders)), len(orders))
+    return Orders.join([ends.terms, Orders.from_lists([0.0], [0, 0], [], [])]).take(places)
+
+
+def hindsight_capacity(settings: PoolSettings) -> Floats:
+    """Capacity, plus overbooking where that costs nothing."""
+    free = {
+        name: units for name, units in settings.overbooking.items() if not settings.overbooking_cost.get(name)
+    }
+    return np.array([size + free.get(name, 0.0) for name, size in settings.resources.items()])
+
+
+def overbooking_cost(settings: PoolSettings, ledger: Ledger) -> float:
+    costs = np.array([settings.overbooking_cost.get(name, 0.0) for name in ledger.names])
+    return float(costs @ np.maximum(np.subtract(ledger.overbooking, ledger.remaining()), 0.0))
 
 
 def open_part(settings: PoolSettings, count: int, times: Floats | None) -> tuple[int, int]:
@@ -94,25 +137,29 @@ def run(
         return solve(job)
 
     # Progress is told from the re-solves, so that showing it does not cut the orders into other batches.
-    driver = Driver(pool, solve_and_tell if progress else solve, lag)
+    player, played = Player(timeline, Driver(pool, solve_and_tell if progress else solve, lag)), []
     for span in timeline.spans:
-        completed, failed = pool.resolves.completed, pool.resolves.failed
-        decisions = driver.decide(*timeline.between(span.start, span.stop))
+        before = replace(pool.resolves)
+        decisions = player.decide_until(span.stop)
         meter.tell(pool.sequence)
-        seconds = meter.seconds()
+        played.append((span, pool.ledger, decisions, before, replace(pool.resolves), meter.seconds()))
+        meter.restart()
+    player.finish()  # a season's orders may change after it has ended
+    for span, ledger, decisions, before, after, seconds in played:
+        cost = overbooking_cost(settings, ledger) if settings.overbooking_cost else 0.0
         result = Result(
             orders=span.stop - span.start,
-            accepted=pool.ledger.accepted,
-            revenue=pool.ledger.revenue,
+            accepted=ledger.accepted,
+            revenue=ledger.revenue - cost,
             hindsight=span.hindsight,
-            violation=float(np.linalg.norm(np.minimum(pool.ledger.remaining(), 0.0))),
-            resolves=pool.resolves.completed - completed,
+            violation=float(np.linalg.norm(np.minimum(ledger.remaining(), 0.0))),
+            resolves=after.completed - before.completed,
             seconds=seconds,
-            failed_resolves=pool.resolves.failed - failed,
-            last_error=pool.resolves.last_error,
+            failed_resolves=after.failed - before.failed,
+            last_error=after.last_error,
+            overbooking_cost=cost,
         )
         yield result, decisions
-        meter.restart()
 
 
 class _Meter:

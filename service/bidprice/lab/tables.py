@@ -12,6 +12,8 @@ def results_table(rows: Sequence[Row]) -> Table:
     """From the rows of `results.summed` or `results.averaged`."""
     digits = decimals(max(abs(row["hindsight"]) for row in rows))
     names = ["revenue", "hindsight", "of hindsight", "regret"]
+    if any(row.get("overbooking_cost") for row in rows):
+        names += ["overbooking cost"]
     if any(row["violation"] for row in rows):
         names += ["violation", "regret + violation"]
     cells = [result_cells(row, digits) for row in rows]
@@ -30,6 +32,7 @@ def result_cells(row: Row, digits: int) -> dict[str, str]:
         **{name: f"{row[name]:,.0f}" for name in ("orders", "accepted")},
         **{name: amount(name, row[name]) for name in ("revenue", "hindsight", "regret", "violation")},
         "regret + violation": amount("regret_plus_violation", row["regret"] + row["violation"]),
+        "overbooking cost": amount("overbooking_cost", row.get("overbooking_cost", 0.0)),
         "of hindsight": "-" if share is None else f"{share:.2%}",
         "re-solves": f"{row['resolves']:,.0f}",
         "seconds": f"{row['seconds']:,.{4 if row['seconds'] < 0.1 else 2}f}",

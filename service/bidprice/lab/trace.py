@@ -1,14 +1,20 @@
 """One season as it unfolded, for the report. It is a run of its own, so it cannot disturb a timed one."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from bidprice.core.driver import Driver
 from bidprice.forecast.history import History
-from bidprice.lab.running import Timeline, allowed, open_part
+from bidprice.lab.running import (
+    Player,
+    Timeline,
+    as_they_stand,
+    hindsight_capacity,
+    open_part,
+    overbooking_cost,
+)
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.settings import PoolSettings
 from bidprice.runtime.solving import solve
@@ -43,8 +49,9 @@ class ChartedSeason:
 
     @staticmethod
     def of(settings: PoolSettings, timeline: Timeline, season: int = 0) -> "ChartedSeason":
-        span, capacity = timeline.spans[season], allowed(settings)
-        orders, times = timeline.between(span.start, span.stop)
+        span, capacity = timeline.spans[season], hindsight_capacity(settings)
+        orders = as_they_stand(timeline.orders, timeline.lives).between(span.start, span.stop)
+        _, times = timeline.between(span.start, span.stop)
         counts = np.unique(np.linspace(1, len(orders), _POINTS).round().astype(np.int64))
         inside = slice(*open_part(settings, len(orders), times))
         earned, worth = np.zeros(len(orders)), np.zeros(len(capacity))
@@ -60,13 +67,17 @@ class ChartedSeason:
     def trace(self, settings: PoolSettings, history: History | None, lag: int) -> Series:
         timeline, start = self.timeline, self.timeline.spans[self.season].start
         pool = timeline.new_pool(settings, history)
-        driver = Driver(pool, solve, lag)
-        driver.decide(*timeline.between(0, start))
+        player = Player(timeline, Driver(pool, solve, lag))
+        for earlier in timeline.spans[: self.season]:
+            player.decide_until(earlier.stop)
         revenue, prices, left = [], [], []
-        for done, count in pairwise([0, *self.counts.tolist()]):
-            driver.decide(*timeline.between(start + done, start + count))
+        for count in self.counts.tolist():
+            player.decide_until(start + count)
             remaining, capacity = pool.ledger.remaining(), pool.ledger.allowed
             revenue.append(pool.ledger.revenue)
             prices.append(pool.pricing.policy.prices(remaining, pool.pricing.horizon.stage(pool.now)))
             left.append(100 * remaining / np.where(capacity > 0, capacity, np.inf))
+        ledger = pool.ledger
+        player.finish()
+        revenue[-1] = ledger.revenue - overbooking_cost(settings, ledger)
         return Series(np.array(revenue), np.array(prices), np.array(left))

@@ -35,7 +35,7 @@ class Holds:
 
     def first(self) -> Hold | None:
         """The next to expire."""
-        while self._ends and self._ends[0][1] not in self.open:
+        while self._ends and not self._still_ending(*self._ends[0]):
             heapq.heappop(self._ends)
         return self.open[self._ends[0][1]] if self._ends else None
 
@@ -46,13 +46,18 @@ class Holds:
             place = places.pop()
             if place < len(self._ends) and self._ends[place][0] <= now:
                 places += (2 * place + 1, 2 * place + 2)
-                if hold := self.open.get(self._ends[place][1]):
+                if hold := self._still_ending(*self._ends[place]):
                     yield hold
 
     def shift(self, seconds: float) -> None:
         for hold in self.open.values():
             hold.expires_at += seconds
         self._sort()
+
+    def _still_ending(self, expires_at: float, sequence: int) -> Hold | None:
+        """The heap keeps the ends of holds that have since been closed, or moved."""
+        hold = self.open.get(sequence)
+        return hold if hold and hold.expires_at == expires_at else None
 
     def _sort(self) -> None:
         self._ends = [(hold.expires_at, hold.sequence) for hold in self.open.values()]

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 from bidprice.model.decisions import ACCEPTED, NO_CAPACITY, Status, decision_fields
 from bidprice.model.details import Content
+from bidprice.model.limits import MAX_SHOWN_CHANGES
 from bidprice.model.orders import Terms, named
 
 
 class Change(NamedTuple):
-    """An accepted order was confirmed, was cancelled, or expired."""
+    """An accepted order was confirmed, amended or cancelled, or expired. An amendment keeps its status."""
 
     season: int
     """The order's."""
@@ -19,6 +20,12 @@ class Change(NamedTuple):
     status: Status
     before: Terms
     after: Terms
+    expires_at: float | None = None
+    """When its hold ends, if it is still held."""
+    revived: bool = False
+    """Its hold had expired."""
+    overdrawn: bool = False
+    """It was booked whether or not it fitted."""
 
 
 @dataclass(slots=True)
@@ -34,12 +41,15 @@ class DecidedOrder:
     price: float
     lacking: int
     changes: list[Change] = field(default_factory=list)
+    """The latest, if there are very many."""
     held_until: float | None = None
     """When its hold ends, by the pool's own account: resetting the pool's clock moves that."""
 
     @property
     def expires_at(self) -> float | None:
         """When its hold was to end, if it asked for one."""
+        if self.changes and self.changes[-1].expires_at:
+            return self.changes[-1].expires_at
         seconds: float | None = self.asked.details.get("hold_seconds")
         return seconds and self.time + seconds
 
@@ -57,30 +67,43 @@ class DecidedOrder:
         return self.changes[-1].after if self.changes else self.asked.terms.unpack()
 
     def decision(self, pool: str, names: list[str]) -> dict[str, Any]:
-        """The fields of `Decision`."""
-        return decision_fields(self.id, pool, self.code, self.price, self.sequence, names[self.lacking])
+        """The fields of `Decision`, for a retry."""
+        fields = decision_fields(self.id, pool, self.code, self.price, self.sequence, names[self.lacking])
+        return fields | {"status": self.status} if self.status in ("cancelled", "expired") else fields
+
+    def add(self, change: Change) -> None:
+        self.changes.append(change)
+        del self.changes[:-MAX_SHOWN_CHANGES]
 
     def record(self, pool: str, names: list[str]) -> dict[str, Any]:
         """The fields of `OrderRecord`."""
-        status, expires_at = self.status, self.held_until or self.expires_at
+        status = self.status
         return self.decision(pool, names) | {
             "resource": names[self.lacking] if self.code == NO_CAPACITY else None,
             "season": self.season,
             **_dated(self.time, self.asked.terms.unpack(), names),
+            **self.asked.details,
             "status": status,
-            "expires_at": datetime.fromtimestamp(expires_at, UTC)
-            if expires_at and status == "held"
-            else None,
+            "expires_at": _in_utc(self.held_until or self.expires_at) if status == "held" else None,
             "changes": [
-                {"status": change.status, **_dated(change.time, change.after, names)}
+                {
+                    "status": change.status,
+                    **_dated(change.time, change.after, names),
+                    "expires_at": _in_utc(change.expires_at),
+                    "overdrawn": change.overdrawn,
+                }
                 for change in self.changes
             ],
         }
 
 
+def _in_utc(time: float | None) -> datetime | None:
+    return None if time is None else datetime.fromtimestamp(time, UTC)
+
+
 def _dated(time: float, terms: Terms, names: list[str]) -> dict[str, Any]:
     return {
-        "time": datetime.fromtimestamp(time, UTC),
+        "time": _in_utc(time),
         "reward": terms.reward,
         "demand": named(terms.demand, names),
     }

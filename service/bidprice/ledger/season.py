@@ -73,7 +73,9 @@ class Ledger:
             if resource >= len(self.accounts):
                 return resource
             after = self._left(resource) + returned
-            if (enforce and returned < 0 and after < 0) or abs(after) > ACCOUNT_RANGE * NANOS:
+            if (enforce and not change.overdrawn and returned < 0 and after < 0) or abs(
+                after
+            ) > ACCOUNT_RANGE * NANOS:
                 return resource
         return None
 
@@ -86,7 +88,7 @@ class Ledger:
         total = math.fsum(parts)
         self.revenue_parts[:] = total, math.fsum([*parts, -total])
         self.cancelled += change.status == "cancelled"
-        self.expired += change.status == "expired"
+        self.expired += (change.status == "expired") - change.revived
         return {resource: from_nanos(nanos) for resource, nanos in returned.items()}
 
     def totals(self) -> dict[str, Any]:

@@ -6,7 +6,17 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, with_confi
 from typing_extensions import TypedDict
 
 from bidprice.model.errors import InvalidInput
-from bidprice.model.fields import Demand, FirstFault, HoldSeconds, Number, OrderId, PoolId, explain
+from bidprice.model.fields import (
+    Demand,
+    FirstFault,
+    Flag,
+    HoldSeconds,
+    Number,
+    OrderId,
+    PoolId,
+    Segment,
+    explain,
+)
 from bidprice.model.limits import MAX_BATCH_ORDERS
 
 Body = TypeVar("Body")
@@ -28,6 +38,8 @@ class Order(TypedDict):
     """Amounts by resource name, or a list in the pool's resource order."""
     hold_seconds: NotRequired[HoldSeconds | None]
     """If accepted, hold the capacity this long for a confirmation, then free it."""
+    segment: NotRequired[Segment | None]
+    """Your label for orders that behave alike: a rate plan, a channel, a model."""
 
 
 @with_config(_CONFIG)
@@ -45,12 +57,28 @@ class Confirmation(TypedDict):
     reward: NotRequired[Number | None]
     demand: NotRequired[Demand | None]
     """In full: a resource that is left out is confirmed at nothing."""
+    revive: NotRequired[Flag]
+    """Confirm a hold that has expired, if it still fits."""
+    overdraw: NotRequired[Flag]
+    """Book use that has already happened: whether or not it fits, and whether or not its hold has expired."""
+
+
+@with_config(_CONFIG)
+class Amendment(TypedDict):
+    """New terms for an order that stands. What is left out stays as it is."""
+
+    reward: NotRequired[Number | None]
+    demand: NotRequired[Demand | None]
+    """In full: a resource that is left out is given back."""
+    hold_seconds: NotRequired[HoldSeconds | None]
+    """For an order that is held: how much longer, from now."""
 
 
 ORDER = TypeAdapter(Order)
 BATCH = TypeAdapter(Batch)
 ORDERS: TypeAdapter[list[Order]] = TypeAdapter(Annotated[list[Order], FirstFault])
 CONFIRMATION = TypeAdapter(Confirmation)
+AMENDMENT = TypeAdapter(Amendment)
 
 
 def parse(adapter: TypeAdapter[Body], source: object) -> Body:

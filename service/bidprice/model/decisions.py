@@ -40,6 +40,8 @@ class Decision:
     price: float
     sequence: int
     resource: str | None = None
+    status: Status | None = None
+    """In the answer to a retry, if the order has since been cancelled or has expired."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,12 +106,14 @@ def decision_fields(
 
 
 class OrderChange(BaseModel):
-    """One step in an order's life after its answer, with the reward and demand that stood after it."""
+    """One step in an order's life after its answer, with the status and the terms that it left."""
 
     status: Status
     time: datetime
     reward: float
     demand: dict[str, float]
+    expires_at: datetime | None = None
+    overdrawn: bool = False
 
 
 class OrderRecord(BaseModel):
@@ -123,7 +127,7 @@ class OrderRecord(BaseModel):
     season: int
     time: datetime
     reward: float
-    """As offered. What a confirmation made of it is in `changes`."""
+    """As offered. What it became is in `changes`."""
     demand: dict[str, float]
     """As asked for."""
     accepted: bool
@@ -135,3 +139,6 @@ class OrderRecord(BaseModel):
     expires_at: datetime | None = None
     """When the hold ends, while the status is `held`."""
     changes: list[OrderChange] = []
+    segment: str | None = None
+    hold_seconds: float | None = None
+    """As asked for."""

@@ -52,3 +52,7 @@ class SolverError(BidpriceError):
 
 class CalledOff(SolverError):
     """A re-solve was stopped, since its result was no longer wanted just then."""
+
+
+class Outdated(Conflict):
+    """The request holds only for a version of the pool's settings that has since been replaced."""

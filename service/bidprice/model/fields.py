@@ -38,6 +38,7 @@ PoolId = Annotated[str, Field(strict=True, pattern=POOL_ID_PATTERN)]
 OrderId = Annotated[
     str, Field(strict=True, min_length=1, max_length=limits.MAX_ID_LENGTH, pattern=ORDER_ID_PATTERN)
 ]
+Segment = OrderId
 ResourceName = Annotated[
     str, Field(strict=True, min_length=1, max_length=limits.MAX_NAME_LENGTH, pattern=NAME_PATTERN)
 ]

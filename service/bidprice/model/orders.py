@@ -1,5 +1,6 @@
 """Orders as arrays, which is how every layer passes them."""
 
+from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -31,6 +32,12 @@ class PackedTerms(msgspec.Struct, frozen=True, gc=False):
     def __len__(self) -> int:
         """How many resources it uses."""
         return len(self.amounts) // 8
+
+    @staticmethod
+    def of(terms: Terms) -> "PackedTerms":
+        return PackedTerms(
+            terms.reward, array("i", terms.demand).tobytes(), array("d", terms.demand.values()).tobytes()
+        )
 
     def unpack(self) -> Terms:
         resources, amounts = memoryview(self.resources).cast("i"), memoryview(self.amounts).cast("d")
@@ -177,17 +184,6 @@ class Orders:
         """What the orders use of each of `width` resources, when each is taken in the given share."""
         weights = self.amounts[self.span] * np.repeat(shares, self.counts)
         return np.bincount(self.resources[self.span], weights, width).astype(np.float64)
-
-
-@dataclass(frozen=True, slots=True)
-class Season:
-    """One pass through a horizon, in order of arrival: a part of an order file, or of a history."""
-
-    orders: Orders
-    times: Floats | None = None
-    """Seconds since 1970, if known."""
-    opens_at: float | None = None
-    """When this season opened, if known."""
 
 
 def named(demand: Mapping[int, float], names: Sequence[str]) -> dict[str, float]:

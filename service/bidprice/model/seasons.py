@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bidprice.model.arrays import Floats
-from bidprice.model.orders import Season
+from bidprice.model.lives import Season
 from bidprice.model.settings import PoolSettings
 
 

@@ -103,6 +103,8 @@ class PoolSettings(_Checked):
     initial_prices: Amounts = {}
     overbooking: Amounts = {}
     """How much of a resource may be sold beyond its capacity."""
+    overbooking_cost: Amounts = {}
+    """What each unit costs that stands above capacity in the end. `auto` then chooses how far to overbook."""
     paused: Flag = False
     """While true, every order is answered `closed`."""
     enforce_capacity: Flag = True
@@ -122,7 +124,7 @@ class PoolSettings(_Checked):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for field in ("initial_prices", "overbooking"):
+        for field in ("initial_prices", "overbooking", "overbooking_cost"):
             for name in getattr(self, field):
                 if name not in self.resources:
                     raise InvalidInput("unknown resource", field=f"{field}.{name}")
@@ -168,6 +170,7 @@ class PoolSettings(_Checked):
         fields = change.model_dump(exclude_unset=True)
         fields["resources"] = self.resources | change.resources
         fields["overbooking"] = self.overbooking | change.overbooking
+        fields["overbooking_cost"] = self.overbooking_cost | change.overbooking_cost
         return self.replace(**fields)
 
     def differences(self, other: "PoolSettings") -> list[str]:
@@ -184,6 +187,7 @@ class PoolChange(_Checked):
     resources: Amounts = {}
     """New capacities, in full. A name that the pool does not have adds a resource."""
     overbooking: Amounts = {}
+    overbooking_cost: Amounts = {}
     horizon: Count | None = None
     horizon_error: HorizonError = 0.0
     opens_at: DateTime | None = None

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bidprice.core import sizes
+from bidprice.ledger.holds import Holds
 from bidprice.ledger.life import DecidedOrder
 from bidprice.model.bodies import Order
 from bidprice.model.decisions import REASONS, DecisionArrays, decision_fields
@@ -80,7 +81,9 @@ class Decider:
             )
         names, name = pool.resource_index.names, pool.settings.id
         return [
-            known[order_id].decision(name, names) if order_id in known else by_key[order_id or j]
+            pool.refresh(known[order_id]).decision(name, names)
+            if order_id in known
+            else by_key[order_id or j]
             for j, order_id in enumerate(ids)
         ]
 
@@ -115,14 +118,7 @@ class Decider:
                 raise InvalidInput(
                     "cannot go with a negative demand", field=prefix.format(j) + "hold_seconds"
                 )
-        holds, amounts = self._pool.holds, int(orders.counts[held].sum())
-        if len(holds.open) + len(held) > MAX_OPEN_HOLDS:
-            raise Unavailable(f"the pool has {len(holds.open)} open holds, and may have {MAX_OPEN_HOLDS}")
-        if holds.amount_count + amounts > MAX_HELD_AMOUNTS:
-            raise Unavailable(
-                f"the open holds have {holds.amount_count} amounts in all, and may have {MAX_HELD_AMOUNTS}"
-            )
-        self._memory.check(sizes.holds_memory(len(held), amounts))
+        check_room_to_hold(self._pool.holds, len(held), int(orders.counts[held].sum()), self._memory)
 
     def _new_orders(self, orders: Orders, details: Details) -> list[Answer]:
         if not (count := len(orders)):
@@ -158,3 +154,14 @@ class Decider:
             answer["price"],
             lacking,
         )
+
+
+def check_room_to_hold(holds: Holds, count: int, amounts: int, memory: Memory) -> None:
+    """For so many more holds, with so many more amounts."""
+    if len(holds.open) + count > MAX_OPEN_HOLDS:
+        raise Unavailable(f"the pool has {len(holds.open)} open holds, and may have {MAX_OPEN_HOLDS}")
+    if amounts > 0 and holds.amount_count + amounts > MAX_HELD_AMOUNTS:
+        raise Unavailable(
+            f"the open holds have {holds.amount_count} amounts in all, and may have {MAX_HELD_AMOUNTS}"
+        )
+    memory.check(sizes.holds_memory(count, amounts))

@@ -1,22 +1,25 @@
 """All that can be asked of a node's pools. The HTTP routes are a thin layer over this."""
 
 import asyncio
-from collections.abc import Callable, Iterable, Sequence
+import hashlib
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import TypeVar
 
-from bidprice.core import sizes, view
+from bidprice.core import requests, sizes, view
 from bidprice.core.pool import PoolCore
 from bidprice.forecast.history import History
+from bidprice.journal.records import pack_settings
 from bidprice.ledger.life import DecidedOrder
-from bidprice.model.bodies import Batch, Confirmation, Order
+from bidprice.model.bodies import Amendment, Batch, Confirmation, Order
 from bidprice.model.decisions import OrderRecord, Quote
-from bidprice.model.errors import Conflict, InvalidInput, NotFound
+from bidprice.model.details import details_of
+from bidprice.model.errors import Conflict, InvalidInput, NotFound, Outdated
 from bidprice.model.resources import CheckedOrders, ResourceIndex
 from bidprice.model.settings import PoolChange, PoolSettings
 from bidprice.model.state import ClockState, PoolState, PoolSummary, SeasonTotals
 from bidprice.runtime import work
 from bidprice.runtime.clock import seconds_ahead
-from bidprice.runtime.deciding import Answer
+from bidprice.runtime.deciding import Answer, check_room_to_hold
 from bidprice.runtime.live import KnownOrders, LivePool
 from bidprice.runtime.node import Node
 from bidprice.runtime.trace import PoolTrace, Trace
@@ -54,7 +57,9 @@ class Service:
     async def quote(self, order: Order) -> Quote:
         pool = await self.node.current(order.get("pool", DEFAULT_POOL))
         resources = pool.core.resource_index
-        decisions = pool.core.quote(resources.orders([order], "demand"), self.node.clock())
+        decisions = pool.core.quote(
+            resources.orders([order], "demand"), self.node.clock(), details_of([order])
+        )
         return Quote(pool.name, *decisions.fields(0, resources.names))
 
     async def order(self, name: str, order_id: str) -> OrderRecord:
@@ -63,13 +68,18 @@ class Service:
     async def cancel(self, name: str, order_id: str) -> OrderRecord:
         return await self._on_order(name, order_id, PoolCore.cancel)
 
-    async def confirm(self, name: str, order_id: str, terms: Confirmation) -> OrderRecord:
-        def confirm(core: PoolCore, order: DecidedOrder) -> None:
-            given, is_retry = terms.get("demand"), order.status == "confirmed"
-            demand = None if given is None else core.resource_index.demand(given, short=is_retry)
-            core.confirm(order, terms.get("reward"), demand)
+    async def confirm(self, name: str, order_id: str, body: Confirmation) -> OrderRecord:
+        return await self._on_order(name, order_id, lambda core, order: requests.confirm(core, order, body))
 
-        return await self._on_order(name, order_id, confirm)
+    async def amend(self, name: str, order_id: str, body: Amendment) -> OrderRecord:
+        def amend(core: PoolCore, order: DecidedOrder) -> None:
+            if hold := core.holds.open.get(order.sequence):
+                demand = body.get("demand") or ()
+                amounts = sum(map(bool, demand.values() if isinstance(demand, dict) else demand))
+                check_room_to_hold(core.holds, 0, amounts - len(hold.terms), self.node.memory)
+            requests.amend(core, order, body)
+
+        return await self._on_order(name, order_id, amend)
 
     async def log(
         self, name: str, after: int, limit: int, *, latest: bool = False
@@ -116,8 +126,14 @@ class Service:
         pool = await self.node.current(name)
         return await self._read(pool, lambda core: pool.trace.read(core, only))
 
-    async def change(self, name: str, change: PoolChange) -> PoolSettings:
+    async def change(
+        self, name: str, change: PoolChange, if_match: Collection[str] | None = None
+    ) -> PoolSettings:
+        """With `if_match`, only if the settings' version is one of those."""
+
         def apply(core: PoolCore, _: KnownOrders) -> PoolSettings:
+            if if_match is not None and settings_version(core.settings) not in if_match:
+                raise Outdated("the settings have changed since they were read", field="If-Match")
             added = [name for name in change.resources if name not in core.settings.resources]
             self.node.memory.check(sizes.resources_memory(len(added), sum(map(len, added))))
             core.change(change)
@@ -181,7 +197,7 @@ class Service:
         return result
 
     async def _on_order(
-        self, name: str, order_id: str, act: Callable[[PoolCore, DecidedOrder], None]
+        self, name: str, order_id: str, act: Callable[[PoolCore, DecidedOrder], object]
     ) -> OrderRecord:
         def run(core: PoolCore, known: KnownOrders) -> OrderRecord:
             if order_id not in known:
@@ -192,6 +208,11 @@ class Service:
         pool = await self.node.loaded(name)
         record: OrderRecord = await self.node.committer.run(pool, run, work.of_change(pool.core), order_id)
         return record
+
+
+def settings_version(settings: PoolSettings) -> str:
+    """The same on every node and after a restart, for as long as the settings are."""
+    return hashlib.blake2b(pack_settings(settings), digest_size=12).hexdigest()
 
 
 def _check_pool_names(name: str, orders: list[Order], first: int) -> None:
@@ -220,6 +241,9 @@ def _log(store: Store, pool: LivePool, after: int, limit: int, end: int) -> tupl
         if not page:
             return records, False
         records += [order.record(pool.name, resources.names) for order in page]
-        amounts_left -= sum(len(order.asked.terms) for order in page)
+        amounts_left -= sum(
+            len(order.asked.terms) + sum(1 + len(change.after.demand) for change in order.changes)
+            for order in page
+        )
         after = page[-1].sequence
     return records, after < end

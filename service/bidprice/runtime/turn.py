@@ -79,6 +79,7 @@ class Turn:
         # Should the store have stalled, some callers have had a 503 by now. Do nothing for them.
         self.operations = [each for each in self.operations if not _is_refused(each.answer)]
         self.requests = [request for request in self.requests if not _is_refused(request.answer)]
+        core.orders_follow = bool(self.requests)
         self._results = [_attempt(operation, core, known) for operation in self.operations]
         if self.requests:
             self._results += Decider(self.pool, known, self._memory).decide(self.requests, self._ids)

@@ -9,7 +9,8 @@ from bidprice.core import view
 from bidprice.core.driver import Driver
 from bidprice.core.pool import PoolCore
 from bidprice.forecast.past import line_up
-from bidprice.model.orders import Orders, Season
+from bidprice.model.lives import Season
+from bidprice.model.orders import Orders
 from bidprice.model.settings import PolicyName, PoolSettings
 from bidprice.runtime.solving import solve
 

@@ -29,6 +29,8 @@ class PoolAudit:
     pruned_seasons: int = 0
     """Those of which only the totals are kept: they were read, but cannot be recomputed."""
     problems: list[str] = field(default_factory=list)
+    overdrawn: int = 0
+    """Orders that were confirmed beyond a capacity with `overdraw`, which is no fault."""
 
 
 @dataclass(slots=True)
@@ -97,6 +99,7 @@ def _problems(
             yield from _compare_finished(store, pool, recounted, end)
     for season in range(1, recount.first_season):
         reading.finished_ledgers(store, pool, [season])
+    result.overdrawn = recount.overdrawn
     result.pruned_seasons = recount.first_season - 1
     result.seasons = recount.season - result.pruned_seasons
 

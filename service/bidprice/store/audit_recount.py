@@ -16,11 +16,13 @@ from bidprice.store import reading
 from bidprice.store.audit_season import SeasonRecount
 from bidprice.store.protocol import Handle, Store
 
-_MAY_FOLLOW: dict[Status, tuple[Status, ...]] = {
-    "held": ("confirmed", "cancelled", "expired"),
-    "accepted": ("confirmed", "cancelled"),
-    "confirmed": ("cancelled",),
+_MAY_FOLLOW: dict[Status, tuple[Status, ...]] = {  # an amendment keeps the status
+    "held": ("held", "confirmed", "cancelled", "expired"),
+    "accepted": ("accepted", "confirmed", "cancelled"),
+    "confirmed": ("confirmed", "cancelled"),
+    "expired": ("confirmed",),
 }
+_RECENT_ORDERS = 1000  # one that is amended again and again is not read from its beginning each time
 _IDS_AT_ONCE = 2000
 
 
@@ -35,7 +37,10 @@ class Recount:
         self.closed: list[SeasonRecount] = []
         """Seasons that can no longer change. The caller takes them away."""
         self.holds: dict[int, Terms] = {}
+        self.overdrawn = 0
+        """How many orders were booked beyond a capacity, because their use had already happened."""
         self._ids: dict[str, int] = {}
+        self._recent: dict[int, tuple[Status, Terms]] = {}
 
     def add(self, entry: Entry) -> Iterator[str]:
         """Yields what is wrong with the entry. Raises `StoreDamaged` if there is no going on from it."""
@@ -100,19 +105,32 @@ class Recount:
             raise StoreDamaged(f"entry {self.position} of the journal changes an order that could not change")
         recounted = self.seasons[event.season]
         status, terms = self._stood(sequence)
-        if event.status not in _MAY_FOLLOW.get(status, ()):
+        has_ended = event.status in ("cancelled", "expired")
+        if event.status not in _MAY_FOLLOW.get(status, ()) or event.revived != (status == "expired"):
             yield f"order {sequence} was {event.status} when it was already {status}"
-        if event.before != terms or (event.status != "confirmed" and event.after != NOTHING):
+        if event.before != terms or (has_ended and event.after != NOTHING):
             yield f"order {sequence} was {event.status} on other terms than those that stood"
         if held := self.holds.pop(sequence, None):
             recounted.hold(held, -1)
-        recounted.counts[event.status] += 1
-        if oversold := recounted.move(event.before, event.after):
+        if event.status == "held":
+            self.holds[sequence] = event.after
+            recounted.hold(event.after, +1)
+        elif event.status == status:
+            self._recent[sequence] = event.status, event.after
+            if len(self._recent) > _RECENT_ORDERS:
+                del self._recent[next(iter(self._recent))]
+        recounted.counts[event.status] += has_ended
+        recounted.counts["expired"] -= event.revived
+        oversold = recounted.move(event.before, event.after)
+        self.overdrawn += bool(oversold and event.overdrawn)
+        if oversold and not event.overdrawn:
             yield f"order {sequence} was {event.status} beyond the capacity of {oversold}"
 
     def _stood(self, sequence: int) -> tuple[Status, Terms]:
         if sequence in self.holds:
             return "held", self.holds[sequence]
+        if sequence in self._recent:
+            return self._recent.pop(sequence)
         order = reading.as_of(self._store, self._pool, sequence, self.position - 1)
         return order.status, order.terms
 

@@ -10,10 +10,12 @@ from bidprice.journal.entries import ChangeEntry, DecisionsEntry, Entry, EntryTy
 from bidprice.journal.facts import SNAPSHOT, UNFINISHED, StoredLedger, read_snapshot, season_document
 from bidprice.journal.outbox import SNAPSHOT_ENTRIES
 from bidprice.journal.records import decode
-from bidprice.ledger.life import DecidedOrder
+from bidprice.ledger.life import Change, DecidedOrder
 from bidprice.ledger.season import Ledger
+from bidprice.model.decisions import ACCEPTED
 from bidprice.model.errors import StoreDamaged
 from bidprice.model.ids import made_sequence
+from bidprice.model.orders import NOTHING
 from bidprice.store.documents import read_documents
 from bidprice.store.protocol import Handle, Store
 
@@ -45,6 +47,10 @@ class StoredJournal(NamedTuple):
 
     def _is_covered(self, entry: Entry) -> bool:
         return read_snapshot(read_documents(self.store, self.pool, [SNAPSHOT])).position >= entry.position
+
+    def changes(self, first: int, last: int) -> Iterator[Change]:
+        entries = by_sequence(self.store, self.pool, EntryType.CHANGE, first, last)
+        return (decode(entry.body, ChangeEntry).load() for entry in entries)
 
     def decisions(self, first: int, last: int) -> Iterator[DecisionsEntry]:
         return (decode(entry.body, DecisionsEntry) for entry in decided(self.store, self.pool, first, last))
@@ -113,7 +119,7 @@ def find(
 ) -> dict[str, DecidedOrder]:
     """The orders that have these ids, whether callers gave them or the pool made them.
 
-    Only those that are `changing` come with their changes.
+    Those that are `changing` come with their changes. The others, being retries, need only their status.
     """
     given: dict[str, int] = {}
     for start in range(0, len(ids), _IDS_AT_ONCE):
@@ -133,8 +139,14 @@ def find(
             }
     if not given.keys() <= found.keys():
         raise StoreDamaged("the journal lacks an order that its index of ids names")
-    for order_id in found.keys() & changing:
-        _with_changes(store, pool, [found[order_id]])
+    accepted = {order.sequence: order for order in found.values() if order.code == ACCEPTED}
+    whole = set(changing)
+    for first, last in _runs(sorted(accepted)):
+        for change in StoredJournal(store, pool).changes(first, last):
+            if (order := accepted.get(change.sequence)) and order.id in whole:
+                order.add(change)
+            elif order:
+                order.changes = [change._replace(before=NOTHING, after=NOTHING)]
     return found
 
 
@@ -148,16 +160,15 @@ def _runs(ascending: list[int]) -> Iterator[tuple[int, int]]:
 
 
 def as_of(store: Store, pool: Handle, sequence: int, position: int) -> DecidedOrder:
-    """An order, with its changes up to a position in the journal."""
+    """An order, with its last change up to a position in the journal."""
     entry = store.holding(pool, sequence)
     event = decode(entry.body, DecisionsEntry) if entry else None
     if not event or sequence >= event.sequence + len(event.codes):
         raise StoreDamaged(f"the journal lacks order {sequence}")
     order = next(event.decided_orders("", [sequence]))
-    changes = store.entries_of(pool, EntryType.CHANGE, sequence, sequence, ALL)
-    order.changes = [
-        decode(change.body, ChangeEntry).load() for change in changes if change.position <= position
-    ]
+    for change in by_sequence(store, pool, EntryType.CHANGE, sequence, sequence):
+        if change.position <= position:
+            order.changes = [decode(change.body, ChangeEntry).load()]
     return order
 
 
@@ -190,9 +201,6 @@ def finished_ledgers(store: Store, pool: Handle, seasons: Sequence[int]) -> list
 def _with_changes(store: Store, pool: Handle, ascending: list[DecidedOrder]) -> list[DecidedOrder]:
     if ascending:
         orders = {order.sequence: order for order in ascending}
-        for entry in by_sequence(
-            store, pool, EntryType.CHANGE, ascending[0].sequence, ascending[-1].sequence
-        ):
-            if entry.sequence in orders:
-                orders[entry.sequence].changes.append(decode(entry.body, ChangeEntry).load())
+        for change in StoredJournal(store, pool).changes(ascending[0].sequence, ascending[-1].sequence):
+            orders[change.sequence].add(change)
     return ascending

@@ -16,7 +16,8 @@ from bidprice.files.pool_file import PoolFile, read_pool_file
 from bidprice.lab.inputs import Input
 from bidprice.model.errors import InvalidInput
 from bidprice.model.limits import MAX_AMOUNT
-from bidprice.model.orders import Orders, Season
+from bidprice.model.lives import Season
+from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 
 _USUAL_ORDERS = 100_000

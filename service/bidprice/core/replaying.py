@@ -1,0 +1,92 @@
+"""Running orders through a pool together with what becomes of them, each change at its own time."""
+
+import contextlib
+from collections.abc import Callable
+
+import numpy as np
+
+from bidprice.core.driver import Driver
+from bidprice.ledger.changing import Wanted
+from bidprice.ledger.life import DecidedOrder
+from bidprice.model.decisions import ACCEPTED, DecisionArrays
+from bidprice.model.details import Content, details_between
+from bidprice.model.errors import Conflict, InvalidInput
+from bidprice.model.lives import CANCEL, CONFIRM, Lives
+from bidprice.model.orders import Orders
+
+
+class Replayer:
+    """A change applies if its order was accepted, and comes after the orders of the same instant.
+
+    A file tells what happened. So a confirmation is booked even if its hold has ended or it does not fit.
+    """
+
+    def __init__(self, driver: Driver, orders: Orders, lives: Lives) -> None:
+        self._driver, self._pool, self._orders, self._lives = driver, driver.pool, orders, lives
+        self._details = lives.details()
+        self._decisions = DecisionArrays.blank(len(orders))
+        self._seasons = np.zeros(len(orders), np.int64)
+        self._first_sequence = self._pool.sequence + 1
+        self._after = np.searchsorted(lives.times, lives.changes.time, "right").tolist()
+        """For each change, how many orders come before it."""
+        self._changes_left = np.bincount(lives.changes.order, minlength=len(orders))
+        self._changing: dict[int, DecidedOrder] = {}
+        self._decided = self._next_change = 0
+
+    def decide_until(self, stop: int) -> DecisionArrays:
+        """The next orders of one season, up to this place, with the changes that come before the last."""
+        start = self._decided
+        while self._next_change < len(self._after) and self._after[self._next_change] < stop:
+            place = self._lives.changes.order[self._next_change]
+            if place >= self._decided or self._decisions.codes[place] == ACCEPTED:
+                self._decide(self._after[self._next_change])
+            self._apply_next(self._driver.advance)
+        self._decide(stop)
+        return self._decisions.between(start, stop)
+
+    def finish(self) -> None:
+        """The changes that come after the last order, and the ends of the holds. Nothing is solved again."""
+        while self._next_change < len(self._after):
+            self._apply_next(self._pool.advance)
+        while hold := self._pool.holds.first():
+            self._pool.expire_next(hold.expires_at)
+
+    def _decide(self, stop: int) -> None:
+        start = self._decided
+        if stop <= start:
+            return
+        details = details_between(self._details, start, stop)
+        decisions = self._driver.decide(
+            self._orders.between(start, stop), self._lives.times[start:stop], details
+        )
+        kept = self._decisions.between(start, stop)
+        kept.codes[:], kept.prices[:], kept.lacking[:] = decisions
+        self._seasons[start:stop], self._decided = self._pool.ledger.season, stop
+
+    def _apply_next(self, advance: Callable[[float], None]) -> None:
+        changes, number = self._lives.changes, self._next_change
+        self._next_change += 1
+        place = int(changes.order[number])
+        if self._decisions.codes[place] != ACCEPTED:
+            return
+        advance(float(changes.time[number]))
+        order = self._changing.pop(place, None) or self._as_decided(place)
+        wanted, expires_at = Wanted(*changes.terms.terms(number)), float(changes.expires_at[number])
+        with contextlib.suppress(Conflict, InvalidInput):  # as the service would refuse it
+            if changes.action[number] == CANCEL:
+                self._pool.cancel(order)
+            elif changes.action[number] == CONFIRM:
+                self._pool.confirm(order, wanted, overdraw=True)
+            else:
+                self._pool.amend(
+                    order, wanted, expires_at if order.status == "held" and expires_at > 0 else None
+                )
+        self._changes_left[place] -= 1
+        if self._changes_left[place]:
+            self._changing[place] = order
+
+    def _as_decided(self, place: int) -> DecidedOrder:
+        asked, time = Content.of(self._orders, self._details, place), float(self._lives.times[place])
+        return DecidedOrder(
+            "", self._first_sequence + place, int(self._seasons[place]), time, asked, ACCEPTED, 0.0, 0
+        )

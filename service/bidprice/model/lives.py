@@ -1,0 +1,164 @@
+"""What becomes of orders if they are accepted, as an order file tells it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bidprice.model.arrays import Flags, Floats, Ints
+from bidprice.model.details import Details
+from bidprice.model.orders import Orders
+
+CONFIRM, AMEND, CANCEL = range(3)
+
+
+class Changes(NamedTuple):
+    """In the order in which they happen."""
+
+    order: Ints
+    """The place of the order that each is to."""
+    time: Floats
+    action: Ints
+    terms: Orders
+    """For each, the terms that it gives. Those of a cancellation mean nothing."""
+    expires_at: Floats
+    """Where an amendment moves the end of a hold; otherwise NaN."""
+
+    def take(self, chosen: Ints) -> "Changes":
+        return Changes(
+            self.order[chosen],
+            self.time[chosen],
+            self.action[chosen],
+            self.terms.take(chosen),
+            self.expires_at[chosen],
+        )
+
+    @staticmethod
+    def of(parts: Sequence["Changes"]) -> "Changes":
+        """Sorted by time. Those of one instant keep their order."""
+        joined = Changes(
+            np.concatenate([np.zeros(0, np.int64), *(part.order for part in parts)]),
+            np.concatenate([np.zeros(0), *(part.time for part in parts)]),
+            np.concatenate([np.zeros(0, np.int64), *(part.action for part in parts)]),
+            Orders.join([part.terms for part in parts]),
+            np.concatenate([np.zeros(0), *(part.expires_at for part in parts)]),
+        )
+        return joined.take(np.argsort(joined.time, kind="stable"))
+
+
+class Ends(NamedTuple):
+    """For each order, where its life leads."""
+
+    terms: Orders
+    """Its last terms, whether or not it stands."""
+    settled_at: Floats
+    """When it was first given other terms, or confirmed. Infinite for never."""
+    ended_at: Floats
+    """When it was cancelled, or expired for good. Likewise."""
+
+    @property
+    def standing(self) -> Orders:
+        return self.terms.take(np.isinf(self.ended_at))
+
+
+@dataclass(frozen=True, slots=True)
+class Lives:
+    """Each array has a value for each order."""
+
+    times: Floats
+    """On the same scale as those of the changes. In a file without times, these only count the orders."""
+    segments: NDArray[np.object_]
+    """Text, or None."""
+    hold_seconds: Floats
+    """NaN for an order that is no hold."""
+    is_known: Flags
+    """False where a decision log cannot tell: for an order that was rejected, or is still held."""
+    changes: Changes
+
+    def take(self, chosen: Ints) -> "Lives":
+        return self.split([chosen])[0]
+
+    def split(self, parts: Sequence[Ints]) -> list["Lives"]:
+        """Each part is the places of some orders, and no two parts share one."""
+        part_of, places = np.full((2, len(self.times)), -1)
+        for number, part in enumerate(parts):
+            part_of[part], places[part] = number, np.arange(len(part))
+        by_part = np.argsort(part_of[self.changes.order], kind="stable")
+        ends = np.searchsorted(part_of[self.changes.order][by_part], np.arange(len(parts) + 1))
+        changes = self.changes._replace(order=places[self.changes.order]).take(by_part)
+        return [
+            Lives(
+                self.times[part],
+                self.segments[part],
+                self.hold_seconds[part],
+                self.is_known[part],
+                Changes(
+                    changes.order[a:b],
+                    changes.time[a:b],
+                    changes.action[a:b],
+                    changes.terms.between(a, b),
+                    changes.expires_at[a:b],
+                ),
+            )
+            for part, (a, b) in zip(parts, pairwise(ends.tolist()), strict=True)
+        ]
+
+    @staticmethod
+    def join(parts: Sequence["Lives"]) -> "Lives":
+        firsts = np.cumsum([0, *(len(part.times) for part in parts)])
+        return Lives(
+            np.concatenate([part.times for part in parts]),
+            np.concatenate([part.segments for part in parts]),
+            np.concatenate([part.hold_seconds for part in parts]),
+            np.concatenate([part.is_known for part in parts]),
+            Changes.of(
+                [
+                    part.changes._replace(order=part.changes.order + first)
+                    for part, first in zip(parts, firsts, strict=False)
+                ]
+            ),
+        )
+
+    def details(self) -> Details:
+        """As the orders are to be sent."""
+        holds = [None if math.isnan(seconds) else seconds for seconds in self.hold_seconds.tolist()]
+        columns: dict[str, list[Any]] = {"hold_seconds": holds, "segment": self.segments.tolist()}
+        return {name: column for name, column in columns.items() if any(column)}
+
+    def ends(self, orders: Orders) -> Ends:
+        changes, count = self.changes, len(orders)
+        cancelled_at, settled_at, confirmed_at = np.full((3, count), np.inf)
+        np.minimum.at(cancelled_at, changes.order, np.where(changes.action == CANCEL, changes.time, np.inf))
+        gives_terms = np.flatnonzero(
+            (changes.action != CANCEL) & (changes.time <= cancelled_at[changes.order])
+        )
+        order, time = changes.order[gives_terms], changes.time[gives_terms]
+        np.minimum.at(settled_at, order, time)
+        np.minimum.at(confirmed_at, order, np.where(changes.action[gives_terms] == CONFIRM, time, np.inf))
+        last = np.arange(count)
+        np.maximum.at(last, order, count + gives_terms)
+        expires_at, last_move = self.times + self.hold_seconds, np.full(count, -1)
+        moves = np.flatnonzero(~np.isnan(changes.expires_at))
+        np.maximum.at(last_move, changes.order[moves], moves)
+        expires_at[last_move >= 0] = changes.expires_at[last_move[last_move >= 0]]
+        expires_at[np.isnan(expires_at) | np.isfinite(confirmed_at)] = np.inf
+        return Ends(
+            Orders.join([orders, changes.terms]).take(last), settled_at, np.minimum(cancelled_at, expires_at)
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Season:
+    """One pass through a horizon, in order of arrival: a part of an order file, or of a history."""
+
+    orders: Orders
+    times: Floats | None = None
+    """Seconds since 1970, if known."""
+    opens_at: float | None = None
+    """When this season opened, if known."""
+    lives: Lives | None = None
+    """None if nothing is told of what becomes of the orders."""
