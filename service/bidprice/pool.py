@@ -96,7 +96,7 @@ class Pool:
             decided = self._book.get(id, named_only=True) if id else None
             if decided and decided.asked != asked:
                 raise Conflict("is already used by an order with other content", field="id")
-            self._advance(moment, needs_clock=bool(details))
+            self._advance(moment, needs_clock=bool(hold_seconds))
             decided = decided or self._decide_new(order, details, asked, id, moment)
             fields = self._core.refresh(decided).decision(self._settings.id, self._core.resource_index.names)
         self._warn_of_failure()
@@ -221,9 +221,12 @@ class Pool:
         codes, prices, lacking = self._driver.decide(order, details=details)
         core = self._core
         now = time.time() if moment is None else moment
-        now = core.now if self._settings.timed or details else max(now, core.now)
+        now = core.now if self._settings.timed or asked.details.get("hold_seconds") else max(now, core.now)
+        made = str(core.sequence)
+        while not id and self._book.get(made, named_only=True):  # a caller has used that number as an id
+            made += "'"
         decided = DecidedOrder(
-            id or str(core.sequence),
+            id or made,
             core.sequence,
             core.ledger.season,
             now,
@@ -244,9 +247,8 @@ class Pool:
                 raise NotFound("the pool has no such order, or no longer keeps it", field="id")
             self._advance(moment, needs_clock=True)
             act(self._core, order)
-            return OrderRecord.model_validate(
-                order.record(self._settings.id, self._core.resource_index.names)
-            )
+            record = order.record(self._settings.id, self._core.resource_index.names)
+        return OrderRecord.model_validate(record)
 
     def _time(self, given: Time | None) -> float | None:
         return None if given is None else float(timestamps([given], self._settings, "time")[0])

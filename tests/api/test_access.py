@@ -15,6 +15,7 @@ FOR_CLIENTS = {
         "GET /pools/{id}/orders/{order}",
     ),
     *("POST /pools/{id}/orders/{order}/cancel", "POST /pools/{id}/orders/{order}/confirm"),
+    *("PATCH /pools/{id}/orders/{order}", "PATCH /pools/{id}/order"),
     *("GET /pools/{id}/order", "POST /pools/{id}/order/cancel", "POST /pools/{id}/order/confirm"),
 }
 

@@ -9,9 +9,14 @@ from tests.support.server import Server, environment
 # resources a pool has, how long a list of amounts must be, or that a pool needs some kind of horizon.
 CHECKS = ("--checks=all", "--exclude-checks=positive_data_acceptance")
 KEY = {"authorization": "Bearer key"}
+# A request with an If-Match that Schemathesis made up is refused for that.
+CONFIG = """[checks.negative_data_rejection]
+expected-statuses = [400, 401, 403, 404, 405, 409, 412, 415, 422]
+"""
 
 
 def test_no_server_error_and_no_mismatch(tmp_path):
+    (tmp_path / "schemathesis.toml").write_text(CONFIG)
     with Server("--store", "memory", "--admin-key", "key") as server:
         settings = {"resources": {"seats": 180}, "horizon": 1000}
         server.http.put("/pools/default", json=settings, headers=KEY).raise_for_status()

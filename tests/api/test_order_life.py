@@ -23,7 +23,7 @@ async def test_cancel_gives_back_once(http):
     ]
     assert [reply.json() for reply in replies] == [await get(http, A)] * 4
     assert [change["status"] for change in replies[0].json()["changes"]] == ["cancelled"]
-    assert await decide(http, 50, {"seats": 4}, id="a") == answer
+    assert await decide(http, 50, {"seats": 4}, id="a") == answer | {"status": "cancelled"}
     assert await ledger(http) == (7, 1, 0)
     assert refusal(await http.post(f"{A}/confirm")) == (409, None)
 

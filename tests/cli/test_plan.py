@@ -30,7 +30,7 @@ def test_the_resolve_time_is_measured(capsys):
 
 
 def test_a_rate_that_nothing_keeps_up_with_is_said_so(capsys):
-    assert "no re-solve lands" in command(capsys, f"{SMALL} --rate 1e300 --resolve-seconds 1e300").out
+    assert "no re-solve ends" in command(capsys, f"{SMALL} --rate 1e300 --resolve-seconds 1e300").out
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,7 @@ class Relay(BaseHTTPRequestHandler):
         body = self.rfile.read(int(self.headers.get("content-length", 0)))
         proxy.seen.append(time.monotonic())
         headers = {name: self.headers.get(name, "") for name in ("authorization", "content-type")}
+        headers |= {"if-match": self.headers["if-match"]} if "if-match" in self.headers else {}
         answer = proxy.service.http.request(self.command, self.path, content=body, headers=headers)
         fault = proxy.faults.pop(0) if proxy.faults else (answer.status_code, proxy.headers, None)
         if fault == "hang":
@@ -33,7 +34,7 @@ class Relay(BaseHTTPRequestHandler):
         self.end_headers()
         self.wfile.write(content or (answer.content and json.dumps(answer.json() | proxy.extra).encode()))
 
-    do_GET = do_POST = do_DELETE = relay
+    do_GET = do_POST = do_PATCH = do_DELETE = relay
 
     def log_message(self, *_):
         pass
@@ -153,3 +154,11 @@ async def test_another_programs_answer_is_a_clear_error(proxy, through, status):
     with pytest.raises(BidpriceError, match=node.url):
         await through(node.url).decide(1, [1, 0])
     assert len(node.seen) == 1
+
+
+async def test_a_conditional_change_whose_answer_was_lost_is_no_conflict(client, connect, proxy, pool):
+    _, tag = await client.settings_and_etag()
+    cut_off = connect(proxy("cut").url, key="admin", pool=pool)
+    with pytest.raises(Unavailable, match="perhaps by this very call"):
+        await cut_off.change_pool(resources={"seats": 11}, if_match=tag)
+    assert (await client.settings()).resources["seats"] == 11

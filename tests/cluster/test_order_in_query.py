@@ -1,13 +1,43 @@
-from bidprice import Client
+import pytest
+
+from bidprice import Client, Conflict
 from tests.support.cluster import Cluster
 from tests.support.postgres import new_database
 
 
-def test_an_id_in_the_query_survives_forwarding():
+@pytest.fixture(scope="module")
+def cluster():
     with Cluster(new_database(), size=2) as cluster:
         cluster.ask("PUT", "/pools/default", json={"resources": {"a": 9}, "horizon": 9, "policy": "fcfs"})
         cluster.settle()
-        with Client(cluster.urls[1 - cluster.owners()["default"]]) as client:
-            for id in ("a//b", "a+b c&order=d#e", "%2F;席"):
-                client.decide(1, [1], id=id)
-                assert [call(id).id for call in (client.order, client.confirm, client.cancel)] == [id] * 3
+        yield cluster
+
+
+@pytest.fixture
+def client(cluster):
+    """Of the node that does not own the pool."""
+    with Client(cluster.urls[1 - cluster.owners()["default"]]) as client:
+        yield client
+
+
+def test_an_id_in_the_query_survives_forwarding(client):
+    for id in ("a//b", "a+b c&order=d#e", "%2F;席"):
+        client.decide(1, [1], id=id)
+        calls = client.order, client.amend, client.confirm, client.cancel
+        assert [call(id).id for call in calls] == [id] * 4
+
+
+def test_an_orders_life_and_if_match_survive_forwarding(cluster, client):
+    _, tag = client.settings_and_etag()
+    client.change_pool(horizon=10, if_match=tag)
+    with pytest.raises(Conflict):
+        client.change_pool(horizon=11, if_match=tag)
+    client.decide(1, [1], id="long", hold_seconds=600, segment="web")
+    for reward in range(2, 12):
+        client.amend("long", reward=reward)
+    client.amend("long", hold_seconds=1e-6)
+    record = client.confirm("long", demand=[12], overdraw=True)
+    assert [change.reward for change in record.changes] == [*range(2, 12), 11, 0, 11]
+    assert (client.order("long"), client.state().resources["a"].shortfall) == (record, 3)
+    assert cluster.audit().problems == []
+    client.cancel("long")

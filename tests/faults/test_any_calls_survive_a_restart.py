@@ -46,16 +46,25 @@ terms = {
     "demand": st.dictionaries(names, signed, max_size=2) | st.fixed_dictionaries({"a": amounts}),
 }
 ids = st.sampled_from("xyz")
-orders = st.fixed_dictionaries(
-    terms, optional={"id": ids, "hold_seconds": st.sampled_from([5e-324, 60, 30 * 86_400])}
-)
-changes = {"resources": by_name, "horizon": st.none() | counts, "paused": st.booleans()}
+holds = {"hold_seconds": st.sampled_from([5e-324, 60, 30 * 86_400])}
+orders = st.fixed_dictionaries(terms, optional={"id": ids, "segment": names} | holds)
+flags = {"revive": st.booleans(), "overdraw": st.booleans()}
+changes = {
+    "resources": by_name,
+    "horizon": st.none() | counts,
+    "paused": st.booleans(),
+    "overbooking_cost": by_name,
+}
 changes |= {"opens_at": st.none() | opens, "closes_at": st.none() | closes}
 calls = st.one_of(
     st.tuples(st.just("POST /decide"), orders),
     st.tuples(st.just("POST /decide/batch"), st.fixed_dictionaries({"orders": st.lists(orders, max_size=4)})),
     st.tuples(
-        ids.map("POST /pools/default/orders/{}/confirm".format), st.fixed_dictionaries({}, optional=terms)
+        ids.map("POST /pools/default/orders/{}/confirm".format),
+        st.fixed_dictionaries({}, optional=terms | flags),
+    ),
+    st.tuples(
+        ids.map("PATCH /pools/default/orders/{}".format), st.fixed_dictionaries({}, optional=terms | holds)
     ),
     st.tuples(ids.map("POST /pools/default/orders/{}/cancel".format), st.none()),
     st.tuples(st.just("PATCH /pools/default"), st.fixed_dictionaries({}, optional=changes)),
@@ -71,6 +80,14 @@ NEW_YORK = {
     "opens_at": "2027-01-01",
     "closes_at": "2028-01-01",
 }
+X = "/pools/default/orders/x"
+A_WHOLE_LIFE = [
+    ("POST /decide", {"id": "x", "reward": 1, "demand": {"a": 1}, "hold_seconds": 60}),
+    (f"PATCH {X}", {"demand": {"a": 3}, "hold_seconds": 600}),
+    ("wait", 3600),
+    (f"POST {X}/confirm", {"demand": {"a": 1e15}, "overdraw": True}),
+    (f"PATCH {X}", {"demand": {"a": 5e-324}}),
+]
 
 
 async def visible(http):
@@ -105,6 +122,9 @@ async def live(folder, pool, calls):
 @settings(max_examples=60, derandomize=True, database=None, deadline=None)
 @given(pools, st.lists(calls, min_size=4, max_size=15))
 @example(NEW_YORK, [("PATCH /pools/default", {"closes_at": "2999-12-31T23:59:59"})])
+@example(NEW_YORK, A_WHOLE_LIFE)
+@example(NEW_YORK, A_WHOLE_LIFE[:2])
+@example(NEW_YORK, A_WHOLE_LIFE[:4])
 def test_any_accepted_calls_survive_a_restart(pool, calls):
     with tempfile.TemporaryDirectory() as folder:
         asyncio.run(live(Path(folder), pool, calls))

@@ -8,6 +8,7 @@ from tests.support.model_check import Disagreement, run_episode
 EVERYTHING = {
     *("accepted", "below_price", "no_capacity", "closed", "retry", "sell: Conflict", "sell: InvalidInput"),
     *("cancel: cancelled", "cancel: expired", "confirm: confirmed", "confirm: Conflict", "expiry"),
+    *("amend: held", "amend: accepted", "amend: confirmed", "amend: Conflict", "revived", "overdrawn"),
     *("renewal", "pruned", "history", "re-solve", "crash", "failed before landing", "failed after landing"),
 }
 

@@ -16,6 +16,7 @@ from bidprice.lab.loadtest.received import Histogram
 from bidprice.lab.loadtest.report import Generator
 from bidprice.lab.loadtest.sending import Timing
 from bidprice.solver.once import hindsight
+from tests.files.test_lives import lives
 from tests.support.clients import tidy_client
 from tests.support.server import Server
 
@@ -176,3 +177,52 @@ def test_percentiles_are_within_half_a_per_cent_and_never_below():
         histogram.add(duration)
     exact = 1e3 * np.quantile(seconds, [0.5, 0.99, 0.999, 1], method="inverted_cdf")
     assert list(histogram.milliseconds().values()) / exact == pytest.approx(1.0025, abs=0.0026)
+
+
+LIVES = """time,reward,seats,segment,hold_seconds,cancelled_at,settled_at,settled_reward,settled_demand
+2026-03-04T09:00,9,4,web,,2026-03-04T09:30,,,
+2026-03-04T09:10,8,1,,,,,,
+2026-03-04T10:00,7,4,app,600,,2026-03-04T10:05,3,1
+2026-03-04T11:00,6,2,,600,,,,
+2026-03-04T12:00,5,1,,600,,2026-03-04T12:05,,9
+"""
+
+
+@pytest.mark.parametrize("ids", [True, False])
+def test_it_sends_each_change_at_its_place(server, client, tmp_path, ids):
+    (tmp_path / "orders.csv").write_text(LIVES)
+    client.create_pool({"seats": 4}, horizon=5, policy="fcfs", pool="a")
+    report = load_test(
+        server.url, Load(connections=1, ids=ids), FileSource(tmp_path / "orders.csv"), pool="a"
+    )
+    assert (report.ledger.status, report.errors, report.warnings) == ("ok", 0, [])
+    assert (report.changes, report.earnings.revenue) == (5, 3)
+    assert [(row["status"], row["segment"], row["hold_seconds"]) for row in client.log(pool="a")] == [
+        ("cancelled", "web", None),
+        ("rejected", None, None),
+        ("confirmed", "app", 600),
+        ("cancelled", None, 600),
+        ("cancelled", None, 600),
+    ]
+
+
+def test_it_sends_a_logs_amendments_again_and_again_in_batches(server, client, tmp_path):
+    client.create_pool({"seats": 9}, horizon=5, policy="fcfs", pool="a")
+    client.decide(9, [3], id="a", hold_seconds=60, pool="a")
+    client.amend("a", hold_seconds=600, pool="a")
+    client.confirm("a", pool="a")
+    client.amend("a", reward=6, demand=[2], pool="a")
+    (tmp_path / "log.csv").write_bytes(b"".join(client.export(pool="a")))
+    (tmp_path / "pool.toml").write_text("horizon = 1\npolicy = 'fcfs'\n[resources]\nseats = 9")
+    source = FileSource(tmp_path / "log.csv", tmp_path / "pool.toml")
+    report = load_test(server.url, Load(orders=20, batch=3, connections=4), source)
+    assert (report.ledger.status, report.changes, report.earnings.revenue) == ("ok", 60, 120)
+
+
+def test_the_scratch_pools_history_keeps_its_lives(tmp_path):
+    (tmp_path / "orders.csv").write_text(LIVES)
+    (tmp_path / "pool.toml").write_text(
+        "horizon = 5\n[resources]\nseats = 4\n[[history]]\nfile = 'orders.csv'"
+    )
+    made = FileSource(tmp_path / "orders.csv", tmp_path / "pool.toml").workload(None, None)
+    assert lives(made.history_file(), made.settings) == lives(LIVES, made.settings)

@@ -61,11 +61,11 @@ def test_showing_progress_is_not_counted_in_seconds(monkeypatch):
 LOADED_AFTER_WARM_UP = """
 import gc
 from numba.core.dispatcher import Dispatcher
-from bidprice.core.past import line_up
+from bidprice.forecast.past import line_up
 from bidprice.lab.inputs import Input
 from bidprice.lab.running import Timeline, run
 from bidprice.runtime.warm_up import warm_up
-from bidprice.model.orders import Season
+from bidprice.model.lives import Season
 
 def loaded():
     kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]

@@ -92,6 +92,10 @@ def test_entries_are_read_by_position_and_by_sequence(store):
     assert store.entries(pool, 2, 3) == JOURNAL[2:5]
     assert store.entries(pool, 7, 3) == []
     assert [entry.position for entry in store.entries_of(pool, EntryType.CHANGE, 2, 5, ALL)] == [5, 4, 6]
+    changes = store.entries_of(pool, EntryType.CHANGE, 2, 5, ALL)[:0:-1]
+    assert store.last_changes(pool, changes[0].sequence, ALL, ALL) == changes
+    assert store.last_changes(pool, changes[0].sequence, ALL, 1) == changes[:1]
+    assert store.last_changes(pool, changes[0].sequence, 5, ALL) == changes[1:]
     assert store.entries_of(pool, EntryType.DECISIONS, 2, ALL, 1) == [JOURNAL[2]]
     holding = [store.holding(pool, sequence) for sequence in (0, 1, 4, 5, 99)]
     assert holding == [None, JOURNAL[1], JOURNAL[1], JOURNAL[2], JOURNAL[6]]

@@ -18,6 +18,7 @@ NAMES = ("scarce", "tight", "ample")
 _ADDED_TENTHS = (150, 1500, 50_000)  # each round, so that capacity binds in all of them
 _ANSWER = ("id", "accepted", "reason", "price", "sequence")
 _MAX_REQUESTS = 5000  # by one caller in one round
+_BRIEF = 1e-6  # seconds: a hold that has expired by the next request
 
 
 class Caller:
@@ -25,7 +26,10 @@ class Caller:
 
     def __init__(self, seed):
         self.random, self.seed = Random(seed), seed
-        self.orders, self.answers, self.statuses = {}, {}, {}
+        self.orders, self.answers = {}, {}
+        self.changed = {}
+        """The last change that it was told of, by id."""
+        self.seen, self.overdrawn = Counter(), Counter()
         self.in_doubt = None
 
     def load(self, url):
@@ -40,37 +44,58 @@ class Caller:
     def finish(self, http):
         if not self.in_doubt:
             return
-        path, body = self.in_doubt
-        reply = http.post(path, json=body).raise_for_status().json()
+        method, path, body = self.in_doubt
+        response = http.request(method, path, json=body)
         self.in_doubt = None
-        if "status" in reply:
-            self.statuses[reply["id"]] = reply["status"]
-        else:
-            self.answers |= {answer["id"]: answer for answer in reply.get("decisions", [reply])}
+        if response.status_code == 409 and path.startswith(
+            "/pools"
+        ):  # it does not fit, or is confirmed already
+            return
+        reply = response.raise_for_status().json()
+        if "changes" not in reply:
+            self.answers |= {answer["id"]: _first_given(answer) for answer in reply.get("decisions", [reply])}
+        elif reply["changes"]:
+            self.changed[reply["id"]] = last = reply["changes"][-1]
+            self.seen["amended"] += method == "PATCH"
+            self.seen["revived"] += "expired" in [change["status"] for change in reply["changes"][-2:-1]]
+            self.seen["overdrawn"] += last["overdrawn"]
+            self.overdrawn.update(_tenths(last["demand"]) if last["overdrawn"] else {})
+
+    def standing(self, order_id):
+        """The status and the terms that an accepted order must have."""
+        order = self.orders[order_id]
+        status = {None: "accepted", _BRIEF: "expired"}.get(order["hold_seconds"], "held")
+        return self.changed.get(order_id, order | {"status": status})
 
     def _draw(self):
         random, last = self.random, next(reversed(self.answers.values()), None)
         if (
             last
             and last["accepted"]
-            and self.statuses.get(last["id"]) != "cancelled"
-            and random.random() < 0.4
+            and self.standing(last["id"])["status"] != "cancelled"
+            and random.random() < 0.6
         ):
-            return f"/pools/default/orders/{last['id']}/{random.choice(('cancel', 'confirm'))}", None
+            path, terms = f"/pools/default/orders/{last['id']}", self._terms()
+            confirmation = random.choice((None, {"revive": True}, terms | {"overdraw": True}))
+            return random.choice(
+                (
+                    ("POST", f"{path}/cancel", None),
+                    ("POST", f"{path}/confirm", confirmation),
+                    ("PATCH", path, terms),
+                )
+            )
         if random.random() < 0.2:
-            return "/decide/batch", {"orders": [self._order() for _ in range(random.randint(2, 40))]}
-        return "/decide", self._order()
+            return "POST", "/decide/batch", {"orders": [self._order() for _ in range(random.randint(2, 40))]}
+        return "POST", "/decide", self._order()
+
+    def _terms(self):
+        random = self.random
+        demand = {name: random.randint(1, 30) / 10 for name in random.sample(NAMES, random.randint(1, 2))}
+        return {"reward": random.randint(1, 99), "demand": demand}
 
     def _order(self):
-        random, order_id = self.random, f"{self.seed}-{len(self.orders)}"
-        demand = {name: random.randint(1, 30) / 10 for name in random.sample(NAMES, random.randint(1, 2))}
-        hold = random.choice((None, None, 86_400))
-        self.orders[order_id] = {
-            "id": order_id,
-            "reward": random.randint(1, 99),
-            "demand": demand,
-            "hold_seconds": hold,
-        }
+        order_id, hold = f"{self.seed}-{len(self.orders)}", self.random.choice((None, None, 86_400, _BRIEF))
+        self.orders[order_id] = {"id": order_id, **self._terms(), "hold_seconds": hold}
         return self.orders[order_id]
 
 
@@ -79,7 +104,7 @@ class Rounds:
 
     def __init__(self, data, seed=0):
         self.data, self.random, self.seen = data, Random(seed), Counter()
-        self._callers, self._sold, self._revenue = [], Counter(), 0
+        self._callers, self._sold, self._overdrawn, self._revenue = [], Counter(), Counter(), 0
 
     def play(self):
         with Server("--data", self.data) as server, ThreadPoolExecutor(CALLERS) as threads:
@@ -126,30 +151,46 @@ class Rounds:
             self.seen["requests in doubt"] += bool(caller.in_doubt)
             caller.finish(http)
             again = http.post("/decide/batch", json={"orders": list(caller.orders.values())[-10_000:]})
-            assert again.json()["decisions"] == list(caller.answers.values())[-10_000:], "a retry differs"
+            retried = list(map(_first_given, again.json()["decisions"]))
+            assert retried == list(caller.answers.values())[-10_000:], "a retry differs"
             self._add_up(caller)
         state = http.get("/state").json()
         assert (state["orders"], state["revenue"]) == (self.seen["answers"], self._revenue)
         for name, resource in state["resources"].items():
-            assert resource["sold"] == self._sold[name] / 10 <= resource["capacity"], name
+            assert resource["sold"] == self._sold[name] / 10, name
+            assert (self._sold[name] - self._overdrawn[name]) / 10 <= resource["capacity"], name
 
     def _check_answers(self, caller, log):
         for order_id, answer in caller.answers.items():
             assert order_id in log, f"{answer} was lost"
             assert [log[order_id][key] for key in _ANSWER] == [answer[key] for key in _ANSWER], order_id
-        for order_id, status in caller.statuses.items():
-            if not (caller.in_doubt and f"/{order_id}/" in caller.in_doubt[0]):
-                assert log[order_id]["status"] == status, order_id
+        for order_id, change in caller.changed.items():
+            if not (caller.in_doubt and order_id in caller.in_doubt[1].split("/")):
+                assert log[order_id]["status"] == change["status"], order_id
+                if change["status"] in ("accepted", "confirmed"):
+                    assert log[order_id]["settled_demand"] == change["demand"], order_id
 
     def _add_up(self, caller):
         self.seen["answers"] += len(caller.answers)
-        self.seen["changes"] += len(caller.statuses)
+        self.seen["changes"] += len(caller.changed)
+        self.seen += caller.seen
+        self._overdrawn += caller.overdrawn
         for order_id, answer in caller.answers.items():
             self.seen[answer["reason"]] += 1
-            if answer["accepted"] and caller.statuses.get(order_id) != "cancelled":
-                order = caller.orders[order_id]
-                self._revenue += order["reward"]
-                self._sold.update({name: round(amount * 10) for name, amount in order["demand"].items()})
+            if answer["accepted"] and (terms := caller.standing(order_id))["status"] not in (
+                "cancelled",
+                "expired",
+            ):
+                self._revenue += terms["reward"]
+                self._sold.update(_tenths(terms["demand"]))
+
+
+def _first_given(answer):
+    return {key: value for key, value in answer.items() if key != "status"}
+
+
+def _tenths(demand):
+    return {name: round(amount * 10) for name, amount in demand.items()}
 
 
 def read_log(http, after=0):

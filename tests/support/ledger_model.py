@@ -44,6 +44,7 @@ class Order:
     reward: float
     demand: dict
     expires: float
+    last_held: tuple = ()
 
 
 class Model:
@@ -65,6 +66,7 @@ class Model:
     def advance(self, now):
         self.now = max(self.now, now)
         for order in [order for order in self.holds.values() if order.expires <= self.now]:
+            order.last_held = order.reward, order.demand
             self._amend(order, "expired", 0, {})
         if self.renews and self.now // HOUR != self.season.hour:
             last = self.season.number
@@ -104,7 +106,10 @@ class Model:
     def sell(self, body, seen):
         """The answer that is due, given the price and any made id in the one that was `seen`."""
         if body.get("id") in self.orders:
-            return self.orders[body["id"]].answer
+            order = self.orders[body["id"]]
+            return order.answer | (
+                {"status": order.status} if order.status in ("cancelled", "expired") else {}
+            )
         reason, resource = self.verdict(body, seen["price"], seen["accepted"])
         self.sequence += 1
         answer = {"id": body.get("id", seen["id"]), "pool": "default", "accepted": reason == "accepted"}
@@ -136,11 +141,28 @@ class Model:
     def confirm(self, order_id, terms):
         order = self.read(order_id)
         self._check_demand(terms.get("demand", {}))
-        reward, demand = terms.get("reward", order.reward), _nonzero(terms.get("demand", order.demand))
-        if order.status in ("held", "accepted"):
-            self._change(order, "confirmed", reward, demand)
+        overdraw = terms.get("overdraw", False)
+        revives = order.status == "expired" and (overdraw or terms.get("revive"))
+        reward, demand = _given(terms, *(order.last_held if revives else (order.reward, order.demand)))
+        if revives or order.status in ("held", "accepted"):
+            self._change(order, "confirmed", reward, demand, overdraw)
+            order.season.counts["expired"] -= bool(revives)
         elif (order.status, order.reward, order.demand) != ("confirmed", reward, demand):
             raise Refused("Conflict")
+        return order
+
+    def amend(self, order_id, terms):
+        order = self.read(order_id)
+        self._check_demand(terms.get("demand", {}))
+        reward, demand = _given(terms, order.reward, order.demand)
+        if order.status not in (("held",) if "hold_seconds" in terms else ("held", "accepted", "confirmed")):
+            raise Refused("Conflict")
+        if order.status == "held" and min(demand.values(), default=0) < 0:
+            raise Refused("InvalidInput")
+        if (reward, demand) != (order.reward, order.demand):
+            self._change(order, order.status, reward, demand)
+        if "hold_seconds" in terms:
+            order.expires = self.now + terms["hold_seconds"]
         return order
 
     def prune(self, before):
@@ -165,13 +187,13 @@ class Model:
         }
         return counts | {"season": season.number, "revenue": season.revenue / 10**9, "resources": balances}
 
-    def _change(self, order, status, reward, demand):
+    def _change(self, order, status, reward, demand, overdraw=False):
         season = order.season
         if season.number not in self.changeable:
             raise Refused("Conflict")
         for name in order.demand | demand:
             more = nanos(demand.get(name, 0)) - nanos(order.demand.get(name, 0))
-            if name not in season.allowed or (self.enforced and season.lacks(name, more)):
+            if name not in season.allowed or (self.enforced and not overdraw and season.lacks(name, more)):
                 raise Refused("Conflict")
         self._amend(order, status, reward, demand)
 
@@ -181,8 +203,10 @@ class Model:
         for name in order.demand | demand:
             order.season.sold[name] += nanos(demand.get(name, 0)) - nanos(order.demand.get(name, 0))
         order.season.revenue += nanos(reward) - nanos(order.reward)
-        order.season.counts[status] += 1
+        order.season.counts[status] += status != order.status
         order.status, order.reward, order.demand = status, reward, _nonzero(demand)
+        if status == "held":
+            self._hold(order, +1)
 
     def _hold(self, order, sign):
         order.season.counts["holds"] += sign
@@ -207,7 +231,11 @@ class Model:
 
 
 def _content(body):
-    return body["reward"], _nonzero(body["demand"]), body.get("hold_seconds")
+    return body["reward"], _nonzero(body["demand"]), body.get("hold_seconds"), body.get("segment")
+
+
+def _given(terms, reward, demand):
+    return terms.get("reward", reward), _nonzero(terms.get("demand", demand))
 
 
 def _nonzero(demand):

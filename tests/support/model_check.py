@@ -20,7 +20,7 @@ from bidprice.model.lives import Season
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolChange
 from bidprice.policies.base import Plan
-from bidprice.runtime import node, solving
+from bidprice.runtime import node, resolvers, solving
 from bidprice.store.audit import audit
 from tests.support import model_requests as requests
 from tests.support.ledger_model import Model, Refused
@@ -43,6 +43,10 @@ def run_episode(seed, steps, folder=None):
     with (
         tempfile.TemporaryDirectory(dir=folder) as data,
         mock.patch.multiple(node, TIMER_SECONDS=1e6, MEND_SECONDS=1e6),
+        # By the real clock, a re-solve that waits for its turn would be called off, or begin late.
+        mock.patch.multiple(
+            resolvers, _LOOK_SECONDS=1e6, BUDGET_SECONDS=1e6, SLOW_SECONDS=1e6, _LONGEST_REST_SECONDS=0
+        ),
         mock.patch.object(outbox, "SNAPSHOT_ENTRIES", 4096 if seed % 2 else 16),
     ):
         episode = Episode(Random(seed), Rig(Path(data), solve=HeldSolver()))
@@ -81,14 +85,15 @@ class Episode:
     def draw_group(self):
         """Requests that arrive together, in the order in which they take effect: orders come last."""
         random, model, group = self.random, self.model, []
-        kinds = ("sell", "cancel", "confirm", "read", "patch")
-        for kind in random.choices(kinds, (52, 18, 20, 7, 3), k=random.randint(1, 12)):
+        kinds = ("sell", "cancel", "confirm", "amend", "read", "patch")
+        for kind in random.choices(kinds, (50, 12, 17, 14, 4, 3), k=random.randint(1, 12)):
             if kind == "sell":
                 group.append((kind, requests.sale(random, model, self.recent)))
             elif kind == "patch":
                 group.append((kind, requests.change(random, model)))
             else:
-                terms = [requests.terms(random, model)] if kind == "confirm" else []
+                draw = {"confirm": requests.confirmation, "amend": requests.amendment}.get(kind)
+                terms = [draw(random, model)] if draw else []
                 group.append((kind, requests.order_id(random, model, self.recent), *terms))
         self.seen["steps"] += len(group)
         return sorted(group, key=lambda request: request[0] == "sell")
@@ -104,8 +109,7 @@ class Episode:
             return await service.decide_batch({"orders": arguments[0]})
         if kind == "patch":
             return await service.change("default", PoolChange.parse(arguments[0]))
-        act = {"cancel": service.cancel, "confirm": service.confirm, "read": service.order}[kind]
-        return await act("default", *arguments)
+        return await getattr(service, "order" if kind == "read" else kind)("default", *arguments)
 
     def compare(self, group, results):
         self.model.advance(self.rig.clock.now)
@@ -130,10 +134,14 @@ class Episode:
         else:
             self.compare_record(result.model_dump(), due)
             self.seen[f"{kind}: {due.status}"] += 1
+            self.seen.update(["revived"] * bool(due.last_held and due.status == "confirmed"))
+            self.seen.update("overdrawn" for change in result.changes if change.overdrawn)
 
     def compare_record(self, record, order):
         agree("a record", (_answer(record), record["status"]), (order.answer, order.status))
         agree("what was asked", (record["reward"], record["demand"]), order.asked[:2])
+        if order.status == "held":
+            agree("the hold's end", record["expires_at"].timestamp(), order.expires)
         for change in record["changes"][-1:]:
             agree("the terms", (change["reward"], change["demand"]), (order.reward, order.demand))
 

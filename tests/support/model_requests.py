@@ -33,7 +33,9 @@ def sale(random, model, recent):
         if recent and random.random() < 0.15:
             body = random.choice(recent)
             if random.random() < 0.1:
-                body = body | random.choice(({"reward": body["reward"] + 1}, {"hold_seconds": 7}))
+                body = body | random.choice(
+                    ({"reward": body["reward"] + 1}, {"hold_seconds": 7}, {"segment": "z"})
+                )
         else:
             body = order(random, model)
             if random.random() < 0.8:
@@ -47,7 +49,7 @@ def order(random, model):
     body = {"reward": random.randrange(-4, 400) / 4, "demand": demand(random, model)}
     if random.random() < 0.35 and min(body["demand"].values()) >= 0:
         body["hold_seconds"] = random.choice(HOLD_SECONDS)
-    return body
+    return body | ({"segment": random.choice("xy")} if random.random() < 0.3 else {})
 
 
 def demand(random, model):
@@ -65,6 +67,8 @@ def order_id(random, model, recent):
     draw = random.random()
     if draw < 0.35 and model.holds:
         return random.choice(list(model.holds))
+    if draw < 0.5 and (ended := [name for name, order in model.orders.items() if order.status == "expired"]):
+        return random.choice(ended[-5:])
     if draw < 0.9 and recent:
         return random.choice(recent).get("id")
     return random.choice(list(model.orders) or ["nobody"])
@@ -73,6 +77,16 @@ def order_id(random, model, recent):
 def terms(random, model):
     chosen = {"demand": demand(random, model)} if random.random() < 0.6 else {}
     return chosen | ({"reward": random.randrange(400) / 4} if random.random() < 0.4 else {})
+
+
+def confirmation(random, model):
+    return terms(random, model) | random.choice(({}, {}, {"revive": True}, {"overdraw": True}))
+
+
+def amendment(random, model):
+    return terms(random, model) | (
+        {"hold_seconds": random.choice(HOLD_SECONDS)} if random.random() < 0.3 else {}
+    )
 
 
 def change(random, model):

@@ -33,11 +33,19 @@ _ORDERS = json_body(
     bodies.Order, {"an order": _ORDER, "a hold": _ORDER | {"id": "order-18", "hold_seconds": 600}}
 )
 _CONFIRMATION = json_body(
-    bodies.Confirmation, {"as held": {}, "for less": {"demand": {"seats": 1}}}, required=False
+    bodies.Confirmation,
+    {
+        "as held": {},
+        "for less": {"demand": {"seats": 1}},
+        "paid late": {"revive": True},
+        "already used": {"demand": {"seats": 3}, "overdraw": True},
+    },
+    required=False,
 )
 _AMENDMENT = json_body(
     bodies.Amendment,
     {"one seat back": {"reward": 120, "demand": {"seats": 1}}, "longer": {"hold_seconds": 600}},
+    required=False,
 )
 _CSV, _JSON_LINES = "text/csv", "application/x-ndjson"
 
@@ -131,7 +139,10 @@ async def decision_log(
 
 @router.post("/pools/{id}/orders/{order:path}/cancel", responses=documented(404, 409, 413, 415, 422))
 async def cancel(service: TheService, id: PoolName, order: OrderName, body: Body) -> OrderRecord:
-    """Return all of an order's capacity and take back its revenue. Safe to repeat."""
+    """Return all of an order's capacity and take back its revenue. Safe to repeat.
+
+    A body with `reward` or `demand` is refused: to return a part, amend the order.
+    """
     await by_size(service, len(body) // 100, _refuse_terms, body)
     return await service.cancel(id, order)
 
@@ -154,7 +165,7 @@ async def confirm(service: TheService, id: PoolName, order: OrderName, body: Bod
 async def amend(service: TheService, id: PoolName, order: OrderName, body: Body) -> OrderRecord:
     """Give an order new terms: less frees the difference, and more is taken if it fits. Safe to repeat."""
     return await service.amend(
-        id, order, await parse_body(service, partial(bodies.parse, bodies.AMENDMENT), body)
+        id, order, await parse_body(service, partial(bodies.parse, bodies.AMENDMENT), body or b"{}")
     )
 
 

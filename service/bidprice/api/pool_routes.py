@@ -84,6 +84,7 @@ async def create_pool(service: TheService, id: PoolName, body: Body) -> Response
 
 @router.get("/pools/{id}", response_model=PoolSettings, responses=documented(404, 422))
 async def read_pool(service: TheService, id: PoolName) -> Response:
+    """The settings. Send their `ETag` header as `If-Match` to change them only if no one else has."""
     return await _settings_response(service, await service.settings(id))
 
 

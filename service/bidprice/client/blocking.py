@@ -104,9 +104,15 @@ class Client(BaseClient):
         """As they stand now."""
         return self._run(self._on(pool).settings())
 
-    def change_pool(self, *, pool: str | None = None, **changes: Any) -> PoolSettings:
+    def settings_and_etag(self, *, pool: str | None = None) -> tuple[PoolSettings, str]:
+        """The settings, and the tag that makes `change_pool(if_match=...)` fail if they change first."""
+        return self._run(self._on(pool).settings_and_etag())
+
+    def change_pool(
+        self, *, if_match: str | None = None, pool: str | None = None, **changes: Any
+    ) -> PoolSettings:
         """Set any of the settings that can change, such as `resources`, `closes_at` or `paused`."""
-        return self._run(self._on(pool).change(changes))
+        return self._run(self._on(pool).change(changes, if_match))
 
     def reset_clock(self, *, pool: str | None = None) -> None:
         """Bring a pool whose time is ahead of the clock back to the present."""

@@ -75,6 +75,7 @@ class PoolCalls:
         return order_call("POST", self._pool, id, "/cancel")
 
     def confirm(self, id: str, **body: object) -> Call[OrderRecord]:
+        body |= {flag: None for flag in ("revive", "overdraw") if body[flag] is False}
         checked = bodies.parse(bodies.CONFIRMATION, plain(_given(body)))
         return order_call("POST", self._pool, id, "/confirm", _json(checked))
 
@@ -146,7 +147,7 @@ def _many(kind: type[Model], key: str) -> Callable[[httpx.Response], list[Model]
 
 def _given(fields: Mapping[str, object]) -> dict[str, object]:
     """A service of an earlier release refuses a field that it does not know, even an empty one."""
-    return {name: value for name, value in fields.items() if value is not None and value is not False}
+    return {name: value for name, value in fields.items() if value is not None}
 
 
 def _json(body: object) -> bytes:

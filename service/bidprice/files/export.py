@@ -66,15 +66,15 @@ def _life(record: Mapping[str, Any]) -> dict[str, Any]:
     life: dict[str, Any] = {"changes": None}
     changes = record.get("changes", ())
     standing = [change for change in changes if change["status"] not in ("cancelled", "expired")]
-    if standing:
-        last = standing[-1]
+    # The times must not go back, even if the pool's clock was reset.
+    if standing and (last := standing[-1])["status"] != "held":
         life |= {
-            "settled_at": last["time"],
+            "settled_at": max(record["time"], last["time"]),
             "settled_reward": last["reward"],
             "settled_demand": last["demand"],
         }
     if changes and changes[-1]["status"] == "cancelled":
-        life["cancelled_at"] = changes[-1]["time"]
+        life["cancelled_at"] = max(life.get("settled_at", record["time"]), changes[-1]["time"])
     if [change["status"] for change in standing] not in ([], ["confirmed"]):
         life["changes"] = changes
     return life

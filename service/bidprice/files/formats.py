@@ -49,7 +49,7 @@ def read_layout(
     layout = headers.assign(table, warnings)
     if not len(layout.fields["reward"]):
         raise InvalidInput(f"{name}: holds no orders")
-    for field in ("id", "time", "season", "segment", "cancelled_at", "settled_at"):
+    for field in ("id", "time", "season", "cancelled_at", "settled_at"):
         if field in layout.fields:
             check_scalars(layout.fields[field])
     return layout

@@ -18,6 +18,7 @@ from bidprice.model.errors import InvalidInput
 _MAIN_FIELDS = ("reward", "demand", "id", "time", "season")
 FIELDS = (*_MAIN_FIELDS, *LIFE_COLUMNS)
 _FIELD_OF = {name.replace("_", ""): name for name in FIELDS}  # by its folded name
+_FIELD_OF["canceledat"] = "cancelled_at"
 HEADER_ROWS = 100
 """How far down a header is looked for."""
 
@@ -67,9 +68,10 @@ class Headers:
 
     def _target(self, name: str) -> str | int:
         """A field's name, or a resource's index."""
-        if fold(name) in _FIELD_OF and not (_FIELD_OF[fold(name)] in LIFE_COLUMNS and name in self.resources):
-            return _FIELD_OF[fold(name)]
-        if (index := self._resource_names.find(name)) is None:
+        field, index = _FIELD_OF.get(fold(name)), self._resource_names.find(name)
+        if field and (field in _MAIN_FIELDS or index is None):
+            return field
+        if index is None:
             raise InvalidInput(
                 f"{quoted(name)} is neither a resource nor one of {', '.join(FIELDS)}", field="column"
             )

@@ -16,7 +16,7 @@ from bidprice.files import contents
 from bidprice.files.layout import Layout
 from bidprice.files.log_columns import LIFE_COLUMNS
 from bidprice.files.numbers import Numerals, file_mark
-from bidprice.files.options import ReadOptions
+from bidprice.files.options import ReadOptions, advice
 from bidprice.files.table import Column, distinct, is_empty, matches
 from bidprice.files.times import read_times
 from bidprice.model.arrays import Floats, Ints
@@ -30,6 +30,7 @@ from bidprice.model.resources import ResourceIndex
 from bidprice.model.settings import PoolSettings
 
 _DAY = 86_400
+_NOTHING = r"(?i)^(|-|null|none|na|n/a|nan|nat|\\n)$"  # as databases and data frames write an empty cell
 _CHANGES = TypeAdapter(list[OrderChange])
 
 
@@ -49,8 +50,9 @@ def times_of(
     filled = {name: _filled(layout, name) for name in ("settled_at", "cancelled_at")}
     others = {name: layout.fields[name].take(rows) for name, rows in filled.items() if len(rows)}
     if column is None or is_empty(column.trimmed()).all():
-        for other in others.values():
-            raise other.error(0, "needs a time column, to say which orders come before it")
+        for name, other in others.items():
+            hint = f"add one, or leave this out with {advice('column', f'{name}=')}"
+            raise other.error(0, f"needs a time column, to say which orders come before it; {hint}")
         return None
     whole = _Joined.of([column, *others.values()]) if others else column
     moments, are_real = read_times(whole, settings, options.date_order, warnings)
@@ -87,13 +89,18 @@ def lives_of(
     settled_at, terms = _settlements(
         layout, orders, when.get("settled_at", nothing), moments, settings, options, warnings
     )
+    holds, cancelled_at = np.where(is_known, holds, np.nan), when.get("cancelled_at", nothing)
+    settled_at[settled_at > cancelled_at] = np.nan
+    listed.expires_at[np.isnan(holds[listed.order])] = np.nan
+    # A log lists only the latest changes. If the first of them moves a hold, that hold was still open.
+    changed, firsts = np.unique(listed.order, return_index=True)
+    waited = np.where(np.isnan(listed.expires_at[firsts]), 0, listed.time[firsts] - moments[changed])
+    holds[changed] = np.where(holds[changed] <= waited, waited + 1, holds[changed])
     parts = [listed]
-    for action, at in ((CONFIRM, settled_at), (CANCEL, when.get("cancelled_at", nothing))):
+    for action, at in ((CONFIRM, settled_at), (CANCEL, cancelled_at)):
         rows = np.setdiff1d(np.flatnonzero(~np.isnan(at)), listed.order)
         parts.append(Changes(rows, at[rows], np.full(len(rows), action), terms.take(rows), nothing[rows]))
-    return Lives(
-        moments, _segments(layout, count), np.where(is_known, holds, np.nan), is_known, Changes.of(parts)
-    )
+    return Lives(moments, _segments(layout, count), holds, is_known, Changes.of(parts))
 
 
 def _filled(layout: Layout, name: str) -> Ints:
@@ -102,7 +109,10 @@ def _filled(layout: Layout, name: str) -> Ints:
         return np.zeros(0, np.int64)
     if column.values is not None:
         return np.flatnonzero([value is not None and value != "" for value in column.values])
-    return np.flatnonzero(~is_empty(column.trimmed()))
+    cells = column.trimmed()
+    # In a column of money or amounts, a dash is zero.
+    is_zero = matches(cells, "^-$") & (name in ("settled_reward", "settled_demand"))
+    return np.flatnonzero(~matches(cells, _NOTHING) | is_zero)
 
 
 def _segments(layout: Layout, count: int) -> NDArray[np.object_]:
@@ -139,9 +149,14 @@ def _hold_seconds(
     held = orders.take(rows)
     gives_back = np.bincount(np.repeat(np.arange(len(held)), held.counts), held.amounts < 0, len(held)) > 0
     column.refuse(gives_back & (seconds > 0), "cannot go with a negative demand")
+    tells_of_settling = any(name.startswith("settled_") for name in layout.fields)
     if has_clock:
         holds[rows] = np.where(seconds > 0, seconds, np.nan)
-    else:
+    if has_clock and not tells_of_settling and seconds.any():
+        problem = "is a hold that expires, as all do: there is no settled_at column to confirm them"
+        hint = f"to count them as sold, set {advice('column', 'hold_seconds=')}"
+        warnings.append(str(column.error(int(seconds.argmax()), f"{problem}; {hint}")))
+    elif tells_of_settling and not has_clock:
         warnings.append(str(column.error(0, "was passed over, as were all holds: the orders have no dates")))
     return holds
 
@@ -187,26 +202,19 @@ def _listed_changes(layout: Layout, times: Floats, settings: PoolSettings) -> Ch
             raise InvalidInput(
                 f"{column.at(row)}: is not a list of changes to this pool's resources"
             ) from None
-        is_confirmed = False
+        is_confirmed, at = False, times[row]
         for change in changes:
             confirms = change.status == "confirmed" and not is_confirmed
             is_confirmed |= confirms
             action = CANCEL if change.status == "cancelled" else CONFIRM if confirms else AMEND
             ends = settings.timestamp(change.expires_at) if change.expires_at else np.nan
-            # An expiry needs no telling.
-            found.append(
-                (
-                    row,
-                    max(times[row], settings.timestamp(change.time)),
-                    -1 if change.status == "expired" else action,
-                    ends,
-                )
-            )
+            at = max(at, settings.timestamp(change.time))
+            found.append((row, at, -1 if change.status == "expired" else action, ends))
     order, time, actions, expires_at = np.array(found, np.float64).reshape(-1, 4).T
     listed = Changes(
         order.astype(np.int64), time, actions.astype(np.int64), resources.orders(bodies), expires_at
     )
-    return listed.take(np.flatnonzero(actions >= 0))
+    return listed.take(np.flatnonzero(actions >= 0))  # an expiry needs no telling
 
 
 @dataclass(frozen=True)

@@ -13,15 +13,14 @@ def first_tries(season: Season, rows: Ints, ids: list[str] | None) -> Ints:
     orders, firsts = season.orders, np.arange(len(season.orders))
     if ids is None:
         return firsts
-    details = season.lives.details() if season.lives else NO_DETAILS
     seen: dict[str, int] = {}
     for place, row in enumerate(rows.tolist()):
         if not ids[row] or (first := seen.setdefault(ids[row], place)) == place:
             continue
-        if Content.of(orders, details, first) != Content.of(orders, details, place):
+        if Content.of(orders, NO_DETAILS, first) != Content.of(orders, NO_DETAILS, place):
             raise InvalidInput(
-                f"orders {rows[first] + 1} and {row + 1} have the id {ids[row]!r}, but another reward,"
-                " demand, hold or segment; an id may be repeated only to retry the same order"
+                f"orders {rows[first] + 1} and {row + 1} have the id {ids[row]!r}, but another reward"
+                " or demand; an id may be repeated only to retry the same order"
             )
         firsts[place] = first
     return firsts

@@ -17,7 +17,7 @@ from bidprice.lab.results import Result
 from bidprice.ledger.season import Ledger
 from bidprice.model.arrays import Floats
 from bidprice.model.decisions import DecisionArrays
-from bidprice.model.lives import Lives
+from bidprice.model.lives import Lives, as_they_stand
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.base import Plan
@@ -89,15 +89,6 @@ class Player:
     def finish(self) -> None:
         if self._replayer:
             self._replayer.finish()
-
-
-def as_they_stand(orders: Orders, lives: Lives | None) -> Orders:
-    """Each order on its last terms. One that is cancelled or expires pays nothing and uses nothing."""
-    if lives is None:
-        return orders
-    ends = lives.ends(orders)
-    places = np.where(np.isinf(ends.ended_at), np.arange(len(orders)), len(orders))
-    return Orders.join([ends.terms, Orders.from_lists([0.0], [0, 0], [], [])]).take(places)
 
 
 def hindsight_capacity(settings: PoolSettings) -> Floats:

@@ -10,12 +10,12 @@ from bidprice.forecast.history import History
 from bidprice.lab.running import (
     Player,
     Timeline,
-    as_they_stand,
     hindsight_capacity,
     open_part,
     overbooking_cost,
 )
 from bidprice.model.arrays import Floats, Ints
+from bidprice.model.lives import as_they_stand
 from bidprice.model.settings import PoolSettings
 from bidprice.runtime.solving import solve
 from bidprice.solver.columns import Columns

@@ -1,13 +1,17 @@
 """One order's life: its decision, and its changes since."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from bidprice.model.decisions import ACCEPTED, NO_CAPACITY, Status, decision_fields
 from bidprice.model.details import Content
-from bidprice.model.limits import MAX_SHOWN_CHANGES
+from bidprice.model.limits import MAX_SHOWN_AMOUNTS, MAX_SHOWN_CHANGES
 from bidprice.model.orders import Terms, named
+
+_ALWAYS_SHOWN = 2  # a confirmation and a cancellation, however wide
+_CHANGE_SIZE = 10  # its other fields cost as much as so many amounts
 
 
 class Change(NamedTuple):
@@ -72,8 +76,12 @@ class DecidedOrder:
         return fields | {"status": self.status} if self.status in ("cancelled", "expired") else fields
 
     def add(self, change: Change) -> None:
-        self.changes.append(change)
-        del self.changes[:-MAX_SHOWN_CHANGES]
+        self.changes = shown([change, *reversed(self.changes)])
+
+    @property
+    def size(self) -> int:
+        """Of its record, in amounts."""
+        return len(self.asked.terms) + sum(_CHANGE_SIZE + len(change.after.demand) for change in self.changes)
 
     def record(self, pool: str, names: list[str]) -> dict[str, Any]:
         """The fields of `OrderRecord`."""
@@ -95,6 +103,20 @@ class DecidedOrder:
                 for change in self.changes
             ],
         }
+
+
+def shown(latest_first: Iterable[Change]) -> list[Change]:
+    """Those that an order's record keeps, oldest first. It takes at most one more than it keeps."""
+    kept: list[Change] = []
+    amounts = 0
+    for change in latest_first:
+        amounts += max(len(change.before.demand), len(change.after.demand))
+        if amounts > MAX_SHOWN_AMOUNTS and len(kept) >= _ALWAYS_SHOWN:
+            break
+        kept.append(change)
+        if len(kept) == MAX_SHOWN_CHANGES:
+            break
+    return kept[::-1]
 
 
 def _in_utc(time: float | None) -> datetime | None:

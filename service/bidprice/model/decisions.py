@@ -113,7 +113,9 @@ class OrderChange(BaseModel):
     reward: float
     demand: dict[str, float]
     expires_at: datetime | None = None
+    """When the hold was then to end, if it was still held."""
     overdrawn: bool = False
+    """Whether it was confirmed with `overdraw`."""
 
 
 class OrderRecord(BaseModel):
@@ -139,6 +141,7 @@ class OrderRecord(BaseModel):
     expires_at: datetime | None = None
     """When the hold ends, while the status is `held`."""
     changes: list[OrderChange] = []
+    """Oldest first. Of an order that was amended very often, only the latest."""
     segment: str | None = None
     hold_seconds: float | None = None
     """As asked for."""

@@ -162,3 +162,12 @@ class Season:
     """When this season opened, if known."""
     lives: Lives | None = None
     """None if nothing is told of what becomes of the orders."""
+
+
+def as_they_stand(orders: Orders, lives: Lives | None) -> Orders:
+    """Each order on its last terms. One that is cancelled or expires pays nothing and uses nothing."""
+    if lives is None:
+        return orders
+    ends = lives.ends(orders)
+    places = np.where(np.isinf(ends.ended_at), np.arange(len(orders)), len(orders))
+    return Orders.join([ends.terms, Orders.from_lists([0.0], [0, 0], [], [])]).take(places)

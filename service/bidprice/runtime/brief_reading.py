@@ -42,6 +42,11 @@ class BriefReader:
         self._count([entry.body for entry in entries])
         return entries
 
+    def last_changes(self, pool: Handle, sequence: int, position: int, limit: int) -> list[Entry]:
+        entries = self._store.last_changes(pool, sequence, position, limit)
+        self._count([entry.body for entry in entries])
+        return entries
+
     def documents(self, pool: Handle, names: Sequence[str]) -> dict[str, bytes]:
         documents = self._store.documents(pool, names)
         self._count(list(documents.values()))

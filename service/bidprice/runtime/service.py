@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 from bidprice.core import requests, sizes, view
@@ -31,6 +32,7 @@ Result = TypeVar("Result")
 DEFAULT_POOL = "default"
 _LOG_STRIDE = 1000  # orders read at a time
 _PAGE_AMOUNTS = 500_000
+_QUICK_RECORD = 200  # in amounts. A turn may answer hundreds of callers at once.
 _PAGE_BYTES = 8 * 2**20
 
 
@@ -76,7 +78,8 @@ class Service:
             if hold := core.holds.open.get(order.sequence):
                 demand = body.get("demand") or ()
                 amounts = sum(map(bool, demand.values() if isinstance(demand, dict) else demand))
-                check_room_to_hold(core.holds, 0, amounts - len(hold.terms), self.node.memory)
+                if amounts > len(hold.terms):
+                    check_room_to_hold(core.holds, 0, amounts - len(hold.terms), self.node.memory)
             requests.amend(core, order, body)
 
         return await self._on_order(name, order_id, amend)
@@ -199,15 +202,18 @@ class Service:
     async def _on_order(
         self, name: str, order_id: str, act: Callable[[PoolCore, DecidedOrder], object]
     ) -> OrderRecord:
-        def run(core: PoolCore, known: KnownOrders) -> OrderRecord:
+        def run(core: PoolCore, known: KnownOrders) -> DecidedOrder:
             if order_id not in known:
                 raise NotFound(f"pool {name} has no such order", field="order")
             act(core, known[order_id])
-            return OrderRecord.model_validate(known[order_id].record(name, core.resource_index.names))
+            return replace(known[order_id])  # the turn's next operation may change it again
+
+        def record() -> OrderRecord:
+            return OrderRecord.model_validate(order.record(name, pool.core.resource_index.names))
 
         pool = await self.node.loaded(name)
-        record: OrderRecord = await self.node.committer.run(pool, run, work.of_change(pool.core), order_id)
-        return record
+        order: DecidedOrder = await self.node.committer.run(pool, run, work.of_change(pool.core), order_id)
+        return record() if order.size <= _QUICK_RECORD else await self.node.threads.long.call(record)
 
 
 def settings_version(settings: PoolSettings) -> str:
@@ -241,9 +247,6 @@ def _log(store: Store, pool: LivePool, after: int, limit: int, end: int) -> tupl
         if not page:
             return records, False
         records += [order.record(pool.name, resources.names) for order in page]
-        amounts_left -= sum(
-            len(order.asked.terms) + sum(1 + len(change.after.demand) for change in order.changes)
-            for order in page
-        )
+        amounts_left -= sum(order.size for order in page)
         after = page[-1].sequence
     return records, after < end

@@ -22,7 +22,6 @@ _MAY_FOLLOW: dict[Status, tuple[Status, ...]] = {  # an amendment keeps the stat
     "confirmed": ("confirmed", "cancelled"),
     "expired": ("confirmed",),
 }
-_RECENT_ORDERS = 1000  # one that is amended again and again is not read from its beginning each time
 _IDS_AT_ONCE = 2000
 
 
@@ -40,7 +39,6 @@ class Recount:
         self.overdrawn = 0
         """How many orders were booked beyond a capacity, because their use had already happened."""
         self._ids: dict[str, int] = {}
-        self._recent: dict[int, tuple[Status, Terms]] = {}
 
     def add(self, entry: Entry) -> Iterator[str]:
         """Yields what is wrong with the entry. Raises `StoreDamaged` if there is no going on from it."""
@@ -115,10 +113,6 @@ class Recount:
         if event.status == "held":
             self.holds[sequence] = event.after
             recounted.hold(event.after, +1)
-        elif event.status == status:
-            self._recent[sequence] = event.status, event.after
-            if len(self._recent) > _RECENT_ORDERS:
-                del self._recent[next(iter(self._recent))]
         recounted.counts[event.status] += has_ended
         recounted.counts["expired"] -= event.revived
         oversold = recounted.move(event.before, event.after)
@@ -129,8 +123,6 @@ class Recount:
     def _stood(self, sequence: int) -> tuple[Status, Terms]:
         if sequence in self.holds:
             return "held", self.holds[sequence]
-        if sequence in self._recent:
-            return self._recent.pop(sequence)
         order = reading.as_of(self._store, self._pool, sequence, self.position - 1)
         return order.status, order.terms
 

@@ -50,6 +50,9 @@ class Store(Protocol):
     ) -> list[Entry]:
         """Those with a sequence from `first` to `last`, by sequence and then position."""
 
+    def last_changes(self, pool: Handle, sequence: int, position: int, limit: int) -> list[Entry]:
+        """Those to one order, up to a position. The latest comes first."""
+
     def holding(self, pool: Handle, sequence: int) -> Entry | None:
         """The last entry of decisions that starts at or before a sequence."""
 

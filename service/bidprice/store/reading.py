@@ -1,8 +1,8 @@
 """Reading pools and orders back from a store, a page at a time."""
 
 import bisect
-from collections.abc import Collection, Iterator, Sequence
-from itertools import chain
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import chain, groupby
 from typing import NamedTuple
 
 from bidprice.core.recovery import RECOVERED_FROM, Recovered, recover
@@ -10,11 +10,12 @@ from bidprice.journal.entries import ChangeEntry, DecisionsEntry, Entry, EntryTy
 from bidprice.journal.facts import SNAPSHOT, UNFINISHED, StoredLedger, read_snapshot, season_document
 from bidprice.journal.outbox import SNAPSHOT_ENTRIES
 from bidprice.journal.records import decode
-from bidprice.ledger.life import Change, DecidedOrder
+from bidprice.ledger.life import Change, DecidedOrder, shown
 from bidprice.ledger.season import Ledger
 from bidprice.model.decisions import ACCEPTED
 from bidprice.model.errors import StoreDamaged
 from bidprice.model.ids import made_sequence
+from bidprice.model.limits import MAX_SHOWN_CHANGES
 from bidprice.model.orders import NOTHING
 from bidprice.store.documents import read_documents
 from bidprice.store.protocol import Handle, Store
@@ -22,6 +23,7 @@ from bidprice.store.protocol import Handle, Store
 PAGE = 512
 _FIRST_PAGE = 4
 _PAGE_BYTES = 2**20
+_PAGE_AMOUNTS = 100_000
 _IDS_AT_ONCE = 2000
 _CLOSE = 8
 ALL = 2**62
@@ -50,7 +52,7 @@ class StoredJournal(NamedTuple):
 
     def changes(self, first: int, last: int) -> Iterator[Change]:
         entries = by_sequence(self.store, self.pool, EntryType.CHANGE, first, last)
-        return (decode(entry.body, ChangeEntry).load() for entry in entries)
+        return _loaded(entries)
 
     def decisions(self, first: int, last: int) -> Iterator[DecisionsEntry]:
         return (decode(entry.body, DecisionsEntry) for entry in decided(self.store, self.pool, first, last))
@@ -142,12 +144,46 @@ def find(
     accepted = {order.sequence: order for order in found.values() if order.code == ACCEPTED}
     whole = set(changing)
     for first, last in _runs(sorted(accepted)):
-        for change in StoredJournal(store, pool).changes(first, last):
-            if (order := accepted.get(change.sequence)) and order.id in whole:
-                order.add(change)
+        for sequence, changes in _changes_by_order(store, pool, first, last):
+            if (order := accepted.get(sequence)) and order.id in whole:
+                order.changes = shown(changes)
             elif order:
-                order.changes = [change._replace(before=NOTHING, after=NOTHING)]
+                order.changes = [next(changes)._replace(before=NOTHING, after=NOTHING)]
     return found
+
+
+def _changes_by_order(
+    store: Store, pool: Handle, first: int, last: int
+) -> Iterator[tuple[int, Iterator[Change]]]:
+    """Each changed order's sequence, and its changes from the latest back, which are read as they are taken.
+
+    So an order costs no more for having been amended a million times.
+    """
+    limit = _FIRST_PAGE
+    while first <= last:
+        page = store.entries_of(pool, EntryType.CHANGE, first, last, limit)
+        groups = [list(group) for _, group in groupby(page, lambda entry: entry.sequence)]
+        cut_short = groups.pop() if len(page) == limit else None
+        for group in groups:
+            yield group[0].sequence, _loaded(reversed(group))
+        if not cut_short:
+            return
+        yield cut_short[0].sequence, _loaded(_backwards(store, pool, cut_short[0].sequence))
+        first = cut_short[0].sequence + 1
+        limit = min(_next_limit(page), max(_FIRST_PAGE, 4 * (len(page) - len(cut_short))))
+
+
+def _backwards(store: Store, pool: Handle, sequence: int) -> Iterator[Entry]:
+    position, limit = ALL, _FIRST_PAGE
+    while page := store.last_changes(pool, sequence, position, limit):
+        yield from page
+        if len(page) < limit:
+            return
+        position, limit = page[-1].position - 1, min(_next_limit(page), MAX_SHOWN_CHANGES // 2)
+
+
+def _loaded(entries: Iterable[Entry]) -> Iterator[Change]:
+    return (decode(entry.body, ChangeEntry).load() for entry in entries)
 
 
 def _runs(ascending: list[int]) -> Iterator[tuple[int, int]]:
@@ -166,9 +202,7 @@ def as_of(store: Store, pool: Handle, sequence: int, position: int) -> DecidedOr
     if not event or sequence >= event.sequence + len(event.codes):
         raise StoreDamaged(f"the journal lacks order {sequence}")
     order = next(event.decided_orders("", [sequence]))
-    for change in by_sequence(store, pool, EntryType.CHANGE, sequence, sequence):
-        if change.position <= position:
-            order.changes = [decode(change.body, ChangeEntry).load()]
+    order.changes = list(_loaded(store.last_changes(pool, sequence, position, 1)))
     return order
 
 
@@ -199,8 +233,13 @@ def finished_ledgers(store: Store, pool: Handle, seasons: Sequence[int]) -> list
 
 
 def _with_changes(store: Store, pool: Handle, ascending: list[DecidedOrder]) -> list[DecidedOrder]:
-    if ascending:
-        orders = {order.sequence: order for order in ascending}
-        for change in StoredJournal(store, pool).changes(ascending[0].sequence, ascending[-1].sequence):
-            orders[change.sequence].add(change)
+    """The page ends early if the changes are many."""
+    if not ascending:
+        return ascending
+    places, size = {order.sequence: place for place, order in enumerate(ascending)}, 0
+    for sequence, changes in _changes_by_order(store, pool, ascending[0].sequence, ascending[-1].sequence):
+        order = ascending[places[sequence]]
+        order.changes = shown(changes)
+        if (size := size + order.size) > _PAGE_AMOUNTS:
+            return ascending[: places[sequence] + 1]
     return ascending

@@ -128,6 +128,10 @@ class SqliteStore:
         clause = "kind = ? AND sequence BETWEEN ? AND ? ORDER BY sequence, position LIMIT ?"
         return self._entries(pool, clause, int(entry_type), first, last, limit)
 
+    def last_changes(self, pool: Handle, sequence: int, position: int, limit: int) -> list[Entry]:
+        clause = "kind = ? AND sequence = ? AND position <= ? ORDER BY position DESC LIMIT ?"
+        return self._entries(pool, clause, int(EntryType.CHANGE), sequence, position, limit)
+
     def holding(self, pool: Handle, sequence: int) -> Entry | None:
         clause = "kind = ? AND sequence <= ? ORDER BY sequence DESC LIMIT 1"
         return next(iter(self._entries(pool, clause, int(EntryType.DECISIONS), sequence)), None)

@@ -29,7 +29,8 @@ class Connection:
         self._url, self._timeout_seconds = httpx.URL(url), timeout_seconds
         headers = [b"Host: " + self._url.netloc, b"Content-Type: application/json"]
         headers += [b"Authorization: Bearer " + key.strip().encode()] if key else []
-        self._head = b"\r\n".join([b"POST %b HTTP/1.1" % self._url.raw_path, *headers, b"Content-Length: "])
+        self._headers = b"\r\n".join([b"HTTP/1.1", *headers, b"Content-Length: "])
+        self._head = b"POST %b %b" % (self._url.raw_path, self._headers)
         self._protocol: ResponseHandler | None = None
         self._expires = math.inf
 
@@ -47,8 +48,9 @@ class Connection:
         self._protocol = protocol
         return protocol
 
-    async def post(self, body: bytes) -> tuple[int, bytes]:
-        """The status and the body of the answer."""
+    async def post(self, body: bytes, route: bytes = b"") -> tuple[int, bytes]:
+        """The status and the body of the answer. `route` is another method and path than the usual."""
+        head = b"%b %b" % (route, self._headers) if route else self._head
         protocol = self._protocol
         if protocol is None or not protocol.is_connected():
             protocol = await self.open()
@@ -56,7 +58,7 @@ class Connection:
         try:
             if protocol.transport is None:
                 raise ConnectionResetError
-            protocol.transport.write(b"%b%d\r\n\r\n%b" % (self._head, len(body), body))
+            protocol.transport.write(b"%b%d\r\n\r\n%b" % (head, len(body), body))
             message, payload = await protocol.read()
             answer = payload.read_nowait() if payload.is_eof() else await payload.read()
         except (ClientError, HttpProcessingError, OSError):

@@ -10,6 +10,7 @@ from bidprice.lab.loadtest.received import Received
 from bidprice.lab.results import share
 from bidprice.model.amounts import NANOS
 from bidprice.model.arrays import Floats
+from bidprice.model.lives import Lives, as_they_stand
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 from bidprice.model.state import PoolState
@@ -41,6 +42,7 @@ class LedgerCheck:
     after: PoolState
     stock: Orders
     received: Received
+    lives: Lives | None = None
 
     def check(self, *, shared: bool) -> LedgerVerdict:
         """Others may use a `shared` pool, so more in its ledger than we heard of proves nothing."""
@@ -65,24 +67,33 @@ class LedgerCheck:
         to_come = self.before.pace.expected_orders - self.before.orders
         left = np.array([resource.remaining for resource in self.before.resources.values()])
         part = min(1.0, self.received.orders / max(to_come, 1.0))
-        capacity = np.minimum(left, np.maximum(left * part, self.stock.usage(len(left), self._accepted)))
+        terms, standing = self._standing
+        capacity = np.minimum(left, np.maximum(left * part, terms.usage(len(left), standing)))
         # To the LP, an order sent k times is one order k times the size.
-        orders, times = self.stock.take(answered > 0), answered[answered > 0]
+        orders, times = as_they_stand(self.stock, self.lives).take(answered > 0), answered[answered > 0]
         amounts = orders.amounts * np.repeat(times, orders.counts)
         best = hindsight(Orders(orders.rewards * times, orders.starts, orders.resources, amounts), capacity)
-        revenue = float(self.stock.rewards @ self._accepted)
+        revenue = float(terms.rewards @ standing)
         return Earnings(revenue, best, best - revenue, share(revenue, best))
 
     @property
     def _accepted(self) -> Floats:
         return np.array(self.received.accepted, np.float64)
 
+    @property
+    def _standing(self) -> tuple[Orders, Floats]:
+        """Terms, and how many orders stand on each."""
+        follower = self.received.follower
+        return (follower.terms, follower.standing) if follower else (self.stock, self._accepted)
+
     def _obstacle(self, shared: bool) -> str | None:
         before, after, received = self.before, self.after, self.received
         unheard = after.orders - before.orders - received.orders
         if unheard and unheard <= received.orders_in_doubt:
             return f"{unheard:,} orders were decided whose answers never came"
-        changed = (after.cancelled, after.expired, after.holds) != (
+        if (follower := received.follower) and (unknown := follower.in_doubt + len(follower.waiting)):
+            return f"{unknown:,} orders had changes that were not sent, or never answered"
+        changed = not received.changes and (after.cancelled, after.expired, after.holds) != (
             before.cancelled,
             before.expired,
             before.holds,
@@ -103,8 +114,9 @@ class LedgerCheck:
             yield f"accepted: {after.accepted - before.accepted:,} in the ledger, {count:,} by the answers"
         if not _are_consecutive(self.received):
             yield "the answers' sequence numbers repeat or skip"
-        used = self.stock.usage(len(before.resources), accepted).tolist()
-        figures = [("revenue", before.revenue, after.revenue, float(self.stock.rewards @ accepted))]
+        terms, standing = self._standing
+        used = terms.usage(len(before.resources), standing).tolist()
+        figures = [("revenue", before.revenue, after.revenue, float(terms.rewards @ standing))]
         for (name, was), amount in zip(before.resources.items(), used, strict=True):
             figures.append((f"{name} sold", was.sold, after.resources[name].sold, amount))
         for name, first, last, heard in figures:

@@ -8,6 +8,7 @@ from itertools import accumulate
 
 import msgspec
 
+from bidprice.lab.loadtest.following import Follower
 from bidprice.lab.loadtest.workload import Request
 
 _STEPS = 200  # buckets for each factor of e, so a percentile is right to half of one per cent
@@ -40,6 +41,7 @@ class Histogram:
 class _Answer(msgspec.Struct, gc=False):
     accepted: bool
     sequence: int
+    id: str = ""
 
 
 class _Answers(msgspec.Struct):
@@ -50,7 +52,8 @@ _ONE, _MANY = msgspec.json.Decoder(_Answer).decode, msgspec.json.Decoder(_Answer
 
 
 class Received:
-    def __init__(self, stock: int, *, batched: bool) -> None:
+    def __init__(self, stock: int, *, batched: bool, follower: Follower | None = None) -> None:
+        self.follower = follower
         self.answered, self.accepted = array("I", [0]) * stock, array("I", [0]) * stock
         """How often each order of the stock was."""
         self.requests = self.orders = 0
@@ -63,6 +66,11 @@ class Received:
         self.orders_in_doubt = 0
         self._doubt_bytes = 0
         self._batched = batched
+
+    @property
+    def changes(self) -> int:
+        """How many of the requests were changes to orders."""
+        return self.follower.sent if self.follower else 0
 
     def note(self, request: Request, status: int, body: bytes) -> None:
         if status == 200 and self.record(request, body):
@@ -86,6 +94,10 @@ class Received:
             accepted[place % stock] += answer.accepted
             self.sequence_sum += answer.sequence
             self.sequence_squares += answer.sequence * answer.sequence
+        if self.follower:
+            for place, answer in enumerate(answers, request.first):
+                if answer.accepted:
+                    self.follower.accepted(place, answer.id)
         self.orders += request.size
         return True
 

@@ -55,6 +55,8 @@ class Report:
     orders: int
     """Those that were answered."""
     accepted: int
+    changes: int
+    """The requests that confirmed, amended or cancelled an order."""
     seconds: float
     requests_per_second: float
     orders_per_second: float
@@ -75,6 +77,8 @@ class Report:
     def _lines(self) -> Iterator[tuple[str, str]]:
         yield "pool", self.pool
         yield "answered", f"{self.orders:,} orders in {self.seconds:,.1f} s; {self.accepted:,} accepted"
+        if self.changes:
+            yield "changes", f"{self.changes:,} requests to confirm, amend or cancel"
         rates = f"{self.orders_per_second:,.0f} orders/s, {self.requests_per_second:,.0f} requests/s"
         yield "throughput", rates
         if self.load.rate:

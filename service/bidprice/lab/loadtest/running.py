@@ -80,7 +80,7 @@ class _Run:
             received, timing = self._send(name, load, workload, count, meter)
             try:
                 ledger_check = LedgerCheck(
-                    settings, before, self.client.state(pool=name), workload.stock, received
+                    settings, before, self.client.state(pool=name), workload.stock, received, workload.lives
                 )
                 ledger = ledger_check.check(shared=bool(self.pool))
             except BidpriceError as error:
@@ -93,6 +93,7 @@ class _Run:
             requests=received.requests,
             orders=received.orders,
             accepted=sum(received.accepted),
+            changes=received.changes,
             seconds=timing.seconds,
             requests_per_second=(received.requests - received.errors.total()) / timing.seconds,
             orders_per_second=timing.orders / timing.seconds,
@@ -146,8 +147,7 @@ class _Run:
 
 
 def _cautions(received: Received, planned_requests: int, ledger_check: LedgerCheck | None) -> Iterator[str]:
-    if received.requests < planned_requests:
-        unsent = planned_requests - received.requests
+    if (unsent := planned_requests - received.requests + received.changes) > 0:
         yield f"it ended with {unsent:,} of {planned_requests:,} requests unsent"
     if received.first_refusal:
         yield f"the first refusal was {received.first_refusal!r}"

@@ -8,7 +8,10 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
+import httpx
+
 from bidprice.lab.loadtest.connection import Connection, NoAnswer, NotSent
+from bidprice.lab.loadtest.following import Follower, Step
 from bidprice.lab.loadtest.load import Load
 from bidprice.lab.loadtest.received import Histogram, Received
 from bidprice.lab.loadtest.workload import Request, Workload
@@ -16,6 +19,7 @@ from bidprice.lab.loadtest.workload import Request, Workload
 _TICK_SECONDS = 0.001  # the event loop's timers are no finer
 _WATCH_SECONDS = 0.05
 _RECOVERY_SECONDS = 30.0
+_CHANGE_TRIES = 3
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,9 @@ class Timing:
 
 class Sender:
     def __init__(self, target: Target, load: Load, workload: Workload, count: int, stop: threading.Event):
-        self.received = Received(len(workload.stock), batched=load.batch > 1)
+        follower = Follower(workload, workload.lives, target.pool) if workload.lives else None
+        self.received = Received(len(workload.stock), batched=load.batch > 1, follower=follower)
+        self._prefix = httpx.URL(target.url).raw_path.decode().rstrip("/")
         self._load, self._stop = load, stop
         self._seconds, self._total = load.time_limit(count), math.ceil(count / load.batch)
         self._requests: Iterator[Request] = workload.requests(target.pool, count, load.batch, ids=load.ids)
@@ -66,6 +72,7 @@ class Sender:
             if self._load.ids:
                 deadline = time.perf_counter() + _RECOVERY_SECONDS
                 await asyncio.gather(*(self._ask_again(each, deadline) for each in self._connections))
+                await asyncio.gather(*map(self._send_last_changes, self._connections))
             self._tell(progress)
             return timing
         finally:
@@ -77,7 +84,11 @@ class Sender:
     async def _work(self, connection: Connection) -> None:
         received, rate, clock = self.received, self._load.rate, time.perf_counter
         loop = asyncio.get_running_loop()
+        follower = received.follower
         while self._taken < self._total:
+            if follower and (step := follower.take(self._taken * self._load.batch)):
+                await self._change(connection, follower, step)
+                continue
             if self._taken >= self._due:
                 self._idle.append(turn := loop.create_future())
                 await turn
@@ -101,6 +112,34 @@ class Sender:
             elif status != 200:
                 await asyncio.sleep(_WATCH_SECONDS)  # or an outage would use up the orders in moments
         self._wake(len(self._idle))
+        await self._send_last_changes(connection)
+
+    async def _send_last_changes(self, connection: Connection) -> None:
+        """Those that come after the last order. If the service has gone, they are given up."""
+        follower = self.received.follower
+        while (
+            follower and not (self._stop.is_set() or follower.in_doubt) and (step := follower.take(math.inf))
+        ):
+            await self._change(connection, follower, step)
+
+    async def _change(self, connection: Connection, follower: Follower, step: Step) -> None:
+        received, (method, path, body) = self.received, follower.request(step)
+        for _ in range(_CHANGE_TRIES):
+            sent = time.perf_counter()
+            try:
+                status, _ = await connection.post(body, f"{method} {self._prefix}{path}".encode())
+                failure = f"HTTP {status}"
+            except (NotSent, NoAnswer) as error:
+                status, failure = 0, str(error)
+            received.requests += 1
+            follower.sent += 1
+            received.since_sent.add(time.perf_counter() - sent)
+            if status in (200, 409):
+                follower.answered(step, is_done=status == 200)
+                return
+            received.errors[failure] += 1
+            await asyncio.sleep(_WATCH_SECONDS)
+        follower.in_doubt += 1
 
     async def _pace(self) -> None:
         while (rate := self._load.rate) and self._due < self._total:

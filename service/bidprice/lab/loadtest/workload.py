@@ -1,5 +1,6 @@
 """The orders that a load test sends, and a pool to suit them."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -14,15 +15,17 @@ from bidprice.files.options import DETECT, ReadOptions
 from bidprice.files.order_file import read_orders
 from bidprice.files.pool_file import PoolFile, read_pool_file
 from bidprice.lab.inputs import Input
+from bidprice.model.arrays import Ints
 from bidprice.model.errors import InvalidInput
 from bidprice.model.limits import MAX_AMOUNT
-from bidprice.model.lives import Season
+from bidprice.model.lives import Lives, Season
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 
 _USUAL_ORDERS = 100_000
 _MAX_STOCK_AMOUNTS = 10**7  # a longer run goes round its orders again
 _BLOCK_AMOUNTS = 500  # encoded at a time: enough to be cheap, too few to delay a request
+_SOME_DATE = 1e9
 _ENCODER = msgspec.json.Encoder()
 
 
@@ -38,7 +41,15 @@ class _Order(msgspec.Struct, omit_defaults=True, gc=False):
     demand: list[float] | dict[str, float]
     id: str | None = None
     pool: str | None = None
+    hold_seconds: float | None = None
+    segment: str | None = None
+    # Those of a history
     season: int | None = None
+    time: float | None = None
+    settled_at: float | None = None
+    settled_reward: float | None = None
+    settled_demand: list[float] | dict[str, float] | None = None
+    cancelled_at: float | None = None
 
 
 @dataclass(frozen=True)
@@ -50,6 +61,7 @@ class Workload:
     stock: Orders
     history: Sequence[Season] = ()
     warnings: list[str] = field(default_factory=list)
+    lives: Lives | None = None
 
     def requests(self, pool: str, count: int, batch: int, *, ids: bool) -> Iterator[Request]:
         stem = new_ids(1)[0][:-4]
@@ -59,7 +71,10 @@ class Workload:
         names = list(self.settings.resources)
         for first in range(0, count, block):
             places = range(first, min(first + block, count))
-            orders = _spelled(self.stock.take(np.arange(first, places.stop) % len(self.stock)), names)
+            chosen = np.arange(first, places.stop) % len(self.stock)
+            orders = _spelled(self.stock.take(chosen), names)
+            if self.lives:
+                _add_details(orders, self.lives, chosen)
             for place, order in zip(places, orders, strict=True):
                 order.id = f"{stem}{place:08x}" if ids else None
                 order.pool = pool if batch == 1 else None
@@ -69,11 +84,15 @@ class Workload:
                 yield Request(first, len(orders), _ENCODER.encode({"pool": pool, "orders": orders}))
 
     def history_file(self) -> bytes:
-        lines = []
+        lines, names = [], list(self.settings.resources)
+        with_lives = any(season.lives for season in self.history)
         for number, season in enumerate(self.history, 1):
-            for order in _spelled(season.orders, list(self.settings.resources)):
+            orders = _spelled(season.orders, names)
+            for order in orders:
                 order.season = number
-                lines.append(order)
+            if with_lives:
+                _add_life(orders, season, names)
+            lines += orders
         return _ENCODER.encode_lines(lines)
 
 
@@ -119,11 +138,12 @@ class FileSource:
         warnings = [*pool.warnings, *file.warnings]
         if len(file.seasons) > 1:
             warnings.append(f"only the first of the file's {len(file.seasons)} seasons is sent")
+        lives = file.seasons[0].lives
         if count is None or count <= len(stock):
-            return Workload(_counted(pool.settings, len(stock)), stock, pool.history, warnings)
+            return Workload(_counted(pool.settings, len(stock)), stock, pool.history, warnings, lives)
         if pool.history:
             warnings.append("the pool's history is left out, since the season is sent more than once")
-        return Workload(_counted(pool.settings, count, count / len(stock)), stock, (), warnings)
+        return Workload(_counted(pool.settings, count, count / len(stock)), stock, (), warnings, lives)
 
 
 def _counted(settings: PoolSettings, horizon: int, scale: float = 1.0) -> PoolSettings:
@@ -134,6 +154,35 @@ def _counted(settings: PoolSettings, horizon: int, scale: float = 1.0) -> PoolSe
     )
     untimed = {"opens_at": None, "closes_at": None, "renew": None, "paused": False}
     return settings.replace(resources=resources, overbooking=overbooking, horizon=horizon, **untimed)
+
+
+def _add_details(orders: list[_Order], lives: Lives, chosen: Ints) -> None:
+    details = zip(lives.hold_seconds[chosen].tolist(), lives.segments[chosen].tolist(), strict=True)
+    for order, (seconds, segment) in zip(orders, details, strict=True):
+        order.hold_seconds, order.segment = None if math.isnan(seconds) else seconds, segment
+
+
+def _add_life(orders: list[_Order], season: Season, names: list[str]) -> None:
+    """As a history tells it. Where a season has no dates, its orders come a second apart."""
+    lives, start = season.lives, _SOME_DATE if season.times is None else 0.0
+    times = lives.times if lives else np.arange(len(orders)) if season.times is None else season.times
+    for order, time in zip(orders, times.tolist(), strict=True):
+        order.time = start + time
+    if not lives:
+        return
+    _add_details(orders, lives, np.arange(len(orders)))
+    ends = lives.ends(season.orders)
+    settled, ended = (start + ends.settled_at).tolist(), (start + ends.ended_at).tolist()
+    for order, last, settled_at, ended_at in zip(
+        orders, _spelled(ends.terms, names), settled, ended, strict=True
+    ):
+        if math.isfinite(settled_at):
+            order.settled_at, order.settled_reward, order.settled_demand = (
+                settled_at,
+                last.reward,
+                last.demand,
+            )
+        order.cancelled_at = ended_at if math.isfinite(ended_at) else None
 
 
 def _spelled(orders: Orders, names: list[str]) -> list[_Order]:

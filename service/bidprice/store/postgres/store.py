@@ -89,6 +89,16 @@ class PostgresStore:
     ) -> list[Entry]:
         return self._entries("entries_of", self._readable(pool), entry_type, first, last, limit)
 
+    def last_changes(self, pool: Handle, sequence: int, position: int, limit: int) -> list[Entry]:
+        # No stored function, since a store of an earlier format is read as it is. The range of sequences
+        # keeps the planner from walking back through the whole journal by position.
+        query = (
+            f"SELECT {_ENTRY} FROM bidprice.journal WHERE pool = $1 AND kind = $2::bigint AND sequence >= $3"
+            " AND (sequence, position) <= ($3, $4) ORDER BY sequence DESC, position DESC LIMIT $5"
+        )
+        rows = self._connection.rows(query, self._readable(pool), EntryType.CHANGE, sequence, position, limit)
+        return [entry(*row) for row in rows]
+
     def holding(self, pool: Handle, sequence: int) -> Entry | None:
         return next(iter(self._entries("last_of", self._readable(pool), EntryType.DECISIONS, sequence)), None)
 
