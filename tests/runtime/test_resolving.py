@@ -110,3 +110,14 @@ async def test_a_restart_keeps_what_was_learned_before_a_pause(tmp_path):
         await rig.restart()
         assert rig.core().pricing.sample.view().orders.rewards.tolist() == before
         assert len(before) == 32
+
+
+async def test_a_re_solve_that_outlasts_its_season_leaves_its_worker_alive(tmp_path):
+    async with Rig(tmp_path, solve=HeldSolver()) as rig:
+        await rig.create(resources={"seats": 50}, renew="hour", resolve_every=5)
+        await rig.service.decide_batch({"orders": [{"reward": n, "demand": [1]} for n in range(20)]})
+        await eventually(lambda: rig.core().job)
+        rig.clock.now += 3600
+        assert (await rig.state()).season == 2
+        await rig.swap_in()
+        assert (await rig.state()).resolves.dropped == 1

@@ -68,6 +68,8 @@ def of_sampling(pool: PoolCore, orders: int, amounts: int, memory: int) -> int:
 
 def of_swap(pool: PoolCore, job: Resolve, result: object) -> int:
     """New prices are stepped through the orders that came meanwhile."""
+    if not pool.wants(job):  # it may be of a season whose orders are no longer there
+        return _CHANGE
     missed = pool.pricing.sample.view().since(job.given.stage.seen)
     size = sum(np.size(extra) for extra in result.extras.values()) if isinstance(result, Plan) else 0
     return _CHANGE + len(missed) + (missed.amount_count + size) // 2 + len(pool.settings.resources)
