@@ -12,7 +12,7 @@ ORDER = "/pools/default/orders/a"
 @case("an order amended 3,000 times, and then read, retried and exported")
 def _(stand: Stand) -> None:
     stand.create("default", names(1), policy="fcfs")
-    stand.ask("POST /decide", order := {"id": "a", "reward": 0, "demand": [1], "hold_seconds": 3600})
+    stand.ask("POST /decide", order := {"id": "a", "reward": 1, "demand": [1], "hold_seconds": 3600})
     with stand.measuring():
         bodies = [{"reward": n, "hold_seconds": 3600} for n in range(stand.sized(3000))]
         stand.all_at_once(f"PATCH {ORDER}", bodies)

@@ -75,6 +75,8 @@ class Episode:
                 await action()
             await self.crash()
             await self.check_everything()
+            await self.prune(min(self.model.changeable))
+            agree("the last audit", (await self.rig.node.in_store(audit)).problems, [])
 
     # Requests
 
@@ -164,9 +166,9 @@ class Episode:
         await self.rig.service.set_history("default", history)
         self.seen["history"] += 1
 
-    async def prune(self):
+    async def prune(self, before=None):
         await self.check_state()
-        before = self.random.randint(1, self.model.season.number)
+        before = before or self.random.randint(1, self.model.season.number)
         try:
             result = await self.rig.service.prune("default", before)
         except BidpriceError as error:
