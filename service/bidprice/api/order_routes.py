@@ -8,7 +8,7 @@ import msgspec
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
 
-from bidprice.api.json_bodies import by_size, parse_body
+from bidprice.api.json_bodies import by_size, json_response, parse_body
 from bidprice.api.parameters import Body, OrderInQuery, OrderName, PoolName, TheService
 from bidprice.api.problems import documented
 from bidprice.api.schemas import answers, json_body
@@ -17,6 +17,7 @@ from bidprice.model import bodies
 from bidprice.model.decisions import Decision, OrderRecord, Quote
 from bidprice.model.errors import InvalidInput
 from bidprice.model.limits import MAX_PAGE_ORDERS
+from bidprice.runtime.service import Service
 
 router = APIRouter(tags=["orders"])
 
@@ -47,6 +48,7 @@ _AMENDMENT = json_body(
     {"one seat back": {"reward": 120, "demand": {"seats": 1}}, "longer": {"hold_seconds": 600}},
     required=False,
 )
+_CHANGE_ITEMS = 10  # a change takes as long to write as so many amounts
 _CSV, _JSON_LINES = "text/csv", "application/x-ndjson"
 
 
@@ -137,68 +139,89 @@ async def decision_log(
     return response
 
 
-@router.post("/pools/{id}/orders/{order:path}/cancel", responses=documented(404, 409, 413, 415, 422))
-async def cancel(service: TheService, id: PoolName, order: OrderName, body: Body) -> OrderRecord:
+@router.post(
+    "/pools/{id}/orders/{order:path}/cancel",
+    response_model=OrderRecord,
+    responses=documented(404, 409, 413, 415, 422),
+)
+async def cancel(service: TheService, id: PoolName, order: OrderName, body: Body) -> Response:
     """Return all of an order's capacity and take back its revenue. Safe to repeat.
 
     A body with `reward` or `demand` is refused: to return a part, amend the order.
     """
     await by_size(service, len(body) // 100, _refuse_terms, body)
-    return await service.cancel(id, order)
+    return await _record_response(service, await service.cancel(id, order))
 
 
 @router.post(
     "/pools/{id}/orders/{order:path}/confirm",
+    response_model=OrderRecord,
     responses=documented(404, 409, 413, 415, 422),
     openapi_extra=_CONFIRMATION,
 )
-async def confirm(service: TheService, id: PoolName, order: OrderName, body: Body) -> OrderRecord:
+async def confirm(service: TheService, id: PoolName, order: OrderName, body: Body) -> Response:
     """Confirm an order, on the terms that stand or on new ones. Safe to repeat."""
-    return await service.confirm(
-        id, order, await parse_body(service, partial(bodies.parse, bodies.CONFIRMATION), body or b"{}")
-    )
+    terms = await parse_body(service, partial(bodies.parse, bodies.CONFIRMATION), body or b"{}")
+    return await _record_response(service, await service.confirm(id, order, terms))
 
 
 @router.patch(
-    "/pools/{id}/orders/{order:path}", responses=documented(404, 409, 413, 415, 422), openapi_extra=_AMENDMENT
+    "/pools/{id}/orders/{order:path}",
+    response_model=OrderRecord,
+    responses=documented(404, 409, 413, 415, 422),
+    openapi_extra=_AMENDMENT,
 )
-async def amend(service: TheService, id: PoolName, order: OrderName, body: Body) -> OrderRecord:
+async def amend(service: TheService, id: PoolName, order: OrderName, body: Body) -> Response:
     """Give an order new terms: less frees the difference, and more is taken if it fits. Safe to repeat."""
-    return await service.amend(
-        id, order, await parse_body(service, partial(bodies.parse, bodies.AMENDMENT), body or b"{}")
-    )
+    terms = await parse_body(service, partial(bodies.parse, bodies.AMENDMENT), body or b"{}")
+    return await _record_response(service, await service.amend(id, order, terms))
 
 
-@router.get("/pools/{id}/orders/{order:path}", responses=documented(404, 422))
-async def read_order(service: TheService, id: PoolName, order: OrderName) -> OrderRecord:
+@router.get("/pools/{id}/orders/{order:path}", response_model=OrderRecord, responses=documented(404, 422))
+async def read_order(service: TheService, id: PoolName, order: OrderName) -> Response:
     """An order, the price that it faced, why it was decided so, and its changes since."""
-    return await service.order(id, order)
+    return await _record_response(service, await service.order(id, order))
 
 
 # The same with the order's id in the query, which a proxy passes on as it is. It may tidy a path.
 
 
-@router.get("/pools/{id}/order", responses=documented(404, 422))
-async def read_order_by_query(service: TheService, id: PoolName, order: OrderInQuery) -> OrderRecord:
+@router.get("/pools/{id}/order", response_model=OrderRecord, responses=documented(404, 422))
+async def read_order_by_query(service: TheService, id: PoolName, order: OrderInQuery) -> Response:
     """Read an order whose id may not survive in a path, such as a URL."""
     return await read_order(service, id, order)
 
 
-@router.post("/pools/{id}/order/cancel", responses=documented(404, 409, 413, 415, 422))
-async def cancel_by_query(service: TheService, id: PoolName, order: OrderInQuery, body: Body) -> OrderRecord:
+@router.post(
+    "/pools/{id}/order/cancel", response_model=OrderRecord, responses=documented(404, 409, 413, 415, 422)
+)
+async def cancel_by_query(service: TheService, id: PoolName, order: OrderInQuery, body: Body) -> Response:
     """Cancel an order whose id may not survive in a path."""
     return await cancel(service, id, order, body)
 
 
-@router.patch("/pools/{id}/order", responses=documented(404, 409, 413, 415, 422), openapi_extra=_AMENDMENT)
-async def amend_by_query(service: TheService, id: PoolName, order: OrderInQuery, body: Body) -> OrderRecord:
+@router.patch(
+    "/pools/{id}/order",
+    response_model=OrderRecord,
+    responses=documented(404, 409, 413, 415, 422),
+    openapi_extra=_AMENDMENT,
+)
+async def amend_by_query(service: TheService, id: PoolName, order: OrderInQuery, body: Body) -> Response:
     """Amend an order whose id may not survive in a path."""
     return await amend(service, id, order, body)
 
 
 @router.post(
-    "/pools/{id}/order/confirm", responses=documented(404, 409, 413, 415, 422), openapi_extra=_CONFIRMATION
+    "/pools/{id}/order/confirm",
+    response_model=OrderRecord,
+    responses=documented(404, 409, 413, 415, 422),
+    openapi_extra=_CONFIRMATION,
 )
-async def confirm_by_query(service: TheService, id: PoolName, order: OrderInQuery, body: Body) -> OrderRecord:
+async def confirm_by_query(service: TheService, id: PoolName, order: OrderInQuery, body: Body) -> Response:
     """Confirm an order whose id may not survive in a path."""
     return await confirm(service, id, order, body)
+
+
+async def _record_response(service: Service, record: OrderRecord) -> Response:
+    items = len(record.demand) + sum(_CHANGE_ITEMS + len(change.demand) for change in record.changes)
+    return await json_response(service, record, items)
