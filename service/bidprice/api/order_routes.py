@@ -17,7 +17,7 @@ from bidprice.model import bodies
 from bidprice.model.decisions import Decision, OrderRecord, Quote
 from bidprice.model.errors import InvalidInput
 from bidprice.model.limits import MAX_PAGE_ORDERS
-from bidprice.runtime.service import Service
+from bidprice.runtime.service import QUICK_RECORD, Service
 
 router = APIRouter(tags=["orders"])
 
@@ -224,4 +224,7 @@ async def confirm_by_query(service: TheService, id: PoolName, order: OrderInQuer
 
 async def _record_response(service: Service, record: OrderRecord) -> Response:
     items = len(record.demand) + sum(_CHANGE_ITEMS + len(change.demand) for change in record.changes)
-    return await json_response(service, record, items)
+    if items <= QUICK_RECORD:
+        return await json_response(service, record, items)
+    async with service.record_lock(record.pool):
+        return await json_response(service, record, items)

@@ -1,10 +1,10 @@
 """Writing the decision log and replayed decisions, in forms that are safe to open in a spreadsheet."""
 
 import csv
-import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -35,11 +35,8 @@ _CURRENCY = re.compile(CURRENCY)
 
 def csv_page(records: Iterable[dict[str, Any]]) -> bytes:
     """A header and one row for each record, which has the keys of `OrderRecord`."""
-    page = io.StringIO()
-    writer = csv.writer(page, lineterminator="\n")
-    writer.writerow(LOG_COLUMNS)
-    writer.writerows(_log_row(record | _life(record)) for record in records)
-    return page.getvalue().encode()
+    rows = chain([LOG_COLUMNS], (_log_row(record | _life(record)) for record in records))
+    return b"".join((",".join(map(_cell, row)) + "\n").encode() for row in rows)
 
 
 def jsonl_page(records: Iterable[dict[str, Any]]) -> bytes:
@@ -104,6 +101,14 @@ def _log_row(record: Mapping[str, Any]) -> tuple[object, ...]:
         _demand(settled or {}),
         record["changes"] and to_json(record["changes"]).decode(),
     )
+
+
+def _cell(value: object) -> str:
+    """As `csv.writer` would, but that keeps the GIL for a whole row, which may be megabytes long."""
+    text = "" if value is None else str(value)
+    if "," in text or '"' in text or "\n" in text or "\r" in text:
+        return '"' + text.replace('"', '""') + '"'
+    return text
 
 
 def _time(time: datetime | None) -> str:

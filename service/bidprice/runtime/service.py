@@ -5,6 +5,7 @@ import hashlib
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import TypeVar
+from weakref import WeakValueDictionary
 
 from bidprice.core import requests, sizes, view
 from bidprice.core.pool import PoolCore
@@ -32,13 +33,18 @@ Result = TypeVar("Result")
 DEFAULT_POOL = "default"
 _LOG_STRIDE = 1000  # orders read at a time
 _PAGE_AMOUNTS = 500_000
-_QUICK_RECORD = 200  # in amounts. A turn may answer hundreds of callers at once.
+QUICK_RECORD = 200  # in amounts. A turn may answer hundreds of callers at once.
 _PAGE_BYTES = 8 * 2**20
 
 
 class Service:
     def __init__(self, node: Node) -> None:
         self.node = node
+        self._record_locks = WeakValueDictionary[str, asyncio.Lock]()
+
+    def record_lock(self, name: str) -> asyncio.Lock:
+        """A pool's large records are made one at a time. Many threads would keep the GIL from the loop."""
+        return self._record_locks.setdefault(name, asyncio.Lock())
 
     # Orders
 
@@ -213,7 +219,10 @@ class Service:
 
         pool = await self.node.loaded(name)
         order: DecidedOrder = await self.node.committer.run(pool, run, work.of_change(pool.core), order_id)
-        return record() if order.size <= _QUICK_RECORD else await self.node.threads.long.call(record)
+        if order.size <= QUICK_RECORD:
+            return record()
+        async with self.record_lock(name):
+            return await self.node.threads.long.call(record)
 
 
 def settings_version(settings: PoolSettings) -> str:
