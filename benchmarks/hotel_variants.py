@@ -15,7 +15,7 @@ from bidprice.files.order_file import read_orders
 from bidprice.files.pool_file import read_pool_file
 from bidprice.forecast import mix
 from bidprice.lab.backtest import Backtest
-from bidprice.model.orders import Season
+from bidprice.model.lives import Season
 from bidprice.model.settings import PolicyName
 
 # Rooms; and the history's rewards and volume, over the real ones.

@@ -35,30 +35,46 @@ def airline(random: Generator, seasons: int) -> Iterator[Row]:
 
 
 def hotel(random: Generator, opens: datetime) -> Iterator[Row]:
-    """Stays in one fortnight. Friday and Saturday are dearest and fullest, and late bookers pay more."""
+    """Stays in one fortnight. Friday and Saturday are dearest and fullest, and late bookers pay more.
+
+    Flexible bookings are often cancelled, some of them on the day.
+    """
     popularity = np.array([2.0 if night.weekday() in (4, 5) else 1.0 for night in NIGHTS])
-    for progress in np.sort(random.beta(2.0, 1.2, random.poisson(420))):
+    for progress in np.sort(random.beta(2.0, 1.2, random.poisson(560))):
         first = random.choice(len(NIGHTS), p=popularity / popularity.sum())
         stay = NIGHTS[first : first + random.integers(1, 5)]
         rate = sum(150 if night.weekday() in (4, 5) else 110 for night in stay)
+        booked, arrives = 125 * progress, 126.5 + first
+        is_flexible = random.random() < 0.6
+        cancels = random.random() < (0.4 if is_flexible else 0.04)
+        cancelled = opens + timedelta(days=min(arrives, booked + random.uniform(0, 1.15) * (arrives - booked)))
         yield {
-            "time": f"{opens + timedelta(days=125 * progress):%Y-%m-%d %H:%M}",
+            "time": f"{opens + timedelta(days=booked):%Y-%m-%d %H:%M}",
+            "segment": "flexible" if is_flexible else "prepaid",
+            "cancelled_at": f"{cancelled:%Y-%m-%d %H:%M}" if cancels else "",
             "reward": round(rate * (0.6 + 0.8 * progress) * random.lognormal(0, 0.25)),
             "demand": "|".join(f"night-{night}=1" for night in stay),
         }
 
 
 def budget(random: Generator, days: int) -> Iterator[Row]:
-    """Calls to a language model. The night's batch jobs are worth little, and the afternoon's calls most."""
+    """Calls to a language model. The night's batch jobs are worth little, and the afternoon's calls most.
+
+    Each holds its prompt and 4,000 tokens for the answer, and then confirms what it used.
+    """
     for day in range(days):
         for hour in np.sort(random.uniform(0, 24, random.poisson(400))):
-            tokens = int(random.lognormal(8, 0.6))
+            prompt = int(random.lognormal(7.6, 0.7))
+            tokens = prompt + min(4000, int(random.lognormal(6.7, 0.6)))
             worth = (0.3 + 2.2 * np.exp(-(((hour - 15) / 4) ** 2))) * random.lognormal(0, 0.4)
             time = datetime(2027, 2, 1) + timedelta(days=day, hours=hour)
             yield {
                 "time": f"{time:%Y-%m-%d %H:%M:%S}",
                 "reward": f"{tokens * worth / 1e5:.4f}",
-                "tokens": tokens,
+                "tokens": prompt + 4000,
+                "hold_seconds": 120,
+                "settled_at": f"{time + timedelta(seconds=random.uniform(2, 40)):%Y-%m-%d %H:%M:%S}",
+                "settled_demand": f"tokens={tokens}",
             }
 
 

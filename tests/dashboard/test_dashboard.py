@@ -189,3 +189,14 @@ async def test_it_shows_the_range_of_orders_and_warns_of_unsold_capacity(page, s
     client.decide(1, [2])
     await expect(page.locator('#tiles [data-key="Expected"] small')).to_have_text("likely 739 to 1,354")
     await expect(page.locator("#under-delivery")).to_contain_text("refused on price: 100 of seats.")
+
+
+async def test_it_shows_what_will_stand_and_what_overbooking_may_cost(page, service, client):
+    client.create_pool({"seats": 10}, horizon=5, overbooking={"seats": 5}, overbooking_cost={"seats": 40})
+    await page.goto(service.url)
+    await expect(page.locator("#resources tr")).to_contain_text("15 of 15")
+    await expect(page.get_by_text("To stand")).to_be_hidden()
+    client.decide(900, [12])
+    await expect(page.get_by_text("To stand")).to_be_visible()
+    await expect(page.locator("#resources tr")).to_contain_text("12 100% over")
+    await expect(page.locator("#tiles")).to_contain_text("overbooking may cost 80")

@@ -5,6 +5,8 @@ import numpy as np
 from bidprice.core.pricing import Pricing
 from bidprice.core.resolves import Resolve, ResolveStats
 from bidprice.forecast.history import History
+from bidprice.forecast.outcomes import OutcomeLog
+from bidprice.forecast.tags import tags_of
 from bidprice.journal.entries import DecisionsEntry, SettingsEntry
 from bidprice.journal.outbox import Outbox
 from bidprice.journal.records import pack_settings
@@ -55,6 +57,7 @@ class PoolCore:
         self.orders_follow = False
         """Whether orders are about to be decided at this same instant, after the changes now being made."""
         self._version = 0
+        self.pricing: Pricing
         self._begin_season(ledger or Ledger(1, settings.window(now), settings))
 
     # Orders
@@ -73,7 +76,9 @@ class PoolCore:
         """
         first = self.sequence + 1
         if self.is_open:
-            self.pricing.decide(orders, np.array([self.now]) if times is None else times, decisions)
+            self.pricing.decide(
+                orders, np.array([self.now]) if times is None else times, decisions, tags_of(details), first
+            )
         else:
             decisions.codes[:] = CLOSED
         self._count(orders, decisions, details, times)
@@ -87,7 +92,7 @@ class PoolCore:
 
     def quote(self, order: Orders, now: float, details: Details = NO_DETAILS) -> DecisionArrays:
         if self.is_open:
-            return self.pricing.quote(order, max(self.now, now))
+            return self.pricing.quote(order, tags_of(details), max(self.now, now))
         closed = DecisionArrays.blank(1)
         closed.codes[:] = CLOSED
         return closed
@@ -167,7 +172,7 @@ class PoolCore:
         self.resolves.swapped_at = min(now, self.resolves.swapped_at)
         if self.settings.renew and self.ledger.window != self.settings.window(now):
             self.ledger.window, self.resolves.swapped_after = self.settings.window(now), 0
-            self.pricing = Pricing(self.settings, self.ledger, self.history, now)
+            self.pricing = Pricing(self.settings, self.ledger, self.history, now, self.pricing.outcomes)
         else:
             self.pricing.reconsider(self.settings, self.history, now)
         self._note_settings(begins=False)
@@ -226,7 +231,9 @@ class PoolCore:
             return False
         if self.outbox:
             self.outbox.prices_changed = True
-        if not self.pricing.policy.swap_in(result, job.given, self.pricing.resolve_input(self.now)):
+        if not self.pricing.policy.swap_in(
+            result, job.given, self.pricing.resolve_input(self.now, for_planner=False)
+        ):
             resolves.dropped += 1
             return False
         resolves.completed += 1
@@ -250,10 +257,12 @@ class PoolCore:
         if isinstance(event, Change):
             self._apply(event)
             return
-        orders, decisions = event.orders.unpack(), event.decisions()
+        orders, decisions, details = event.orders.unpack(), event.decisions(), event.details()
         if event.codes[0] != CLOSED:
-            self.pricing.decide(orders, np.array([event.time]), decisions, recorded=True)
-        self._count(orders, decisions, event.details())
+            self.pricing.decide(
+                orders, np.array([event.time]), decisions, tags_of(details), event.sequence, recorded=True
+            )
+        self._count(orders, decisions, details)
 
     def _count(
         self, orders: Orders, decisions: DecisionArrays, details: Details, times: Floats | None = None
@@ -305,6 +314,7 @@ class PoolCore:
             )
             ledger.hold(change.after.demand, +1)
         returned = ledger.apply(change)
+        self.pricing.note_change(change)
         if returned and ledger is self.ledger:
             self.pricing.refund(returned, self.now)
         return ledger
@@ -315,14 +325,16 @@ class PoolCore:
         self.earlier[finished.season] = finished
         if pricing.observed.for_history:
             self.history = pricing.observed.for_history.added_to(self.history, pricing.horizon.began)
-        self._begin_season(Ledger(finished.season + 1, self.settings.window(self.now), self.settings))
+        self._begin_season(
+            Ledger(finished.season + 1, self.settings.window(self.now), self.settings), pricing.outcomes
+        )
         if self.outbox:
             self.outbox.finished[finished.season] = finished
             self.outbox.history_changed = True
 
-    def _begin_season(self, ledger: Ledger) -> None:
+    def _begin_season(self, ledger: Ledger, outcomes: OutcomeLog | None = None) -> None:
         self.ledger = ledger
-        self.pricing = Pricing(self.settings, self.ledger, self.history, self.now)
+        self.pricing = Pricing(self.settings, self.ledger, self.history, self.now, outcomes)
         self.season_joined_at = self.now
         self.last_priced = self.sequence
         """The sequence of the last order that was not answered `closed`."""

@@ -4,6 +4,10 @@ import numpy as np
 
 from bidprice.forecast.history import History
 from bidprice.forecast.observations import Observations
+from bidprice.forecast.outcomes import OutcomeLog, OutcomesView
+from bidprice.forecast.standing import IN_THE_END, Returns
+from bidprice.forecast.tags import between
+from bidprice.ledger.life import Change
 from bidprice.ledger.season import Ledger
 from bidprice.model.arrays import Floats
 from bidprice.model.decisions import DecisionArrays
@@ -11,14 +15,25 @@ from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.answering import ENFORCE, OVERSELL, RECORDED, Incoming
 from bidprice.policies.base import ResolveInput
+from bidprice.policies.overbooking import Overbooking
 from bidprice.policies.table import POLICIES
 
 _NOTABLE_SHARE = 0.05  # of a resource
 
 
 class Pricing:
-    def __init__(self, settings: PoolSettings, ledger: Ledger, history: History, now: float) -> None:
+    def __init__(
+        self,
+        settings: PoolSettings,
+        ledger: Ledger,
+        history: History,
+        now: float,
+        outcomes: OutcomeLog | None = None,
+    ) -> None:
+        """`outcomes` are those of the pool's earlier seasons."""
         self.ledger = ledger
+        self.outcomes = outcomes or OutcomeLog()
+        self.outcomes.begin(ledger.season)
         self.policy = POLICIES[settings.policy](settings)
         self.planner = self.policy.planner()
         self.observed = Observations(settings, ledger.window, history, self.policy.sample_limit, now)
@@ -36,14 +51,27 @@ class Pricing:
         self.policy.settings = settings
         self.history = history if self.policy.plans_from_history else History()
         self.horizon.move(settings, self.ledger.window, history, now)
+        self.overbooking = Overbooking.of(settings)
+        if window := self.ledger.window:
+            self.outcomes.span(window.opens, window.closes - window.opens)
         self.policy.aim(self.ledger.remaining(), self.horizon.stage(now))
         self.schedule(now)
         self.prompt()
 
     def decide(
-        self, orders: Orders, times: Floats, decisions: DecisionArrays, *, recorded: bool = False
+        self,
+        orders: Orders,
+        times: Floats,
+        decisions: DecisionArrays,
+        tags: Floats,
+        first: int,
+        *,
+        recorded: bool = False,
     ) -> None:
-        """`times` has one for each order or one for all, and they lie in one tick of an open season."""
+        """`times` and `tags` have one for each order or one for all. `first` is the first order's sequence.
+
+        The times lie in one tick of an open season.
+        """
         horizon, mode = self.horizon, RECORDED if recorded else self._mode
         start, count = 0, len(orders)
         while start < count:
@@ -59,10 +87,20 @@ class Pricing:
             if stop - start < count:
                 part, answers = orders.between(start, stop), decisions.between(start, stop)
             progress = horizon.progress_of(rest[: stop - start])
-            self.policy.decide(
-                Incoming(part.arrays, progress, self.ledger.accounts, mode, answers), horizon.stage(now)
+            its_tags = between(tags, start, stop)
+            self.policy.decide_tagged(
+                Incoming(part.arrays, progress, self.ledger.accounts, mode, answers),
+                its_tags,
+                horizon.stage(now),
             )
-            self.observed.add(part, progress)
+            if self.policy.learns_what_stands:
+                came = (
+                    rest[: stop - start]
+                    if horizon.window
+                    else np.arange(horizon.seen + 1.0, horizon.seen + 1 + stop - start, dtype=np.float64)
+                )
+                self.outcomes.add(part, answers.codes, its_tags, came, first + start)
+            self.observed.add(part, progress, its_tags)
             start = stop
         if horizon.seen >= self.resolve_at:
             self.due |= bool(horizon.window) or horizon.seen != horizon.expected  # d_T has no meaning
@@ -75,7 +113,7 @@ class Pricing:
             return 1
         return min(self.resolve_at, horizon.check_at) - horizon.seen
 
-    def quote(self, order: Orders, now: float) -> DecisionArrays:
+    def quote(self, order: Orders, tags: Floats, now: float) -> DecisionArrays:
         decisions = DecisionArrays.blank(1)
         incoming = Incoming(
             order.arrays,
@@ -87,7 +125,9 @@ class Pricing:
         )
         # By count, the estimate that the order itself would prompt says how far the season has come.
         is_stale = not self.horizon.window and self.horizon.is_check_due(now)
-        self.policy.decide(incoming, self.horizon.fresh_stage(now) if is_stale else self.horizon.stage(now))
+        self.policy.decide_tagged(
+            incoming, tags, self.horizon.fresh_stage(now) if is_stale else self.horizon.stage(now)
+        )
         return decisions
 
     def refund(self, returned: dict[int, float], now: float) -> None:
@@ -98,8 +138,18 @@ class Pricing:
             self._refunds = 0
             self.prompt()
 
+    def note_change(self, change: Change) -> None:
+        """To an order of this season or an earlier one."""
+        if self.policy.learns_what_stands:
+            when = change.time if self.horizon.window else self.horizon.seen
+            self.outcomes.change(change.season, change.sequence, change.status, change.after, when)
+
     def _is_large(self, returned: dict[int, float]) -> bool:
-        accounts = self.ledger.accounts
+        accounts, allowed = self.ledger.accounts, self.ledger.allowed
+        if self.policy.standing():  # returns are counted on, and come all the time
+            return any(
+                abs(amount) > _NOTABLE_SHARE * allowed[resource] for resource, amount in returned.items()
+            )
         return any(abs(amount) * 200 >= accounts[resource]["whole"] for resource, amount in returned.items())
 
     def restart_planner(self) -> None:
@@ -125,11 +175,35 @@ class Pricing:
             if self.horizon.is_open(now):
                 self.prompt()
 
-    def resolve_input(self, now: float) -> ResolveInput:
+    def watched(self, now: float) -> OutcomesView | None:
+        """None while no order, past or present, is known to have changed."""
+        if not (self.outcomes.changes or self.history.outcomes):
+            return None
+        if self.horizon.window:
+            return self.outcomes.view(now)
+        self.outcomes.span(0.0, self.horizon.seen + self.horizon.stage(now).to_come)
+        return self.outcomes.view(self.horizon.seen)
+
+    def resolve_input(self, now: float, *, for_planner: bool = True) -> ResolveInput:
         stage, to_come = self.horizon.fresh_stage(now), self.horizon.to_come(now)
         return ResolveInput(
-            stage, to_come, self.ledger.allowed, self.ledger.remaining(), self.sample.view(), self.history
+            stage,
+            to_come,
+            self.ledger.allowed,
+            self.ledger.remaining(),
+            self.sample.view(),
+            self.history,
+            self.overbooking,
+            self.watched(now) if for_planner else None,
+            self.policy.returning(),
         )
+
+    def returns(self, now: float) -> Returns:
+        """What is expected back in the end, of all that is sold."""
+        sold, model = self.ledger.allowed - self.ledger.remaining(), self.policy.standing()
+        if model and (watched := self.watched(now)):
+            return Returns.of(watched.this_season, sold, model, IN_THE_END)
+        return Returns(*np.zeros((2, len(sold))))
 
     def unsold_at_risk(self, now: float) -> Floats:
         """Of each resource for which orders were refused, what would stay unsold if few more came.

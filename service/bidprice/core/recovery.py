@@ -12,8 +12,16 @@ from bidprice.core.pricing import Pricing
 from bidprice.core.resolves import ResolveStats
 from bidprice.forecast import observations
 from bidprice.forecast.history import History
-from bidprice.journal.entries import ChangeEntry, DecisionsEntry, Entry, EntryType, Journal, joined_orders
-from bidprice.journal.facts import HISTORY, SNAPSHOT, Snapshot, read_history, read_snapshot
+from bidprice.journal.entries import (
+    ChangeEntry,
+    DecisionsEntry,
+    Entry,
+    EntryType,
+    Journal,
+    joined_orders,
+    joined_tags,
+)
+from bidprice.journal.facts import HISTORY, HISTORY_OUTCOMES, SNAPSHOT, Snapshot, read_history, read_snapshot
 from bidprice.journal.learned import LEARNED, PRICES, StoredLearning, StoredPrices
 from bidprice.journal.outbox import Outbox
 from bidprice.journal.records import decode, unpack_settings
@@ -24,7 +32,7 @@ from bidprice.model.decisions import CLOSED
 from bidprice.model.errors import StoreDamaged
 from bidprice.model.orders import Orders
 
-RECOVERED_FROM = (SNAPSHOT, HISTORY, LEARNED, PRICES)
+RECOVERED_FROM = (SNAPSHOT, HISTORY, HISTORY_OUTCOMES, LEARNED, PRICES)
 """The documents that a pool is recovered from, besides its journal."""
 
 
@@ -103,6 +111,7 @@ def _restore_learning(
             _load_prices(pool, learned.prices)
         forecast = learned.forecast.load(observations.STATE_VERSION)
         pool.pricing.observed.load(forecast, partial(_latest, journal, snapshot.last_priced))
+        pool.pricing.outcomes.load(forecast)
     return swap if swap.position != snapshot.position else None
 
 
@@ -112,8 +121,8 @@ def _load_prices(pool: PoolCore, stored: StoredPrices) -> None:
     pool.resolves, pool.now = ResolveStats(**asdict(stored.resolves)), max(pool.now, stored.time)
 
 
-def _latest(journal: Journal, last: int, count: int) -> tuple[Orders, Floats]:
-    """The `count` orders up to a sequence that were not answered `closed`, and their times."""
+def _latest(journal: Journal, last: int, count: int) -> tuple[Orders, Floats, Floats]:
+    """The `count` orders up to a sequence that were not answered `closed`, their times and their tags."""
     found: list[DecisionsEntry] = []
     wanted = count
     while wanted > 0:
@@ -124,7 +133,7 @@ def _latest(journal: Journal, last: int, count: int) -> tuple[Orders, Floats]:
         wanted -= sum(len(entry.codes) for entry in priced)
         found, last = priced + found, entries[0].sequence - 1
     orders, times = joined_orders(found)
-    return orders.between(len(orders) - count, len(orders)), times[-count:]
+    return orders.between(len(orders) - count, len(orders)), times[-count:], joined_tags(found)[-count:]
 
 
 def _event(entry: Entry, position: int, last_sequence: int) -> DecisionsEntry | Change:

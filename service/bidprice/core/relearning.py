@@ -1,5 +1,6 @@
 """Rebuilding a pool's learned state from its facts, when a release cannot use what was stored."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from bidprice.core.pool import PoolCore
 from bidprice.core.pricing import Pricing
 from bidprice.core.resolves import Solve
-from bidprice.journal.entries import DecisionsEntry, Journal, joined_orders
+from bidprice.journal.entries import DecisionsEntry, Journal, joined_orders, joined_tags
 from bidprice.ledger.season import Ledger
 from bidprice.model.decisions import CLOSED, DecisionArrays
 
@@ -18,14 +19,25 @@ _PAGE_AMOUNTS = 2**18
 def relearn(pool: PoolCore, journal: Journal, solve: Solve) -> None:
     """Step a new policy through the season's orders, as they were decided, and then re-solve.
 
-    The prices come out near the old ones, not equal: earlier re-solves and changes are not gone through.
+    The prices come out near the old ones, not equal: earlier re-solves are not gone through, and what
+    became of earlier seasons' orders is forgotten.
     """
     ledger = pool.ledger
     scratch = Ledger(ledger.season, ledger.window, pool.settings)
     pricing = Pricing(pool.settings, scratch, pool.history, pool.season_joined_at)
+    first, times, seen = pool.sequence - ledger.orders + 1, [-np.inf], [0]
     if ledger.orders:
-        for page in _pages(journal.decisions(pool.sequence - ledger.orders + 1, pool.sequence)):
+        pricing.outcomes.changes = ledger.cancelled + ledger.expired  # so that it keeps its full sample
+        for page in _pages(journal.decisions(first, pool.sequence)):
+            for entry in page:
+                times.append(entry.time)
+                seen.append(seen[-1] + len(entry.codes))
             _step_through(pricing, page)
+    if ledger.orders and pricing.policy.learns_what_stands:
+        pricing.outcomes.changes = 0
+        for change in journal.changes(first, pool.sequence):
+            when = change.time if ledger.window else seen[bisect_right(times, change.time) - 1]
+            pricing.outcomes.change(change.season, change.sequence, change.status, change.after, when)
     pricing.ledger, pool.pricing = ledger, pricing
     pricing.pass_time(pool.now)
     pricing.reconsider(pool.settings, pool.history, pool.now)
@@ -36,14 +48,14 @@ def relearn(pool: PoolCore, journal: Journal, solve: Solve) -> None:
 
 
 def _pages(entries: Iterable[DecisionsEntry]) -> Iterator[list[DecisionsEntry]]:
-    """Of those whose orders were not answered `closed`. One call for each entry would be far slower."""
+    """Consecutive ones whose orders were not answered `closed`. A call for each would be far slower."""
     page: list[DecisionsEntry] = []
     amounts = 0
     for entry in entries:
         if entry.codes[0] != CLOSED:
             page.append(entry)
             amounts += len(entry.codes) + len(entry.orders.amounts) // 8
-        if len(page) == _PAGE_ENTRIES or amounts > _PAGE_AMOUNTS:
+        if page and (entry.codes[0] == CLOSED or len(page) == _PAGE_ENTRIES or amounts > _PAGE_AMOUNTS):
             yield page
             page, amounts = [], 0
     if page:
@@ -51,7 +63,7 @@ def _pages(entries: Iterable[DecisionsEntry]) -> Iterator[list[DecisionsEntry]]:
 
 
 def _step_through(pricing: Pricing, page: list[DecisionsEntry]) -> None:
-    orders, times = joined_orders(page)
+    (orders, times), tags = joined_orders(page), joined_tags(page)
     decisions, horizon = DecisionArrays.blank(len(orders)), pricing.horizon
     decisions.codes[:] = np.frombuffer(b"".join([entry.codes for entry in page]), np.uint8)
     if window := horizon.window:  # which may have been moved since
@@ -62,6 +74,11 @@ def _step_through(pricing: Pricing, page: list[DecisionsEntry]) -> None:
         if window:
             stop = int(np.searchsorted(times, horizon.tick_start(horizon.tick(times[start]) + 1)))
         pricing.decide(
-            orders.between(start, stop), times[start:stop], decisions.between(start, stop), recorded=True
+            orders.between(start, stop),
+            times[start:stop],
+            decisions.between(start, stop),
+            tags[start:stop],
+            page[0].sequence + start,
+            recorded=True,
         )
         start = stop

@@ -5,7 +5,6 @@ from dataclasses import asdict
 from bidprice.core.pool import PoolCore
 from bidprice.forecast import observations
 from bidprice.journal.facts import (
-    HISTORY,
     SNAPSHOT,
     Snapshot,
     StoredHolds,
@@ -34,10 +33,12 @@ def take_writes(pool: PoolCore) -> Writes | None:
         season_document(season): encode(StoredLedger.of(ledger)) for season, ledger in box.finished.items()
     }
     if box.history_changed:
-        documents[HISTORY] = pack_history(pool.history)
+        documents |= pack_history(pool.history)
     if box.needs_snapshot:
         box.snapshots += 1
-        forecast = StoredState.of(observations.STATE_VERSION, pool.pricing.observed.save())
+        forecast = StoredState.of(
+            observations.STATE_VERSION, pool.pricing.observed.save() | pool.pricing.outcomes.save()
+        )
         documents[SNAPSHOT] = encode(_snapshot(pool, box))
         box.note_snapshot(len(documents[SNAPSHOT]))
         documents[LEARNED] = encode(StoredLearning(_prices(pool, box), forecast))

@@ -21,6 +21,7 @@ def fixed_memory(pool: PoolCore) -> int:
         + history_memory(pool.history)
         + (for_history.size * _COPIES if for_history else 0)
         + pool.pricing.policy.size
+        + pool.pricing.outcomes.size
     )
 
 
@@ -56,6 +57,7 @@ def snapshot_size(pool: PoolCore) -> int:
         + _AMOUNT_BYTES * pool.holds.amount_count
         + (for_history.size if for_history else 0)
         + pool.pricing.policy.size
+        + pool.pricing.outcomes.size
     )
 
 

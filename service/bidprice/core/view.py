@@ -3,8 +3,11 @@
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from bidprice.core.pool import PoolCore
 from bidprice.model.state import PoolState, PoolSummary, ResourceState
+from bidprice.policies.overbooking import shortfalls
 
 
 def state(pool: PoolCore, now: float) -> PoolState:
@@ -24,6 +27,7 @@ def state(pool: PoolCore, now: float) -> PoolState:
         balance.update(
             price=price, method=_method([table]), planned_remaining=allowed * unsold, unsold_at_risk=risk
         )
+    _add_standing(resources, pool, now)
     to_come = pricing.horizon.to_come(now)
     low, high = (
         (expected, expected) if to_come.is_exact else (stage.seen + to_come.low, stage.seen + to_come.high)
@@ -54,6 +58,22 @@ def state(pool: PoolCore, now: float) -> PoolState:
             "resolves": _resolves(pool, now),
         }
     )
+
+
+def _add_standing(resources: dict[str, dict[str, Any]], pool: PoolCore, now: float) -> None:
+    back, variances = pool.pricing.returns(now)
+    above = np.array([balance["sold"] - balance["capacity"] for balance in resources.values()])
+    # Unless orders grow, no more can stand than is sold.
+    chances, amounts = shortfalls(above - back, np.where((above > 0) | (back < 0), variances, 0.0))
+    costs = pool.settings.overbooking_cost
+    for (name, balance), returned, chance, amount in zip(
+        resources.items(), back.tolist(), chances.tolist(), amounts.tolist(), strict=True
+    ):
+        balance.update(
+            expected_to_stand=balance["sold"] - returned,
+            shortfall_chance=chance,
+            expected_overbooking_cost=amount * costs.get(name, 0.0),
+        )
 
 
 def summary(pool: PoolCore, owner: str | None) -> PoolSummary:

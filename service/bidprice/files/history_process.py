@@ -77,11 +77,9 @@ def _read(job: Job, body: bytes) -> Read:
     file = read_orders(body, job.settings, job.options, name="body")
     seasons = [replace(season, opens_at=job.opens_at) for season in file.seasons]
     # A season may be a view of the whole file's arrays.
-    kept = tuple(
-        past._replace(orders=past.orders.take(np.arange(len(past.orders))))
-        for past in line_up(seasons, job.settings).seasons
-    )
-    return History(kept), HistoryReceipt(
+    history = line_up(seasons, job.settings)
+    kept = tuple(past.take(np.arange(len(past.orders)), past.weight) for past in history.seasons)
+    return History(kept, history.outcomes), HistoryReceipt(
         seasons=len(kept),
         orders=sum(len(season.orders) for season in seasons),
         warnings=file.warnings + misfit_warnings(seasons, job.settings),

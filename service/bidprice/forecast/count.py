@@ -53,6 +53,9 @@ class ToCome(NamedTuple):
     def is_exact(self) -> bool:
         return bool(self.scenarios[0] == self.scenarios[-1])
 
+    def times(self, factor: float) -> "ToCome":
+        return ToCome(self.low * factor, self.median * factor, self.high * factor, self.scenarios * factor)
+
     def less(self, share: float) -> "ToCome":
         """As one resource sees it, if from none to twice this share of its demand may move to others."""
         if not share:

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bidprice.forecast.outcomes import Outcomes
 from bidprice.forecast.outliers import Outliers
-from bidprice.model.arrays import Floats, Ints
+from bidprice.forecast.tags import UNTAGGED
+from bidprice.model.arrays import Flags, Floats, Ints
 from bidprice.model.orders import Orders
 from bidprice.solver.columns import Columns
 
@@ -25,14 +27,19 @@ class PastSeason(NamedTuple):
     """How far through its season each order came, from 0 to 1."""
     weight: float = 1.0
     """How many orders each stands for, if only a sample is kept."""
+    tags: Floats = UNTAGGED
+    """One for each order, or one for all."""
+
+    def take(self, chosen: Ints | Flags, weight: float) -> "PastSeason":
+        tags = self.tags[chosen] if len(self.tags) == len(self.orders) else self.tags
+        return PastSeason(self.orders.take(chosen), self.progress[chosen], weight, tags)
 
     def thinned(self, most_orders: int, most_cells: int) -> "PastSeason":
         count = len(self.orders)
         most = max(1, min(most_orders, most_cells * count // max(1, int(self.orders.counts.sum()))))
         if count <= most:
             return self
-        kept = spread_out(count, most)
-        return PastSeason(self.orders.take(kept), self.progress[kept], self.weight * count / most)
+        return self.take(spread_out(count, most), self.weight * count / most)
 
 
 def scatter(start: int, stop: int) -> Floats:
@@ -59,18 +66,22 @@ class AverageSeason(NamedTuple):
     type_of: Ints
     progress: Floats
     weights: Floats
+    tags: Floats
 
 
 @dataclass(frozen=True)
 class History:
     seasons: tuple[PastSeason, ...] = ()
+    outcomes: Outcomes | None = None
+    """What became of a sample of the orders, in progress; None unless a file told of changes."""
 
     @staticmethod
-    def of(seasons: Sequence[PastSeason]) -> "History":
+    def of(seasons: Sequence[PastSeason], outcomes: Outcomes | None = None) -> "History":
         """The latest seasons, each thinned to its share of the limits."""
         kept = [season for season in seasons if len(season.orders)][-MAX_SEASONS:]
         return History(
-            tuple(season.thinned(MAX_ORDERS // len(kept), MAX_CELLS // len(kept)) for season in kept)
+            tuple(season.thinned(MAX_ORDERS // len(kept), MAX_CELLS // len(kept)) for season in kept),
+            outcomes,
         )
 
     def __len__(self) -> int:
@@ -85,7 +96,9 @@ class History:
     @cached_property
     def size(self) -> int:
         """In bytes."""
-        return sum(season.orders.size for season in self.seasons)
+        return sum(season.orders.size for season in self.seasons) + (
+            self.outcomes.size if self.outcomes else 0
+        )
 
     @cached_property
     def average(self) -> AverageSeason:
@@ -95,7 +108,8 @@ class History:
         outliers = Outliers(int(orders.resources.max(initial=0)) + 1).among(orders)
         usual = np.delete(np.arange(len(orders)), outliers if len(outliers) < len(orders) else [])
         order = usual[np.argsort(progress[usual], kind="stable")]
-        return AverageSeason(columns.orders, type_of[order], progress[order], weights[order])
+        tags = np.concatenate([np.broadcast_to(season.tags, len(season.orders)) for season in self.seasons])
+        return AverageSeason(columns.orders, type_of[order], progress[order], weights[order], tags[order])
 
     @cached_property
     def curves(self) -> tuple[Floats, Floats]:

@@ -16,8 +16,8 @@ from bidprice.model.settings import PoolSettings
 STATE_VERSION = 1
 """Raise it when what `save` returns changes its meaning. Pools then rebuild that state when loaded."""
 
-LatestOrders = Callable[[int], tuple[Orders, Floats]]
-"""Gives so many of the season's last orders, and their times."""
+LatestOrders = Callable[[int], tuple[Orders, Floats, Floats]]
+"""Gives so many of the season's last orders, their times and their tags."""
 
 
 class Observations:
@@ -28,12 +28,12 @@ class Observations:
         self.sample = Sample(sample_limit)
         self.for_history = SeasonSample() if settings.renew else None
 
-    def add(self, orders: Orders, progress: Floats) -> None:
-        """`progress` has one value for each order, or one for all; none if the season goes by count."""
+    def add(self, orders: Orders, progress: Floats, tags: Floats) -> None:
+        """Each array has a value for each order, or one for all. By count, `progress` has none."""
         if self.sample.limit:
-            self.sample.add(orders, progress if len(progress) else 0.0)
+            self.sample.add(orders, progress if len(progress) else 0.0, tags)
         if self.for_history:
-            self.for_history.add(orders, progress, self.horizon.seen)
+            self.for_history.add(orders, progress, tags, self.horizon.seen)
         self.horizon.add(len(orders), progress)
 
     def save(self) -> Saved:
@@ -48,5 +48,5 @@ class Observations:
         count = saved["sampled"].item()
         self.sample.first = self.horizon.seen - count
         if count:
-            orders, times = latest(count)
-            self.sample.add(orders, self.horizon.progress_of(times) if self.horizon.window else 0.0)
+            orders, times, tags = latest(count)
+            self.sample.add(orders, self.horizon.progress_of(times) if self.horizon.window else 0.0, tags)

@@ -61,7 +61,7 @@ class UsualOrders:
         if not len(self._copy):
             ordinary = np.delete(added, found)
             added[found] = ordinary[np.maximum(ordinary.searchsorted(found) - 1, 0)]
-        self._copy.add(sample.orders.take(added), sample.progress[len(self._copy) :])
+        self._copy.add(sample.orders.take(added), sample.progress[len(self._copy) :], sample.tags[added])
         return self._copy.view()
 
 

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bidprice.forecast.history import MAX_SEASONS, History, PastSeason, scatter
+from bidprice.forecast.history import MAX_SEASONS, History, PastSeason, scatter, spread_out
+from bidprice.forecast.outcomes import Outcomes
+from bidprice.forecast.tags import UNTAGGED, between, tags_of
 from bidprice.model.arrays import Floats, OrderArrays, Saved
 from bidprice.model.calendar import Window, window_at
 from bidprice.model.lives import Season
@@ -16,12 +18,15 @@ from bidprice.model.settings import PoolSettings
 KEPT_SEASONS = 14
 _KEPT_ORDERS = 2**13
 _KEPT_CELLS = 2**17
+_KEPT_OUTCOMES = 2**14
 
 
 def line_up(seasons: Sequence[Season], settings: PoolSettings) -> History:
-    """Give each past order the progress that its season had made when it came."""
-    every = (past for season in seasons if len(season.orders) for past in _line_up(season, settings))
-    return History.of(deque(every, MAX_SEASONS))
+    """Give each past order, and each change to it, the progress that its season had made by then."""
+    every = (part for season in seasons if len(season.orders) for part in _line_up(season, settings))
+    parts = deque(every, MAX_SEASONS)
+    told = [outcomes for _, outcomes in parts if outcomes]
+    return History.of([past for past, _ in parts], _sampled(Outcomes.join(told)) if told else None)
 
 
 def calendar_seasons(times: Floats, settings: PoolSettings) -> Iterator[tuple[int, int, Window]]:
@@ -34,20 +39,57 @@ def calendar_seasons(times: Floats, settings: PoolSettings) -> Iterator[tuple[in
         start = stop
 
 
-def _line_up(season: Season, settings: PoolSettings) -> Iterator[PastSeason]:
-    orders, times = season.orders, season.times
+def _line_up(season: Season, settings: PoolSettings) -> Iterator[tuple[PastSeason, Outcomes | None]]:
+    orders, lives = season.orders, season.lives
+    tags = tags_of(lives.details()) if lives else UNTAGGED
+    outcomes = Outcomes.told(orders, lives, tags) if lives else None
+    for start, stop, window in _spans(season, settings):
+        if window and season.times is not None:
+            progress = np.clip(_progress(season.times[start:stop], window), 0.0, 1.0)
+        else:
+            progress = _evenly(stop - start)
+        past = PastSeason(orders.between(start, stop), progress, 1.0, between(tags, start, stop))
+        if not (lives and outcomes):
+            yield past, None
+            continue
+        its = outcomes.take(start + np.flatnonzero(lives.is_known[start:stop]))
+        its.rows["came"] = progress[lives.is_known[start:stop]]
+        for name in ("settled", "ended"):
+            times = its.rows[name]
+            found = (
+                _progress(times, window) if window else lives.times.searchsorted(times, "right") / len(orders)
+            )
+            its.rows[name] = np.where(np.isinf(times), np.inf, np.maximum(found, its.rows["came"]))
+        yield past, its
+
+
+def _spans(season: Season, settings: PoolSettings) -> Iterator[tuple[int, int, Window | None]]:
+    """Where each of the pool's seasons starts and stops among the orders; no window if it goes by count."""
+    times = season.times
     if times is None or not settings.timed or (times[0] == times[-1] and season.opens_at is None):
-        yield PastSeason(orders, _evenly(len(orders)))
+        yield 0, len(season.orders), None
     elif settings.renew:
-        for start, stop, (opens, closes) in calendar_seasons(times, settings):
-            yield PastSeason(orders.between(start, stop), (times[start:stop] - opens) / (closes - opens))
+        yield from calendar_seasons(times, settings)
     elif window := settings.window(0.0):
         length = window.closes - window.opens
         opens = window.opens if season.opens_at is None else season.opens_at
         if season.opens_at is None and not mostly_inside(times, opens, length):
             # It is not known when this season opened: stretch it over the window.
             opens, length = times[0], max(times[-1] - times[0], 1e-6)
-        yield PastSeason(orders, np.clip((times - opens) / length, 0.0, 1.0))
+        yield 0, len(times), Window(opens, opens + length)
+
+
+def _progress(times: Floats, window: Window) -> Floats:
+    return (times - window.opens) / (window.closes - window.opens)
+
+
+def _sampled(outcomes: Outcomes) -> Outcomes | None:
+    """None if nothing happened to any."""
+    rows = outcomes.rows
+    if np.isinf(rows["settled"]).all() and np.isinf(rows["ended"]).all():
+        return None
+    most = min(_KEPT_OUTCOMES, _KEPT_CELLS * len(rows) // max(1, len(outcomes.amounts)))
+    return outcomes.take(spread_out(len(rows), max(1, most)))
 
 
 def _evenly(count: int) -> Floats:
@@ -66,27 +108,26 @@ class SeasonSample:
     def __init__(self) -> None:
         self._restart(PastSeason(Orders.empty(), np.zeros(0)), np.zeros(0))
 
-    def add(self, orders: Orders, progress: Floats, seen: int) -> None:
-        """`progress` has one value for each order, or one for all; `seen` orders came before."""
+    def add(self, orders: Orders, progress: Floats, tags: Floats, seen: int) -> None:
+        """`progress` and `tags` have one value for each order, or one for all; `seen` orders came before."""
         lots = scatter(seen, seen + len(orders))
         chosen = lots * self._weight < 1
         if not chosen.any():
             return
         kept = orders.take(chosen)
-        self._parts.append((kept, np.broadcast_to(progress, len(orders))[chosen], lots[chosen]))
+        progress, tags = (np.broadcast_to(each, len(orders))[chosen] for each in (progress, tags))
+        self._parts.append((kept, progress, tags, lots[chosen]))
         self._orders, self._cells = self._orders + len(kept), self._cells + len(kept.amounts)
         while self._orders > _KEPT_ORDERS or (self._cells > _KEPT_CELLS and self._orders > 8):
             season, lots = self.read()
             half = lots * 2 * self._weight < 1
-            self._restart(
-                PastSeason(season.orders.take(half), season.progress[half], 2 * self._weight), lots[half]
-            )
+            self._restart(season.take(half, 2 * self._weight), lots[half])
 
     def read(self) -> tuple[PastSeason, Floats]:
         """The sample, and its orders' lots."""
-        orders, progress, lots = zip(*self._parts, strict=True)
+        orders, progress, tags, lots = zip(*self._parts, strict=True)
         season, all_lots = (
-            PastSeason(Orders.join(orders), np.concatenate(progress), self._weight),
+            PastSeason(Orders.join(orders), np.concatenate(progress), self._weight, np.concatenate(tags)),
             np.concatenate(lots),
         )
         self._restart(season, all_lots)
@@ -100,24 +141,30 @@ class SeasonSample:
         if began > 0.05:
             # The pool was made in mid-season. The part that it saw stands for the whole, in no order of time.
             scattered = scatter(0, len(season.orders))
-            season = PastSeason(season.orders, scattered, season.weight / (1 - began))
-        return History.of([*history.seasons, season][-max(KEPT_SEASONS, len(history)) :])
+            season = season._replace(progress=scattered, weight=season.weight / (1 - began))
+        return History.of([*history.seasons, season][-max(KEPT_SEASONS, len(history)) :], history.outcomes)
 
     @property
     def size(self) -> int:
         """In bytes."""
-        return 32 * self._orders + 12 * self._cells
+        return 40 * self._orders + 12 * self._cells
 
     def save(self) -> Saved:
         season, lots = self.read()
-        extras = {"progress": season.progress, "weight": np.array([season.weight]), "lots": lots}
+        extras = {
+            "progress": season.progress,
+            "weight": np.array([season.weight]),
+            "lots": lots,
+            "tags": season.tags,
+        }
         return season.orders.arrays._asdict() | extras
 
     def load(self, saved: Saved) -> None:
         orders = Orders(**{name: saved[name] for name in OrderArrays._fields})
-        self._restart(PastSeason(orders, saved["progress"], saved["weight"].item()), saved["lots"])
+        tags = saved.get("tags", UNTAGGED)
+        self._restart(PastSeason(orders, saved["progress"], saved["weight"].item(), tags), saved["lots"])
 
     def _restart(self, season: PastSeason, lots: Floats) -> None:
-        self._parts = [(season.orders, season.progress, lots)]
+        self._parts = [(season.orders, season.progress, np.broadcast_to(season.tags, len(lots)), lots)]
         self._weight = season.weight
         self._orders, self._cells = len(season.orders), int(season.orders.counts.sum())

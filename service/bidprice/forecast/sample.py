@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bidprice.forecast.tags import UNTAGGED
 from bidprice.kernels.buffer import orders_with_room, with_room
 from bidprice.kernels.compiled import kernel
 from bidprice.model.arrays import Floats, OrderArrays
@@ -20,6 +21,7 @@ class SampleView(NamedTuple):
     """How far through the season each came."""
     first: int
     """How many of the season's orders came before these."""
+    tags: Floats
 
     def since(self, count: int) -> Orders:
         """Those that came after the season's first `count`."""
@@ -33,20 +35,26 @@ class Sample:
         self.limit = limit
         self.first = first
         self._room = Orders.empty()
-        self._progress = np.zeros(0)
+        self._progress, self._tags = np.zeros(0), np.zeros(0)
         self._count = 0
 
     def __len__(self) -> int:
         return self._count
 
     def view(self) -> SampleView:
-        return SampleView(self._room.between(0, self._count), self._progress[: self._count], self.first)
+        count = self._count
+        return SampleView(
+            self._room.between(0, count), self._progress[:count], self.first, self._tags[:count]
+        )
 
-    def add(self, orders: Orders, progress: Floats | float) -> None:
+    def add(self, orders: Orders, progress: Floats | float, tags: Floats = UNTAGGED) -> None:
         start, stop = self._count, self._count + len(orders.rewards)
         room = self._room = orders_with_room(self._room, start, orders)
-        self._progress = with_room(self._progress, stop)
+        if stop > len(self._progress):
+            self._progress, self._tags = with_room(self._progress, stop), with_room(self._tags, stop)
         self._progress[start:stop] = progress
+        if tags is not UNTAGGED:
+            self._tags[start:stop] = tags
         self._count = stop
         cells = _append(orders.arrays, room.arrays, start)
         if stop > self.limit or (cells > _CELLS_PER_ORDER * self.limit and stop > 1):
@@ -75,8 +83,8 @@ class Sample:
     def _drop_older_half(self) -> None:
         seen, dropped = self.view(), self._count // 2
         self.first += dropped
-        self._room, self._progress, self._count = Orders.empty(), np.zeros(0), 0
-        self.add(seen.since(self.first), seen.progress[dropped:])
+        self._room, self._progress, self._tags, self._count = Orders.empty(), np.zeros(0), np.zeros(0), 0
+        self.add(seen.since(self.first), seen.progress[dropped:], seen.tags[dropped:])
 
 
 @kernel

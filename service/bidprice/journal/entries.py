@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from bidprice.forecast.tags import tags_of
 from bidprice.journal.records import PackedOrders, Record, decode, pack_floats, unpack_floats
 from bidprice.ledger.life import Change, DecidedOrder
 from bidprice.model.arrays import Floats
@@ -175,6 +176,15 @@ def joined_orders(entries: Sequence[DecisionsEntry]) -> tuple[Orders, Floats]:
     """The orders of some entries, and their times."""
     times = np.repeat([entry.time for entry in entries], [len(entry.codes) for entry in entries])
     return PackedOrders.join([entry.orders for entry in entries]).unpack(), times
+
+
+def joined_tags(entries: Sequence[DecisionsEntry]) -> Floats:
+    tags, start = np.zeros(sum(len(entry.codes) for entry in entries)), 0
+    for entry in entries:
+        if entry.hold_seconds or entry.other_details:
+            tags[start : start + len(entry.codes)] = tags_of(entry.details())
+        start += len(entry.codes)
+    return tags
 
 
 class Journal(Protocol):

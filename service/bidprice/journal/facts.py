@@ -2,6 +2,7 @@
 
 - `snapshot`: where the journal had brought the pool, so that a restart need not read all of it.
 - `history`: the past seasons.
+- `history-outcomes`: what became of their orders, if that was told.
 - `season-N`: a finished season's ledger.
 - `pruned`: the position up to which entries may have been deleted.
 - `unfinished`: while a large write is under way, the position after which entries do not count yet.
@@ -12,6 +13,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from bidprice.forecast.history import History, PastSeason
+from bidprice.forecast.outcomes import OUTCOME, Outcomes
+from bidprice.forecast.tags import UNTAGGED
 from bidprice.journal.records import PackedOrders, Record, decode, encode, pack_floats, unpack_floats
 from bidprice.ledger.accounts import ACCOUNT
 from bidprice.ledger.holds import Hold
@@ -21,6 +24,7 @@ from bidprice.model.errors import StoreDamaged
 from bidprice.model.orders import Orders
 
 SNAPSHOT, HISTORY, PRUNED, UNFINISHED = "snapshot", "history", "pruned", "unfinished"
+HISTORY_OUTCOMES = "history-outcomes"
 
 
 def season_document(season: int) -> str:
@@ -123,22 +127,52 @@ class StoredSeason(Record):
     orders: PackedOrders
     progress: bytes
     weight: float
+    tags: bytes = b""
+    """See `forecast.tags`."""
 
 
-def pack_history(history: History) -> bytes:
-    return encode(
-        [
-            StoredSeason(PackedOrders.of(season.orders), pack_floats(season.progress), season.weight)
-            for season in history.seasons
-        ]
-    )
+class StoredOutcomes(Record):
+    """See `forecast.outcomes`. Times are in progress."""
+
+    asked: PackedOrders
+    amounts: bytes
+    columns: dict[str, bytes]
+
+
+def pack_history(history: History) -> dict[str, bytes]:
+    """Its documents."""
+    seasons = [
+        StoredSeason(
+            PackedOrders.of(season.orders),
+            pack_floats(season.progress),
+            season.weight,
+            pack_floats(season.tags) if season.tags.any() else b"",
+        )
+        for season in history.seasons
+    ]
+    told = b""
+    if outcomes := history.outcomes:
+        columns = {name: pack_floats(outcomes.rows[name]) for name in OUTCOME.names or ()}
+        told = encode(StoredOutcomes(PackedOrders.of(outcomes.asked), pack_floats(outcomes.amounts), columns))
+    return {HISTORY: encode(seasons), HISTORY_OUTCOMES: told}
 
 
 def read_history(documents: Mapping[str, bytes]) -> History:
     stored = decode(documents[HISTORY], list[StoredSeason]) if HISTORY in documents else []
-    return History(
-        tuple(
-            PastSeason(season.orders.unpack(), unpack_floats(season.progress), season.weight)
-            for season in stored
+    seasons = tuple(
+        PastSeason(
+            season.orders.unpack(),
+            unpack_floats(season.progress),
+            season.weight,
+            unpack_floats(season.tags) if season.tags else UNTAGGED,
         )
+        for season in stored
     )
+    if not documents.get(HISTORY_OUTCOMES):
+        return History(seasons)
+    told = decode(documents[HISTORY_OUTCOMES], StoredOutcomes)
+    asked = told.asked.unpack()
+    rows = np.zeros(len(asked), OUTCOME)
+    for name, column in told.columns.items():
+        rows[name] = unpack_floats(column)
+    return History(seasons, Outcomes(rows, asked, unpack_floats(told.amounts)))

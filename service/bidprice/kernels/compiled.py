@@ -20,7 +20,9 @@ _INLINED = (
     "kernels/orders.py",
     "ledger/accounts.py",
     "solver/margins.py",
+    "forecast/survival.py",
     "policies/answering.py",
+    "policies/overbooking.py",
     "policies/duals.py",
 )
 

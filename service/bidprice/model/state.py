@@ -33,6 +33,12 @@ class ResourceState(Balance):
     """`dynamic-program` where the price depends on how many units are left."""
     planned_remaining: float
     """What would be left now, were the resource sold evenly over the season's expected orders."""
+    expected_to_stand: float | None = None
+    """How much of what is sold will be left after the cancellations and settlements to come."""
+    shortfall_chance: float = 0.0
+    """That more of what is sold stands than `capacity`."""
+    expected_overbooking_cost: float = 0.0
+    """Of what is expected to stand above `capacity`, at `overbooking_cost` for each unit."""
     unsold_at_risk: float = 0.0
     """What stays unsold if orders come at the low end of their range, although some were refused on price.
 

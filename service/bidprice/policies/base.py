@@ -13,13 +13,16 @@ import numpy as np
 
 from bidprice.forecast.count import ToCome
 from bidprice.forecast.history import History
+from bidprice.forecast.outcomes import OutcomesView
 from bidprice.forecast.sample import SampleView
 from bidprice.forecast.stage import NEVER, Stage
+from bidprice.forecast.standing import Standing
 from bidprice.model.arrays import Flags, Floats, Saved
 from bidprice.model.errors import SolverError
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.answering import Incoming
 from bidprice.policies.duals import Duals
+from bidprice.policies.overbooking import Overbooking
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +35,11 @@ class ResolveInput:
     """Negative where a resource is oversold."""
     sample: SampleView
     history: History
+    overbooking: Overbooking
+    outcomes: OutcomesView | None = None
+    """None while no order, past or present, is known to have changed."""
+    returning: Floats | None = None
+    """What the policy expects back of each resource."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,6 +77,7 @@ class Policy(ABC):
     sample_limit: ClassVar[int] = 0
     """How many of the season's orders its planner is shown; zero if it has no planner."""
     plans_from_history: ClassVar[bool] = False
+    learns_what_stands: ClassVar[bool] = False
 
     def __init__(self, settings: PoolSettings) -> None:
         self.settings = settings
@@ -81,6 +90,10 @@ class Policy(ABC):
     @abstractmethod
     def decide(self, incoming: Incoming, stage: Stage) -> None:
         """Answer the orders, debit those accepted, and step the prices. `stage` is before the first."""
+
+    def decide_tagged(self, incoming: Incoming, tags: Floats, stage: Stage) -> None:
+        """The same, for a policy that heeds the orders' segments and holds."""
+        self.decide(incoming, stage)
 
     @abstractmethod
     def aim(self, remaining: Floats, stage: Stage) -> None:
@@ -119,6 +132,13 @@ class Policy(ABC):
     def uses_tables(self) -> Flags:
         """Which prices come from a dynamic program."""
         return np.zeros(len(self.duals.records), np.bool_)
+
+    def standing(self) -> Standing | None:
+        """Its model of what stands; None if it takes every order to stand as it is."""
+        return None
+
+    def returning(self) -> Floats | None:
+        return None
 
     def history_trust(self) -> float | None:
         return None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bidprice.core.pool import PoolCore
 from bidprice.core.relearning import relearn
-from bidprice.journal.facts import HISTORY, SNAPSHOT
+from bidprice.journal.facts import HISTORY, HISTORY_OUTCOMES, SNAPSHOT
 from bidprice.model.errors import BidpriceError, StoreDamaged, StoreError, Unavailable
 from bidprice.runtime.brief_reading import BriefReader
 from bidprice.runtime.live import LivePool
@@ -73,7 +73,7 @@ def load_pool(store: Store, handle: Handle) -> PoolCore:
         pool, unusable = reading.load(store, handle)
     except StoreDamaged as error:
         # Should the damage lie in the facts, it is met again.
-        pool, unusable = reading.load(store, handle, [SNAPSHOT, HISTORY]).pool, str(error)
+        pool, unusable = reading.load(store, handle, [SNAPSHOT, HISTORY, HISTORY_OUTCOMES]).pool, str(error)
     if unusable:
         log.info("rebuilding what a pool has learned", extra={"pool": pool.settings.id, "reason": unusable})
         relearn(pool, reading.StoredJournal(store, handle), solve)

@@ -10,8 +10,8 @@ from benchmarks.wrong_forecasts import TUNING
 from bidprice import Pool
 from bidprice.core.driver import Driver
 from bidprice.core.pool import PoolCore
-from bidprice.ledger.life import Change, Terms
-from bidprice.model.orders import Orders
+from bidprice.ledger.life import Change
+from bidprice.model.orders import Orders, Terms
 from bidprice.model.settings import PoolSettings
 from bidprice.runtime.solving import solve
 from tests.support.streams import pool_of, share_of_hindsight

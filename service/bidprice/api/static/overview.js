@@ -36,8 +36,10 @@ function facts({ status, policy, season, closes_at, pace, owner }) {
   ].filter(Boolean);
 }
 
-function tiles({ revenue, orders, accepted, cancelled, holds, pace, resolves }) {
+function tiles({ resources, revenue, orders, accepted, cancelled, holds, pace, resolves }) {
   const changes = [cancelled && `${count(cancelled)} cancelled`, holds && `${count(holds)} on hold`];
+  const cost = Object.values(resources).reduce((sum, resource) => sum + resource.expected_overbooking_cost, 0);
+  changes.push(cost && `overbooking may cost ${amount(cost)}`);
   const { completed, last_seconds, last_lag_orders } = resolves;
   const last = `last ${duration(last_seconds)}, ${counted(last_lag_orders, "order")} late`;
   return {

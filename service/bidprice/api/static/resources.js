@@ -1,9 +1,10 @@
 // The table of resources, a page at a time, and the choice of those to chart.
 
 import { byId, element, matching, reconcile, write } from "./dom.js";
-import { amount, count, exact } from "./format.js";
+import { amount, count, exact, percent } from "./format.js";
 
 const PAGE = 10;
+const NOTABLE_CHANCE = 0.005;
 const COLOURS = [0, 1, 2, 3, 4, 5, 6, 7].map((number) => `var(--series-${number})`);
 
 export const allowed = (resource) => resource.capacity + resource.overbooking;
@@ -41,6 +42,8 @@ export class Resources {
       this.#page = 0;
       byId("resource-filter").value = "";
     }
+    const differs = (resource) => resource.expected_to_stand !== resource.sold || resource.shortfall_chance;
+    byId("standing-heading").hidden = ![...this.#all.values()].some(differs);
     if (!this.#byHand) this.#chartTheDearest();
     this.#turnTo(this.#page);
     return new Map(this.#charted);
@@ -96,7 +99,7 @@ export class Resources {
       {},
       element("td", { title: name }, element("label", {}, box, name)),
       element("td", {}, element("div", { className: "bar", role: "img" }, ...parts)),
-      element("td", { className: "number" }, element("span"), element("small", { className: "quiet" })),
+      ...[0, 1].map(() => element("td", { className: "number" }, element("span"), element("small", { className: "quiet" }))),
       element("td", { className: "number" }),
     );
   }
@@ -104,7 +107,7 @@ export class Resources {
   #fill(row, name) {
     const resource = this.#all.get(name);
     const { remaining, planned_remaining, shortfall, price } = resource;
-    const [, , left, priced] = row.children;
+    const [, , left, standing, priced] = row.children;
     const bar = row.querySelector(".bar");
     row.style.setProperty("--series", this.#charted.get(name) ?? "");
     row.querySelector("input").checked = this.#charted.has(name);
@@ -113,6 +116,12 @@ export class Resources {
     bar.title = `${exact(remaining)} left; selling evenly would leave ${amount(planned_remaining)}`;
     write(left.firstChild, shortfall ? `${amount(shortfall)} short` : amount(remaining), shortfall ? "bad" : "");
     write(left.lastChild, ` of ${amount(allowed(resource))}`);
+    const { expected_to_stand, shortfall_chance, expected_overbooking_cost } = resource;
+    const isAtRisk = shortfall_chance >= NOTABLE_CHANCE;
+    standing.hidden = byId("standing-heading").hidden;
+    standing.title = `Chance that more stands than the capacity: ${percent(shortfall_chance)}. Expected cost: ${amount(expected_overbooking_cost)}.`;
+    write(standing.firstChild, amount(expected_to_stand), shortfall_chance > 0.5 ? "warn" : "");
+    write(standing.lastChild, isAtRisk ? ` ${percent(shortfall_chance)} over` : "");
     write(priced, amount(price));
     priced.title = exact(price);
   }

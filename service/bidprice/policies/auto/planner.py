@@ -12,6 +12,7 @@ from bidprice.forecast.outliers import UsualOrders
 from bidprice.forecast.sample import SampleView
 from bidprice.model.arrays import Floats, Saved
 from bidprice.policies.auto import curvature, hedging, tables
+from bidprice.policies.auto.expecting import Expecting
 from bidprice.policies.auto.steps import NO_CEILING
 from bidprice.policies.auto.tables import Tables
 from bidprice.policies.base import Plan, ResolveInput
@@ -23,6 +24,7 @@ from bidprice.solver.problem import Problem
 
 MAX_EXACT_WIDTH = 500  # past this the simplex method takes seconds, and the smoothed dual stands in for it
 _FEW_COLUMNS = 12  # times the working size: up to here the LP's prices are smoothed
+_FEW_ORDERS = 256
 _LEAST_TRUST = 0.05
 _MOST_BOOST = 16.0
 _SOON = 4  # stretches of a forecast: the first eighth of what is left
@@ -40,14 +42,31 @@ class AutoPlanner:
         self._lp = SeasonLp()
         self._usual = UsualOrders(0, 0)
         self._mix = Mix()
+        self._expecting = Expecting()
         self._last = np.zeros(0)
 
     def __call__(self, given: ResolveInput) -> Plan:
         if len(self._last) != len(given.remaining):
             self._last = np.zeros(len(given.remaining))
-        given = replace(
-            given, sample=self._without_outliers(given), remaining=np.maximum(given.remaining, 0.0)
-        )
+        given = replace(given, sample=self._without_outliers(given))
+        if self._expecting.update(given):
+            self._lp = SeasonLp()
+        books, cost = self._expecting.books(given), given.overbooking.cost
+        at_most = given.remaining + books.returning
+        plan = self._for(given, at_most - books.withheld)
+        if plan.prices is not None and cost.any():
+            # Where more orders would pay for overbooking than it has room for, it is capacity like the rest.
+            is_scarce = (books.withheld > 0) & (plan.prices > cost) & (plan.extras["wanted"] > at_most)
+            if is_scarce.any():
+                books = books._replace(withheld=books.withheld * ~is_scarce)
+                plan = self._for(given, at_most - books.withheld)
+        if plan.prices is None:
+            return plan
+        prices = np.where(books.withheld > 0, np.minimum(plan.prices, cost), plan.prices)
+        return Plan(prices, plan.extras | books._asdict() | self._expecting.save())
+
+    def _for(self, given: ResolveInput, left: Floats) -> Plan:
+        given = replace(given, remaining=np.maximum(left, 0.0))
         if given.history and (plan := self._from_history(given)):
             return plan
         return self._from_this_season(given) if len(given.sample.orders) else Plan(None)
@@ -66,7 +85,7 @@ class AutoPlanner:
         remaining, (seen, _, progress), count = given.remaining, given.stage, given.stage.to_come
         width = len(remaining)
         own = self._mix.own(given.sample, given.stage, width)
-        working_set = self._lp.update(given.sample, width, own.first)
+        working_set = self._lp.update(self._expecting.mean_sample(given.sample, self._lp), width, own.first)
         whole, to_come = working_set.whole(), given.to_come.less(own.moving)
         # Planning for one order more keeps a little back from the last few, which may be better than most.
         capacity = remaining * (working_set.count / (count + 1))
@@ -80,18 +99,29 @@ class AutoPlanner:
         )
         hedged, boosts = _hedged(whole, capacity, priced.prices, to_come, count)
         built = Tables.none(width)
-        if tables.whole_units(problem.orders, given.capacity).any():
-            forecast = Forecast.steady(whole.orders, whole.weights, count)._replace(lumpiness=own.lumpiness)
+        asked = given.sample.since(seen - _FEW_ORDERS) if self._expecting.model else problem.orders
+        if tables.whole_units(asked, given.capacity).any():
+            forecast = self._own_forecast(given, own, count)._replace(lumpiness=own.lumpiness)
+            to_come = to_come.times(forecast.weights.sum() / count) if self._expecting.model else to_come
             built = tables.build(forecast, to_come, given.capacity, remaining, priced.prices, progress)
         extras = {
             "season": np.array([0.0, seen - working_set.count]),
             "boosts": boosts,
             "demands": self._usual.mean_demands,
+            "wanted": _wanted(whole, prices, given.overbooking.cost / own.level)
+            * (count / working_set.count),
         }
         # All rewards scale together, so everything that is in money does.
         built = built._replace(values=built.values * own.level)
         ceilings = hedging.ceilings(problem, prices) * own.level
         return _plan(hedged * own.level, priced.gains * own.level, ceilings, built, extras)
+
+    def _own_forecast(self, given: ResolveInput, own: Own, count: float) -> Forecast:
+        if self._expecting.model:
+            orders, weights = self._expecting.sure_orders(given.sample, own.first)
+            return Forecast.steady(orders, weights, count * weights.sum())
+        whole = self._lp.update(given.sample, len(given.remaining), own.first).whole()
+        return Forecast.steady(whole.orders, whole.weights, count)
 
     def _from_history(self, given: ResolveInput) -> Plan | None:
         """None if the history is not to be believed, or has no more orders."""
@@ -100,28 +130,36 @@ class AutoPlanner:
         past, own = self._mix.past(given.sample, given.stage, given.history, width), Own()
         if past.trust < _LEAST_TRUST:
             return None
-        forecast = Forecast.from_history(given.history.average, progress, count * past.trust, past.level)
+        sure = self._expecting.sure_history(given.history)
+        later = sure.progress > progress
+        share = sure.weights[later].sum() / max(given.history.average.weights[later].sum(), 1e-300)
+        forecast = Forecast.from_history(sure, progress, count * past.trust * share, past.level)
         if forecast is None:
             return None
         if past.pulls is not None:
             forecast = forecast.tilted(past.pulls)
         if past.trust < 1:
             own = self._mix.own(given.sample, given.stage, width)
-            whole = self._lp.update(given.sample, width, own.first).whole()
-            orders = whole.orders.with_rewards(whole.orders.rewards * own.level)
-            forecast = forecast.plus(Forecast.steady(orders, whole.weights, count * (1 - past.trust)))
+            ours = self._own_forecast(given, own, count * (1 - past.trust))
+            forecast = forecast.plus(
+                ours._replace(types=ours.types.with_rewards(ours.types.rewards * own.level))
+            )
+        share = forecast.weights.sum() / count if self._expecting.model else 1.0
         forecast = forecast._replace(lumpiness=past.lumpiness)
         problem = Problem.of(forecast.types, forecast.totals(), width)
         prices = self._solve(problem, remaining)
         priced = _smoothed(problem, remaining, prices)
         hedged, boosts = _hedged(problem, remaining, priced.prices, given.to_come, count)
-        built = tables.build(forecast, given.to_come, given.capacity, remaining, priced.prices, progress)
+        built = tables.build(
+            forecast, given.to_come.times(share), given.capacity, remaining, priced.prices, progress
+        )
         extras = {
             "season": np.array([past.trust, own.first]),
             "boosts": np.minimum(boosts * _boosts(forecast, priced.shares, width), _MOST_BOOST),
             "demands": problem.orders.usage(width, problem.weights / count),
+            "wanted": _wanted(problem, prices, given.overbooking.cost),
         }
-        return _plan(hedged, priced.gains, hedging.ceilings(problem, prices), built, extras)
+        return _plan(hedged, priced.gains / share, hedging.ceilings(problem, prices), built, extras)
 
     def _solve(self, problem: Problem, capacity: Floats) -> Floats:
         if len(capacity) > MAX_EXACT_WIDTH:
@@ -153,6 +191,14 @@ def _as_solved(problem: Problem, prices: Floats, orders: float) -> _Priced:
 
 def _measured(problem: Problem, prices: Floats, found: Floats, band: float, orders: float) -> _Priced:
     return _Priced(prices, curvature.gains(problem, found, band, orders), 0.5 + found / (2 * band))
+
+
+def _wanted(problem: Problem, prices: Floats, cost: Floats) -> Floats:
+    """What the orders would buy, were no price above the cost of overbooking."""
+    if not (is_dear := (cost > 0) & (prices > cost)).any():
+        return np.zeros(len(prices))
+    pays = problem.distances(np.where(is_dear, cost, prices)) >= 0
+    return problem.orders.usage(len(prices), problem.weights * pays)
 
 
 def _boosts(forecast: Forecast, shares: Floats, width: int) -> Floats:

@@ -6,15 +6,20 @@ import numpy as np
 
 from bidprice.forecast.history import History
 from bidprice.forecast.stage import Stage
+from bidprice.forecast.standing import AS_ASKED, IN_TIME, Expected, Standing
+from bidprice.forecast.tags import UNTAGGED
 from bidprice.ledger.accounts import as_floats, scratch_accounts
 from bidprice.model.arrays import Flags, Floats, Saved
 from bidprice.model.decisions import DecisionArrays
+from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.answering import SHADOW, Incoming
 from bidprice.policies.auto import steps
+from bidprice.policies.auto.expecting import Books
 from bidprice.policies.auto.planner import AutoPlanner
 from bidprice.policies.auto.tables import Tables
 from bidprice.policies.base import Plan, Planner, Policy, ResolveInput
+from bidprice.policies.overbooking import Overbooking
 
 _DENSITY = 16  # near either end, re-solves are this fraction of the distance to it apart
 _SPARSITY = 1024  # and never closer than this fraction, since the steps already do what they would
@@ -28,7 +33,7 @@ _INITIAL_PRICES_WORTH = 50  # orders
 class Auto(Policy):
     state_version = 2
     sample_limit = 2**18
-    plans_from_history = True
+    plans_from_history = learns_what_stands = True
 
     def __init__(self, settings: PoolSettings) -> None:
         super().__init__(settings)
@@ -39,6 +44,8 @@ class Auto(Policy):
         self._season["forgotten"] = -self._head_start
         self._season["pacing"] = settings.pacing == "even"
         self._aimed_with: PoolSettings | None = None
+        self._standing: Standing | None = None
+        self._counted = IN_TIME
 
     @property
     def _head_start(self) -> int:
@@ -47,17 +54,32 @@ class Auto(Policy):
             return 0
         return min(_INITIAL_PRICES_WORTH, (self.settings.horizon or 10**9) // 10)
 
-    @property
-    def _state(self) -> steps.StepState:
-        return steps.StepState(self.duals.records, self.duals.clock, self._known, self._season, self._tables)
+    def _state(self, expected: Expected = AS_ASKED) -> steps.StepState:
+        duals = self.duals
+        return steps.StepState(duals.records, duals.clock, self._known, self._season, self._tables, expected)
 
     def decide(self, incoming: Incoming, stage: Stage) -> None:
-        self.duals.clock = steps.decide(incoming, self._state, stage)
+        self.decide_tagged(incoming, UNTAGGED, stage)
+
+    def decide_tagged(self, incoming: Incoming, tags: Floats, stage: Stage) -> None:
+        expected = AS_ASKED
+        if self._standing:
+            came = incoming.progress
+            if not len(came):
+                seen = stage.seen + 1.0 + np.arange(len(incoming.orders.rewards))
+                came = seen / (seen + np.maximum(np.abs(stage.horizon - seen), 1.0))
+            expected = self._standing.expect(Orders.of(incoming.orders), tags, came, self._counted)
+        self.duals.clock = steps.decide(incoming, self._state(expected), stage)
 
     def aim(self, remaining: Floats, stage: Stage) -> None:
         if self.settings is not self._aimed_with:
             self._take_up(self.settings, stage)
-        self.duals.aim(self._known["boost"] * np.maximum(remaining, 0.0))
+        self.duals.aim(self._levels(remaining))
+
+    def _levels(self, remaining: Floats) -> Floats:
+        known = self._known
+        levels: Floats = known["boost"] * np.maximum(remaining + known["returning"] - known["withheld"], 0.0)
+        return levels
 
     def _take_up(self, settings: PoolSettings, stage: Stage) -> None:
         if not stage.seen:
@@ -72,12 +94,24 @@ class Auto(Policy):
         self._known["capacity"] = [
             capacity + settings.overbooking.get(name, 0.0) for name, capacity in settings.resources.items()
         ]
+        allowance, cost = Overbooking.of(settings)
+        self._known["withheld"], self._known["margin"], self._known["cost"] = allowance, -allowance, cost
+        self._standing = self._standing and self._standing.widened(len(self._known))
         self._aimed_with = settings
 
     def refund(self, returned: Mapping[int, float], remaining: Floats, stage: Stage) -> None:
-        amounts = np.zeros(len(remaining))
-        amounts[list(returned)] = list(returned.values())
-        self._allow_for(amounts, remaining, stage)
+        """What was counted on moves no price. The next re-solve sees whether more or less has come."""
+        returning, surplus = self._known["returning"], {}
+        for resource, amount in returned.items():
+            expected = float(returning[resource])
+            counted_on = min(max(amount, min(expected, 0.0)), max(expected, 0.0))
+            returning[resource] -= counted_on
+            if amount != counted_on:
+                surplus[resource] = amount - counted_on
+        if surplus:
+            amounts = np.zeros(len(remaining))
+            amounts[list(surplus)] = list(surplus.values())
+            self._allow_for(amounts, remaining, stage)
 
     def _allow_for(self, surplus: Floats, remaining: Floats, stage: Stage) -> None:
         """More is left than the prices assume: the pacing part of a step, in reverse."""
@@ -120,7 +154,7 @@ class Auto(Policy):
             self._adopt(plan.extras | Tables.none(len(plan.prices))._asdict())
             self._known["ceiling"] = steps.NO_CEILING
             self.duals.set(self._with_initial_prices(plan.prices, asked.seen))
-        self.duals.records["level"] = self._known["boost"] * np.maximum(given.remaining, 0.0)
+        self.duals.records["level"] = self._levels(given.remaining)
         if now.stage.seen > asked.seen or not np.array_equal(given.remaining, now.remaining):
             self._catch_up(given, now)
         return True
@@ -128,13 +162,16 @@ class Auto(Policy):
     def _catch_up(self, given: ResolveInput, now: ResolveInput) -> None:
         """Step new prices through the orders that they missed, then allow for what really sold."""
         missed, accounts = now.sample.since(given.stage.seen), scratch_accounts(given.remaining)
-        progress = (
-            now.sample.progress[len(now.sample.orders) - len(missed) :]
-            if self.settings.timed
-            else np.zeros(0)
-        )
-        self.decide(Incoming(missed.arrays, progress, accounts, SHADOW, DecisionArrays.blank(0)), given.stage)
-        self._allow_for(now.remaining - as_floats(accounts), now.remaining, now.stage)
+        first, returning = len(now.sample.orders) - len(missed), self._known["returning"]
+        progress = now.sample.progress[first:] if self.settings.timed else np.zeros(0)
+        really = returning.copy()
+        if self._standing and now.returning is not None and given.returning is not None:
+            really += now.returning - given.returning
+        shadow = Incoming(missed.arrays, progress, accounts, SHADOW, DecisionArrays.blank(0))
+        self.decide_tagged(shadow, now.sample.tags[first:], given.stage)
+        surplus = now.remaining - as_floats(accounts) + (really - returning)
+        returning[:] = really
+        self._allow_for(surplus, now.remaining, now.stage)
 
     def _adopt(self, extras: Saved) -> None:
         known, gains, measured = self._known, self.duals.records["gain"], extras["gains"] > 0
@@ -144,6 +181,13 @@ class Auto(Policy):
         known["ceiling"], known["demand"] = extras["ceilings"], extras["demands"]
         known["first_cell"] = np.cumsum(extras["cells"]) - extras["cells"]
         self._set_tables(extras["knots"], extras["values"])
+        for name in Books._fields:
+            known[name] = extras[name]
+        self._set_standing(extras)
+
+    def _set_standing(self, saved: Saved) -> None:
+        self._standing = Standing.load(saved)
+        self._counted = saved["counted"].item() if self._standing else IN_TIME
 
     def _set_tables(self, knots: Floats, values: Floats) -> None:
         self._tables = steps.UnitValues(knots, values.reshape(len(knots), int(self._known["cells"].sum())))
@@ -160,7 +204,7 @@ class Auto(Policy):
 
     def prices(self, remaining: Floats, stage: Stage) -> Floats:
         prices = self.duals.prices()
-        steps.unit_values(self._state, stage, remaining, prices)
+        steps.unit_values(self._state(), stage, remaining, prices)
         return prices
 
     def outlook(self, capacity: Floats, remaining: Floats, stage: Stage) -> tuple[Floats, Floats]:
@@ -174,19 +218,32 @@ class Auto(Policy):
         flags: Flags = self._known["unit"] > 0
         return flags
 
+    def standing(self) -> Standing | None:
+        return self._standing
+
+    def returning(self) -> Floats:
+        returning: Floats = self._known["returning"].copy()
+        return returning
+
     def history_trust(self) -> float | None:
         return float(self._season["trust"][0])
 
     def save(self) -> Saved:
-        return super().save() | {
-            "resources": self._known.view(np.float64),
-            "season": self._season.view(np.float64),
-            "knots": self._tables.knots,
-            "values": self._tables.values.reshape(-1),
-        }
+        standing = self._standing.save() | {"counted": np.array([self._counted])} if self._standing else {}
+        return (
+            super().save()
+            | standing
+            | {
+                "resources": self._known.view(np.float64),
+                "season": self._season.view(np.float64),
+                "knots": self._tables.knots,
+                "values": self._tables.values.reshape(-1),
+            }
+        )
 
     def load(self, saved: Saved) -> None:
         super().load(saved)
         self._known = saved["resources"].copy().view(steps.RESOURCE)
         self._season = saved["season"].copy().view(steps.SEASON)
         self._set_tables(saved["knots"].copy(), saved["values"].copy())
+        self._set_standing(saved)

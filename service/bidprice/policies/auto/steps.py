@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bidprice.forecast.stage import Stage
+from bidprice.forecast.standing import Expected
 from bidprice.kernels.compiled import inline, kernel
 from bidprice.kernels.orders import cells, unsigned
 from bidprice.ledger.accounts import debit, remaining
 from bidprice.model.arrays import Floats, OrderArrays, Records
 from bidprice.policies.answering import SHADOW, Incoming, answer
 from bidprice.policies.duals import current
+from bidprice.policies.overbooking import excess
 
 RESOURCE = np.dtype(
     [
@@ -32,6 +34,11 @@ RESOURCE = np.dtype(
         ("capacity", np.float64),
         ("offered", np.float64),  # with even pacing, its share of the rewards
         ("wanted", np.float64),  # and the sum of the demands that they were offered for
+        ("returning", np.float64),  # these four are those of `expecting.Books`
+        ("withheld", np.float64),
+        ("margin", np.float64),
+        ("variance", np.float64),
+        ("cost", np.float64),  # of a unit overbooked; 0 if that is free or not allowed
     ],
     align=True,
 )
@@ -68,6 +75,8 @@ class StepState(NamedTuple):
     season: Records
     """(1,) of SEASON."""
     tables: UnitValues
+    expected: Expected
+    """Of the orders being decided; empty to take them as asked."""
 
 
 # The diagonal overstates the response of all prices together, and understates that of one against another.
@@ -107,6 +116,21 @@ def knot_before(knots: Floats, progress: float) -> int:
 
 
 @inline
+def _left(resource: Records, accounts: Records, i: int) -> float:
+    """What the plan has to sell."""
+    return float(max(0.0, remaining(accounts, i) + resource["returning"] - resource["withheld"]))
+
+
+@inline
+def _with_overbooking(resource: Records, price: float, left: float, use: float) -> float:
+    """A unit costs at least what it adds to the expected shortfall, and no more than to overbook it."""
+    over, variance = -float(left + resource["returning"] + resource["margin"]), float(resource["variance"])
+    if resource["withheld"] > 0:
+        price = min(price, float(resource["cost"]))
+    return float(max(price, resource["cost"] * (excess(over + use, variance) - excess(over, variance)) / use))
+
+
+@inline
 def _lead(resource: Records, season: Records, progress: float, t: int, left: float) -> float:
     """How far its sales are ahead of an even spread: 0 up to the free lead, and 1 at the most."""
     due = t / season["count"] if season["count"] else (progress - season["began"]) / (1 - season["began"])
@@ -132,7 +156,9 @@ def _paced_price(
         i, amount = unsigned(orders.resources[k]), orders.amounts[k]
         resource = state.resources[i]
         if amount > 0:
-            lead = _lead(resource, season, progress, t, remaining(incoming.accounts, i))
+            lead = _lead(
+                resource, season, progress, t, remaining(incoming.accounts, i) + resource["returning"]
+            )
             price, stopped = price + amount * _markup(resource, lead), stopped or lead >= 1
             if counted:
                 resource["offered"] += abs(reward) / (orders.starts[j + 1] - orders.starts[j])
@@ -149,10 +175,14 @@ def unit_values(state: StepState, stage: Stage, left: Floats, prices: Floats) ->
     for i in range(len(prices)):
         resource, unit = state.resources[i], state.resources[i]["unit"]
         if unit > 0:
-            prices[i] = table_price(resource, tables, knot, progress, max(left[i], 0.0), unit) / unit
+            free = max(left[i] + resource["returning"] - resource["withheld"], 0.0)
+            prices[i] = table_price(resource, tables, knot, progress, free, unit) / unit
+        if resource["cost"]:
+            prices[i] = _with_overbooking(resource, prices[i], max(left[i], 0.0), unit or 1.0)
         if season["pacing"] and progress < 1:
             prices[i] += _markup(
-                resource, _lead(resource, season, progress, stage.seen + 1, max(left[i], 0.0))
+                resource,
+                _lead(resource, season, progress, stage.seen + 1, max(left[i], 0.0) + resource["returning"]),
             )
 
 
@@ -179,11 +209,13 @@ def _guess_gain(resource: Records, season: Records, amount: float, supply: float
 
 
 @inline
-def _raise_ceilings(orders: OrderArrays, j: int, resources: Records) -> None:
+def _raise_ceilings(
+    orders: OrderArrays, j: int, reward: float, amounts: Floats, first: int, resources: Records
+) -> None:
     for k in cells(orders, j):
-        resource, amount = resources[unsigned(orders.resources[k])], orders.amounts[k]
-        if amount <= 0 or orders.rewards[j] > amount * resource["ceiling"]:
-            resource["ceiling"] = orders.rewards[j] / amount if amount > 0 else NO_CEILING
+        resource, amount = resources[unsigned(orders.resources[k])], amounts[k - first]
+        if amount <= 0 or reward > amount * resource["ceiling"]:
+            resource["ceiling"] = reward / amount if amount > 0 else NO_CEILING
 
 
 @kernel
@@ -198,18 +230,31 @@ def decide(incoming: Incoming, state: StepState, stage: Stage) -> float:
         state.tables,
     )
     t, horizon, is_paced, is_planned = stage.seen, stage.horizon, season["pacing"] > 0, season["planned"] > 0
+    expected = state.expected
+    rewards, amounts, first = orders.rewards, orders.amounts, unsigned(0)
+    if len(expected.shares):
+        rewards, amounts, first = expected.rewards, expected.amounts, unsigned(orders.starts[0])
     for j in range(len(orders.rewards)):
         t += 1
         now = progress[min(j, len(progress) - 1)] if len(progress) else t / horizon
         knot = knot_before(tables.knots, now)
+        reward, share = rewards[j], expected.shares[j] if len(expected.shares) else 1.0
         price = top = 0.0
         for k in cells(orders, j):
-            i = unsigned(orders.resources[k])
-            top += orders.amounts[k] * known[i]["ceiling"]
-            if known[i]["unit"]:
-                price += table_price(known[i], tables, knot, now, remaining(accounts, i), orders.amounts[k])
+            i, amount = unsigned(orders.resources[k]), amounts[k - first]
+            resource = known[i]
+            top += amount * resource["ceiling"]
+            if resource["unit"]:
+                cost = table_price(resource, tables, knot, now, _left(resource, accounts, i), amount)
             else:
-                price += orders.amounts[k] * current(duals, i, clock)
+                cost = amount * current(duals, i, clock)
+            if resource["cost"] and amount > 0:
+                cost = amount * _with_overbooking(
+                    resource, cost / amount, remaining(accounts, i), amount * share
+                )
+            price += cost
+        if reward != orders.rewards[j]:  # the price is what must be offered, not what would stand of it
+            price = price * orders.rewards[j] / reward if reward else price
         if is_paced:
             price = _paced_price(incoming, state, j, now, t, price)
         if price - _TIE * abs(price) <= orders.rewards[j] < price:
@@ -224,22 +269,26 @@ def decide(incoming: Incoming, state: StepState, stage: Stage) -> float:
             debit(accounts, orders, j)
         to_come = max(1, abs(horizon - t))
         step = step_size(season, t, to_come)
-        if not is_planned or orders.rewards[j] > top + _TIE * abs(top):
-            _raise_ceilings(orders, j, known)
+        if not is_planned or reward > top + _TIE * abs(top):
+            _raise_ceilings(orders, j, reward, amounts, first, known)
         # A refusal is laid to the resources that cost at least half their share of the reward.
         blame = (
             2.0 * (orders.starts[j + 1] - orders.starts[j]) * (mode != SHADOW and orders.rewards[j] < price)
         )
-        reward = max(orders.rewards[j], 0.0)
+        reward = max(reward, 0.0)
         for k in cells(orders, j):
             i = unsigned(orders.resources[k])
             dual, p = duals[i], current(duals, i, clock)
-            resource, amount, left = known[i], orders.amounts[k], remaining(accounts, i)
-            dual["level"] = resource["boost"] * left
+            resource, amount = known[i], amounts[k - first]
+            if x and len(expected.shares):
+                back = orders.amounts[k] - amount * share
+                resource["returning"] += back
+                resource["variance"] += abs(back * amount * share)
+            dual["level"] = resource["boost"] * _left(resource, accounts, i)
             if mode != SHADOW and not resource["measured"]:
                 dual["gain"] = _guess_gain(resource, season, amount, dual["level"] * t / to_come, t)
             resource["refused"] += amount if blame * amount * p > reward else 0.0
-            stepped = p + dual["gain"] * step * (amount * x - dual["level"] / to_come)
+            stepped = p + dual["gain"] * step * (amount * share * x - dual["level"] / to_come)
             dual["price"] = max(0.0, min(stepped, resource["ceiling"]))
             dual["mark"] = clock + step / to_come
         clock += step / to_come

@@ -1,0 +1,286 @@
+"""What has become of accepted orders so far: an even sample of them, kept up to date as they change."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bidprice.kernels.buffer import orders_with_room, with_room
+from bidprice.kernels.compiled import kernel
+from bidprice.kernels.orders import cells
+from bidprice.model.arrays import Codes, Flags, Floats, Ints, OrderArrays, Records, Saved
+from bidprice.model.decisions import ACCEPTED, Status
+from bidprice.model.lives import Lives
+from bidprice.model.orders import Orders, Terms
+
+OUTCOME = np.dtype(
+    [
+        ("sequence", np.float64),
+        ("tag", np.float64),
+        ("came", np.float64),
+        ("settled", np.float64),  # when it was first confirmed or amended, as no hold; infinite for not yet
+        ("ended", np.float64),  # when it was cancelled or expired; likewise
+        ("reward", np.float64),  # as it stands, or last stood
+    ],
+    align=True,
+)
+MOST_ORDERS = 2**13  # of this season, and of the earlier ones together
+_MOST_WHILE_UNCHANGED = 2**11
+_CELLS_PER_ORDER = 8
+_GOLDEN = 0.6180339887498949
+
+
+class Outcomes(NamedTuple):
+    rows: Records
+    """(n,) of OUTCOME."""
+    asked: Orders
+    amounts: Floats
+    """For each amount asked, what stands of it, or last stood."""
+
+    @staticmethod
+    def none() -> "Outcomes":
+        return Outcomes(np.zeros(0, OUTCOME), Orders.empty(), np.zeros(0))
+
+    @staticmethod
+    def told(orders: Orders, lives: Lives, tags: Floats) -> "Outcomes":
+        """As a file tells them, on its clock."""
+        ends, rows = lives.ends(orders), np.zeros(len(orders), OUTCOME)
+        rows["tag"], rows["came"], rows["reward"] = tags, lives.times, ends.terms.rewards
+        rows["settled"], rows["ended"] = ends.settled_at, ends.ended_at
+        asked = orders.take(np.arange(len(orders)))
+        return Outcomes(rows, asked, _standing_amounts(asked.arrays, ends.terms.arrays))
+
+    @staticmethod
+    def join(parts: Sequence["Outcomes"]) -> "Outcomes":
+        return Outcomes(
+            np.concatenate([part.rows for part in parts]),
+            Orders.join([part.asked for part in parts]),
+            np.concatenate([part.amounts for part in parts]),
+        )
+
+    @property
+    def terms(self) -> Orders:
+        """The orders as they stand, or last stood. An amount may be zero."""
+        return Orders(self.rows["reward"].copy(), self.asked.starts, self.asked.resources, self.amounts)
+
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return self.rows.nbytes + self.asked.size + self.amounts.nbytes
+
+    def take(self, chosen: Ints | Flags) -> "Outcomes":
+        return Outcomes(self.rows[chosen], self.asked.take(chosen), self.terms.take(chosen).amounts)
+
+    def set_terms(self, place: int, terms: Terms) -> None:
+        """An order that moved to other resources, as to other dates, counts as keeping its demand."""
+        span = slice(self.asked.starts[place], self.asked.starts[place + 1])
+        resources = self.asked.resources[span].tolist()
+        self.rows["reward"][place] = terms.reward
+        if terms.demand.keys() <= set(resources):
+            self.amounts[span] = [terms.demand.get(resource, 0.0) for resource in resources]
+
+    def save(self) -> Saved:
+        extras = {"rows": self.rows.view(np.float64), "standing": self.amounts}
+        return self.asked.arrays._asdict() | extras
+
+    @staticmethod
+    def load(saved: Saved) -> "Outcomes":
+        asked = Orders(**{name: saved[name] for name in OrderArrays._fields})
+        return Outcomes(saved["rows"].view(OUTCOME), asked, saved["standing"])
+
+
+class Watched(NamedTuple):
+    """One season's outcomes, on that season's clock: seconds, or orders seen if it goes by count."""
+
+    outcomes: Outcomes
+    weight: float
+    """How many accepted orders each stands for."""
+    opens: float
+    length: float
+    now: float
+
+    def in_progress(self) -> "Watched":
+        """A copy whose clock runs from 0 to 1 over the season, and on beyond it."""
+        rows = self.outcomes.rows.copy()
+        for name in ("came", "settled", "ended"):
+            rows[name] = (rows[name] - self.opens) / self.length
+        outcomes = self.outcomes._replace(rows=rows, amounts=self.outcomes.amounts.copy())
+        return Watched(outcomes, self.weight, 0.0, 1.0, (self.now - self.opens) / self.length)
+
+
+class OutcomesView(NamedTuple):
+    this_season: Watched
+    """In progress. Later changes leave it as it is, so another thread may read it."""
+    earlier: list[Watched]
+    changes: int
+    """How many the pool has seen."""
+
+
+class _Season:
+    """An order is kept while its lot, a fixed number in [0, 1), is below 1 / weight."""
+
+    def __init__(self, number: int, outcomes: Outcomes, weight: float = 1.0) -> None:
+        self.number, self.weight = number, weight
+        self.opens, self.length = 0.0, 1.0
+        self._room, self.count = outcomes, len(outcomes.rows)
+
+    @property
+    def outcomes(self) -> Outcomes:
+        (rows, room, amounts), count = self._room, self.count
+        used = room.starts.item(count)
+        asked = Orders(
+            room.rewards[:count], room.starts[: count + 1], room.resources[:used], room.amounts[:used]
+        )
+        return Outcomes(rows[:count], asked, amounts[:used])
+
+    def watched(self, now: float) -> Watched:
+        return Watched(self.outcomes, self.weight, self.opens, self.length, now)
+
+    def add(self, orders: Orders, codes: Codes, tags: Floats, came: Floats, first: int, most: int) -> None:
+        rows, room, amounts = self._room
+        if (wider := orders_with_room(room, self.count, orders)) is not room:
+            rows, room, amounts = self._room = Outcomes(
+                with_room(rows, len(wider.rewards)), wider, with_room(amounts, len(wider.amounts))
+            )
+        self.count = _append(
+            orders.arrays, codes, tags, came, first, self.weight, rows, room.arrays, amounts, self.count
+        )
+        if (
+            self.count > most
+            or room.starts.item(self.count) > _CELLS_PER_ORDER * most
+            or len(rows) > 2 * most
+        ):
+            self.thin_to(most)
+
+    def thin_to(self, most: int) -> None:
+        kept = self.outcomes
+        lots, counts = kept.rows["sequence"] * _GOLDEN % 1, kept.asked.counts
+        while (chosen := lots * self.weight < 1).sum() > most or counts[
+            chosen
+        ].sum() > _CELLS_PER_ORDER * most:
+            self.weight *= 2
+        self._room, self.count = kept.take(chosen), int(chosen.sum())
+
+    def change(self, sequence: int, status: Status, terms: Terms, now: float) -> None:
+        rows = self._room.rows
+        place = bisect_left(rows["sequence"], sequence, 0, self.count)
+        if place == self.count or (row := rows[place])["sequence"] != sequence:
+            return
+        if status in ("cancelled", "expired"):
+            row["ended"] = now
+            return
+        row["ended"] = np.inf
+        if status != "held":
+            row["settled"] = min(row["settled"], now)
+        self._room.set_terms(place, terms)
+
+
+class OutcomeLog:
+    """A pool's own, through its seasons: an order may change after its season has ended."""
+
+    def __init__(self) -> None:
+        self._seasons = [_Season(0, Outcomes.none())]
+        self.changes = 0
+
+    def begin(self, season: int) -> None:
+        """Earlier seasons are kept while they fit, and the last always."""
+        if self._seasons[-1].number == season:
+            return
+        kept = [each for each in self._seasons if each.count][-32:]
+        while sum(each.outcomes.size for each in kept) > 256 * self._most and len(kept) > 1:
+            del kept[0]
+        self._seasons = [*kept, _Season(season, Outcomes.none())]
+
+    def span(self, opens: float, length: float) -> None:
+        """Where this season lies on its clock."""
+        self._seasons[-1].opens, self._seasons[-1].length = opens, length
+
+    def add(self, orders: Orders, codes: Codes, tags: Floats, came: Floats, first: int) -> None:
+        """Those accepted. `first` is the first order's sequence; the arrays may have one for all."""
+        if len(codes) > 1 or codes.item() == ACCEPTED:
+            self._seasons[-1].add(orders, codes, tags, came, first, self._most)
+
+    def change(self, season: int, sequence: int, status: Status, terms: Terms, now: float) -> None:
+        self.changes += 1
+        for each in self._seasons[-1:] if self._seasons[-1].number == season else self._seasons:
+            if each.number == season:
+                each.change(sequence, status, terms, now)
+
+    def view(self, now: float) -> OutcomesView:
+        *earlier, this = (each.watched(now) for each in self._seasons)
+        return OutcomesView(this.in_progress(), earlier, self.changes)
+
+    @property
+    def size(self) -> int:
+        """In bytes, roughly."""
+        return sum(128 * each.count for each in self._seasons)
+
+    @property
+    def _most(self) -> int:
+        return MOST_ORDERS if self.changes else _MOST_WHILE_UNCHANGED
+
+    def save(self) -> Saved:
+        seasons = [(each.number, each.weight, each.opens, each.length) for each in self._seasons]
+        saved: Saved = {"outcomes": np.append(np.array(seasons, np.float64), self.changes)}
+        for each in self._seasons:
+            saved |= {f"outcomes.{each.number}.{name}": part for name, part in each.outcomes.save().items()}
+        return saved
+
+    def load(self, saved: Saved) -> None:
+        if "outcomes" not in saved:  # as in the stores of format 1
+            return
+        self._seasons, self.changes = [], int(saved["outcomes"][-1])
+        for number, weight, opens, length in saved["outcomes"][:-1].reshape(-1, 4).tolist():
+            prefix = f"outcomes.{int(number)}."
+            its = {name.removeprefix(prefix): part for name, part in saved.items() if name.startswith(prefix)}
+            self._seasons.append(_Season(int(number), Outcomes.load(its), weight))
+            self.span(opens, length)
+
+
+@kernel
+def _append(
+    orders: OrderArrays,
+    codes: Codes,
+    tags: Floats,
+    came: Floats,
+    first: int,
+    weight: float,
+    rows: Records,
+    room: OrderArrays,
+    amounts: Floats,
+    count: int,
+) -> int:
+    for j in range(len(codes)):
+        if codes[j] != ACCEPTED or (first + j) * _GOLDEN % 1 * weight >= 1:
+            continue
+        row, cell = rows[count], room.starts[count]
+        row["sequence"], row["tag"], row["came"] = (
+            first + j,
+            tags[min(j, len(tags) - 1)],
+            came[min(j, len(came) - 1)],
+        )
+        row["settled"], row["ended"], row["reward"] = np.inf, np.inf, orders.rewards[j]
+        for k in cells(orders, j):
+            room.resources[cell], room.amounts[cell] = orders.resources[k], orders.amounts[k]
+            amounts[cell] = orders.amounts[k]
+            cell += 1
+        room.rewards[count], room.starts[count + 1] = orders.rewards[j], cell
+        count += 1
+    return count
+
+
+@kernel
+def _standing_amounts(asked: OrderArrays, last: OrderArrays) -> Floats:
+    """As `Outcomes.set_terms` would leave them."""
+    amounts = np.zeros(len(asked.amounts))
+    for j in range(len(asked.rewards)):
+        cell = last.starts[j]
+        for k in cells(asked, j):
+            if cell < last.starts[j + 1] and last.resources[cell] == asked.resources[k]:
+                amounts[k] = last.amounts[cell]
+                cell += 1
+        if cell < last.starts[j + 1]:
+            for k in cells(asked, j):
+                amounts[k] = asked.amounts[k]
+    return amounts

@@ -1,0 +1,26 @@
+"""What the forecast keeps of an order's details, as one number: its segment, and whether it is a hold."""
+
+import zlib
+
+import numpy as np
+
+from bidprice.model.arrays import Floats
+from bidprice.model.details import Details
+
+UNTAGGED: Floats = np.zeros(1)
+
+
+def tags_of(details: Details) -> Floats:
+    """One for each order, or one for all. A tag is twice its segment's checksum, plus one for a hold."""
+    tags = UNTAGGED
+    if segments := details.get("segment"):
+        codes = {name: 2.0 + 2 * zlib.crc32(name.encode()) if name else 0.0 for name in set(segments)}
+        tags = np.array([codes[name] for name in segments])
+    if holds := details.get("hold_seconds"):
+        tags = tags + np.array([bool(seconds) for seconds in holds])
+    return tags
+
+
+def between(values: Floats, start: int, stop: int) -> Floats:
+    """Of values that are one for each order, or one for all."""
+    return values[start:stop] if len(values) > 1 else values

@@ -1,0 +1,51 @@
+"""What overbooking costs. How much stands in the end is taken to be normally distributed."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bidprice.kernels.compiled import inline, kernel
+from bidprice.model.arrays import Floats
+from bidprice.model.settings import PoolSettings
+
+
+class Overbooking(NamedTuple):
+    """By resource; both are zero unless it may be overbooked at a cost."""
+
+    allowance: Floats
+    cost: Floats
+
+    @staticmethod
+    def of(settings: PoolSettings) -> "Overbooking":
+        allowance, cost = np.zeros((2, len(settings.resources)))
+        if settings.overbooking_cost:
+            allowance[:] = [settings.overbooking.get(name, 0.0) for name in settings.resources]
+            cost[:] = [settings.overbooking_cost.get(name, 0.0) for name in settings.resources]
+        return Overbooking(allowance * (cost > 0), cost * (allowance > 0))
+
+
+@inline
+def excess(mean: float, variance: float) -> float:
+    """The expected positive part of a normal variable."""
+    if variance <= 0:
+        return max(mean, 0.0)
+    deviation = math.sqrt(variance)
+    return deviation * math.exp(-0.5 * mean * mean / variance) / math.sqrt(2 * math.pi) + mean * chance(
+        mean, variance
+    )
+
+
+@inline
+def chance(mean: float, variance: float) -> float:
+    """That a normal variable is positive."""
+    return 0.5 * math.erfc(-mean / math.sqrt(2 * variance)) if variance > 0 else 1.0 * (mean > 0)
+
+
+@kernel
+def shortfalls(means: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    """The chance that more stands than capacity, and by how much on average. `means` are less capacity."""
+    chances, amounts = np.empty(len(means)), np.empty(len(means))
+    for i in range(len(means)):
+        chances[i], amounts[i] = chance(means[i], variances[i]), excess(means[i], variances[i])
+    return chances, amounts
