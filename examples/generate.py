@@ -47,7 +47,9 @@ def hotel(random: Generator, opens: datetime) -> Iterator[Row]:
         booked, arrives = 125 * progress, 126.5 + first
         is_flexible = random.random() < 0.6
         cancels = random.random() < (0.4 if is_flexible else 0.04)
-        cancelled = opens + timedelta(days=min(arrives, booked + random.uniform(0, 1.15) * (arrives - booked)))
+        cancelled = opens + timedelta(
+            days=min(arrives, booked + random.uniform(0, 1.15) * (arrives - booked))
+        )
         yield {
             "time": f"{opens + timedelta(days=booked):%Y-%m-%d %H:%M}",
             "segment": "flexible" if is_flexible else "prepaid",
