@@ -69,7 +69,7 @@ async def test_only_what_is_kept_comes_back():
     assert [len(season.orders.amounts) for season in history.seasons] == [2**16, 1]
     expected = line_up(order_file.read_orders(body, JOB.settings).seasons, JOB.settings)
     assert history.same_as(expected)
-    assert np.array_equal(history.curve(24), expected.curve(24))
+    assert np.array_equal(history.curves[1], expected.curves[1])
 
 
 @pytest.mark.parametrize(

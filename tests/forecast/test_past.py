@@ -3,6 +3,7 @@ import pytest
 
 from bidprice.forecast.history import History
 from bidprice.forecast.past import SeasonSample, line_up
+from bidprice.forecast.tags import UNTAGGED
 from bidprice.model.lives import Season
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
@@ -33,7 +34,7 @@ def test_past_orders_are_lined_up(settings, season, progress):
 def test_a_long_season_is_kept_as_an_even_sample():
     sample, batch = SeasonSample(), Orders.from_dense(np.ones(1000), np.ones((1000, 1)))
     for n in range(100):
-        sample.add(batch, np.array([n / 100]), n * 1000)
+        sample.add(batch, np.array([n / 100]), UNTAGGED, n * 1000)
     history = sample.added_to(History(), began=0.0)
     assert len(history.seasons[0].orders) < 10_000
     [season] = history.seasons
@@ -44,5 +45,5 @@ def test_a_long_season_is_kept_as_an_even_sample():
 
 def test_a_season_joined_late_does_not_say_that_its_start_was_quiet():
     sample = SeasonSample()
-    sample.add(Orders.from_dense(np.ones(400), np.ones((400, 1))), np.linspace(0.5, 0.99, 400), 0)
+    sample.add(Orders.from_dense(np.ones(400), np.ones((400, 1))), np.linspace(0.5, 0.99, 400), UNTAGGED, 0)
     assert by_part(sample.added_to(History(), began=0.5), 2) == pytest.approx([400, 400], rel=0.02)

@@ -121,3 +121,17 @@ async def test_a_re_solve_that_outlasts_its_season_leaves_its_worker_alive(tmp_p
         assert (await rig.state()).season == 2
         await rig.swap_in()
         assert (await rig.state()).resolves.dropped == 1
+
+
+async def test_a_fault_around_a_re_solve_leaves_its_worker_alive(tmp_path, monkeypatch):
+    async with Rig(tmp_path) as rig:
+        await rig.create(resources={"seats": 50}, horizon=100, resolve_every=5)
+        orders = {"orders": [{"reward": n, "demand": [1]} for n in range(5)]}
+        with monkeypatch.context() as patched:
+            patched.setattr("bidprice.runtime.work.of_swap", None)
+            await rig.service.decide_batch(orders)
+            await rig.settle()
+        await rig.service.decide_batch(orders)
+        await rig.settle()
+        resolves = (await rig.state()).resolves
+        assert (resolves.failed, resolves.completed) == (1, 1)

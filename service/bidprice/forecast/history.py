@@ -89,7 +89,7 @@ class History:
 
     def same_as(self, other: "History") -> bool:
         pairs = zip(self.seasons, other.seasons, strict=False)
-        return len(self) == len(other) and all(
+        return (len(self), not self.outcomes) == (len(other), not other.outcomes) and all(
             np.array_equal(a.orders.rewards, b.orders.rewards) for a, b in pairs
         )
 

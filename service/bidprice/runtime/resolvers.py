@@ -49,7 +49,13 @@ class Resolvers:
         thread = Worker("bidprice-resolve")
         try:
             while True:
-                await self._resolve(await self._queue.get(), thread)
+                pool = await self._queue.get()
+                try:
+                    await self._resolve(pool, thread)
+                except Exception as error:  # one pool's fault must not cost the others a worker
+                    log.exception("a re-solve failed", extra={"pool": pool.core.settings.id})
+                    self._slow_running.discard(pool)
+                    self._committer.tell(pool, partial(_give_up, error), 0)
         finally:
             thread.stop()
 
@@ -101,6 +107,11 @@ class Resolvers:
         if self._has_room_for_slow:
             self._slow_running.add(pool)
         return pool in self._slow_running
+
+
+def _give_up(error: Exception, core: PoolCore, _: KnownOrders) -> None:
+    core.job, core.pricing.due = None, False
+    core.fail_resolve(error)
 
 
 def _swap(result: Plan | Exception, seconds: float, core: PoolCore, _: KnownOrders) -> None:
