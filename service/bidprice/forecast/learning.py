@@ -101,8 +101,14 @@ def _fit_settlements(model: Standing, settled: Outcomes, segments: Ints, is_own:
     model.lines[:-1], model.shifts[AMOUNTS] = _regress(
         asked.amounts, settled.amounts, weights[orders], resources, width, segments[orders]
     )
+    paid = np.flatnonzero(asked.rewards)  # an offer of nothing is taken as it is
     model.lines[-1:], model.shifts[REWARD] = _regress(
-        asked.rewards, settled.rows["reward"], weights, np.zeros(len(asked), np.int64), 1, segments
+        asked.rewards[paid],
+        settled.rows["reward"][paid],
+        weights[paid],
+        np.zeros_like(paid),
+        1,
+        segments[paid],
     )
 
 

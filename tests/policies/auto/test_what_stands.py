@@ -179,3 +179,19 @@ async def test_a_history_tells_it_from_the_first_order_and_is_stored(tmp_path):
         await rig.decide(5, [1])
         await rig.settle()
         assert await stands_of(rig, "flaky") < 0.3 < 0.9 < await stands_of(rig, "firm")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("reward", "demand"), [(0, [1, 0]), (-2, [-1, 2]), (1e12, [0, 0]), (1e-9, [1e-8, 1])]
+)
+@pytest.mark.parametrize(("paid", "used"), [(1e12, [0, 0]), (-3, [3, -1])])
+def test_odd_settlements_break_no_re_solve(reward, demand, paid, used):
+    pool = Pool({"a": 50, "b": 50}, horizon=20, allow_negative_demand=True, initial_prices={"a": 0})
+    for _ in range(8):
+        if (decision := pool.decide(reward, demand)).accepted:
+            pool.confirm(decision.id, reward=paid, demand=used, overdraw=True)
+        assert np.isfinite(pool.decide(3, [1, 1]).price)
+    state = pool.state()
+    assert (state.resolves.failed, state.resolves.completed > 0) == (0, True)
+    assert np.isfinite(state.resources["a"].expected_to_stand)
