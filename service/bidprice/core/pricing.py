@@ -44,13 +44,16 @@ class Pricing:
         self.resolve_at = 0
         """How many orders will have been seen when the next re-solve falls due."""
         self.due = False
-        self.reconsider(settings, history, now)
+        self._aim(settings, history, now)
 
     def reconsider(self, settings: PoolSettings, history: History, now: float) -> None:
         """Take up the ledger's capacities and window, and a history. Prompts a re-solve."""
+        self.horizon.move(settings, self.ledger.window, history, now)
+        self._aim(settings, history, now)
+
+    def _aim(self, settings: PoolSettings, history: History, now: float) -> None:
         self.policy.settings = settings
         self.history = history if self.policy.plans_from_history else History()
-        self.horizon.move(settings, self.ledger.window, history, now)
         self.overbooking = Overbooking.of(settings)
         if window := self.ledger.window:
             self.outcomes.span(window.opens, window.closes - window.opens)

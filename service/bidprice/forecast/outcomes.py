@@ -69,6 +69,10 @@ class Outcomes(NamedTuple):
         """In bytes."""
         return self.rows.nbytes + self.asked.size + self.amounts.nbytes
 
+    def between(self, start: int, stop: int) -> "Outcomes":
+        """A view, to `take` from."""
+        return Outcomes(self.rows[start:stop], self.asked.between(start, stop), self.amounts)
+
     def take(self, chosen: Ints | Flags) -> "Outcomes":
         return Outcomes(self.rows[chosen], self.asked.take(chosen), self.terms.take(chosen).amounts)
 

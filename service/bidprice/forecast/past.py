@@ -52,8 +52,9 @@ def _line_up(season: Season, settings: PoolSettings) -> Iterator[tuple[PastSeaso
         if not (lives and outcomes):
             yield past, None
             continue
-        its = outcomes.take(start + np.flatnonzero(lives.is_known[start:stop]))
-        its.rows["came"] = progress[lives.is_known[start:stop]]
+        is_known = lives.is_known[start:stop]
+        its = outcomes.between(start, stop).take(is_known)
+        its.rows["came"] = progress[is_known]
         for name in ("settled", "ended"):
             times = its.rows[name]
             found = (

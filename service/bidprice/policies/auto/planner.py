@@ -130,9 +130,10 @@ class AutoPlanner:
         past, own = self._mix.past(given.sample, given.stage, given.history, width), Own()
         if past.trust < _LEAST_TRUST:
             return None
-        sure = self._expecting.sure_history(given.history)
-        later = sure.progress > progress
-        share = sure.weights[later].sum() / max(given.history.average.weights[later].sum(), 1e-300)
+        sure, share = self._expecting.sure_history(given.history), 1.0
+        if self._expecting.model:
+            later = sure.progress > progress
+            share = sure.weights[later].sum() / max(given.history.average.weights[later].sum(), 1e-300)
         forecast = Forecast.from_history(sure, progress, count * past.trust * share, past.level)
         if forecast is None:
             return None
