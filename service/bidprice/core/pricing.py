@@ -78,7 +78,7 @@ class Pricing:
         horizon, mode = self.horizon, RECORDED if recorded else self._mode
         start, count = 0, len(orders)
         while start < count:
-            rest = times[start:] if len(times) > 1 else times
+            rest = between(times, start, count)
             now = float(rest[0])
             if horizon.check(now):
                 self.policy.aim(self.ledger.remaining(), horizon.stage(now))
@@ -91,7 +91,7 @@ class Pricing:
                 part, answers = orders.between(start, stop), decisions.between(start, stop)
             progress = horizon.progress_of(rest[: stop - start])
             its_tags = between(tags, start, stop)
-            self.policy.decide_tagged(
+            self.policy.decide(
                 Incoming(part.arrays, progress, self.ledger.accounts, mode, answers),
                 its_tags,
                 horizon.stage(now),
@@ -128,7 +128,7 @@ class Pricing:
         )
         # By count, the estimate that the order itself would prompt says how far the season has come.
         is_stale = not self.horizon.window and self.horizon.is_check_due(now)
-        self.policy.decide_tagged(
+        self.policy.decide(
             incoming, tags, self.horizon.fresh_stage(now) if is_stale else self.horizon.stage(now)
         )
         return decisions

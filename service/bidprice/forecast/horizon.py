@@ -52,11 +52,7 @@ class Horizon:
 
     def progress_of(self, times: Floats) -> Floats:
         """For a kernel."""
-        return (
-            (times - self.window.opens) / (self.window.closes - self.window.opens)
-            if self.window
-            else _BY_COUNT
-        )
+        return self.window.progress_of(times) if self.window else _BY_COUNT
 
     def is_open(self, now: float) -> bool:
         return not self.window or self.window.opens <= now < self.window.closes

@@ -45,7 +45,7 @@ def _line_up(season: Season, settings: PoolSettings) -> Iterator[tuple[PastSeaso
     outcomes = Outcomes.told(orders, lives, tags) if lives else None
     for start, stop, window in _spans(season, settings):
         if window and season.times is not None:
-            progress = np.clip(_progress(season.times[start:stop], window), 0.0, 1.0)
+            progress = np.clip(window.progress_of(season.times[start:stop]), 0.0, 1.0)
         else:
             progress = _evenly(stop - start)
         past = PastSeason(orders.between(start, stop), progress, 1.0, between(tags, start, stop))
@@ -58,7 +58,9 @@ def _line_up(season: Season, settings: PoolSettings) -> Iterator[tuple[PastSeaso
         for name in ("settled", "ended"):
             times = its.rows[name]
             found = (
-                _progress(times, window) if window else lives.times.searchsorted(times, "right") / len(orders)
+                window.progress_of(times)
+                if window
+                else lives.times.searchsorted(times, "right") / len(orders)
             )
             its.rows[name] = np.where(np.isinf(times), np.inf, np.maximum(found, its.rows["came"]))
         yield past, its
@@ -78,10 +80,6 @@ def _spans(season: Season, settings: PoolSettings) -> Iterator[tuple[int, int, W
             # It is not known when this season opened: stretch it over the window.
             opens, length = times[0], max(times[-1] - times[0], 1e-6)
         yield 0, len(times), Window(opens, opens + length)
-
-
-def _progress(times: Floats, window: Window) -> Floats:
-    return (times - window.opens) / (window.closes - window.opens)
 
 
 def _sampled(outcomes: Outcomes) -> Outcomes | None:

@@ -88,12 +88,8 @@ class Policy(ABC):
         return self.settings.resolve_every or ceil_root(stage.horizon, 3)
 
     @abstractmethod
-    def decide(self, incoming: Incoming, stage: Stage) -> None:
+    def decide(self, incoming: Incoming, tags: Floats, stage: Stage) -> None:
         """Answer the orders, debit those accepted, and step the prices. `stage` is before the first."""
-
-    def decide_tagged(self, incoming: Incoming, tags: Floats, stage: Stage) -> None:
-        """The same, for a policy that heeds the orders' segments and holds."""
-        self.decide(incoming, stage)
 
     @abstractmethod
     def aim(self, remaining: Floats, stage: Stage) -> None:

@@ -55,9 +55,9 @@ class Infrequent(Stepping):
             return Steps()
         return Steps(until=patience) if t <= patience else Steps(harmonic=self.settings.step_constant)
 
-    def decide(self, incoming: Incoming, stage: Stage) -> None:
+    def decide(self, incoming: Incoming, tags: Floats, stage: Stage) -> None:
         if not len(self._types):
-            super().decide(incoming, stage)
+            super().decide(incoming, tags, stage)
             return
         type_of = self._types.find(Orders.of(incoming.orders))
         _decide(incoming, type_of, self.duals.prices(), self._plan["planned"], self._plan["expected"])

@@ -38,7 +38,7 @@ class Stepping(Policy):
     def final_step_constant(self) -> float:
         return self.settings.final_step_constant or self.settings.step_constant
 
-    def decide(self, incoming: Incoming, stage: Stage) -> None:
+    def decide(self, incoming: Incoming, tags: Floats, stage: Stage) -> None:
         start, count = 0, len(incoming.orders.rewards)
         while start < count:
             t = stage.seen + start + 1

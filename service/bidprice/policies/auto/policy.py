@@ -7,7 +7,6 @@ import numpy as np
 from bidprice.forecast.history import History
 from bidprice.forecast.stage import Stage
 from bidprice.forecast.standing import AS_ASKED, IN_TIME, Expected, Standing
-from bidprice.forecast.tags import UNTAGGED
 from bidprice.ledger.accounts import as_floats, scratch_accounts
 from bidprice.model.arrays import Flags, Floats, Saved
 from bidprice.model.decisions import DecisionArrays
@@ -58,10 +57,7 @@ class Auto(Policy):
         duals = self.duals
         return steps.StepState(duals.records, duals.clock, self._known, self._season, self._tables, expected)
 
-    def decide(self, incoming: Incoming, stage: Stage) -> None:
-        self.decide_tagged(incoming, UNTAGGED, stage)
-
-    def decide_tagged(self, incoming: Incoming, tags: Floats, stage: Stage) -> None:
+    def decide(self, incoming: Incoming, tags: Floats, stage: Stage) -> None:
         expected = AS_ASKED
         if self._standing:
             came = incoming.progress
@@ -168,7 +164,7 @@ class Auto(Policy):
         if self._standing and now.returning is not None and given.returning is not None:
             really += now.returning - given.returning
         shadow = Incoming(missed.arrays, progress, accounts, SHADOW, DecisionArrays.blank(0))
-        self.decide_tagged(shadow, now.sample.tags[first:], given.stage)
+        self.decide(shadow, now.sample.tags[first:], given.stage)
         surplus = now.remaining - as_floats(accounts) + (really - returning)
         returning[:] = really
         self._allow_for(surplus, now.remaining, now.stage)
