@@ -17,6 +17,11 @@ _CHECKS = 32  # the estimate is made again when the distance to either end has c
 _BY_COUNT: Floats = np.zeros(0)
 
 
+def progress_in(window: Window, times: Floats) -> Floats:
+    """Below 0 before the window, and above 1 after it."""
+    return (times - window.opens) / (window.closes - window.opens)
+
+
 class Horizon:
     def __init__(self, settings: PoolSettings, window: Window | None, history: History, now: float) -> None:
         self.seen = 0
@@ -52,7 +57,7 @@ class Horizon:
 
     def progress_of(self, times: Floats) -> Floats:
         """For a kernel."""
-        return self.window.progress_of(times) if self.window else _BY_COUNT
+        return progress_in(self.window, times) if self.window else _BY_COUNT
 
     def is_open(self, now: float) -> bool:
         return not self.window or self.window.opens <= now < self.window.closes

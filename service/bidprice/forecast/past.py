@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bidprice.forecast.history import MAX_SEASONS, History, PastSeason, scatter, spread_out
+from bidprice.forecast.horizon import progress_in
 from bidprice.forecast.outcomes import Outcomes
 from bidprice.forecast.tags import UNTAGGED, between, tags_of
 from bidprice.model.arrays import Floats, OrderArrays, Saved
@@ -45,7 +46,7 @@ def _line_up(season: Season, settings: PoolSettings) -> Iterator[tuple[PastSeaso
     outcomes = Outcomes.told(orders, lives, tags) if lives else None
     for start, stop, window in _spans(season, settings):
         if window and season.times is not None:
-            progress = np.clip(window.progress_of(season.times[start:stop]), 0.0, 1.0)
+            progress = np.clip(progress_in(window, season.times[start:stop]), 0.0, 1.0)
         else:
             progress = _evenly(stop - start)
         past = PastSeason(orders.between(start, stop), progress, 1.0, between(tags, start, stop))
@@ -58,7 +59,7 @@ def _line_up(season: Season, settings: PoolSettings) -> Iterator[tuple[PastSeaso
         for name in ("settled", "ended"):
             times = its.rows[name]
             found = (
-                window.progress_of(times)
+                progress_in(window, times)
                 if window
                 else lives.times.searchsorted(times, "right") / len(orders)
             )

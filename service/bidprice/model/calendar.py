@@ -3,11 +3,8 @@
 import math
 from bisect import bisect_left
 from datetime import date, datetime, time, timedelta
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
-
-if TYPE_CHECKING:
-    from bidprice.model.arrays import Floats
 
 Period = Literal["hour", "day", "week", "month"]
 
@@ -20,10 +17,6 @@ class Window(NamedTuple):
 
     def progress(self, now: float) -> float:
         return min(1.0, max(0.0, (now - self.opens) / (self.closes - self.opens)))
-
-    def progress_of(self, times: "Floats") -> "Floats":
-        """Below 0 before the window, and above 1 after it."""
-        return (times - self.opens) / (self.closes - self.opens)
 
 
 def window_at(now: float, period: Period, time_zone: str) -> Window:
