@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bidprice.core import requests, view
+from bidprice.core import calendar_view, requests, view
 from bidprice.core.driver import Driver
 from bidprice.core.order_book import OrderBook
 from bidprice.core.pool import PoolCore
@@ -21,15 +21,16 @@ from bidprice.ledger.life import DecidedOrder
 from bidprice.model import bodies
 from bidprice.model.arrays import Floats
 from bidprice.model.decisions import Decision, Decisions, OrderRecord, Quote
-from bidprice.model.details import NO_DETAILS, Content, Details, details_of
+from bidprice.model.details import NO_DETAILS, Content, Details
 from bidprice.model.errors import Conflict, InvalidInput, NotFound
 from bidprice.model.lives import Season
 from bidprice.model.orders import Orders
+from bidprice.model.period_state import PeriodState, capacity_change, joined_periods, read_range
 from bidprice.model.plain import plain
 from bidprice.model.resources import GivenDemand
 from bidprice.model.settings import PoolSettings
 from bidprice.model.state import PoolState
-from bidprice.model.times import Time, timestamps
+from bidprice.model.times import Time, When, as_moment, date_columns, timestamps
 from bidprice.runtime.solving_apart import solve_apart
 
 PastOrders = str | os.PathLike[str] | tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, ArrayLike]
@@ -85,10 +86,27 @@ class Pool:
         id: str | None = None,
         hold_seconds: float | None = None,
         segment: str | None = None,
+        starts_at: When | None = None,
+        ends_at: When | None = None,
+        duration_seconds: float | None = None,
         time: Time | None = None,
     ) -> Decision:
-        """Answer one order. `time` matters with a window or with holds, and is the clock's by default."""
-        order, details = self._order(reward, demand, id=id, hold_seconds=hold_seconds, segment=segment)
+        """Answer one order. `time` matters if the pool sells by the clock or holds, and is the clock's by default."""
+        body = _body(
+            reward,
+            demand,
+            id=id,
+            hold_seconds=hold_seconds,
+            segment=segment,
+            starts_at=starts_at,
+            ends_at=ends_at,
+            duration_seconds=duration_seconds,
+        )
+        resources = self._core.resource_index
+        order, details = (
+            resources.orders([body], "demand"),
+            resources.details([body]) if len(body) > 2 else NO_DETAILS,
+        )
         asked, moment = Content.of(order, details, 0), self._time(time)
         if hold_seconds and order.amounts.min(initial=0.0) < 0:
             raise InvalidInput("cannot go with a negative demand", field="hold_seconds")
@@ -98,7 +116,7 @@ class Pool:
                 raise Conflict("is already used by an order with other content", field="id")
             self._advance(moment, needs_clock=bool(hold_seconds))
             decided = decided or self._decide_new(order, details, asked, id, moment)
-            fields = self._core.refresh(decided).decision(self._settings.id, self._core.resource_index.names)
+            fields = self._core.refresh(decided).decision(self._settings.id, resources)
         self._warn_of_failure()
         return Decision(**fields)
 
@@ -133,24 +151,42 @@ class Pool:
         reward: float | None = None,
         demand: GivenDemand | ArrayLike | None = None,
         hold_seconds: float | None = None,
+        ends_at: When | None = None,
         time: Time | None = None,
     ) -> OrderRecord:
         """Give an order that stands new terms, or its hold a new end. What is left out stays."""
-        given = plain({"reward": reward, "demand": demand, "hold_seconds": hold_seconds})
+        given = plain(
+            {"reward": reward, "demand": demand, "hold_seconds": hold_seconds, "ends_at": as_moment(ends_at)}
+        )
         return self._on_order(id, time, partial(requests.amend, body=bodies.parse(bodies.AMENDMENT, given)))
 
     def decide_many(
-        self, rewards: ArrayLike, demands: ArrayLike, *, times: ArrayLike | None = None
+        self,
+        rewards: ArrayLike,
+        demands: ArrayLike,
+        *,
+        times: ArrayLike | None = None,
+        starts_at: ArrayLike | None = None,
+        ends_at: ArrayLike | None = None,
+        duration_seconds: ArrayLike | None = None,
     ) -> Decisions:
-        """Answer orders in turn: rewards (n,), demands (n, m) in the pool's resource order, times (n,)."""
+        """Answer orders in turn: rewards (n,), demands (n, m) in the pool's resource order; the rest (n,)."""
         orders = self._core.resource_index.dense(rewards, demands)
         moments = self._times(times, len(orders))
+        details = date_columns(
+            self._core.resource_index,
+            len(orders),
+            starts_at=starts_at,
+            ends_at=ends_at,
+            duration_seconds=duration_seconds,
+        )
         with self._lock:
             if len(orders):
                 self._advance(None if moments is None else float(moments[0]))
-            decisions = self._driver.decide(
-                orders, None if moments is None else np.maximum(moments, self._core.now)
-            )
+            moments = None if moments is None else np.maximum(moments, self._core.now)
+            if details and (dates := self._core.dates_of(len(orders), details, moments)):
+                requests.check_dates(self._core, orders, details, dates, range(len(orders)), "orders[{}].")
+            decisions = self._driver.decide(orders, moments, details)
         self._warn_of_failure()
         return Decisions(decisions.prices, decisions.codes)
 
@@ -160,18 +196,53 @@ class Pool:
         demand: GivenDemand | ArrayLike,
         *,
         segment: str | None = None,
+        starts_at: When | None = None,
+        ends_at: When | None = None,
+        duration_seconds: float | None = None,
         time: Time | None = None,
     ) -> Quote:
         """What `decide` would say, without taking the order."""
-        order, details = self._order(reward, demand, segment=segment)
+        body = _body(
+            reward,
+            demand,
+            segment=segment,
+            starts_at=starts_at,
+            ends_at=ends_at,
+            duration_seconds=duration_seconds,
+        )
         with self._lock:
             self._advance(self._time(time))
             self._driver.resolve()
-            answer = self._core.quote(order, self._core.now, details).fields(
-                0, self._core.resource_index.names
-            )
+            quote = requests.quote(self._core, body, self._core.now)
         self._warn_of_failure()
-        return Quote(self._settings.id, *answer)
+        return quote
+
+    def calendar(
+        self, start: When | None = None, until: When | None = None, *, time: Time | None = None
+    ) -> list[PeriodState]:
+        """The periods from `start` until another time: by default, all that are on sale as of the last order."""
+        first, end = read_range(as_moment(start), as_moment(until))
+        with self._lock:
+            self._catch_up(time)
+            sheets = [calendar_view.sheet(self._core, self._core.now, first, end)]
+            while sheets[-1].next is not None:
+                sheets.append(calendar_view.sheet(self._core, self._core.now, sheets[-1].next, end))
+        return joined_periods(sheet.page() for sheet in sheets)
+
+    def set_capacity(
+        self,
+        resources: Mapping[str, float | None],
+        start: When | None = None,
+        until: When | None = None,
+        *,
+        time: Time | None = None,
+    ) -> list[PeriodState]:
+        """Set the capacity of the periods from `start` until another time. None restores the pool's own."""
+        change = capacity_change(resources, as_moment(start), as_moment(until))
+        with self._lock:
+            self._catch_up(time)
+            self._core.set_capacities(calendar_view.capacities(self._core, change))
+            return calendar_view.changed(self._core, change).page().periods
 
     def set_history(self, seasons: Iterable[PastOrders]) -> None:
         """Replace the past seasons. Each item is an order file, or a season's (rewards, demands[, times])."""
@@ -215,11 +286,19 @@ class Pool:
         self._started = True
         self._driver.advance(now)
 
+    def _catch_up(self, given: Time | None) -> None:
+        """Without a time, a pool that has begun stays at that of its last call."""
+        if given is not None or not self._started:
+            self._advance(self._time(given))
+        self._driver.resolve()
+
     def _decide_new(
         self, order: Orders, details: Details, asked: Content, id: str | None, moment: float | None
     ) -> DecidedOrder:
-        codes, prices, lacking = self._driver.decide(order, details=details)
         core = self._core
+        if dates := core.dates_of(1, details):
+            requests.check_dates(core, order, details, dates, [0], "")
+        codes, prices, lacking, periods = self._driver.decide(order, details=details)
         now = time.time() if moment is None else moment
         now = core.now if self._settings.timed or asked.details.get("hold_seconds") else max(now, core.now)
         made = str(core.sequence)
@@ -234,6 +313,8 @@ class Pool:
             codes.item(),
             prices.item(),
             lacking.item(),
+            dates=dates and dates.at(0),
+            period=periods.item(),
         )
         self._book.add(decided, core.holds, is_named=bool(id))
         return decided
@@ -247,7 +328,7 @@ class Pool:
                 raise NotFound("the pool has no such order, or no longer keeps it", field="id")
             self._advance(moment, needs_clock=True)
             act(self._core, order)
-            record = order.record(self._settings.id, self._core.resource_index.names)
+            record = order.record(self._settings.id, self._core.resource_index)
         return OrderRecord.model_validate(record)
 
     def _time(self, given: Time | None) -> float | None:
@@ -263,11 +344,6 @@ class Pool:
             raise InvalidInput("must not go backwards", field="times")
         return moments if self._settings.timed or self._core.holds.open else None
 
-    def _order(self, reward: float, demand: object, **details: object) -> tuple[Orders, Details]:
-        given = {name: plain(value) for name, value in details.items() if value is not None}
-        body = bodies.parse(bodies.ORDER, {"reward": plain(reward), "demand": plain(demand), **given})
-        return self._core.resource_index.orders([body], "demand"), details_of([body]) if given else NO_DETAILS
-
     def _seasons(self, past: PastOrders) -> Sequence[Season]:
         if isinstance(past, str | os.PathLike):
             from bidprice.files.order_file import read_orders
@@ -279,6 +355,11 @@ class Pool:
             raise InvalidInput("each item must be a path, or (rewards, demands[, times])", field="history")
         orders = self._core.resource_index.dense(past[0], past[1])
         return [Season(orders, self._times(past[2] if len(past) == 3 else None, len(orders)))]
+
+
+def _body(reward: float, demand: object, **details: object) -> bodies.Order:
+    given = {name: plain(as_moment(value)) for name, value in details.items() if value is not None}
+    return bodies.parse(bodies.ORDER, {"reward": plain(reward), "demand": plain(demand), **given})
 
 
 def _warn(messages: Iterable[str]) -> None:

@@ -19,7 +19,7 @@ class Role(IntEnum):
 
 _OPEN = re.compile(r"/(|healthz|readyz|docs|openapi\.json|static/.*)", re.DOTALL)
 _CLIENT_READS = re.compile(
-    r"/(state|metrics|pools|pools/[^/]+(/trace|/seasons|/order|/orders/.+)?)", re.DOTALL
+    r"/(state|metrics|pools|pools/[^/]+(/trace|/calendar|/seasons|/order|/orders/.+)?)", re.DOTALL
 )
 _CLIENT_POSTS = re.compile(
     r"/(decide|decide/batch|quote|pools/[^/]+/(order|orders/.+)/(cancel|confirm))", re.DOTALL

@@ -8,7 +8,15 @@ from starlette.exceptions import HTTPException
 from starlette.routing import compile_path
 from starlette.types import Receive, Scope, Send
 
-from bidprice.api import health_routes, large_bodies, metrics, order_routes, pool_routes, schemas
+from bidprice.api import (
+    calendar_routes,
+    health_routes,
+    large_bodies,
+    metrics,
+    order_routes,
+    pool_routes,
+    schemas,
+)
 from bidprice.api.access import Access
 from bidprice.api.deciding import Deciding
 from bidprice.api.gate import Gate
@@ -45,7 +53,7 @@ class App(FastAPI):
         self._access, self._gate = access, Gate(service, self.state.deciding, access, requests)
         self.state.service, self.state.registry = service, metrics.registry(service.node, requests)
         self.state.history_reader = HistoryReader()
-        for routes in (order_routes, pool_routes, health_routes):
+        for routes in (calendar_routes, order_routes, pool_routes, health_routes):
             self.include_router(routes.router)
         add_pages(self)
         large_bodies.check_size(bytes(large_bodies.SMALL_BYTES + 1))  # loads its kernel

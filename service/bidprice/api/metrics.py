@@ -143,7 +143,7 @@ def _by_resource(pools: list[PoolCore]) -> Iterator[Metric]:
     ]
     for pool in pools:
         remaining = pool.ledger.remaining()
-        prices = pool.pricing.policy.prices(remaining, pool.pricing.horizon.stage(pool.now))
+        prices = pool.pricing.prices(pool.now)
         for gauge, values in zip(gauges, (pool.ledger.allowed, remaining, prices), strict=True):
             for name, value in zip(pool.resource_index.names[:MAX_LABELLED_RESOURCES], values, strict=False):
                 gauge.add_metric([pool.settings.id, name], value)

@@ -28,6 +28,7 @@ _SETTINGS: dict[str, object] = {
     "a daily budget": {"resources": {"tokens": 5e9}, "renew": "day", "time_zone": "Europe/Paris"},
 }
 _FILE_OPTIONS = ("column", "decimal", "date_order", "encoding", "delimiter", "sheet")
+_LINED_UP_BY = ("renew", "time_zone", "periods_from")
 _ORDER_FILE = {
     "requestBody": {
         "required": True,
@@ -75,7 +76,7 @@ async def list_pools(service: TheService) -> Response:
 )
 async def create_pool(service: TheService, id: PoolName, body: Body) -> Response:
     """Create a pool. Repeated, it changes nothing; with other settings, 409."""
-    settings = await parse_body(service, PoolSettings.parse, body, lists=4)
+    settings = await parse_body(service, PoolSettings.parse, body, lists=5)
     if "id" in settings.model_fields_set and settings.id != id:
         raise InvalidInput("must be the id in the path", field="id")
     is_new = await service.node.create(settings.model_copy(update={"id": id}))
@@ -103,7 +104,7 @@ async def change_pool(
     if_match: Annotated[str | None, Header(description="Only if the settings still have this ETag.")] = None,
 ) -> Response:
     """Change capacities, add resources, move the horizon, or pause. Prompts a re-solve."""
-    change = await parse_body(service, PoolChange.parse, body, lists=3)
+    change = await parse_body(service, PoolChange.parse, body, lists=4)
     return await _settings_response(service, await service.change(id, change, _versions(if_match)))
 
 
@@ -134,7 +135,9 @@ async def set_history(
     # In parts, since joining them would copy the file. All that can follow them is the caller's leaving.
     history, receipt = await reader.read(job, [part async for part in request.stream()], request.receive)
     names, now = list(settings.resources), await service.settings(id)
-    same_seasons = (now.renew, now.time_zone) == (settings.renew, settings.time_zone)
+    same_seasons = all(getattr(now, name) == getattr(settings, name) for name in _LINED_UP_BY) and bool(
+        now.per
+    ) == bool(settings.per)
     if list(now.resources)[: len(names)] != names or not same_seasons:
         raise Conflict("the pool was made again, with other settings, while its history was read")
     await service.set_history(id, history)

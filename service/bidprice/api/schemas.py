@@ -10,6 +10,7 @@ from pydantic import TypeAdapter
 
 from bidprice.api.problems import Problem
 from bidprice.model import bodies
+from bidprice.model.period_state import CapacityChange
 from bidprice.model.settings import PoolChange, PoolSettings
 
 _MODELS: tuple[Any, ...] = (
@@ -19,6 +20,7 @@ _MODELS: tuple[Any, ...] = (
     bodies.Amendment,
     PoolSettings,
     PoolChange,
+    CapacityChange,
     Problem,
 )
 _REFERENCE = "#/components/schemas/{model}"

@@ -30,9 +30,10 @@ class Driver:
             stop = len(orders)
             if times is not None:
                 self.advance(times[start])
+            self.resolve()
+            if times is not None:
                 alarm = pool.next_alarm if first_ends is None else min(pool.next_alarm, first_ends[start])
                 stop = max(start + 1, int(np.searchsorted(times, alarm)))
-            self.resolve()
             stop = min(stop, start + self._swap_after - pool.sequence)
             if pool.is_open:
                 stop = min(stop, start + pool.pricing.orders_until_resolve(pool.now))
@@ -50,9 +51,8 @@ class Driver:
             window = pool.settings.window(now)
             if pool.settings.renew and window:
                 pool.advance(window.opens)
-            horizon = pool.pricing.horizon
-            if horizon.is_open(now):
-                pool.advance(horizon.tick_start(horizon.tick(now)))
+            if (refreshed := pool.pricing.last_refresh(now)) is not None:
+                pool.advance(refreshed)
                 self.resolve()
         pool.advance(now)
 
@@ -67,7 +67,7 @@ class Driver:
                 return
             pool.begin_resolve()
             # A plan made before the first order has as long as it needs.
-            self._swap_after = pool.sequence + (self._lag if pool.pricing.horizon.seen else 0)
+            self._swap_after = pool.sequence + (self._lag if pool.pricing.seen else 0)
 
 
 def _first_ends(times: Floats | None, details: Details) -> Floats | None:

@@ -1,9 +1,13 @@
 """The pool: a deterministic state machine. Every method that needs the time is told it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from bidprice.core.pricing import Pricing
+from bidprice.core.calendar_pricing import CalendarPricing
+from bidprice.core.pricing import Arriving, Pricing
 from bidprice.core.resolves import Resolve, ResolveStats
+from bidprice.core.season_pricing import SeasonPricing
 from bidprice.forecast.history import History
 from bidprice.forecast.outcomes import OutcomeLog
 from bidprice.forecast.tags import tags_of
@@ -11,11 +15,13 @@ from bidprice.journal.entries import DecisionsEntry, SettingsEntry
 from bidprice.journal.outbox import Outbox
 from bidprice.journal.records import pack_settings
 from bidprice.ledger import changing
+from bidprice.ledger.calendar import CalendarLedger, Capacity, Restored
 from bidprice.ledger.changing import Wanted
 from bidprice.ledger.holds import Hold, Holds
 from bidprice.ledger.life import Change, DecidedOrder
 from bidprice.ledger.season import Ledger
 from bidprice.model.arrays import Floats
+from bidprice.model.dates import DateArrays
 from bidprice.model.decisions import ACCEPTED, CLOSED, DecisionArrays
 from bidprice.model.details import NO_DETAILS, Details
 from bidprice.model.errors import CalledOff, Conflict
@@ -58,7 +64,16 @@ class PoolCore:
         """Whether orders are about to be decided at this same instant, after the changes now being made."""
         self._version = 0
         self.pricing: Pricing
-        self._begin_season(ledger or Ledger(1, settings.window(now), settings))
+        window = settings.window(now)
+        self._begin_season(
+            ledger or (CalendarLedger(window, settings, now) if settings.per else Ledger(1, window, settings))
+        )
+
+    def new_pricing(self, outcomes: OutcomeLog | None = None) -> Pricing:
+        """One that has seen no order. `outcomes` are those of earlier seasons."""
+        if isinstance(self.ledger, CalendarLedger):
+            return CalendarPricing(self.settings, self.ledger, self.history, self.now)
+        return SeasonPricing(self.settings, self.ledger, self.history, self.now, outcomes)
 
     # Orders
 
@@ -69,30 +84,43 @@ class PoolCore:
         details: Details = NO_DETAILS,
         times: Floats | None = None,
         id_secrets: bytes = b"",
+        dates: DateArrays | None = None,
     ) -> int:
         """Fill in `decisions`, and return the first order's sequence.
 
         The orders come now; or, in a pool that is not stored, at `times` that lie before `next_tick`.
+        `dates` are those of `dates_of`, if the caller has them.
         """
-        first = self.sequence + 1
+        first, came = self.sequence + 1, np.array([self.now]) if times is None else times
+        dates = dates or self.dates_of(len(orders), details, came)
         if self.is_open:
-            self.pricing.decide(
-                orders, np.array([self.now]) if times is None else times, decisions, tags_of(details), first
-            )
+            self.pricing.decide(Arriving(orders, came, tags_of(details), first, dates), decisions)
         else:
             decisions.codes[:] = CLOSED
-        self._count(orders, decisions, details, times)
+        self._count(orders, decisions, details, dates, times)
         if self.outbox:
             self.outbox.add_decisions(
-                self.ledger.season, first, self.now, orders, details, decisions, id_secrets
+                self.ledger.season, first, self.now, orders, details, decisions, id_secrets, dates
             )
         if times is not None:
             self.now = float(times[-1])
         return first
 
+    def dates_of(self, count: int, details: Details, times: Floats | None = None) -> DateArrays | None:
+        """Of orders that come now, or at these times. None without a calendar."""
+        calendar = self.resource_index.calendar
+        return (
+            calendar.dates(details, np.array([self.now]) if times is None else times, count)
+            if calendar
+            else None
+        )
+
     def quote(self, order: Orders, now: float, details: Details = NO_DETAILS) -> DecisionArrays:
         if self.is_open:
-            return self.pricing.quote(order, tags_of(details), max(self.now, now))
+            times = np.array([max(self.now, now)])
+            return self.pricing.quote(
+                Arriving(order, times, tags_of(details), 0, self.dates_of(1, details, times))
+            )
         closed = DecisionArrays.blank(1)
         closed.codes[:] = CLOSED
         return closed
@@ -124,13 +152,12 @@ class PoolCore:
 
     @property
     def is_open(self) -> bool:
-        return not self.settings.paused and self.pricing.horizon.is_open(self.now)
+        return not self.settings.paused and self.pricing.is_open(self.now)
 
     @property
     def next_tick(self) -> float:
-        """When the season next opens, closes, or has its prices refreshed."""
-        horizon = self.pricing.horizon
-        return horizon.tick_start(horizon.tick(self.now) + 1)
+        """When sales next open or close, a period ends, or the prices are refreshed."""
+        return self.pricing.next_tick(self.now)
 
     @property
     def next_alarm(self) -> float:
@@ -144,6 +171,7 @@ class PoolCore:
             pass
         if self.renews_by(self.now):
             self._renew()
+        self.ledger.pass_time(self.now)
         self.pricing.pass_time(self.now)
 
     def expire_next(self, now: float) -> bool:
@@ -160,20 +188,25 @@ class PoolCore:
     def renews_by(self, now: float) -> bool:
         return bool(self.settings.renew and self.ledger.window and now >= self.ledger.window.closes)
 
-    def reset_clock(self, now: float) -> None:
+    def reset_clock(self, now: float, restored: Restored | None = None) -> None:
         """Go back to the present, after following a clock that was ahead. No balance changes.
 
         Open holds keep the time that they had left. A season that began too early becomes the present one.
+        A calendar has forgotten periods that it took to have ended, and must be given them again.
         """
         if now >= self.now:
             return
         self.holds.shift(now - self.now)
+        if isinstance(self.ledger, CalendarLedger):
+            assert restored
+            self.ledger.restore(restored, [hold.terms.unpack() for hold in self.holds.open.values()], now)
         self.now, self.season_joined_at = now, min(now, self.season_joined_at)
         self.resolves.swapped_at = min(now, self.resolves.swapped_at)
         if self.settings.renew and self.ledger.window != self.settings.window(now):
             self.ledger.window, self.resolves.swapped_after = self.settings.window(now), 0
-            self.pricing = Pricing(self.settings, self.ledger, self.history, now, self.pricing.outcomes)
+            self.pricing = self.new_pricing(self._season_pricing.outcomes)
         else:
+            self.pricing.go_back(now)
             self.pricing.reconsider(self.settings, self.history, now)
         self._note_settings(begins=False)
 
@@ -187,6 +220,13 @@ class PoolCore:
             self.ledger.window = settings.window(self.now)
         self.pricing.reconsider(settings, self.history, self.now)
         self._note_settings(begins=False)
+
+    def set_capacities(self, capacities: Sequence[Capacity]) -> None:
+        """Of periods of a calendar that have not ended."""
+        assert isinstance(self.ledger, CalendarLedger)
+        self.ledger.set_capacities(capacities)
+        self.pricing.prompt()
+        self._note_settings(begins=False, capacities=capacities)
 
     def set_history(self, history: History) -> None:
         self.history = history
@@ -204,8 +244,9 @@ class PoolCore:
 
     def begin_resolve(self) -> Resolve:
         self.pricing.due = False
+        pricing = self.pricing
         self.job = Resolve(
-            self.pricing.planner, self.pricing.resolve_input(self.now), self._version, self.now
+            pricing.planner, pricing.resolve_input(self.now), self._version, self.now, pricing.seen
         )
         return self.job
 
@@ -231,16 +272,14 @@ class PoolCore:
             return False
         if self.outbox:
             self.outbox.prices_changed = True
-        if not self.pricing.policy.swap_in(
-            result, job.given, self.pricing.resolve_input(self.now, for_planner=False)
-        ):
+        if not self.pricing.swap_in(result, job.given, self.now):
             resolves.dropped += 1
             return False
         resolves.completed += 1
-        resolves.swapped_at, resolves.swapped_after = self.now, self.pricing.horizon.seen
+        resolves.swapped_at, resolves.swapped_after = self.now, self.pricing.seen
         resolves.last_seconds, resolves.last_lag_orders = (
             seconds,
-            resolves.swapped_after - job.given.stage.seen,
+            resolves.swapped_after - job.seen,
         )
         resolves.total_lag_orders += resolves.last_lag_orders
         return True
@@ -257,28 +296,35 @@ class PoolCore:
         if isinstance(event, Change):
             self._apply(event)
             return
+        self.ledger.pass_time(self.now)
         orders, decisions, details = event.orders.unpack(), event.decisions(), event.details()
-        if event.codes[0] != CLOSED:
-            self.pricing.decide(
-                orders, np.array([event.time]), decisions, tags_of(details), event.sequence, recorded=True
-            )
-        self._count(orders, decisions, details)
+        dates = event.order_dates()
+        if event.codes[0] != CLOSED or (dates and self.is_open):
+            arriving = Arriving(orders, np.array([event.time]), tags_of(details), event.sequence, dates)
+            self.pricing.decide(arriving, decisions, recorded=True)
+        self._count(orders, decisions, details, dates)
 
     def _count(
-        self, orders: Orders, decisions: DecisionArrays, details: Details, times: Floats | None = None
+        self,
+        orders: Orders,
+        decisions: DecisionArrays,
+        details: Details,
+        dates: DateArrays | None,
+        times: Floats | None = None,
     ) -> None:
         self.ledger.count(orders.rewards, decisions.codes)
         for j, seconds in enumerate(details.get("hold_seconds", ())):
             if seconds and decisions.codes[j] == ACCEPTED:
+                its_dates = dates and dates.at(j)
                 self.holds.add(
                     Hold(
                         self.sequence + 1 + j,
                         self.ledger.season,
                         (self.now if times is None else float(times[j])) + seconds,
-                        orders.packed_terms(j),
+                        orders.packed_terms(j, its_dates),
                     )
                 )
-                self.ledger.hold(orders.demand(j), +1)
+                self.ledger.hold(orders.terms(j, its_dates), +1)
         self.sequence += len(orders)
         if decisions.codes[0] != CLOSED:
             self.last_priced = self.sequence
@@ -289,12 +335,12 @@ class PoolCore:
         ledger = self.ledger if order.season == self.ledger.season else self.earlier.get(order.season)
         if ledger is None:
             raise Conflict(f"the order belongs to season {order.season}, whose ledger is closed")
-        lacking = ledger.lacking(change, enforce=self.settings.enforce_capacity)
-        if lacking is not None:
-            raise Conflict("not enough is left", field=f"demand.{self.resource_index.names[lacking]}")
         if self.orders_follow and order.time < self.now - _INSTANT:
             # In an order file, a change comes after the orders of its instant.
             change = change._replace(time=self.now - _INSTANT)
+        lacking = ledger.lacking(change, enforce=self.settings.enforce_capacity)
+        if lacking is not None:
+            raise Conflict("not enough is left", field=f"demand.{self.resource_index.names[lacking]}")
         self._record(change)
         order.add(change)
         order.held_until = change.expires_at
@@ -307,20 +353,24 @@ class PoolCore:
     def _apply(self, change: Change) -> Ledger:
         ledger = self.earlier.get(change.season, self.ledger)
         if hold := self.holds.remove(change.sequence):
-            ledger.hold(hold.terms.unpack().demand, -1)
+            ledger.hold(hold.terms.unpack(), -1)
         if change.expires_at is not None:
             self.holds.add(
                 Hold(change.sequence, change.season, change.expires_at, PackedTerms.of(change.after))
             )
-            ledger.hold(change.after.demand, +1)
+            ledger.hold(change.after, +1)
         returned = ledger.apply(change)
-        self.pricing.note_change(change)
-        if returned and ledger is self.ledger:
-            self.pricing.refund(returned, self.now)
+        self.pricing.note_change(change, returned if ledger is self.ledger else {}, self.now)
         return ledger
 
+    @property
+    def _season_pricing(self) -> SeasonPricing:
+        """A pool that renews has no calendar."""
+        assert isinstance(self.pricing, SeasonPricing)
+        return self.pricing
+
     def _renew(self) -> None:
-        finished, pricing = self.ledger, self.pricing
+        finished, pricing = self.ledger, self._season_pricing
         self.earlier = {season: ledger for season, ledger in self.earlier.items() if ledger.holds}
         self.earlier[finished.season] = finished
         if pricing.observed.for_history:
@@ -334,15 +384,17 @@ class PoolCore:
 
     def _begin_season(self, ledger: Ledger, outcomes: OutcomeLog | None = None) -> None:
         self.ledger = ledger
-        self.pricing = Pricing(self.settings, self.ledger, self.history, self.now, outcomes)
+        self.pricing = self.new_pricing(outcomes)
         self.season_joined_at = self.now
         self.last_priced = self.sequence
         """The sequence of the last order that was not answered `closed`."""
         self.resolves.swapped_at, self.resolves.swapped_after = self.now, 0
         self._note_settings(begins=True)
 
-    def _note_settings(self, *, begins: bool) -> None:
+    def _note_settings(self, *, begins: bool, capacities: Sequence[Capacity] = ()) -> None:
         self._version += 1
         if self.outbox:
-            entry = SettingsEntry(self.ledger.season, self.now, pack_settings(self.settings), begins)
+            entry = SettingsEntry(
+                self.ledger.season, self.now, pack_settings(self.settings), begins, tuple(capacities)
+            )
             self.outbox.add_settings(self.sequence + 1, entry)

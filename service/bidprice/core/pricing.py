@@ -1,221 +1,167 @@
-"""One season's prices: the policy, what it has seen, and when it is solved again."""
+"""What a pool needs of its prices. `SeasonPricing` gives them for a season, and `CalendarPricing` by period."""
 
-import numpy as np
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from bidprice.forecast.history import History
-from bidprice.forecast.observations import Observations
-from bidprice.forecast.outcomes import OutcomeLog, OutcomesView
-from bidprice.forecast.standing import IN_THE_END, Returns
-from bidprice.forecast.tags import between
+from bidprice.forecast.observations import LatestOrders
 from bidprice.ledger.life import Change
-from bidprice.ledger.season import Ledger
-from bidprice.model.arrays import Floats
+from bidprice.model.arrays import Floats, Saved
+from bidprice.model.dates import DateArrays
 from bidprice.model.decisions import DecisionArrays
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
-from bidprice.policies.answering import ENFORCE, OVERSELL, RECORDED, Incoming
-from bidprice.policies.base import ResolveInput
-from bidprice.policies.overbooking import Overbooking
-from bidprice.policies.table import POLICIES
-
-_NOTABLE_SHARE = 0.05  # of a resource
+from bidprice.policies.base import Plan
 
 
-class Pricing:
-    def __init__(
-        self,
-        settings: PoolSettings,
-        ledger: Ledger,
-        history: History,
-        now: float,
-        outcomes: OutcomeLog | None = None,
-    ) -> None:
-        """`outcomes` are those of the pool's earlier seasons."""
-        self.ledger = ledger
-        self.outcomes = outcomes or OutcomeLog()
-        self.outcomes.begin(ledger.season)
-        self.policy = POLICIES[settings.policy](settings)
-        self.planner = self.policy.planner()
-        self.observed = Observations(settings, ledger.window, history, self.policy.sample_limit, now)
-        self.horizon, self.sample = self.observed.horizon, self.observed.sample
-        self._mode = ENFORCE if settings.enforce_capacity else OVERSELL
-        self._solved_tick = self.horizon.tick(now)
-        self._refunds = 0
-        self.resolve_at = 0
-        """How many orders will have been seen when the next re-solve falls due."""
-        self.due = False
-        self._aim(settings, history, now)
+class Arriving(NamedTuple):
+    """Consecutive orders. `times` and `tags` have one for each order, or one for all."""
 
+    orders: Orders
+    times: Floats
+    """They lie before `next_tick`."""
+    tags: Floats
+    first: int
+    """The first order's sequence."""
+    dates: DateArrays | None = None
+    """On a calendar."""
+
+
+class Versions(NamedTuple):
+    """Of what is saved. A pool rebuilds what it has learned when either has changed."""
+
+    prices: int
+    forecast: int
+
+
+class Pricing(ABC):
+    due: bool
+    """Whether a re-solve is wanted."""
+    planner: Callable[[Any], Plan]
+    """It is given a `resolve_input`, on any thread."""
+
+    # Orders
+
+    @abstractmethod
+    def decide(self, arriving: Arriving, decisions: DecisionArrays, *, recorded: bool = False) -> None:
+        """Fill in `decisions` and debit the ledger; or, if they are `recorded`, act on them as they are."""
+
+    @abstractmethod
+    def quote(self, arriving: Arriving) -> DecisionArrays:
+        """For one order. Changes nothing."""
+
+    @abstractmethod
+    def note_change(self, change: Change, returned: dict[int, float], now: float) -> None:
+        """The ledger has taken it. `returned` is what came back to the current ledger, by resource."""
+
+    @abstractmethod
+    def prices(self, now: float) -> Floats:
+        """What the next unit of each resource is worth."""
+
+    @abstractmethod
+    def unsold_at_risk(self, now: float) -> Floats:
+        """Of each resource for which orders were refused, what would stay unsold if few more came."""
+
+    # Time and settings
+
+    @property
+    @abstractmethod
+    def seen(self) -> int:
+        """How many orders it has priced."""
+
+    @abstractmethod
+    def is_open(self, now: float) -> bool: ...
+
+    @abstractmethod
+    def next_tick(self, now: float) -> float:
+        """When `pass_time` next has something to do, or sales open or close."""
+
+    @abstractmethod
+    def last_refresh(self, now: float) -> float | None:
+        """The latest time, up to now, at which a running service would have refreshed its prices."""
+
+    @abstractmethod
+    def pass_time(self, now: float) -> None: ...
+
+    def go_back(self, now: float) -> None:  # noqa: B027 (most have nothing to do)
+        """The pool's clock is set back."""
+
+    @abstractmethod
     def reconsider(self, settings: PoolSettings, history: History, now: float) -> None:
         """Take up the ledger's capacities and window, and a history. Prompts a re-solve."""
-        self.horizon.move(settings, self.ledger.window, history, now)
-        self._aim(settings, history, now)
 
-    def _aim(self, settings: PoolSettings, history: History, now: float) -> None:
-        self.policy.settings = settings
-        self.history = history if self.policy.plans_from_history else History()
-        self.overbooking = Overbooking.of(settings)
-        if window := self.ledger.window:
-            self.outcomes.span(window.opens, window.closes - window.opens)
-        self.policy.aim(self.ledger.remaining(), self.horizon.stage(now))
-        self.schedule(now)
-        self.prompt()
+    # Re-solves
 
-    def decide(
-        self,
-        orders: Orders,
-        times: Floats,
-        decisions: DecisionArrays,
-        tags: Floats,
-        first: int,
-        *,
-        recorded: bool = False,
-    ) -> None:
-        """`times` and `tags` have one for each order or one for all. `first` is the first order's sequence.
-
-        The times lie in one tick of an open season.
-        """
-        horizon, mode = self.horizon, RECORDED if recorded else self._mode
-        start, count = 0, len(orders)
-        while start < count:
-            rest = between(times, start, count)
-            now = float(rest[0])
-            if horizon.check(now):
-                self.policy.aim(self.ledger.remaining(), horizon.stage(now))
-                self.resolve_at = min(
-                    self.resolve_at, self.policy.next_resolve(horizon.stage(now), self.history)
-                )
-            stop = min(count, start + horizon.check_at - horizon.seen)
-            part, answers = orders, decisions
-            if stop - start < count:
-                part, answers = orders.between(start, stop), decisions.between(start, stop)
-            progress = horizon.progress_of(rest[: stop - start])
-            its_tags = between(tags, start, stop)
-            self.policy.decide(
-                Incoming(part.arrays, progress, self.ledger.accounts, mode, answers),
-                its_tags,
-                horizon.stage(now),
-            )
-            if self.policy.learns_what_stands:
-                came = (
-                    rest[: stop - start]
-                    if horizon.window
-                    else np.arange(horizon.seen + 1.0, horizon.seen + 1 + stop - start, dtype=np.float64)
-                )
-                self.outcomes.add(part, answers.codes, its_tags, came, first + start)
-            self.observed.add(part, progress, its_tags)
-            start = stop
-        if horizon.seen >= self.resolve_at:
-            self.due |= bool(horizon.window) or horizon.seen != horizon.expected  # d_T has no meaning
-            self.schedule(float(times[-1]))
-
-    def orders_until_resolve(self, now: float) -> int:
-        """How many orders may be decided at once, without passing the point at which a re-solve falls due."""
-        horizon = self.horizon
-        if horizon.is_check_due(now):  # which may bring that point forward
-            return 1
-        return min(self.resolve_at, horizon.check_at) - horizon.seen
-
-    def quote(self, order: Orders, tags: Floats, now: float) -> DecisionArrays:
-        decisions = DecisionArrays.blank(1)
-        incoming = Incoming(
-            order.arrays,
-            self.horizon.progress_of(np.array([now])),
-            self.ledger.accounts,
-            self._mode,
-            decisions,
-            True,
-        )
-        # By count, the estimate that the order itself would prompt says how far the season has come.
-        is_stale = not self.horizon.window and self.horizon.is_check_due(now)
-        self.policy.decide(
-            incoming, tags, self.horizon.fresh_stage(now) if is_stale else self.horizon.stage(now)
-        )
-        return decisions
-
-    def refund(self, returned: dict[int, float], now: float) -> None:
-        """A change to an earlier order moves the prices at once; a large one, or many, prompt a re-solve."""
-        self.policy.refund(returned, self.ledger.remaining(), self.horizon.stage(now))
-        self._refunds += 1
-        if self._refunds >= self.resolve_at - self.horizon.seen or self._is_large(returned):
-            self._refunds = 0
-            self.prompt()
-
-    def note_change(self, change: Change) -> None:
-        """To an order of this season or an earlier one."""
-        if self.policy.learns_what_stands:
-            when = change.time if self.horizon.window else self.horizon.seen
-            self.outcomes.change(change.season, change.sequence, change.status, change.after, when)
-
-    def _is_large(self, returned: dict[int, float]) -> bool:
-        accounts, allowed = self.ledger.accounts, self.ledger.allowed
-        if self.policy.standing():  # returns are counted on, and come all the time
-            return any(
-                abs(amount) > _NOTABLE_SHARE * allowed[resource] for resource, amount in returned.items()
-            )
-        return any(abs(amount) * 200 >= accounts[resource]["whole"] for resource, amount in returned.items())
-
-    def restart_planner(self) -> None:
-        self.planner = self.policy.planner()
-
-    def limit_sample(self, most_bytes: int) -> None:
-        """Forget the older orders, to free memory."""
-        if self.sample.shrink_to(most_bytes):
-            self.restart_planner()  # which would keep them alive
-
+    @abstractmethod
     def prompt(self) -> None:
         """Ask for a re-solve, if there is anything to solve."""
-        self.due = bool(len(self.sample) or self.history)
 
-    def schedule(self, now: float) -> None:
-        self.resolve_at = self.policy.next_resolve(self.horizon.stage(now), self.history)
+    @abstractmethod
+    def orders_until_resolve(self, now: float) -> int:
+        """How many orders may be decided at once, without passing the point at which a re-solve falls due."""
 
-    def pass_time(self, now: float) -> None:
-        """Prices are refreshed each tick, even when no order comes."""
-        tick = self.horizon.tick(now)
-        if tick != self._solved_tick:
-            self._solved_tick = tick
-            if self.horizon.is_open(now):
-                self.prompt()
+    @abstractmethod
+    def resolve_input(self, now: float) -> Any: ...
 
-    def watched(self, now: float) -> OutcomesView | None:
-        """None while no order, past or present, is known to have changed."""
-        if not (self.outcomes.changes or self.history.outcomes):
-            return None
-        if self.horizon.window:
-            return self.outcomes.view(now)
-        self.outcomes.span(0.0, self.horizon.seen + self.horizon.stage(now).to_come)
-        return self.outcomes.view(self.horizon.seen)
+    @abstractmethod
+    def swap_in(self, plan: Plan, given: Any, now: float) -> bool:
+        """Returns whether the plan was used."""
 
-    def resolve_input(self, now: float, *, for_planner: bool = True) -> ResolveInput:
-        stage, to_come = self.horizon.fresh_stage(now), self.horizon.to_come(now)
-        return ResolveInput(
-            stage,
-            to_come,
-            self.ledger.allowed,
-            self.ledger.remaining(),
-            self.sample.view(),
-            self.history,
-            self.overbooking,
-            self.watched(now) if for_planner else None,
-            self.policy.returning(),
-        )
+    @abstractmethod
+    def catch_up_size(self, given: Any) -> int:
+        """How many orders and amounts `swap_in` must go through."""
 
-    def returns(self, now: float) -> Returns:
-        """What is expected back in the end, of all that is sold."""
-        sold, model = self.ledger.allowed - self.ledger.remaining(), self.policy.standing()
-        if model and (watched := self.watched(now)):
-            return Returns.of(watched.this_season, sold, model, IN_THE_END)
-        return Returns(*np.zeros((2, len(sold))))
+    @abstractmethod
+    def restart_planner(self) -> None: ...
 
-    def unsold_at_risk(self, now: float) -> Floats:
-        """Of each resource for which orders were refused, what would stay unsold if few more came.
+    # Saving
 
-        Zero where either is little, and outside the window.
-        """
-        allowed, remaining, stage = self.ledger.allowed, self.ledger.remaining(), self.horizon.stage(now)
-        if self.ledger.orders == self.ledger.accepted or not self.horizon.is_open(now):
-            return np.zeros(len(allowed))
-        refused, per_order = self.policy.outlook(allowed, remaining, stage)
-        unsold = remaining - self.horizon.to_come(now).low * per_order
-        return np.where(np.minimum(unsold, refused) > _NOTABLE_SHARE * allowed, unsold, 0.0)
+    @property
+    @abstractmethod
+    def versions(self) -> Versions: ...
+
+    @abstractmethod
+    def save_prices(self) -> Saved:
+        """All that a swap changes."""
+
+    @abstractmethod
+    def load_prices(self, saved: Saved) -> None: ...
+
+    @abstractmethod
+    def save_forecast(self) -> Saved: ...
+
+    @abstractmethod
+    def load_forecast(self, saved: Saved, latest: LatestOrders) -> None: ...
+
+    @abstractmethod
+    def resume(self, now: float) -> None:
+        """After loading. Prices resume where they were."""
+
+    # Sizes, in bytes
+
+    @property
+    @abstractmethod
+    def prices_size(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def forecast_size(self) -> int:
+        """Of what `save_forecast` gives."""
+
+    @property
+    @abstractmethod
+    def fixed_size(self) -> int:
+        """In memory, without its sample."""
+
+    @property
+    @abstractmethod
+    def sample_size(self) -> int: ...
+
+    @abstractmethod
+    def sample_has_room(self, orders: int, amounts: int) -> bool:
+        """Whether so many more can be added without copying those that it has."""
+
+    @abstractmethod
+    def limit_sample(self, most_bytes: int, now: float) -> None:
+        """Learn from fewer orders, to free memory."""

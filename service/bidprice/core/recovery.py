@@ -8,9 +8,7 @@ from typing import NamedTuple
 from msgspec.structs import asdict
 
 from bidprice.core.pool import PoolCore
-from bidprice.core.pricing import Pricing
 from bidprice.core.resolves import ResolveStats
-from bidprice.forecast import observations
 from bidprice.forecast.history import History
 from bidprice.journal.entries import (
     ChangeEntry,
@@ -50,7 +48,7 @@ def recover(documents: Mapping[str, bytes], journal: Journal) -> Recovered:
         swap = _restore_learning(pool, snapshot, documents, journal)
     except _Unusable as error:
         unusable = str(error)
-        pool.pricing = Pricing(pool.settings, pool.ledger, pool.history, pool.now)
+        pool.pricing = pool.new_pricing()
     box = Outbox(snapshot.token, snapshot.position, snapshot.number)
     for entry in journal.tail(snapshot.position):
         box.position += 1
@@ -62,9 +60,8 @@ def recover(documents: Mapping[str, bytes], journal: Journal) -> Recovered:
     box.tail_entries, box.tail_orders = box.position - snapshot.position, pool.sequence - snapshot.sequence
     box.snapshot_bytes = len(documents[SNAPSHOT])
     pool.outbox = box
-    pool.pricing.schedule(pool.now)
-    # Prices resume where they were. Only a plan that was never swapped in is asked for again at once.
-    pool.pricing.due = bool(pool.pricing.history) and not pool.pricing.policy.history_trust()
+    pool.ledger.pass_time(pool.now)
+    pool.pricing.resume(pool.now)
     return Recovered(pool, unusable)
 
 
@@ -81,7 +78,10 @@ def _reading_learned_state() -> Iterator[None]:
 
 
 def _restore_facts(snapshot: Snapshot, history: History) -> PoolCore:
-    pool = PoolCore(unpack_settings(snapshot.settings), snapshot.time, history, ledger=snapshot.ledger.load())
+    settings = unpack_settings(snapshot.settings)
+    pool = PoolCore(
+        settings, snapshot.time, history, ledger=snapshot.ledger.load_current(settings, snapshot.time)
+    )
     if snapshot.first_settings:
         pool.first_settings = unpack_settings(snapshot.first_settings)
     pool.sequence, pool.last_priced = snapshot.sequence, snapshot.last_priced
@@ -109,15 +109,13 @@ def _restore_learning(
         if swap.position != snapshot.position:
             pool.now = snapshot.time
             _load_prices(pool, learned.prices)
-        forecast = learned.forecast.load(observations.STATE_VERSION)
-        pool.pricing.observed.load(forecast, partial(_latest, journal, snapshot.last_priced))
-        pool.pricing.outcomes.load(forecast)
+        forecast = learned.forecast.load(pool.pricing.versions.forecast)
+        pool.pricing.load_forecast(forecast, partial(_latest, journal, snapshot.last_priced))
     return swap if swap.position != snapshot.position else None
 
 
 def _load_prices(pool: PoolCore, stored: StoredPrices) -> None:
-    policy = pool.pricing.policy
-    policy.load(stored.policy.load(policy.state_version))
+    pool.pricing.load_prices(stored.policy.load(pool.pricing.versions.prices))
     pool.resolves, pool.now = ResolveStats(**asdict(stored.resolves)), max(pool.now, stored.time)
 
 

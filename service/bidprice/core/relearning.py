@@ -5,15 +5,19 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from bidprice.core.calendar_pricing import CalendarPricing
 from bidprice.core.pool import PoolCore
-from bidprice.core.pricing import Pricing
+from bidprice.core.pricing import Arriving
 from bidprice.core.resolves import Solve
+from bidprice.core.season_pricing import SeasonPricing
+from bidprice.forecast.tags import tags_of
 from bidprice.journal.entries import DecisionsEntry, Journal, joined_orders, joined_tags
 from bidprice.ledger.season import Ledger
 from bidprice.model.decisions import CLOSED, DecisionArrays
 
 _PAGE_ENTRIES = 4096
 _PAGE_AMOUNTS = 2**18
+_CALENDAR_ORDERS = 2**18  # the latest, so that a pool's age does not add to the time
 
 
 def relearn(pool: PoolCore, journal: Journal, solve: Solve) -> None:
@@ -22,9 +26,33 @@ def relearn(pool: PoolCore, journal: Journal, solve: Solve) -> None:
     The prices come out near the old ones, not equal: earlier re-solves are not gone through, and what
     became of earlier seasons' orders is forgotten.
     """
+    pricing = pool.pricing = pool.new_pricing()
+    if isinstance(pricing, CalendarPricing):
+        _observe_again(pricing, journal, pool.sequence)
+    else:
+        pool.pricing = _stepped_through(pool, journal)
+    pool.pricing.pass_time(pool.now)
+    pool.pricing.reconsider(pool.settings, pool.history, pool.now)
+    if pool.resolve_due:
+        pool.end_resolve(*solve(pool.begin_resolve()))
+    if pool.outbox:
+        pool.outbox.needs_snapshot = True
+
+
+def _observe_again(pricing: CalendarPricing, journal: Journal, last: int) -> None:
+    first = max(1, last - _CALENDAR_ORDERS)
+    for entry in journal.decisions(first, last):
+        orders, dates = entry.orders.unpack(), entry.order_dates()
+        arriving = Arriving(orders, np.array([entry.time]), tags_of(entry.details()), entry.sequence, dates)
+        pricing.observe(arriving, entry.decisions())
+    for change in journal.changes(first, last):
+        pricing.log.change(change)
+
+
+def _stepped_through(pool: PoolCore, journal: Journal) -> SeasonPricing:
     ledger = pool.ledger
     scratch = Ledger(ledger.season, ledger.window, pool.settings)
-    pricing = Pricing(pool.settings, scratch, pool.history, pool.season_joined_at)
+    pricing = SeasonPricing(pool.settings, scratch, pool.history, pool.season_joined_at)
     first, times, seen = pool.sequence - ledger.orders + 1, [-np.inf], [0]
     if ledger.orders:
         pricing.outcomes.changes = ledger.cancelled + ledger.expired  # so that it keeps its full sample
@@ -38,13 +66,8 @@ def relearn(pool: PoolCore, journal: Journal, solve: Solve) -> None:
         for change in journal.changes(first, pool.sequence):
             when = change.time if ledger.window else seen[bisect_right(times, change.time) - 1]
             pricing.outcomes.change(change.season, change.sequence, change.status, change.after, when)
-    pricing.ledger, pool.pricing = ledger, pricing
-    pricing.pass_time(pool.now)
-    pricing.reconsider(pool.settings, pool.history, pool.now)
-    if pool.resolve_due:
-        pool.end_resolve(*solve(pool.begin_resolve()))
-    if pool.outbox:
-        pool.outbox.needs_snapshot = True
+    pricing.ledger = ledger
+    return pricing
 
 
 def _pages(entries: Iterable[DecisionsEntry]) -> Iterator[list[DecisionsEntry]]:
@@ -62,7 +85,7 @@ def _pages(entries: Iterable[DecisionsEntry]) -> Iterator[list[DecisionsEntry]]:
         yield page
 
 
-def _step_through(pricing: Pricing, page: list[DecisionsEntry]) -> None:
+def _step_through(pricing: SeasonPricing, page: list[DecisionsEntry]) -> None:
     (orders, times), tags = joined_orders(page), joined_tags(page)
     decisions, horizon = DecisionArrays.blank(len(orders)), pricing.horizon
     decisions.codes[:] = np.frombuffer(b"".join([entry.codes for entry in page]), np.uint8)
@@ -73,12 +96,8 @@ def _step_through(pricing: Pricing, page: list[DecisionsEntry]) -> None:
         stop = len(orders)
         if window:
             stop = int(np.searchsorted(times, horizon.tick_start(horizon.tick(times[start]) + 1)))
-        pricing.decide(
-            orders.between(start, stop),
-            times[start:stop],
-            decisions.between(start, stop),
-            tags[start:stop],
-            page[0].sequence + start,
-            recorded=True,
+        arriving = Arriving(
+            orders.between(start, stop), times[start:stop], tags[start:stop], page[0].sequence + start
         )
+        pricing.decide(arriving, decisions.between(start, stop), recorded=True)
         start = stop

@@ -1,6 +1,7 @@
 """Running orders through a pool together with what becomes of them, each change at its own time."""
 
 import contextlib
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -30,6 +31,8 @@ class Replayer:
         self._after = np.searchsorted(lives.times, lives.changes.time, "right").tolist()
         """For each change, how many orders come before it."""
         self._changes_left = np.bincount(lives.changes.order, minlength=len(orders))
+        self._new_ends = lives.changes.new_ends.tolist()
+        self._dates = self._pool.dates_of(len(orders), self._details, lives.times)
         self._changing: dict[int, DecidedOrder] = {}
         self._decided = self._next_change = 0
 
@@ -60,7 +63,7 @@ class Replayer:
             self._orders.between(start, stop), self._lives.times[start:stop], details
         )
         kept = self._decisions.between(start, stop)
-        kept.codes[:], kept.prices[:], kept.lacking[:] = decisions
+        kept.codes[:], kept.prices[:], kept.lacking[:], kept.periods[:] = decisions
         self._seasons[start:stop], self._decided = self._pool.ledger.season, stop
 
     def _apply_next(self, advance: Callable[[float], None]) -> None:
@@ -71,7 +74,17 @@ class Replayer:
             return
         advance(float(changes.time[number]))
         order = self._changing.pop(place, None) or self._as_decided(place)
-        wanted, expires_at = Wanted(*changes.terms.terms(number)), float(changes.expires_at[number])
+        terms, expires_at, ends_at = (
+            changes.terms.terms(number),
+            float(changes.expires_at[number]),
+            self._new_ends[number],
+        )
+        wanted = Wanted(
+            terms.reward,
+            terms.demand,
+            None if math.isnan(ends_at) else ends_at,
+            self._pool.resource_index.calendar,
+        )
         with contextlib.suppress(Conflict, InvalidInput):  # as the service would refuse it
             if changes.action[number] == CANCEL:
                 self._pool.cancel(order)
@@ -88,5 +101,13 @@ class Replayer:
     def _as_decided(self, place: int) -> DecidedOrder:
         asked, time = Content.of(self._orders, self._details, place), float(self._lives.times[place])
         return DecidedOrder(
-            "", self._first_sequence + place, int(self._seasons[place]), time, asked, ACCEPTED, 0.0, 0
+            "",
+            self._first_sequence + place,
+            int(self._seasons[place]),
+            time,
+            asked,
+            ACCEPTED,
+            0.0,
+            0,
+            dates=self._dates and self._dates.at(place),
         )

@@ -2,19 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
-from bidprice.policies.base import Plan, Planner, ResolveInput
+from bidprice.policies.base import Plan
 
 
 @dataclass(frozen=True, slots=True)
 class Resolve:
     """A re-solve. `run` may be called on any thread."""
 
-    planner: Planner
-    given: ResolveInput
+    planner: Callable[[Any], Plan]
+    given: Any
+    """Its pricing's `resolve_input`."""
     version: int
     """Of the pool's season, settings and history when it was asked."""
     started_at: float
+    seen: int = 0
+    """How many orders had been priced by then."""
 
     def run(self) -> Plan:
         return self.planner(self.given)

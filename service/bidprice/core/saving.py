@@ -3,7 +3,6 @@
 from dataclasses import asdict
 
 from bidprice.core.pool import PoolCore
-from bidprice.forecast import observations
 from bidprice.journal.facts import (
     SNAPSHOT,
     Snapshot,
@@ -36,9 +35,7 @@ def take_writes(pool: PoolCore) -> Writes | None:
         documents |= pack_history(pool.history)
     if box.needs_snapshot:
         box.snapshots += 1
-        forecast = StoredState.of(
-            observations.STATE_VERSION, pool.pricing.observed.save() | pool.pricing.outcomes.save()
-        )
+        forecast = StoredState.of(pool.pricing.versions.forecast, pool.pricing.save_forecast())
         documents[SNAPSHOT] = encode(_snapshot(pool, box))
         box.note_snapshot(len(documents[SNAPSHOT]))
         documents[LEARNED] = encode(StoredLearning(_prices(pool, box), forecast))
@@ -52,8 +49,7 @@ def take_writes(pool: PoolCore) -> Writes | None:
 
 
 def _prices(pool: PoolCore, box: Outbox) -> StoredPrices:
-    policy = pool.pricing.policy
-    state = StoredState.of(policy.state_version, policy.save())
+    state = StoredState.of(pool.pricing.versions.prices, pool.pricing.save_prices())
     return StoredPrices(box.position, box.snapshots, pool.now, state, StoredResolves(**asdict(pool.resolves)))
 
 

@@ -13,24 +13,22 @@ _COPIES = 3  # of a sample or a history: room to grow, and what the re-solves ke
 
 def fixed_memory(pool: PoolCore) -> int:
     """What it cannot give up: all but its sample."""
-    for_history = pool.pricing.observed.for_history
     return (
         settings_memory(pool.resource_index)
         + resources_memory(len(pool.settings.resources), 0) * len(pool.earlier) // 4
         + holds_memory(len(pool.holds.open), pool.holds.amount_count)
         + history_memory(pool.history)
-        + (for_history.size * _COPIES if for_history else 0)
-        + pool.pricing.policy.size
-        + pool.pricing.outcomes.size
+        + pool.ledger.size
+        + pool.pricing.fixed_size
     )
 
 
 def sample_memory(pool: PoolCore) -> int:
-    return _COPIES * pool.pricing.sample.size
+    return _COPIES * pool.pricing.sample_size
 
 
 def limit_sample(pool: PoolCore, memory: int) -> None:
-    pool.pricing.limit_sample(memory // _COPIES)
+    pool.pricing.limit_sample(memory // _COPIES, pool.now)
 
 
 def settings_memory(resources: ResourceIndex) -> int:
@@ -50,14 +48,14 @@ def history_memory(history: History) -> int:
 
 
 def snapshot_size(pool: PoolCore) -> int:
-    for_history, resources = pool.pricing.observed.for_history, pool.resource_index
+    resources = pool.resource_index
     return (
         (100 * len(resources.names) + 3 * resources.name_length) * (1 + len(pool.earlier))
         + 200 * len(pool.holds.open)  # they take as long to gather as this would to write
         + _AMOUNT_BYTES * pool.holds.amount_count
-        + (for_history.size if for_history else 0)
-        + pool.pricing.policy.size
-        + pool.pricing.outcomes.size
+        + pool.ledger.size
+        + pool.pricing.prices_size
+        + pool.pricing.forecast_size
     )
 
 
@@ -69,4 +67,4 @@ def write_size(pool: PoolCore) -> int:
     size = box.size + (pool.history.size if box.history_changed else 0)
     if box.needs_snapshot or box.finished:
         return size + snapshot_size(pool)
-    return size + (pool.pricing.policy.size if box.prices_changed else 0)
+    return size + (pool.pricing.prices_size if box.prices_changed else 0)

@@ -3,55 +3,32 @@
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-
+from bidprice.core import calendar_view
+from bidprice.core.calendar_pricing import CalendarPricing
 from bidprice.core.pool import PoolCore
-from bidprice.model.state import PoolState, PoolSummary, ResourceState
-from bidprice.policies.overbooking import shortfalls
+from bidprice.core.season_pricing import SeasonPricing
+from bidprice.model.state import Method, PoolState, PoolSummary, ResourceState
+from bidprice.policies.overbooking import add_standing
 
 
 def state(pool: PoolCore, now: float) -> PoolState:
     now = max(now, pool.now)
-    pricing, ledger = pool.pricing, pool.ledger
-    stage = pricing.horizon.fresh_stage(now)
-    is_over = bool(pricing.horizon.window) and stage.progress >= 1
-    expected = stage.seen if is_over else max(stage.seen, stage.horizon)
-    unsold = 1 - stage.seen / max(expected, 1)
-    prices = pricing.policy.prices(ledger.remaining(), stage).tolist()
-    tables = pricing.policy.uses_tables().tolist()
-    resources = ledger.balances()
-    at_risk = pricing.unsold_at_risk(now).tolist()
-    for balance, price, table, allowed, risk in zip(
-        resources.values(), prices, tables, ledger.allowed.tolist(), at_risk, strict=True
-    ):
-        balance.update(
-            price=price, method=_method([table]), planned_remaining=allowed * unsold, unsold_at_risk=risk
+    pricing, resources = pool.pricing, pool.ledger.balances()
+    if isinstance(pricing, CalendarPricing):
+        pace, method = calendar_view.add_plan(resources, pool, pricing, now), calendar_view.method(pricing)
+    else:
+        assert isinstance(pricing, SeasonPricing)
+        pace, method = (
+            _add_plan(resources, pool, pricing, now),
+            _method(pricing.policy.uses_tables().tolist()),
         )
-    _add_standing(resources, pool, now)
-    to_come = pricing.horizon.to_come(now)
-    low, high = (
-        (expected, expected) if to_come.is_exact else (stage.seen + to_come.low, stage.seen + to_come.high)
-    )
-    pace = {
-        "progress": stage.progress,
-        "expected_orders": expected,
-        "expected_orders_low": min(expected, round(low)),
-        "expected_orders_high": max(expected, round(high)),
-        "under_delivering": any(at_risk),
-        "history_seasons": len(pool.history),
-        "history_trust": pricing.policy.history_trust() if pricing.history else None,
-    }
     return PoolState.model_validate(
-        ledger.totals()
+        pool.ledger.totals()
         | {
             "pool": pool.settings.id,
             "policy": pool.settings.policy,
-            "status": "paused"
-            if pool.settings.paused
-            else "open"
-            if pricing.horizon.is_open(now)
-            else "closed",
-            "method": _method(tables),
+            "status": "paused" if pool.settings.paused else "open" if pricing.is_open(now) else "closed",
+            "method": method,
             # One by one: a single call for thousands would keep other threads waiting.
             "resources": {name: ResourceState(**fields) for name, fields in resources.items()},
             "pace": pace,
@@ -60,20 +37,38 @@ def state(pool: PoolCore, now: float) -> PoolState:
     )
 
 
-def _add_standing(resources: dict[str, dict[str, Any]], pool: PoolCore, now: float) -> None:
-    back, variances = pool.pricing.returns(now)
-    above = np.array([balance["sold"] - balance["capacity"] for balance in resources.values()])
-    # Unless orders grow, no more can stand than is sold.
-    chances, amounts = shortfalls(above - back, np.where((above > 0) | (back < 0), variances, 0.0))
-    costs = pool.settings.overbooking_cost
-    for (name, balance), returned, chance, amount in zip(
-        resources.items(), back.tolist(), chances.tolist(), amounts.tolist(), strict=True
+def _add_plan(
+    resources: dict[str, dict[str, Any]], pool: PoolCore, pricing: SeasonPricing, now: float
+) -> dict[str, Any]:
+    """Add the fields of `ResourceState` to the balances. Returns those of `Pace`."""
+    ledger = pool.ledger
+    stage = pricing.horizon.fresh_stage(now)
+    is_over = bool(pricing.horizon.window) and stage.progress >= 1
+    expected = stage.seen if is_over else max(stage.seen, stage.horizon)
+    unsold = 1 - stage.seen / max(expected, 1)
+    prices = pricing.policy.prices(ledger.remaining(), stage).tolist()
+    tables = pricing.policy.uses_tables().tolist()
+    at_risk = pricing.unsold_at_risk(now).tolist()
+    for balance, price, table, allowed, risk in zip(
+        resources.values(), prices, tables, ledger.allowed.tolist(), at_risk, strict=True
     ):
         balance.update(
-            expected_to_stand=balance["sold"] - returned,
-            shortfall_chance=chance,
-            expected_overbooking_cost=amount * costs.get(name, 0.0),
+            price=price, method=_method([table]), planned_remaining=allowed * unsold, unsold_at_risk=risk
         )
+    add_standing(list(resources.items()), *pricing.returns(now), pool.settings)
+    to_come = pricing.horizon.to_come(now)
+    low, high = (
+        (expected, expected) if to_come.is_exact else (stage.seen + to_come.low, stage.seen + to_come.high)
+    )
+    return {
+        "progress": stage.progress,
+        "expected_orders": expected,
+        "expected_orders_low": min(expected, round(low)),
+        "expected_orders_high": max(expected, round(high)),
+        "under_delivering": any(at_risk),
+        "history_seasons": len(pool.history),
+        "history_trust": pricing.policy.history_trust() if pricing.history else None,
+    }
 
 
 def summary(pool: PoolCore, owner: str | None) -> PoolSummary:
@@ -88,7 +83,7 @@ def summary(pool: PoolCore, owner: str | None) -> PoolSummary:
     )
 
 
-def _method(tables: list[bool]) -> str:
+def _method(tables: list[bool]) -> Method:
     return "dynamic-program" if all(tables) else "mixed" if any(tables) else "price"
 
 
@@ -97,6 +92,6 @@ def _resolves(pool: PoolCore, now: float) -> dict[str, Any]:
     return asdict(resolves) | {
         "running": pool.job is not None or pool.pricing.due,
         "running_seconds": now - pool.job.started_at if pool.job else None,
-        "price_age_orders": pool.pricing.horizon.seen - resolves.swapped_after,
+        "price_age_orders": pool.pricing.seen - resolves.swapped_after,
         "price_age_seconds": now - resolves.swapped_at,
     }

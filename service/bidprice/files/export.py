@@ -100,6 +100,8 @@ def _log_row(record: Mapping[str, Any]) -> tuple[object, ...]:
         record.get("settled_reward"),
         _demand(settled or {}),
         record["changes"] and to_json(record["changes"]).decode(),
+        _time(record.get("starts_at")),
+        _time(record.get("ends_at")),
     )
 
 

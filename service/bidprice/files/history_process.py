@@ -69,7 +69,6 @@ def _read(job: Job, body: bytes) -> Read:
     import numpy as np
 
     from bidprice.files.order_file import read_orders
-    from bidprice.forecast.history import History
     from bidprice.forecast.past import line_up
     from bidprice.model.seasons import misfit_warnings
     from bidprice.model.state import HistoryReceipt
@@ -79,8 +78,8 @@ def _read(job: Job, body: bytes) -> Read:
     # A season may be a view of the whole file's arrays.
     history = line_up(seasons, job.settings)
     kept = tuple(past.take(np.arange(len(past.orders)), past.weight) for past in history.seasons)
-    return History(kept, history.outcomes), HistoryReceipt(
-        seasons=len(kept),
+    return replace(history, seasons=kept), HistoryReceipt(
+        seasons=len(history),
         orders=sum(len(season.orders) for season in seasons),
         warnings=file.warnings + misfit_warnings(seasons, job.settings),
     )

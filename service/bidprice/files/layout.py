@@ -13,10 +13,11 @@ from bidprice.files.options import advice
 from bidprice.files.table import MAX_COLUMNS, Column, Table, is_empty, listed, quoted
 from bidprice.files.words import CURRENCY
 from bidprice.model.bodies import Order
+from bidprice.model.dates import DATE_FIELDS
 from bidprice.model.errors import InvalidInput
 
 _MAIN_FIELDS = ("reward", "demand", "id", "time", "season")
-FIELDS = (*_MAIN_FIELDS, *LIFE_COLUMNS)
+FIELDS = (*_MAIN_FIELDS, *LIFE_COLUMNS, *DATE_FIELDS)
 _FIELD_OF = {name.replace("_", ""): name for name in FIELDS}  # by its folded name
 _FIELD_OF["canceledat"] = "cancelled_at"
 HEADER_ROWS = 100

@@ -17,10 +17,12 @@ from bidprice.files.layout import Layout
 from bidprice.files.log_columns import LIFE_COLUMNS
 from bidprice.files.numbers import Numerals, file_mark
 from bidprice.files.options import ReadOptions, advice
+from bidprice.files.order_dates import dates_of
 from bidprice.files.table import Column, distinct, is_empty, matches
 from bidprice.files.times import read_times
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.bodies import ORDER, parse
+from bidprice.model.dates import DATE_FIELDS
 from bidprice.model.decisions import OrderChange
 from bidprice.model.errors import InvalidInput
 from bidprice.model.limits import MAX_HOLD_SECONDS, MAX_ID_LENGTH
@@ -77,7 +79,7 @@ def lives_of(
     warnings: list[str],
 ) -> Lives | None:
     """In the file's order. None if it has none of the columns."""
-    if not layout.fields.keys() & set(LIFE_COLUMNS):
+    if not layout.fields.keys() & {*LIFE_COLUMNS, *DATE_FIELDS}:
         return None
     count, nothing = len(orders), np.full(len(orders), np.nan)
     moments, when = (times.orders, times.changes) if times else (np.arange(count, dtype=np.float64), {})
@@ -100,7 +102,10 @@ def lives_of(
     for action, at in ((CONFIRM, settled_at), (CANCEL, cancelled_at)):
         rows = np.setdiff1d(np.flatnonzero(~np.isnan(at)), listed.order)
         parts.append(Changes(rows, at[rows], np.full(len(rows), action), terms.take(rows), nothing[rows]))
-    return Lives(moments, _segments(layout, count), holds, is_known, Changes.of(parts))
+    dates = dates_of(
+        layout, {name: _filled(layout, name) for name in DATE_FIELDS}, moments, settings, options, warnings
+    )
+    return Lives(moments, _segments(layout, count), holds, is_known, Changes.of(parts), dates)
 
 
 def _filled(layout: Layout, name: str) -> Ints:
@@ -209,10 +214,11 @@ def _listed_changes(layout: Layout, times: Floats, settings: PoolSettings) -> Ch
             action = CANCEL if change.status == "cancelled" else CONFIRM if confirms else AMEND
             ends = settings.timestamp(change.expires_at) if change.expires_at else np.nan
             at = max(at, settings.timestamp(change.time))
-            found.append((row, at, -1 if change.status == "expired" else action, ends))
-    order, time, actions, expires_at = np.array(found, np.float64).reshape(-1, 4).T
+            ends_at = settings.timestamp(change.ends_at) if change.ends_at and settings.per else np.nan
+            found.append((row, at, -1 if change.status == "expired" else action, ends, ends_at))
+    order, time, actions, expires_at, new_ends = np.array(found, np.float64).reshape(-1, 5).T
     listed = Changes(
-        order.astype(np.int64), time, actions.astype(np.int64), resources.orders(bodies), expires_at
+        order.astype(np.int64), time, actions.astype(np.int64), resources.orders(bodies), expires_at, new_ends
     )
     return listed.take(np.flatnonzero(actions >= 0))  # an expiry needs no telling
 

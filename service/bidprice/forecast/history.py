@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bidprice.forecast.calendar.bookings import Bookings
 from bidprice.forecast.outcomes import Outcomes
 from bidprice.forecast.outliers import Outliers
 from bidprice.forecast.tags import UNTAGGED
@@ -74,6 +75,8 @@ class History:
     seasons: tuple[PastSeason, ...] = ()
     outcomes: Outcomes | None = None
     """What became of a sample of the orders, in progress; None unless a file told of changes."""
+    dated: Bookings | None = None
+    """In place of both, for a pool with a calendar. It counts as one season."""
 
     @staticmethod
     def of(seasons: Sequence[PastSeason], outcomes: Outcomes | None = None) -> "History":
@@ -85,9 +88,11 @@ class History:
         )
 
     def __len__(self) -> int:
-        return len(self.seasons)
+        return len(self.seasons) + (self.dated is not None)
 
     def same_as(self, other: "History") -> bool:
+        if self.dated and other.dated:
+            return np.array_equal(self.dated.dates, other.dated.dates)
         pairs = zip(self.seasons, other.seasons, strict=False)
         return (len(self), not self.outcomes) == (len(other), not other.outcomes) and all(
             np.array_equal(a.orders.rewards, b.orders.rewards) for a, b in pairs
@@ -96,9 +101,8 @@ class History:
     @cached_property
     def size(self) -> int:
         """In bytes."""
-        return sum(season.orders.size for season in self.seasons) + (
-            self.outcomes.size if self.outcomes else 0
-        )
+        parts = [*(season.orders for season in self.seasons), self.outcomes, self.dated]
+        return sum(part.size for part in parts if part is not None)
 
     @cached_property
     def average(self) -> AverageSeason:

@@ -32,10 +32,14 @@ def learn(seen: OutcomesView, history: History, sample: SampleView, width: int) 
     watched = [*(season.in_progress() for season in seen.earlier), seen.this_season]
     parts = [history.outcomes or Outcomes.none(), *(season.outcomes for season in watched)]
     outcomes, counts = Outcomes.join(parts), [len(part.rows) for part in parts]
-    rows, asked = outcomes.rows, outcomes.asked
     now = np.repeat([np.inf, *(season.now for season in watched)], counts)
-    is_own = np.arange(len(rows)) >= len(rows) - counts[-1]
-    model = _blank(outcomes, _sale_ends(history, sample, width))
+    is_own = np.arange(len(now)) >= len(now) - counts[-1]
+    return fit(outcomes, now, is_own, _sale_ends(history, sample, width))
+
+
+def fit(outcomes: Outcomes, now: Floats, is_own: Flags, sale_ends: Floats) -> Standing:
+    """For each order, `now` is up to when it was watched, and `is_own` whether it is like those to come."""
+    rows, asked, model = outcomes.rows, outcomes.asked, _blank(outcomes, sale_ends)
     leads, classes = classify(asked.arrays, rows["tag"].copy(), rows["came"].copy(), model)
     is_settled, has_ended = (np.isfinite(rows[name]) & (rows[name] <= now) for name in ("settled", "ended"))
     is_hold = rows["tag"] % 2 == 1

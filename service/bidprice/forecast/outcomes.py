@@ -65,6 +65,12 @@ class Outcomes(NamedTuple):
         return Orders(self.rows["reward"].copy(), self.asked.starts, self.asked.resources, self.amounts)
 
     @property
+    def lots(self) -> Floats:
+        """For each order a fixed number in [0, 1), by which samples are drawn."""
+        lots: Floats = self.rows["sequence"] * _GOLDEN % 1
+        return lots
+
+    @property
     def size(self) -> int:
         """In bytes."""
         return self.rows.nbytes + self.asked.size + self.amounts.nbytes
@@ -83,6 +89,45 @@ class Outcomes(NamedTuple):
         self.rows["reward"][place] = terms.reward
         if terms.demand.keys() <= set(resources):
             self.amounts[span] = [terms.demand.get(resource, 0.0) for resource in resources]
+
+    def note(self, count: int, sequence: int, status: Status, terms: Terms, now: float) -> int | None:
+        """A change to an order, if it is among the first `count`. Returns its place, if it still stands."""
+        rows = self.rows
+        place = bisect_left(rows["sequence"], sequence, 0, count)
+        if place == count or (row := rows[place])["sequence"] != sequence:
+            return None
+        if status in ("cancelled", "expired"):
+            row["ended"] = now
+            return None
+        row["ended"] = np.inf
+        if status != "held":
+            row["settled"] = min(row["settled"], now)
+        self.set_terms(place, terms)
+        return place
+
+    def first(self, count: int) -> "Outcomes":
+        """A view of the part in use, where these have room to grow."""
+        room, used = self.asked, self.asked.starts.item(count)
+        asked = Orders(
+            room.rewards[:count], room.starts[: count + 1], room.resources[:used], room.amounts[:used]
+        )
+        return Outcomes(self.rows[:count], asked, self.amounts[:used])
+
+    def with_room(self, count: int, more: Orders) -> "Outcomes":
+        """For `more` after the first `count`."""
+        if (wider := orders_with_room(self.asked, count, more)) is self.asked:
+            return self
+        return Outcomes(
+            with_room(self.rows, len(wider.rewards)), wider, with_room(self.amounts, len(wider.amounts))
+        )
+
+    def append(
+        self, count: int, orders: Orders, kept: Codes, tags: Floats, came: Floats, first: int, weight: float
+    ) -> int:
+        """After the first `count`, those whose code in `kept` is ACCEPTED. Returns the new count."""
+        return _append(
+            orders.arrays, kept, tags, came, first, weight, self.rows, self.asked.arrays, self.amounts, count
+        )
 
     def save(self) -> Saved:
         extras = {"rows": self.rows.view(np.float64), "standing": self.amounts}
@@ -131,25 +176,14 @@ class _Season:
 
     @property
     def outcomes(self) -> Outcomes:
-        (rows, room, amounts), count = self._room, self.count
-        used = room.starts.item(count)
-        asked = Orders(
-            room.rewards[:count], room.starts[: count + 1], room.resources[:used], room.amounts[:used]
-        )
-        return Outcomes(rows[:count], asked, amounts[:used])
+        return self._room.first(self.count)
 
     def watched(self, now: float) -> Watched:
         return Watched(self.outcomes, self.weight, self.opens, self.length, now)
 
     def add(self, orders: Orders, codes: Codes, tags: Floats, came: Floats, first: int, most: int) -> None:
-        rows, room, amounts = self._room
-        if (wider := orders_with_room(room, self.count, orders)) is not room:
-            rows, room, amounts = self._room = Outcomes(
-                with_room(rows, len(wider.rewards)), wider, with_room(amounts, len(wider.amounts))
-            )
-        self.count = _append(
-            orders.arrays, codes, tags, came, first, self.weight, rows, room.arrays, amounts, self.count
-        )
+        rows, room, _ = self._room = self._room.with_room(self.count, orders)
+        self.count = self._room.append(self.count, orders, codes, tags, came, first, self.weight)
         if (
             self.count > most
             or room.starts.item(self.count) > _CELLS_PER_ORDER * most
@@ -159,7 +193,7 @@ class _Season:
 
     def thin_to(self, most: int) -> None:
         kept = self.outcomes
-        lots, counts = kept.rows["sequence"] * _GOLDEN % 1, kept.asked.counts
+        lots, counts = kept.lots, kept.asked.counts
         while (chosen := lots * self.weight < 1).sum() > most or counts[
             chosen
         ].sum() > _CELLS_PER_ORDER * most:
@@ -167,17 +201,7 @@ class _Season:
         self._room, self.count = kept.take(chosen), int(chosen.sum())
 
     def change(self, sequence: int, status: Status, terms: Terms, now: float) -> None:
-        rows = self._room.rows
-        place = bisect_left(rows["sequence"], sequence, 0, self.count)
-        if place == self.count or (row := rows[place])["sequence"] != sequence:
-            return
-        if status in ("cancelled", "expired"):
-            row["ended"] = now
-            return
-        row["ended"] = np.inf
-        if status != "held":
-            row["settled"] = min(row["settled"], now)
-        self._room.set_terms(place, terms)
+        self._room.note(self.count, sequence, status, terms, now)
 
 
 class OutcomeLog:

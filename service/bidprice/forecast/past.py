@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from bidprice.forecast.calendar.history import dated_history
 from bidprice.forecast.history import MAX_SEASONS, History, PastSeason, scatter, spread_out
 from bidprice.forecast.horizon import progress_in
 from bidprice.forecast.outcomes import Outcomes
@@ -24,6 +25,8 @@ _KEPT_OUTCOMES = 2**14
 
 def line_up(seasons: Sequence[Season], settings: PoolSettings) -> History:
     """Give each past order, and each change to it, the progress that its season had made by then."""
+    if settings.per:
+        return History(dated=dated_history(seasons))
     every = (part for season in seasons if len(season.orders) for part in _line_up(season, settings))
     parts = deque(every, MAX_SEASONS)
     told = [outcomes for _, outcomes in parts if outcomes]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.forecast.outcomes import Watched
+from bidprice.forecast.outcomes import Outcomes, Watched
 from bidprice.forecast.survival import AGES, Place, place, summed_to
 from bidprice.kernels.compiled import inline, kernel
 from bidprice.kernels.orders import cells, unsigned
@@ -29,8 +29,9 @@ IN_TIME, IN_THE_END = 0.8, 1e100
 _SHORTEST_LEAD = 0.5 ** (LEADS - 1)
 _LEAST_SHARE = 0.01
 _IN_PROPORTION = 0.05  # an order's amounts shrink together unless they differ by more: whole units stay whole
-_RATE_ERROR = 0.1  # of what is expected back
+RATE_ERROR = 0.1  # of what is expected back
 _NEW: Flags = np.zeros(1, np.bool_)
+_NOT_YET: Floats = np.full(1, -math.inf)
 
 
 class Standing(NamedTuple):
@@ -76,7 +77,13 @@ class Standing(NamedTuple):
 
     def expect(self, orders: Orders, tags: Floats, came: Floats, counted: float) -> "Expected":
         """Of new orders. `came` is in progress; it and `tags` may have one for all."""
-        return _expect(orders.arrays, _Cases(tags, came, _NEW, -math.inf), self, counted)
+        return _expect(orders.arrays, _Cases(tags, came, _NEW, _NOT_YET), self, counted)
+
+    def expect_of_books(self, books: Outcomes, now: Floats, counted: float) -> "Expected":
+        """Of orders on their present terms. `now` is in progress, and may have one for all."""
+        rows, orders = books.rows, books.terms.with_rewards(books.asked.rewards)
+        cases = _Cases(rows["tag"].copy(), rows["came"].copy(), np.isfinite(rows["settled"]), now)
+        return _expect(orders.arrays, cases, self, counted)
 
 
 class Expected(NamedTuple):
@@ -110,9 +117,8 @@ class Returns(NamedTuple):
     def of(books: Watched, sold: Floats, model: Standing, counted: float) -> "Returns":
         """`books` is in progress."""
         outcomes, width = books.outcomes, len(sold)
-        rows, orders = outcomes.rows, outcomes.terms.with_rewards(outcomes.asked.rewards)
-        cases = _Cases(rows["tag"].copy(), rows["came"].copy(), np.isfinite(rows["settled"]), books.now)
-        expected = _expect(orders.arrays, cases, model, counted)
+        rows, orders = outcomes.rows, outcomes.terms
+        expected = model.expect_of_books(outcomes, np.array([books.now], np.float64), counted)
         weights = np.repeat(np.isinf(rows["ended"]) * books.weight, orders.counts)
         shares = np.repeat(expected.shares, orders.counts)
         back = orders.amounts - expected.amounts * shares
@@ -123,14 +129,14 @@ class Returns(NamedTuple):
         if books.weight > 1 and (is_sold := (sold > 0) & (sampled > 0)).any():
             # The sample has missed some of what is sold, or has too much of it.
             mean += (sold - sampled) * np.mean(mean[is_sold] / sampled[is_sold])
-        return Returns(np.minimum(mean, np.maximum(sold, 0.0)), variance + (_RATE_ERROR * mean) ** 2)
+        return Returns(np.minimum(mean, np.maximum(sold, 0.0)), variance + (RATE_ERROR * mean) ** 2)
 
 
 class _Cases(NamedTuple):
     tags: Floats
     came: Floats
     is_settled: Flags
-    now: float
+    now: Floats
 
 
 @inline
@@ -194,7 +200,8 @@ def _expect(orders: OrderArrays, cases: _Cases, model: Standing, counted: float)
         tag, came = cases.tags[min(j, len(cases.tags) - 1)], cases.came[min(j, len(cases.came) - 1)]
         is_settled = cases.is_settled[min(j, len(cases.is_settled) - 1)]
         lead = _lead(orders, j, came, model.sale_ends)
-        classes, age = _classes(model, lead, orders.rewards[j], tag), max(0.0, cases.now - came) / lead
+        classes = _classes(model, lead, orders.rewards[j], tag)
+        age = max(0.0, cases.now[min(j, len(cases.now) - 1)] - came) / lead
         now, until = place(age), place(counted if counted > 1 else age + counted * max(0.0, 1 - age))
         stays, stands = (
             _spared(model, CANCELLATION, classes, now, until),

@@ -7,9 +7,18 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from bidprice.forecast.tags import tags_of
-from bidprice.journal.records import PackedOrders, Record, decode, pack_floats, unpack_floats
+from bidprice.journal.records import (
+    PackedDates,
+    PackedOrders,
+    Record,
+    StoredDates,
+    decode,
+    pack_floats,
+    unpack_floats,
+)
 from bidprice.ledger.life import Change, DecidedOrder
 from bidprice.model.arrays import Floats
+from bidprice.model.dates import DateArrays, Dates
 from bidprice.model.decisions import DecisionArrays, Status
 from bidprice.model.details import Content, Details
 from bidprice.model.ids import made_id
@@ -41,10 +50,12 @@ class SettingsEntry(Record):
     settings: bytes
     """JSON."""
     begins: bool
+    capacities: tuple[tuple[int, int, int, float | None], ...] = ()
+    """Those set on a calendar: a resource, the first period, the one after the last, and an amount."""
 
 
 class DecisionsEntry(Record):
-    """Consecutive orders, decided at one time. Either all were `closed`, or none."""
+    """Consecutive orders, decided at one time. Except on a calendar, either all were `closed`, or none."""
 
     season: int
     sequence: int
@@ -60,6 +71,9 @@ class DecisionsEntry(Record):
     other_details: dict[str, list[Any]] | None = None
     id_secrets: bytes = b""
     """For each order, unless all came with ids. See `model.ids`."""
+    dates: PackedDates | None = None
+    periods: bytes = b""
+    """On a calendar, those in which the `lacking` resources ran out."""
 
     @staticmethod
     def of(
@@ -70,6 +84,7 @@ class DecisionsEntry(Record):
         details: Details,
         decisions: DecisionArrays,
         id_secrets: bytes,
+        dates: DateArrays | None = None,
     ) -> "DecisionsEntry":
         columns = {name: list(column) for name, column in details.items()}
         return DecisionsEntry(
@@ -84,6 +99,8 @@ class DecisionsEntry(Record):
             columns.pop("hold_seconds", None),
             columns or None,
             id_secrets,
+            dates and PackedDates.of(dates),
+            decisions.periods.astype("<i4").tobytes() if dates else b"",
         )
 
     def details(self) -> Details:
@@ -99,7 +116,11 @@ class DecisionsEntry(Record):
             np.frombuffer(self.codes, np.uint8).copy(),
             unpack_floats(self.prices),
             np.frombuffer(self.lacking, "<u2").astype(np.int32),
+            np.frombuffer(self.periods or bytes(4 * len(self.codes)), "<i4").astype(np.int32),
         )
+
+    def order_dates(self) -> DateArrays | None:
+        return self.dates.unpack() if self.dates else None
 
     def given_ids(self) -> dict[str, int]:
         """The sequence of each id that a caller gave."""
@@ -108,6 +129,7 @@ class DecisionsEntry(Record):
     def decided_orders(self, token: str, sequences: Iterable[int]) -> Iterator[DecidedOrder]:
         """Some of the orders, as they were decided."""
         orders, details, decisions = self.orders.unpack(), self.details(), self.decisions()
+        dates = self.order_dates()
         for sequence in sequences:
             j = sequence - self.sequence
             yield DecidedOrder(
@@ -119,6 +141,8 @@ class DecisionsEntry(Record):
                 self.codes[j],
                 float(decisions.prices[j]),
                 int(decisions.lacking[j]),
+                dates=dates and dates.at(j),
+                period=int(decisions.periods[j]),
             )
 
 
@@ -126,6 +150,10 @@ class StoredTerms(Record):
     reward: float
     demand: dict[int, float]
     """By resource index."""
+    dates: StoredDates | None = None
+
+    def load(self) -> Terms:
+        return Terms(self.reward, self.demand, self.dates and Dates(*self.dates))
 
 
 class ChangeEntry(Record):
@@ -144,7 +172,7 @@ class ChangeEntry(Record):
 
     @staticmethod
     def of(change: Change) -> "ChangeEntry":
-        before, after = (StoredTerms(terms.reward, terms.demand) for terms in (change.before, change.after))
+        before, after = (StoredTerms(*terms) for terms in (change.before, change.after))
         return ChangeEntry(
             change.season,
             change.sequence,
@@ -158,14 +186,13 @@ class ChangeEntry(Record):
         )
 
     def load(self) -> Change:
-        before, after = (Terms(terms.reward, terms.demand) for terms in (self.before, self.after))
         return Change(
             self.season,
             self.sequence,
             self.time,
             self.status,
-            before,
-            after,
+            self.before.load(),
+            self.after.load(),
             self.expires_at,
             self.revived,
             self.overdrawn,

@@ -5,6 +5,7 @@
 - `history-outcomes`: what became of their orders, if that was told.
 - `season-N`: a finished season's ledger.
 - `pruned`: the position up to which entries may have been deleted.
+- `opening`: for a calendar, the balances that those entries had led to.
 - `unfinished`: while a large write is under way, the position after which entries do not count yet.
 """
 
@@ -12,19 +13,35 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from bidprice.forecast.calendar.bookings import BOOKING, Bookings
 from bidprice.forecast.history import History, PastSeason
 from bidprice.forecast.outcomes import OUTCOME, Outcomes
 from bidprice.forecast.tags import UNTAGGED
-from bidprice.journal.records import PackedOrders, Record, decode, encode, pack_floats, unpack_floats
+from bidprice.journal.entries import StoredTerms
+from bidprice.journal.records import (
+    PackedOrders,
+    Record,
+    StoredDates,
+    decode,
+    encode,
+    pack_floats,
+    unpack_floats,
+)
 from bidprice.ledger.accounts import ACCOUNT
+from bidprice.ledger.calendar import CalendarLedger
 from bidprice.ledger.holds import Hold
+from bidprice.ledger.pages import PAGE, PERIOD, Pages
 from bidprice.ledger.season import Ledger
+from bidprice.model.arrays import Records
 from bidprice.model.calendar import Window
+from bidprice.model.dates import Dates
 from bidprice.model.errors import StoreDamaged
 from bidprice.model.orders import Orders
+from bidprice.model.settings import PoolSettings
 
 SNAPSHOT, HISTORY, PRUNED, UNFINISHED = "snapshot", "history", "pruned", "unfinished"
-HISTORY_OUTCOMES = "history-outcomes"
+HISTORY_OUTCOMES, OPENING = "history-outcomes", "opening"
+_PERIOD_COLUMNS = {"sold": "<i8", "sold_nanos": "<i4", "held": "<i8", "held_nanos": "<i4", "capacity": "<f8"}
 
 
 def season_document(season: int) -> str:
@@ -44,6 +61,27 @@ class StoredTotals(Record):
     holds: int
 
 
+class StoredPages(Record):
+    """See `ledger.pages`."""
+
+    keys: bytes
+    columns: dict[str, bytes]
+    """Each has a value for each period of each page."""
+
+    @staticmethod
+    def of(pages: Pages) -> "StoredPages":
+        keys, periods = pages.used
+        columns = {name: periods[name].astype(code).tobytes() for name, code in _PERIOD_COLUMNS.items()}
+        return StoredPages(keys.astype("<i8").tobytes(), columns)
+
+    def load(self) -> Pages:
+        keys = np.frombuffer(self.keys, "<i8").astype(np.int64)
+        periods = np.zeros(PAGE * len(keys), PERIOD)
+        for name, code in _PERIOD_COLUMNS.items():
+            periods[name] = np.frombuffer(self.columns[name], code)
+        return Pages.of(keys, periods)
+
+
 class StoredLedger(Record):
     totals: StoredTotals
     left: bytes
@@ -52,25 +90,45 @@ class StoredLedger(Record):
     """Parts of a sum."""
     held: dict[int, str]
     """Nanos, in decimal: they may pass 64 bits."""
+    calendar: StoredPages | None = None
+    """In place of `left` and `held`."""
 
     @staticmethod
     def of(ledger: Ledger) -> "StoredLedger":
         totals = StoredTotals(**{name: getattr(ledger, name) for name in StoredTotals.__struct_fields__})
         left = np.column_stack([ledger.accounts["whole"], ledger.accounts["nanos"]]).astype("<i8").tobytes()
         held = {resource: str(nanos) for resource, nanos in ledger.held.items() if nanos}
-        return StoredLedger(totals, left, ledger.revenue_parts.tolist(), held)
+        pages = StoredPages.of(ledger.pages) if isinstance(ledger, CalendarLedger) else None
+        return StoredLedger(totals, left, ledger.revenue_parts.tolist(), held, pages)
 
     def load(self) -> Ledger:
         totals = self.totals
-        ledger = Ledger(totals.season, Window(*totals.window) if totals.window else None, None)
+        ledger = Ledger(totals.season, self._window, None)
         ledger.names, ledger.capacity, ledger.overbooking = totals.names, totals.capacity, totals.overbooking
         ledger.allowed = np.add(totals.capacity, totals.overbooking)
-        ledger.orders, ledger.accepted, ledger.holds = totals.orders, totals.accepted, totals.holds
-        ledger.cancelled, ledger.expired = totals.cancelled, totals.expired
         ledger.accounts = np.zeros(len(totals.names), ACCOUNT)
         ledger.accounts["whole"], ledger.accounts["nanos"] = np.frombuffer(self.left, "<i8").reshape(-1, 2).T
-        ledger.revenue_parts = np.array(self.revenue)
         ledger.held = {resource: int(nanos) for resource, nanos in self.held.items()}
+        return self._with_totals(ledger)
+
+    def load_current(self, settings: PoolSettings, now: float) -> Ledger:
+        """That of the season in which the pool is, which may have a calendar."""
+        if not self.calendar:
+            return self.load()
+        ledger = CalendarLedger(self._window, settings, now)
+        ledger.pages = self.calendar.load()
+        ledger.set_time(now)
+        return self._with_totals(ledger)
+
+    @property
+    def _window(self) -> Window | None:
+        return Window(*self.totals.window) if self.totals.window else None
+
+    def _with_totals(self, ledger: Ledger) -> Ledger:
+        totals = self.totals
+        ledger.orders, ledger.accepted, ledger.holds = totals.orders, totals.accepted, totals.holds
+        ledger.cancelled, ledger.expired = totals.cancelled, totals.expired
+        ledger.revenue_parts = np.array(self.revenue)
         return ledger
 
 
@@ -79,6 +137,7 @@ class StoredHolds(Record):
     seasons: list[int]
     expires_at: list[float]
     terms: PackedOrders
+    dates: list[StoredDates | None] | None = None
 
     @staticmethod
     def of(holds: Sequence[Hold]) -> "StoredHolds":
@@ -87,12 +146,14 @@ class StoredHolds(Record):
             [hold.season for hold in holds],
             [hold.expires_at for hold in holds],
             PackedOrders.of(Orders.from_terms([hold.terms for hold in holds])),
+            [hold.terms.dates for hold in holds] if holds and holds[0].terms.dates else None,
         )
 
     def load(self) -> Iterator[Hold]:
         terms = self.terms.unpack()
         for j, hold in enumerate(zip(self.sequences, self.seasons, self.expires_at, strict=True)):
-            yield Hold(*hold, terms.packed_terms(j))
+            dates = self.dates[j] if self.dates else None
+            yield Hold(*hold, terms.packed_terms(j, dates and Dates(*dates)))
 
 
 class Snapshot(Record):
@@ -121,6 +182,22 @@ def read_snapshot(documents: Mapping[str, bytes]) -> Snapshot:
     return decode(documents[SNAPSHOT], Snapshot)
 
 
+class Opening(Record):
+    """Where the journal of a pool with a calendar stood, at the position up to which it is pruned."""
+
+    sequence: int
+    settings: bytes
+    counts: dict[str, int]
+    revenue: str
+    """In the smallest step of a float, in hexadecimal."""
+    turnover: float
+    sold: list[tuple[int, int, str]]
+    """A resource, a period, and nanos in decimal."""
+    held: list[tuple[int, int, str]]
+    capacities: list[tuple[int, int, float]]
+    holds: dict[int, StoredTerms]
+
+
 class StoredSeason(Record):
     """One season of a history."""
 
@@ -129,6 +206,8 @@ class StoredSeason(Record):
     weight: float
     tags: bytes = b""
     """See `forecast.tags`."""
+    dated: dict[str, bytes] | None = None
+    """For a calendar, the only season has these columns in place of progress. See `forecast.calendar`."""
 
 
 class StoredOutcomes(Record):
@@ -141,6 +220,13 @@ class StoredOutcomes(Record):
 
 def pack_history(history: History) -> dict[str, bytes]:
     """Its documents."""
+    if dated := history.dated:
+        rows, asked, amounts = dated.outcomes
+        columns = _columns(rows) | _columns(dated.dates) | {"amounts": pack_floats(amounts)}
+        return {
+            HISTORY: encode([StoredSeason(PackedOrders.of(asked), b"", 1.0, b"", columns)]),
+            HISTORY_OUTCOMES: b"",
+        }
     seasons = [
         StoredSeason(
             PackedOrders.of(season.orders),
@@ -152,13 +238,18 @@ def pack_history(history: History) -> dict[str, bytes]:
     ]
     told = b""
     if outcomes := history.outcomes:
-        columns = {name: pack_floats(outcomes.rows[name]) for name in OUTCOME.names or ()}
+        columns = _columns(outcomes.rows)
         told = encode(StoredOutcomes(PackedOrders.of(outcomes.asked), pack_floats(outcomes.amounts), columns))
     return {HISTORY: encode(seasons), HISTORY_OUTCOMES: told}
 
 
 def read_history(documents: Mapping[str, bytes]) -> History:
     stored = decode(documents[HISTORY], list[StoredSeason]) if HISTORY in documents else []
+    if stored and (columns := stored[0].dated):
+        outcomes = Outcomes(
+            _rows(columns, OUTCOME), stored[0].orders.unpack(), unpack_floats(columns["amounts"])
+        )
+        return History(dated=Bookings(outcomes, _rows(columns, BOOKING)))
     seasons = tuple(
         PastSeason(
             season.orders.unpack(),
@@ -171,8 +262,17 @@ def read_history(documents: Mapping[str, bytes]) -> History:
     if not documents.get(HISTORY_OUTCOMES):
         return History(seasons)
     told = decode(documents[HISTORY_OUTCOMES], StoredOutcomes)
-    asked = told.asked.unpack()
-    rows = np.zeros(len(asked), OUTCOME)
-    for name, column in told.columns.items():
-        rows[name] = unpack_floats(column)
-    return History(seasons, Outcomes(rows, asked, unpack_floats(told.amounts)))
+    return History(
+        seasons, Outcomes(_rows(told.columns, OUTCOME), told.asked.unpack(), unpack_floats(told.amounts))
+    )
+
+
+def _columns(rows: Records) -> dict[str, bytes]:
+    return {name: pack_floats(rows[name]) for name in rows.dtype.names or ()}
+
+
+def _rows(columns: Mapping[str, bytes], fields: np.dtype[np.void]) -> Records:
+    rows = np.zeros(len(columns["came"]) // 8, fields)
+    for name in columns.keys() & (fields.names or ()):
+        rows[name] = unpack_floats(columns[name])
+    return rows

@@ -6,6 +6,7 @@ from bidprice.journal.entries import ChangeEntry, DecisionsEntry, Entry, EntryTy
 from bidprice.journal.records import Record, encode
 from bidprice.ledger.life import Change
 from bidprice.ledger.season import Ledger
+from bidprice.model.dates import DateArrays
 from bidprice.model.decisions import DecisionArrays
 from bidprice.model.details import Details, details_between
 from bidprice.model.ids import SECRET_BYTES
@@ -63,6 +64,7 @@ class Outbox:
         details: Details,
         decisions: DecisionArrays,
         id_secrets: bytes,
+        dates: DateArrays | None = None,
     ) -> None:
         if len(orders) > ENTRY_ORDERS or (len(orders) > 1 and orders.amount_count > ENTRY_AMOUNTS):
             for start, stop in orders.parts(ENTRY_ORDERS, ENTRY_AMOUNTS):
@@ -74,9 +76,10 @@ class Outbox:
                     details_between(details, start, stop),
                     decisions.between(start, stop),
                     id_secrets[SECRET_BYTES * start : SECRET_BYTES * stop],
+                    dates and dates.between(start, stop),
                 )
             return
-        entry = DecisionsEntry.of(season, first, now, orders, details, decisions, id_secrets)
+        entry = DecisionsEntry.of(season, first, now, orders, details, decisions, id_secrets, dates)
         self.tail_orders += len(orders)
         self._add(EntryType.DECISIONS, first, entry)
         if entry.ids:

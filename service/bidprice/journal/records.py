@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from bidprice.model.arrays import Floats
+from bidprice.model.dates import DateArrays
 from bidprice.model.errors import StoreDamaged
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings, accepted_settings
@@ -50,6 +51,28 @@ def unpack_settings(packed: bytes) -> PoolSettings:
         return accepted_settings(msgspec.json.decode(packed, type=dict[str, Any]))
     except (msgspec.MsgspecError, ValueError) as error:
         raise StoreDamaged(f"a pool's settings cannot be read: {error}") from None
+
+
+class PackedDates(Record):
+    """See `model.dates`."""
+
+    starts_at: bytes
+    ends_at: bytes
+    periods: bytes
+
+    @staticmethod
+    def of(dates: DateArrays) -> "PackedDates":
+        periods = dates.periods.astype("<i4").tobytes()
+        return PackedDates(pack_floats(dates.starts_at), pack_floats(dates.ends_at), periods)
+
+    def unpack(self) -> DateArrays:
+        starts_at = unpack_floats(self.starts_at)
+        periods = np.frombuffer(self.periods, "<i4").astype(np.int64).reshape(len(starts_at), -1, 2)
+        return DateArrays(starts_at, unpack_floats(self.ends_at), periods)
+
+
+StoredDates = tuple[float, float | None, tuple[tuple[int, int], ...]]
+"""One order's start, its end, and its periods on each grid."""
 
 
 class PackedOrders(Record):

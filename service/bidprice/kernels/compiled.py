@@ -19,11 +19,13 @@ _INLINED = (
     "model/decisions.py",
     "kernels/orders.py",
     "ledger/accounts.py",
+    "ledger/pages.py",
     "solver/margins.py",
     "forecast/survival.py",
     "policies/answering.py",
     "policies/overbooking.py",
     "policies/duals.py",
+    "policies/calendar/curves.py",
 )
 
 

@@ -21,7 +21,7 @@ from bidprice.model.errors import InvalidInput
 from bidprice.model.lives import Lives, Season
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PolicyName, PoolSettings
-from bidprice.runtime.warm_up import warm_up
+from bidprice.runtime.warm_up import warm_up, warm_up_calendar
 
 
 class _Part(NamedTuple):
@@ -55,7 +55,7 @@ class Backtest:
     def of(settings: PoolSettings, file: OrderFile, history: Sequence[Season] = ()) -> "Backtest":
         """Raises `InvalidInput` if the file cannot be replayed through this pool."""
         parts, first_rows = _without_retries(settings, file)
-        if settings.renew:
+        if settings.renew or settings.per:
             parts = _joined(parts)
         rows = np.concatenate([part.rows for part in parts])
         places = np.zeros(len(first_rows), np.int64)
@@ -74,7 +74,10 @@ class Backtest:
 
     def replay(self, policy: PolicyName, lag: int = 0, progress: Progress | None = None) -> Replayed:
         settings = self.settings.replace(policy=policy)
-        warm_up(policy)
+        if settings.per:
+            warm_up_calendar()
+        else:
+            warm_up(policy)
         seasons = [
             season
             for timeline in self.timelines

@@ -13,12 +13,15 @@ from bidprice.core.replaying import Replayer
 from bidprice.core.resolves import Resolve
 from bidprice.forecast.history import History
 from bidprice.forecast.past import calendar_seasons
+from bidprice.lab.calendar_hindsight import Expanded, expanded
 from bidprice.lab.results import Result
+from bidprice.ledger.calendar import CalendarLedger
 from bidprice.ledger.season import Ledger
 from bidprice.model.arrays import Floats
 from bidprice.model.decisions import DecisionArrays
 from bidprice.model.lives import Lives, as_they_stand
 from bidprice.model.orders import Orders
+from bidprice.model.selling_calendar import Calendar
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.base import Plan
 from bidprice.runtime.solving import solve
@@ -50,7 +53,7 @@ class Timeline:
         settings: PoolSettings, orders: Orders, times: Floats | None = None, lives: Lives | None = None
     ) -> "Timeline":
         """Solves each season's hindsight, over what would stand of the orders that came while it was open."""
-        capacity, best = hindsight_capacity(settings), as_they_stand(orders, lives)
+        best, capacity, _ = hindsight_terms(settings, orders, times, lives)
         if times is not None and settings.renew:
             spans = [
                 Span(start, stop, hindsight(best.between(start, stop), capacity))
@@ -69,7 +72,10 @@ class Timeline:
         times = self.lives.times if self.lives else self.times
         first = 0.0 if times is None else float(times[0])
         window = settings.window(first)
-        return PoolCore(settings, min(first, window.opens) if window else first, history)
+        pool = PoolCore(settings, min(first, window.opens) if window else first, history)
+        if isinstance(pool.ledger, CalendarLedger):
+            pool.ledger.forgets = False
+        return pool
 
 
 class Player:
@@ -91,6 +97,16 @@ class Player:
             self._replayer.finish()
 
 
+def hindsight_terms(
+    settings: PoolSettings, orders: Orders, times: Floats | None, lives: Lives | None
+) -> Expanded:
+    """The orders as they would stand, and what there is to sell."""
+    capacity, calendar = hindsight_capacity(settings), Calendar.of(settings)
+    if calendar and times is not None:
+        return expanded(calendar, orders, lives or Lives.plain(times), capacity)
+    return Expanded(as_they_stand(orders, lives), capacity, np.arange(len(capacity)))
+
+
 def hindsight_capacity(settings: PoolSettings) -> Floats:
     """Capacity, plus overbooking where that costs nothing."""
     free = {
@@ -101,7 +117,8 @@ def hindsight_capacity(settings: PoolSettings) -> Floats:
 
 def overbooking_cost(settings: PoolSettings, ledger: Ledger) -> float:
     costs = np.array([settings.overbooking_cost.get(name, 0.0) for name in ledger.names])
-    return float(costs @ np.maximum(np.subtract(ledger.overbooking, ledger.remaining()), 0.0))
+    resources, remaining = ledger.all_remaining()
+    return float(costs[resources] @ np.maximum(np.array(ledger.overbooking)[resources] - remaining, 0.0))
 
 
 def open_part(settings: PoolSettings, count: int, times: Floats | None) -> tuple[int, int]:
@@ -143,7 +160,7 @@ def run(
             accepted=ledger.accepted,
             revenue=ledger.revenue - cost,
             hindsight=span.hindsight,
-            violation=float(np.linalg.norm(np.minimum(ledger.remaining(), 0.0))),
+            violation=float(np.linalg.norm(np.minimum(ledger.all_remaining()[1], 0.0))),
             resolves=after.completed - before.completed,
             seconds=seconds,
             failed_resolves=after.failed - before.failed,

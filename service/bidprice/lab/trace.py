@@ -10,12 +10,11 @@ from bidprice.forecast.history import History
 from bidprice.lab.running import (
     Player,
     Timeline,
-    hindsight_capacity,
+    hindsight_terms,
     open_part,
     overbooking_cost,
 )
 from bidprice.model.arrays import Floats, Ints
-from bidprice.model.lives import as_they_stand
 from bidprice.model.settings import PoolSettings
 from bidprice.runtime.solving import solve
 from bidprice.solver.columns import Columns
@@ -49,8 +48,11 @@ class ChartedSeason:
 
     @staticmethod
     def of(settings: PoolSettings, timeline: Timeline, season: int = 0) -> "ChartedSeason":
-        span, capacity = timeline.spans[season], hindsight_capacity(settings)
-        orders = as_they_stand(timeline.orders, timeline.lives).between(span.start, span.stop)
+        span = timeline.spans[season]
+        orders, capacity, resources = hindsight_terms(
+            settings, timeline.orders, timeline.times, timeline.lives
+        )
+        orders = orders.between(span.start, span.stop)
         _, times = timeline.between(span.start, span.stop)
         counts = np.unique(np.linspace(1, len(orders), _POINTS).round().astype(np.int64))
         inside = slice(*open_part(settings, len(orders), times))
@@ -60,6 +62,7 @@ class ChartedSeason:
             types = columns.add(orders.between(inside.start, inside.stop))
             best = solve_once(Problem.of(columns.orders, columns.weights, len(capacity)), capacity)
             earned[inside], worth = orders.rewards[inside] * best.shares[types], best.prices * capacity
+        worth = np.bincount(resources, worth, len(settings.resources)).astype(np.float64)
         return ChartedSeason(
             timeline, season, counts, np.cumsum(earned)[counts - 1], np.argsort(-worth, kind="stable")
         )
@@ -75,7 +78,7 @@ class ChartedSeason:
             player.decide_until(start + count)
             remaining, capacity = pool.ledger.remaining(), pool.ledger.allowed
             revenue.append(pool.ledger.revenue)
-            prices.append(pool.pricing.policy.prices(remaining, pool.pricing.horizon.stage(pool.now)))
+            prices.append(pool.pricing.prices(pool.now))
             left.append(100 * remaining / np.where(capacity > 0, capacity, np.inf))
         ledger = pool.ledger
         player.finish()

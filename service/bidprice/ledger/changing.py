@@ -6,6 +6,7 @@ from bidprice.ledger.life import Change, DecidedOrder
 from bidprice.model.decisions import Status
 from bidprice.model.errors import Conflict, InvalidInput
 from bidprice.model.orders import NOTHING, Terms
+from bidprice.model.selling_calendar import Calendar
 
 
 class Wanted(NamedTuple):
@@ -13,11 +14,18 @@ class Wanted(NamedTuple):
 
     reward: float | None = None
     demand: dict[int, float] | None = None
+    ends_at: float | None = None
+    calendar: Calendar | None = None
 
     def over(self, terms: Terms) -> Terms:
+        dates = terms.dates
+        if dates and self.ends_at is not None and self.ends_at <= dates.starts_at:
+            raise InvalidInput("must be later than the order's start", field="ends_at")
+        is_new = self.ends_at is not None or self.demand not in (None, terms.demand)
         return Terms(
             terms.reward if self.reward is None else self.reward,
             terms.demand if self.demand is None else self.demand,
+            self.calendar.redated(dates, self.ends_at) if dates and self.calendar and is_new else dates,
         )
 
 

@@ -5,10 +5,13 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
+from bidprice.model.dates import Dates
 from bidprice.model.decisions import ACCEPTED, NO_CAPACITY, Status, decision_fields
 from bidprice.model.details import Content
+from bidprice.model.fields import LATEST
 from bidprice.model.limits import MAX_SHOWN_AMOUNTS, MAX_SHOWN_CHANGES
 from bidprice.model.orders import Terms, named
+from bidprice.model.resources import ResourceIndex
 
 _ALWAYS_SHOWN = 2  # a confirmation and a cancellation, however wide
 _CHANGE_SIZE = 10  # its other fields cost as much as so many amounts
@@ -48,6 +51,10 @@ class DecidedOrder:
     """The latest, if there are very many."""
     held_until: float | None = None
     """When its hold ends, by the pool's own account: resetting the pool's clock moves that."""
+    dates: Dates | None = None
+    """As asked for, in a pool with a calendar."""
+    period: int = 0
+    """In which `lacking` ran out."""
 
     @property
     def expires_at(self) -> float | None:
@@ -68,11 +75,17 @@ class DecidedOrder:
     @property
     def terms(self) -> Terms:
         """What stands now."""
-        return self.changes[-1].after if self.changes else self.asked.terms.unpack()
+        return (
+            self.changes[-1].after if self.changes else self.asked.terms.unpack()._replace(dates=self.dates)
+        )
 
-    def decision(self, pool: str, names: list[str]) -> dict[str, Any]:
+    def decision(self, pool: str, resources: ResourceIndex) -> dict[str, Any]:
         """The fields of `Decision`, for a retry."""
-        fields = decision_fields(self.id, pool, self.code, self.price, self.sequence, names[self.lacking])
+        name = resources.names[self.lacking]
+        fields = decision_fields(self.id, pool, self.code, self.price, self.sequence, name)
+        if self.code == NO_CAPACITY:
+            starts_at = self.dates.starts_at if self.dates else None
+            fields |= resources.when_full(self.lacking, self.period, self.time, starts_at)
         return fields | {"status": self.status} if self.status in ("cancelled", "expired") else fields
 
     def add(self, change: Change) -> None:
@@ -83,14 +96,15 @@ class DecidedOrder:
         """Of its record, in amounts."""
         return len(self.asked.terms) + sum(_CHANGE_SIZE + len(change.after.demand) for change in self.changes)
 
-    def record(self, pool: str, names: list[str]) -> dict[str, Any]:
+    def record(self, pool: str, resources: ResourceIndex) -> dict[str, Any]:
         """The fields of `OrderRecord`."""
-        status = self.status
-        return self.decision(pool, names) | {
+        status, names, dates = self.status, resources.names, self.dates
+        return self.decision(pool, resources) | {
             "resource": names[self.lacking] if self.code == NO_CAPACITY else None,
             "season": self.season,
             **_dated(self.time, self.asked.terms.unpack(), names),
             **self.asked.details,
+            **({"starts_at": _in_utc(dates.starts_at), "ends_at": _in_utc(dates.ends_at)} if dates else {}),
             "status": status,
             "expires_at": _in_utc(self.held_until or self.expires_at) if status == "held" else None,
             "changes": [
@@ -99,6 +113,7 @@ class DecidedOrder:
                     **_dated(change.time, change.after, names),
                     "expires_at": _in_utc(change.expires_at),
                     "overdrawn": change.overdrawn,
+                    **({"ends_at": _in_utc(change.after.dates.ends_at)} if change.after.dates else {}),
                 }
                 for change in self.changes
             ],
@@ -120,7 +135,7 @@ def shown(latest_first: Iterable[Change]) -> list[Change]:
 
 
 def _in_utc(time: float | None) -> datetime | None:
-    return None if time is None else datetime.fromtimestamp(time, UTC)
+    return None if time is None else datetime.fromtimestamp(min(time, LATEST), UTC)
 
 
 def _dated(time: float, terms: Terms, names: list[str]) -> dict[str, Any]:

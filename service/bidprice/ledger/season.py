@@ -1,7 +1,6 @@
 """One season's accounts and totals."""
 
 import math
-from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
 
@@ -11,9 +10,10 @@ from bidprice.kernels.compiled import kernel
 from bidprice.ledger.accounts import ACCOUNT, ACCOUNT_RANGE, as_floats
 from bidprice.ledger.life import Change
 from bidprice.model.amounts import NANOS, from_nanos, to_nanos
-from bidprice.model.arrays import Codes, Floats
+from bidprice.model.arrays import Codes, Floats, Ints
 from bidprice.model.calendar import Window
 from bidprice.model.decisions import ACCEPTED
+from bidprice.model.orders import Terms
 from bidprice.model.settings import PoolSettings
 from bidprice.model.state import Balance, SeasonTotals
 
@@ -61,10 +61,10 @@ class Ledger:
         self.orders += len(codes)
         self.accepted += _earn(rewards, codes, self.revenue_parts)
 
-    def hold(self, demand: Mapping[int, float], sign: int) -> None:
+    def hold(self, terms: Terms, sign: int) -> None:
         """Note that a hold opened (+1) or ended (-1)."""
         self.holds += sign
-        for resource, amount in demand.items():
+        for resource, amount in terms.demand.items():
             self.held[resource] = self.held.get(resource, 0) + sign * to_nanos(amount)
 
     def lacking(self, change: Change, *, enforce: bool) -> int | None:
@@ -81,15 +81,31 @@ class Ledger:
 
     def apply(self, change: Change) -> dict[int, float]:
         """Returns how much of each resource came back."""
-        returned = _returned(change)
-        for resource, nanos in returned.items():
-            self.accounts[resource] = divmod(self._left(resource) + nanos, NANOS)
+        returned = self._move(change)
         parts = [*self.revenue_parts, change.after.reward, -change.before.reward]
         total = math.fsum(parts)
         self.revenue_parts[:] = total, math.fsum([*parts, -total])
         self.cancelled += change.status == "cancelled"
         self.expired += (change.status == "expired") - change.revived
+        return returned
+
+    def _move(self, change: Change) -> dict[int, float]:
+        returned = _returned(change)
+        for resource, nanos in returned.items():
+            self.accounts[resource] = divmod(self._left(resource) + nanos, NANOS)
         return {resource: from_nanos(nanos) for resource, nanos in returned.items()}
+
+    def pass_time(self, now: float) -> None:
+        """Only a calendar's accounts depend on the time."""
+
+    def all_remaining(self) -> tuple[Ints, Floats]:
+        """For each account, its resource and what is left."""
+        return np.arange(len(self.names)), self.remaining()
+
+    @property
+    def size(self) -> int:
+        """In bytes, beyond what its resources take."""
+        return 0
 
     def totals(self) -> dict[str, Any]:
         """The fields of `model.state.Totals`."""
@@ -104,18 +120,15 @@ class Ledger:
 
     def balances(self) -> dict[str, dict[str, Any]]:
         """The fields of `model.state.Balance`, by resource."""
-        balances = {}
-        for i, (whole, nanos) in enumerate(self.accounts.tolist()):
-            left = whole * NANOS + nanos
-            balances[self.names[i]] = {
-                "capacity": self.capacity[i],
-                "overbooking": self.overbooking[i],
-                "sold": from_nanos(self._allowed(i) - left),
-                "held": from_nanos(self.held.get(i, 0)),
-                "remaining": from_nanos(max(0, left)),
-                "shortfall": from_nanos(max(0, -left)),
-            }
-        return balances
+        return {
+            self.names[i]: balance(
+                self.capacity[i],
+                self.overbooking[i],
+                self._allowed(i) - whole * NANOS - nanos,
+                self.held.get(i, 0),
+            )
+            for i, (whole, nanos) in enumerate(self.accounts.tolist())
+        }
 
     def summary(self) -> SeasonTotals:
         return SeasonTotals(
@@ -132,6 +145,19 @@ class Ledger:
     def _left(self, resource: int) -> int:
         whole, nanos = self.accounts[resource].tolist()
         return int(whole * NANOS + nanos)
+
+
+def balance(capacity: float, overbooking: float, sold: int, held: int) -> dict[str, Any]:
+    """The fields of `model.state.Balance`. What is sold and held is in nanos."""
+    left = to_nanos(capacity) + to_nanos(overbooking) - sold
+    return {
+        "capacity": capacity,
+        "overbooking": overbooking,
+        "sold": from_nanos(sold),
+        "held": from_nanos(held),
+        "remaining": from_nanos(max(0, left)),
+        "shortfall": from_nanos(max(0, -left)),
+    }
 
 
 def _returned(change: Change) -> dict[int, int]:

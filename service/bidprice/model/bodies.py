@@ -8,9 +8,11 @@ from typing_extensions import TypedDict
 from bidprice.model.errors import InvalidInput
 from bidprice.model.fields import (
     Demand,
+    Duration,
     FirstFault,
     Flag,
     HoldSeconds,
+    Moment,
     Number,
     OrderId,
     PoolId,
@@ -40,6 +42,12 @@ class Order(TypedDict):
     """If accepted, hold the capacity this long for a confirmation, then free it."""
     segment: NotRequired[Segment | None]
     """Your label for orders that behave alike: a rate plan, a channel, a model."""
+    starts_at: NotRequired[Moment | None]
+    """In a pool with a calendar; now, if left out. A date, a time, or seconds since 1970."""
+    ends_at: NotRequired[Moment | None]
+    """The order takes every period up to here. Without an end, it takes the one that holds its start."""
+    duration_seconds: NotRequired[Duration | None]
+    """In place of `ends_at`."""
 
 
 @with_config(_CONFIG)
@@ -72,6 +80,8 @@ class Amendment(TypedDict):
     """In full: a resource that is left out is given back."""
     hold_seconds: NotRequired[HoldSeconds | None]
     """For an order that is held: how much longer, from now."""
+    ends_at: NotRequired[Moment | None]
+    """In a pool with a calendar. An earlier end returns the periods that have not ended."""
 
 
 ORDER = TypeAdapter(Order)

@@ -27,6 +27,8 @@ class Quote:
     reason: Reason
     price: float
     resource: str | None = None
+    period: datetime | None = None
+    retry_at: datetime | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +44,10 @@ class Decision:
     resource: str | None = None
     status: Status | None = None
     """In the answer to a retry, if the order has since been cancelled or has expired."""
+    period: datetime | None = None
+    """With `no_capacity` on a calendar: the start of the period that is full."""
+    retry_at: datetime | None = None
+    """With `no_capacity`: when that period or season ends, for an order that starts now."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,13 +79,22 @@ class DecisionArrays(NamedTuple):
     prices: Floats
     lacking: Indices
     """The resource that ran out; meaningful where the code is NO_CAPACITY."""
+    periods: Indices
+    """On a calendar, the period in which it did."""
 
     @staticmethod
     def blank(count: int) -> "DecisionArrays":
-        return DecisionArrays(np.zeros(count, np.uint8), np.zeros(count), np.zeros(count, np.int32))
+        return DecisionArrays(
+            np.zeros(count, np.uint8), np.zeros(count), np.zeros(count, np.int32), np.zeros(count, np.int32)
+        )
 
     def between(self, start: int, stop: int) -> "DecisionArrays":
-        return DecisionArrays(self.codes[start:stop], self.prices[start:stop], self.lacking[start:stop])
+        return DecisionArrays(
+            self.codes[start:stop],
+            self.prices[start:stop],
+            self.lacking[start:stop],
+            self.periods[start:stop],
+        )
 
     def fields(self, index: int, names: list[str]) -> tuple[bool, Reason, float, str | None]:
         """Whether one order was accepted, why, at what price, and the resource that ran out."""
@@ -116,6 +131,8 @@ class OrderChange(BaseModel):
     """When the hold was then to end, if it was still held."""
     overdrawn: bool = False
     """Whether it was confirmed with `overdraw`."""
+    ends_at: datetime | None = None
+    """On a calendar, if the order then had an end."""
 
 
 class OrderRecord(BaseModel):
@@ -145,3 +162,9 @@ class OrderRecord(BaseModel):
     segment: str | None = None
     hold_seconds: float | None = None
     """As asked for."""
+    starts_at: datetime | None = None
+    """On a calendar. It is `time` if the order gave none."""
+    ends_at: datetime | None = None
+    """As asked for, by a time or by a duration."""
+    period: datetime | None = None
+    retry_at: datetime | None = None

@@ -19,7 +19,8 @@ NO_DETAILS: Details = {}
 
 
 def details_of(bodies: Sequence[Mapping[str, Any]]) -> Details:
-    columns = {name: [body.get(name) for body in bodies] for name in DETAILS}
+    given = set[str]().union(*bodies)
+    columns = {name: [body.get(name) for body in bodies] for name in DETAILS if name in given}
     return {name: column for name, column in columns.items() if column.count(None) < len(column)}
 
 

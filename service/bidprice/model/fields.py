@@ -1,9 +1,12 @@
 """Checked field types, and pydantic's complaints put in our words."""
 
+import re
 from collections.abc import Iterable
+from datetime import date, datetime
+from functools import lru_cache
 from typing import Annotated
 
-from pydantic import BeforeValidator, Field, ValidationError
+from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, WithJsonSchema
 from pydantic_core import ErrorDetails
 
 from bidprice.model import limits
@@ -27,6 +30,46 @@ def _whole(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+EARLIEST, LATEST = -2.2e9, 3.25e10  # about the years 1900 and 3000, in seconds since 1970
+_NOT_A_MOMENT = "must be a date or a time from 1900 to 2999, such as 2026-07-04 or 2026-07-04T09:00:00Z"
+
+
+@lru_cache(maxsize=2**13)
+def read_moment(text: str) -> date:
+    """A date; or a datetime, if it has a time of day."""
+    if not re.fullmatch(r"(19|2\d)\d\d-\d\d-\d\d([Tt ]\d\d:.+)?", text, re.ASCII):
+        raise ValueError(_NOT_A_MOMENT)
+    try:
+        return date.fromisoformat(text) if len(text) == 10 else datetime.fromisoformat(text.upper())
+    except ValueError:
+        raise ValueError(_NOT_A_MOMENT) from None
+
+
+def _moment(given: object) -> str | float:
+    """As JSON has it: what it means depends on the pool."""
+    if isinstance(given, date):
+        given = given.isoformat()
+    if isinstance(given, str) and len(given) <= 40:
+        read_moment(given)
+        return given
+    if isinstance(given, int | float) and not isinstance(given, bool) and EARLIEST <= given <= LATEST:
+        return float(given)
+    raise ValueError(_NOT_A_MOMENT)
+
+
+Moment = Annotated[
+    str | float,
+    PlainValidator(_moment),
+    WithJsonSchema(
+        {
+            "anyOf": [
+                {"type": "string", "maxLength": 40, "examples": ["2026-07-04", "2026-07-04T09:00:00Z"]},
+                {"type": "number", "minimum": EARLIEST, "maximum": LATEST},
+            ]
+        }
+    ),
+]
+Duration = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=LATEST)]
 Number = Annotated[
     float, Field(strict=True, allow_inf_nan=False, ge=-limits.MAX_AMOUNT, le=limits.MAX_AMOUNT)
 ]

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bidprice.model.arrays import Flags, Floats, Ints
+from bidprice.model.dates import DATE_FIELDS
 from bidprice.model.details import Details
 from bidprice.model.orders import Orders
 
@@ -27,6 +28,8 @@ class Changes(NamedTuple):
     """For each, the terms that it gives. Those of a cancellation mean nothing."""
     expires_at: Floats
     """Where an amendment moves the end of a hold; otherwise NaN."""
+    ends_at: Floats | None = None
+    """Where an amendment moves the order's own end; likewise. None if no change does."""
 
     def take(self, chosen: Ints) -> "Changes":
         return Changes(
@@ -35,7 +38,12 @@ class Changes(NamedTuple):
             self.action[chosen],
             self.terms.take(chosen),
             self.expires_at[chosen],
+            None if self.ends_at is None else self.ends_at[chosen],
         )
+
+    @property
+    def new_ends(self) -> Floats:
+        return np.full(len(self.order), np.nan) if self.ends_at is None else self.ends_at
 
     @staticmethod
     def of(parts: Sequence["Changes"]) -> "Changes":
@@ -46,6 +54,7 @@ class Changes(NamedTuple):
             np.concatenate([np.zeros(0, np.int64), *(part.action for part in parts)]),
             Orders.join([part.terms for part in parts]),
             np.concatenate([np.zeros(0), *(part.expires_at for part in parts)]),
+            np.concatenate([np.zeros(0), *(part.new_ends for part in parts)]),
         )
         return joined.take(np.argsort(joined.time, kind="stable"))
 
@@ -78,6 +87,21 @@ class Lives:
     is_known: Flags
     """False where a decision log cannot tell: for an order that was rejected, or is still held."""
     changes: Changes
+    dates: Floats | None = None
+    """(n, 3): each order's `starts_at`, `ends_at` and `duration_seconds`; NaN where it gives none."""
+
+    @staticmethod
+    def plain(times: Floats, dates: Floats | None = None) -> "Lives":
+        """Of orders to which nothing happens."""
+        count = len(times)
+        return Lives(
+            times,
+            np.full(count, None),
+            np.full(count, np.nan),
+            np.ones(count, np.bool_),
+            Changes.of([]),
+            dates,
+        )
 
     def take(self, chosen: Ints) -> "Lives":
         return self.split([chosen])[0]
@@ -102,7 +126,9 @@ class Lives:
                     changes.action[a:b],
                     changes.terms.between(a, b),
                     changes.expires_at[a:b],
+                    None if changes.ends_at is None else changes.ends_at[a:b],
                 ),
+                None if self.dates is None else self.dates[part],
             )
             for part, (a, b) in zip(parts, pairwise(ends.tolist()), strict=True)
         ]
@@ -121,13 +147,38 @@ class Lives:
                     for part, first in zip(parts, firsts, strict=False)
                 ]
             ),
+            np.concatenate(dates)
+            if (dates := [part.dates for part in parts if part.dates is not None])
+            else None,
         )
 
     def details(self) -> Details:
         """As the orders are to be sent."""
-        holds = [None if math.isnan(seconds) else seconds for seconds in self.hold_seconds.tolist()]
-        columns: dict[str, list[Any]] = {"hold_seconds": holds, "segment": self.segments.tolist()}
-        return {name: column for name, column in columns.items() if any(column)}
+        numbers = {"hold_seconds": self.hold_seconds}
+        if self.dates is not None:
+            numbers |= zip(DATE_FIELDS, self.dates.T, strict=True)
+        columns: dict[str, list[Any]] = {
+            name: [None if math.isnan(value) else value for value in values.tolist()]
+            for name, values in numbers.items()
+            if not np.isnan(values).all()
+        }
+        return columns | {"segment": segments} if any(segments := self.segments.tolist()) else columns
+
+    def spans(self) -> tuple[Floats, Floats]:
+        """Each order's start, and its end or NaN."""
+        if self.dates is None:
+            return self.times, np.full(len(self.times), np.nan)
+        starts_at, ends_at, durations = self.dates.T
+        starts_at = np.where(np.isnan(starts_at), self.times, starts_at)
+        return starts_at, np.where(np.isnan(ends_at), starts_at + durations, ends_at)
+
+    def last_ends(self) -> Floats:
+        """Each order's end after its changes, or NaN."""
+        ends_at, moved = self.spans()[1].copy(), self.changes.new_ends
+        latest_first = np.flatnonzero(~np.isnan(moved))[::-1]
+        orders, places = np.unique(self.changes.order[latest_first], return_index=True)
+        ends_at[orders] = moved[latest_first[places]]
+        return ends_at
 
     def ends(self, orders: Orders) -> Ends:
         changes, count = self.changes, len(orders)

@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 
 from bidprice.model.arrays import Flags, Floats, Indices, Ints, OrderArrays
+from bidprice.model.dates import Dates
 
 
 class Terms(NamedTuple):
@@ -17,6 +18,8 @@ class Terms(NamedTuple):
     reward: float
     demand: dict[int, float]
     """By resource index."""
+    dates: Dates | None = None
+    """In a pool with a calendar."""
 
 
 NOTHING = Terms(0.0, {})
@@ -28,6 +31,7 @@ class PackedTerms(msgspec.Struct, frozen=True, gc=False):
     reward: float
     resources: bytes
     amounts: bytes
+    dates: Dates | None = None
 
     def __len__(self) -> int:
         """How many resources it uses."""
@@ -36,12 +40,15 @@ class PackedTerms(msgspec.Struct, frozen=True, gc=False):
     @staticmethod
     def of(terms: Terms) -> "PackedTerms":
         return PackedTerms(
-            terms.reward, array("i", terms.demand).tobytes(), array("d", terms.demand.values()).tobytes()
+            terms.reward,
+            array("i", terms.demand).tobytes(),
+            array("d", terms.demand.values()).tobytes(),
+            terms.dates,
         )
 
     def unpack(self) -> Terms:
         resources, amounts = memoryview(self.resources).cast("i"), memoryview(self.amounts).cast("d")
-        return Terms(self.reward, dict(zip(resources, amounts, strict=True)))
+        return Terms(self.reward, dict(zip(resources, amounts, strict=True)), self.dates)
 
 
 @dataclass(slots=True)  # never changed, but a frozen one is slower to make
@@ -162,13 +169,13 @@ class Orders:
         cells = slice(self.starts[index], self.starts[index + 1])
         return dict(zip(self.resources[cells].tolist(), self.amounts[cells].tolist(), strict=True))
 
-    def terms(self, index: int) -> Terms:
-        return Terms(float(self.rewards[index]), self.demand(index))
+    def terms(self, index: int, dates: Dates | None = None) -> Terms:
+        return Terms(float(self.rewards[index]), self.demand(index), dates)
 
-    def packed_terms(self, index: int) -> PackedTerms:
+    def packed_terms(self, index: int, dates: Dates | None = None) -> PackedTerms:
         cells = slice(self.starts[index], self.starts[index + 1])
         return PackedTerms(
-            float(self.rewards[index]), self.resources[cells].tobytes(), self.amounts[cells].tobytes()
+            float(self.rewards[index]), self.resources[cells].tobytes(), self.amounts[cells].tobytes(), dates
         )
 
     def parts(self, most_orders: int, most_amounts: int) -> Iterator[tuple[int, int]]:

@@ -1,6 +1,7 @@
 """Turning callers' orders into arrays, checked against one pool's resources."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -8,14 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bidprice.model.arrays import Floats
+from bidprice.model.dates import DATE_FIELDS
 from bidprice.model.details import Details, details_of
 from bidprice.model.errors import InvalidInput
 from bidprice.model.limits import MAX_AMOUNT, MAX_NAME_LENGTH
 from bidprice.model.orders import Orders
+from bidprice.model.selling_calendar import Calendar
 from bidprice.model.settings import PoolSettings
 
 NEGATIVE_DEMAND = "must not be negative, unless the pool sets allow_negative_demand"
 OUT_OF_RANGE = f"must be a finite number, at most {MAX_AMOUNT:g} in size"
+NO_CALENDAR = "needs a pool with a calendar: see the setting per"
 _MANY = 12  # orders, from which NumPy repays the cost of calling it
 
 GivenDemand = Mapping[str, float] | Sequence[float]
@@ -40,13 +44,15 @@ class CheckedOrders(NamedTuple):
 
 
 class ResourceIndex:
-    """A pool's resource names, and its rule on negative demand."""
+    """A pool's resource names, its calendar, and its rule on negative demand."""
 
     def __init__(self, settings: PoolSettings) -> None:
         self.names = list(settings.resources)
         self.name_length = sum(map(len, self.names))
         self.index = {name: index for index, name in enumerate(self.names)}
         self.allow_negative = settings.allow_negative_demand
+        self.calendar = Calendar.of(settings)
+        self._settings = settings
 
     def demand(self, given: GivenDemand, field: str = "demand", *, short: bool = False) -> dict[int, float]:
         """Non-zero amounts by ascending resource index. The numbers must have passed `fields.Demand`.
@@ -77,9 +83,40 @@ class ResourceIndex:
         if length != len(self.names):
             raise InvalidInput(f"must list {len(self.names)} amounts, not {length}", field=field)
 
-    def checked(self, bodies: Sequence[Mapping[str, Any]], field: str, first: int = 0) -> CheckedOrders:
+    def when_full(
+        self, resource: int, period: int, time: float, starts_at: float | None
+    ) -> dict[str, datetime]:
+        """`period` and `retry_at`, where they apply, for an order that found a resource full at a time."""
+        times: dict[str, float] = {}
+        if self._settings.renew and (window := self._settings.window(time)):
+            times["retry_at"] = window.closes
+        elif self.calendar and (grid := self.calendar.grid(resource)).seconds < np.inf:
+            times["period"], end = grid.starts(np.array([period, period + 1])).tolist()
+            if starts_at is None or starts_at <= time:
+                times["retry_at"] = end
+        return {name: datetime.fromtimestamp(moment, UTC) for name, moment in times.items()}
+
+    def details(self, bodies: Sequence[Mapping[str, Any]], prefix: str = "", first: int = 0) -> Details:
+        """With dates as seconds since 1970. In `prefix`, the orders are numbered from `first`."""
+        details = details_of(bodies)
+        if not (given := [name for name in DATE_FIELDS if name in details]):
+            return details
+        if not (calendar := self.calendar):
+            place = next(j for j, value in enumerate(details[given[0]], first) if value is not None)
+            raise InvalidInput(NO_CALENDAR, field=prefix.format(place) + given[0])
+        moments = {
+            name: [moment and calendar.timestamp(moment) for moment in details[name]]
+            for name in given
+            if name != "duration_seconds"
+        }
+        details = {**details, **moments}
+        check_ends(details, prefix, first)
+        return details
+
+    def checked(self, bodies: Sequence[Mapping[str, Any]], prefix: str, first: int = 0) -> CheckedOrders:
         lengths = [len(body["demand"]) if isinstance(body["demand"], list) else None for body in bodies]
-        return CheckedOrders(self.orders(bodies, field, first=first, short=True), details_of(bodies), lengths)
+        orders = self.orders(bodies, prefix + "demand", first=first, short=True)
+        return CheckedOrders(orders, self.details(bodies, prefix, first), lengths)
 
     def orders(
         self,
@@ -149,6 +186,18 @@ class ResourceIndex:
         _check_range(reward_array, "rewards", allow_negative=True)
         _check_range(demand_array, "demands", allow_negative=self.allow_negative)
         return Orders.from_dense(reward_array, demand_array)
+
+
+def check_ends(details: Details, prefix: str, first: int = 0) -> None:
+    starts, durations = details.get("starts_at"), details.get("duration_seconds")
+    for j, end in enumerate(details.get("ends_at", ())):
+        if end is None:
+            continue
+        if durations and durations[j] is not None:
+            detail = "cannot go with ends_at: give one or the other"
+            raise InvalidInput(detail, field=prefix.format(first + j) + "duration_seconds")
+        if starts and starts[j] is not None and end <= starts[j]:
+            raise InvalidInput("must be later than starts_at", field=prefix.format(first + j) + "ends_at")
 
 
 def numbers(values: ArrayLike, field: str) -> Floats:

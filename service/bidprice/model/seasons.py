@@ -11,7 +11,7 @@ from bidprice.model.settings import PoolSettings
 
 def misfit_warnings(seasons: Sequence[Season], settings: PoolSettings) -> list[str]:
     """A warning, if an `opens_at` leaves most of a past season's orders outside its window."""
-    if settings.renew or not (window := settings.window(0.0)):
+    if settings.renew or settings.per or not (window := settings.window(0.0)):
         return []
     count = sum(
         not mostly_inside(season.times, season.opens_at, window.closes - window.opens)

@@ -14,6 +14,8 @@ from pydantic import (
     Field,
     ValidationError,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
     field_validator,
     model_validator,
 )
@@ -22,11 +24,14 @@ from bidprice.model import limits
 from bidprice.model.calendar import Period, Window, window_at
 from bidprice.model.errors import InvalidInput
 from bidprice.model.fields import Amount, Count, FirstFault, Flag, PoolId, ResourceName, explain
+from bidprice.model.periods import Per
 
 PolicyName = Literal[
     "auto", "multi-phase", "multi-start", "lp", "first-order", "first-order-restart", "infrequent", "fcfs"
 ]
 POLICY_NAMES: tuple[PolicyName, ...] = get_args(PolicyName)
+CALENDAR_POLICIES: tuple[PolicyName, ...] = ("auto", "fcfs")
+_TIMES = ("opens_at", "closes_at", "periods_from")
 
 
 def _known_zone(name: str) -> str:
@@ -55,10 +60,25 @@ def _timestamp(moment: datetime, time_zone: str) -> float:
     return (moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(time_zone))).timestamp()
 
 
+def _one_complaint(given: object, check: ValidatorFunctionWrapHandler, info: ValidationInfo) -> object:
+    """In place of one from each form that `per` may have."""
+    try:
+        return check(given)
+    except ValidationError:
+        pairs = given.items() if isinstance(given, Mapping) else ()
+        wrong = [f".{name!s:.{limits.MAX_NAME_LENGTH}}" for name, per in pairs if per not in get_args(Per)]
+        detail = f"must be one of {', '.join(get_args(Per))}"
+        if not wrong:
+            raise InvalidInput(f"{detail}; or a table of those by resource", field="per") from None
+        raise InvalidInput(detail, field=f"per{wrong[0]}") from None
+
+
 DateTime = Annotated[datetime, BeforeValidator(_not_digits), AfterValidator(_plausible)]
 Amounts = Annotated[dict[ResourceName, Amount], Field(max_length=limits.MAX_RESOURCES), FirstFault]
 StepConstant = Annotated[Amount, Field(gt=0)]
 HorizonError = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=limits.MAX_HORIZON_ERROR)]
+PerResource = Annotated[dict[ResourceName, Per], Field(max_length=limits.MAX_RESOURCES), FirstFault]
+BookAhead = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=limits.MAX_BOOK_AHEAD_DAYS)]
 
 
 class _Checked(BaseModel):
@@ -90,11 +110,17 @@ class PoolSettings(_Checked):
     horizon_error: HorizonError = 0.0
     """How far off `horizon` may be: 0.25 is give or take a quarter (a standard deviation, on a log scale)."""
     time_zone: Annotated[str, Field(max_length=64), AfterValidator(_known_zone)] = "UTC"
-    """The wall clock for `renew`, and for times given without an offset."""
+    """The wall clock for `renew` and `per`, and for times given without an offset."""
     opens_at: DateTime | None = None
     closes_at: DateTime | None = None
     renew: Period | None = None
     """Start a new season, with full capacity, each hour, day, week or month."""
+    per: Annotated[Per | PerResource | None, WrapValidator(_one_complaint)] = None
+    """Sell by the period: every resource, or those named. One that is left out is sold once."""
+    book_ahead_days: BookAhead | None = None
+    """How far ahead an order may end. By default 730 days or 10,000 periods, whichever is shorter."""
+    periods_from: DateTime | None = None
+    """Where periods are counted from: a billing date, a check-in hour."""
     policy: PolicyName = "auto"
     pacing: Literal["revenue", "even"] = "revenue"
     """With `even`, `auto` also keeps each resource's sales from running ahead of an even spread."""
@@ -116,10 +142,10 @@ class PoolSettings(_Checked):
     resolve_first_batch: Flag = False
     """`multi-phase` and `multi-start` re-solve after every order of their first batch."""
 
-    @field_validator("opens_at", "closes_at")
+    @field_validator(*_TIMES)
     @classmethod
     def _in_utc(cls, moment: datetime | None, info: ValidationInfo) -> datetime | None:
-        """`time_zone` is declared before these two, so it has been checked by now."""
+        """`time_zone` is declared before these, so it has been checked by now."""
         return moment and datetime.fromtimestamp(_timestamp(moment, info.data.get("time_zone", "UTC")), UTC)
 
     @model_validator(mode="after")
@@ -128,8 +154,31 @@ class PoolSettings(_Checked):
             for name in getattr(self, field):
                 if name not in self.resources:
                     raise InvalidInput("unknown resource", field=f"{field}.{name}")
+        self._check_calendar()
         self._check_horizon()
         return self
+
+    def _check_calendar(self) -> None:
+        if not self.per:
+            for field in ("book_ahead_days", "periods_from"):
+                if getattr(self, field):
+                    raise InvalidInput("needs a calendar: set per", field=field)
+            return
+        by_resource = self.per if isinstance(self.per, dict) else self.resources
+        if unknown := [name for name in by_resource if name not in self.resources]:
+            raise InvalidInput("unknown resource", field=f"per.{unknown[0]}")
+        if self.renew:
+            raise InvalidInput("cannot go with per: name every resource in per instead", field="renew")
+        if self.policy not in CALENDAR_POLICIES:
+            raise InvalidInput(f"{self.policy} cannot price a calendar: use auto or fcfs", field="policy")
+        if self.pacing == "even":
+            raise InvalidInput("cannot be even with per: add a cap by a shorter period", field="pacing")
+        if len(by_resource) < len(self.resources) and not (self.horizon or self.closes_at):
+            name = next(name for name in self.resources if name not in by_resource)
+            raise InvalidInput(
+                f"is required, as {name} is sold once: name it in per, or set opens_at and closes_at",
+                field="horizon",
+            )
 
     def _check_horizon(self) -> None:
         if self.renew and (self.opens_at or self.closes_at):
@@ -142,13 +191,13 @@ class PoolSettings(_Checked):
             raise InvalidInput("must be later than opens_at", field="closes_at")
         if not (self.horizon or self.timed):
             raise InvalidInput(
-                "is required, unless opens_at and closes_at, or renew, are set", field="horizon"
+                "is required, unless opens_at and closes_at, or renew, or per, are set", field="horizon"
             )
 
     @property
     def timed(self) -> bool:
-        """Whether seasons end by the clock rather than by a count of orders."""
-        return bool(self.renew or self.opens_at)
+        """Whether it sells by the clock rather than by a count of orders."""
+        return bool(self.renew or self.opens_at or self.per)
 
     def timestamp(self, moment: datetime) -> float:
         return _timestamp(moment, self.time_zone)
@@ -171,7 +220,19 @@ class PoolSettings(_Checked):
         fields["resources"] = self.resources | change.resources
         fields["overbooking"] = self.overbooking | change.overbooking
         fields["overbooking_cost"] = self.overbooking_cost | change.overbooking_cost
+        fields["per"] = self._per_with(change.per)
         return self.replace(**fields)
+
+    def _per_with(self, added: dict[str, Per]) -> Per | dict[str, Per] | None:
+        if added and not self.per:
+            raise InvalidInput("cannot be given to a pool that was made without it", field="per")
+        if not self.per or all(per == self.per for per in added.values()):
+            return self.per
+        kept = self.per if isinstance(self.per, dict) else dict.fromkeys(self.resources, self.per)
+        for name, per in added.items():
+            if name in self.resources and kept.get(name) != per:
+                raise InvalidInput("cannot change once the resource is on sale", field=f"per.{name}")
+        return kept | added
 
     def differences(self, other: "PoolSettings") -> list[str]:
         """The names of the fields that differ. The order of the resources counts."""
@@ -193,12 +254,13 @@ class PoolChange(_Checked):
     opens_at: DateTime | None = None
     closes_at: DateTime | None = None
     paused: Flag = False
+    per: Annotated[PerResource, WrapValidator(_one_complaint)] = {}
+    """For the resources that this change adds."""
+    book_ahead_days: BookAhead | None = None
 
 
 def accepted_settings(fields: Mapping[str, Any]) -> PoolSettings:
     """From the JSON of settings that were once accepted. Today's rules for input do not apply to them."""
     known = {name: value for name, value in fields.items() if name in PoolSettings.model_fields}
-    times = {
-        name: datetime.fromisoformat(known[name]) for name in ("opens_at", "closes_at") if known.get(name)
-    }
+    times = {name: datetime.fromisoformat(known[name]) for name in _TIMES if known.get(name)}
     return PoolSettings.model_construct(None, **(known | times))

@@ -44,6 +44,9 @@ class ResourceState(Balance):
 
     Zero unless both are more than a twentieth of the resource.
     """
+    period_starts_at: datetime | None = None
+    """On a calendar, the figures are those of the current period."""
+    period_ends_at: datetime | None = None
 
 
 class Pace(_View):

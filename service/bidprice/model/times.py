@@ -1,16 +1,21 @@
 """Times as Python callers give them."""
 
-from datetime import datetime
+from datetime import UTC, date, datetime
 
 import numpy as np
 
 from bidprice.model.arrays import Floats
+from bidprice.model.bodies import ORDERS, parse
+from bidprice.model.details import NO_DETAILS, Details
 from bidprice.model.errors import InvalidInput
+from bidprice.model.fields import EARLIEST, LATEST
+from bidprice.model.plain import plain
+from bidprice.model.resources import ResourceIndex
 from bidprice.model.settings import PoolSettings
 
 Time = float | datetime | np.datetime64
-
-_EARLIEST, _LATEST = -2.2e9, 3.25e10  # about the years 1900 and 3000
+When = Time | date | str
+"""A date or a time of an order on a calendar."""
 
 
 def timestamps(times: object, settings: PoolSettings, field: str) -> Floats:
@@ -20,6 +25,34 @@ def timestamps(times: object, settings: PoolSettings, field: str) -> Floats:
         array = (array - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     elif array.dtype.kind == "O" and all(isinstance(moment, datetime) for moment in array.flat):
         array = np.array([settings.timestamp(moment) for moment in array.flat])
-    if array.dtype.kind not in "iuf" or not ((array >= _EARLIEST) & (array <= _LATEST)).all():
+    if array.dtype.kind not in "iuf" or not ((array >= EARLIEST) & (array <= LATEST)).all():
         raise InvalidInput("must be datetimes, or seconds since 1970", field=field)
     return array.astype(np.float64)
+
+
+def as_moment(given: object) -> object:
+    """NumPy's date as a bare date, its time as one in UTC, and NaT or NaN as None. The rest stays as it is."""
+    if isinstance(given, np.datetime64) and not np.isnat(given):
+        is_date = np.datetime_data(given.dtype)[0] in ("Y", "M", "W", "D")
+        moment = given.astype("M8[D]" if is_date else "M8[us]").item()
+        return moment.replace(tzinfo=UTC) if isinstance(moment, datetime) else moment
+    return None if isinstance(given, np.datetime64) else given
+
+
+def date_columns(resources: ResourceIndex, count: int, **columns: object) -> Details:
+    """From an array for each of the fields. None, NaN or NaT means that an order does not give it."""
+    bodies: list[dict[str, object]] = []
+    for name, column in columns.items():
+        if column is None:
+            continue
+        array = np.asarray(column, dtype=object if isinstance(column, list | tuple) else None)
+        if array.shape != (count,):
+            raise InvalidInput(f"must have shape ({count},), not {array.shape}", field=name)
+        bodies = bodies or [{"reward": 0.0, "demand": []} for _ in range(count)]
+        for body, value in zip(bodies, array, strict=True):
+            body[name] = plain(as_moment(value)) if value == value else None
+    try:
+        return resources.details(parse(ORDERS, bodies), "[{}].") if bodies else NO_DETAILS
+    except InvalidInput as error:
+        place, _, name = (error.field or "").partition(".")
+        raise InvalidInput(error.detail, field=name + place) from None

@@ -1,7 +1,8 @@
 """What overbooking costs. How much stands in the end is taken to be normally distributed."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,3 +50,20 @@ def shortfalls(means: Floats, variances: Floats) -> tuple[Floats, Floats]:
     for i in range(len(means)):
         chances[i], amounts[i] = chance(means[i], variances[i]), excess(means[i], variances[i])
     return chances, amounts
+
+
+def add_standing(
+    balances: Sequence[tuple[str, dict[str, Any]]], back: Floats, variances: Floats, settings: PoolSettings
+) -> None:
+    """To each resource's balance, what is expected to stand of it when so much comes `back`."""
+    above = np.array([balance["sold"] - balance["capacity"] for _, balance in balances], np.float64)
+    # Unless orders grow, no more can stand than is sold.
+    chances, amounts = shortfalls(above - back, np.where((above > 0) | (back < 0), variances, 0.0))
+    for (name, balance), returned, chance, amount in zip(
+        balances, back.tolist(), chances.tolist(), amounts.tolist(), strict=True
+    ):
+        balance.update(
+            expected_to_stand=balance["sold"] - returned,
+            shortfall_chance=chance,
+            expected_overbooking_cost=amount * settings.overbooking_cost.get(name, 0.0),
+        )

@@ -19,6 +19,7 @@ from bidprice.core.pool import PoolCore
 from bidprice.core.saving import take_writes
 from bidprice.journal.outbox import Writes
 from bidprice.model.bodies import Order
+from bidprice.model.details import details_of
 from bidprice.model.errors import StoreDamaged, StoreError, Unavailable
 from bidprice.model.limits import MAX_WAITING_ORDERS
 from bidprice.model.resources import CheckedOrders
@@ -84,6 +85,8 @@ class Committer:
             )
         answer = self._admit(pool, count)
         estimate = work.of_orders(count or 1, amounts, held=held)
+        if pool.core.settings.per:
+            estimate += _periods_work(pool.core, orders)
         pool.requests.append(OrderRequest(orders, batch, ids, count, amounts, estimate, answer))
         return answer
 
@@ -294,3 +297,9 @@ class Committer:
     def _note_applied(self, pool: LivePool) -> None:
         pool.alarm = pool.core.next_alarm
         self._applied(pool)
+
+
+def _periods_work(pool: PoolCore, orders: list[Order] | CheckedOrders) -> int:
+    if isinstance(orders, list):
+        return work.of_periods(pool, details_of(orders), [len(body["demand"]) for body in orders])
+    return work.of_periods(pool, orders.details, orders.orders.counts.tolist())

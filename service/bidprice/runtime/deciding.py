@@ -1,19 +1,23 @@
 """Deciding one turn's orders for one pool, so that no id is ever decided twice."""
 
 import contextlib
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import cache
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from bidprice.core import requests as checks
 from bidprice.core import sizes
 from bidprice.ledger.holds import Holds
 from bidprice.ledger.life import DecidedOrder
 from bidprice.model.bodies import Order
-from bidprice.model.decisions import REASONS, DecisionArrays, decision_fields
-from bidprice.model.details import Content, Details, details_at, details_of
+from bidprice.model.dates import DateArrays
+from bidprice.model.decisions import NO_CAPACITY, REASONS, DecisionArrays, decision_fields
+from bidprice.model.details import Content, Details, details_at
 from bidprice.model.errors import BidpriceError, Conflict, InvalidInput, Unavailable
 from bidprice.model.ids import made_ids, made_sequence, new_secrets
 from bidprice.model.limits import MAX_HELD_AMOUNTS, MAX_OPEN_HOLDS
@@ -51,9 +55,9 @@ class Decider:
             if not isinstance(request.orders, list):
                 return None
             bodies += request.orders
-        orders, details = self._pool.resource_index.orders(bodies), details_of(bodies)
+        orders, details = self._pool.resource_index.orders(bodies), self._pool.resource_index.details(bodies)
         self._check_holds(orders, details, range(len(orders)), "")
-        answers = iter(self._new_orders(orders, details))
+        answers = iter(self._new_orders(orders, details, range(len(orders)), ""))
         return [list(islice(answers, request.size)) for request in requests]
 
     def _request(self, request: OrderRequest, repeated: set[str]) -> list[Answer]:
@@ -61,7 +65,7 @@ class Decider:
         pool, known, prefix = self._pool, self._known, "orders[{}]." if request.batch else ""
         checked = request.orders
         if isinstance(checked, list):
-            checked = pool.resource_index.checked(checked, prefix + "demand")
+            checked = pool.resource_index.checked(checked, prefix)
         orders, details = checked.orders, checked.details
         ids: Sequence[str | None] = details.get("id") or [None] * len(orders)
         for j, length in enumerate(checked.list_lengths):
@@ -71,17 +75,16 @@ class Decider:
         new = list(firsts.values())
         self._check_holds(orders, details, new, prefix)
         if len(new) == len(orders):
-            answers = self._new_orders(orders, details)
+            answers = self._new_orders(orders, details, new, prefix)
         else:
-            answers = self._new_orders(orders.take(np.array(new, np.int64)), details_at(details, new))
+            answers = self._new_orders(
+                orders.take(np.array(new, np.int64)), details_at(details, new), new, prefix
+            )
         by_key = dict(zip(firsts, answers, strict=True))
         for order_id in repeated & firsts.keys():  # a later request of this turn may repeat it
-            known[order_id] = self._as_decided(
-                by_key[order_id], Content.of(orders, details, firsts[order_id])
-            )
-        names, name = pool.resource_index.names, pool.settings.id
+            known[order_id] = self._as_decided(by_key[order_id], orders, details, firsts[order_id])
         return [
-            pool.refresh(known[order_id]).decision(name, names)
+            pool.refresh(known[order_id]).decision(pool.settings.id, pool.resource_index)
             if order_id in known
             else by_key[order_id or j]
             for j, order_id in enumerate(ids)
@@ -120,26 +123,43 @@ class Decider:
                 )
         check_room_to_hold(self._pool.holds, len(held), int(orders.counts[held].sum()), self._memory)
 
-    def _new_orders(self, orders: Orders, details: Details) -> list[Answer]:
+    def _new_orders(
+        self, orders: Orders, details: Details, places: Sequence[int], prefix: str
+    ) -> list[Answer]:
+        """They have these places in their request."""
         if not (count := len(orders)):
             return []
         pool, decisions, ids = self._pool, DecisionArrays.blank(count), details.get("id")
+        if dates := pool.dates_of(count, details):
+            self._memory.check(checks.check_dates(pool, orders, details, dates, places, prefix))
         id_secrets = b"" if ids and all(ids) else new_secrets(count)
-        first = pool.decide(orders, decisions, details, id_secrets=id_secrets)
+        first = pool.decide(orders, decisions, details, id_secrets=id_secrets, dates=dates)
         if id_secrets or not ids:
             made = made_ids(self._token, first, id_secrets)
             ids = [given or its_own for given, its_own in zip(ids, made, strict=True)] if ids else made
         name, names = pool.settings.id, pool.resource_index.names
         columns = decisions.codes.tolist(), decisions.prices.tolist(), decisions.lacking.tolist()
-        return [
+        answers = [
             decision_fields(order_id, name, code, price, sequence, names[lacking])
             for sequence, order_id, code, price, lacking in zip(
                 range(first, first + count), ids, *columns, strict=True
             )
         ]
+        if (dates or pool.settings.renew) and NO_CAPACITY in columns[0]:
+            self._say_when(answers, decisions, dates)
+        return answers
 
-    def _as_decided(self, answer: Answer, asked: Content) -> DecidedOrder:
-        pool = self._pool
+    def _say_when(self, answers: list[Answer], decisions: DecisionArrays, dates: DateArrays | None) -> None:
+        pool, when = self._pool, cache(self._pool.resource_index.when_full)
+        full = np.flatnonzero(decisions.codes == NO_CAPACITY)
+        later = dates.starts_at[full] > pool.now if dates else np.zeros(len(full), np.bool_)
+        columns = full, decisions.lacking[full], decisions.periods[full], later
+        for j, resource, period, is_later in zip(*(column.tolist() for column in columns), strict=True):
+            answers[j].update(when(resource, period, pool.now, math.inf if is_later else None))
+
+    def _as_decided(self, answer: Answer, orders: Orders, details: Details, place: int) -> DecidedOrder:
+        pool, dates = self._pool, self._pool.dates_of(1, details_at(details, [place]))
+        calendar = pool.resource_index.calendar
         code, lacking = (
             REASONS.index(answer["reason"]),
             pool.resource_index.index.get(answer.get("resource", ""), 0),
@@ -149,10 +169,14 @@ class Decider:
             answer["sequence"],
             pool.ledger.season,
             pool.now,
-            asked,
+            Content.of(orders, details, place),
             code,
             answer["price"],
             lacking,
+            dates=dates and dates.at(0),
+            period=calendar.grid(lacking).period_at(answer["period"].timestamp())
+            if calendar and "period" in answer
+            else 0,
         )
 
 

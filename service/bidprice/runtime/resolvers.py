@@ -115,13 +115,13 @@ def _give_up(error: Exception, core: PoolCore, _: KnownOrders) -> None:
 
 
 def _swap(result: Plan | Exception, seconds: float, core: PoolCore, _: KnownOrders) -> None:
-    policy, last_error = core.pricing.policy, core.resolves.last_error
-    before = {name: array.copy() for name, array in policy.save().items()}
+    pricing, last_error = core.pricing, core.resolves.last_error
+    before = {name: array.copy() for name, array in pricing.save_prices().items()}
     try:
         core.end_resolve(result, seconds)
     except Exception as error:
         # A plan that breaks half way in must not cost the orders of its group their answers.
-        policy.load(before)
+        pricing.load_prices(before)
         core.fail_resolve(error)
     if core.resolves.last_error != last_error:
         log.warning("a re-solve failed", extra={"pool": core.settings.id, "error": core.resolves.last_error})

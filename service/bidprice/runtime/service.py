@@ -2,30 +2,35 @@
 
 import asyncio
 import hashlib
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
-from bidprice.core import requests, sizes, view
+from bidprice.core import calendar_view, requests, sizes, view
+from bidprice.core.calendar_view import Moment
 from bidprice.core.pool import PoolCore
 from bidprice.forecast.history import History
 from bidprice.journal.records import pack_settings
+from bidprice.ledger.calendar import Restored, capacity_runs
 from bidprice.ledger.life import DecidedOrder
 from bidprice.model.bodies import Amendment, Batch, Confirmation, Order
 from bidprice.model.decisions import OrderRecord, Quote
 from bidprice.model.details import details_of
 from bidprice.model.errors import Conflict, InvalidInput, NotFound, Outdated
+from bidprice.model.period_state import CalendarPage
 from bidprice.model.resources import CheckedOrders, ResourceIndex
+from bidprice.model.selling_calendar import Calendar
 from bidprice.model.settings import PoolChange, PoolSettings
 from bidprice.model.state import ClockState, PoolState, PoolSummary, SeasonTotals
 from bidprice.runtime import work
 from bidprice.runtime.clock import seconds_ahead
 from bidprice.runtime.deciding import Answer, check_room_to_hold
+from bidprice.runtime.interleaving import interleaved
 from bidprice.runtime.live import KnownOrders, LivePool
 from bidprice.runtime.node import Node
 from bidprice.runtime.trace import PoolTrace, Trace
-from bidprice.store import pruning, reading
+from bidprice.store import pruning, reading, recounting
 from bidprice.store.protocol import Store
 
 Result = TypeVar("Result")
@@ -64,11 +69,11 @@ class Service:
 
     async def quote(self, order: Order) -> Quote:
         pool = await self.node.current(order.get("pool", DEFAULT_POOL))
-        resources = pool.core.resource_index
-        decisions = pool.core.quote(
-            resources.orders([order], "demand"), self.node.clock(), details_of([order])
+        now, estimate = (
+            self.node.clock(),
+            work.of_periods(pool.core, details_of([order]), [len(order["demand"])]),
         )
-        return Quote(pool.name, *decisions.fields(0, resources.names))
+        return await self._read(pool, lambda core: requests.quote(core, order, now), estimate)
 
     async def order(self, name: str, order_id: str) -> OrderRecord:
         return await self._on_order(name, order_id, PoolCore.refresh)
@@ -135,6 +140,34 @@ class Service:
         pool = await self.node.current(name)
         return await self._read(pool, lambda core: pool.trace.read(core, only))
 
+    async def calendar(
+        self, name: str, start: Moment, until: Moment, only: Sequence[str] = ()
+    ) -> CalendarPage:
+        pool, now = await self.node.current(name), self.node.clock()
+        sheet = await self._read(
+            pool, lambda core: calendar_view.sheet(core, now, start, until, only), work.of_calendar(pool.core)
+        )
+        return await self._page(sheet)
+
+    async def change_calendar(self, name: str, change: Mapping[str, Any]) -> CalendarPage:
+        def apply(core: PoolCore, _: KnownOrders) -> calendar_view.Sheet:
+            capacities = calendar_view.capacities(core, change)
+            self.node.memory.check(
+                calendar_view.pricing_of(core).ledger.check_room(capacity_runs(capacities))
+            )
+            core.set_capacities(capacities)
+            return calendar_view.changed(core, change)
+
+        pool = await self.node.loaded(name)
+        estimate = work.of_settings(pool.core, 10 * len(change["resources"])) + work.of_calendar(pool.core)
+        return await self._page(await self.node.committer.run(pool, apply, estimate))
+
+    async def _page(self, sheet: calendar_view.Sheet) -> CalendarPage:
+        if 2 * work.of_resources(len(sheet.resources)) <= work.QUICK:
+            return sheet.page()
+        async with self.record_lock(sheet.settings.id):
+            return await self.node.threads.long.call(sheet.page)
+
     async def change(
         self, name: str, change: PoolChange, if_match: Collection[str] | None = None
     ) -> PoolSettings:
@@ -157,9 +190,15 @@ class Service:
         pool, now = await self.node.loaded(name), self.node.clock()
 
         def reset(core: PoolCore, _: KnownOrders) -> None:
-            if seconds_ahead(core, now):
-                core.reset_clock(now)
-                pool.trace = Trace()
+            if not seconds_ahead(core, now):
+                return
+            restored = None
+            if core.settings.per and core.outbox:  # this is a long turn, so it may wait for the store
+                store = interleaved(self.node.store, self.node.threads, pool.check)
+                recounted = recounting.as_if_reset(store, pool.handle, core.outbox.entries, now)
+                restored = Restored(recounted.sold, recounted.capacities)
+            core.reset_clock(now, restored)
+            pool.trace = Trace()
 
         await self.node.committer.run(pool, reset, work.LONG)
 
@@ -185,7 +224,27 @@ class Service:
         oldest = min(pool.core.earlier, default=pool.core.ledger.season)
         if before > oldest:
             raise Conflict(f"must be at most {oldest}: that season's orders may still change", field="before")
-        up_to, total = await self.node.at_length(pruning.begin, pool.handle, before), 0
+        return await self._prune_up_to(pool, await self.node.at_length(pruning.begin, pool.handle, before))
+
+    async def prune_orders(self, name: str, before: str | float) -> int:
+        """The same for a calendar: those that came before a time, up to the first that has not ended."""
+
+        def take_snapshot(core: PoolCore, _: KnownOrders) -> Calendar:
+            calendar = calendar_view.pricing_of(core).ledger.calendar
+            if core.outbox:
+                core.outbox.needs_snapshot = True  # what follows the snapshot cannot go
+            return calendar
+
+        pool = await self.node.loaded(name)
+        async with self.record_lock(f"{name} pruning"):
+            calendar = await self.node.committer.run(pool, take_snapshot)
+            times = calendar.timestamp(before), min(pool.core.now, self.node.clock())
+            return await self._prune_up_to(
+                pool, await self.node.at_length(recounting.begin_pruning, pool.handle, calendar, *times)
+            )
+
+    async def _prune_up_to(self, pool: LivePool, up_to: int) -> int:
+        total = 0
         while (count := await self.node.at_length(pruning.prune_page, pool.handle, up_to)) is not None:
             total += count
         return total
@@ -198,9 +257,12 @@ class Service:
             return asyncio.create_task(once_loaded())
         return self.node.committer.decide(self.node.pool(name), orders, batch=batch)
 
-    async def _read(self, pool: LivePool, read: Callable[[PoolCore], Result]) -> Result:
-        """A pool with many resources takes long to show, so that is done as a turn of its own."""
-        if (estimate := work.of_resources(len(pool.core.settings.resources))) <= work.QUICK:
+    async def _read(
+        self, pool: LivePool, read: Callable[[PoolCore], Result], estimate: int | None = None
+    ) -> Result:
+        """What takes long, as showing a pool with many resources does, is done as a turn of its own."""
+        estimate = work.of_resources(len(pool.core.settings.resources)) if estimate is None else estimate
+        if estimate <= work.QUICK:
             return read(pool.core)
         result: Result = await self.node.committer.run(pool, lambda core, _: read(core), estimate)
         return result
@@ -215,7 +277,7 @@ class Service:
             return replace(known[order_id])  # the turn's next operation may change it again
 
         def record() -> OrderRecord:
-            return OrderRecord.model_validate(order.record(name, pool.core.resource_index.names))
+            return OrderRecord.model_validate(order.record(name, pool.core.resource_index))
 
         pool = await self.node.loaded(name)
         order: DecidedOrder = await self.node.committer.run(pool, run, work.of_change(pool.core), order_id)
@@ -240,7 +302,7 @@ def _checked(name: str, resources: ResourceIndex, parts: Iterable[list[Order]]) 
     checked, first = [], 0
     for orders in parts:
         _check_pool_names(name, orders, first)
-        checked.append(resources.checked(orders, "orders[{}].demand", first))
+        checked.append(resources.checked(orders, "orders[{}].", first))
         first += len(orders)
     return CheckedOrders.join(checked)
 
@@ -255,7 +317,7 @@ def _log(store: Store, pool: LivePool, after: int, limit: int, end: int) -> tupl
         )
         if not page:
             return records, False
-        records += [order.record(pool.name, resources.names) for order in page]
+        records += [order.record(pool.name, resources) for order in page]
         amounts_left -= sum(order.size for order in page)
         after = page[-1].sequence
     return records, after < end

@@ -78,8 +78,8 @@ class Trace:
 
 
 def _point(pool: PoolCore) -> bytes:
-    ledger, pricing = pool.ledger, pool.pricing
+    ledger = pool.ledger
     remaining = np.maximum(ledger.remaining(), 0.0)
-    prices = np.minimum(pricing.policy.prices(remaining, pricing.horizon.stage(pool.now)), 1e38)
+    prices = np.minimum(pool.pricing.prices(pool.now), 1e38)
     totals = pool.now, ledger.orders, ledger.revenue, pool.resolves.completed
     return _TOTALS.pack(*totals) + np.concatenate([prices, remaining]).astype(np.float32).tobytes()

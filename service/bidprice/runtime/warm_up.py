@@ -1,5 +1,6 @@
 """Compiling the kernels, or loading them from disk, before an order or a stopwatch has to wait for it."""
 
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cache
 
@@ -9,8 +10,12 @@ from bidprice.core import view
 from bidprice.core.driver import Driver
 from bidprice.core.pool import PoolCore
 from bidprice.forecast.past import line_up
+from bidprice.ledger.calendar import Capacity
+from bidprice.ledger.life import Change
+from bidprice.model.arrays import Floats
 from bidprice.model.lives import CANCEL, Changes, Lives, Season
-from bidprice.model.orders import Orders
+from bidprice.model.orders import NOTHING, Orders
+from bidprice.model.periods import DAY
 from bidprice.model.settings import PolicyName, PoolSettings
 from bidprice.runtime.solving import solve
 
@@ -23,6 +28,7 @@ def warm_up(policy: PolicyName | None = None) -> None:
     if policy is None:
         for each in ("auto", "multi-start", "infrequent"):
             warm_up(each)
+        warm_up_calendar()
         return
     orders = Orders.from_dense(np.random.default_rng(0).uniform(0, 2, _ORDERS), np.ones((_ORDERS, 2)))
     settings = PoolSettings(
@@ -43,10 +49,31 @@ def warm_up(policy: PolicyName | None = None) -> None:
     Driver(in_a_window, solve).decide(orders.between(0, 2))
 
 
+@cache
+def warm_up_calendar() -> None:
+    settings = PoolSettings(
+        resources={"rooms": 10}, per="day", overbooking={"rooms": 2}, overbooking_cost={"rooms": 9}
+    )
+    orders, times = Orders.from_dense(np.arange(1.0, 41.0), np.ones((40, 1))), 10 * DAY * np.arange(40.0)
+    dates = np.column_stack([times + DAY, times + 3 * DAY, np.full(40, np.nan)])
+    lives = replace(Lives.plain(times, dates), changes=_cancellations(orders.between(0, 8), times + 1))
+    pool = PoolCore(settings, 400 * DAY, line_up([Season(orders, times, lives=lives)], settings))
+    Driver(pool, solve).decide(orders.between(0, 20), details={"hold_seconds": [1.0] * 20})
+    Driver(pool, solve).resolve()
+    pool.set_capacities([Capacity(0, 401, 402, 5.0)])
+    pool.ledger.lacking(Change(1, 1, pool.now, "cancelled", NOTHING, NOTHING), enforce=True)
+    Driver(pool, solve).advance(pool.now + DAY)
+    view.state(pool, pool.now)
+
+
+def _cancellations(orders: Orders, times: Floats) -> Changes:
+    count = len(orders)
+    return Changes(np.arange(count), times[:count], np.full(count, CANCEL), orders, np.full(count, np.nan))
+
+
 def _with_changes(orders: Orders, settings: PoolSettings) -> None:
-    times, nothing = np.arange(len(orders), dtype=np.float64), np.full(len(orders), np.nan)
-    changes = Changes(np.arange(len(orders)), times + 1, np.full(len(orders), CANCEL), orders, nothing)
-    lives = Lives(times, np.full(len(orders), None), nothing, np.isnan(nothing), changes)
+    times = np.arange(len(orders), dtype=np.float64)
+    lives = replace(Lives.plain(times), changes=_cancellations(orders, times + 1))
     pool = PoolCore(settings, 0.0, line_up([Season(orders, lives=lives)], settings))
     Driver(pool, solve).decide(orders)
     view.state(pool, 0.0)

@@ -4,12 +4,16 @@ The unit is about a tenth of a microsecond. The estimates are rough: they choose
 never what comes of it.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bidprice.core import sizes
 from bidprice.core.pool import PoolCore
 from bidprice.core.resolves import Resolve
 from bidprice.ledger.holds import Hold
+from bidprice.model.details import Details
+from bidprice.model.limits import MAX_ORDER_PERIODS, MAX_SHOWN_PERIODS
 from bidprice.policies.base import Plan
 
 QUICK = 100_000
@@ -19,6 +23,7 @@ LONG = QUICK + 1
 _ORDER = 40
 _CHANGE = 500  # opening or ending a hold, too
 _CHANGED_AMOUNT = 30
+_PERIOD = 10  # of one resource
 _RESOURCE = 100  # showing it, or changing the pool's settings
 _SETTINGS = 5_000
 _BYTES_COPIED = 100  # for a unit
@@ -30,13 +35,46 @@ def of_orders(count: int, amounts: int, *, held: bool) -> int:
     return _ORDER * count + amounts
 
 
+def of_periods(pool: PoolCore, details: Details, amounts: Sequence[int]) -> int:
+    """Pricing and taking the periods of orders that have so many amounts each. Dates may be as they were sent."""
+    calendar, seconds = pool.resource_index.calendar, [0.0] * len(amounts)
+    if not calendar:
+        return 0
+    for j, end in enumerate(details.get("ends_at", ())):
+        if end is not None:
+            start = details["starts_at"][j] if "starts_at" in details else None
+            seconds[j] = calendar.timestamp(end) - (pool.now if start is None else calendar.timestamp(start))
+    for j, duration in enumerate(details.get("duration_seconds", ())):
+        seconds[j] = duration or seconds[j]
+    length = calendar.finest.seconds
+    return _PERIOD * int(
+        sum(
+            [
+                min(count * (1 + max(each, 0.0) / length), MAX_ORDER_PERIODS)
+                for count, each in zip(amounts, seconds, strict=True)
+            ]
+        )
+    )
+
+
 def of_change(pool: PoolCore) -> int:
     """To an order, which may use every resource."""
-    return _CHANGE + 2 * _CHANGED_AMOUNT * len(pool.settings.resources)
+    return _CHANGE + 2 * _CHANGED_AMOUNT * len(pool.settings.resources) + _longest_order(pool)
+
+
+def _longest_order(pool: PoolCore) -> int:
+    calendar = pool.resource_index.calendar
+    return int(min(calendar.on_sale, MAX_ORDER_PERIODS)) // 4 if calendar else 0
 
 
 def of_resources(count: int) -> int:
     return _CHANGE + _RESOURCE * count
+
+
+def of_calendar(pool: PoolCore) -> int:
+    """Reading its periods' accounts and prices into arrays."""
+    calendar = pool.resource_index.calendar
+    return _CHANGE + 2 * _PERIOD * int(min(calendar.on_sale * 2, MAX_SHOWN_PERIODS)) if calendar else 0
 
 
 def of_settings(pool: PoolCore, more_resources: int) -> int:
@@ -45,12 +83,14 @@ def of_settings(pool: PoolCore, more_resources: int) -> int:
 
 
 def of_expiry(pool: PoolCore, hold: Hold) -> int:
-    return _CHANGE + _CHANGED_AMOUNT * len(hold.terms) + len(pool.settings.resources) // 10
+    dates = hold.terms.dates
+    periods = max(stop - first for first, stop in dates.periods) if dates else 0
+    return _CHANGE + (_CHANGED_AMOUNT + periods // 4) * len(hold.terms) + len(pool.settings.resources) // 10
 
 
 def of_time(pool: PoolCore, now: float) -> int:
     """Bringing a pool to a time. Past `LONG`, the counting stops."""
-    work = 0
+    work = pool.ledger.size // _BYTES_COPIED
     if pool.renews_by(now):
         work += of_settings(pool, 0)
     for hold in pool.holds.due(max(now, pool.now)):
@@ -61,15 +101,13 @@ def of_time(pool: PoolCore, now: float) -> int:
 
 def of_sampling(pool: PoolCore, orders: int, amounts: int, memory: int) -> int:
     """Moving the sample, should it outgrow its room or the memory that it may take."""
-    sample = pool.pricing.sample
-    stays = sample.has_room(orders, amounts) and sizes.sample_memory(pool) <= memory
-    return 0 if stays else sample.size // _BYTES_COPIED
+    stays = pool.pricing.sample_has_room(orders, amounts) and sizes.sample_memory(pool) <= memory
+    return 0 if stays else pool.pricing.sample_size // _BYTES_COPIED
 
 
 def of_swap(pool: PoolCore, job: Resolve, result: object) -> int:
     """New prices are stepped through the orders that came meanwhile."""
     if not pool.wants(job):  # it may be of a season whose orders are no longer there
         return _CHANGE
-    missed = pool.pricing.sample.view().since(job.given.stage.seen)
     size = sum(np.size(extra) for extra in result.extras.values()) if isinstance(result, Plan) else 0
-    return _CHANGE + len(missed) + (missed.amount_count + size) // 2 + len(pool.settings.resources)
+    return _CHANGE + pool.pricing.catch_up_size(job.given) + size // 2 + len(pool.settings.resources)

@@ -6,6 +6,7 @@ Memory holds the seasons that may still change and the open holds. Any other ord
 from collections.abc import Iterator
 
 from bidprice.journal.entries import ChangeEntry, DecisionsEntry, Entry, EntryType, SettingsEntry
+from bidprice.journal.facts import OPENING, Opening
 from bidprice.journal.records import decode, unpack_settings
 from bidprice.ledger.life import Change
 from bidprice.model.decisions import ACCEPTED, Status
@@ -13,7 +14,9 @@ from bidprice.model.errors import StoreDamaged
 from bidprice.model.orders import NOTHING, Terms
 from bidprice.model.settings import PoolSettings
 from bidprice.store import reading
+from bidprice.store.audit_calendar import CalendarRecount
 from bidprice.store.audit_season import SeasonRecount
+from bidprice.store.documents import read_documents
 from bidprice.store.protocol import Handle, Store
 
 _MAY_FOLLOW: dict[Status, tuple[Status, ...]] = {  # an amendment keeps the status
@@ -26,8 +29,11 @@ _IDS_AT_ONCE = 2000
 
 
 class Recount:
-    def __init__(self, store: Store, pool: Handle, after: int) -> None:
-        """`after` is the position up to which the journal is pruned. A season begins there."""
+    def __init__(self, store: Store, pool: Handle, after: int, reset_to: float | None = None) -> None:
+        """`after` is the position up to which the journal is pruned. A season begins there, or a calendar has an opening.
+
+        With `reset_to`, it counts as if the pool's clock had just been set back to that time.
+        """
         self._store, self._pool = store, pool
         self.position = after
         self.sequence = self.season = self.first_season = self.orders = 0
@@ -39,6 +45,27 @@ class Recount:
         self.overdrawn = 0
         """How many orders were booked beyond a capacity, because their use had already happened."""
         self._ids: dict[str, int] = {}
+        self._pruned_orders = 0
+        self._reset = [] if reset_to is None else [(reading.ALL, reset_to)]
+        if after and (document := read_documents(store, pool, [OPENING]).get(OPENING)):
+            self._open(decode(document, Opening))
+
+    @property
+    def calendar(self) -> CalendarRecount:
+        recounted = self.seasons.get(1)
+        if not isinstance(recounted, CalendarRecount):
+            raise StoreDamaged("the journal does not begin with the settings of a calendar")
+        return recounted
+
+    def _open(self, opening: Opening) -> None:
+        self.settings, self.season, self.first_season = unpack_settings(opening.settings), 1, 1
+        self.sequence = self._pruned_orders = opening.sequence
+        self.holds = {sequence: terms.load() for sequence, terms in opening.holds.items()}
+        self.seasons[1] = CalendarRecount.opened(opening, self._settings_times())
+
+    def _settings_times(self) -> list[tuple[int, float]]:
+        entries = reading.by_sequence(self._store, self._pool, EntryType.SETTINGS, 0, reading.ALL)
+        return [(entry.position, decode(entry.body, SettingsEntry).time) for entry in entries] + self._reset
 
     def add(self, entry: Entry) -> Iterator[str]:
         """Yields what is wrong with the entry. Raises `StoreDamaged` if there is no going on from it."""
@@ -67,6 +94,11 @@ class Recount:
         self.settings, self.season = unpack_settings(event.settings), event.season
         if not event.begins:
             self.seasons[self.season].resize(self.settings)
+            if event.capacities:
+                self.calendar.set_capacities(event.capacities)
+            return
+        if self.settings.per:
+            self.seasons[self.season] = CalendarRecount(self.settings, self._settings_times())
             return
         for season, recounted in list(self.seasons.items()):
             if season < self.season - 1 and not recounted.counts["holds"]:
@@ -77,10 +109,12 @@ class Recount:
         self._follows(sequence, event.season)
         self._follows(event.sequence, event.season)
         recounted, orders = self.seasons[self.season], event.orders.unpack()
+        dates = event.order_dates()
+        recounted.pass_time(event.time, self.position)
         for j, code in enumerate(event.codes):
             if code != ACCEPTED:
                 continue
-            terms = orders.terms(j)
+            terms = orders.terms(j, dates and dates.at(j))
             recounted.counts["accepted"] += 1
             if oversold := recounted.move(NOTHING, terms):
                 yield f"order {sequence + j} was accepted beyond the capacity of {oversold}"
@@ -102,12 +136,14 @@ class Recount:
         if event.season not in self.seasons or sequence != event.sequence or sequence > self.sequence:
             raise StoreDamaged(f"entry {self.position} of the journal changes an order that could not change")
         recounted = self.seasons[event.season]
-        status, terms = self._stood(sequence)
+        recounted.pass_time(event.time, self.position)
         has_ended = event.status in ("cancelled", "expired")
-        if event.status not in _MAY_FOLLOW.get(status, ()) or event.revived != (status == "expired"):
-            yield f"order {sequence} was {event.status} when it was already {status}"
-        if event.before != terms or (has_ended and event.after != NOTHING):
-            yield f"order {sequence} was {event.status} on other terms than those that stood"
+        if sequence > self._pruned_orders:
+            status, terms = self._stood(sequence)
+            if event.status not in _MAY_FOLLOW.get(status, ()) or event.revived != (status == "expired"):
+                yield f"order {sequence} was {event.status} when it was already {status}"
+            if event.before != terms or (has_ended and event.after != NOTHING):
+                yield f"order {sequence} was {event.status} on other terms than those that stood"
         if held := self.holds.pop(sequence, None):
             recounted.hold(held, -1)
         if event.status == "held":

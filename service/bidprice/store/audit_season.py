@@ -35,6 +35,12 @@ class SeasonRecount:
         """Put one order's terms in place of others. Returns a resource that this oversold, if any."""
         self._revenue += _exact(after.reward) - _exact(before.reward)
         self._turnover += abs(after.reward)
+        return self._move_demand(before, after)
+
+    def pass_time(self, time: float, position: int) -> None:
+        """To that of the entry at a position. Only a calendar's balances depend on it."""
+
+    def _move_demand(self, before: Terms, after: Terms) -> str | None:
         oversold = None
         for resource in before.demand | after.demand:
             taken = to_nanos(after.demand.get(resource, 0.0)) - to_nanos(before.demand.get(resource, 0.0))
@@ -54,14 +60,17 @@ class SeasonRecount:
         """Where the ledger that the service keeps says something else."""
         for name in _COUNTS:
             if getattr(ledger, name) != self.counts[name]:
-                yield _differs(name, getattr(ledger, name), self.counts[name])
+                yield differs(name, getattr(ledger, name), self.counts[name])
         revenue = self._revenue / 2**_FINEST
         # The ledger carries revenue in two floats, so it is a rounding or two from the exact sum.
         if not math.isclose(ledger.revenue, revenue, rel_tol=1e-14, abs_tol=1e-20 * self._turnover):
-            yield _differs("revenue", ledger.revenue, revenue)
+            yield differs("revenue", ledger.revenue, revenue)
         if ledger.names != self._names:
             yield "the resources are not those that the journal names"
-            return
+        else:
+            yield from self._balance_differences(ledger)
+
+    def _balance_differences(self, ledger: Ledger) -> Iterator[str]:
         for i, (left, held) in enumerate(ledger.exact_balances()):
             allowed = to_nanos(ledger.capacity[i]) + to_nanos(ledger.overbooking[i])
             for what, kept, found in (
@@ -70,10 +79,10 @@ class SeasonRecount:
                 ("what is held", held, self._held[i]),
             ):
                 if kept != found:
-                    yield _differs(f"{what} of {self._names[i]}", from_nanos(kept), from_nanos(found))
+                    yield differs(f"{what} of {self._names[i]}", from_nanos(kept), from_nanos(found))
 
 
-def _differs(what: str, kept: float, recounted: float) -> str:
+def differs(what: str, kept: float, recounted: float) -> str:
     return f"{what} is {kept} in the ledger and {recounted} by the journal"
 
 

@@ -62,7 +62,7 @@ class Follower:
         """The method, the path and the body. Each is safe to repeat."""
         action, body = self._action(step), dict[str, object]()
         if action != CANCEL:
-            reward, demand = self._changes.terms.terms(step.change)
+            reward, demand, _ = self._changes.terms.terms(step.change)
             body = {"reward": reward, "demand": named(demand, self._names)}
         if action == CONFIRM and step.is_held:
             body["revive"] = True  # a short hold may have run out while the change waited for its place

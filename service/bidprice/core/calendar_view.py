@@ -1,0 +1,209 @@
+"""A calendar for people: its periods' balances and prices, and the ranges of periods that they name."""
+
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bidprice.core.calendar_pricing import CalendarPricing
+from bidprice.core.pool import PoolCore
+from bidprice.forecast.standing import Returns
+from bidprice.ledger.calendar import KEPT_AFTER_END, Capacity, period_balance, sold_in
+from bidprice.model.arrays import Floats, Ints, Records
+from bidprice.model.errors import InvalidInput
+from bidprice.model.limits import MAX_BOOK_AHEAD_DAYS, MAX_SHOWN_PERIODS
+from bidprice.model.period_state import CalendarPage, PeriodBalance, PeriodState
+from bidprice.model.periods import DAY
+from bidprice.model.settings import PoolSettings
+from bidprice.model.state import Method
+from bidprice.policies.overbooking import add_standing
+
+Moment = str | float | None
+"""A value that has passed `fields.Moment`."""
+
+
+class Sheet(NamedTuple):
+    """Some periods of some resources, copied from the pool. They can then be shown on any thread."""
+
+    settings: PoolSettings
+    resources: Ints
+    accounts: Records
+    prices: Floats
+    returns: Returns
+    periods: Sequence[tuple[float, float, int]] = ()
+    """Each one's start, its end, and how many of the resources are its."""
+    next: float | None = None
+
+    def balances(self) -> list[tuple[str, dict[str, Any]]]:
+        """Each resource's name, and the fields of `PeriodBalance`."""
+        names, overbooking = list(self.settings.resources), self.settings.overbooking
+        balances = [
+            (names[i], period_balance(account, overbooking.get(names[i], 0.0)) | {"price": price})
+            for i, account, price in zip(
+                self.resources.tolist(), self.accounts.tolist(), self.prices.tolist(), strict=True
+            )
+        ]
+        add_standing(balances, *self.returns, self.settings)
+        return balances
+
+    def page(self) -> CalendarPage:
+        balances = iter(self.balances())
+        periods = [
+            PeriodState(
+                starts_at=_in_utc(start),
+                ends_at=_in_utc(end),
+                resources={name: PeriodBalance(**fields) for name, fields in islice(balances, count)},
+            )
+            for start, end, count in self.periods
+        ]
+        return CalendarPage(
+            pool=self.settings.id, periods=periods, next=None if self.next is None else _in_utc(self.next)
+        )
+
+
+def pricing_of(pool: PoolCore) -> CalendarPricing:
+    if not isinstance(pool.pricing, CalendarPricing):
+        raise InvalidInput(f"{pool.settings.id} has no calendar: see the setting per", field="pool")
+    return pool.pricing
+
+
+def method(pricing: CalendarPricing) -> Method:
+    return "dynamic-program" if len(pricing.plan.curves) else "price"
+
+
+def add_plan(
+    balances: dict[str, dict[str, Any]], pool: PoolCore, pricing: CalendarPricing, now: float
+) -> dict[str, Any]:
+    """Add the fields of `ResourceState` to the current periods' balances. Returns those of `Pace`."""
+    ledger, resources = pricing.ledger, np.arange(len(balances))
+    balances.update(_read(pool, resources, ledger.current_of(resources), now).balances())
+    edges = [
+        grid.starts(period + np.arange(2))
+        for grid, period in zip(ledger.calendar.grids, ledger.current, strict=True)
+    ]
+    whole = (
+        ledger.window.progress(now)
+        if ledger.window
+        else min(1.0, pricing.seen / (pool.settings.horizon or np.inf))
+    )
+    progress = [(now - start) / (end - start) if np.isfinite(end) else whole for start, end in edges]
+    for balance, grid, allowed in zip(
+        balances.values(), ledger.calendar.grid_of, ledger.allowed.tolist(), strict=True
+    ):
+        balance.update(method=method(pricing), planned_remaining=allowed * max(0.0, 1 - progress[grid]))
+        if np.isfinite(edges[grid][1]):
+            balance["period_starts_at"], balance["period_ends_at"] = map(_in_utc, edges[grid])
+    return {
+        "progress": min(1.0, progress[int(ledger.calendar.lengths.argmax())]),
+        "expected_orders": ledger.orders,
+        "history_seasons": len(pool.history),
+        "history_trust": None,
+    }
+
+
+def sheet(pool: PoolCore, now: float, start: Moment, until: Moment, only: Sequence[str] = ()) -> Sheet:
+    """The periods that touch a range, of those that are on sale or have only just ended."""
+    ledger, now = pricing_of(pool).ledger, max(now, pool.now)
+    calendar, wanted = ledger.calendar, _resources(pool, only, "resource")
+    first, last = _range(pool, start, until, now)
+    last = now + calendar.ahead_seconds if until is None else min(last, now + MAX_BOOK_AHEAD_DAYS * DAY)
+    found: list[tuple[float, float, int, Ints]] = []
+    for place, grid in enumerate(calendar.grids):
+        if grid.seconds < np.inf and len(its := wanted[calendar.grid_of[wanted] == place]):
+            oldest = grid.start(int(ledger.current[place]) - KEPT_AFTER_END) if ledger.forgets else first
+            if last >= max(first, oldest):
+                low, high = grid.periods_at(np.array([max(first, oldest), last])).tolist()
+                periods = np.arange(low, min(high + 2, low + 3 + MAX_SHOWN_PERIODS // len(its)))
+                edges = grid.starts(periods).tolist()
+                found += [(*each, its) for each in zip(edges, edges[1:], periods.tolist(), strict=False)]
+    found.sort(key=lambda each: each[:2])
+    sizes = np.cumsum([len(its) for *_, its in found])
+    count = int(sizes.searchsorted(MAX_SHOWN_PERIODS, "right"))
+    while count < len(found) and found[count][0] <= max(
+        first, found[count - 1][0]
+    ):  # so that `next` moves on
+        count += 1
+    shown = found[:count]
+    resources = np.concatenate([wanted[:0], *(its for *_, its in shown)])
+    numbers = np.repeat(
+        np.array([period for _, _, period, _ in shown], np.int64), [len(its) for *_, its in shown]
+    )
+    return _read(pool, resources, numbers, now)._replace(
+        periods=[(start, end, len(its)) for start, end, _, its in shown],
+        next=found[count][0] if count < len(found) else None,
+    )
+
+
+def capacities(pool: PoolCore, change: Mapping[str, Any]) -> list[Capacity]:
+    """What a `CapacityChange` sets. Periods that have ended are left as they were."""
+    ledger, amounts = pricing_of(pool).ledger, change["resources"]
+    first, last = _range(pool, change.get("from"), change.get("until"), pool.now)
+    if last > pool.now + MAX_BOOK_AHEAD_DAYS * DAY:
+        field = "from" if change.get("until") is None else "until"
+        raise InvalidInput(f"must be at most {MAX_BOOK_AHEAD_DAYS:,} days ahead", field=field)
+    moments, found = np.maximum([first, last], pool.now - 32 * DAY), []
+    for resource, (name, amount) in zip(
+        _resources(pool, list(amounts), "resources"), amounts.items(), strict=True
+    ):
+        grid = ledger.calendar.grid(resource)
+        if grid.seconds == np.inf:
+            raise InvalidInput("is sold once: change the pool's own capacity", field=f"resources.{name}")
+        (low, high), current = grid.periods_at(moments).tolist(), int(ledger.current_of(resource))
+        if high < current:
+            raise InvalidInput(
+                "names only periods that have ended", field="until" if change.get("until") else "from"
+            )
+        found.append(Capacity(int(resource), max(low, current), high + 1, amount))
+    if sum(each.stop - each.first for each in found) > MAX_SHOWN_PERIODS:
+        raise InvalidInput(
+            f"one change may set at most {MAX_SHOWN_PERIODS:,} periods, over all its resources", field="until"
+        )
+    return found
+
+
+def changed(pool: PoolCore, change: Mapping[str, Any]) -> Sheet:
+    """The periods that a change has set."""
+    first, last = _range(pool, change.get("from"), change.get("until"), pool.now)
+    return sheet(
+        pool,
+        pool.now,
+        max(first, min(last, pool.now)),
+        float(np.nextafter(last, np.inf)),
+        list(change["resources"]),
+    )
+
+
+def _range(pool: PoolCore, start: Moment, until: Moment, now: float) -> tuple[float, float]:
+    """Its first instant and its last."""
+    calendar = pricing_of(pool).ledger.calendar
+    first = now if start is None else calendar.timestamp(start)
+    if until is None:
+        return first, first
+    if (end := calendar.timestamp(until)) <= first:
+        raise InvalidInput(
+            f"must be later than {'now, as there is no ' if start is None else ''}from", field="until"
+        )
+    return first, float(np.nextafter(end, -np.inf))
+
+
+def _resources(pool: PoolCore, names: Sequence[str], field: str) -> Ints:
+    index = pool.resource_index.index
+    if unknown := [name for name in names if name not in index]:
+        raise InvalidInput("unknown resource", field=f"{field}.{unknown[0][:128]}")
+    return np.array([index[name] for name in dict.fromkeys(names or index)], np.int64)
+
+
+def _read(pool: PoolCore, resources: Ints, periods: Ints, now: float) -> Sheet:
+    pricing = pricing_of(pool)
+    accounts, curves = pricing.ledger.read(resources, periods), pricing.plan.read(resources, periods)
+    has_ended = periods < pricing.ledger.current_of(resources)
+    accounts["held"][has_ended] = accounts["held_nanos"][has_ended] = 0
+    back = np.minimum(curves["returning"], np.maximum(sold_in(accounts), 0.0))
+    returns = Returns(back * ~has_ended, curves["variance"] * ~has_ended)
+    return Sheet(pool.settings, resources, accounts, pricing.period_prices(resources, periods, now), returns)
+
+
+def _in_utc(time: float) -> datetime:
+    return datetime.fromtimestamp(time, UTC)

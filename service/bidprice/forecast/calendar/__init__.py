@@ -1,0 +1,1 @@
+"""What will be asked of each period of a calendar, and what will stand of it."""

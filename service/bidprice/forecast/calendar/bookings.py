@@ -1,0 +1,196 @@
+"""Past orders with their real dates: a sample that is dense for the last minutes, and reaches back years."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bidprice.forecast.outcomes import Outcomes
+from bidprice.kernels.buffer import with_room
+from bidprice.kernels.compiled import kernel
+from bidprice.ledger.life import Change
+from bidprice.model.arrays import Codes, Flags, Floats, Ints, Records, Saved
+from bidprice.model.dates import DateArrays
+from bidprice.model.decisions import ACCEPTED, CLOSED
+from bidprice.model.orders import Orders
+from bidprice.model.periods import DAY
+
+BOOKING = np.dtype(
+    [
+        ("starts_at", np.float64),
+        ("ends_at", np.float64),  # as asked; its start, if it gave no end
+        ("used_until", np.float64),  # its end as it stands
+        ("weight", np.float64),  # how many orders it stands for
+        ("watched", np.float64),  # 1 if what became of it is known: it was accepted
+    ],
+    align=True,
+)
+MOST_ORDERS = 2**16
+_CELLS_PER_ORDER = 8
+_FEWEST = 256
+_MEMORY = 750 * DAY  # two years, and the weeks round them
+_AGES = 600.0 * 8.0 ** np.arange(5)  # from 10 minutes to 4 weeks. Each stretch between gets a fair share.
+
+
+class Bookings(NamedTuple):
+    """In order of arrival. All times are seconds since 1970."""
+
+    outcomes: Outcomes
+    dates: Records
+    """(n,) of BOOKING."""
+
+    @staticmethod
+    def none() -> "Bookings":
+        return Bookings(Outcomes.none(), np.zeros(0, BOOKING))
+
+    @staticmethod
+    def join(parts: Sequence["Bookings"]) -> "Bookings":
+        outcomes = Outcomes.join([part.outcomes for part in parts])
+        return Bookings(outcomes, np.concatenate([part.dates for part in parts]))
+
+    @property
+    def count(self) -> int:  # type: ignore[override]
+        return len(self.dates)
+
+    @property
+    def came(self) -> Floats:
+        came: Floats = self.outcomes.rows["came"]
+        return came
+
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return self.outcomes.size + self.dates.nbytes
+
+    def take(self, chosen: Ints | Flags) -> "Bookings":
+        return Bookings(self.outcomes.take(chosen), self.dates[chosen])
+
+    def thinned(self, most: int, ages: Floats) -> "Bookings":
+        """At most so many. An order is kept while its lot is below 1 / weight."""
+        most = max(1, min(most, _CELLS_PER_ORDER * most * self.count // max(1, len(self.outcomes.amounts))))
+        if self.count <= most:
+            return self
+        lots, stretches = self.outcomes.lots, _AGES.searchsorted(ages)
+        counts, weights = np.bincount(stretches), self.dates["weight"].copy()
+        share = _fair_share(counts, most)
+        for stretch in np.flatnonzero(counts > share):
+            inside = stretches == stretch
+            weights[inside] = np.maximum(weights[inside], 1 / np.partition(lots[inside], share)[share])
+        kept = self.take(chosen := lots * weights < 1)
+        kept.dates["weight"] = weights[chosen]
+        return kept
+
+    def save(self) -> Saved:
+        return self.outcomes.save() | {"dates": self.dates.view(np.float64)}
+
+    @staticmethod
+    def load(saved: Saved) -> "Bookings":
+        return Bookings(Outcomes.load(saved), saved["dates"].view(BOOKING))
+
+
+def _fair_share(counts: Ints, total: int) -> int:
+    """The most that each may keep, if those that have fewer keep all."""
+    ascending = np.sort(counts)
+    shares = (total - (np.cumsum(ascending) - ascending)) // np.arange(len(counts), 0, -1)
+    return max(1, int(shares[np.argmax(shares < ascending)]))
+
+
+class BookingLog:
+    """A pool's own. Between two thinnings it only grows, and changes touch no order's terms as asked."""
+
+    _room: Outcomes
+    _dates: Records
+    _count: int
+    _thin_at: int
+    _thin_at_cells: int
+
+    def __init__(self) -> None:
+        self.seen = self.changes = 0
+        self.began = np.inf
+        """When the first order came."""
+        self._most = MOST_ORDERS
+        self._keep(Bookings.none())
+
+    def view(self) -> Bookings:
+        """Later changes show in it, each with its time."""
+        return Bookings(self._room.first(self._count), self._dates[: self._count])
+
+    def add(
+        self, orders: Orders, dates: DateArrays, codes: Codes, tags: Floats, came: Floats, first: int
+    ) -> None:
+        """Those that were on sale. `tags` and `came` may have one for all; `first` is a sequence."""
+        count = self._count
+        if (room := self._room.with_room(count, orders)) is not self._room:
+            self._room, self._dates = room, with_room(self._dates, len(room.rows))
+        on_sale = _append(dates, codes, self._dates, count)
+        self._count = room.append(count, orders, on_sale, tags, came, first, 1.0)
+        self.seen += self._count - count
+        if self._count > count:
+            self.began = min(self.began, came.item(0))
+        if not self.has_room(0, 0):
+            self._thin(came.item(-1))
+
+    def change(self, change: Change) -> None:
+        self.changes += 1
+        place = self._room.note(self._count, change.sequence, change.status, change.after, change.time)
+        if place is not None and (dates := change.after.dates) and dates.ends_at is not None:
+            self._dates["used_until"][place] = dates.ends_at
+
+    def forget_after(self, now: float) -> None:
+        self._keep(kept := self.view().take(self.view().came <= now))
+        self.began = kept.came[0] if kept.count else np.inf
+
+    def has_room(self, orders: int, amounts: int) -> bool:
+        """Whether so many more can be added without thinning it."""
+        cells = self._room.asked.starts.item(self._count) + amounts
+        return self._count + orders <= self._thin_at and cells <= self._thin_at_cells
+
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return 112 * self._count + 20 * self._room.asked.starts.item(self._count)
+
+    def shrink_to(self, size: int, now: float) -> None:
+        if self.size > size and self._count > _FEWEST:
+            self._most = max(_FEWEST, self._count * size // self.size)
+            self._thin(now)
+        elif 2 * self.size < size:
+            self._most = MOST_ORDERS
+
+    def _thin(self, now: float) -> None:
+        kept = self.view()
+        self.began = max(self.began, now - _MEMORY)
+        is_wanted = (kept.came >= self.began) | (kept.dates["used_until"] > now)
+        kept = kept.take(is_wanted)
+        self._keep(kept.thinned(self._most * 3 // 4, now - kept.came))
+
+    def _keep(self, kept: Bookings) -> None:
+        self._room, self._dates, self._count = kept.outcomes, kept.dates, kept.count
+        self._thin_at = _FEWEST + kept.count * 4 // 3
+        self._thin_at_cells = _CELLS_PER_ORDER * _FEWEST + len(kept.outcomes.amounts) * 4 // 3
+        self.version = object()
+        """Replaced whenever it is thinned."""
+
+    def save(self) -> Saved:
+        counts = [self.seen, self.changes, self.began, self._thin_at, self._thin_at_cells]
+        return self.view().save() | {"counts": np.array(counts, np.float64)}
+
+    def load(self, saved: Saved) -> None:
+        self._keep(Bookings.load(saved))
+        seen, changes, self.began, thin_at, cells = saved["counts"].tolist()
+        self.seen, self.changes, self._thin_at, self._thin_at_cells = map(
+            int, (seen, changes, thin_at, cells)
+        )
+
+
+@kernel
+def _append(dates: DateArrays, codes: Codes, room: Records, count: int) -> Codes:
+    """Returns ACCEPTED for each order that was on sale, and so is kept."""
+    kept = np.full(len(codes), CLOSED, np.uint8)
+    for j in range(len(codes)):
+        if codes[j] != CLOSED:
+            row, start = room[count], dates.starts_at[j]
+            row["starts_at"], row["weight"], row["watched"] = start, 1.0, codes[j] == ACCEPTED
+            row["ends_at"] = row["used_until"] = start if np.isnan(dates.ends_at[j]) else dates.ends_at[j]
+            kept[j], count = ACCEPTED, count + 1
+    return kept

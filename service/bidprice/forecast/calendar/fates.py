@@ -1,0 +1,105 @@
+"""What becomes of orders on a calendar: `forecast.standing`'s model, with each order on a clock of its own.
+
+That clock reads 1 when the order's first period ends, which is the last moment to sell that period again.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bidprice.forecast.calendar.bookings import Bookings
+from bidprice.forecast.history import spread_out
+from bidprice.forecast.learning import fit
+from bidprice.forecast.outcomes import Outcomes
+from bidprice.forecast.standing import IN_THE_END, IN_TIME, Expected, Standing
+from bidprice.model.arrays import Floats, Saved
+from bidprice.model.orders import Orders
+from bidprice.model.selling_calendar import Calendar
+
+PARTS = 16  # of an order's duration
+ALL_THE_WAY: Floats = np.ones(PARTS)
+_FITTED, _FEW = 2**13, 2**10  # orders
+
+
+class Fates(NamedTuple):
+    model: Standing
+    unit: float
+    """The seconds in one unit of the orders' clocks."""
+    counted: float
+    """IN_TIME or IN_THE_END: until when what comes back counts."""
+    kept: float
+    """Of the demand that is not back in time, the share that counts."""
+    running: Floats
+    """(PARTS,): the share of orders that have not ended early, in each part of the duration that they asked for."""
+
+    @staticmethod
+    def learn(
+        past: Bookings, watched_until: Floats, calendar: Calendar, *, to_the_end: bool
+    ) -> "Fates | None":
+        """None if nothing has happened to any order."""
+        known = np.flatnonzero(past.dates["watched"] > 0)
+        known = known[spread_out(len(known), _FITTED)]
+        some, until = past.take(known), watched_until[known]
+        rows = some.outcomes.rows
+        if np.isinf(rows["settled"]).all() and np.isinf(rows["ended"]).all():
+            return None
+        leads = leads_of(calendar, some.came, some.dates["starts_at"])
+        unit = float(np.quantile(leads, 0.99))
+        outcomes, now = _on_own_clocks(some.outcomes, leads, until, unit)
+        is_recent = np.arange(len(known)) >= len(known) // 2
+        model = fit(outcomes, now, is_recent, np.ones(len(calendar.grid_of)))
+        kept = _kept_to_the_end(model, outcomes) if to_the_end else 1.0
+        return Fates(model, unit, IN_THE_END if to_the_end else IN_TIME, kept, _running(some, until))
+
+    def expect(self, orders: Orders, tags: Floats, leads: Floats) -> Expected:
+        """Of new orders."""
+        return self.model.expect(orders, tags, 1 - leads / self.unit, self.counted)
+
+    def expect_of_books(self, books: Outcomes, leads: Floats, now: float, counted: float) -> Expected:
+        return self.model.expect_of_books(
+            *_on_own_clocks(books, leads, np.full(len(leads), now), self.unit), counted
+        )
+
+    def save(self) -> Saved:
+        return self.model.save() | {
+            "fates": np.array([self.unit, self.counted, self.kept]),
+            "running": self.running,
+        }
+
+    @staticmethod
+    def load(saved: Saved) -> "Fates | None":
+        model = Standing.load(saved)
+        unit, counted, kept = saved["fates"].tolist() if model else (0.0, 0.0, 0.0)
+        return model and Fates(model, unit, counted, kept, saved["running"])
+
+
+def leads_of(calendar: Calendar, came: Floats, starts_at: Floats) -> Floats:
+    """The seconds from each order's arrival to the end of its first period, on the coarsest grid."""
+    grid = calendar.coarsest
+    return np.maximum(grid.starts(grid.periods_at(starts_at) + 1) - came, 1.0)
+
+
+def _on_own_clocks(outcomes: Outcomes, leads: Floats, now: Floats, unit: float) -> tuple[Outcomes, Floats]:
+    rows, came = outcomes.rows.copy(), outcomes.rows["came"]
+    rows["came"] = 1 - leads / unit
+    for name in ("settled", "ended"):
+        rows[name] = np.where(rows[name] <= now, rows["came"] + (rows[name] - came) / unit, np.inf)
+    return outcomes._replace(rows=rows), rows["came"] + (now - came) / unit
+
+
+def _kept_to_the_end(model: Standing, outcomes: Outcomes) -> float:
+    some = outcomes.take(spread_out(len(outcomes.rows), _FEW))
+    stay, stand = (
+        model.expect(some.asked, some.rows["tag"].copy(), some.rows["came"].copy(), counted).shares.sum()
+        for counted in (IN_TIME, IN_THE_END)
+    )
+    return float(stand / stay) if stay else 1.0
+
+
+def _running(past: Bookings, now: Floats) -> Floats:
+    """Only orders whose asked end has passed count, or the short ones would be too many."""
+    dates = past.dates
+    is_over = (dates["ends_at"] > dates["starts_at"]) & (dates["ends_at"] <= now)
+    over = dates[is_over & np.isinf(past.outcomes.rows["ended"])]
+    used = np.sort((over["used_until"] - over["starts_at"]) / (over["ends_at"] - over["starts_at"]))
+    return 1 - used.searchsorted(np.arange(PARTS) / PARTS, "right") / (len(used) + 4)

@@ -1,0 +1,74 @@
+"""Past orders made ready to be repeated: on the local clock, and on the terms that will stand on average."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bidprice.forecast.calendar.bookings import Bookings
+from bidprice.forecast.calendar.fates import PARTS, Fates, leads_of
+from bidprice.model.arrays import Floats
+from bidprice.model.limits import MAX_BOOK_AHEAD_DAYS
+from bidprice.model.orders import Orders
+from bidprice.model.periods import DAY
+from bidprice.model.selling_calendar import Calendar
+
+_FURTHEST = MAX_BOOK_AHEAD_DAYS * DAY
+
+
+class Past(NamedTuple):
+    """In order of arrival. Times are local."""
+
+    orders: Orders
+    came: Floats
+    starts: Floats
+    lasts: Floats
+    """A moment in each order's last period."""
+    weights: Floats
+    rewards: Floats
+    """As asked."""
+
+    @staticmethod
+    def of(bookings: Bookings, calendar: Calendar, fates: Fates | None) -> "Past":
+        came, dates, orders = bookings.came.copy(), bookings.dates, bookings.outcomes.asked
+        starts = np.clip(dates["starts_at"], came - 32 * DAY, came + _FURTHEST)
+        lengths = np.clip(dates["ends_at"] - starts, 0.0, _FURTHEST)
+        if fates:
+            leads = leads_of(calendar, came, starts)
+            orders = fates.expect(orders, bookings.outcomes.rows["tag"].copy(), leads).mean_terms(orders)
+            lengths *= (fates.running[:, None] > bookings.outcomes.lots * 64 % 1).sum(axis=0) / PARTS
+        lasts = starts + np.maximum(lengths - 1e-3, 0.0)
+        # The middle of a period is still in one period after any shift. Its edges would be in two.
+        is_dated, grid = starts != came, calendar.finest
+        for moments in (starts, lasts):
+            periods = grid.periods_at(moments[is_dated])
+            moments[is_dated] = (grid.starts(periods) + grid.starts(periods + 1)) / 2
+        local = (to_local(calendar, moments) for moments in (came, starts, lasts))
+        return Past(orders, *local, dates["weight"].copy(), bookings.outcomes.asked.rewards)  # type: ignore[call-arg]
+
+    def followed_by(self, later: "Past") -> "Past":
+        columns = (np.concatenate(pair) for pair in zip(self[1:], later[1:], strict=True))
+        return Past(Orders.join([self.orders, later.orders]), *columns)
+
+    def earlier_by(self, seconds: float) -> "Past":
+        return self._replace(
+            came=self.came - seconds, starts=self.starts - seconds, lasts=self.lasts - seconds
+        )
+
+    def since(self, first: int) -> "Past":
+        columns = self.came, self.starts, self.lasts, self.weights, self.rewards
+        return Past(self.orders.between(first, len(self.came)), *(column[first:] for column in columns))
+
+
+def to_local(calendar: Calendar, times: Floats) -> Floats:
+    """On a clock whose days all last 24 hours, so that a week later is the same time of day."""
+    days = calendar.days.periods_at(times)
+    starts = calendar.days.starts(days)
+    local: Floats = days * DAY + (times - starts) * (DAY / (calendar.days.starts(days + 1) - starts))
+    return local
+
+
+def from_local(calendar: Calendar, times: Floats) -> Floats:
+    days, into = np.divmod(times, DAY)
+    starts = calendar.days.starts(days.astype(np.int64))
+    real: Floats = starts + into * ((calendar.days.starts(days.astype(np.int64) + 1) - starts) / DAY)
+    return real

@@ -1,0 +1,79 @@
+"""Hindsight on a calendar: the LP with a row for each period of each resource that could run out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bidprice.model.arrays import Flags, Floats, Ints
+from bidprice.model.errors import InvalidInput
+from bidprice.model.lives import Lives, as_they_stand
+from bidprice.model.orders import Orders
+from bidprice.model.selling_calendar import Calendar
+
+_MOST_ENTRIES = 2**26
+
+
+class Expanded(NamedTuple):
+    """The orders as an ordinary LP."""
+
+    orders: Orders
+    """Their resources are its rows."""
+    capacity: Floats
+    resources: Ints
+    """The pool's resource in each row."""
+
+
+def expanded(calendar: Calendar, orders: Orders, lives: Lives, capacity: Floats) -> Expanded:
+    """Each order on the terms that would stand. One that was not on sale when it came pays and uses nothing."""
+    starts_at, ends_at = lives.spans()
+    asked = calendar.spanning(starts_at, ends_at, lives.times).periods
+    last = calendar.spanning(
+        starts_at, np.fmin(lives.last_ends(), starts_at + calendar.ahead_seconds), starts_at
+    )
+    best, current = as_they_stand(orders, lives), calendar.periods_at(lives.times)
+    rows, grids = (
+        np.repeat(np.arange(len(orders)), orders.counts),
+        calendar.grid_of[orders.resources[orders.span]],
+    )
+    is_closed = asked[:, 0, 0] == asked[:, 0, 1]
+    is_closed[rows[asked[rows, grids, 0] < current[rows, grids]]] = True
+    rows, (firsts, stops) = np.repeat(np.arange(len(best)), best.counts), calendar.ranges(best, last).T
+    resources, amounts = (
+        best.resources[best.span].astype(np.int64),
+        best.amounts[best.span] * ~is_closed[rows],
+    )
+    # Periods of all resources on one line. Those between two neighbouring edges have the same orders.
+    firsts, stops = (resources << 32 | periods + 2**31 for periods in (firsts, stops))
+    edges = np.unique(np.concatenate([firsts, stops]))
+    firsts, stops = edges.searchsorted(firsts), edges.searchsorted(stops)
+    kept = np.flatnonzero(_may_bind(firsts, stops, amounts, capacity[edges >> 32]))
+    firsts, counts = (
+        kept.searchsorted(firsts),
+        (kept.searchsorted(stops) - kept.searchsorted(firsts)) * (amounts != 0),
+    )
+    if counts.sum() > _MOST_ENTRIES:
+        raise InvalidInput(
+            "has too many long orders to solve hindsight: replay a shorter time, or use longer periods"
+        )
+    entries = np.repeat(firsts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+    columns = Orders.from_counts(
+        best.rewards * ~is_closed,
+        np.bincount(rows, counts, len(best)).astype(np.int64),
+        entries.astype(np.int32),
+        np.repeat(amounts, counts),
+    )
+    of_row = edges[kept] >> 32 if len(kept) else np.zeros(1, np.int64)
+    return Expanded(columns, capacity[of_row], of_row)
+
+
+def _may_bind(firsts: Ints, stops: Ints, amounts: Floats, capacity: Floats) -> Flags:
+    """A stretch cannot if all its orders fit, or if a neighbour has them all and more."""
+    count = len(capacity)
+    begin, end = (np.bincount(edge, np.maximum(amounts, 0.0), count) for edge in (firsts, stops))
+    is_short = np.cumsum(begin - end) > capacity * (1 - 1e-9)
+    if amounts.min(initial=0.0) < 0:
+        return is_short
+    is_edge = np.flatnonzero((begin > 0) | (end > 0))  # those of closed orders part nothing
+    is_peak = np.zeros(count, np.bool_)
+    is_peak[is_edge[:-1]] = (begin[is_edge[:-1]] > 0) & (end[is_edge[1:]] > 0)
+    return is_short & is_peak

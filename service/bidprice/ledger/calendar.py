@@ -1,0 +1,244 @@
+"""The ledger of a pool with a calendar: an account for each resource and period.
+
+A period that has ended never changes. It stays in memory for a while, to be looked at, and is then dropped.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bidprice.ledger import pages
+from bidprice.ledger.life import Change
+from bidprice.ledger.pages import PAGE, PERIOD, Limits, Pages
+from bidprice.ledger.season import Ledger, balance
+from bidprice.model.amounts import NANOS, from_nanos, to_nanos
+from bidprice.model.arrays import Floats, Ints, Records
+from bidprice.model.calendar import Window
+from bidprice.model.dates import DateArrays
+from bidprice.model.errors import Unavailable
+from bidprice.model.limits import MAX_KEPT_PERIODS
+from bidprice.model.orders import NOTHING, Orders, Terms
+from bidprice.model.selling_calendar import Calendar
+from bidprice.model.settings import PoolSettings
+
+KEPT_AFTER_END = 128  # periods
+_FEW_PERIODS = 2**15
+
+
+class Capacity(NamedTuple):
+    """Of one resource in consecutive periods."""
+
+    resource: int
+    first: int
+    stop: int
+    amount: float | None
+    """None for the resource's own."""
+
+
+class Restored(NamedTuple):
+    """A calendar's balances, from its journal."""
+
+    sold: Mapping[tuple[int, int], int]
+    """Nanos, by resource and period."""
+    capacities: Sequence[Capacity]
+
+
+class CalendarLedger(Ledger):
+    """What it tells by resource, as any ledger does, is of the current period."""
+
+    calendar: Calendar
+    limits: Limits
+    current: Ints
+    """The current period on each grid."""
+    next_edge: float
+    """When the next period begins, on any grid."""
+
+    def __init__(self, window: Window | None, settings: PoolSettings, now: float) -> None:
+        self.pages = Pages.of(np.zeros(0, np.int64), np.zeros(0, PERIOD))
+        self.forgets = True
+        """A backtest keeps every period, to score and to show."""
+        self._now = now
+        super().__init__(1, window, settings)
+
+    def resize(self, settings: PoolSettings) -> None:
+        capacity = np.array(list(settings.resources.values()), np.float64)
+        if self.names:
+            self._fix_ended_capacities()
+        self.calendar = Calendar(settings)
+        self.names, self.capacity = list(settings.resources), capacity.tolist()
+        self.overbooking = [settings.overbooking.get(name, 0.0) for name in self.names]
+        self.limits = Limits(capacity, np.array(self.overbooking, np.float64))
+        self.set_time(self._now)
+
+    # Time
+
+    def pass_time(self, now: float) -> None:
+        if now >= self.next_edge:
+            before = self.current
+            self.set_time(now)
+            if self.forgets and (before // PAGE != self.current // PAGE).any():
+                resources, firsts = self.pages.places
+                if not (kept := firsts + PAGE > self.oldest_kept(resources)).all():
+                    self.pages = self.pages.only(kept)
+
+    def set_time(self, now: float) -> None:
+        self._now, self.current = now, self.calendar.periods_now(now)
+        grids = zip(self.calendar.grids, self.current.tolist(), strict=True)
+        self.next_edge = min(grid.start(period + 1) for grid, period in grids)
+        self._note_allowed()
+
+    def current_of(self, resources: Ints) -> Ints:
+        return self.current[self.calendar.grid_of[resources]]
+
+    def oldest_kept(self, resources: Ints) -> Ints:
+        return self.current_of(resources) - KEPT_AFTER_END
+
+    # Reading
+
+    def read(self, resources: Ints, periods: Ints) -> Records:
+        return self.pages.read(self.limits, resources, periods)
+
+    def balances(self) -> dict[str, dict[str, Any]]:
+        accounts = self.read(*self._currently()).tolist()
+        return dict(zip(self.names, map(period_balance, accounts, self.overbooking), strict=True))
+
+    def remaining(self) -> Floats:
+        return self.allowed - sold_in(self.read(*self._currently()))
+
+    def every_period(self) -> tuple[Ints, Ints]:
+        """The resource and the period of each account in memory."""
+        resources, firsts = self.pages.places
+        return np.repeat(resources, PAGE), (firsts[:, None] + np.arange(PAGE)).reshape(-1)
+
+    def all_remaining(self) -> tuple[Ints, Floats]:
+        resources, periods = self.every_period()
+        accounts = self.read(resources, periods)
+        left = accounts["capacity"] + self.limits.overbooking[resources] - sold_in(accounts)
+        return resources, np.where(np.abs(left) > 1e-15 * accounts["sold"] + 1e-12, left, 0.0)
+
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return self.pages.periods.nbytes + 5 * self.pages.keys.nbytes
+
+    # Changing
+
+    def check_room_for(self, orders: Orders, dates: DateArrays) -> int:
+        """As `check_room`. Most pools have so few periods on sale that there is no need to look."""
+        if self.calendar.on_sale <= _FEW_PERIODS and len(self.pages.periods) < MAX_KEPT_PERIODS // 2:
+            return 0
+        runs = np.zeros((orders.amount_count, 5), np.int64)
+        runs[:, pages.RESOURCE] = orders.resources[orders.span]
+        runs[:, pages.FIRST : pages.STOP + 1] = self.calendar.ranges(orders, dates)
+        return self.check_room(runs)
+
+    def check_room(self, runs: Ints) -> int:
+        """Returns how much memory the runs may need. Raises if the ledger could outgrow its limit."""
+        count = self.pages.made.item()
+        missing = pages.count_missing(self.pages, runs, MAX_KEPT_PERIODS // PAGE - count + 1)
+        if missing and (count + missing) * PAGE > MAX_KEPT_PERIODS:
+            raise Unavailable(
+                f"the pool keeps accounts for {count * PAGE:,} periods of its resources, and may keep"
+                f" {MAX_KEPT_PERIODS:,}: shorten book_ahead_days, or split the resources between pools",
+                retry_after_seconds=60,
+            )
+        return missing * PAGE * PERIOD.itemsize
+
+    def set_capacities(self, capacities: Sequence[Capacity]) -> None:
+        self._make_room(capacity_runs(capacities))
+        for resource, first, stop, amount in capacities:
+            places = pages.places_of(
+                self.pages, np.full(stop - first, resource), np.arange(first, stop), True
+            )
+            self.pages.periods["capacity"][places] = np.nan if amount is None else amount
+        self._note_allowed()
+
+    def hold(self, terms: Terms, sign: int) -> None:
+        self.holds += sign
+        before, after = (NOTHING, terms) if sign > 0 else (terms, NOTHING)
+        runs = self.runs(before, after, self._now)
+        self._make_room(runs)
+        pages.add_held(self.pages, runs)
+
+    def lacking(self, change: Change, *, enforce: bool) -> int | None:
+        runs = self.runs(change.before, change.after, change.time)
+        full = pages.first_full(self.pages, self.limits, runs, enforce and not change.overdrawn)
+        if full < 0 and change.after.demand:
+            self.check_room(runs)
+        return None if full < 0 else full
+
+    def runs(self, before: Terms, after: Terms, time: float) -> Ints:
+        """What it adds to put one order's terms in place of others, in the periods that have not ended."""
+        is_now = self._now <= time < self.next_edge
+        current = (self.current if is_now else self.calendar.periods_now(time)).tolist()
+        runs = []
+        for resource in sorted(before.demand | after.demand):
+            grid = self.calendar.grid_of.item(resource)
+            parts = [
+                (*terms.dates.periods[grid], sign * to_nanos(terms.demand[resource]))
+                for sign, terms in ((-1, before), (1, after))
+                if terms.dates and resource in terms.demand
+            ]
+            edges = sorted({max(edge, current[grid]) for part in parts for edge in part[:2]})
+            for first, stop in pairwise(edges):
+                if nanos := sum(amount for start, end, amount in parts if start <= first < end):
+                    runs.append((resource, first, stop, *divmod(nanos, NANOS)))
+        return np.array(runs, np.int64).reshape(-1, 5)
+
+    def restore(self, restored: Restored, holds: Iterable[Terms], now: float) -> None:
+        """Go back to an earlier time."""
+        self.pages, self.holds = Pages.of(np.zeros(0, np.int64), np.zeros(0, PERIOD)), 0
+        runs = [
+            (i, period, period + 1, *divmod(nanos, NANOS)) for (i, period), nanos in restored.sold.items()
+        ]
+        self._add(np.array(runs, np.int64).reshape(-1, 5))
+        self.set_time(now)
+        self.set_capacities(restored.capacities)
+        for terms in holds:
+            self.hold(terms, +1)
+
+    def _move(self, change: Change) -> dict[int, float]:
+        runs = self.runs(change.before, change.after, change.time)
+        self._add(runs)
+        returned: dict[int, float] = {}
+        for resource, _, _, whole, nanos in runs.tolist():
+            returned[resource] = max(returned.get(resource, 0.0), -from_nanos(whole * NANOS + nanos), key=abs)
+        return returned
+
+    def _add(self, runs: Ints) -> None:
+        self._make_room(runs)
+        pages.add_sold(self.pages, runs)
+
+    def _make_room(self, runs: Ints) -> None:
+        self.pages = self.pages.with_room(pages.count_missing(self.pages, runs, 2**62))
+
+    def _currently(self) -> tuple[Ints, Ints]:
+        return np.arange(len(self.names)), self.current[self.calendar.grid_of]
+
+    def _note_allowed(self) -> None:
+        self.allowed = self.read(*self._currently())["capacity"] + self.limits.overbooking
+
+    def _fix_ended_capacities(self) -> None:
+        """So that a new capacity is not shown for periods that ended before it."""
+        resources, periods = self.every_period()
+        own = self.pages.used[1]["capacity"]
+        ended = np.isnan(own) & (periods < self.current_of(resources))
+        own[ended] = self.limits.capacity[resources[ended]]
+
+
+def period_balance(account: tuple[int, int, int, int, float], overbooking: float) -> dict[str, Any]:
+    """The fields of `model.state.Balance`."""
+    sold, sold_nanos, held, held_nanos, capacity = account
+    return balance(capacity, overbooking, sold * NANOS + sold_nanos, held * NANOS + held_nanos)
+
+
+def sold_in(accounts: Records) -> Floats:
+    """For prices, so as floats."""
+    sold: Floats = accounts["sold"] + accounts["sold_nanos"] * 1e-9
+    return sold
+
+
+def capacity_runs(capacities: Iterable[Capacity]) -> Ints:
+    return np.array([(*each[:3], 0, 0) for each in capacities], np.int64).reshape(-1, 5)

@@ -1,0 +1,39 @@
+"""When an order starts and ends, and which periods that takes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bidprice.model.arrays import Floats, Ints
+
+DATE_FIELDS = ("starts_at", "ends_at", "duration_seconds")
+
+PeriodRange = tuple[int, int]
+"""The first period, and the one after the last."""
+
+
+class Dates(NamedTuple):
+    """One order's. Its periods are facts: a later change to a time zone's rules does not move them."""
+
+    starts_at: float
+    ends_at: float | None
+    periods: tuple[PeriodRange, ...]
+    """On each of the pool's grids."""
+
+
+class DateArrays(NamedTuple):
+    """Those of consecutive orders."""
+
+    starts_at: Floats
+    ends_at: Floats
+    """NaN for an order without an end."""
+    periods: Ints
+    """(n, grids, 2). Those of an order that is not on sale are empty."""
+
+    def between(self, start: int, stop: int) -> "DateArrays":
+        return DateArrays(self.starts_at[start:stop], self.ends_at[start:stop], self.periods[start:stop])
+
+    def at(self, index: int) -> Dates:
+        end = float(self.ends_at[index])
+        periods = tuple([(first, stop) for first, stop in self.periods[index].tolist()])
+        return Dates(float(self.starts_at[index]), None if np.isnan(end) else end, periods)

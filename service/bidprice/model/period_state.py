@@ -1,0 +1,87 @@
+"""A pool's calendar as its operator sees it, and a change to it."""
+
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from typing import Annotated, Any, NotRequired
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, with_config
+from typing_extensions import TypedDict
+
+from bidprice.model.bodies import parse
+from bidprice.model.errors import InvalidInput
+from bidprice.model.fields import Amount, FirstFault, Moment, ResourceName
+from bidprice.model.limits import MAX_RESOURCES
+from bidprice.model.plain import plain
+from bidprice.model.state import Balance
+
+
+class PeriodBalance(Balance):
+    """One resource in one period."""
+
+    price: float
+    """What the next unit is worth now; zero once the period has ended."""
+    expected_to_stand: float
+    """How much of what is sold will be left after the cancellations and settlements to come."""
+    shortfall_chance: float
+    """That more of what is sold stands than `capacity`."""
+    expected_overbooking_cost: float
+
+
+class PeriodState(BaseModel):
+    """One period, with each resource that is sold by it."""
+
+    starts_at: datetime
+    ends_at: datetime
+    resources: dict[str, PeriodBalance]
+
+
+class CalendarPage(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    pool: str
+    periods: list[PeriodState]
+    """By their start; of those that start together, the shortest first."""
+    next: datetime | None = None
+    """If the range holds more than one answer may, the `from` with which to ask for the rest."""
+
+
+Capacities = Annotated[
+    dict[ResourceName, Amount | None], Field(min_length=1, max_length=MAX_RESOURCES), FirstFault
+]
+CapacityChange = with_config(ConfigDict(extra="forbid"))(
+    TypedDict(  # type: ignore[operator]
+        "CapacityChange",
+        {"from": NotRequired[Moment | None], "until": NotRequired[Moment | None], "resources": Capacities},
+    )
+)
+CapacityChange.__doc__ = (
+    """New capacities for the periods from one time until another. Null restores the pool's own."""
+)
+CAPACITY_CHANGE = TypeAdapter(CapacityChange)
+_MOMENT: TypeAdapter[str | float | None] = TypeAdapter(Moment | None)
+
+
+def capacity_change(resources: Mapping[str, float | None], start: object, until: object) -> dict[str, Any]:
+    """Checked, from a Python caller's values."""
+    first, end = read_range(start, until)
+    change: dict[str, Any] = parse(
+        CAPACITY_CHANGE, {"from": first, "until": end, "resources": plain(resources)}
+    )
+    return change
+
+
+def read_range(start: object, until: object) -> tuple[str | float | None, str | float | None]:
+    """Likewise."""
+    moments = []
+    for field, given in (("start", start), ("until", until)):
+        try:
+            moments.append(parse(_MOMENT, plain(given)))
+        except InvalidInput as error:
+            raise InvalidInput(error.detail, field=field) from None
+    return moments[0], moments[1]
+
+
+def joined_periods(pages: Iterable[CalendarPage]) -> list[PeriodState]:
+    """A long period that reaches into the next page is on both."""
+    periods = {(period.starts_at, period.ends_at): period for page in pages for period in page.periods}
+    return list(periods.values())

@@ -1,0 +1,140 @@
+"""A pool's calendar: the grid of periods on which each resource is sold, and how far ahead."""
+
+from collections.abc import Sequence
+from datetime import date, datetime, time
+from functools import lru_cache
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from bidprice.model import limits
+from bidprice.model.arrays import Floats, Ints
+from bidprice.model.dates import DateArrays, Dates
+from bidprice.model.details import Details
+from bidprice.model.fields import read_moment
+from bidprice.model.orders import Orders
+from bidprice.model.periods import DAY, Grid, grid_of
+from bidprice.model.settings import PoolSettings
+
+_DEFAULT_DAYS, _DEFAULT_PERIODS = 730, 10_000
+
+
+class Calendar:
+    def __init__(self, settings: PoolSettings) -> None:
+        per = settings.per
+        pers = [per.get(name) if isinstance(per, dict) else per for name in settings.resources]
+        # In the order of their first resources. Resources are only ever added, so a grid keeps its place.
+        places = {each: place for place, each in enumerate(dict.fromkeys(pers))}
+        self._zone = settings.time_zone
+        self.grids = [grid_of(each, self._zone, settings.periods_from) for each in places]
+        self.grid_of: Ints = np.array([places[each] for each in pers], np.int64)
+        """For each resource, the place of its grid."""
+        self.lengths: Floats = np.array([grid.seconds for grid in self.grids])
+        self.finest = self.grids[int(self.lengths.argmin())]
+        self.coarsest = max(
+            (grid for grid in self.grids if grid.seconds < np.inf), key=lambda grid: grid.seconds
+        )
+        self.days = grid_of("day", self._zone, settings.periods_from)
+        by_days = bool(((self.lengths >= DAY) & (self.lengths < np.inf)).any())
+        self._dated_by = self.days if by_days else self.finest
+        default = min(_DEFAULT_DAYS * DAY, _DEFAULT_PERIODS * self.finest.seconds)
+        self.ahead_seconds = settings.book_ahead_days * DAY if settings.book_ahead_days else default
+        self.on_sale = float((self.ahead_seconds / self.lengths * 1.1 + 2)[self.grid_of].sum())
+        """At most so many periods are on sale at once, over all the resources."""
+
+    @staticmethod
+    def of(settings: PoolSettings) -> "Calendar | None":
+        return Calendar(settings) if settings.per else None
+
+    def grid(self, resource: int) -> Grid:
+        return self.grids[int(self.grid_of[resource])]
+
+    def periods_now(self, now: float) -> Ints:
+        """On each grid."""
+        return np.array([grid.period_at(now) for grid in self.grids], np.int64)
+
+    def periods_at(self, times: Floats) -> Ints:
+        """(n, grids)."""
+        return np.column_stack([grid.periods_at(times) for grid in self.grids])
+
+    def describe(self, resource: int, period: int) -> str:
+        """To follow the resource's name in a message."""
+        start = self.grid(resource).start(period)
+        return (
+            f" from {datetime.fromtimestamp(start, ZoneInfo(self._zone)):%Y-%m-%d %H:%M}"
+            if np.isfinite(start)
+            else ""
+        )
+
+    def timestamp(self, moment: str | float) -> float:
+        """Of a value that has passed `fields.Moment`. A bare date is the start of that day's first period."""
+        return _timestamp(moment, self._zone, self._dated_by) if isinstance(moment, str) else moment
+
+    def day_starts(self, midnights: Floats) -> Floats:
+        """For the midnights of bare dates, the start of each day's first period."""
+        return _day_starts(midnights, self._dated_by)
+
+    def dates(self, details: Details, times: Floats, count: int) -> DateArrays:
+        """Of orders that come at `times`, which has one for each or one for all."""
+        starts_at = _column(details.get("starts_at"), np.broadcast_to(times, count) if count > 1 else times)
+        ends_at = starts_at + _column(details.get("duration_seconds"), np.full(count, np.nan))
+        return self.spanning(starts_at, _column(details.get("ends_at"), ends_at), times)
+
+    def spanning(self, starts_at: Floats, ends_at: Floats, times: Floats) -> DateArrays:
+        """An order that is too far from its own time to be on sale gets no periods."""
+        moments = np.empty((len(starts_at), 2))
+        moments[:, 0], moments[:, 1] = starts_at, np.fmax(starts_at, np.nextafter(ends_at, -np.inf))
+        # No period is longer than 32 days. The ledger sees to an earlier start within those.
+        is_far = (moments[:, 1] >= times + self.ahead_seconds) | (starts_at < times - 32 * DAY)
+        if some_are_far := is_far.any():
+            moments[is_far] = np.broadcast_to(times, len(is_far))[is_far, None]
+        periods = np.empty((len(starts_at), len(self.grids), 2), np.int64)
+        for place, grid in enumerate(self.grids):
+            periods[:, place] = grid.periods_at(moments)
+        periods[:, :, 1] += ~is_far[:, None] if some_are_far else 1
+        return DateArrays(starts_at, ends_at, periods)
+
+    def redated(self, dates: Dates, ends_at: float | None) -> Dates:
+        """With a new end, if one is given, and with periods on any grid that the pool has gained."""
+        periods = list(dates.periods)
+        periods += [(grid.period_at(dates.starts_at), 0) for grid in self.grids[len(periods) :]]
+        end = dates.ends_at if ends_at is None else ends_at
+        last = dates.starts_at if end is None else max(dates.starts_at, float(np.nextafter(end, -np.inf)))
+        for place in range(len(dates.periods) if end == dates.ends_at else 0, len(periods)):
+            first = periods[place][0]
+            periods[place] = first, max(first, self.grids[place].period_at(last)) + 1
+        return Dates(dates.starts_at, end, tuple(periods))
+
+    def ranges(self, orders: Orders, dates: DateArrays) -> Ints:
+        """(amounts, 2): for each amount of each order, its first period and the one after its last."""
+        rows = np.repeat(np.arange(len(orders)), orders.counts)
+        return dates.periods[rows, self.grid_of[orders.resources[orders.span]]]
+
+    def too_long(self, orders: Orders, dates: DateArrays) -> Ints:
+        """The places of the orders that take more periods than one may."""
+        if self.on_sale <= limits.MAX_ORDER_PERIODS:
+            return np.zeros(0, np.int64)
+        rows, (firsts, stops) = np.repeat(np.arange(len(orders)), orders.counts), self.ranges(orders, dates).T
+        totals = np.bincount(rows, stops - firsts, len(orders))
+        return np.flatnonzero(totals > limits.MAX_ORDER_PERIODS)
+
+
+def _column(given: Sequence[Any] | None, otherwise: Floats) -> Floats:
+    if not given:
+        return np.array(otherwise)
+    values = np.array(given, np.float64)  # None becomes NaN
+    return np.where(np.isnan(values), otherwise, values) if None in given else values
+
+
+@lru_cache(maxsize=2**13)
+def _timestamp(text: str, time_zone: str, grid: Grid) -> float:
+    moment: date = read_moment(text)
+    if isinstance(moment, datetime):
+        return (moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(time_zone))).timestamp()
+    midnight = datetime.combine(moment, time(), ZoneInfo(time_zone)).timestamp()
+    return float(_day_starts(np.array([midnight]), grid)[0])
+
+
+def _day_starts(midnights: Floats, grid: Grid) -> Floats:
+    return grid.starts(grid.periods_at(np.nextafter(midnights, -np.inf)) + 1)

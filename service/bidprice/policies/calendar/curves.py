@@ -1,0 +1,180 @@
+"""A plan's curves: for each period of each resource, how much is still to be asked of it at each fare.
+
+A unit's price is what it would earn otherwise: the sum, over the fares, of the chance that the orders to come
+at that fare or above will want it. So it rises with each sale, and falls as the period draws near.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bidprice.kernels.compiled import inline
+from bidprice.model.arrays import Floats, Ints, Records, Saved
+
+LEVELS = 20
+FARE, MEAN, DEVIATION = range(3)
+KNOTS = 8
+CURVE = np.dtype(
+    [
+        ("begins", np.float64),  # when its orders start to come
+        ("followed_until", np.float64),  # the last of its knots
+        ("closes", np.float64),  # when they have all come
+        ("doubt", np.float64),  # about their number, as a share of it
+        ("returning", np.float64),  # what the orders on the books will give back
+        ("late", np.float64),  # and how much of that comes too late to be sold again
+        ("variance", np.float64),  # of what will stand
+        ("price", np.float64),  # as it was solved
+    ],
+    align=True,
+)
+_LOGISTIC = math.sqrt(3) / math.pi  # its scale, for a standard deviation of 1
+
+
+class Curves(NamedTuple):
+    firsts: Ints
+    """(m,): each resource's first period that has a curve."""
+    ends: Ints
+    """(m + 1,): resource i has the curves from `ends[i]` to `ends[i + 1]`."""
+    otherwise: Floats
+    """(m,): the price in a period that has none."""
+    curves: Records
+    """(c,) of CURVE."""
+    levels: NDArray[np.float32]
+    """(c, LEVELS, 3), by falling fare: the amount to come at that fare or above. A fare of zero ends them."""
+    shares: NDArray[np.float32]
+    """(c, KNOTS + 1): how much of that is still to come, at even steps from `begins` to `followed_until`."""
+
+    @staticmethod
+    def blank(firsts: Ints, counts: Ints, otherwise: Floats) -> "Curves":
+        ends = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+        levels, shares = (
+            np.zeros((ends[-1], LEVELS, 3), np.float32),
+            np.zeros((ends[-1], KNOTS + 1), np.float32),
+        )
+        return Curves(firsts, ends, otherwise, np.zeros(ends[-1], CURVE), levels, shares)
+
+    @staticmethod
+    def flat(prices: Floats) -> "Curves":
+        return Curves.blank(np.zeros(len(prices), np.int64), np.zeros(len(prices), np.int64), prices)
+
+    @property
+    def places(self) -> tuple[Ints, Ints]:
+        """Each curve's resource and period."""
+        resources = np.repeat(np.arange(len(self.firsts)), np.diff(self.ends))
+        return resources, np.arange(len(resources)) + (self.firsts - self.ends[:-1])[resources]
+
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return sum(array.nbytes for array in self)
+
+    def read(self, resources: Ints, periods: Ints) -> Records:
+        """A copy of these curves; zeros where there is none."""
+        places, found = self.ends[resources] + periods - self.firsts[resources], np.zeros(len(periods), CURVE)
+        exists = (places >= self.ends[resources]) & (places < self.ends[resources + 1])
+        found[exists] = self.curves[places[exists]]
+        return found
+
+    def widened(self, width: int) -> "Curves":
+        added = (0, width - len(self.firsts))
+        return self._replace(
+            firsts=np.pad(self.firsts, added),
+            ends=np.pad(self.ends, added, "edge"),
+            otherwise=np.pad(self.otherwise, added),
+        )
+
+    def save(self) -> Saved:
+        flat = self._replace(curves=self.curves.view(np.float64))
+        return {name: array.reshape(-1) for name, array in flat._asdict().items()}
+
+    @staticmethod
+    def load(saved: Saved) -> "Curves":
+        flat = Curves(*(saved[name] for name in Curves._fields))
+        count = int(flat.ends[-1])
+        return flat._replace(
+            curves=flat.curves.view(CURVE).reshape(count),
+            levels=flat.levels.reshape(count, LEVELS, 3),
+            shares=flat.shares.reshape(count, KNOTS + 1),
+        )
+
+
+class Stock(NamedTuple):
+    """One period of one resource, as the ledger has it."""
+
+    unsold: float
+    """Of its capacity; negative once it is overbooked."""
+    overbooking: float
+    cost: float
+    """Of a unit overbooked; 0 if that is free."""
+    kept: float
+    """See `Fates.kept`."""
+
+
+@inline
+def curve_of(plan: Curves, resource: int, period: int) -> int:
+    """Or -1."""
+    place = plan.ends[resource] + period - plan.firsts[resource]
+    return int(place) if plan.ends[resource] <= place < plan.ends[resource + 1] else -1
+
+
+@inline
+def still_to_come(plan: Curves, c: int, now: float) -> float:
+    curve = plan.curves[c]
+    if now <= curve["begins"]:
+        return 1.0
+    if now >= curve["followed_until"]:
+        left = max(0.0, curve["closes"] - now) / max(curve["closes"] - curve["followed_until"], 1e-3)
+        return float(plan.shares[c, KNOTS] * left)
+    place = KNOTS * (now - curve["begins"]) / (curve["followed_until"] - curve["begins"])
+    knot = min(int(place), KNOTS - 1)
+    return float(plan.shares[c, knot] + (place - knot) * (plan.shares[c, knot + 1] - plan.shares[c, knot]))
+
+
+@inline
+def _excess(mean: float, scale: float) -> float:
+    """The expected positive part of a logistic variable."""
+    if abs(mean) >= 12 * scale:
+        return max(mean, 0.0)
+    return scale * math.log1p(math.exp(mean / scale))
+
+
+@inline
+def _wanted(mean: float, variance: float, free: float, use: float) -> float:
+    """How much of the last `use` of what is `free` a demand would take, on average."""
+    scale = _LOGISTIC * math.sqrt(variance)
+    if abs(use) < 1e-6 * (scale + abs(mean - free)):  # the difference below would be all rounding
+        return use / (1 + math.exp(min(700.0, (free - mean) / scale))) if scale else use * (mean > free)
+    return _excess(mean - free + use, scale) - _excess(mean - free, scale)
+
+
+@inline
+def cost_of(plan: Curves, resource: int, c: int, share: float, stock: Stock, use: float) -> float:
+    """What it gives up to sell `use` more, when `share` of curve c's orders are still to come."""
+    if c < 0:
+        over = max(0.0, use - stock.unsold) - max(0.0, -stock.unsold)
+        return float(
+            max(plan.otherwise[resource] * use, stock.cost * over) if over else plan.otherwise[resource] * use
+        )
+    curve = plan.curves[c]
+    # Two limits: what may stand in the end at no cost, and what may be on the books at once.
+    at_no_cost = stock.unsold + curve["returning"]
+    at_most = (at_no_cost + stock.overbooking - curve["late"]) * stock.kept
+    cost, free = stock.cost, min(at_no_cost, at_most) if stock.cost else at_most
+    total = 0.0
+    if cost > plan.levels[c, 0, FARE]:
+        total = (cost - plan.levels[c, 0, FARE]) * _wanted(0.0, curve["variance"], at_no_cost, use)
+    for level in range(LEVELS):
+        fare = plan.levels[c, level, FARE]
+        if fare <= 0:
+            break
+        below = plan.levels[c, level + 1, FARE] if level + 1 < LEVELS else 0.0
+        mean, deviation = share * plan.levels[c, level, MEAN], float(plan.levels[c, level, DEVIATION])
+        variance = share * deviation**2 + (curve["doubt"] * mean) ** 2 + curve["variance"]
+        cut = min(max(cost, below), fare) if cost else fare  # a fare above the cost pays for overbooking
+        if cut > below:
+            total += (cut - below) * _wanted(mean, variance, free, use)
+        if fare > cut:
+            total += (fare - cut) * _wanted(mean, variance, at_most, use)
+    return float(total)

@@ -1,0 +1,199 @@
+"""From the orders to come to each period's curve and price.
+
+This solves the dual LP with the orders' number left to chance. Each round shares every order's margin over its
+price among its periods, in proportion to their prices. That gives each period a curve of fares, and the curve
+gives its next price. At the end, the last unit of each period goes on average to an order with no margin.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bidprice.kernels.compiled import inline, kernel
+from bidprice.model.arrays import Floats, Ints
+from bidprice.policies.calendar.curves import DEVIATION, FARE, KNOTS, LEVELS, MEAN, Curves, Stock, cost_of
+from bidprice.solver.budget import check_budget
+
+P = dict(floor=0.2, damping=0.6, noise=1.0, rounds=3)
+# Between the levels: margins as a share of the price, finest where an order only just pays.
+_MARGINS = np.array(
+    [12, 6, 3, 1.5, 0.8, 0.45, 0.27, 0.17, 0.1, 0.05, 0.02, 0, -0.02, -0.05, -0.1, -0.17, -0.27, -0.4, -0.6]
+)
+
+
+class Demand(NamedTuple):
+    """The orders to come. Order j has the entries from `starts[j]` to `starts[j + 1]`."""
+
+    rewards: Floats
+    weights: Floats
+    came: Floats
+    starts: Ints
+    resources: Ints
+    amounts: Floats
+    firsts: Ints
+    stops: Ints
+    """An entry takes these curves,"""
+    beyond: Floats
+    """and so many periods that have none."""
+
+
+class Supply(NamedTuple):
+    """The fields of `Stock`, for each curve."""
+
+    unsold: Floats
+    overbooking: Floats
+    cost: Floats
+    kept: float
+
+
+def solve(plan: Curves, demand: Demand, supply: Supply, rounds: int) -> Floats:
+    """Fill in the plan's levels, starting from the prices that it has. Returns the orders' margins."""
+    resources, counts = plan.places[0], np.maximum(np.diff(plan.ends), 1)
+    fares, uses = _typical(demand, len(resources))
+    prices, margins = plan.curves["price"].copy(), np.zeros(len(demand.rewards))
+    for _ in range(rounds):
+        check_budget()
+        # Even a period that is free takes a little, or it could never come to have a price.
+        shares = prices + P["floor"] * fares
+        plan.otherwise[:], others = (
+            np.bincount(resources, each, len(counts)) / counts for each in (prices, shares)
+        )
+        margins = _margins(demand, _summed(prices), _summed(shares), plan.otherwise, others)
+        _draw(plan, _tally(demand, margins, len(prices), P["noise"]), prices, shares)
+        prices += P["damping"] * (_prices(plan, resources, supply, uses) - prices)
+    plan.curves["price"] = prices
+    return margins
+
+
+def _summed(values: Floats) -> Floats:
+    return np.concatenate([[0.0], np.cumsum(values)])
+
+
+@inline
+def _add(steps: Floats, first: int, stop: int, value: float) -> None:
+    """To a range of sums, of which `steps` are the differences."""
+    steps[first] += value
+    steps[stop] -= value
+
+
+@kernel
+def _typical(demand: Demand, count: int) -> tuple[Floats, Floats]:
+    """For each curve the mean fare of a unit, were rewards shared evenly; and the mean amount asked."""
+    rewards, amounts, orders = np.zeros((3, count + 1))
+    for j in range(len(demand.rewards)):
+        weight, entries = demand.weights[j], demand.starts[j + 1] - demand.starts[j]
+        for k in range(demand.starts[j], demand.starts[j + 1]):
+            first, stop = demand.firsts[k], demand.stops[k]
+            if first < stop:
+                _add(
+                    rewards,
+                    first,
+                    stop,
+                    weight * abs(demand.rewards[j]) / (entries * (stop - first + demand.beyond[k])),
+                )
+                _add(amounts, first, stop, weight * abs(demand.amounts[k]))
+                _add(orders, first, stop, weight)
+    fares, uses = np.zeros(count), np.ones(count)
+    reward = amount = order = 0.0
+    for c in range(count):
+        reward, amount, order = reward + rewards[c], amount + amounts[c], order + orders[c]
+        if order < 1e-9:
+            reward = amount = order = 0.0  # what rounding has left
+        elif amount > 0:
+            fares[c], uses[c] = max(reward, 0.0) / amount, amount / order
+    return fares, uses
+
+
+@kernel
+def _margins(
+    demand: Demand, prices: Floats, shares: Floats, other_prices: Floats, other_shares: Floats
+) -> Floats:
+    """Each order's reward less its price, over the sum of its shares. `prices` and `shares` are summed."""
+    margins = np.empty(len(demand.rewards))
+    for j in range(len(margins)):
+        price = share = 0.0
+        for k in range(demand.starts[j], demand.starts[j + 1]):
+            first, stop, i = demand.firsts[k], demand.stops[k], demand.resources[k]
+            price += demand.amounts[k] * (prices[stop] - prices[first] + demand.beyond[k] * other_prices[i])
+            share += abs(demand.amounts[k]) * (
+                shares[stop] - shares[first] + demand.beyond[k] * other_shares[i]
+            )
+        margins[j] = min(max((demand.rewards[j] - price) / share, -1e4), 1e4) if share > 0 else 0.0
+    return margins
+
+
+@kernel
+def _tally(demand: Demand, margins: Floats, count: int, noise: float) -> Floats:
+    """(count + 1, LEVELS, 4): differences of the sums of the orders, their amounts, margins and variances."""
+    steps = np.zeros((count + 1, LEVELS, 4))
+    for j in range(len(margins)):
+        level, weight = 0, demand.weights[j]
+        for edge in _MARGINS:
+            level += margins[j] < edge
+        for k in range(demand.starts[j], demand.starts[j + 1]):
+            amount, first, stop = demand.amounts[k], demand.firsts[k], demand.stops[k]
+            if first < stop and amount > 0:
+                # The orders vary by chance, and so did the past orders that stand for them.
+                values = (
+                    1.0,
+                    weight * amount,
+                    weight * amount * margins[j],
+                    weight * (1 + noise * weight) * amount**2,
+                )
+                for n in range(4):
+                    steps[first, level, n] += values[n]
+                    steps[stop, level, n] -= values[n]
+    return steps
+
+
+@kernel
+def _draw(plan: Curves, steps: Floats, prices: Floats, shares: Floats) -> None:
+    sums = np.zeros((LEVELS, 4))
+    for c in range(len(prices)):
+        drawn, mean, variance, above = 0, 0.0, 0.0, np.inf
+        for level in range(LEVELS):
+            for n in range(4):
+                sums[level, n] = sums[level, n] + steps[c, level, n]
+            if sums[level, 0] < 0.5 or sums[level, 1] <= 0:
+                sums[level, 1] = sums[level, 2] = sums[level, 3] = 0.0  # what rounding has left
+                continue
+            fare = min(above, prices[c] + shares[c] * sums[level, 2] / sums[level, 1])
+            if fare > 0:
+                mean, variance, above = mean + sums[level, 1], variance + max(sums[level, 3], 0.0), fare
+                plan.levels[c, drawn, FARE], plan.levels[c, drawn, MEAN] = min(fare, 1e37), mean
+                plan.levels[c, drawn, DEVIATION], drawn = np.sqrt(variance), drawn + 1
+        for level in range(drawn, LEVELS):
+            plan.levels[c, level, FARE] = 0.0
+
+
+@kernel
+def _prices(plan: Curves, resources: Ints, supply: Supply, uses: Floats) -> Floats:
+    prices = np.empty(len(resources))
+    for c in range(len(prices)):
+        stock = Stock(supply.unsold[c], supply.overbooking[c], supply.cost[c], supply.kept)
+        prices[c] = max(0.0, cost_of(plan, resources[c], c, 1.0, stock, uses[c]) / uses[c])
+    return prices
+
+
+@kernel
+def time_curves(plan: Curves, demand: Demand, margins: Floats) -> None:
+    """Fill in how much is still to come at each knot. The orders that pay are those that matter."""
+    curves = plan.curves
+    totals, early = np.zeros(len(curves) + 1), np.zeros((len(curves), KNOTS))
+    latest = curves["followed_until"].max() if len(curves) else 0.0
+    for j in range(len(margins)):
+        for k in range(demand.starts[j], demand.starts[j + 1]):
+            amount = demand.weights[j] * abs(demand.amounts[k]) * (1.0 if margins[j] >= 0 else 0.05)
+            _add(totals, demand.firsts[k], demand.stops[k], amount)
+            for c in range(demand.firsts[k], demand.stops[k] if demand.came[j] < latest else 0):
+                begins, until = curves[c]["begins"], curves[c]["followed_until"]
+                if demand.came[j] < until:
+                    early[c, max(0, int(KNOTS * (demand.came[j] - begins) / max(until - begins, 1e-3)))] += (
+                        amount
+                    )
+    total = 0.0
+    for c in range(len(curves)):
+        total, left = total + totals[c], 1.0
+        for knot in range(KNOTS + 1):
+            plan.shares[c, knot] = min(max(left, 0.0), 1.0)
+            left -= early[c, knot] / total if knot < KNOTS and total > 0 else 0.0

@@ -1,0 +1,84 @@
+"""What the service needs a calendar's journal added up for: pruning it, and setting its clock back."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from bidprice.journal.entries import ChangeEntry, DecisionsEntry, Entry, EntryType, SettingsEntry
+from bidprice.journal.facts import OPENING, PRUNED, SNAPSHOT, read_snapshot
+from bidprice.journal.outbox import Writes
+from bidprice.journal.records import decode, encode
+from bidprice.model.dates import Dates
+from bidprice.model.decisions import ACCEPTED
+from bidprice.model.errors import StoreDamaged, Unavailable
+from bidprice.model.selling_calendar import Calendar
+from bidprice.store import pruning, reading
+from bidprice.store.audit_calendar import CalendarRecount
+from bidprice.store.audit_recount import Recount
+from bidprice.store.documents import read_documents
+from bidprice.store.protocol import Handle, Store
+
+
+def as_if_reset(store: Store, pool: Handle, unwritten: Iterable[Entry], now: float) -> CalendarRecount:
+    """The balances, had the pool's clock never run ahead of `now`."""
+    pruned = pruning.pruned_up_to(store, pool)
+    recount = Recount(store, pool, pruned, reset_to=now)
+    _add(recount, chain(reading.journal(store, pool, pruned), unwritten))
+    return recount.calendar
+
+
+def begin_pruning(store: Store, pool: Handle, calendar: Calendar, before: float, now: float) -> int:
+    """As `pruning.begin`, for the orders that came before a time; up to the first that may still be used."""
+    pruned = pruning.pruned_up_to(store, pool)
+    recount, last = (
+        Recount(store, pool, pruned),
+        read_snapshot(read_documents(store, pool, [SNAPSHOT])).position,
+    )
+    _add(recount, _finished(store, pool, pruned, last, before, calendar.periods_now(now).tolist(), calendar))
+    if recount.position > pruned:
+        opening = recount.calendar.opening(recount.sequence, recount.holds)
+        if store.commit({pool: Writes([], {}, {PRUNED: encode(recount.position), OPENING: encode(opening)})}):
+            raise Unavailable("the pool has moved to another node")
+    return recount.position
+
+
+def _add(recount: Recount, entries: Iterable[Entry]) -> None:
+    for entry in entries:
+        if problems := deque(recount.add(entry), 1):
+            raise StoreDamaged(problems[0])
+
+
+def _finished(
+    store: Store, pool: Handle, after: int, last: int, before: float, current: list[int], calendar: Calendar
+) -> Iterator[Entry]:
+    finest = int(calendar.lengths.argmin())
+    for entry in reading.journal(store, pool, after):
+        event = _event(entry)
+        if entry.position > last or event.time >= before:
+            return
+        if isinstance(event, DecisionsEntry):
+            for dates in _standing(store, pool, event):
+                if dates is None or calendar.redated(dates, None).periods[finest][1] > current[finest]:
+                    return
+        yield entry
+
+
+def _standing(store: Store, pool: Handle, event: DecisionsEntry) -> Iterator[Dates | None]:
+    """The dates of each of its orders that stands; None for one that is still held."""
+    accepted = [sequence for sequence, code in enumerate(event.codes, event.sequence) if code == ACCEPTED]
+    orders = {order.sequence: order for order in event.decided_orders("", accepted)}
+    for change in reading.StoredJournal(store, pool).changes(accepted[0], accepted[-1]) if accepted else ():
+        orders[change.sequence].changes = [change]
+    for order in orders.values():
+        if order.status not in ("cancelled", "expired"):
+            yield None if order.status == "held" else order.terms.dates
+
+
+def _event(entry: Entry) -> SettingsEntry | DecisionsEntry | ChangeEntry:
+    if entry.type == EntryType.SETTINGS:
+        return decode(entry.body, SettingsEntry)
+    return (
+        decode(entry.body, DecisionsEntry)
+        if entry.type == EntryType.DECISIONS
+        else decode(entry.body, ChangeEntry)
+    )
