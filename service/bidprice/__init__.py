@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         NotFound,
         Unavailable,
     )
+    from bidprice.model.period_state import PeriodState
     from bidprice.model.state import PoolState
     from bidprice.pool import Pool
 
@@ -33,6 +34,7 @@ __all__ = [
     "InvalidInput",
     "NotFound",
     "OrderRecord",
+    "PeriodState",
     "Pool",
     "PoolState",
     "Quote",
@@ -45,6 +47,7 @@ _HOMES = {
     "client": ("AsyncClient", "Client"),
     "model.decisions": ("Decision", "Decisions", "OrderRecord", "Quote"),
     "model.errors": ("AccessDenied", "BidpriceError", "Conflict", "InvalidInput", "NotFound", "Unavailable"),
+    "model.period_state": ("PeriodState",),
     "model.state": ("PoolState",),
     "pool": ("Pool",),
 }

@@ -25,12 +25,12 @@ from bidprice.model.details import NO_DETAILS, Content, Details
 from bidprice.model.errors import Conflict, InvalidInput, NotFound
 from bidprice.model.lives import Season
 from bidprice.model.orders import Orders
-from bidprice.model.period_state import PeriodState, capacity_change, joined_periods, read_range
+from bidprice.model.period_state import PeriodState, capacity_change, checked_moment, joined_periods
 from bidprice.model.plain import plain
 from bidprice.model.resources import GivenDemand
 from bidprice.model.settings import PoolSettings
 from bidprice.model.state import PoolState
-from bidprice.model.times import Time, When, as_moment, date_columns, timestamps
+from bidprice.model.times import Time, When, date_columns, timestamps
 from bidprice.runtime.solving_apart import solve_apart
 
 PastOrders = str | os.PathLike[str] | tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, ArrayLike]
@@ -91,7 +91,7 @@ class Pool:
         duration_seconds: float | None = None,
         time: Time | None = None,
     ) -> Decision:
-        """Answer one order. `time` matters if the pool sells by the clock or holds, and is the clock's by default."""
+        """Answer one order. `time`, the clock's by default, matters if the pool sells by the clock or holds."""
         body = _body(
             reward,
             demand,
@@ -155,9 +155,7 @@ class Pool:
         time: Time | None = None,
     ) -> OrderRecord:
         """Give an order that stands new terms, or its hold a new end. What is left out stays."""
-        given = plain(
-            {"reward": reward, "demand": demand, "hold_seconds": hold_seconds, "ends_at": as_moment(ends_at)}
-        )
+        given = plain({"reward": reward, "demand": demand, "hold_seconds": hold_seconds, "ends_at": ends_at})
         return self._on_order(id, time, partial(requests.amend, body=bodies.parse(bodies.AMENDMENT, given)))
 
     def decide_many(
@@ -220,8 +218,8 @@ class Pool:
     def calendar(
         self, start: When | None = None, until: When | None = None, *, time: Time | None = None
     ) -> list[PeriodState]:
-        """The periods from `start` until another time: by default, all that are on sale as of the last order."""
-        first, end = read_range(as_moment(start), as_moment(until))
+        """The periods from `start` until another time: by default, all on sale as of the last order."""
+        first, end = checked_moment(start, "start"), checked_moment(until, "until")
         with self._lock:
             self._catch_up(time)
             sheets = [calendar_view.sheet(self._core, self._core.now, first, end)]
@@ -238,7 +236,7 @@ class Pool:
         time: Time | None = None,
     ) -> list[PeriodState]:
         """Set the capacity of the periods from `start` until another time. None restores the pool's own."""
-        change = capacity_change(resources, as_moment(start), as_moment(until))
+        change = capacity_change(resources, start, until)
         with self._lock:
             self._catch_up(time)
             self._core.set_capacities(calendar_view.capacities(self._core, change))
@@ -358,7 +356,7 @@ class Pool:
 
 
 def _body(reward: float, demand: object, **details: object) -> bodies.Order:
-    given = {name: plain(as_moment(value)) for name, value in details.items() if value is not None}
+    given = {name: plain(value) for name, value in details.items() if value is not None}
     return bodies.parse(bodies.ORDER, {"reward": plain(reward), "demand": plain(demand), **given})
 
 

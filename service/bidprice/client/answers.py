@@ -4,6 +4,7 @@ import json
 import time
 from contextlib import suppress
 from dataclasses import fields
+from datetime import datetime
 from email.utils import parsedate_to_datetime
 from typing import Any, NamedTuple
 
@@ -34,6 +35,7 @@ _ERRORS: dict[int, type[BidpriceError]] = {
     422: InvalidInput,
 }
 _PASSING = (408, 429, 502, 503, 504)  # all but 503 come from a proxy in front of the service
+_TIMES = ("period", "retry_at")
 _DECISION, _QUOTE = ({field.name for field in fields(kind)} for kind in (Decision, Quote))
 
 
@@ -48,11 +50,16 @@ class Page(NamedTuple):
 
 
 def decision(answer: dict[str, Any]) -> Decision:
-    return Decision(**{name: answer[name] for name in _DECISION & answer.keys()})
+    return Decision(**_known(answer, _DECISION))
 
 
 def quote(response: httpx.Response) -> Quote:
-    return Quote(**{name: value for name, value in response.json().items() if name in _QUOTE})
+    return Quote(**_known(response.json(), _QUOTE))
+
+
+def _known(answer: dict[str, Any], names: set[str]) -> dict[str, Any]:
+    known = {name: answer[name] for name in names & answer.keys()}
+    return known | {name: datetime.fromisoformat(known[name]) for name in _TIMES if known.get(name)}
 
 
 def settings(response: httpx.Response) -> PoolSettings:

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Iterable, Mapping
+from datetime import date
 from typing import Any, Self
 
 import httpx
@@ -13,8 +14,10 @@ from bidprice.client.call import Call, Result
 from bidprice.client.calls import Demand, LogFormat, OrderSource
 from bidprice.client.tries import Again
 from bidprice.model.decisions import Decision, OrderRecord, Quote
+from bidprice.model.period_state import PeriodState, joined_periods
 from bidprice.model.settings import PoolSettings
 from bidprice.model.state import HistoryReceipt, PoolState, PoolSummary, SeasonTotals
+from bidprice.model.times import When
 
 
 class AsyncClient(BaseClient):
@@ -28,10 +31,22 @@ class AsyncClient(BaseClient):
         id: str | None = None,
         hold_seconds: float | None = None,
         segment: str | None = None,
+        starts_at: When | None = None,
+        ends_at: When | None = None,
+        duration_seconds: float | None = None,
         pool: str | None = None,
     ) -> Decision:
         return await self._run(
-            self._on(pool).decide(reward, demand, id, hold_seconds=hold_seconds, segment=segment)
+            self._on(pool).decide(
+                reward,
+                demand,
+                id,
+                hold_seconds=hold_seconds,
+                segment=segment,
+                starts_at=starts_at,
+                ends_at=ends_at,
+                duration_seconds=duration_seconds,
+            )
         )
 
     async def decide_batch(
@@ -40,9 +55,26 @@ class AsyncClient(BaseClient):
         return await self._run(self._on(pool).decide_batch(orders))
 
     async def quote(
-        self, reward: float, demand: Demand, *, segment: str | None = None, pool: str | None = None
+        self,
+        reward: float,
+        demand: Demand,
+        *,
+        segment: str | None = None,
+        starts_at: When | None = None,
+        ends_at: When | None = None,
+        duration_seconds: float | None = None,
+        pool: str | None = None,
     ) -> Quote:
-        return await self._run(self._on(pool).quote(reward, demand, segment=segment))
+        return await self._run(
+            self._on(pool).quote(
+                reward,
+                demand,
+                segment=segment,
+                starts_at=starts_at,
+                ends_at=ends_at,
+                duration_seconds=duration_seconds,
+            )
+        )
 
     async def state(self, *, pool: str | None = None) -> PoolState:
         return await self._run(self._on(pool).state())
@@ -74,11 +106,30 @@ class AsyncClient(BaseClient):
         reward: float | None = None,
         demand: Demand | None = None,
         hold_seconds: float | None = None,
+        ends_at: When | None = None,
         pool: str | None = None,
     ) -> OrderRecord:
         return await self._run(
-            self._on(pool).amend(id, reward=reward, demand=demand, hold_seconds=hold_seconds)
+            self._on(pool).amend(id, reward=reward, demand=demand, hold_seconds=hold_seconds, ends_at=ends_at)
         )
+
+    async def calendar(
+        self, start: When | None = None, until: When | None = None, *, pool: str | None = None
+    ) -> list[PeriodState]:
+        pages = [await self._run(self._on(pool).calendar(start, until))]
+        while pages[-1].next:
+            pages.append(await self._run(self._on(pool).calendar(pages[-1].next, until)))
+        return joined_periods(pages)
+
+    async def set_capacity(
+        self,
+        resources: Mapping[str, float | None],
+        start: When | None = None,
+        until: When | None = None,
+        *,
+        pool: str | None = None,
+    ) -> list[PeriodState]:
+        return await self._run(self._on(pool).set_capacity(resources, start, until))
 
     async def pools(self) -> list[PoolSummary]:
         return await self._run(calls.pools())
@@ -130,7 +181,7 @@ class AsyncClient(BaseClient):
             found += more
         return found
 
-    async def prune(self, *, before: int, pool: str | None = None) -> int:
+    async def prune(self, *, before: int | date | str, pool: str | None = None) -> int:
         return await self._run(self._on(pool).prune(before))
 
     async def aclose(self) -> None:

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import date
 from typing import Any, Self
 
 import httpx
@@ -14,8 +15,10 @@ from bidprice.client.call import Call, Result
 from bidprice.client.calls import Demand, LogFormat, OrderSource
 from bidprice.client.tries import Again
 from bidprice.model.decisions import Decision, OrderRecord, Quote
+from bidprice.model.period_state import PeriodState, joined_periods
 from bidprice.model.settings import PoolSettings
 from bidprice.model.state import HistoryReceipt, PoolState, PoolSummary, SeasonTotals
+from bidprice.model.times import When
 
 
 class Client(BaseClient):
@@ -34,11 +37,23 @@ class Client(BaseClient):
         id: str | None = None,
         hold_seconds: float | None = None,
         segment: str | None = None,
+        starts_at: When | None = None,
+        ends_at: When | None = None,
+        duration_seconds: float | None = None,
         pool: str | None = None,
     ) -> Decision:
         """Answer one order. Without an `id`, one is made first, so that a retry cannot sell twice."""
         return self._run(
-            self._on(pool).decide(reward, demand, id, hold_seconds=hold_seconds, segment=segment)
+            self._on(pool).decide(
+                reward,
+                demand,
+                id,
+                hold_seconds=hold_seconds,
+                segment=segment,
+                starts_at=starts_at,
+                ends_at=ends_at,
+                duration_seconds=duration_seconds,
+            )
         )
 
     def decide_batch(self, orders: Iterable[Mapping[str, Any]], *, pool: str | None = None) -> list[Decision]:
@@ -46,10 +61,27 @@ class Client(BaseClient):
         return self._run(self._on(pool).decide_batch(orders))
 
     def quote(
-        self, reward: float, demand: Demand, *, segment: str | None = None, pool: str | None = None
+        self,
+        reward: float,
+        demand: Demand,
+        *,
+        segment: str | None = None,
+        starts_at: When | None = None,
+        ends_at: When | None = None,
+        duration_seconds: float | None = None,
+        pool: str | None = None,
     ) -> Quote:
         """What `decide` would say, without taking the order."""
-        return self._run(self._on(pool).quote(reward, demand, segment=segment))
+        return self._run(
+            self._on(pool).quote(
+                reward,
+                demand,
+                segment=segment,
+                starts_at=starts_at,
+                ends_at=ends_at,
+                duration_seconds=duration_seconds,
+            )
+        )
 
     def state(self, *, pool: str | None = None) -> PoolState:
         """The current season's ledger, prices and re-solves."""
@@ -85,10 +117,33 @@ class Client(BaseClient):
         reward: float | None = None,
         demand: Demand | None = None,
         hold_seconds: float | None = None,
+        ends_at: When | None = None,
         pool: str | None = None,
     ) -> OrderRecord:
-        """Give an order that stands new terms, or its hold a new end. What is left out stays."""
-        return self._run(self._on(pool).amend(id, reward=reward, demand=demand, hold_seconds=hold_seconds))
+        """Give an order that stands new terms or a new end, or its hold more time. What is left out stays."""
+        return self._run(
+            self._on(pool).amend(id, reward=reward, demand=demand, hold_seconds=hold_seconds, ends_at=ends_at)
+        )
+
+    def calendar(
+        self, start: When | None = None, until: When | None = None, *, pool: str | None = None
+    ) -> list[PeriodState]:
+        """The periods from `start` until another time: by default, all that are on sale."""
+        pages = [self._run(self._on(pool).calendar(start, until))]
+        while pages[-1].next:
+            pages.append(self._run(self._on(pool).calendar(pages[-1].next, until)))
+        return joined_periods(pages)
+
+    def set_capacity(
+        self,
+        resources: Mapping[str, float | None],
+        start: When | None = None,
+        until: When | None = None,
+        *,
+        pool: str | None = None,
+    ) -> list[PeriodState]:
+        """Set the capacity of the periods from `start` until another time. None restores the pool's own."""
+        return self._run(self._on(pool).set_capacity(resources, start, until))
 
     def pools(self) -> list[PoolSummary]:
         """Every pool, by id."""
@@ -149,8 +204,8 @@ class Client(BaseClient):
             found += more
         return found
 
-    def prune(self, *, before: int, pool: str | None = None) -> int:
-        """Delete the orders of the seasons before one. Returns how many went."""
+    def prune(self, *, before: int | date | str, pool: str | None = None) -> int:
+        """Delete the orders before a season's number or, on a calendar, a date. Returns how many went."""
         return self._run(self._on(pool).prune(before))
 
     def close(self) -> None:

@@ -4,6 +4,7 @@ import json
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
+from datetime import UTC, date, datetime
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal, TypeVar
@@ -20,9 +21,11 @@ from bidprice.model import bodies
 from bidprice.model.decisions import Decision, OrderRecord, Quote
 from bidprice.model.errors import InvalidInput
 from bidprice.model.fields import POOL_ID_PATTERN
+from bidprice.model.period_state import CalendarPage, PeriodState, capacity_change, checked_moment
 from bidprice.model.plain import plain
 from bidprice.model.settings import PoolChange, PoolSettings
 from bidprice.model.state import HistoryReceipt, PoolState, PoolSummary, SeasonTotals
+from bidprice.model.times import When
 
 Model = TypeVar("Model", bound=BaseModel)
 Demand = Mapping[str, float] | ArrayLike
@@ -84,6 +87,16 @@ class PoolCalls:
             "PATCH", self._pool, id, body=_json(bodies.parse(bodies.AMENDMENT, plain(_given(body))))
         )
 
+    def calendar(self, start: When | None, until: When | None) -> Call[CalendarPage]:
+        query = _given({"from": _in_query(start, "start"), "until": _in_query(until, "until")})
+        return Call("GET", f"{self._path}/calendar", self._pool, _one(CalendarPage), query=query, slow=True)
+
+    def set_capacity(
+        self, resources: Mapping[str, float | None], start: When | None, until: When | None
+    ) -> Call[list[PeriodState]]:
+        body, read = _json(capacity_change(resources, start, until)), _many(PeriodState, "periods")
+        return Call("PATCH", f"{self._path}/calendar", self._pool, read, body, slow=True)
+
     def create(self, resources: Mapping[str, float], settings: Mapping[str, Any]) -> Call[PoolSettings]:
         checked = PoolSettings.parse(plain({"id": self._pool, "resources": resources, **settings}))
         return Call("PUT", self._path, self._pool, answers.settings, _as_given(checked), slow=True)
@@ -125,8 +138,10 @@ class PoolCalls:
         read = _many(SeasonTotals, "seasons")
         return Call("GET", f"{self._path}/seasons", self._pool, read, query=query, slow=True)
 
-    def prune(self, before: int) -> Call[int]:
-        path, query = f"{self._path}/seasons", {"before": before}
+    def prune(self, before: int | date | str) -> Call[int]:
+        is_season = not isinstance(plain(before), date | str) or str(before).isdecimal()
+        path = f"{self._path}/{'seasons' if is_season else 'orders'}"
+        query = {"before": before if is_season else _in_query(before, "before")}
         return Call("DELETE", path, self._pool, lambda r: int(r.json()["orders"]), query=query, slow=True)
 
     def _order(self, **fields: object) -> bytes:
@@ -148,6 +163,11 @@ def _many(kind: type[Model], key: str) -> Callable[[httpx.Response], list[Model]
 def _given(fields: Mapping[str, object]) -> dict[str, object]:
     """A service of an earlier release refuses a field that it does not know, even an empty one."""
     return {name: value for name, value in fields.items() if value is not None}
+
+
+def _in_query(given: object, field: str) -> str | None:
+    moment = checked_moment(given, field)
+    return datetime.fromtimestamp(moment, UTC).isoformat() if isinstance(moment, float) else moment
 
 
 def _json(body: object) -> bytes:

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Annotated, Any, NotRequired
 
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, with_config
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, with_config
 from typing_extensions import TypedDict
 
 from bidprice.model.bodies import parse
 from bidprice.model.errors import InvalidInput
-from bidprice.model.fields import Amount, FirstFault, Moment, ResourceName
+from bidprice.model.fields import Amount, FirstFault, Moment, ResourceName, explain
 from bidprice.model.limits import MAX_RESOURCES
 from bidprice.model.plain import plain
 from bidprice.model.state import Balance
@@ -63,22 +63,19 @@ _MOMENT: TypeAdapter[str | float | None] = TypeAdapter(Moment | None)
 
 def capacity_change(resources: Mapping[str, float | None], start: object, until: object) -> dict[str, Any]:
     """Checked, from a Python caller's values."""
-    first, end = read_range(start, until)
+    first, end = checked_moment(start, "start"), checked_moment(until, "until")
     change: dict[str, Any] = parse(
         CAPACITY_CHANGE, {"from": first, "until": end, "resources": plain(resources)}
     )
     return change
 
 
-def read_range(start: object, until: object) -> tuple[str | float | None, str | float | None]:
+def checked_moment(given: object, field: str) -> str | float | None:
     """Likewise."""
-    moments = []
-    for field, given in (("start", start), ("until", until)):
-        try:
-            moments.append(parse(_MOMENT, plain(given)))
-        except InvalidInput as error:
-            raise InvalidInput(error.detail, field=field) from None
-    return moments[0], moments[1]
+    try:
+        return _MOMENT.validate_python(plain(given))
+    except ValidationError as error:
+        raise InvalidInput(explain(error).detail, field=field) from None
 
 
 def joined_periods(pages: Iterable[CalendarPage]) -> list[PeriodState]:

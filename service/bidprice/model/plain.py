@@ -1,6 +1,7 @@
 """Python callers' values as JSON's types, so that the same checks apply to both."""
 
 from collections.abc import Mapping
+from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
 
@@ -16,6 +17,8 @@ def plain(value: object) -> Any:
     match value:
         case list() | tuple():
             return list(map(plain, value))
+        case np.datetime64():
+            return _moment(value)
         case np.ndarray() | np.generic():
             return value.tolist()
         case Decimal():
@@ -23,3 +26,12 @@ def plain(value: object) -> Any:
         case Mapping():
             return {plain(name): plain(item) for name, item in value.items()}
     return value
+
+
+def _moment(given: np.datetime64) -> object:
+    """A date stays a bare date, and a time is in UTC. NaT is None."""
+    is_date = np.datetime_data(given.dtype)[0] in ("Y", "M", "W", "D")
+    moment = given.astype("M8[D]" if is_date else "M8[us]").item()
+    if isinstance(moment, int):  # beyond the years that Python has, and not to be read as seconds
+        return str(given)
+    return moment.replace(tzinfo=UTC) if isinstance(moment, datetime) else moment

@@ -1,6 +1,6 @@
 """Times as Python callers give them."""
 
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 
 import numpy as np
 
@@ -30,15 +30,6 @@ def timestamps(times: object, settings: PoolSettings, field: str) -> Floats:
     return array.astype(np.float64)
 
 
-def as_moment(given: object) -> object:
-    """NumPy's date as a bare date, its time as one in UTC, and NaT or NaN as None. The rest stays as it is."""
-    if isinstance(given, np.datetime64) and not np.isnat(given):
-        is_date = np.datetime_data(given.dtype)[0] in ("Y", "M", "W", "D")
-        moment = given.astype("M8[D]" if is_date else "M8[us]").item()
-        return moment.replace(tzinfo=UTC) if isinstance(moment, datetime) else moment
-    return None if isinstance(given, np.datetime64) else given
-
-
 def date_columns(resources: ResourceIndex, count: int, **columns: object) -> Details:
     """From an array for each of the fields. None, NaN or NaT means that an order does not give it."""
     bodies: list[dict[str, object]] = []
@@ -50,7 +41,7 @@ def date_columns(resources: ResourceIndex, count: int, **columns: object) -> Det
             raise InvalidInput(f"must have shape ({count},), not {array.shape}", field=name)
         bodies = bodies or [{"reward": 0.0, "demand": []} for _ in range(count)]
         for body, value in zip(bodies, array, strict=True):
-            body[name] = plain(as_moment(value)) if value == value else None
+            body[name] = plain(value) if value == value else None
     try:
         return resources.details(parse(ORDERS, bodies), "[{}].") if bodies else NO_DETAILS
     except InvalidInput as error:
