@@ -91,7 +91,7 @@ class Pool:
         duration_seconds: float | None = None,
         time: Time | None = None,
     ) -> Decision:
-        """Answer one order. `time`, the clock's by default, matters if the pool sells by the clock or holds."""
+        """Answer one order. `time`, by default now, matters if the pool sells by the clock or holds."""
         body = _body(
             reward,
             demand,

@@ -24,7 +24,7 @@ class Expanded(NamedTuple):
 
 
 def expanded(calendar: Calendar, orders: Orders, lives: Lives, capacity: Floats) -> Expanded:
-    """Each order on the terms that would stand. One that was not on sale when it came pays and uses nothing."""
+    """Each order on the terms that would stand. One that came when not on sale pays and uses nothing."""
     starts_at, ends_at = lives.spans()
     asked = calendar.spanning(starts_at, ends_at, lives.times).periods
     last = calendar.spanning(

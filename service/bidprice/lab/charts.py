@@ -61,15 +61,15 @@ class Axis:
         unit = 10.0 ** math.floor(math.log10(rough))
         step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= rough)
         multiples = range(math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9) + 1)
-        return {k * step: _short(k * step) for k in multiples}
+        return {k * step: short(k * step) for k in multiples}
 
 
 def chart(title: str, x_label: str, lines: Sequence[Line], x: Axis, y: Axis, left: int = 0) -> str:
     """`x` counts something. `left` places the chart within a `figure`."""
-    parts = [_text(_LEFT, 16, title, "start", 'font-weight="600" font-size="13"')]
-    parts += [*_grid(x, y), _text((_LEFT + _RIGHT) / 2, HEIGHT - 6, x_label, "middle")]
+    parts = [label_at(_LEFT, 16, title, "start", 'font-weight="600" font-size="13"')]
+    parts += [*_grid(x, y), label_at((_LEFT + _RIGHT) / 2, HEIGHT - 6, x_label, "middle")]
     parts += [_draw(line, x, y) for line in lines]
-    return _svg(WIDTH, HEIGHT, parts, f'x="{left}" role="img" aria-label="{escape(title)}"')
+    return svg(WIDTH, HEIGHT, parts, f'x="{left}" role="img" aria-label="{escape(title)}"')
 
 
 def figure(charts: Sequence[str], legend: dict[str, str], note: str) -> str:
@@ -79,13 +79,13 @@ def figure(charts: Sequence[str], legend: dict[str, str], note: str) -> str:
     left = _LEFT
     for name, colour in legend.items():
         parts.append(f'<rect x="{left}" y="{HEIGHT + 12}" width="16" height="4" fill="{colour}"/>')
-        parts.append(_text(left + 21, HEIGHT + 18, name, "start"))
+        parts.append(label_at(left + 21, HEIGHT + 18, name, "start"))
         left += 40 + 6 * len(name)
-    parts.append(_text(_LEFT, HEIGHT + 38, note, "start"))
-    return _svg(width, HEIGHT + 48, parts, 'xmlns="http://www.w3.org/2000/svg"') + "\n"
+    parts.append(label_at(_LEFT, HEIGHT + 38, note, "start"))
+    return svg(width, HEIGHT + 48, parts, 'xmlns="http://www.w3.org/2000/svg"') + "\n"
 
 
-def _svg(width: int, height: int, parts: Iterable[str], attributes: str) -> str:
+def svg(width: int, height: int, parts: Iterable[str], attributes: str) -> str:
     size = f'width="{width}" height="{height}" viewBox="0 0 {width} {height}"'
     font = f'font-family="system-ui, sans-serif" font-size="11" fill="{INK}"'
     return "\n".join([f"<svg {attributes} {size} {font}>", *parts, "</svg>"])
@@ -95,10 +95,10 @@ def _grid(x: Axis, y: Axis) -> Iterable[str]:
     across, up = x.ticks(whole=True), y.ticks()
     for at, label in zip(x.place(np.array(list(across)), _LEFT, _RIGHT), across.values(), strict=True):
         yield f'<path d="M{at:.1f} {_TOP}V{_BOTTOM}" stroke="#e6e8eb"/>'
-        yield _text(at, _BOTTOM + 15, label, "middle")
+        yield label_at(at, _BOTTOM + 15, label, "middle")
     for at, label in zip(y.place(np.array(list(up)), _BOTTOM, _TOP), up.values(), strict=True):
         yield f'<path d="M{_LEFT} {at:.1f}H{_RIGHT}" stroke="#e6e8eb"/>'
-        yield _text(_LEFT - 6, at + 4, label, "end")
+        yield label_at(_LEFT - 6, at + 4, label, "end")
 
 
 def _draw(line: Line, x: Axis, y: Axis) -> str:
@@ -123,11 +123,11 @@ def _draw(line: Line, x: Axis, y: Axis) -> str:
     return f'<g stroke="{line.colour}" stroke-width="1.5">{tip}{"".join(shapes)}</g>'
 
 
-def _text(x: float, y: float, text: str, anchor: str, attributes: str = "") -> str:
+def label_at(x: float, y: float, text: str, anchor: str, attributes: str = "") -> str:
     return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}" {attributes}>{escape(text)}</text>'
 
 
-def _short(value: float) -> str:
+def short(value: float) -> str:
     for size, letter in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
         if size <= abs(value) < 1000 * size:
             return f"{value / size:g}{letter}"

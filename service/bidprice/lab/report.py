@@ -7,6 +7,7 @@ import numpy as np
 
 from bidprice.forecast.history import spread_out
 from bidprice.lab.backtest import Backtest
+from bidprice.lab.calendar_charts import calendar_charts
 from bidprice.lab.charts import COLOURS, GREY, INK, Axis, Line, chart
 from bidprice.lab.inputs import Input
 from bidprice.lab.results import Result, Row, averaged, failures, losses, summed
@@ -35,7 +36,7 @@ th, td { padding: .3rem .8rem; text-align: right; border-bottom: 1px solid #e6e8
 tr > :first-child { text-align: left; padding-left: 0 }
 .wide { overflow-x: auto } .warning { border-left: 4px solid #e69f00; padding-left: .6rem }
 .charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 340px), 1fr)); gap: 1rem }
-.charts svg { width: 100%; height: auto }
+.charts svg, svg.calendar { width: 100%; height: auto }
 .key { display: flex; flex-wrap: wrap; gap: 0 1.2rem; font-size: .9rem }
 .key i { display: inline-block; width: 16px; height: 4px; margin-right: 6px; vertical-align: middle }
 </style>"""
@@ -50,10 +51,11 @@ def replay_report(name: str, backtest: Backtest, results: Results, lag: int) -> 
     charted = ChartedSeason.of(settings, *seasons[shown])
     traces = {each: charted.trace(settings.replace(policy=each), backtest.history, lag) for each in results}
     heading = f"Season {backtest.labels[shown]}, the busiest" if len(seasons) > 1 else "The season"
-    facts = (
-        f"Pool: {settings.id}. Resources: {len(settings.resources):,}. Seasons: {len(seasons):,}."
-        f" Past seasons: {len(backtest.history):,}. Lag: {lag:,} orders."
-    )
+    past = f"Seasons: {len(seasons):,}. Past seasons: {len(backtest.history):,}."
+    if settings.per:
+        heading = "Over time, in the period that is then current"
+        past = f"Time zone: {settings.time_zone}. History: {'yes' if backtest.history else 'none'}."
+    facts = f"Pool: {settings.id}. Resources: {len(settings.resources):,}. {past} Lag: {lag:,} orders."
     rows = [summed(policy, found) for policy, found in results.items()]
     return _page(
         f"Replay of {name}",
@@ -61,6 +63,7 @@ def replay_report(name: str, backtest: Backtest, results: Results, lag: int) -> 
         *_warnings([*backtest.warnings, *losses(rows, settings)], results),
         _table(rows),
         *_spread(results, "season"),
+        *calendar_charts({each: trace.periods for each, trace in traces.items()}, settings),
         *_over_time(heading, charted, traces, list(settings.resources)),
     )
 

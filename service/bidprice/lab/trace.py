@@ -1,5 +1,6 @@
 """One season as it unfolded, for the report. It is a run of its own, so it cannot disturb a timed one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from bidprice.core.driver import Driver
 from bidprice.forecast.history import History
+from bidprice.lab.calendar_trace import CalendarWatch, PeriodSeries
 from bidprice.lab.running import (
     Player,
     Timeline,
@@ -31,6 +33,8 @@ class Series(NamedTuple):
     prices: Floats
     left: Floats
     """Percent of each resource."""
+    periods: Sequence[PeriodSeries] = ()
+    """On a calendar. These have their own rows."""
 
 
 @dataclass(frozen=True)
@@ -74,8 +78,12 @@ class ChartedSeason:
         for earlier in timeline.spans[: self.season]:
             player.decide_until(earlier.stop)
         revenue, prices, left = [], [], []
-        for count in self.counts.tolist():
+        watch, charted = CalendarWatch(pool, timeline, self.scarcest), set(self.counts.tolist())
+        for count in sorted(charted | watch.counts):
             player.decide_until(start + count)
+            watch.look()
+            if count not in charted:
+                continue
             remaining, capacity = pool.ledger.remaining(), pool.ledger.allowed
             revenue.append(pool.ledger.revenue)
             prices.append(pool.pricing.prices(pool.now))
@@ -83,4 +91,4 @@ class ChartedSeason:
         ledger = pool.ledger
         player.finish()
         revenue[-1] = ledger.revenue - overbooking_cost(settings, ledger)
-        return Series(np.array(revenue), np.array(prices), np.array(left))
+        return Series(np.array(revenue), np.array(prices), np.array(left), watch.series())

@@ -49,10 +49,16 @@ const json = async (path, body) => JSON.parse(await ask(path, body));
 
 export const pools = async () => (await json("pools")).pools;
 export const state = (pool) => json(`state?${new URLSearchParams({ pool })}`);
+export const settings = (pool) => json(`pools/${pool}`);
 export const quote = (order) => json("quote", order);
 
 export function trace(pool, resources) {
   return json(`pools/${pool}/trace?${new URLSearchParams(resources.map((name) => ["resource", name]))}`);
+}
+
+export function calendar(pool, from, until, resources) {
+  const query = [["from", from], ["until", until], ...resources.map((name) => ["resource", name])];
+  return json(`pools/${pool}/calendar?${new URLSearchParams(query)}`);
 }
 
 export async function latest(pool, limit) {

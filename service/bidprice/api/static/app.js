@@ -1,6 +1,7 @@
 // The polling loop, and which of the page's states is on show.
 
 import * as api from "./api.js";
+import { Calendar } from "./calendar.js";
 import { drawCharts } from "./charts.js";
 import { Decisions } from "./decisions.js";
 import { byId, say, write } from "./dom.js";
@@ -8,6 +9,7 @@ import { showOverview } from "./overview.js";
 import { PoolList } from "./pools.js";
 import { QuoteForm } from "./quote.js";
 import { Resources } from "./resources.js";
+import { hasCalendar, Zone } from "./zone.js";
 
 const PAUSE_MS = 1000;
 const LONGEST_PAUSE_MS = 10_000;
@@ -15,6 +17,7 @@ const REST_FACTOR = 5; // a large pool is asked less often, since reading it tak
 
 const pools = new PoolList();
 const resources = new Resources(refresh);
+const calendar = new Calendar(refresh);
 const decisions = new Decisions();
 const quote = new QuoteForm();
 let round = 0;
@@ -40,13 +43,16 @@ async function update(current) {
   if (byId("pool-name").textContent !== pool) byId("pool").hidden = true;
   if (!listed.length) return;
   const state = await current(api.state(pool));
+  const zone = hasCalendar(state) ? new Zone(await current(api.settings(pool))) : null;
   const charted = resources.show(state);
-  const [trace, log] = await current(Promise.all([api.trace(pool, [...charted.keys()]), decisions.read(pool)]));
+  const reads = [api.trace(pool, [...charted.keys()]), decisions.read(pool), calendar.read(state, zone, resources.listed)];
+  const [trace, log, periods] = await current(Promise.all(reads));
   byId("pool").hidden = false;
-  showOverview(state);
-  decisions.show(log);
-  quote.offer(state);
-  redraw = () => drawCharts(state, trace, charted);
+  showOverview(state, zone);
+  calendar.show(periods);
+  decisions.show(log, zone);
+  quote.offer(state, zone);
+  redraw = () => drawCharts(state, trace, charted, zone);
   redraw();
 }
 

@@ -1,35 +1,49 @@
 // Prices over time, and remaining capacity against the plan, as SVG.
 
-import { byId, element, reconcile } from "./dom.js";
+import { byId, element, reconcile, write } from "./dom.js";
 import { amount, percent } from "./format.js";
 import { shareOf } from "./resources.js";
+import { DAY_MS } from "./zone.js";
 
 const MARGIN = { left: 46, right: 4, top: 8, bottom: 30 };
-const DAY_MS = 86_400_000;
+const SHARES = [0, 0.25, 0.5, 0.75, 1];
 
-export function drawCharts(state, trace, charted) {
+export function drawCharts(state, trace, charted, zone) {
   const lines = (values) => [...charted].map(([name, colour]) => ({ name, colour, values: values(name) }));
   const traced = (name) => trace.resources[name] ?? { price: [], remaining: [] };
   const left = (name) => traced(name).remaining.map((units) => shareOf(state.resources[name], units));
-  drawPrices(trace, lines((name) => traced(name).price));
-  drawStock(trace, lines(left), Math.max(1, state.pace.expected_orders, trace.orders.at(-1)));
+  write(byId("price-caption"), `${zone ? "of the current period; " : ""}a tick marks where re-solves landed`);
+  write(byId("stock-caption"), zone ? "in the current period" : "by order; the plan is dashed");
+  drawPrices(trace, lines((name) => traced(name).price), zone);
+  if (zone) drawStockOverTime(trace, lines(left), zone);
+  else drawStock(trace, lines(left), Math.max(1, state.pace.expected_orders, trace.orders.at(-1)));
   const paint = (node, name) => node.style.setProperty("--series", charted.get(name));
   reconcile(byId("legend"), [...charted.keys()], (name) => element("span", {}, name), paint);
 }
 
-function drawPrices(trace, lines) {
+function timeAxis(trace, zone) {
   const times = trace.time.map(Date.parse);
   const xs = [times[0], Math.max(times.at(-1), times[0] + 2000)];
   const style = xs[1] - xs[0] > DAY_MS ? { dateStyle: "short", timeStyle: "short" } : { timeStyle: "medium" };
-  const clock = new Intl.DateTimeFormat(undefined, { ...style, hourCycle: "h23" });
-  const plot = new Plot(byId("price-chart"), xs, clock.format, roundSteps(usualTop(lines)), (y) => amount(y, 1e4));
+  const clock = new Intl.DateTimeFormat(undefined, { ...style, hourCycle: "h23", timeZone: zone?.name });
+  return [times, xs, clock.format];
+}
+
+function drawPrices(trace, lines, zone) {
+  const [times, ...axis] = timeAxis(trace, zone);
+  const plot = new Plot(byId("price-chart"), ...axis, roundSteps(usualTop(lines)), (y) => amount(y, 1e4));
   plot.marks(times.filter((_, i) => trace.resolves[i] > trace.resolves[i - 1]));
   for (const line of lines) plot.series(times, line);
 }
 
+function drawStockOverTime(trace, lines, zone) {
+  const [times, ...axis] = timeAxis(trace, zone);
+  const plot = new Plot(byId("stock-chart"), ...axis, SHARES, percent);
+  for (const line of lines) plot.series(times, line);
+}
+
 function drawStock(trace, lines, expected) {
-  const ticks = [0, 0.25, 0.5, 0.75, 1];
-  const plot = new Plot(byId("stock-chart"), [0, expected], (x) => amount(Math.round(x)), ticks, percent);
+  const plot = new Plot(byId("stock-chart"), [0, expected], (x) => amount(Math.round(x)), SHARES, percent);
   plot.line([0, expected], [1, 0], "plan");
   for (const line of lines) plot.series(trace.orders, line);
 }

@@ -24,24 +24,30 @@ export class Decisions {
     }
   }
 
-  show({ orders, note }) {
+  show({ orders, note }, zone) {
     const keyed = new Map(orders.map((order) => [`${order.time} ${order.id} ${order.status}`, order]));
-    reconcile(byId("decisions"), [...keyed.keys()], (key) => row(keyed.get(key)));
+    reconcile(byId("decisions"), [...keyed.keys()], (key) => row(keyed.get(key), zone));
     byId("decision-table").hidden = !orders.length;
     say(byId("decision-note"), note);
   }
 }
 
-function row(order) {
+function row(order, zone) {
   const cell = (text, className, title = text) => element("td", { className, title }, text);
   const demands = Object.entries(order.demand);
   const named = demands.slice(0, MOST_NAMED).map(([name, units]) => (units === 1 ? name : `${name} ×${amount(units)}`));
   const hasMovedOn = !["accepted", "rejected"].includes(order.status);
+  const came = zone ? zone.wall(order.time) : new Date(order.time).toLocaleString();
+  const asked = cell(named.join(", ") + (demands.length > MOST_NAMED ? ", …" : ""), "");
+  if (zone) {
+    const dates = zone.span(order.starts_at, order.ends_at);
+    asked.append(element("small", { title: dates }, dates));
+  }
   return element(
     "tr",
     {},
-    cell(element("bdi", { dir: "ltr" }, order.id), "wide quiet", `${order.id}, ${new Date(order.time).toLocaleString()}`),
-    cell(named.join(", ") + (demands.length > MOST_NAMED ? ", …" : ""), ""),
+    cell(element("bdi", { dir: "ltr" }, order.id), "wide quiet", `${order.id}, ${came}`),
+    asked,
     cell(amount(order.reward), "number", exact(order.reward)),
     cell(amount(order.price), "number", exact(order.price)),
     cell(...(hasMovedOn ? [order.status, order.status === "confirmed" ? "good" : ""] : verdict(order))),

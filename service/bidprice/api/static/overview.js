@@ -6,12 +6,13 @@ import { amount, count, counted, duration, percent } from "./format.js";
 const SLOW_RESOLVE_SECONDS = 5;
 const NAMED = 3; // resources in a notice
 
-export function showOverview(state) {
+// `zone` is null unless the pool has a calendar.
+export function showOverview(state, zone) {
   document.title = `${state.pool} · Bidprice`;
   write(byId("pool-name"), state.pool);
   const tones = { open: "good", paused: "warn", closed: "warn" };
-  reconcile(byId("facts"), facts(state), (text) => element("span", { className: tones[text] ?? "" }, text));
-  const figures = tiles(state);
+  reconcile(byId("facts"), facts(state, zone), (text) => element("span", { className: tones[text] ?? "" }, text));
+  const figures = tiles(state, zone);
   reconcile(byId("tiles"), Object.keys(figures), tile, ({ children }, name) => {
     write(children[1], figures[name][0]);
     write(children[2], figures[name][1]);
@@ -24,28 +25,30 @@ function tile(name) {
   return element("div", { className: "card" }, element("span", {}, name), element("strong"), element("small"));
 }
 
-function facts({ status, policy, season, closes_at, pace, owner }) {
-  const when = { dateStyle: "medium", timeStyle: "short" };
+function facts({ status, policy, season, closes_at, pace, owner }, zone) {
+  const when = { dateStyle: "medium", timeStyle: "short", timeZone: zone?.name };
   return [
     status,
     `policy ${policy}`,
+    zone && `per ${zone.pers.join(" and ")}`,
+    zone && `times in ${zone.name}`,
     season > 1 && `season ${count(season)}`,
     closes_at && `until ${new Date(closes_at).toLocaleString(undefined, when)}`,
-    pace.history_seasons && `learns from ${counted(pace.history_seasons, "past season")}`,
+    pace.history_seasons && `learns from ${zone ? "a history" : counted(pace.history_seasons, "past season")}`,
     owner && `owner ${owner}`,
   ].filter(Boolean);
 }
 
-function tiles({ resources, revenue, orders, accepted, cancelled, holds, pace, resolves }) {
+function tiles({ resources, revenue, orders, accepted, cancelled, holds, pace, resolves }, zone) {
   const changes = [cancelled && `${count(cancelled)} cancelled`, holds && `${count(holds)} on hold`];
   const cost = Object.values(resources).reduce((sum, resource) => sum + resource.expected_overbooking_cost, 0);
   changes.push(cost && `overbooking may cost ${amount(cost)}`);
   const { completed, last_seconds, last_lag_orders } = resolves;
   const last = `last ${duration(last_seconds)}, ${counted(last_lag_orders, "order")} late`;
   return {
-    Revenue: [amount(revenue, 1e8), changes.filter(Boolean).join(", ") || "this season"],
-    Orders: [amount(orders, 1e8), `${percent(Math.min(1, pace.progress))} of the season`],
-    Expected: expected(pace),
+    Revenue: [amount(revenue, 1e8), changes.filter(Boolean).join(", ") || (zone ? "in all" : "this season")],
+    Orders: [amount(orders, 1e8), zone ? "in all" : `${percent(Math.min(1, pace.progress))} of the season`],
+    ...(zone ? { Occupancy: occupancy(resources) } : { Expected: expected(pace) }),
     Acceptance: [orders ? percent(accepted / orders) : "–", `${count(accepted)} accepted`],
     "Re-solves": [count(completed), last_seconds == null ? "none yet" : last],
     "Age of prices": [duration(resolves.price_age_seconds), `${counted(resolves.price_age_orders, "order")} since`],
@@ -54,6 +57,13 @@ function tiles({ resources, revenue, orders, accepted, cancelled, holds, pace, r
 
 function expected({ expected_orders, expected_orders_low: low, expected_orders_high: high }) {
   return [amount(expected_orders, 1e8), low === high ? "orders in all" : `likely ${amount(low)} to ${amount(high)}`];
+}
+
+// Resources have different units, so each counts the same.
+function occupancy(resources) {
+  const open = Object.values(resources).filter(({ period_starts_at, capacity }) => period_starts_at && capacity);
+  const mean = open.reduce((sum, { sold, capacity }) => sum + sold / capacity / open.length, 0);
+  return [open.length ? percent(mean) : "–", open.length > 1 ? "now, on average" : "now"];
 }
 
 function underDelivery({ resources }) {

@@ -5,9 +5,11 @@ import { byId, element, matching, reconcile, write } from "./dom.js";
 import { exact, verdict } from "./format.js";
 
 const MOST_SUGGESTED = 50;
+const DATE_INPUTS = { starts_at: "quote-starts", ends_at: "quote-ends" };
 
 export class QuoteForm {
   #pool;
+  #zone;
   #names = [];
 
   constructor() {
@@ -19,7 +21,13 @@ export class QuoteForm {
     });
   }
 
-  offer(state) {
+  offer(state, zone) {
+    this.#zone = zone;
+    byId("quote-dates").hidden = !zone;
+    for (const input of Object.values(DATE_INPUTS).map(byId)) {
+      const type = zone?.byDays ? "date" : "datetime-local";
+      if (input.type !== type || state.pool !== this.#pool) Object.assign(input, { value: "", type });
+    }
     this.#names = Object.keys(state.resources);
     if (state.pool === this.#pool) return;
     this.#pool = state.pool;
@@ -50,15 +58,22 @@ export class QuoteForm {
     return Object.fromEntries(demand);
   }
 
+  // They go without an offset, so the service reads them in the pool's time zone.
+  #dates() {
+    return Object.fromEntries(Object.entries(DATE_INPUTS).map(([field, id]) => [field, (this.#zone && byId(id).value) || undefined]));
+  }
+
   async #ask() {
     const pool = this.#pool;
-    const order = { pool, reward: byId("quote-reward").valueAsNumber, demand: this.#demand() };
-    const [text, tone] = await api.quote(order).then(spell, (error) => [error.message, "bad"]);
+    const order = { pool, reward: byId("quote-reward").valueAsNumber, demand: this.#demand(), ...this.#dates() };
+    const [text, tone] = await api.quote(order).then((answer) => spell(answer, this.#zone), (error) => [error.message, "bad"]);
     if (pool === this.#pool) write(byId("quote-answer"), text, tone);
   }
 }
 
-function spell(answer) {
-  const outcome = answer.accepted ? "accepted" : `rejected (${verdict(answer)[0]})`;
+function spell(answer, zone) {
+  if (zone && answer.reason === "closed") return ["It would be rejected (closed): those dates are not on sale now.", "warn"];
+  const when = zone && answer.period ? `, at ${zone.spell(answer.period)}` : "";
+  const outcome = answer.accepted ? "accepted" : `rejected (${verdict(answer)[0]}${when})`;
   return [`It would be ${outcome}. Its price is ${exact(answer.price)}.`, answer.accepted ? "good" : "warn"];
 }

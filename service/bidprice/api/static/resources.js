@@ -2,6 +2,7 @@
 
 import { byId, element, matching, reconcile, write } from "./dom.js";
 import { amount, count, exact, percent } from "./format.js";
+import { hasCalendar } from "./zone.js";
 
 const PAGE = 10;
 const NOTABLE_CHANCE = 0.005;
@@ -18,6 +19,7 @@ const RANKS = {
 };
 
 export class Resources {
+  listed = []; // the names from the top of the page on
   #pool;
   #all = new Map();
   #charted = new Map(); // each name's colour
@@ -44,6 +46,7 @@ export class Resources {
     }
     const differs = (resource) => resource.expected_to_stand !== resource.sold || resource.shortfall_chance;
     byId("standing-heading").hidden = ![...this.#all.values()].some(differs);
+    write(byId("resource-caption"), hasCalendar(state) ? "in the current period" : "the notch is the plan");
     if (!this.#byHand) this.#chartTheDearest();
     this.#turnTo(this.#page);
     return new Map(this.#charted);
@@ -82,7 +85,8 @@ export class Resources {
     const fitsAPage = this.#all.size <= PAGE;
     this.#page = Math.max(0, Math.min(page, Math.ceil(found.length / PAGE) - 1));
     const first = this.#page * PAGE;
-    const names = this.#ranked(found, RANKS[fitsAPage ? "listed" : byId("resource-order").value]).slice(first, first + PAGE);
+    this.listed = this.#ranked(found, RANKS[fitsAPage ? "listed" : byId("resource-order").value]).slice(first);
+    const names = this.listed.slice(0, PAGE);
     reconcile(byId("resources"), names, (name) => this.#row(name), (row, name) => this.#fill(row, name));
     const span = `${count(first + 1)}–${count(first + names.length)} of ${count(found.length)}`;
     write(byId("resource-count"), found.length ? span : "None match");
@@ -112,6 +116,7 @@ export class Resources {
     row.style.setProperty("--series", this.#charted.get(name) ?? "");
     row.querySelector("input").checked = this.#charted.has(name);
     bar.firstChild.style.width = `${100 * shareOf(resource, remaining)}%`;
+    bar.lastChild.hidden = Boolean(resource.period_starts_at);
     bar.lastChild.style.left = `${100 * shareOf(resource, planned_remaining)}%`;
     bar.title = `${exact(remaining)} left; selling evenly would leave ${amount(planned_remaining)}`;
     write(left.firstChild, shortfall ? `${amount(shortfall)} short` : amount(remaining), shortfall ? "bad" : "");

@@ -44,6 +44,8 @@ class Follower:
         for number, order in reversed(list(enumerate(changes.order.tolist()))):
             self._next[number], self._first[order] = self._first[order], number
         self.terms = Orders.join([workload.stock, changes.terms])
+        self.orders = np.concatenate([np.arange(self._count), changes.order])
+        """Whose those terms are."""
         self.standing: Floats = np.zeros(len(self.terms))
         """How many orders stand on each of those terms."""
         self.waiting: list[Step] = []

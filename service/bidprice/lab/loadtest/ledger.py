@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from bidprice.lab.loadtest.dates import PeriodCheck
 from bidprice.lab.loadtest.received import Received
 from bidprice.lab.results import share
 from bidprice.model.amounts import NANOS
@@ -13,7 +14,7 @@ from bidprice.model.arrays import Floats
 from bidprice.model.lives import Lives, as_they_stand
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
-from bidprice.model.state import PoolState
+from bidprice.model.state import Balance, PoolState
 from bidprice.solver.once import hindsight
 
 _MAX_FINDINGS = 10
@@ -43,12 +44,15 @@ class LedgerCheck:
     stock: Orders
     received: Received
     lives: Lives | None = None
+    periods: PeriodCheck | None = None
 
     def check(self, *, shared: bool) -> LedgerVerdict:
         """Others may use a `shared` pool, so more in its ledger than we heard of proves nothing."""
         before, after, received = self.before, self.after, self.received
         if after.season != before.season:
             return LedgerVerdict("unchecked", ["the pool began a new season during the run"])
+        if self.periods and self.periods.one_ended:
+            return LedgerVerdict("unchecked", ["a period that the orders take ended during the run"])
         findings, obstacle = list(self._oversold()), self._obstacle(shared)
         unheard = after.orders - before.orders - received.orders
         if unheard < 0 or (unheard > received.orders_in_doubt and not shared):
@@ -100,9 +104,15 @@ class LedgerCheck:
         )
         return "others used the pool during the run" if shared and (unheard or changed) else None
 
-    def _oversold(self) -> Iterator[str]:
+    def _balances(self) -> Iterator[tuple[str, Balance, Balance]]:
+        """Each account's name, and its balance before and after."""
         for name, was in self.before.resources.items():
-            now = self.after.resources[name]
+            if not was.period_starts_at:
+                yield name, was, self.after.resources[name]
+        yield from self.periods.balances() if self.periods else ()
+
+    def _oversold(self) -> Iterator[str]:
+        for name, was, now in self._balances():
             was_cut = now.capacity < was.capacity or now.overbooking < was.overbooking
             if self.settings.enforce_capacity and now.shortfall > was.shortfall and not was_cut:
                 yield f"{name} is oversold by {now.shortfall:,}"
@@ -118,7 +128,13 @@ class LedgerCheck:
         used = terms.usage(len(before.resources), standing).tolist()
         figures = [("revenue", before.revenue, after.revenue, float(terms.rewards @ standing))]
         for (name, was), amount in zip(before.resources.items(), used, strict=True):
-            figures.append((f"{name} sold", was.sold, after.resources[name].sold, amount))
+            if not was.period_starts_at:
+                figures.append((f"{name} sold", was.sold, after.resources[name].sold, amount))
+        if self.periods:
+            follower = self.received.follower
+            figures += self.periods.sold(
+                terms, standing, follower.orders if follower else np.arange(len(terms))
+            )
         for name, first, last, heard in figures:
             # The ledger rounds each amount up to a billionth, and our sums are floats.
             if abs(last - first - heard) > count / NANOS + 1e-11 * (abs(first) + abs(last)):

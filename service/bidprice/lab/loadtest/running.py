@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import uvloop
 
 from bidprice.client import Client
+from bidprice.lab.loadtest.dates import PeriodCheck
 from bidprice.lab.loadtest.ledger import LedgerCheck, LedgerVerdict
 from bidprice.lab.loadtest.load import MAX_ORDERS, Load
 from bidprice.lab.loadtest.received import Received
@@ -77,10 +78,14 @@ class _Run:
         warnings, ledger_check = list(workload.warnings), None
         with self._pool(workload, warnings) as name:
             settings, before = self.client.settings(pool=name), self.client.state(pool=name)
+            periods = PeriodCheck(self.client, settings, before, workload.dates) if settings.per else None
             received, timing = self._send(name, load, workload, count, meter)
             try:
+                after = self.client.state(pool=name)
+                if periods:
+                    periods.read_again(after)
                 ledger_check = LedgerCheck(
-                    settings, before, self.client.state(pool=name), workload.stock, received, workload.lives
+                    settings, before, after, workload.stock, received, workload.lives, periods
                 )
                 ledger = ledger_check.check(shared=bool(self.pool))
             except BidpriceError as error:
@@ -105,7 +110,7 @@ class _Run:
             if ledger_check
             else None,
             earnings=ledger_check.earnings()
-            if ledger_check and received.orders and ledger.status == "ok"
+            if ledger_check and received.orders and ledger.status == "ok" and not settings.per
             else None,
             ledger=ledger,
             generator=Generator.of(timing, latency["p99"]),

@@ -15,9 +15,10 @@ from bidprice.files.options import DETECT, ReadOptions
 from bidprice.files.order_file import read_orders
 from bidprice.files.pool_file import PoolFile, read_pool_file
 from bidprice.lab.inputs import Input
+from bidprice.lab.loadtest.dates import MovedDates
 from bidprice.model.arrays import Ints
 from bidprice.model.errors import InvalidInput
-from bidprice.model.limits import MAX_AMOUNT
+from bidprice.model.limits import MAX_AMOUNT, MAX_BOOK_AHEAD_DAYS
 from bidprice.model.lives import Lives, Season
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
@@ -43,6 +44,8 @@ class _Order(msgspec.Struct, omit_defaults=True, gc=False):
     pool: str | None = None
     hold_seconds: float | None = None
     segment: str | None = None
+    starts_at: float | None = None
+    ends_at: float | None = None
     # Those of a history
     season: int | None = None
     time: float | None = None
@@ -62,6 +65,8 @@ class Workload:
     history: Sequence[Season] = ()
     warnings: list[str] = field(default_factory=list)
     lives: Lives | None = None
+    dates: MovedDates | None = None
+    """For a pool with a calendar. Without them, each order takes the current period."""
 
     def requests(self, pool: str, count: int, batch: int, *, ids: bool) -> Iterator[Request]:
         stem = new_ids(1)[0][:-4]
@@ -75,6 +80,9 @@ class Workload:
             orders = _spelled(self.stock.take(chosen), names)
             if self.lives:
                 _add_details(orders, self.lives, chosen)
+            if self.dates:
+                for order, span in zip(orders, self.dates.spans[chosen].tolist(), strict=True):
+                    order.starts_at, order.ends_at = span
             for place, order in zip(places, orders, strict=True):
                 order.id = f"{stem}{place:08x}" if ids else None
                 order.pool = pool if batch == 1 else None
@@ -139,6 +147,10 @@ class FileSource:
         if len(file.seasons) > 1:
             warnings.append(f"only the first of the file's {len(file.seasons)} seasons is sent")
         lives = file.seasons[0].lives
+        if pool.settings.per:
+            return _dated(
+                pool, file.seasons[0], max(count or 0, len(stock)), warnings, is_scratch=not existing
+            )
         if count is None or count <= len(stock):
             return Workload(_counted(pool.settings, len(stock)), stock, pool.history, warnings, lives)
         if pool.history:
@@ -146,8 +158,23 @@ class FileSource:
         return Workload(_counted(pool.settings, count, count / len(stock)), stock, (), warnings, lives)
 
 
+def _dated(pool: PoolFile, season: Season, count: int, warnings: list[str], *, is_scratch: bool) -> Workload:
+    stock, lives = season.orders, season.lives
+    settings, dates = _counted(pool.settings, count, count / len(stock)), MovedDates.of(pool.settings, season)
+    if is_scratch:
+        settings = settings.replace(book_ahead_days=min(MAX_BOOK_AHEAD_DAYS, dates.days_ahead + 1))
+    warnings.append(
+        "the file's dates are moved to begin soon, and all its orders come at once: no regret is given"
+    )
+    if pool.history:
+        warnings.append("the pool's history is left out, since the dates are moved")
+    if lives and not np.isnan(lives.changes.new_ends).all():
+        warnings.append("changes to an order's end are not sent")
+    return Workload(settings, stock, (), warnings, lives, dates)
+
+
 def _counted(settings: PoolSettings, horizon: int, scale: float = 1.0) -> PoolSettings:
-    """A load test is over long before a calendar would matter, so its season goes by count."""
+    """A load test is over long before a window would close, so its season goes by count."""
     resources, overbooking = (
         {name: min(amount * scale, MAX_AMOUNT) for name, amount in amounts.items()}
         for amounts in (settings.resources, settings.overbooking)
