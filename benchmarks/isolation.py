@@ -10,7 +10,7 @@ from contextlib import ExitStack
 
 import click
 
-from benchmarks.isolating import floods, limits, lives
+from benchmarks.isolating import calendars, floods, limits, lives
 from benchmarks.isolating.stand import CASES, Cost, Stand
 from tests.support.postgres import Postgres
 
@@ -30,7 +30,9 @@ def growth(small: Cost, full: Cost) -> tuple[float, float]:
 @click.option("--full-only", is_flag=True, help="Leave out the runs at a tenth of the size.")
 def main(only: str, postgres: bool, full_only: bool) -> None:
     cases = {
-        name: case for module in (limits, floods, lives) for name, case in CASES[module.__name__].items()
+        name: case
+        for module in (limits, floods, lives, calendars)
+        for name, case in CASES[module.__name__].items()
     }
     missed = []
     print("| Case | Seconds | MiB | Times those of a tenth | Another pool's worst wait, ms |")

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.support.server import Server, environment
 
 # One check cannot apply. It wants whatever the schema allows to be accepted, but a schema cannot say which
@@ -15,18 +17,23 @@ expected-statuses = [400, 401, 403, 404, 405, 409, 412, 415, 422]
 """
 
 
-def test_no_server_error_and_no_mismatch(tmp_path):
+# Deleting the pool goes last, so that the other routes have one to work on.
+ALL = ("--exclude-operation-id=delete_pool", "--include-operation-id=delete_pool")
+WITH_DATES = ("--include-operation-id-regex=calendar|prune_orders|^decide$|^quote$|^amend$",)
+
+
+@pytest.mark.parametrize(("sold_by", "runs"), [({"horizon": 1000}, ALL), ({"per": "week"}, WITH_DATES)])
+def test_no_server_error_and_no_mismatch(tmp_path, sold_by, runs):
     (tmp_path / "schemathesis.toml").write_text(CONFIG)
     with Server("--store", "memory", "--admin-key", "key") as server:
-        settings = {"resources": {"seats": 180}, "horizon": 1000}
+        settings = {"resources": {"seats": 180}, **sold_by}
         server.http.put("/pools/default", json=settings, headers=KEY).raise_for_status()
         order = {"id": "order-17", "reward": 240, "demand": {"seats": 2}}  # the document's example
         server.http.post("/decide", json=order, headers=KEY).raise_for_status()
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"]
         command += [*CHECKS, "--seed=1", "--max-examples=15", "--header=Authorization: Bearer key"]
         command += ["--generation-database=none", "--request-timeout=60", "--suppress-health-check=all"]
-        # Deleting the pool goes last, so that the other routes have one to work on.
-        for chosen in ("--exclude-operation-id=delete_pool", "--include-operation-id=delete_pool"):
+        for chosen in runs:
             done = subprocess.run(
                 [*command, "--phases=examples,coverage,fuzzing", chosen],
                 cwd=tmp_path,

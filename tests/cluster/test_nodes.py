@@ -3,7 +3,8 @@
 import asyncio
 import itertools
 from collections import Counter
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, closing
+from datetime import date, timedelta
 
 import httpx
 import pytest
@@ -16,7 +17,8 @@ from bidprice.model.errors import InvalidInput, StoreError
 from bidprice.runtime.cluster import ClusterNode
 from bidprice.runtime.service import Service
 from bidprice.runtime.warm_up import warm_up
-from bidprice.store.opening import open_member
+from bidprice.store.audit import audit
+from bidprice.store.opening import open_member, open_store
 from tests.support.postgres import new_database, sql
 from tests.support.rig import eventually
 from tests.support.server import until
@@ -268,3 +270,34 @@ def test_the_advertised_address():
         ):
             with pytest.raises(InvalidInput, match="--advertise"):
                 advertised(wrong, bound, url)
+
+
+async def test_a_calendar_is_forwarded_and_handed_over(nodes):
+    first, names = await nodes.add(), ("a", "b")
+    days = [(date.today() + timedelta(n)).isoformat() for n in (5, 7)]
+    order, span = ORDER | {"starts_at": days[0], "ends_at": days[1]}, {"from": days[0], "until": days[1]}
+    for name in names:
+        await nodes.ask(first, "PUT", f"/pools/{name}", {"resources": {"seats": 1}, "per": "day"})
+        await nodes.ask(first, "POST", "/decide", ORDER | {"pool": name, "demand": [2]})
+        await nodes.ask(first, "POST", "/decide", order | {"pool": name, "id": "held", "hold_seconds": 600})
+        await nodes.ask(
+            first, "PATCH", f"/pools/{name}/calendar", {"from": days[0], "resources": {"seats": 2}}
+        )
+        pruned = await nodes.ask(first, "DELETE", f"/pools/{name}/orders", params={"before": days[0]})
+        assert pruned.json() == {"orders": 1}
+    await nodes.add()
+    owners = await nodes.spread(1, 1)
+    for name in names:
+        [other] = set(nodes.running) - {owners[name]}
+        full = await nodes.ask(other, "POST", "/decide", order | {"pool": name}, CLIENT)
+        assert full.json()["period"].startswith((date.today() + timedelta(6)).isoformat())
+        change = span | {"resources": {"seats": 3}}
+        assert (await nodes.ask(other, "PATCH", f"/pools/{name}/calendar", change, CLIENT)).status_code == 403
+        await nodes.ask(other, "PATCH", f"/pools/{name}/calendar", change)
+        page = await nodes.ask(other, "GET", f"/pools/{name}/calendar", None, CLIENT, params=span)
+        seats = [period["resources"]["seats"] for period in page.json()["periods"]]
+        assert [(each["held"], each["remaining"]) for each in seats] == [(1, 2), (1, 2)]
+        pruned = await nodes.ask(other, "DELETE", f"/pools/{name}/orders", params={"before": days[0]})
+        assert pruned.json() == {"orders": 0}
+    with closing(open_store(nodes.url, None, read_only=True)) as store:
+        assert audit(store).clean

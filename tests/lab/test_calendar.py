@@ -74,14 +74,12 @@ def test_the_report_shows_how_each_period_ended():
         "2026-03-04T10:00Z,2026-03-05,2026-03-06,,1,1",
     ]
     page = page_of(
-        backtest_of(lines, resources={"rooms": 4}, per="day", initial_prices={"rooms": 80}), "auto", "fcfs"
+        backtest_of(lines, resources={"rooms": 4}, per="day", initial_prices={"rooms": 80}), "fcfs"
     )
     days = [f"2026-03-0{day}: " for day in range(2, 6)]
-    shown = cells_of(page)
-    assert shown.pop("fcfs: occupancy, from 0 to 100%")[-1] == days[-1] + "25%"
-    assert shown == {
-        "auto: occupancy, from 0 to 100%": list(map(str.__add__, days, ["25%", "100%", "25%", "0%"])),
-        "auto: price, from 0 to 80 or more": [day + "80" for day in days],
+    assert cells_of(page) == {
+        "fcfs: occupancy, from 0 to 100%": list(map(str.__add__, days, ["25%", "100%", "25%", "0%"])),
+        "fcfs: price, from 0 to 80 or more": [day + "80" for day in days],
     }
     assert "season" not in page.lower()
 

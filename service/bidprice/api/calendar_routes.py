@@ -11,7 +11,7 @@ from bidprice.api.pool_routes import Pruned
 from bidprice.api.problems import documented
 from bidprice.api.schemas import json_body
 from bidprice.model import bodies
-from bidprice.model.fields import Moment
+from bidprice.model.fields import MomentText
 from bidprice.model.period_state import CAPACITY_CHANGE, CalendarPage, CapacityChange
 from bidprice.runtime.service import Service
 
@@ -28,10 +28,10 @@ async def read_calendar(
     service: TheService,
     id: PoolName,
     start: Annotated[
-        Moment | None, Query(alias="from", description="A date or a time; by default now.")
+        MomentText | None, Query(alias="from", description="A date or a time; by default now.")
     ] = None,
     until: Annotated[
-        Moment | None, Query(description="Left out. By default, as far as the pool sells.")
+        MomentText | None, Query(description="Left out. By default, as far as the pool sells.")
     ] = None,
     resource: Annotated[tuple[str, ...], Query(max_length=100, description="Only these resources.")] = (),
 ) -> Response:
@@ -53,7 +53,7 @@ async def change_calendar(service: TheService, id: PoolName, body: Body) -> Resp
 
 @router.delete("/pools/{id}/orders", responses=documented(404, 422))
 async def prune_orders(
-    service: TheService, id: PoolName, before: Annotated[Moment, Query(description="A date or a time.")]
+    service: TheService, id: PoolName, before: Annotated[MomentText, Query(description="A date or a time.")]
 ) -> Pruned:
     """Delete a calendar's orders that came before a time, up to the first that has not ended. Totals stay."""
     return Pruned(orders=await service.prune_orders(id, before))

@@ -69,6 +69,8 @@ Moment = Annotated[
         }
     ),
 ]
+MomentText = Annotated[str, PlainValidator(_moment, json_schema_input_type=str)]
+"""The same in a query, where there are no numbers."""
 Duration = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=LATEST)]
 Number = Annotated[
     float, Field(strict=True, allow_inf_nan=False, ge=-limits.MAX_AMOUNT, le=limits.MAX_AMOUNT)
