@@ -1,9 +1,11 @@
 """A small pool, and ways to write and read its order files."""
 
 import io
-from datetime import UTC, datetime
+import zipfile
+from datetime import UTC, date, datetime
 
 import openpyxl
+import pyarrow.parquet
 import pytest
 
 from bidprice.files.options import ReadOptions
@@ -54,3 +56,38 @@ def workbook(**sheets):
     file = io.BytesIO()
     book.save(file)
     return file.getvalue()
+
+
+def zipped(parts):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        for path, part in parts.items():
+            archive.writestr(path, part)
+    return file.getvalue()
+
+
+def parquet(**columns):
+    file = io.BytesIO()
+    pyarrow.parquet.write_table(pyarrow.table(columns), file)
+    return file.getvalue()
+
+
+def ods(rows, repeats=1):
+    """A cell that starts with < is taken as its own XML."""
+
+    def cell(value):
+        if isinstance(value, str):
+            text = f'<table:table-cell office:value-type="string"><text:p>{value}</text:p></table:table-cell>'
+            return value if value.startswith("<") else text if value else "<table:table-cell/>"
+        if isinstance(value, date):
+            return f'<table:table-cell office:value-type="date" office:date-value="{value.isoformat()}"/>'
+        return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
+
+    start = f'<table:table-row table:number-rows-repeated="{repeats}">'
+    body = "".join(f"{start}{''.join(map(cell, row))}</table:table-row>" for row in rows)
+    content = (
+        '<office:document-content><office:body><office:spreadsheet><table:table table:name="S">'
+        f"{body}</table:table></office:spreadsheet></office:body></office:document-content>"
+    )
+    kind = "application/vnd.oasis.opendocument.spreadsheet"
+    return zipped({"mimetype": kind, "META-INF/manifest.xml": "<manifest:manifest/>", "content.xml": content})

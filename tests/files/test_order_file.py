@@ -40,7 +40,8 @@ def test_forms_of_one_file_give_the_same_canonical_orders(content):
 def test_seasons_are_grouped_then_sorted_stably_by_time():
     result = read(
         "id,season,time,reward,seats,kg\n"
-        "a,y,2026-01-03,1,1,0\n,x,2026-01-01,2,1,0\nc,y,2026-01-02,3,1,5\n007,y,2026-01-02,4,1,0\n"
+        "a,y,2026-01-03,1,1,0\n,x,2026-01-01,2,1,0\nc,y,2026-01-02,3,1,5\n007,y,2026-01-02,4,1,0\n",
+        column="season=season",
     )
     assert (result.labels, result.ids) == (["y", "x"], ["a", "", "c", "007"])
     assert [rows.tolist() for rows in result.rows] == [[2, 3, 0], [1]]

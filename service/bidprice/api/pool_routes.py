@@ -12,7 +12,7 @@ from bidprice.api.parameters import Body, PoolName, TheService
 from bidprice.api.problems import documented
 from bidprice.api.schemas import json_body
 from bidprice.files.history_process import Job
-from bidprice.files.options import ReadOptions
+from bidprice.files.options import OPTION_NAMES, ReadOptions
 from bidprice.forecast.history import History
 from bidprice.model.errors import Conflict, InvalidInput
 from bidprice.model.fields import POOL_ID_PATTERN
@@ -27,7 +27,6 @@ _SETTINGS: dict[str, object] = {
     "by count": {"resources": {"seats": 180}, "horizon": 1000},
     "a daily budget": {"resources": {"tokens": 5e9}, "renew": "day", "time_zone": "Europe/Paris"},
 }
-_FILE_OPTIONS = ("column", "decimal", "date_order", "encoding", "delimiter", "sheet")
 _LINED_UP_BY = ("renew", "time_zone", "periods_from")
 _ORDER_FILE = {
     "requestBody": {
@@ -37,7 +36,7 @@ _ORDER_FILE = {
             "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
         },
     },
-    "parameters": [{"name": name, "in": "query", "schema": {"type": "string"}} for name in _FILE_OPTIONS],
+    "parameters": [{"name": name, "in": "query", "schema": {"type": "string"}} for name in OPTION_NAMES],
 }
 
 
@@ -127,7 +126,7 @@ async def set_history(
     id: PoolName,
     opens_at: Annotated[DateTime | None, Query(description="When the past season opened.")] = None,
 ) -> HistoryReceipt:
-    """Replace the pool's past seasons with an order file: CSV, JSON Lines or xlsx."""
+    """Replace the pool's past seasons with an order file. Other query parameters say how to read it."""
     given = QueryParams([pair for pair in request.query_params.multi_items() if pair[0] != "opens_at"])
     options, settings = ReadOptions.parse(given), await service.settings(id)
     job = Job(settings, options, settings.timestamp(opens_at) if opens_at else None)

@@ -13,12 +13,20 @@ Result = TypeVar("Result")
 
 _FLAGS = {
     "column": ("NAME=HEADER", "The header of a field or a resource, as in reward=Fare. May be repeated."),
+    "set": ("NAME=VALUE", "The same value in every row, as in seats=1. May be repeated."),
+    "where": ("HEADER=VALUE", "Keep only the rows with this value. May be repeated."),
+    "skip": ("HEADER=VALUE", "Leave out the rows with this value. May be repeated."),
+    "cancelled": ("HEADER=VALUE", "The rows with this value were cancelled. May be repeated."),
+    "zero": ("TEXT", "Read this word as zero. May be repeated."),
+    "totals": ("skip|keep", "Also leave out the rows that only may be totals; or take no row for a total."),
+    "reward_per_period": (None, "The reward is a rate for each period, such as a night."),
     "decimal": ("point|comma", "The decimal mark, where numbers such as 1,234 leave it open."),
     "date_order": ("dmy|mdy|ymd", "The order of day, month and year, in dates such as 03/04/2026."),
     "encoding": ("NAME", "The code page of files that are not Unicode, such as cp1250."),
     "delimiter": ("MARK", "What separates cells: comma, semicolon, tab, pipe or another mark."),
-    "sheet": ("NAME", "The sheet of an xlsx workbook that holds the orders."),
+    "sheet": ("NAME", "The sheet of a workbook, or the file in a zip archive, that holds the orders."),
 }
+_REPEATED = ("column", "set", "where", "skip", "cancelled", "zero")
 
 
 class _Text(click.types.StringParamType):
@@ -40,9 +48,11 @@ def file_options(command: Callable[..., Result]) -> Callable[..., Result]:
     for key, (metavar, text) in reversed(_FLAGS.items()):
         click.option(
             _flag(key),
-            type=_Text(),
+            type=_Text() if metavar else bool,
+            is_flag=not metavar,
+            default=None,
             metavar=metavar,
-            multiple=key == "column",
+            multiple=key in _REPEATED,
             envvar=f"BIDPRICE_{key.upper()}",
             show_envvar=True,
             help=text,

@@ -122,7 +122,8 @@ class PoolCalls:
     def set_history(self, source: OrderSource, options: Mapping[str, Any]) -> Call[HistoryReceipt]:
         body = source if isinstance(source, bytes) else Path(source).read_bytes()
         path, read = f"{self._path}/history", _one(HistoryReceipt)
-        return Call("PUT", path, self._pool, read, body, options, "application/octet-stream", slow=True)
+        query = {key: _as_query(value) for key, value in options.items() if value is not None}
+        return Call("PUT", path, self._pool, read, body, query, "application/octet-stream", slow=True)
 
     def delete_history(self) -> Call[None]:
         return Call("DELETE", f"{self._path}/history", self._pool, lambda _: None)
@@ -150,6 +151,14 @@ class PoolCalls:
 
 def pools() -> Call[list[PoolSummary]]:
     return Call("GET", "/pools", None, _many(PoolSummary, "pools"))
+
+
+def _as_query(option: Any) -> Any:
+    """A mapping, as a pool file would have it, becomes `NAME=VALUE` for each value."""
+    if not isinstance(option, Mapping):
+        return option
+    listed = {key: value if isinstance(value, list | tuple) else [value] for key, value in option.items()}
+    return [f"{key}={value}" for key, values in listed.items() for value in values]
 
 
 def _one(kind: type[Model]) -> Callable[[httpx.Response], Model]:

@@ -1,14 +1,12 @@
 """From an order file's columns to its orders and their ids."""
 
-import math
-
 import numpy as np
 import pyarrow.compute as pc
 
 from bidprice.files import demands
 from bidprice.files.layout import Layout
 from bidprice.files.numbers import Numerals, file_mark
-from bidprice.files.options import DecimalMark, ReadOptions
+from bidprice.files.options import DecimalMark, ReadOptions, advice, typed_in_a_shell
 from bidprice.files.table import Column, flags, is_empty, matches
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.limits import MAX_ID_LENGTH
@@ -19,21 +17,7 @@ from bidprice.model.settings import PoolSettings
 
 def orders_of(layout: Layout, settings: PoolSettings, options: ReadOptions, warnings: list[str]) -> Orders:
     """In the file's order."""
-    orders = _read(layout, settings, options.decimal, warnings)
-    if not layout.is_log and _ends_with_sums(orders, len(settings.resources)):
-        problem = "is the sum of the rows above it, but was read as an order; delete it if it is a total"
-        warnings.append(str(layout.fields["reward"].error(len(orders) - 1, problem)))
-    return orders
-
-
-def _ends_with_sums(orders: Orders, width: int) -> bool:
-    last = np.arange(len(orders)) == len(orders) - 1
-    if len(orders) < 4 or not math.isclose(orders.rewards[-1], orders.rewards[:-1].sum(), rel_tol=1e-4):
-        return False
-    return bool(orders.rewards[-1]) and np.allclose(orders.usage(width, last), orders.usage(width, ~last))
-
-
-def _read(layout: Layout, settings: PoolSettings, decimal: DecimalMark | None, warnings: list[str]) -> Orders:
+    decimal = options.decimal
     resource_index, listing, columns = ResourceIndex(settings), layout.fields.get("demand"), layout.resources
     if (
         listing
@@ -44,7 +28,12 @@ def _read(layout: Layout, settings: PoolSettings, decimal: DecimalMark | None, w
         columns = {0: listing}  # With one resource, a bare amount can mean nothing else.
         listing = None
     offered = Numerals(layout.fields["reward"])
-    offered.column.refuse(offered.empty, "is not a reward; every order needs one")
+    skip = advice("skip", typed_in_a_shell(f"{offered.column.header.strip()}="))
+    offered.column.refuse(
+        offered.empty,
+        f"is not a reward; every order needs one. Leave such rows out with {skip} or the where option, "
+        f"or read them as 0 with {advice('zero', typed_in_a_shell(''))}",
+    )
     if layout.is_log and layout.delimiter == "," and not offered.holds(","):
         decimal = "."  # We wrote this file; the option is there for the command's other files.
     asked = {resource: Numerals(column) for resource, column in columns.items()}

@@ -9,9 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from bidprice.files.layout import HEADER_ROWS, Headers
 from bidprice.files.options import DELIMITERS, advice
-from bidprice.files.table import Column, Table, Texts, check_size, texts
+from bidprice.files.table import HEADER_ROWS, Column, HeaderScore, Table, Texts, check_size, texts
 from bidprice.model.errors import InvalidInput
 
 _SEP_LINE = re.compile(r'\n*"?sep=([ -/:-@\[-`{-~\t])"?[,;\t ]*\n', re.IGNORECASE)
@@ -19,14 +18,14 @@ _LONGEST_HEAD = 2**22
 _LINE = re.compile(r".*\n|.+")
 
 
-def read_csv(text: str, name: str, headers: Headers, delimiter: str | None, warnings: list[str]) -> Table:
+def read_csv(text: str, name: str, score: HeaderScore, delimiter: str | None, warnings: list[str]) -> Table:
     # Only ever raised, as the limit is the whole process's. A demand cell may name every resource.
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_HEAD))
     skipped = 0
     if declared := _SEP_LINE.match(text):
         delimiter, skipped = delimiter or declared[1].replace('"', ","), declared[0].count("\n")
     delimiter, header, first_line, last_line = _find_header(
-        text[:_LONGEST_HEAD], name, headers, delimiter, skipped
+        text[:_LONGEST_HEAD], name, score, delimiter, skipped
     )
     check_size(name, 1, len(header))
     head = list(islice(_lines(text), last_line))
@@ -42,7 +41,7 @@ def _lines(text: str) -> Iterator[str]:
 
 
 def _find_header(
-    text: str, name: str, headers: Headers, delimiter: str | None, skipped: int
+    text: str, name: str, score: HeaderScore, delimiter: str | None, skipped: int
 ) -> tuple[str, list[str], int, int]:
     """The delimiter and row that give the most known names, with that row's first and last line."""
     best, best_score = None, (False, 0, 0)
@@ -55,8 +54,8 @@ def _find_header(
                 row = next(reader)
             except csv.Error:
                 continue
-            if (score := headers.score(row)) > best_score:
-                best, best_score = (mark, row, skipped + index + 1, skipped + index + reader.line_num), score
+            if (its := score(row)) > best_score:
+                best, best_score = (mark, row, skipped + index + 1, skipped + index + reader.line_num), its
         if best_score[0]:
             break
     if best is None:

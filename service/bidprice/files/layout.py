@@ -3,25 +3,26 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from bidprice.files import log_columns
 from bidprice.files.log_columns import LIFE_COLUMNS, LOG_COLUMNS
-from bidprice.files.options import advice
-from bidprice.files.table import MAX_COLUMNS, Column, Table, is_empty, listed, quoted
+from bidprice.files.options import ReadOptions, advice
+from bidprice.files.table import MAX_COLUMNS, Column, Score, Table, is_empty, listed, quoted
 from bidprice.files.words import CURRENCY
+from bidprice.model.arrays import Flags, Ints
 from bidprice.model.bodies import Order
 from bidprice.model.dates import DATE_FIELDS
 from bidprice.model.errors import InvalidInput
 
 _MAIN_FIELDS = ("reward", "demand", "id", "time", "season")
-FIELDS = (*_MAIN_FIELDS, *LIFE_COLUMNS, *DATE_FIELDS)
+FIELDS = (*_MAIN_FIELDS, *LIFE_COLUMNS, *DATE_FIELDS, "periods", "currency")
 _FIELD_OF = {name.replace("_", ""): name for name in FIELDS}  # by its folded name
 _FIELD_OF["canceledat"] = "cancelled_at"
-HEADER_ROWS = 100
-"""How far down a header is looked for."""
 
 _KNOWN_EXTRAS = {*LOG_COLUMNS, *Order.__annotations__, "expires_at", "changes"} - set(FIELDS)
 _CURRENCY_NOTE = re.compile(rf"[(\[]\s*{CURRENCY}\s*[)\]]\s*$")
@@ -55,37 +56,59 @@ class Layout:
     delimiter: str | None
     is_log: bool
     """Whether the file is a decision log, of this release or an earlier one."""
+    others: Sequence[Column] = ()
+    """The columns that are not read."""
+    said: frozenset[str | int] = frozenset()
+    """The fields and resources that an option speaks of."""
+    constants: frozenset[str | int] = frozenset()
+    """Those of them that it gives one value for all rows."""
+    cancelled: Flags | None = None
+    """The rows that the `cancelled` option marks."""
+
+    def take(self, rows: Ints) -> "Layout":
+        return replace(
+            self,
+            fields={name: column.take(rows) for name, column in self.fields.items()},
+            resources={index: column.take(rows) for index, column in self.resources.items()},
+            others=[column.take(rows) for column in self.others],
+            cancelled=None if self.cancelled is None else self.cancelled[rows],
+        )
 
 
 class Headers:
     """The headers to look for: the fields, a pool's resources, and what the user calls them."""
 
-    def __init__(self, resources: Sequence[str], mapped: Iterable[tuple[str, str]]) -> None:
+    def __init__(self, resources: Sequence[str], options: ReadOptions) -> None:
         self.resources = resources
         self._resource_names = Names(resources)
-        self._mapped = {self._target(name): header for name, header in mapped}
+        self._constants = {self._target(name, "set"): value for name, value in options.constants.items()}
+        self._mapped = {self._target(name, "column"): header for name, header in options.columns.items()}
+        self._mapped |= dict.fromkeys(self._constants, "")
+        self._in_conditions = set(map(fold, options.headers))
         self._reward = {"reward", fold(self._mapped.get("reward") or "reward")}
-        self._known = {fold(name) for name in (*_MAIN_FIELDS, *resources, *self._mapped.values())} - {""}
+        self._known = {fold(name) for name in (*_MAIN_FIELDS, *resources, *self._mapped.values())}
+        self._known = (self._known | self._in_conditions) - {""}
 
-    def _target(self, name: str) -> str | int:
+    def _target(self, name: str, option: str) -> str | int:
         """A field's name, or a resource's index."""
         field, index = _FIELD_OF.get(fold(name)), self._resource_names.find(name)
         if field and (field in _MAIN_FIELDS or index is None):
             return field
         if index is None:
             raise InvalidInput(
-                f"{quoted(name)} is neither a resource nor one of {', '.join(FIELDS)}", field="column"
+                f"{quoted(name)} is neither a resource nor one of {', '.join(FIELDS)}", field=option
             )
         return index
 
-    def score(self, row: Sequence[str]) -> tuple[bool, int, int]:
-        """Higher for a row that is more like the header. The first part tells if it can serve as one."""
+    def score(self, row: Sequence[str]) -> Score:
         names = {fold(cell) for cell in row[:MAX_COLUMNS]} - {""}
         known = len(names & self._known)
-        return bool(names & self._reward) and known > 1, known, 0 if known else min(len(names), 2)
+        has_reward = bool(names & self._reward) or ("reward" in self._constants and known > 0)
+        return has_reward and known + len(self._constants) > 1, known, 0 if known else min(len(names), 2)
 
     def assign(self, table: Table, warnings: list[str]) -> Layout:
         found = self._by_option(table, warnings)
+        found |= {target: _constant(table, value) for target, value in self._constants.items()}
         is_log = log_columns.is_log(fold(column.header) for column in table.columns)
         listing = "demand" in found or any(map(self._lists_demand, table.columns))
         taken, ignored = set(map(id, found.values())), []
@@ -100,11 +123,15 @@ class Headers:
                     ignored.append(column.header.strip() or f"unnamed column {number}")
             elif found.setdefault(target, column) is not column:
                 raise InvalidInput(f"{table.header_place}: two columns are headed {quoted(column.header)}")
+        read = set(map(id, found.values()))
         layout = Layout(
             {target: column for target, column in found.items() if isinstance(target, str)},
             {target: column for target, column in found.items() if isinstance(target, int)},
             table.delimiter,
             is_log,
+            [column for column in table.columns if id(column) not in read],
+            frozenset(self._mapped),
+            frozenset(self._constants),
         )
         self._check(table, layout, warnings)
         if ignored:
@@ -143,8 +170,10 @@ class Headers:
         return _FIELD_OF[name] if name in _FIELD_OF and is_field else resource
 
     def _worth_a_warning(self, column: Column, target: str | int | None) -> bool:
+        if fold(column.header) in self._in_conditions:
+            return False
         if target is not None:
-            return bool(self._mapped[target])
+            return bool(self._mapped[target]) or target in self._constants
         if column.values is not None:
             return column.header not in _KNOWN_EXTRAS
         return bool(column.header.strip()) or not is_empty(column.trimmed()).all()
@@ -155,6 +184,8 @@ class Headers:
             hint = advice("column", "reward=HEADER")
             if len(table.columns) == 1 and table.delimiter:
                 hint += f", or set {advice('delimiter', 'MARK')}"
+            else:
+                hint += f", or give every order the same with {advice('set', 'reward=1')}"
             raise InvalidInput(f"{place}: no reward column among {headers}; name it with {hint}")
         if "demand" in layout.fields:
             if layout.resources:
@@ -166,7 +197,8 @@ class Headers:
         elif not layout.resources:
             raise InvalidInput(
                 f"{place}: no demand column, nor one for any of the resources {listed(self.resources)}, "
-                f"among {headers}; name them with {advice('column', 'RESOURCE=HEADER')}"
+                f"among {headers}; name them with {advice('column', 'RESOURCE=HEADER')}, "
+                f"or give every order the same with {advice('set', 'RESOURCE=1')}"
             )
         elif missing := [
             name
@@ -174,3 +206,10 @@ class Headers:
             if index not in layout.resources and index not in self._mapped
         ]:
             warnings.append(f"{place}: no column for {listed(missing)}, so that demand is zero")
+
+
+def _constant(table: Table, value: str) -> Column:
+    """A number with a decimal point means the same whatever mark the file has."""
+    count, is_number = len(table.columns[0]), bool(re.fullmatch(r"-?\d+(\.\d+)?(e[+-]?\d+)?", value))
+    cells = pa.repeat(pa.scalar(value, pa.large_string()), count)
+    return Column("--set", cells, table.columns[0].place, np.full(count, is_number))

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from pydantic import TypeAdapter
 
 from bidprice.files.json_table import checked
-from bidprice.files.options import DecimalMark, advice
+from bidprice.files.options import DecimalMark, advice, typed_in_a_shell
 from bidprice.files.table import Column, Texts, distinct, is_empty, matches, quoted, texts, trim
 from bidprice.files.words import CURRENCY
 from bidprice.model.arrays import Flags, Floats
@@ -66,7 +66,8 @@ class Numerals:
         if not matches(self._cells, r"^-?[\d.,]*$").all():
             self._cells = _undecorated(self.column, self._cells)
         fits = {mark: matches(self._cells, _grammar(mark)) for mark in _MARK_NAMES}
-        self.column.refuse(~(fits["."] | fits[","]), "is not a number")
+        if (wrong := ~(fits["."] | fits[","])).any():
+            raise self.column.error(int(wrong.argmax()), _not_a_number(self.column, int(wrong.argmax())))
         return fits
 
     def _shown_mark(self) -> DecimalMark | None:
@@ -115,6 +116,30 @@ def file_mark(columns: Sequence[Numerals], delimiter: str | None) -> DecimalMark
         return shown.pop() if len(shown) == 1 else None
     # Where commas separate the cells and stand in no number, 1.234 is what any program means by it.
     return "." if delimiter == "," and not any(numerals.holds(",") for numerals in columns) else None
+
+
+def rough_numbers(column: Column, mark: DecimalMark | None = None) -> Floats:
+    """For a first look, which refuses nothing: NaN where a cell is empty or is plainly no number."""
+    cells = column.trimmed()
+    if (numbers := _plain(cells)) is not None and mark != ",":
+        return np.where(is_empty(cells) | ~np.isfinite(numbers), np.nan, numbers)
+    encoded = pc.dictionary_encode(cells)
+    cells = pc.replace_substring_regex(encoded.dictionary, rf"{CURRENCY}\.?|[{_GROUPERS})]|[.,]-$", "")
+    cells = _replaced(cells, "^[(\u2212\u2013]", "-")
+    fits = {each: matches(cells, _grammar(each)) & ~is_empty(cells) for each in _MARK_NAMES}
+    mark = mark or ("," if fits[","].sum() > fits["."].sum() else ".")
+    numbers = _floats(_without_groups(pc.if_else(fits[mark], cells, ""), mark))
+    return np.where(fits[mark] & np.isfinite(numbers), numbers, np.nan).take(np.asarray(encoded.indices))
+
+
+def _not_a_number(column: Column, index: int) -> str:
+    cell = column.cells[index].as_py().strip()
+    if len(cell) > 60 or any(map(str.isdigit, cell)):
+        return "is not a number"
+    return (
+        f"is not a number; read it as 0 with {advice('zero', typed_in_a_shell(cell))}, or leave such rows "
+        f"out with {advice('skip', typed_in_a_shell(f'{column.header.strip()}={cell}'))}"
+    )
 
 
 def _is_null(values: Sequence[object]) -> Flags:

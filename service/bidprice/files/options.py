@@ -1,15 +1,20 @@
 """What a user can say about a file where its content does not tell. Light to import."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+import re
+import shlex
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
 from bidprice.model.errors import InvalidInput
 
 DecimalMark = Literal[".", ","]
 DateOrder = Literal["dmy", "mdy", "ymd"]
+Conditions = Mapping[str, tuple[str, ...]]
+"""From a header to values, of which a row may have one in that column."""
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
+_MOST_ENTRIES = 1_000
 
 
 @dataclass(frozen=True)
@@ -23,51 +28,136 @@ class ReadOptions:
     encoding: str | None = None
     delimiter: str | None = None
     sheet: str | None = None
+    constants: Mapping[str, str] = field(default_factory=dict)
+    """From a field or a resource to the value that it has in every row."""
+    where: Conditions = field(default_factory=dict)
+    skip: Conditions = field(default_factory=dict)
+    cancelled: Conditions = field(default_factory=dict)
+    zero: tuple[str, ...] = ()
+    totals: Literal["skip", "keep"] | None = None
+    reward_per_period: bool | None = None
+    optional_headers: frozenset[str] = frozenset()
+    """Those of the conditions that were meant for several files, so that this one may lack them."""
 
     @staticmethod
     def parse(given: Mapping[str, Any]) -> "ReadOptions":
-        """From flags, query parameters or a `[[history]]` table. Raises `InvalidInput`, naming the key."""
-        return DETECT.updated(given)
-
-    def updated(self, given: Mapping[str, Any]) -> "ReadOptions":
-        """A copy in which the given keys, as `parse` takes them, override these."""
-        changes: dict[str, Any] = {"columns": dict(self.columns)}
+        """From flags, query parameters or a pool file's table. Raises `InvalidInput`, naming the key."""
+        found: dict[str, Any] = {}
         for key, value in given.items():
             name = key.replace("-", "_")
             try:
-                if name == "column":
+                if name in _REPEATABLE:
                     # A query string may repeat the key, and `items` shows only the last.
-                    changes["columns"] |= _columns(given.getlist(key) if hasattr(given, "getlist") else value)
-                elif name not in _CHECKS:
-                    raise ValueError(f"unknown option; the options are column, {', '.join(_CHECKS)}")
-                elif isinstance(value, str):
-                    changes[name] = _CHECKS[name](value)
+                    values = given.getlist(key) if hasattr(given, "getlist") else value
+                    found[_ATTRIBUTES.get(name, name)] = _REPEATABLE[name](values)
+                elif name not in _SINGLE:
+                    raise ValueError(f"unknown option; the options are {', '.join(OPTION_NAMES)}")
+                elif isinstance(value, str) or (_SINGLE[name] is _switch and value is not None):
+                    found[name] = _SINGLE[name](str(value))
                 elif value is not None:
                     raise ValueError("must be text")
             except ValueError as error:
                 raise InvalidInput(str(error), field=key[:64]) from None
+        options = ReadOptions(**found)
+        for name in options.constants:
+            if options.columns.get(name):
+                raise InvalidInput(f"gives {name} a value, but it is also given a column", field="set")
+        return options
+
+    def updated(self, given: Mapping[str, Any]) -> "ReadOptions":
+        """A copy in which the given keys, as `parse` takes them, override these."""
+        return self.overridden_by(ReadOptions.parse(given))
+
+    def overridden_by(self, other: "ReadOptions") -> "ReadOptions":
+        """Options that go by name or by header are overridden one name or header at a time."""
+        given = {each.name: getattr(other, each.name) for each in fields(other)}
+        changes: dict[str, Any] = {name: value for name, value in given.items() if value or value is False}
+        for name in ("where", "skip", "cancelled"):
+            changes[name] = {**getattr(self, name), **given[name]}
+        for name in ("columns", "constants"):
+            kept = getattr(self, name).items()
+            changes[name] = {k: v for k, v in kept if k not in other.columns and k not in other.constants}
+            changes[name] |= given[name]
+        changes["optional_headers"] = self.optional_headers.difference(other.headers) | other.optional_headers
         return replace(self, **changes)
+
+    @property
+    def headers(self) -> list[str]:
+        """Those that the conditions name."""
+        return [*self.where, *self.skip, *self.cancelled]
 
 
 def advice(key: str, *values: str) -> str:
-    """Names an option both as a key (of a query or a `[[history]]` table) and as a flag."""
-    return f"the {key} option (--{key.replace('_', '-')} {' or '.join(values)})"
+    """Names an option both as a key (of a query or a pool file's table) and as a flag."""
+    return f"the {key} option (--{' '.join([key.replace('_', '-'), ' or '.join(values)]).strip()})"
+
+
+def typed_in_a_shell(value: str) -> str:
+    """Double quotes work in every shell, unless the value has something to expand."""
+    if re.fullmatch(r"[\w=./:-]+", value):
+        return value
+    return shlex.quote(value) if re.search(r'["$`\\!]', value) else f'"{value}"'
+
+
+def _entries(given: object) -> list[str]:
+    listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    if not all(isinstance(entry, str | int | float) for entry in listed):
+        raise ValueError("must be text, a number, or a list of them")
+    return [str(entry).lower() if isinstance(entry, bool) else str(entry) for entry in listed]
+
+
+def _pairs(given: object, form: str) -> Iterator[tuple[str, str]]:
+    if isinstance(given, Mapping):
+        yield from ((str(key), value.strip()) for key, values in given.items() for value in _entries(values))
+        return
+    for entry in _entries(given):
+        key, equals, value = (part.strip() for part in entry.partition("="))
+        if not (key and equals):
+            raise ValueError(f"must be {form}")
+        yield key, value
+
+
+def _one_each(given: object, form: str, values: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for name, value in _pairs(given, form):
+        if found.setdefault(name, value) != value:
+            raise ValueError(f"gives two {values} for {name}")
+    return found
 
 
 def _columns(given: object) -> dict[str, str]:
-    if isinstance(given, Mapping) and all(isinstance(header, str) for header in given.values()):
-        return dict(given)
-    entries = [given] if isinstance(given, str) else given or []
-    if not isinstance(entries, list | tuple) or not all(isinstance(entry, str) for entry in entries):
-        raise ValueError("must be NAME=HEADER, such as reward=Fare")
-    columns: dict[str, str] = {}
-    for pair in (pair for entry in entries for pair in entry.split("|")):
-        name, equals, header = (part.strip() for part in pair.partition("="))
-        if not (name and equals):
-            raise ValueError("must be NAME=HEADER, such as reward=Fare")
-        if columns.setdefault(name, header) != header:
-            raise ValueError(f"gives two headers for {name}")
-    return columns
+    form = "NAME=HEADER, such as reward=Fare"
+    if not isinstance(given, Mapping):
+        return _one_each([pair for entry in _entries(given) for pair in entry.split("|")], form, "headers")
+    if not all(isinstance(header, str) for header in given.values()):
+        raise ValueError(f"must be {form}")
+    return dict(given)
+
+
+def _constants(given: object) -> dict[str, str]:
+    return _one_each(given, "NAME=VALUE, such as seats=1", "values")
+
+
+def _conditions(given: object) -> Conditions:
+    found: dict[str, list[str]] = {}
+    for header, value in _pairs(given, "HEADER=VALUE, such as Type=Stay"):
+        found.setdefault(header, []).append(value)
+    if len(found) > _MOST_ENTRIES:
+        raise ValueError(f"must name at most {_MOST_ENTRIES:,} headers")
+    return {header: tuple(values) for header, values in found.items()}
+
+
+def _one_of(*choices: str) -> Callable[[str], str]:
+    def check(value: str) -> str:
+        if value.lower() not in choices:
+            raise ValueError(f"must be {', '.join(choices[:-1])} or {choices[-1]}")
+        return value.lower()
+
+    return check
+
+
+def _switch(value: str) -> bool:
+    return _one_of("true", "false")({"": "true", "1": "true", "0": "false"}.get(value, value)) == "true"
 
 
 def _decimal(value: str) -> str:
@@ -75,12 +165,6 @@ def _decimal(value: str) -> str:
     if mark not in (".", ","):
         raise ValueError("must be point or comma")
     return mark
-
-
-def _date_order(value: str) -> str:
-    if value.lower() not in ("dmy", "mdy", "ymd"):
-        raise ValueError("must be dmy, mdy or ymd")
-    return value.lower()
 
 
 def _encoding(value: str) -> str:
@@ -98,12 +182,25 @@ def _delimiter(value: str) -> str:
     return mark
 
 
-_CHECKS: dict[str, Callable[[str], str]] = {
+_ATTRIBUTES = {"column": "columns", "set": "constants"}
+_REPEATABLE: dict[str, Callable[[object], object]] = {
+    "column": _columns,
+    "set": _constants,
+    "where": _conditions,
+    "skip": _conditions,
+    "cancelled": _conditions,
+    "zero": lambda given: tuple(_entries(given)),
+}
+_SINGLE: dict[str, Callable[[str], object]] = {
+    "totals": _one_of("skip", "keep"),
+    "reward_per_period": _switch,
     "decimal": _decimal,
-    "date_order": _date_order,
+    "date_order": _one_of("dmy", "mdy", "ymd"),
     "encoding": _encoding,
     "delimiter": _delimiter,
     "sheet": str,
 }
+
+OPTION_NAMES = (*_REPEATABLE, *_SINGLE)
 
 DETECT = ReadOptions()

@@ -1,4 +1,4 @@
-"""Reading an order file, as CSV, JSON Lines or xlsx, into seasons of orders."""
+"""Reading an order file, in whatever format, into seasons of orders."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -33,7 +33,7 @@ def read_orders(
     warnings: list[str] = []
     layout = formats.read_layout(source, name, settings, options, warnings)
     orders = contents.orders_of(layout, settings, options, warnings)
-    labels, which = seasons.labels_of(layout)
+    labels, which = seasons.labels_of(layout, warnings)
     ids = contents.ids_of(layout, which, warnings)
     parts, rows = seasons.split(orders, which, layout, settings, options, warnings)
     return OrderFile(parts, labels, rows, ids, warnings)

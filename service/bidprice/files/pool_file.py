@@ -1,11 +1,14 @@
 """Reading a pool's settings from TOML or JSON, with the histories that they point to."""
 
+import filecmp
 import json
 import re
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -23,28 +26,53 @@ class PoolFile:
     settings: PoolSettings
     history: list[Season]
     warnings: list[str]
+    reading: ReadOptions = DETECT
+    """For the file that is replayed: the `[reading]` table, overridden by the command's options."""
 
 
-def read_pool_file(path: Path, options: ReadOptions = DETECT) -> PoolFile:
-    """A `[[history]]` table's keys override `options`. Raises `InvalidInput`, naming file and field."""
+def read_pool_file(path: Path, options: ReadOptions = DETECT, *, replayed: Path | None = None) -> PoolFile:
+    """A `[[history]]` table's keys override `options`. Raises `InvalidInput`, naming file and field.
+
+    A history with `use_reading` is left out if it is the `replayed` file, which the pool must not foresee.
+    """
     warnings: list[str] = []
     text = decode(read_bytes(path), str(path), options.encoding, (), warnings)
     history: list[Season] = []
     try:
         fields = _parse(text)
         tables = _history_tables(fields.pop("history", []))
+        with _within("reading"):
+            reading = _reading(fields.pop("reading", {}))
         for key in ("opens_at", "closes_at"):
             _check_not_a_number(fields.get(key), key)
         settings = PoolSettings.parse(fields)
         for index, table in enumerate(tables):
-            try:
-                history += _read_history(table, path.parent, settings, options, warnings)
-            except InvalidInput as error:
-                field = ".".join(filter(None, (f"history[{index}]", error.field)))
-                raise type(error)(error.detail, field=field) from None
+            with _within(f"history[{index}]"):
+                past = _Past.of(table, path.parent, settings, reading, options)
+                if not (past.uses_reading and replayed and _is_same_file(past.path, replayed)):
+                    history += past.read(settings, warnings)
     except InvalidInput as error:
         raise type(error)(f"{path}: {error}") from None
-    return PoolFile(settings, history, warnings)
+    return PoolFile(settings, history, warnings, reading.overridden_by(options))
+
+
+@contextmanager
+def _within(table: str) -> Iterator[None]:
+    try:
+        yield
+    except InvalidInput as error:
+        raise type(error)(error.detail, field=".".join(filter(None, (table, error.field)))) from None
+
+
+def _reading(table: object) -> ReadOptions:
+    if not isinstance(table, dict):
+        raise InvalidInput('must be a table of options, such as [reading] with date_order = "dmy"')
+    return ReadOptions.parse(table)
+
+
+def _is_same_file(first: Path, second: Path) -> bool:
+    """Or a copy of it."""
+    return first.is_file() and second.is_file() and filecmp.cmp(first, second, shallow=False)
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -80,20 +108,48 @@ def _check_not_a_number(moment: object, field: str) -> None:
         raise InvalidInput("must be a date or time, such as 2026-03-04T09:00:00Z", field=field)
 
 
-def _read_history(
-    table: dict[str, Any], folder: Path, settings: PoolSettings, options: ReadOptions, warnings: list[str]
-) -> list[Season]:
-    file, opens_at = table.pop("file", None), _opening(table.pop("opens_at", None), settings)
+class _Past(NamedTuple):
+    """A `[[history]]` table."""
+
+    path: Path
+    opens_at: float | None
+    options: ReadOptions
+    uses_reading: bool
+    hint: str
+    """What to add to an error in the file."""
+
+    @staticmethod
+    def of(
+        table: dict[str, Any], folder: Path, settings: PoolSettings, reading: ReadOptions, flags: ReadOptions
+    ) -> "_Past":
+        path, opens_at = (
+            _path(table.pop("file", None), folder),
+            _opening(table.pop("opens_at", None), settings),
+        )
+        if not isinstance(uses_reading := table.pop("use_reading", False), bool):
+            raise InvalidInput("must be true or false", field="use_reading")
+        flags = replace(flags, optional_headers=frozenset(flags.headers))
+        options = (reading if uses_reading else DETECT).overridden_by(flags).updated(table)
+        could_use_it = reading != DETECT and not uses_reading and not table and path.exists()
+        hint = "; or, to read this file as [reading] says, add use_reading = true" if could_use_it else ""
+        return _Past(path, opens_at, options, uses_reading, hint)
+
+    def read(self, settings: PoolSettings, warnings: list[str]) -> list[Season]:
+        try:
+            orders = read_orders(self.path, settings, self.options)
+        except InvalidInput as error:
+            raise type(error)(error.detail + self.hint, field=error.field) from None
+        warnings += orders.warnings
+        seasons = [replace(season, opens_at=self.opens_at) for season in orders.seasons]
+        warnings += [f"{self.path}: {warning}" for warning in misfit_warnings(seasons, settings)]
+        return seasons
+
+
+def _path(file: object, folder: Path) -> Path:
     if not isinstance(file, str) or not file.strip() or not file.isprintable():
         raise InvalidInput("must be the path of an order file, with / between folders", field="file")
     path = folder / Path(file).expanduser() if file.startswith("~/") else folder / file
-    if not path.exists():
-        path = folder / file.replace("\\", "/")  # As written on Windows.
-    orders = read_orders(path, settings, options.updated(table))
-    warnings += orders.warnings
-    seasons = [replace(season, opens_at=opens_at) for season in orders.seasons]
-    warnings += [f"{path}: {warning}" for warning in misfit_warnings(seasons, settings)]
-    return seasons
+    return path if path.exists() else folder / file.replace("\\", "/")  # As written on Windows.
 
 
 def _opening(given: object, settings: PoolSettings) -> float | None:

@@ -1,4 +1,4 @@
-"""Leaving out the rows of a sheet that are not orders: empty ones, repeated headers, and a total."""
+"""Leaving out the rows that are not orders: empty ones, repeated headers, notes, totals, and the unwanted."""
 
 import re
 from dataclasses import replace
@@ -6,15 +6,23 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 
-from bidprice.files import log_columns
-from bidprice.files.table import Table, flags, is_empty, trim
-from bidprice.model.arrays import Ints
+from bidprice.files.conditions import meeting, wanted_rows, with_zeros
+from bidprice.files.layout import Layout
+from bidprice.files.options import ReadOptions
+from bidprice.files.table import Table, flags, trim
+from bidprice.files.totals import Totals
+from bidprice.model.arrays import Flags, Ints
+from bidprice.model.errors import InvalidInput
 
 _FIGURE = re.compile(r"\s*-?\d[\d.,]*\s*")
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|gesamtergebnis|totaal|totale):?", re.IGNORECASE)
+_SENTENCE = re.compile(r"[^\W\d]{3}.*\s|\s.*[^\W\d]{3}")
+_MOST_NOTES = 20
+_AMOUNTS = ("reward", "demand", "periods")
+_NUMBERS = (*_AMOUNTS, "duration_seconds", "hold_seconds", "settled_reward", "settled_demand")
 
 
-def only_orders(table: Table, warnings: list[str]) -> Table:
+def without_filler(table: Table, warnings: list[str]) -> Table:
+    """Without empty rows, repeats of the header, and notes at the foot."""
     # As when a sheet was sorted together with its header.
     if any(sum(bool(_FIGURE.fullmatch(cell)) for cell in row) > 1 for row in table.above):
         warnings.append(f"{table.header_place}: is the header, so the rows of numbers above it were left out")
@@ -22,13 +30,55 @@ def only_orders(table: Table, warnings: list[str]) -> Table:
     keep = np.ones(count, np.bool_)
     keep[_rows_equal_to(table, [""] * len(table.columns))] = False
     keep[_rows_equal_to(table, [column.header.strip() for column in table.columns])] = False
-    rows = np.flatnonzero(keep)
-    if len(rows) > 1 and _is_total(table, int(rows[-1])):
-        warnings.append(f"{table.columns[0].place(int(rows[-1]))}: is a total, so it was left out")
-        rows = rows[:-1]
+    rows, notes = np.flatnonzero(keep), 0
+    while notes < min(len(rows) - 1, _MOST_NOTES) and _is_note(table, int(rows[-notes - 1])):
+        notes += 1
+    if notes:
+        place = table.columns[0].place(int(rows[-notes]))
+        warnings.append(f"{place}: is a note below the table, so it was left out{_like_it(notes)}")
+        rows = rows[:-notes]
     if len(rows) == count:
         return table
     return replace(table, columns=[column.take(rows) for column in table.columns])
+
+
+def only_orders(table: Table, layout: Layout, options: ReadOptions, warnings: list[str]) -> Layout:
+    """Totals are looked for first, since they also count the rows that the options leave out."""
+    keep = wanted_rows(table, options, warnings)
+    if not layout.is_log and table.columns[0].values is None:
+        keep &= ~_totals(table, layout, keep, options, warnings)
+    if len(keep) and not keep.any():
+        raise InvalidInput(f"{table.header_place}: the where and skip options leave no orders")
+    layout = replace(
+        layout,
+        fields={
+            name: with_zeros(column, options.zero) if name in _NUMBERS else column
+            for name, column in layout.fields.items()
+        },
+        resources={index: with_zeros(column, options.zero) for index, column in layout.resources.items()},
+    )
+    layout = replace(layout, cancelled=meeting(table, "cancelled", options.cancelled, options, warnings))
+    return layout if keep.all() else layout.take(np.flatnonzero(keep))
+
+
+def _totals(table: Table, layout: Layout, wanted: Flags, options: ReadOptions, warnings: list[str]) -> Flags:
+    read = [*(layout.fields.get(name) for name in _AMOUNTS), *layout.resources.values()]
+    own = set(map(id, table.columns))
+    totals = Totals(table.columns, [column for column in read if column and id(column) in own], options)
+    if (doubtful := totals.doubtful & wanted).any():
+        doubt = totals.doubt(int(doubtful.argmax()))
+        # A file that has only our own columns was written for us, and is no report.
+        if layout.others or layout.said:
+            raise InvalidInput(doubt)
+        warnings.append(f"{doubt}; it was read as an order")
+    if count := int((totals.certain & wanted).sum()):
+        place = table.columns[0].place(int((totals.certain & wanted).argmax()))
+        warnings.append(f"{place}: is a total, so it was left out{_like_it(count)}")
+    return totals.certain
+
+
+def _like_it(count: int) -> str:
+    return f" (rows like it: {count:,})" if count > 1 else ""
 
 
 def _rows_equal_to(table: Table, row: list[str]) -> Ints:
@@ -40,10 +90,7 @@ def _rows_equal_to(table: Table, row: list[str]) -> Ints:
     return rows
 
 
-def _is_total(table: Table, row: int) -> bool:
-    """Whether the row's first filled cell says so, as no other cell of that column does."""
-    if log_columns.is_log(column.header for column in table.columns):
-        return False
-    first = next(column for column in table.columns if not is_empty(trim(column.cells[row : row + 1]))[0])
-    label = first.cells[row].as_py()
-    return bool(_TOTAL.fullmatch(label.strip())) and pc.index(first.cells, label).as_py() == row
+def _is_note(table: Table, row: int) -> bool:
+    """Words in the first cell and nothing beside them, such as "Printed on 4 March"."""
+    first, *others = (column.cells[row].as_py().strip() for column in table.columns)
+    return bool(others and _SENTENCE.search(first[:200]) and not any(others))

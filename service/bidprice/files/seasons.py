@@ -6,8 +6,8 @@ import numpy as np
 
 from bidprice.files.layout import Layout
 from bidprice.files.lives import lives_of, times_of
-from bidprice.files.options import ReadOptions
-from bidprice.files.table import distinct, is_empty
+from bidprice.files.options import ReadOptions, advice
+from bidprice.files.table import distinct, is_empty, listed
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.errors import TooLarge
 from bidprice.model.lives import Season
@@ -17,7 +17,7 @@ from bidprice.model.settings import PoolSettings
 MAX_SEASONS = 100_000
 
 
-def labels_of(layout: Layout) -> tuple[list[str], Ints]:
+def labels_of(layout: Layout, warnings: list[str]) -> tuple[list[str], Ints]:
     """The seasons' names in order of first appearance, and each order's season."""
     if (column := layout.fields.get("season")) is None:
         return [""], np.zeros(len(layout.fields["reward"]), np.int64)
@@ -27,6 +27,14 @@ def labels_of(layout: Layout) -> tuple[list[str], Ints]:
         column.refuse(is_empty(cells), "names no season; give every order a season, or none")
     if len(labels) > MAX_SEASONS:
         raise TooLarge(f"{column.at(int(which.argmax()))}: there are more than {MAX_SEASONS:,} seasons")
+    # Many exports have a column of that name for the tariff: high, low or shoulder.
+    is_ours = column.header == "season" and all(any(map(str.isdigit, label)) for label in labels)
+    if len(labels) > 1 and not (is_ours or layout.is_log or "season" in layout.said):
+        warnings.append(
+            f"{column.at(0)}: makes {len(labels):,} seasons ({listed(labels)}), each of which sells the "
+            f"whole capacity anew; if the orders share one capacity, leave the column out with "
+            f"{advice('column', 'season=')}"
+        )
     return labels, which
 
 

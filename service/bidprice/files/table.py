@@ -17,6 +17,12 @@ Texts: TypeAlias = pa.Array
 MAX_CELLS = 30_000_000
 """For the formats in which a few bytes can stand for a vast, empty grid."""
 MAX_COLUMNS = 2**15
+HEADER_ROWS = 100
+"""How far down a header is looked for."""
+
+Score = tuple[bool, int, int]
+HeaderScore = Callable[[Sequence[str]], Score]
+"""Higher for a row that is more like the header. The first part tells if it can serve as one."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +102,12 @@ def is_empty(cells: Texts) -> Flags:
     return flags(pc.equal(pc.binary_length(cells), 0))
 
 
+def has_letters(cells: Texts) -> bool:
+    """Never wrongly false. It looks at the bytes, which is many times faster than a pattern."""
+    data = cells.buffers()[2]
+    return data is not None and bool(np.frombuffer(data, np.uint8).max(initial=0) >= ord("A"))
+
+
 def distinct(cells: Texts) -> tuple[list[str], Ints]:
     """The different texts in order of first appearance, and which of them each cell holds."""
     encoded = pc.dictionary_encode(cells)
@@ -107,6 +119,12 @@ def check_size(name: str, rows: int, columns: int) -> None:
         raise TooLarge(f"{name}: has more than {MAX_COLUMNS:,} columns")
     if rows * columns > MAX_CELLS:
         raise TooLarge(f"{name}: {rows:,} rows by {columns:,} columns is more than {MAX_CELLS:,} cells")
+
+
+def check_text_size(name: str, characters: int, max_bytes: int) -> None:
+    """For the formats in which many cells can share one text."""
+    if characters > 4 * max_bytes:
+        raise TooLarge(f"{name}: its text could unpack to more than {4 * max_bytes:,} bytes")
 
 
 def quoted(text: str) -> str:

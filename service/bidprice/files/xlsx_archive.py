@@ -1,14 +1,10 @@
 """Bounds on what a workbook unpacks to, checked before the xlsx library allocates anything."""
 
-import io
 import re
-import zipfile
-import zlib
 
-from bidprice.files.table import check_size
-from bidprice.model.errors import InvalidInput, TooLarge
+from bidprice.files.archives import unzipped, zipped
+from bidprice.files.table import check_size, check_text_size
 
-_MAX_PARTS = 2_000
 _PREFIX = rb"(?:[^\s<>:/]+:)?"
 _CELL = rb"<%bc" % _PREFIX
 _FILLED_CELL_COLUMN = re.compile(_CELL + rb'\s[^<>]*?\br="([A-Za-z]+)[^<>]*(?<!/)>')
@@ -22,47 +18,20 @@ _UNCALCULATED = re.compile(
 
 def repacked(data: bytes, name: str, max_bytes: int) -> bytes:
     """A plain copy of the parts that were checked, since an archive may lie about their sizes."""
-    parts = _unpack(data, name, max_bytes)
-    if not any(path.lower().endswith("workbook.xml") for path in parts):
-        raise InvalidInput(f"{name}: is an archive but not an xlsx workbook; save it as xlsx or CSV")
+    parts = unzipped(data, name, lambda path: path.lower().endswith((".xml", ".rels")), max_bytes)
     strings = [part for path, part in parts.items() if "sharedstrings" in path.lower()]
     longest = max(
         (len(item) for part in strings for item in re.split(rb"<%bsi[\s>]" % _PREFIX, part)[1:]), default=0
     )
-    copy = io.BytesIO()
-    with zipfile.ZipFile(copy, "w") as archive:
-        for path, part in parts.items():
-            if b"sheetData" in part:
-                check_size(name, *_extent(part))
-                # Each cell that refers to a shared string gets its own copy.
-                if longest * (part.count(b'"s"') + part.count(b"'s'")) > 4 * max_bytes:
-                    raise TooLarge(f"{name}: its text could unpack to more than {4 * max_bytes:,} bytes")
-                part = _with_faults_shown(part)
-            # The library reserves room for as many strings as this claims.
-            archive.writestr(path, part.replace(b"uniqueCount", b"statedCount"))
-    return copy.getvalue()
-
-
-def _unpack(data: bytes, name: str, max_bytes: int) -> dict[str, bytes]:
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = [
-                item for item in archive.infolist() if item.filename.lower().endswith((".xml", ".rels"))
-            ]
-            if len(members) > _MAX_PARTS or sum(member.file_size for member in members) > max_bytes:
-                raise TooLarge(f"{name}: unpacks to more than {max_bytes:,} bytes or {_MAX_PARTS:,} parts")
-            return {member.filename: _read(archive, member) for member in members}
-    except TooLarge:
-        raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
-        raise InvalidInput(f"{name}: is not a readable xlsx workbook: {error}") from None
-
-
-def _read(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
-    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        raise ValueError("unknown compression")
-    with archive.open(member) as part:
-        return part.read(member.file_size)
+    for path, part in parts.items():
+        if b"sheetData" in part:
+            check_size(name, *_extent(part))
+            # Each cell that refers to a shared string gets its own copy.
+            check_text_size(name, longest * (part.count(b'"s"') + part.count(b"'s'")), max_bytes)
+            part = _with_faults_shown(part)
+        # The library reserves room for as many strings as this claims.
+        parts[path] = part.replace(b"uniqueCount", b"statedCount")
+    return zipped(parts)
 
 
 def _extent(sheet: bytes) -> tuple[int, int]:

@@ -135,12 +135,12 @@ class FileSource:
 
     def workload(self, count: int | None, existing: PoolSettings | None) -> Workload:
         if existing:
-            pool = PoolFile(existing, [], [])
+            pool = PoolFile(existing, [], [], self.options)
         elif self.pool_file:
             pool = read_pool_file(self.pool_file, self.options)
         else:
             raise InvalidInput("an order file needs --pool-file for a scratch pool, or --pool to name one")
-        file = read_orders(self.order_file, pool.settings, self.options)
+        file = read_orders(self.order_file, pool.settings, pool.reading)
         if not file.seasons or not len(stock := file.seasons[0].orders):
             raise InvalidInput(f"{self.order_file}: there are no orders")
         warnings = [*pool.warnings, *file.warnings]
