@@ -79,7 +79,7 @@ def test_every_form_tells_the_same_lives(form):
         ("2026-03-14 10:00", "2026-03-03", 3, "cancelled_at", "is earlier than its order"),
         ("2026-03-14 10:00", "soon", 3, "cancelled_at", "'soon'"),
         ("11:05", "10:05", 4, "settled_at", "is earlier than its order"),
-        ("7.5,seats=1", "7.5,half", 4, "settled_demand", "must be RESOURCE=AMOUNT"),
+        ("7.5,seats=1", "7.5,half", 4, "settled_demand", "unknown resource 'half'"),
         ("7.5,seats=1", "7.5,wings=1", 4, "settled_demand", "unknown resource"),
         ("7.5,seats=1", "7.5,seats=-1", 4, "settled_demand", "negative"),
         ("7.5,", "most,", 4, "settled_reward", "'most'"),

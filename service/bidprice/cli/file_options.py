@@ -42,12 +42,12 @@ def file_options(command: Callable[..., Result]) -> Callable[..., Result]:
         try:
             options = ReadOptions.parse({key: keywords.pop(key) for key in _FLAGS})
         except InvalidInput as error:
-            raise click.BadParameter(error.detail, param_hint=_flag(error.field or "")) from None
+            raise click.BadParameter(error.detail, param_hint=flag(error.field or "")) from None
         return command(*arguments, read_options=options, **keywords)
 
     for key, (metavar, text) in reversed(_FLAGS.items()):
         click.option(
-            _flag(key),
+            flag(key),
             type=_Text() if metavar else bool,
             is_flag=not metavar,
             default=None,
@@ -60,5 +60,5 @@ def file_options(command: Callable[..., Result]) -> Callable[..., Result]:
     return with_read_options
 
 
-def _flag(key: str) -> str:
+def flag(key: str) -> str:
     return f"--{key.replace('_', '-')}"

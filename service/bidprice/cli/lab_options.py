@@ -25,6 +25,7 @@ POLICY_NAMES = (
 )
 INPUT_NAMES = ("I", "I-text", "II", "II-authors", "III", "III-authors", "finite")
 
+EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 COUNT = click.IntRange(1, MAX_HORIZON)
 _RESOURCES = click.IntRange(1, MAX_RESOURCES)
 TRIALS = click.IntRange(1, 10**6)

@@ -12,6 +12,7 @@ from bidprice.version import __version__
 COMMANDS = (
     "serve",
     "demo",
+    "init",
     "replay",
     "simulate",
     "reproduce",
@@ -54,7 +55,7 @@ def main(arguments: list[str] | None = None) -> None:
     except OSError as error:
         status = _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except click.Abort as error:
-        # Click takes any EOFError for a user's Ctrl-D, but no command reads from the terminal.
+        # Click takes any EOFError for a user's Ctrl-D, but the command that asks questions sees to its own.
         if isinstance(error.__context__, EOFError):
             raise error.__context__ from None
         status = 130

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import PurePosixPath
 
-from bidprice.files.options import advice
+from bidprice.files.options import Unclear, advice
 from bidprice.files.table import listed
 from bidprice.model.errors import InvalidInput, TooLarge
 
@@ -60,7 +60,10 @@ def only_table(paths: list[str], name: str, wanted: str | None) -> str:
         raise InvalidInput(f"{name}: is a zip archive with no table in it")
     if len(chosen := [path for path in files if wanted in (path, PurePosixPath(path).name)]) == 1:
         return chosen[0]
-    raise InvalidInput(f"{name}: holds the files {listed(files)}; choose one with {advice('sheet', 'NAME')}")
+    raise Unclear(
+        f"{name}: holds the files {listed(files)}; choose one with {advice('sheet', 'NAME')}",
+        answers=[("sheet", path) for path in files[:12]],
+    )
 
 
 def _is_clutter(path: PurePosixPath) -> bool:

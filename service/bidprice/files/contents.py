@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bidprice.files import demands
-from bidprice.files.layout import Layout
+from bidprice.files.layout import Layout, Names
 from bidprice.files.numbers import Numerals, file_mark
 from bidprice.files.options import DecimalMark, ReadOptions, advice, typed_in_a_shell
 from bidprice.files.table import Column, flags, is_empty, matches
@@ -24,15 +24,18 @@ def orders_of(layout: Layout, settings: PoolSettings, options: ReadOptions, warn
         and listing.values is None
         and len(resource_index.names) == 1
         and not matches(listing.cells, "=").any()
+        and Names(resource_index.names).find(listing.cells[0].as_py()) is None
     ):
         columns = {0: listing}  # With one resource, a bare amount can mean nothing else.
         listing = None
     offered = Numerals(layout.fields["reward"])
-    skip = advice("skip", typed_in_a_shell(f"{offered.column.header.strip()}="))
+    condition = f"{offered.column.header.strip()}="
+    skip = advice("skip", typed_in_a_shell(condition))
     offered.column.refuse(
         offered.empty,
         f"is not a reward; every order needs one. Leave such rows out with {skip} or the where option, "
         f"or read them as 0 with {advice('zero', typed_in_a_shell(''))}",
+        [("skip", condition), ("zero", "")],
     )
     if layout.is_log and layout.delimiter == "," and not offered.holds(","):
         decimal = "."  # We wrote this file; the option is there for the command's other files.

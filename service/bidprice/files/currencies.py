@@ -5,10 +5,9 @@ import re
 import numpy as np
 
 from bidprice.files.layout import Layout
-from bidprice.files.options import advice, typed_in_a_shell
+from bidprice.files.options import Unclear, advice, typed_in_a_shell
 from bidprice.files.table import Column, distinct, is_empty, matches, quoted
 from bidprice.files.words import CURRENCY, CURRENCY_HEADER, simplified
-from bidprice.model.errors import InvalidInput
 
 _SAMPLE = 1_000
 _NAMES_A_CURRENCY = re.compile(rf"(?<![^\W_]){CURRENCY}(?![^\W_])|[$€£¥]")
@@ -46,9 +45,14 @@ def _check_one(column: Column) -> None:
     others = [number for number in named if names[number].casefold() != names[named[0]].casefold()]
     if others:
         first, second = names[named[0]], names[others[0]]
-        only = advice("where", typed_in_a_shell(f"{column.header.strip()}={first}"))
-        raise InvalidInput(
+        header = column.header.strip()
+        only = advice("where", typed_in_a_shell(f"{header}={first}"))
+        raise Unclear(
             f"{column.at(int((which == others[0]).argmax()))}: {quoted(second)} is another currency than "
             f"{quoted(first)} above it, so the rewards cannot be added up; keep one with {only}, or, if "
-            f"the rewards are all in one currency, set {advice('column', 'currency=')}"
+            f"the rewards are all in one currency, set {advice('column', 'currency=')}",
+            answers=[
+                *(("where", f"{header}={names[number]}") for number in named[:12]),
+                ("column", "currency="),
+            ],
         )

@@ -39,7 +39,9 @@ def days_since_1970(column: Column, cells: Texts, order: DateOrder | None) -> In
     first, *others = days.values()
     for other in others:
         column.refuse(
-            (first != other)[which], f"could be more than one date; set {advice('date_order', *days)}"
+            (first != other)[which],
+            f"could be more than one date; set {advice('date_order', *days)}",
+            [("date_order", each) for each in days],
         )
     return first[which]
 

@@ -11,7 +11,7 @@ from bidprice.files.json_table import checked
 from bidprice.files.layout import Names
 from bidprice.files.numbers import Numerals
 from bidprice.files.options import DecimalMark
-from bidprice.files.table import Column, distinct, is_empty, listed, quoted, trim
+from bidprice.files.table import Column, distinct, is_empty, listed, matches, quoted, texts, trim
 from bidprice.model.arrays import Floats, Indices, Ints
 from bidprice.model.errors import InvalidInput
 from bidprice.model.fields import Demand
@@ -98,7 +98,13 @@ def _entries(column: Column) -> tuple[Ints, Column]:
 
 def _halves(entries: Column, resource_index: ResourceIndex) -> tuple[Indices, Column]:
     """Each entry's resource, and its amount as written."""
-    halves = pc.split_pattern(entries.cells, "=")
+    cells = entries.cells
+    if (is_bare := np.array(pc.find_substring(cells, "=")) < 0).any():
+        is_bare &= matches(
+            cells, r"\pL"
+        )  # a resource's name alone, as in a column of room types, is one unit
+        cells = pc.if_else(is_bare, pc.binary_join_element_wise(cells, *texts(["1", "="])), cells)
+    halves = pc.split_pattern(cells, "=")
     entries.refuse(
         np.array(pc.list_value_length(halves)) != 2, "must be RESOURCE=AMOUNT, with | between them"
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bidprice.files import archives, ods_archive, xlsx_archive
+from bidprice.files.cancellations import with_flags_apart
 from bidprice.files.csv_table import read_csv
 from bidprice.files.currencies import check_currency
 from bidprice.files.json_table import check_scalars, is_json, read_json
@@ -44,6 +45,7 @@ def read_layout(
     layout = only_orders(table, headers.assign(table, warnings), options, warnings)
     if not len(layout.fields["reward"]):
         raise InvalidInput(f"{name}: holds no orders")
+    layout = with_flags_apart(layout, warnings)
     for field in ("id", "time", "season", "cancelled_at", "settled_at"):
         if field in layout.fields:
             check_scalars(layout.fields[field])

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bidprice.files.layout import Names
-from bidprice.files.options import advice
+from bidprice.files.options import Unclear, advice
 from bidprice.files.table import HEADER_ROWS, Column, HeaderScore, Score, Table, listed, quoted, texts
 from bidprice.model.errors import InvalidInput
 
@@ -53,8 +53,9 @@ def _choose(sheets: Sequence[Sheet], name: str, score: HeaderScore, wanted: str 
         return visible[0]
     scores = [_find_header(sheet.rows(HEADER_ROWS), score)[0] for sheet in visible]
     if len(fitting := [sheet.title for sheet, its in zip(visible, scores, strict=True) if its[0]]) > 1:
-        raise InvalidInput(
-            f"{name}: sheets {listed(fitting)} all hold orders; choose one with {advice('sheet', 'NAME')}"
+        raise Unclear(
+            f"{name}: sheets {listed(fitting)} all hold orders; choose one with {advice('sheet', 'NAME')}",
+            answers=[("sheet", title) for title in fitting],
         )
     return visible[scores.index(max(scores))]
 

@@ -34,6 +34,10 @@ def fold(name: str) -> str:
     return re.sub(r"[\s_\-\u200b\ufeff]+", "", plain).lstrip("'") or plain.strip()
 
 
+def field_named(header: str) -> str | None:
+    return _FIELD_OF.get(fold(header))
+
+
 class Names:
     """Finds a name as it is written or, if only one fits, in another case or spacing."""
 
@@ -91,7 +95,7 @@ class Headers:
 
     def _target(self, name: str, option: str) -> str | int:
         """A field's name, or a resource's index."""
-        field, index = _FIELD_OF.get(fold(name)), self._resource_names.find(name)
+        field, index = field_named(name), self._resource_names.find(name)
         if field and (field in _MAIN_FIELDS or index is None):
             return field
         if index is None:

@@ -18,7 +18,7 @@ from bidprice.files.log_columns import LIFE_COLUMNS
 from bidprice.files.numbers import Numerals, file_mark
 from bidprice.files.options import ReadOptions, advice
 from bidprice.files.order_dates import dates_of
-from bidprice.files.table import Column, distinct, is_empty, matches
+from bidprice.files.table import NOTHING, Column, distinct, is_empty, matches
 from bidprice.files.times import read_times
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.bodies import ORDER, parse
@@ -32,7 +32,6 @@ from bidprice.model.resources import ResourceIndex
 from bidprice.model.settings import PoolSettings
 
 _DAY = 86_400
-_NOTHING = r"(?i)^(|-|null|none|na|n/a|nan|nat|\\n)$"  # as databases and data frames write an empty cell
 _CHANGES = TypeAdapter(list[OrderChange])
 
 
@@ -79,7 +78,7 @@ def lives_of(
     warnings: list[str],
 ) -> Lives | None:
     """In the file's order. None if it has none of the columns."""
-    if not layout.fields.keys() & {*LIFE_COLUMNS, *DATE_FIELDS}:
+    if not layout.fields.keys() & {*LIFE_COLUMNS, *DATE_FIELDS} and layout.cancelled is None:
         return None
     count, nothing = len(orders), np.full(len(orders), np.nan)
     moments, when = (times.orders, times.changes) if times else (np.arange(count, dtype=np.float64), {})
@@ -92,6 +91,8 @@ def lives_of(
         layout, orders, when.get("settled_at", nothing), moments, settings, options, warnings
     )
     holds, cancelled_at = np.where(is_known, holds, np.nan), when.get("cancelled_at", nothing)
+    if layout.cancelled is not None:
+        cancelled_at = np.where(layout.cancelled, moments, cancelled_at)
     settled_at[settled_at > cancelled_at] = np.nan
     listed.expires_at[np.isnan(holds[listed.order])] = np.nan
     # A log lists only the latest changes. If the first of them moves a hold, that hold was still open.
@@ -117,7 +118,7 @@ def _filled(layout: Layout, name: str) -> Ints:
     cells = column.trimmed()
     # In a column of money or amounts, a dash is zero.
     is_zero = matches(cells, "^-$") & (name in ("settled_reward", "settled_demand"))
-    return np.flatnonzero(~matches(cells, _NOTHING) | is_zero)
+    return np.flatnonzero(~matches(cells, NOTHING) | is_zero)
 
 
 def _segments(layout: Layout, count: int) -> NDArray[np.object_]:

@@ -67,7 +67,7 @@ class Numerals:
             self._cells = _undecorated(self.column, self._cells)
         fits = {mark: matches(self._cells, _grammar(mark)) for mark in _MARK_NAMES}
         if (wrong := ~(fits["."] | fits[","])).any():
-            raise self.column.error(int(wrong.argmax()), _not_a_number(self.column, int(wrong.argmax())))
+            _refuse_words(self.column, wrong)
         return fits
 
     def _shown_mark(self) -> DecimalMark | None:
@@ -103,9 +103,10 @@ class Numerals:
         if ambiguous.any():
             index = int(ambiguous.argmax())
             cell = self._cells[index].as_py().replace(",", ".")
-            raise self.column.error(
-                index,
+            self.column.refuse(
+                ambiguous,
                 f"could be {cell} or {cell.replace('.', '')}; set {advice('decimal', 'point', 'comma')}",
+                [("decimal", "point"), ("decimal", "comma")],
             )
 
 
@@ -132,13 +133,16 @@ def rough_numbers(column: Column, mark: DecimalMark | None = None) -> Floats:
     return np.where(fits[mark] & np.isfinite(numbers), numbers, np.nan).take(np.asarray(encoded.indices))
 
 
-def _not_a_number(column: Column, index: int) -> str:
-    cell = column.cells[index].as_py().strip()
+def _refuse_words(column: Column, wrong: Flags) -> None:
+    cell = column.cells[int(wrong.argmax())].as_py().strip()
     if len(cell) > 60 or any(map(str.isdigit, cell)):
-        return "is not a number"
-    return (
-        f"is not a number; read it as 0 with {advice('zero', typed_in_a_shell(cell))}, or leave such rows "
-        f"out with {advice('skip', typed_in_a_shell(f'{column.header.strip()}={cell}'))}"
+        column.refuse(wrong, "is not a number")
+    condition = f"{column.header.strip()}={cell}"
+    column.refuse(
+        wrong,
+        f"is not a number; read it as 0 with {advice('zero', typed_in_a_shell(cell))}, "
+        f"or leave such rows out with {advice('skip', typed_in_a_shell(condition))}",
+        [("zero", cell), ("skip", condition)],
     )
 
 

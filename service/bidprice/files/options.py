@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
@@ -15,6 +15,17 @@ Conditions = Mapping[str, tuple[str, ...]]
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
 _MOST_ENTRIES = 1_000
+_CONDITIONS = ("where", "skip", "cancelled")
+
+
+class Unclear(InvalidInput):
+    """A file could be read in several ways. Each answer is an option and a value that settle it."""
+
+    def __init__(
+        self, detail: str, *, field: str | None = None, answers: Sequence[tuple[str, str]] = ()
+    ) -> None:
+        super().__init__(detail, field=field)
+        self.answers = answers
 
 
 @dataclass(frozen=True)
@@ -72,7 +83,7 @@ class ReadOptions:
         """Options that go by name or by header are overridden one name or header at a time."""
         given = {each.name: getattr(other, each.name) for each in fields(other)}
         changes: dict[str, Any] = {name: value for name, value in given.items() if value or value is False}
-        for name in ("where", "skip", "cancelled"):
+        for name in _CONDITIONS:
             changes[name] = {**getattr(self, name), **given[name]}
         for name in ("columns", "constants"):
             kept = getattr(self, name).items()
@@ -80,6 +91,20 @@ class ReadOptions:
             changes[name] |= given[name]
         changes["optional_headers"] = self.optional_headers.difference(other.headers) | other.optional_headers
         return replace(self, **changes)
+
+    def adding(self, key: str, value: object) -> "ReadOptions":
+        """As if one more flag had been given."""
+        added = ReadOptions.parse({key: value})
+        joined: dict[str, Any] = {"zero": (*self.zero, *added.zero)}
+        for name in _CONDITIONS:
+            old, new = getattr(self, name), getattr(added, name)
+            joined[name] = {header: (*old.get(header, ()), *values) for header, values in new.items()}
+        return self.overridden_by(replace(added, **joined))
+
+    def as_table(self) -> dict[str, Any]:
+        """What `parse` would make these of."""
+        given = {key: getattr(self, _ATTRIBUTES.get(key, key)) for key in OPTION_NAMES}
+        return {key: value for key, value in given.items() if value}
 
     @property
     def headers(self) -> list[str]:

@@ -69,7 +69,7 @@ def _totals(table: Table, layout: Layout, wanted: Flags, options: ReadOptions, w
         doubt = totals.doubt(int(doubtful.argmax()))
         # A file that has only our own columns was written for us, and is no report.
         if layout.others or layout.said:
-            raise InvalidInput(doubt)
+            raise doubt
         warnings.append(f"{doubt}; it was read as an order")
     if count := int((totals.certain & wanted).sum()):
         place = table.columns[0].place(int((totals.certain & wanted).argmax()))

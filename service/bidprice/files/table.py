@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bidprice.files.options import Unclear
 from bidprice.model.arrays import Flags, Ints
 from bidprice.model.errors import InvalidInput, TooLarge
 
@@ -17,6 +18,8 @@ Texts: TypeAlias = pa.Array
 MAX_CELLS = 30_000_000
 """For the formats in which a few bytes can stand for a vast, empty grid."""
 MAX_COLUMNS = 2**15
+NOTHING = r"(?i)^(|-|null|none|na|n/a|nan|nat|\\n)$"
+"""How databases and data frames write an empty cell."""
 HEADER_ROWS = 100
 """How far down a header is looked for."""
 
@@ -47,9 +50,11 @@ class Column:
         cell = self.cells[index].as_py().strip()
         return InvalidInput(f"{self.at(index)}: {quoted(cell) if cell else 'an empty cell'} {problem}")
 
-    def refuse(self, wrong: Flags, problem: str) -> None:
+    def refuse(self, wrong: Flags, problem: str, answers: Sequence[tuple[str, str]] = ()) -> None:
+        """`answers` are as in `Unclear`."""
         if wrong.any():
-            raise self.error(int(wrong.argmax()), problem)
+            error = self.error(int(wrong.argmax()), problem)
+            raise Unclear(error.detail, answers=answers) if answers else error
 
     def trimmed(self) -> Texts:
         return trim(self.cells)

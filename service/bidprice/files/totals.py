@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from bidprice.files import words
 from bidprice.files.numbers import rough_numbers
-from bidprice.files.options import ReadOptions, advice, typed_in_a_shell
+from bidprice.files.options import ReadOptions, Unclear, advice, typed_in_a_shell
 from bidprice.files.sums import Sums
 from bidprice.files.table import Column, distinct, flags, has_letters, is_empty, matches, quoted, trim
 from bidprice.model.arrays import Flags, Floats, Ints
@@ -52,19 +52,22 @@ class Totals:
         if options.totals == "skip":
             self.certain, self.doubtful = self.certain | self.doubtful, np.zeros_like(self.doubtful)
 
-    def doubt(self, row: int) -> str:
+    def doubt(self, row: int) -> Unclear:
         """Why the row may be a total, and how to say whether it is."""
         cells = [(column, column.cells[row].as_py().strip()) for column in self._labels]
         named = [(column, cell) for column, cell in cells if re.search(words.TOTAL_WITHIN, cell)]
-        leave_out = advice("totals", "skip")
         if named:
             column, cell = named[0]
-            problem = f"{column.at(row)}: {quoted(cell)} may label a total, but the sums do not bear that out"
-            leave_out = advice("skip", typed_in_a_shell(f"{column.header.strip()}={cell}"))
+            problem = f"{column.at(row)}: {quoted(cell)} may label a total, but the sums do not prove it"
+            key, value = "skip", f"{column.header.strip()}={cell}"
         else:
-            column = self._amounts[0]
-            problem = str(column.error(row, "is the sum of other rows, but has no label that says so"))
-        return f"{problem}; if it is a total, set {leave_out}; if an order, {advice('totals', 'keep')}"
+            problem = str(self._amounts[0].error(row, "is the sum of other rows, but no label says so"))
+            key, value = "totals", "skip"
+        return Unclear(
+            f"{problem}; if it is a total, set {advice(key, typed_in_a_shell(value))}; "
+            f"if it is an order, {advice('totals', 'keep')}",
+            answers=[(key, value), ("totals", "keep")],
+        )
 
     @cached_property
     def _values(self) -> Floats:

@@ -1,0 +1,78 @@
+"""An export's columns, and what each has been taken for so far."""
+
+from collections.abc import Sequence
+
+from bidprice.files.guessing.candidates import Candidate
+from bidprice.files.guessing.vocabulary import Role
+from bidprice.files.layout import Names, field_named
+from bidprice.files.options import ReadOptions, Unclear, advice, typed_in_a_shell
+from bidprice.files.table import Table, listed, quoted
+from bidprice.model.errors import InvalidInput
+
+
+class Choices:
+    """What the options say is never guessed."""
+
+    def __init__(self, table: Table, given: ReadOptions) -> None:
+        self.place, self.options = table.header_place, given
+        self.candidates = [Candidate(column) for column in table.columns if column.header.strip()]
+        self._names = Names(each.column.header for each in self.candidates)
+        self.taken: dict[str, Candidate] = {}
+        """By field or resource."""
+        self.notes: list[str] = []
+        self._said = {field_named(name) or name for name in (*given.columns, *given.constants)}
+        for name, header in given.columns.items():
+            if header and (candidate := self.headed(header)):
+                self.taken[field_named(name) or name] = candidate
+            elif header:
+                headers = listed([each.header for each in self.candidates])
+                raise InvalidInput(
+                    f"{self.place}: no single column is headed {quoted(header)}, only {headers}"
+                )
+
+    def headed(self, header: str) -> Candidate | None:
+        index = self._names.find(header)
+        return None if index is None else self.candidates[index]
+
+    @property
+    def free(self) -> list[Candidate]:
+        return [each for each in self.candidates if each not in self.taken.values()]
+
+    def is_open(self, name: str) -> bool:
+        return name not in self._said
+
+    def ranked(self, role: Role) -> list[Candidate]:
+        return sorted((each for each in self.free if role in each.roles), key=lambda each: each.roles[role])
+
+    def best(self, role: Role, name: str) -> Candidate | None:
+        """Raises `Unclear` if several fit equally well. `name` is what the column would be read as."""
+        if not self.is_open(name) or not (ranked := self.ranked(role)):
+            return None
+        first = ranked[0]
+        rivals = [each for each in ranked[1:] if each.roles[role] == first.roles[role]]
+        if differing := [each for each in rivals if not each.sample.cells.equals(first.sample.cells)]:
+            raise self.unclear(name, [first, *differing])
+        return first
+
+    def take(self, name: str, candidate: Candidate | None) -> bool:
+        if candidate:
+            self.taken[name] = candidate
+            self.add("column", name, candidate.header)
+        return candidate is not None
+
+    def add(self, key: str, name: str, value: str) -> None:
+        self.options = self.options.adding(key, {name: value})
+        if key in ("column", "set"):
+            self._said.add(name)
+
+    def unclear(self, name: str, columns: Sequence[Candidate], *, or_one: bool = False) -> Unclear:
+        """`or_one` also offers the value 1 for every row."""
+        answers = [("column", f"{name}={each.header}") for each in columns[:12]]
+        hint = advice("column", typed_in_a_shell(f"{name}=HEADER"))
+        if or_one:
+            answers.append(("set", f"{name}=1"))
+            hint += f", or count each row as one with {advice('set', typed_in_a_shell(f'{name}=1'))}"
+        among = listed([each.header for each in columns])
+        return Unclear(
+            f"{self.place}: cannot tell which of {among} is `{name}`; name it with {hint}", answers=answers
+        )

@@ -1,0 +1,204 @@
+"""Choosing a column for each field of an order, and the options that an export needs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from bidprice.files.cancellations import cancelling_values
+from bidprice.files.conditions import says, wanted_rows
+from bidprice.files.formats import read_table
+from bidprice.files.guessing.candidates import Candidate, header_score
+from bidprice.files.guessing.choices import Choices
+from bidprice.files.guessing.resources import TOKENS, choose_resources
+from bidprice.files.layout import field_named, fold
+from bidprice.files.log_columns import is_log
+from bidprice.files.options import ReadOptions, Unclear, advice, typed_in_a_shell
+from bidprice.files.table import NOTHING, distinct, is_empty, matches, quoted
+from bidprice.model.arrays import Flags
+from bidprice.model.errors import InvalidInput
+
+_FEWEST_TO_FIT = 20
+
+
+class Guess(NamedTuple):
+    options: ReadOptions
+    resources: list[str]
+    has_calendar: bool
+    taken: dict[str, str]
+    """From a field or a resource to its header."""
+    left_out: list[str]
+    notes: list[str]
+
+
+def guess_reading(path: Path, resources: Sequence[str], given: ReadOptions) -> Guess:
+    """Raises `Unclear` where a wrong guess would go unnoticed."""
+    named = [*given.columns.values(), *given.headers, *resources]
+    table = read_table(path, str(path), partial(header_score, named=set(map(fold, named))), named, given, [])
+    rows = np.flatnonzero(wanted_rows(table, given, []))
+    if not len(rows):
+        raise InvalidInput(f"{path}: holds no orders")
+    if len(rows) < len(table.columns[0]):
+        table = replace(table, columns=[column.take(rows) for column in table.columns])
+    choices = Choices(table, given)
+    _take_our_own(choices)
+    has_calendar = _choose_dates(choices)
+    _choose_reward(choices, has_calendar)
+    _choose_cancellations(choices)
+    if choices.is_open("segment"):
+        choices.take("segment", next(iter(choices.ranked("segment")), None))
+    names = choose_resources(choices, resources, has_calendar=has_calendar)
+    _fill_gaps(choices, names)
+    _disown_the_rest(choices)
+    used = set(map(fold, choices.options.headers))
+    left_out = [each.header for each in choices.free if fold(each.header) not in used]
+    taken = {name: each.header for name, each in choices.taken.items()}
+    return Guess(choices.options, names, has_calendar, taken, left_out, choices.notes)
+
+
+def _take_our_own(choices: Choices) -> None:
+    """A column that is headed exactly as a field is that field, unless an export could mean otherwise."""
+    is_ours = any(each.header == "reward" for each in choices.candidates)
+    for each in choices.free:
+        name = field_named(each.header)
+        if name and choices.is_open(name) and name not in ("demand", "currency"):
+            is_common = name in ("id", "season", "time", "periods", "option", "segment")
+            if (is_ours and each.header == name) or not (is_common or name in each.roles or each.roles):
+                choices.take(name, each)
+    option, ids = choices.headed("option"), choices.headed("id")
+    if option and ids and choices.is_open("id") and len(distinct(ids.column.cells)[0]) < len(ids.column):
+        choices.take("id", ids)
+        choices.take("option", option)
+
+
+def _choose_dates(choices: Choices) -> bool:
+    """Whether the orders take something for a stretch of time, and so need a calendar."""
+    choices.take("time", choices.best("time", "time"))
+    start = choices.taken.get("starts_at") or choices.best("starts_at", "starts_at")
+    ends = [name for name in ("ends_at", "periods", "duration_seconds") if name in choices.taken]
+    is_an_ad_report = choices.ranked("cost") and choices.ranked("results")
+    is_used_up = is_an_ad_report or any(map(choices.ranked, TOKENS))  # whatever dates the rows have
+    if not (ends or is_used_up):
+        for role in ("ends_at", "periods", "duration_seconds"):
+            if (start or (role != "periods" and "time" in choices.taken)) and (
+                end := choices.best(role, role)
+            ):
+                choices.take(role, end)
+                ends = [role]
+                break
+    has_calendar = bool(ends) or "starts_at" in choices.taken or bool(start and start.header == "starts_at")
+    if has_calendar:
+        choices.take("starts_at", start)
+    elif choices.is_open("time"):
+        dated = [
+            each for each in choices.free if not each.roles and each.holds_dates and not each.holds_numbers
+        ]
+        choices.take("time", start or (dated[0] if len(dated) == 1 else None))
+    return has_calendar
+
+
+def _choose_reward(choices: Choices, has_calendar: bool) -> None:
+    if not choices.is_open("reward"):
+        return
+    total, rate = choices.best("reward", "reward"), choices.best("rate", "reward") if has_calendar else None
+    if rate and (not total or total.roles["reward"].is_partial or choices.options.reward_per_period):
+        _check_against_nights(choices, rate, is_rate=True)
+        choices.take("reward", rate)
+        choices.options = replace(choices.options, reward_per_period=True)
+    elif total:
+        _check_against_nights(choices, total, is_rate=bool(choices.options.reward_per_period))
+        choices.take("reward", total)
+    elif results := choices.ranked("cost") and choices.best("results", "reward"):
+        choices.take("reward", results)
+    elif not choices.take("reward", choices.best("cost", "reward") or choices.best("rate", "reward")):
+        if unknown := [each for each in choices.free if each.holds_numbers and not each.roles]:
+            raise choices.unclear("reward", unknown, or_one=True)
+        choices.add("set", "reward", "1")
+        choices.notes.append(
+            "No column holds a reward, so every order counts as 1: revenue is orders served."
+        )
+
+
+def _check_against_nights(choices: Choices, price: Candidate, *, is_rate: bool) -> None:
+    """A stay's total grows in step with its nights, and a rate does not."""
+    nights = choices.taken.get("periods") or next(iter(choices.ranked("periods")), None)
+    if not nights or choices.options.reward_per_period is not None:
+        return
+    known = (price.numbers > 0) & (nights.numbers > 0)
+    lengths, prices = np.log(nights.numbers[known]), np.log(price.numbers[known])
+    if len(lengths) < _FEWEST_TO_FIT or not np.ptp(lengths):
+        return
+    (slope, _), covariance = np.polyfit(lengths, prices, 1, cov=True)
+    error = 2 * np.sqrt(covariance[0, 0])
+    if slope - error > 0.5 if is_rate else slope + error < 0.5:
+        as_total = f"reward={price.header}"
+        raise Unclear(
+            f"{choices.place}: {quoted(price.header)} {'grows' if is_rate else 'does not grow'} with "
+            f"{quoted(nights.header)}; if it is a rate for each night, set {advice('reward_per_period')}, "
+            f"and if it is the whole stay's, {advice('column', typed_in_a_shell(as_total))}",
+            answers=[("reward_per_period", ""), ("column", as_total)],
+        )
+
+
+def _choose_cancellations(choices: Choices) -> None:
+    is_dated = "time" in choices.taken or "starts_at" in choices.taken
+    columns = [each for each in choices.ranked("cancelled_at") if is_dated or not each.holds_dates]
+    columns.sort(key=lambda each: not each.holds_dates)
+    if choices.is_open("cancelled_at") and columns:
+        choices.take("cancelled_at", columns[0])
+    own = choices.taken.get("cancelled_at")
+    if choices.options.cancelled or (
+        own and not own.holds_dates and not is_empty(own.column.trimmed()).all()
+    ):
+        return
+    if is_log(fold(each.header) for each in choices.candidates):
+        return
+    for status in choices.ranked("status"):
+        if not (values := cancelling_values(status.column)):
+            continue
+        if not own and is_dated and choices.is_open("cancelled_at"):
+            choices.take("cancelled_at", next(iter(choices.ranked("status_date")), None))
+        if not own or (says(status.column, values) == matches(own.column.trimmed(), NOTHING)).any():
+            for value in values:
+                choices.add("cancelled", status.header, value)
+        return
+
+
+def _fill_gaps(choices: Choices, resources: Sequence[str]) -> None:
+    """The cells without a number that can mean only one thing."""
+    amounts = [choices.taken[name] for name in ("reward", *resources) if name in choices.taken]
+    if any(says(each.column, ["--"]).any() for each in amounts):
+        choices.options = choices.options.adding("zero", "--")
+    if (
+        not (reward := choices.taken.get("reward"))
+        or reward.column.values is not None
+        or "" in choices.options.zero
+    ):
+        return
+    if not (empty := is_empty(reward.column.trimmed())).any():
+        return
+    needed = [*amounts, *(choices.taken[it] for it in ("starts_at", "periods") if it in choices.taken)]
+    if len(needed) > 1 and all(is_empty(each.column.trimmed())[empty].all() for each in needed):
+        choices.add("skip", reward.header, "")
+    elif _cancelled(choices)[empty].all():
+        choices.options = choices.options.adding("zero", "")
+
+
+def _cancelled(choices: Choices) -> Flags:
+    found = np.zeros(len(choices.candidates[0].column), np.bool_)
+    for header, values in choices.options.cancelled.items():
+        if status := choices.headed(header):
+            found |= says(status.column, values)
+    if (own := choices.taken.get("cancelled_at")) and own.holds_dates and not choices.options.cancelled:
+        found |= ~matches(own.column.trimmed(), NOTHING)
+    return found
+
+
+def _disown_the_rest(choices: Choices) -> None:
+    """The reader would take a column headed "Season" or "ID" for that field."""
+    for each in choices.free:
+        if (name := field_named(each.header)) and choices.is_open(name) and name != "currency":
+            choices.add("column", name, "")

@@ -1,0 +1,161 @@
+"""The usual headers of exports, in English, German, French, Spanish, Italian, Portuguese and Dutch."""
+
+import re
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+from bidprice.files.words import CURRENCY, simplified
+
+Role = Literal[
+    "reward", "rate", "cost", "results",
+    "time", "starts_at", "ends_at", "periods", "duration_seconds",
+    "cancelled_at", "status", "status_date", "segment",
+    "rooms", "seats", "gpus", "units", "tokens", "input_tokens", "output_tokens",
+]  # fmt: skip
+
+
+def _listed(text: str) -> list[str]:
+    return [phrase.strip() for phrase in text.split(",")]
+
+
+# Within a role, an earlier phrase is the better choice. Accents and the words in `_FILLER` are left out.
+_PHRASES: dict[Role, str] = {
+    "reward": """reward, room revenue, accommodation revenue, accommodation total, net revenue, total revenue,
+        revenue, total conv value, conv value, total conversion value, conversion value,
+        purchases conversion value, purchase value, total sales, sales, total price, total amount,
+        total cost stay, grand total, total payment, total paid, gross earnings, earnings, total fare,
+        net fare, logisumsatz, umsatz, erlos, gesamtpreis, gesamtbetrag, conv wert, conversion wert,
+        chiffre affaires, ca, revenu, revenus, recette, prix total, montant total, valeur conv, ingresos,
+        ingreso, importe total, precio total, valor conv, ricavo, ricavi, fatturato, importo totale,
+        prezzo totale, valore conv, receita, valor total, preco total, omzet, opbrengst, totaalbedrag,
+        totaalprijs, totale prijs, conv waarde, amount, total, value, fare, price, payout, paid, income, bid,
+        betrag, summe, gesamt, wert, preis, montant, valeur, prix, importe, monto, valor, precio, importo,
+        totale, valore, prezzo, montante, preco, bedrag, totaal, waarde, prijs""",
+    "rate": """rate per night, price per night, nightly rate, nightly price, daily rate, average daily rate,
+        avg daily rate, adr, room rate, average rate, avg rate, rate per day, price per day, rate night,
+        price night, per night, avg price per room, preis pro nacht, preis nacht, ubernachtungspreis,
+        tagespreis, pro nacht, prix par nuit, tarif par nuit, prix nuit, par nuit, precio por noche,
+        tarifa por noche, precio noche, tarifa diaria, por noche, prezzo per notte, prezzo notte,
+        tariffa giornaliera, per notte, notte, preco por noite, preco noite, valor diaria, por noite, diaria,
+        prijs per nacht, prijs nacht, per nacht, rate, tarif, tarifa, tariffa, tarief""",
+    "cost": """total cost, cost, costs, amount spent, total spent, total spend, spend, spent, charge, kosten,
+        ausgaben, ausgegebener betrag, cout, couts, depenses, montant depense, coste, costo, gasto,
+        importe gastado, spesa, importo speso, custo, valor gasto, valor usado, uitgaven, besteed bedrag,
+        budget""",
+    "results": """conversions, results, purchases, leads, conversiones, conversioni, conversoes, conversies,
+        ergebnisse, resultats, resultados, risultati, resultaten, clicks, link clicks, klicks, clics, clic,
+        cliques, klikken, impressions""",
+    "time": """time booked, booked, booking, booking created, book, reservation, reserved, date made, created,
+        creation, order, ordered, purchase, purchased, sale, sold, submit, submitted, submission, request,
+        requested, buchung, gebucht, buchungsdatum, reservierung, reservierungsdatum, erstellt,
+        erstellungsdatum, bestelldatum, reserve, cree, commande, reserva, reservado, creacion, creado, compra,
+        prenotazione, prenotato, creazione, criacao, criado, boeking, geboekt, boekingsdatum, boekdatum,
+        reservering, reserveringsdatum, aangemaakt, besteldatum, timestamp, datetime, date, time, day,
+        zeitstempel, zeitpunkt, datum, zeit, tag, horodatage, jour, fecha, dia, data, giorno, dag, tijdstip,
+        hour, week, reporting starts""",
+    "starts_at": """starts, arrival, check in, arrive, arrives, arriving, arr, start, started, begin, pick up,
+        anreise, anreisedatum, anreisetag, ankunft, beginn, arrivee, debut, llegada, entrada, inicio, arrivo,
+        inizio, chegada, aankomst, aankomstdatum, incheckdatum, inchecken, begindatum, startdatum, from, von,
+        desde, dal, van""",
+    "ends_at": """ends, departure, check out, depart, departs, departing, dep, end, ended, finish, finished,
+        drop off, return, abreise, abreisedatum, abreisetag, ende, fin, salida, partenza, fine, saida,
+        partida, fim, vertrek, vertrekdatum, uitcheckdatum, uitchecken, einddatum, to, until, bis, hasta, al,
+        tot""",
+    "periods": """periods, nights, length stay, los, duration nights, stay nights, total nights, nts, nachte,
+        naechte, ubernachtungen, aufenthaltsdauer, nuits, nuitees, duree sejour, noches, pernoctaciones,
+        notti, pernottamenti, noites, diarias, nachten, overnachtingen, days, duration days, tage, jours,
+        dias, giorni, dagen""",
+    "duration_seconds": """duration seconds, duration s, duration sec, runtime seconds, runtime s,
+        elapsed seconds, elapsed raw""",
+    "cancelled_at": """cancelled, canceled, cancellation, cancelation, cancel, cxl, storniert, storno,
+        stornierung, stornodatum, stornierungsdatum, annulation, annule, annulee, cancelacion, cancelada,
+        cancelado, anulacion, cancellazione, annullamento, cancellata, annullata, cancelamento, geannuleerd,
+        annulering, annuleringsdatum, annuleerdatum""",
+    "status": """reservation status, booking status, order status, status, buchungsstatus, statut, etat,
+        estado, estatus, stato, situacao, state""",
+    "status_date": "reservation status, status changed, status",
+    "segment": """segment, market segment, rate plan, rate code, channel, source, booking source, market,
+        marktsegment, ratenplan, kanal, vertriebskanal, buchungskanal, quelle, canal, segmento, origen,
+        canale, origem, kanaal, bron, model, modell, modele, modelo, modello, campaign, campaign name,
+        kampagne, campagne, campana, campagna, campanha, fare class, ticket type, queue, partition""",
+    "rooms": """rooms, room count, zimmer, zimmeranzahl, chambres, habitaciones, camere, quartos, kamers""",
+    "seats": """seats, tickets, pax, passengers, platze, sitzplatze, places, sieges, billets, plazas,
+        asientos, entradas, posti, biglietti, lugares, bilhetes, stoelen, plaatsen""",
+    "gpus": "gpus, gpu, gpu count",
+    "units": """units, quantity, qty, menge, anzahl, quantite, cantidad, unidades, quantita, quantidade,
+        aantal""",
+    "tokens": "total tokens, tokens, token count, tokens used, tokens totales, jetons",
+    "input_tokens": "input tokens, prompt tokens, context tokens, tokens input, tokens prompt",
+    "output_tokens": "output tokens, completion tokens, generated tokens, tokens output, tokens completion",
+}
+DATED: tuple[Role, ...] = ("time", "starts_at", "ends_at", "cancelled_at", "status_date")
+
+_FILLER = set(
+    _listed("of, the, on, at, is, a, am, de, d, du, des, la, le, l, el, del, di, della, il, da, do, em")
+)
+_DATE_WORDS = set(
+    _listed("date, time, datetime, timestamp, day, dt, utc, local, iso, datum, fecha, data, hora")
+)
+_COUNT_WORDS = set(_listed("n, no, nr, nb, num, number, total, anzahl, nombre, numero, aantal"))
+# With one of these a header means something else: "Tax amount", "Cost per click", "Cancellation deadline".
+_SPOILERS = set(
+    _listed(
+        """tax, taxes, vat, fee, fees, commission, discount, deposit, balance, due, refund, refunded,
+        outstanding, extra, extras, per, avg, average, unit, rate, ratio, share, percent, id, code, cached,
+        cache, limit, max, min, deadline, policy, free, until, last, modified, updated, change, exchange,
+        daily, birth, payment, payout, invoice, expiry, steuer, mwst, provision, rabatt, anzahlung, kurtaxe,
+        pro, taxe, tva, remise, acompte, par, iva, impuesto, impuestos, comision, descuento, por, tassa,
+        commissione, sconto, taxa, comissao, desconto, btw, commissie, korting"""
+    )
+)
+_MAY_HAVE_OTHER_WORDS: tuple[Role, ...] = ("reward", "rate", "cost", "status", "tokens", *DATED)
+
+
+class Match(NamedTuple):
+    """The least is the best."""
+
+    is_partial: bool
+    """Whether the header has other words too."""
+    rank: int
+    length: int
+    """Of the phrase, in words."""
+
+
+def _words(text: str) -> list[str]:
+    words = simplified(text.replace("º", "o").replace("°", "")).split()
+    return [word for word in words if word not in _FILLER and not re.fullmatch(CURRENCY, word.upper())]
+
+
+_KNOWN = {role: [_words(phrase) for phrase in _listed(phrases)] for role, phrases in _PHRASES.items()}
+_RANKS = {
+    role: {"".join(words): rank for rank, words in reversed(list(enumerate(phrases)))}
+    for role, phrases in _KNOWN.items()
+}
+
+
+@lru_cache(maxsize=2**12)
+def roles_of(header: str) -> dict[Role, Match]:
+    """What a column with this header might hold."""
+    words = _words(header)
+    if not 0 < len(words) <= 8:
+        return {}
+    is_ratio = "%" in header or "/" in header
+    found = {role: _match(role, words, is_ratio) for role in _KNOWN}
+    return {role: match for role, match in found.items() if match}
+
+
+def _match(role: Role, words: list[str], is_ratio: bool) -> Match | None:
+    idle = _DATE_WORDS if role in DATED else set() if role in _MAY_HAVE_OTHER_WORDS else _COUNT_WORDS
+    telling = [word for word in words if word not in idle] or words[:1]
+    for form in (words, telling):
+        if (rank := _RANKS[role].get("".join(form))) is not None:
+            return Match(False, rank, len(form))
+    if role not in _MAY_HAVE_OTHER_WORDS or (is_ratio and role not in DATED):
+        return None
+    for rank, phrase in enumerate(_KNOWN[role]):
+        is_within = f" {' '.join(phrase)} " in f" {' '.join(telling)} "
+        # A short word, such as "to" or "rate", says too little among others.
+        is_telling = len("".join(phrase)) > 2 and (role != "rate" or len(phrase) > 1)
+        if is_within and is_telling and not _SPOILERS.intersection(telling).difference(phrase):
+            return Match(True, rank, len(phrase))
+    return None

@@ -1,0 +1,1 @@
+"""A first pool file for an export: the work of `bidprice init`."""

@@ -1,0 +1,87 @@
+"""Choosing a pool's settings from the orders of an export."""
+
+import math
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from bidprice.files.guessing.guess import Guess, guess_reading
+from bidprice.files.options import ReadOptions
+from bidprice.files.order_file import OrderFile, read_orders
+from bidprice.lab.overview import Overview
+from bidprice.model import limits
+from bidprice.model.arrays import Floats
+from bidprice.model.periods import DAY, SECONDS, Per
+from bidprice.model.settings import PoolSettings
+
+_PERS: tuple[Per, ...] = ("day", "hour", "15 minutes", "5 minutes", "minute")
+
+
+class Draft(NamedTuple):
+    guess: Guess
+    timing: dict[str, Any]
+    """The settings that say when the pool sells: a horizon, a window or a calendar."""
+    settings: PoolSettings
+    guessed: list[str]
+    """The resources whose capacities are guesses."""
+    overview: Overview
+    warnings: list[str]
+
+
+def draft_pool(path: Path, capacities: Mapping[str, float], time_zone: str, given: ReadOptions) -> Draft:
+    """The file is read as `replay` will read it, so whatever would stop that stops this."""
+    guess = guess_reading(path, list(capacities), given)
+    base = {"resources": dict.fromkeys(guess.resources, 1.0) | dict(capacities), "time_zone": time_zone}
+    provisional = {"per": "day"} if guess.has_calendar else {"horizon": 1}
+    file = read_orders(path, PoolSettings.parse(base | provisional), guess.options)
+    timing = _calendar(file, guess) if guess.has_calendar else _window(file, time_zone) or _horizon(file)
+    settings = PoolSettings.parse(base | timing)
+    peaks = dict(zip(settings.resources, Overview.of(settings, file).peaks.tolist(), strict=True))
+    guessed = [name for name in settings.resources if name not in capacities]
+    settings = settings.replace(
+        resources=settings.resources | {name: _round_up(peaks[name]) for name in guessed}
+    )
+    warnings = [warning for warning in file.warnings if ": ignored columns: " not in warning]
+    return Draft(guess, timing, settings, guessed, Overview.of(settings, file), warnings)
+
+
+def _horizon(file: OrderFile) -> dict[str, Any]:
+    return {"horizon": round(np.mean([len(season.orders) for season in file.seasons]))}
+
+
+def _window(file: OrderFile, time_zone: str) -> dict[str, Any] | None:
+    """Whole days, or whole hours for less than two. None unless there is one season, and time passes in it."""
+    times = file.seasons[0].times
+    if len(file.seasons) > 1 or times is None or times[0] == times[-1]:
+        return None
+    first, last = (datetime.fromtimestamp(moment, ZoneInfo(time_zone)) for moment in times[[0, -1]])
+    step, zeros = timedelta(minutes=1), {"second": 0, "microsecond": 0}
+    for unit, longer in (("minute", timedelta(hours=1)), ("hour", timedelta(days=1))):
+        if last - first >= (10 if unit == "minute" else 1) * longer:
+            step, zeros = longer, zeros | {unit: 0}
+    opens_at, closes_at = (moment.replace(**zeros) for moment in (first, last))  # type: ignore[arg-type]
+    return {"opens_at": opens_at, "closes_at": closes_at + step}
+
+
+def _calendar(file: OrderFile, guess: Guess) -> dict[str, Any]:
+    """The longest period that the usual order fills, and far enough ahead for every order."""
+    times, starts, ends = (np.concatenate(parts) for parts in zip(*map(_dates, file.seasons), strict=True))
+    lengths = (ends - starts)[ends > starts]
+    usual = float(np.median(lengths)) if len(lengths) else DAY
+    by_the_day = "periods" in guess.taken or guess.options.reward_per_period or usual >= DAY / 2
+    per = "day" if by_the_day else next((it for it in _PERS if 4 * SECONDS[it] <= usual), _PERS[-1])
+    timing: dict[str, Any] = {"per": per}
+    ahead = float((np.fmax(starts, ends) - times).max())
+    if ahead >= Calendar(PoolSettings.parse({"resources": {"any": 1}, **timing})).ahead_seconds:
+        timing["book_ahead_days"] = min(math.floor(ahead / DAY) + 1, limits.MAX_BOOK_AHEAD_DAYS)
+    return timing
+
+
+def _round_up(peak: float) -> float:
+    """To a whole number, or to three digits if it is small."""
+    digits = max(0, 2 - math.floor(math.log10(peak))) if peak > 0 else 0
+    return round(math.ceil(round(peak * 10**digits, 6)) / 10**digits, digits) if peak > 0 else 1.0
