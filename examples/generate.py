@@ -80,6 +80,26 @@ def budget(random: Generator, days: int) -> Iterator[Row]:
             }
 
 
+def reservations(random: Generator) -> Iterator[Row]:
+    """A year of a small hotel, as its own system would export it. Agencies book early, and pay least."""
+    channels = {"Agency": (70, 90, 0.3), "Website": (110, 35, 0.15), "Phone": (150, 6, 0.05)}
+    for number in range(1, 2001):
+        channel = str(random.choice(list(channels)))
+        rate, lead_days, cancelling = channels[channel]
+        arrival = date(2025, 1, 1) + timedelta(int(random.triangular(0, 200, 365)))
+        lead, is_cancelled = int(random.gamma(3, lead_days / 3)), random.random() < cancelling
+        cancelled = arrival - timedelta(int(random.uniform(0, lead)))
+        yield {
+            "Reservation": f"R-{number:04}",
+            "Booked on": f"{arrival - timedelta(lead):%d/%m/%Y}",
+            "Arrival": f"{arrival:%d/%m/%Y}",
+            "Nights": random.geometric(0.4),
+            "Rate per night": f"{rate * random.lognormal(0, 0.15):.2f}",
+            "Channel": channel,
+            "Cancelled on": f"{cancelled:%d/%m/%Y}" if is_cancelled else "",
+        }
+
+
 def write(path: Path, rows: Iterable[Row]) -> None:
     first, *rest = rows
     path.parent.mkdir(exist_ok=True)
@@ -95,6 +115,7 @@ def main(folder: Path) -> None:
     write(folder / "airline/orders.csv", airline(seeded(2), 5))
     write(folder / "hotel/history.csv", hotel(seeded(3), datetime(2026, 3, 2)))
     write(folder / "hotel/orders.csv", hotel(seeded(4), datetime(2027, 3, 1)))
+    write(folder / "reservations.csv", reservations(seeded(6)))
     write(folder / "budget/orders.csv", budget(seeded(5), 6))
 
 

@@ -67,8 +67,11 @@ def run_examples(text, folder):
         for language, code in BLOCK.findall(text):
             if language == "json":
                 assert json.loads(outputs[-1]) == json.loads(code)
+            elif code.startswith("scripts/install"):
+                continue
             elif code.startswith(("scripts/run", "bidprice serve")):
-                pool_file = re.search(r"examples/\S+\.toml", code)[0]
+                stack.close()
+                pool_file = re.search(r"\S+\.toml", code)[0]
                 server = stack.enter_context(Server(pool_file, cwd=folder))
                 address = server.url.removeprefix("http://")
                 wait_for_prices(server)

@@ -1,6 +1,7 @@
 """Both clients against a real service."""
 
 import asyncio
+import gzip
 import inspect
 import subprocess
 import sys
@@ -95,6 +96,17 @@ async def test_a_pool_from_its_making_to_its_end(client, pool, tmp_path):
     assert await client.settings() == changed
     (tmp_path / "past.csv").write_text("Fare,seats\n5,1\n6,2\n")
     assert (await client.set_history(tmp_path / "past.csv", column=["reward=Fare"])).orders == 2
+    export = gzip.compress(b"Kind,Rate,Nights\nStay,free,2\nStay,80,1\nGroup,70,3\nFee,,\nStay,1,9\n")
+    receipt = await client.set_history(
+        export,
+        column={"reward": "Rate", "periods": "Nights"},
+        where={"Kind": ["Stay", "Group"]},
+        skip="Nights=9",
+        set={"seats": 1},
+        zero=["free"],
+        reward_per_period=True,
+    )
+    assert receipt.orders == 3
     assert (await client.state()).pace.history_seasons == 1
     await client.delete_history()
     assert (await client.state()).pace.history_seasons == 0

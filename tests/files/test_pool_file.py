@@ -67,3 +67,57 @@ def test_an_opening_that_leaves_most_past_orders_outside_gets_a_warning(tmp_path
     assert ["check opens_at" in text for text in read_pool_file(tmp_path / "pool.toml").warnings] == [
         True
     ] * warned
+
+
+EXPORT = "Kind,Fare\nSale,10\nFee,3\nSale,20\n"
+READING = """horizon = 5
+[resources]
+seats = 3
+[reading]
+column.reward = "Fare"
+where.Kind = "Sale"
+set.seats = 2
+[[history]]
+file = "past.csv"
+"""
+
+
+def with_reading(folder, more="", past=EXPORT, flags=None, **keywords):
+    (folder / "past.csv").write_text(past)
+    (folder / "pool.toml").write_text(READING + more)
+    return read_pool_file(folder / "pool.toml", ReadOptions.parse(flags or {}), **keywords)
+
+
+def test_flags_override_the_reading_table_name_by_name(tmp_path):
+    flags = {"where": "Kind=Fee", "column": "seats=Pax"}
+    reading = with_reading(tmp_path, past="reward,seats\n1,1", flags=flags).reading
+    assert (reading.columns, reading.constants) == ({"reward": "Fare", "seats": "Pax"}, {})
+    assert reading.where == {"Kind": ("Fee",)}
+
+
+def test_a_history_is_read_as_reading_says_only_if_it_asks(tmp_path):
+    with pytest.raises(InvalidInput, match="add use_reading = true"):
+        with_reading(tmp_path)
+    for more, rewards in (("", [10, 20]), ('where = { Kind = "Fee" }', [3])):
+        [season] = with_reading(tmp_path, f"use_reading = true\n{more}").history
+        assert season.orders.rewards.tolist() == rewards
+
+
+def test_the_replayed_file_is_not_its_own_history(tmp_path):
+    (tmp_path / "copy.csv").write_text(EXPORT)
+    (tmp_path / "next.csv").write_text(EXPORT.replace("20", "21"))
+    for name, seasons in (("past.csv", 0), ("copy.csv", 0), ("next.csv", 1)):
+        assert len(with_reading(tmp_path, "use_reading = true", replayed=tmp_path / name).history) == seasons
+
+
+def test_a_history_may_lack_a_flags_header_but_not_its_own(tmp_path):
+    plain = "reward,seats\n1,1"
+    assert "does not apply" in with_reading(tmp_path, past=plain, flags={"skip": "Kind=Fee"}).warnings[0]
+    with pytest.raises(InvalidInput, match="no single column is headed 'Kind'"):
+        with_reading(tmp_path, 'skip = "Kind=Fee"', past=plain, flags={"skip": "Kind=Fee"})
+
+
+def test_a_mistake_in_reading_is_named(tmp_path):
+    (tmp_path / "pool.toml").write_text(READING.replace("where.", "were."))
+    with pytest.raises(InvalidInput, match=r"reading\.were: unknown option"):
+        read_pool_file(tmp_path / "pool.toml")

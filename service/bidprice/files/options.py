@@ -47,6 +47,7 @@ class ReadOptions:
     zero: tuple[str, ...] = ()
     totals: Literal["skip", "keep"] | None = None
     reward_per_period: bool | None = None
+    whole_days: bool | None = None
     optional_headers: frozenset[str] = frozenset()
     """Those of the conditions that were meant for several files, so that this one may lack them."""
 
@@ -219,6 +220,7 @@ _REPEATABLE: dict[str, Callable[[object], object]] = {
 _SINGLE: dict[str, Callable[[str], object]] = {
     "totals": _one_of("skip", "keep"),
     "reward_per_period": _switch,
+    "whole_days": _switch,
     "decimal": _decimal,
     "date_order": _one_of("dmy", "mdy", "ymd"),
     "encoding": _encoding,
