@@ -1,5 +1,10 @@
 """`bidprice replay`."""
 
+import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,17 +16,28 @@ from bidprice.files.options import ReadOptions
 from bidprice.model.errors import InvalidInput
 
 if TYPE_CHECKING:
+    from bidprice.files.order_file import OrderFile
+    from bidprice.files.pool_file import PoolFile
     from bidprice.lab.backtest import Backtest
+    from bidprice.lab.overview import Overview
+    from bidprice.lab.results import Result
     from bidprice.model.settings import PolicyName
 
 _PLAIN_CAP: "PolicyName" = "fcfs"
-_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
 @click.command(short_help="See what each policy would have earned on a file of orders.")
-@click.argument("pool_file", type=_FILE)
-@click.argument("order_file", type=_FILE)
+@click.argument("pool_file", type=shared.EXISTING_FILE)
+@click.argument("order_file", type=shared.EXISTING_FILE)
 @shared.policies_option("the pool file's")
+@click.option(
+    "--capacity-scale",
+    "scales",
+    type=shared.Positive(),
+    metavar="X",
+    multiple=True,
+    help="Replay with X times the capacity, such as 0.8. May be repeated.",
+)
 @shared.lag_option
 @shared.resolve_every_option
 @shared.output_option("--decisions", "OUT.csv", "Write each order's answer, in the file's order.")
@@ -32,6 +48,7 @@ def replay(
     pool_file: Path,
     order_file: Path,
     policies: tuple["PolicyName", ...],
+    scales: tuple[float, ...],
     lag: int,
     resolve_every: int | None,
     decisions: Path | None,
@@ -42,33 +59,44 @@ def replay(
     """Run ORDER_FILE through the pool of POOL_FILE, and compare the revenue with hindsight.
 
     Hindsight is the most that any policy could have earned, knowing every order. Seasons are summed.
-    The table and the report always show fcfs, a plain cap, as well.
+    The table and the report always show fcfs, a plain cap, and the pool's own capacity as well.
     """
-    if decisions and len(set(policies)) > 1:
-        raise click.UsageError("--decisions holds one policy's answers: give --policy only once")
+    for flag, given in (("--policy", policies), ("--capacity-scale", scales)):
+        if decisions and len(set(given)) > 1:
+            raise click.UsageError(f"--decisions holds the answers of one replay: give {flag} only once")
     _check_outputs([pool_file, order_file], {"--decisions": decisions, "--report": report})
 
-    from bidprice.files.export import write_decisions
-    from bidprice.lab.results import failures, losses, summed
+    from bidprice.lab.report import replay_report
+    from bidprice.lab.results import losses, summed
 
-    backtest, ids = _load(pool_file, order_file, resolve_every, read_options)
-    results, asked = {}, dict.fromkeys(policies or [backtest.settings.policy])
-    for policy in asked if as_json and not report else asked | dict.fromkeys([_PLAIN_CAP]):
-        with shared.progress_bar(policy, backtest.orders, "orders") as progress:
-            results[policy], answers = backtest.replay(policy, lag, progress)
-        shared.warn(failures(policy, results[policy]))
-        if decisions and policy in asked:
-            # An order without an id is known by its place in the file.
-            given = ids or [""] * len(answers)
-            write_decisions(decisions, [name or str(row) for row, name in enumerate(given, 1)], answers)
-    if report:
-        from bidprice.lab.report import replay_report
-
-        report.write_text(replay_report(order_file.name, backtest, results, lag), encoding="utf-8")
-    rows = [summed(policy, seasons) for policy, seasons in results.items() if policy in asked or not as_json]
+    pool, file = _load(pool_file, order_file, resolve_every, read_options)
+    with _naming(order_file):
+        overview = _begin(pool, file, order_file.name, as_json=as_json)
+    asked = list(product(dict.fromkeys(scales or [1.0]), dict.fromkeys(policies or [pool.settings.policy])))
+    wanted = asked if as_json and not report else [*asked, *product([*scales, 1.0], [_PLAIN_CAP])]
+    rows, charted, remarks = [], None, []
+    for scale in sorted({scale for scale, _ in wanted}):
+        with _naming(order_file):
+            backtest = _backtest(pool, file, scale, warns=not rows)
+        results = {
+            policy: _replay(backtest, policy, lag, decisions if (scale, policy) in asked else None, file)
+            for policy in dict.fromkeys(policy for _, policy in wanted)
+        }
+        found = [summed(policy, seasons) for policy, seasons in results.items()]
+        rows += [{"capacity_scale": scale, **row} for row in found] if scales else found
+        if _PLAIN_CAP in results:
+            where = f"At {scale:g} times the capacity, " if scales else ""
+            remarks += [where + loss for loss in losses(found, backtest.settings)]
+        if report and scale == asked[0][0]:
+            charted = backtest, results
+    if report and charted:
+        page = replay_report(order_file.name, *charted, lag, rows=rows, overview=overview, remarks=remarks)
+        report.write_text(page, encoding="utf-8")
+    if as_json:
+        rows = [row for row in rows if (row.get("capacity_scale", 1.0), row["policy"]) in asked]
     shared.show_results(rows, as_json=as_json)
-    for loss in [] if as_json else losses(rows, backtest.settings):
-        click.echo(f"\n{loss}")
+    for remark in [] if as_json else remarks:
+        click.echo(f"\n{remark}")
 
 
 def _check_outputs(inputs: list[Path], outputs: dict[str, Path | None]) -> None:
@@ -82,17 +110,55 @@ def _check_outputs(inputs: list[Path], outputs: dict[str, Path | None]) -> None:
 
 def _load(
     pool_file: Path, order_file: Path, resolve_every: int | None, options: ReadOptions
-) -> tuple["Backtest", list[str] | None]:
+) -> tuple["PoolFile", "OrderFile"]:
     from bidprice.files.order_file import read_orders
     from bidprice.files.pool_file import read_pool_file
-    from bidprice.lab.backtest import Backtest
 
-    pool = read_pool_file(pool_file, options)
+    pool = read_pool_file(pool_file, options, replayed=order_file)
     settings = pool.settings.replace(resolve_every=resolve_every or pool.settings.resolve_every)
-    orders = read_orders(order_file, settings, options)
+    return replace(pool, settings=settings), read_orders(order_file, settings, pool.reading)
+
+
+@contextmanager
+def _naming(order_file: Path) -> Iterator[None]:
     try:
-        backtest = Backtest.of(settings, orders, pool.history)
+        yield
     except InvalidInput as error:
         raise InvalidInput(f"{order_file}: {error}") from None
-    shared.warn([*pool.warnings, *backtest.warnings])
-    return backtest, orders.ids
+
+
+def _begin(pool: "PoolFile", file: "OrderFile", name: str, *, as_json: bool) -> "Overview":
+    """Says what was read, before the long work starts."""
+    from bidprice.lab.overview import Overview
+
+    overview = Overview.of(pool.settings, file, pool.history)
+    verdict = [
+        f"\n{textwrap.fill(paragraph, 100, break_on_hyphens=False)}" for paragraph in overview.verdict()
+    ]
+    click.echo("\n".join([*overview.lines(name), *verdict, ""]), err=as_json)
+    return overview
+
+
+def _backtest(pool: "PoolFile", file: "OrderFile", scale: float, *, warns: bool) -> "Backtest":
+    from bidprice.lab.backtest import Backtest
+    from bidprice.lab.scales import scaled
+
+    backtest = Backtest.of(scaled(pool.settings, scale), file, pool.history)
+    shared.warn([*pool.warnings, *backtest.warnings] if warns else [])
+    return backtest
+
+
+def _replay(
+    backtest: "Backtest", policy: "PolicyName", lag: int, decisions: Path | None, file: "OrderFile"
+) -> list["Result"]:
+    from bidprice.files.export import write_decisions
+    from bidprice.lab.results import failures
+
+    with shared.progress_bar(policy, backtest.orders, "orders") as progress:
+        seasons, answers = backtest.replay(policy, lag, progress)
+    shared.warn(failures(policy, seasons))
+    if decisions:
+        # An order without an id is known by its place in the file.
+        given = file.ids or [""] * len(answers)
+        write_decisions(decisions, [name or str(row) for row, name in enumerate(given, 1)], answers)
+    return seasons

@@ -10,7 +10,8 @@ from bidprice.lab.backtest import Backtest
 from bidprice.lab.calendar_charts import calendar_charts
 from bidprice.lab.charts import COLOURS, GREY, INK, Axis, Line, chart
 from bidprice.lab.inputs import Input
-from bidprice.lab.results import Result, Row, averaged, failures, losses, summed
+from bidprice.lab.overview import Overview
+from bidprice.lab.results import Result, Row, averaged, failures
 from bidprice.lab.running import Timeline
 from bidprice.lab.simulate import Variant
 from bidprice.lab.tables import results_table
@@ -42,7 +43,17 @@ tr > :first-child { text-align: left; padding-left: 0 }
 </style>"""
 
 
-def replay_report(name: str, backtest: Backtest, results: Results, lag: int) -> str:
+def replay_report(
+    name: str,
+    backtest: Backtest,
+    results: Results,
+    lag: int,
+    *,
+    rows: Sequence[Row],
+    overview: Overview,
+    remarks: Sequence[str],
+) -> str:
+    """`rows` may be for several capacities. The charts are for that of `backtest` and its `results`."""
     settings, timelines = backtest.settings, backtest.timelines
     seasons = [(timeline, number) for timeline in timelines for number in range(len(timeline.spans))]
     spans = [timeline.spans[number] for timeline, number in seasons]
@@ -56,11 +67,14 @@ def replay_report(name: str, backtest: Backtest, results: Results, lag: int) -> 
         heading = "Over time, in the period that is then current"
         past = f"Time zone: {settings.time_zone}. History: {'yes' if backtest.history else 'none'}."
     facts = f"Pool: {settings.id}. Resources: {len(settings.resources):,}. {past} Lag: {lag:,} orders."
-    rows = [summed(policy, found) for policy, found in results.items()]
+    if settings != overview.settings:
+        facts += " The charts are for the first capacity scale that was given."
+    read = escape("\n".join(overview.lines(name)))
     return _page(
         f"Replay of {name}",
         facts,
-        *_warnings([*backtest.warnings, *losses(rows, settings)], results),
+        f'<pre class="wide">{read}</pre>',
+        *_warnings([*backtest.warnings, *overview.verdict(), *remarks], results),
         _table(rows),
         *_spread(results, "season"),
         *calendar_charts({each: trace.periods for each, trace in traces.items()}, settings),

@@ -18,6 +18,8 @@ def results_table(rows: Sequence[Row]) -> Table:
         names += ["violation", "regret + violation"]
     cells = [result_cells(row, digits) for row in rows]
     header = ["policy", "orders", "accepted", *names, "re-solves", "seconds"]
+    if "capacity_scale" in rows[0]:
+        header.insert(1, "capacity")
     return [header, *([row[name] for name in header] for row in cells)]
 
 
@@ -29,6 +31,7 @@ def result_cells(row: Row, digits: int) -> dict[str, str]:
     share = row["share_of_hindsight"]
     return {
         "policy": row["policy"],
+        "capacity": f"x{row.get('capacity_scale', 1):g}",
         **{name: f"{row[name]:,.0f}" for name in ("orders", "accepted")},
         **{name: amount(name, row[name]) for name in ("revenue", "hindsight", "regret", "violation")},
         "regret + violation": amount("regret_plus_violation", row["regret"] + row["violation"]),

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow.compute as pc
 
 from bidprice.files.cancellations import cancelling_values
 from bidprice.files.conditions import says, wanted_rows
@@ -14,10 +15,11 @@ from bidprice.files.formats import read_table
 from bidprice.files.guessing.candidates import Candidate, header_score
 from bidprice.files.guessing.choices import Choices
 from bidprice.files.guessing.resources import TOKENS, choose_resources
+from bidprice.files.guessing.vocabulary import is_arrival, roles_of
 from bidprice.files.layout import field_named, fold
 from bidprice.files.log_columns import is_log
 from bidprice.files.options import ReadOptions, Unclear, advice, typed_in_a_shell
-from bidprice.files.table import NOTHING, distinct, is_empty, matches, quoted
+from bidprice.files.table import NOTHING, distinct, flags, is_empty, matches, quoted
 from bidprice.model.arrays import Flags
 from bidprice.model.errors import InvalidInput
 
@@ -51,6 +53,7 @@ def guess_reading(path: Path, resources: Sequence[str], given: ReadOptions) -> G
     if choices.is_open("segment"):
         choices.take("segment", next(iter(choices.ranked("segment")), None))
     names = choose_resources(choices, resources, has_calendar=has_calendar)
+    _count_whole_days(choices, names)
     _fill_gaps(choices, names)
     _disown_the_rest(choices)
     used = set(map(fold, choices.options.headers))
@@ -102,12 +105,19 @@ def _choose_dates(choices: Choices) -> bool:
 
 def _choose_reward(choices: Choices, has_calendar: bool) -> None:
     if not choices.is_open("reward"):
+        own = choices.taken.get("reward")
+        if own and "rate" in own.roles and has_calendar and not choices.options.reward_per_period:
+            choices.notes.append(f"If {own.header} is a rate for each period, add --reward-per-period.")
         return
     total, rate = choices.best("reward", "reward"), choices.best("rate", "reward") if has_calendar else None
     if rate and (not total or total.roles["reward"].is_partial or choices.options.reward_per_period):
         _check_against_nights(choices, rate, is_rate=True)
         choices.take("reward", rate)
         choices.options = replace(choices.options, reward_per_period=True)
+        if any(np.nanmax(each.numbers) > 1 for each in choices.ranked("rooms")):
+            choices.notes.append(
+                f"Some orders take several rooms: {rate.header} was taken to pay for them all."
+            )
     elif total:
         _check_against_nights(choices, total, is_rate=bool(choices.options.reward_per_period))
         choices.take("reward", total)
@@ -165,6 +175,18 @@ def _choose_cancellations(choices: Choices) -> None:
             for value in values:
                 choices.add("cancelled", status.header, value)
         return
+
+
+def _count_whole_days(choices: Choices, resources: Sequence[str]) -> None:
+    """A stay from 15:00 until 11:00 the next day touches two days, but takes one night."""
+    start, end = choices.taken.get("starts_at"), choices.taken.get("ends_at")
+    if not (start and end) or start.header == "starts_at" or choices.options.whole_days is not None:
+        return
+    is_a_stay = is_arrival(start.header) or any("rooms" in roles_of(name) for name in resources)
+    dates = [pc.replace_substring_regex(each.sample.trimmed(), r"[\sT]\d\d?:.*", "") for each in (start, end)]
+    is_overnight = flags(pc.not_equal(*dates)).mean() > 0.5
+    if is_a_stay and is_overnight and matches(end.sample.cells, r"([1-9]|10|20):\d\d|\d[.,]\d+$").any():
+        choices.options = replace(choices.options, whole_days=True)
 
 
 def _fill_gaps(choices: Choices, resources: Sequence[str]) -> None:

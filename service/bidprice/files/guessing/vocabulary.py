@@ -159,3 +159,8 @@ def _match(role: Role, words: list[str], is_ratio: bool) -> Match | None:
         if is_within and is_telling and not _SPOILERS.intersection(telling).difference(phrase):
             return Match(True, rank, len(phrase))
     return None
+
+
+def is_arrival(header: str) -> bool:
+    """Whether a start is that of a guest, rather than of a job."""
+    return bool(re.search(r"arr|check|anreise|ankunft|llegada|entrada|chegada|aankomst", simplified(header)))

@@ -14,10 +14,13 @@ from bidprice.files.options import ReadOptions
 from bidprice.files.order_file import OrderFile, read_orders
 from bidprice.lab.overview import Overview
 from bidprice.model import limits
-from bidprice.model.arrays import Floats
+from bidprice.model.lives import Lives
 from bidprice.model.periods import DAY, SECONDS, Per
+from bidprice.model.selling_calendar import Calendar
 from bidprice.model.settings import PoolSettings
 
+# To what a window is rounded, if the orders last so long.
+_STEPS = ((timedelta(days=1), timedelta(days=1)), (timedelta(hours=1), timedelta(hours=10)))
 _PERS: tuple[Per, ...] = ("day", "hour", "15 minutes", "5 minutes", "minute")
 
 
@@ -38,6 +41,12 @@ def draft_pool(path: Path, capacities: Mapping[str, float], time_zone: str, give
     base = {"resources": dict.fromkeys(guess.resources, 1.0) | dict(capacities), "time_zone": time_zone}
     provisional = {"per": "day"} if guess.has_calendar else {"horizon": 1}
     file = read_orders(path, PoolSettings.parse(base | provisional), guess.options)
+    if guess.has_calendar and "time" not in given.columns and _came_after_they_started(file):
+        draft = draft_pool(path, capacities, time_zone, given.adding("column", "time="))
+        draft.guess.notes.append(
+            f"{guess.taken['time']} is mostly after the start, so it is no booking time."
+        )
+        return draft
     timing = _calendar(file, guess) if guess.has_calendar else _window(file, time_zone) or _horizon(file)
     settings = PoolSettings.parse(base | timing)
     peaks = dict(zip(settings.resources, Overview.of(settings, file).peaks.tolist(), strict=True))
@@ -49,36 +58,46 @@ def draft_pool(path: Path, capacities: Mapping[str, float], time_zone: str, give
     return Draft(guess, timing, settings, guessed, Overview.of(settings, file), warnings)
 
 
+def _came_after_they_started(file: OrderFile) -> bool:
+    """As when the date is that of a payment."""
+    lives = _lives(file)
+    return bool(np.mean(lives.times >= lives.spans()[0] + DAY) > 0.5)
+
+
 def _horizon(file: OrderFile) -> dict[str, Any]:
     return {"horizon": round(np.mean([len(season.orders) for season in file.seasons]))}
 
 
 def _window(file: OrderFile, time_zone: str) -> dict[str, Any] | None:
-    """Whole days, or whole hours for less than two. None unless there is one season, and time passes in it."""
+    """In whole days, hours or minutes. None unless there is one season, and time passes in it."""
     times = file.seasons[0].times
     if len(file.seasons) > 1 or times is None or times[0] == times[-1]:
         return None
     first, last = (datetime.fromtimestamp(moment, ZoneInfo(time_zone)) for moment in times[[0, -1]])
-    step, zeros = timedelta(minutes=1), {"second": 0, "microsecond": 0}
-    for unit, longer in (("minute", timedelta(hours=1)), ("hour", timedelta(days=1))):
-        if last - first >= (10 if unit == "minute" else 1) * longer:
-            step, zeros = longer, zeros | {unit: 0}
-    opens_at, closes_at = (moment.replace(**zeros) for moment in (first, last))  # type: ignore[arg-type]
+    step = next((it for it, least in _STEPS if last - first >= least), timedelta(minutes=1))
+    opens_at, closes_at = (
+        it - (it - it.replace(hour=0, minute=0, second=0, microsecond=0)) % step for it in (first, last)
+    )
     return {"opens_at": opens_at, "closes_at": closes_at + step}
 
 
 def _calendar(file: OrderFile, guess: Guess) -> dict[str, Any]:
     """The longest period that the usual order fills, and far enough ahead for every order."""
-    times, starts, ends = (np.concatenate(parts) for parts in zip(*map(_dates, file.seasons), strict=True))
+    lives = _lives(file)
+    times, (starts, ends) = lives.times, lives.spans()
     lengths = (ends - starts)[ends > starts]
     usual = float(np.median(lengths)) if len(lengths) else DAY
-    by_the_day = "periods" in guess.taken or guess.options.reward_per_period or usual >= DAY / 2
+    by_the_day = "periods" in guess.taken or guess.options.whole_days or usual >= DAY / 2
     per = "day" if by_the_day else next((it for it in _PERS if 4 * SECONDS[it] <= usual), _PERS[-1])
     timing: dict[str, Any] = {"per": per}
     ahead = float((np.fmax(starts, ends) - times).max())
     if ahead >= Calendar(PoolSettings.parse({"resources": {"any": 1}, **timing})).ahead_seconds:
         timing["book_ahead_days"] = min(math.floor(ahead / DAY) + 1, limits.MAX_BOOK_AHEAD_DAYS)
     return timing
+
+
+def _lives(file: OrderFile) -> Lives:
+    return Lives.join([season.lives for season in file.seasons if season.lives])
 
 
 def _round_up(peak: float) -> float:

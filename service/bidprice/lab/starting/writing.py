@@ -52,6 +52,8 @@ def account(draft: Draft) -> list[str]:
             )
     widths = [max(len(row[place]) for row in rows) for place in (0, 1)]
     lines = [f"  {header:{widths[0]}}  {name:{widths[1]}}  {text}".rstrip() for header, name, text in rows]
+    if guess.options.whole_days:
+        lines.append("Stays are counted in nights, whatever their times of day.")
     if guess.left_out:
         lines.append(f"Left out: {', '.join(guess.left_out)}.")
     return [*lines, "To read a column otherwise, give --column NAME=HEADER.", *guess.notes]

@@ -1,0 +1,37 @@
+"""The most of each resource that some orders ask for in one season or period."""
+
+import numpy as np
+
+from bidprice.forecast.past import calendar_seasons
+from bidprice.lab.running import open_part
+from bidprice.model.arrays import Floats
+from bidprice.model.lives import Lives
+from bidprice.model.orders import Orders
+from bidprice.model.selling_calendar import Calendar
+from bidprice.model.settings import PoolSettings
+
+
+def peak_demand(settings: PoolSettings, orders: Orders, times: Floats | None, lives: Lives | None) -> Floats:
+    """Of plain orders that come to one pool, if all were accepted. `lives` only gives their dates."""
+    width, calendar = len(settings.resources), Calendar.of(settings)
+    if calendar and times is not None:
+        return _in_one_period(calendar, orders, lives or Lives.plain(times), width)
+    if settings.renew and times is not None:
+        spans = [(start, stop) for start, stop, _ in calendar_seasons(times, settings)]
+    else:
+        spans = [open_part(settings, len(orders), times)]
+    peaks = np.zeros(width)
+    for start, stop in spans:
+        peaks = np.maximum(peaks, orders.between(start, stop).usage(width, np.ones(stop - start)))
+    return peaks
+
+
+def _in_one_period(calendar: Calendar, orders: Orders, lives: Lives, width: int) -> Floats:
+    ranges = calendar.ranges(orders, calendar.spanning(lives.spans()[0], lives.last_ends(), lives.times))
+    resources, amounts = orders.resources[orders.span].astype(np.int64), orders.amounts[orders.span]
+    # All resources' periods on one line, along which use rises where an order starts and falls where it ends.
+    edges, places = np.unique(resources[:, None] << 32 | ranges + 2**31, return_inverse=True)
+    steps = np.bincount(places.reshape(-1), np.outer(amounts, [1, -1]).reshape(-1), len(edges))
+    peaks = np.zeros(width)
+    np.maximum.at(peaks, edges >> 32, np.cumsum(steps))
+    return peaks

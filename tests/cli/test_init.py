@@ -1,0 +1,213 @@
+import tomllib
+from datetime import date, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from bidprice.cli import init
+from bidprice.files.pool_file import read_pool_file
+from tests.files.samples import workbook
+from tests.lab.commands import command
+
+STAYS = """Guests of the spring
+Booked,Check-in,Nights,Nightly rate,Status,Cancellation date,Source,Tax amount
+2026-02-01,2026-06-10,3,80,Departed,,Web,9
+2026-02-07,2026-06-13,2,70,Canceled,2026-03-01,Agent,7
+2026-03-09,2026-06-14,1,120,Departed,,Web,4
+"""
+
+
+@pytest.fixture
+def run(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return lambda words, *more: command(capsys, words, *more)
+
+
+@pytest.fixture
+def start(run):
+    def write_and_init(content, *flags):
+        Path("export").write_bytes(content.encode() if isinstance(content, str) else content)
+        return run("init export", *flags)
+
+    return write_and_init
+
+
+def written():
+    return tomllib.loads(Path("pool.toml").read_text())
+
+
+def under_a_cap(run):
+    [row] = run("replay pool.toml export --policy fcfs --json").results
+    return row["orders"], row["accepted"], pytest.approx(row["revenue"])
+
+
+def test_a_booking_export_gets_a_calendar_and_replays_with_no_flag(start, run):
+    ran = start(STAYS, "--resource", "rooms=1")
+    assert (written()["per"], written()["resources"]) == ("day", {"rooms": 1})
+    assert under_a_cap(run) == (3, 3, 360)
+    assert "Nightly rate" in next(line for line in ran.out.splitlines() if "for each period" in line)
+    assert "Left out: Status, Tax amount." in ran.out
+    assert "bidprice replay pool.toml export" in ran.out
+    assert "guess" not in Path("pool.toml").read_text()
+    [season] = read_pool_file(Path("pool.toml")).history
+    assert season.orders.rewards.tolist() == [240, 140, 120]
+
+
+@pytest.mark.parametrize(
+    ("header", "cancelled"),
+    [
+        ("Date booked;Arrival date;Departure date;Total price (EUR);Reservation status;Channel", "Cancelled"),
+        ("created_at;checkIn;checkOut;room_revenue;is_canceled;market_segment", "1"),
+        ("Gebucht am;Anreise;Abreise;Gesamtpreis;Status;Kanal", "Storniert"),
+        ("Date de réservation;Date d'arrivée;Date de départ;Montant TTC;Statut;Canal", "Annulée"),
+        ("Fecha de reserva;Llegada;Salida;Importe total;Estado;Canal", "Cancelada"),
+        ("Data di prenotazione;Arrivo;Partenza;Importo;Stato;Canale", "Annullata"),
+        ("Data da reserva;Chegada;Saída;Valor total;Situação;Origem", "Cancelado"),
+        ("Geboekt op;Aankomst;Vertrek;Bedrag;Status;Kanaal", "Geannuleerd"),
+    ],
+)
+def test_the_usual_headers_in_each_language(start, run, header, cancelled):
+    rows = [
+        header,
+        "01/02/2026;10/06/2026;13/06/2026;240,50;0;a",
+        f"02/02/2026;11/06/2026;12/06/2026;70;{cancelled};b",
+        "03/02/2026;12/06/2026;14/06/2026;120;0;a",
+    ]
+    assert start("\n".join(rows)).status == 0
+    assert list(written()["resources"].values()) == [2]
+    assert "a guess" in Path("pool.toml").read_text()
+    assert written()["reading"]["column"]["segment"] == header.split(";")[-1]
+    assert under_a_cap(run) == (3, 3, 360.5)
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "expected", "figures"),
+    [
+        (
+            "Campaign,Clicks,Cost,Conv. value,Cost / conv.\na,5,10,70,2\nb,9,30, --,3\nTotal: Account,14,40,70,2",
+            "",
+            {"horizon": 2, "resources": {"budget": 40}},
+            (2, 2, 70),
+        ),
+        (
+            "Reporting starts,Reporting ends,Results,Amount spent (USD)\n"
+            "2026-05-01,2026-05-01,3,10\n2026-05-09,2026-05-09,4,20",
+            "--resource spend=15",
+            {"opens_at": datetime(2026, 5, 1), "closes_at": datetime(2026, 5, 10), "resources": {"spend": 15}},
+            (2, 1, 3),
+        ),
+        (
+            "start_time,end_time,input_tokens,output_tokens\n1777629600,1777633200,90,5\n1777629660,1777633260,10,7",
+            "",
+            {"closes_at": datetime(2026, 5, 1, 10, 2), "resources": {"input_tokens": 100, "output_tokens": 12}},
+            (2, 2, 2),
+        ),
+        ("Model,Total tokens,Total cost\na,100,0.5\nb,50,0.25", "", {"resources": {"tokens": 150}}, (2, 2, 0.75)),
+        ("ID,Season,Ticket,Price\n1,Peak,a,20\n1,Off,b,5", "", {"resources": {"seats": 2}}, (2, 2, 25)),
+        ("Kind,Nights,Payout\nFee,,\nStay,2,90", "", {"resources": {"nights": 2}}, (1, 1, 90)),
+        ("season,reward,a,b\n1,5,1,0\n1,6,1,3\n2,7,1,1\n2,1,0,1", "", {"horizon": 2}, (4, 4, 19)),
+        ("reward,demand\n5,a=1|b=2\n6,a=1", "", {"resources": {"a": 2, "b": 2}}, (2, 2, 11)),
+        ('{"reward":5,"demand":{"a":1.5}}', "", {"resources": {"a": 1.5}}, (1, 1, 5)),
+        (
+            "Submitted,Start,End,GPUs,Value\n2026-05-01 09:00,2026-05-01 10:00,2026-05-01 16:00,8,50\n"
+            "2026-05-01 09:30,2026-05-01 15:00,2026-05-01 19:00,2,10",
+            "",
+            {"per": "hour", "resources": {"gpus": 10}},
+            (2, 2, 60),
+        ),
+        (
+            "Arrival,Departure,Room,Total\n2026-05-01 15:00,2026-05-03 11:00,101,200\n"
+            "2026-05-03 15:00,2026-05-04 11:00,101,90",
+            "",
+            {"per": "day", "resources": {"rooms": 1}},
+            (2, 2, 290),
+        ),
+        (
+            "Date,Arrival,Nights,Type,Amount\n2026-06-03,2026-05-01,1,Suite,300\n2026-06-03,2026-05-01,1,Twin,90\n"
+            "2026-06-03,2026-05-01,1,Suite,310",
+            "--resource twin=5 --resource suite=1",
+            {"per": "day"},
+            (3, 2, 390),
+        ),
+        (
+            "Booked,Arrival,Nights,Amount\n2023-01-01,2026-05-01,1,300",
+            "--time-zone Asia/Tokyo",
+            {"book_ahead_days": 1218, "time_zone": "Asia/Tokyo"},
+            (1, 1, 300),
+        ),
+        (
+            workbook(About=[["Made today"]], Sales=[["Day", 'Fare "net"'], [date(2026, 5, 1), 9], ["Total", 9]]),
+            "--resource places=3",
+            {"horizon": 1},
+            (1, 1, 9),
+        ),
+    ],
+    ids=range(14),
+)
+def test_it_chooses_the_settings_that_suit_the_export(start, run, content, flags, expected, figures):
+    ran = start(content, *flags.split())
+    assert ran.status == 0, ran.err
+    assert {key: written().get(key) for key in expected} == expected
+    assert under_a_cap(run) == figures
+
+
+def nightly_prices():
+    random = np.random.default_rng(0)
+    days = (date(2026, 5, 1) + timedelta(number) for number in range(60))
+    return "Arrival,Nights,Price\n" + "\n".join(
+        f"{day},{random.integers(1, 8)},{random.integers(80, 120)}" for day in days
+    )
+
+
+UNCLEAR = [
+    ("Amount net,Amount gross\n1,2", "--column reward=HEADER", 1, {"column": {"reward": "Amount gross"}}),
+    ("Foo,Bar\n1,2", "--set reward=1", 0, {"column": {"reward": "Foo"}}),
+    ("Date,Fare\n03/04/2026,2\n05/04/2026,2", "--date-order", 1, {"date_order": "mdy"}),
+    ("Tokens,Cost\n1,2\n3,Included", "--zero Included", 0, {"zero": "Included"}),
+    ("Ccy,Fare\nGBP,2\nSEK,30", "--where Ccy=GBP", 1, {"where": {"Ccy": "SEK"}}),
+    (nightly_prices(), "--reward-per-period", 0, {"reward_per_period": True}),
+]
+
+
+@pytest.mark.parametrize(("content", "flag", "answer", "reading"), UNCLEAR, ids=range(len(UNCLEAR)))
+def test_what_is_unclear_is_asked_or_its_flag_named(start, monkeypatch, content, flag, answer, reading):
+    assert flag in start(content).refusal
+    assert not Path("pool.toml").exists()
+    monkeypatch.setattr(init, "_at_a_terminal", lambda: True)
+    monkeypatch.setattr("click.termui.visible_prompt_func", lambda _: str(answer + 1))
+    assert start(content).status == 0
+    assert {key: written()["reading"][key] for key in reading} == reading
+
+
+def test_it_never_overwrites_unasked(start, monkeypatch):
+    Path("pool.toml").write_text("mine = 1")
+    assert "--force" in start(STAYS).refusal
+    assert "would overwrite export" in start(STAYS, "--output", "export", "--force").refusal
+    with monkeypatch.context() as terminal:
+        terminal.setattr(init, "_at_a_terminal", lambda: True)
+        terminal.setattr("click.termui.visible_prompt_func", lambda _: "1")
+        assert start(STAYS).status == 2
+    assert written() == {"mine": 1}
+    assert start(STAYS, "--force").status == 0
+    assert "per" in written()
+
+
+def test_a_pool_file_in_another_folder_finds_its_history(start):
+    Path("pools").mkdir()
+    assert start(STAYS, "--output", "pools/inn.toml").status == 0
+    assert len(read_pool_file(Path("pools/inn.toml")).history) == 1
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--resource rooms", "NAME=CAPACITY"),
+        ("--resource rooms=-1", "above zero"),
+        ("--time-zone Mars", "IANA time zone"),
+        ("--column reward=Profit", "no single column is headed 'Profit'"),
+        ("--resource a=1 --resource b=2", "--column a=HEADER"),
+    ],
+)
+def test_a_mistake_gets_one_line(start, flags, message):
+    assert message in start(STAYS, *flags.split()).refusal
