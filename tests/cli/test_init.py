@@ -85,25 +85,38 @@ def test_the_usual_headers_in_each_language(start, run, header, cancelled):
     ("content", "flags", "expected", "figures"),
     [
         (
-            "Campaign,Clicks,Cost,Conv. value,Cost / conv.\na,5,10,70,2\nb,9,30, --,3\nTotal: Account,14,40,70,2",
+            "Campaign,Clicks,Cost,Conv. value,Cost / conv.\na,5,10,70,2\nb,9,30, --,3\n"
+            "Total: Account,14,40,70,2",
             "",
             {"horizon": 2, "resources": {"budget": 40}},
-            (2, 2, 70),
+            (2, 1, 70),
         ),
         (
             "Reporting starts,Reporting ends,Results,Amount spent (USD)\n"
             "2026-05-01,2026-05-01,3,10\n2026-05-09,2026-05-09,4,20",
             "--resource spend=15",
-            {"opens_at": datetime(2026, 5, 1), "closes_at": datetime(2026, 5, 10), "resources": {"spend": 15}},
+            {
+                "opens_at": datetime(2026, 5, 1),
+                "closes_at": datetime(2026, 5, 10),
+                "resources": {"spend": 15},
+            },
             (2, 1, 3),
         ),
         (
             "start_time,end_time,input_tokens,output_tokens\n1777629600,1777633200,90,5\n1777629660,1777633260,10,7",
             "",
-            {"closes_at": datetime(2026, 5, 1, 10, 2), "resources": {"input_tokens": 100, "output_tokens": 12}},
+            {
+                "closes_at": datetime(2026, 5, 1, 10, 2),
+                "resources": {"input_tokens": 100, "output_tokens": 12},
+            },
             (2, 2, 2),
         ),
-        ("Model,Total tokens,Total cost\na,100,0.5\nb,50,0.25", "", {"resources": {"tokens": 150}}, (2, 2, 0.75)),
+        (
+            "Model,Total tokens,Total cost\na,100,0.5\nb,50,0.25",
+            "",
+            {"resources": {"tokens": 150}},
+            (2, 2, 0.75),
+        ),
         ("ID,Season,Ticket,Price\n1,Peak,a,20\n1,Off,b,5", "", {"resources": {"seats": 2}}, (2, 2, 25)),
         ("Kind,Nights,Payout\nFee,,\nStay,2,90", "", {"resources": {"nights": 2}}, (1, 1, 90)),
         ("season,reward,a,b\n1,5,1,0\n1,6,1,3\n2,7,1,1\n2,1,0,1", "", {"horizon": 2}, (4, 4, 19)),
@@ -137,7 +150,9 @@ def test_the_usual_headers_in_each_language(start, run, header, cancelled):
             (1, 1, 300),
         ),
         (
-            workbook(About=[["Made today"]], Sales=[["Day", 'Fare "net"'], [date(2026, 5, 1), 9], ["Total", 9]]),
+            workbook(
+                About=[["Made today"]], Sales=[["Day", 'Fare "net"'], [date(2026, 5, 1), 9], ["Total", 9]]
+            ),
             "--resource places=3",
             {"horizon": 1},
             (1, 1, 9),

@@ -151,7 +151,7 @@ def test_a_plain_cap_is_always_shown_and_a_loss_to_it_is_said(replay, tmp_path):
     pool, rows = "horizon = 900\n[resources]\nseats = 9\n", "reward,seats 9,1 1,1 1,1"
     ran = replay(pool, rows, "--report report.html --decisions out.csv")
     loss = "auto lost to fcfs, a plain cap, by 18.2%. It expected 900 orders in a season, and 3 came"
-    assert [line.split()[0] for line in ran.out.splitlines()[1:3]] == ["auto", "fcfs"]
+    assert [line.split()[0] for line in ran.out.split("\n\n")[2].splitlines()[1:]] == ["auto", "fcfs"]
     assert loss in ran.out
     assert loss in (tmp_path / "report.html").read_text()
     assert decisions("reason") == ["accepted", "below_price", "below_price"]
@@ -159,3 +159,71 @@ def test_a_plain_cap_is_always_shown_and_a_loss_to_it_is_said(replay, tmp_path):
     assert (
         "lost" not in replay(pool.replace("900", "3\nhorizon_error = 0.2\npacing = 'revenue'"), rows, "").out
     )
+
+
+def test_it_begins_with_what_it_read(replay, tmp_path):
+    rows = """season,time,reward,seats,cancelled_at
+        1,2026-03-01,5,2, 1,2026-03-02,7,1, 1,2026-03-03,9,4,2026-03-04 2,2026-03-09,1,1,"""
+    ran = replay(BY_COUNT, rows, "--report report.html")
+    assert ran.out.splitlines()[:6] == [
+        "Read 4 orders from orders.csv.",
+        "  Seasons       2",
+        "  Order dates   2026-03-01 to 2026-03-09",
+        "  Total reward  22.000, of which 13.000 stands; 1 order cancelled or expired",
+        "  Demand        seats: 3 for a capacity of 2 (150%) in the busiest season",
+        "",
+    ]
+    assert "no policy can gain" not in ran.out
+    assert "Read 4 orders" in (tmp_path / "report.html").read_text()
+    assert "Read 4 orders" in replay(BY_COUNT, rows).err
+
+
+def test_demand_is_measured_by_the_pools_own_periods(replay):
+    rows = "time,reward,seats 2026-03-01,5,2 2026-03-02,7,1 2026-03-02,7,2 2026-04-02,1,9"
+    assert "seats: 9 for a capacity of 2 (450%) in the busiest day" in replay(DAILY, rows, "").out
+    assert "seats: 5 for a capacity of 2 (250%)\n" in replay(IN_MARCH, rows, "").out
+    stays = """time,starts_at,periods,reward,seats 2026-03-01,2026-04-01,3,5,1 2026-03-01,2026-04-03,2,5,2
+        2026-03-01,2026-04-04,1,5,1 2026-04-09,2026-04-08,1,5,1"""
+    out = replay("per = 'day'\n" + SEATS, stays, "").out
+    assert "seats: 3 for a capacity of 2 (150%) in the busiest day" in out
+    assert "Start to end  2026-04-01 to 2026-04-09" in out
+    assert "Not on sale   1 order " in out
+
+
+def test_it_says_when_there_is_nothing_to_gain(replay):
+    out = " ".join(replay(BY_COUNT, "reward,seats 1,1 2,1", "").out.split())
+    assert "Demand never exceeds capacity, so no policy can gain" in out
+    assert "leaves out the orders that were turned away" in out
+    out = replay(BY_COUNT, "time,reward,seats,cancelled_at 1,1,2,3 2,2,1,", "").out
+    assert "except on capacity that is held and then given back" in " ".join(out.split())
+
+
+def test_capacity_scales_share_one_table(replay, tmp_path):
+    pool, rows = (
+        BY_COUNT + "[overbooking]\nseats = 2",
+        "reward,seats " + " ".join(f"{n},1" for n in range(1, 9)),
+    )
+    flags = "--capacity-scale 1.5 --capacity-scale 0.5"
+    found = [
+        (it["capacity_scale"], it["revenue"], it["hindsight"])
+        for it in replay(pool, rows, f"--json {flags}").results
+    ]
+    assert found == [(0.5, 3, pytest.approx(15)), (1.5, 21, pytest.approx(33))]
+    table = replay(pool, rows, f"{flags} --report report.html").out.split("\n\n")[1].splitlines()
+    assert [line.split()[1:4:2] for line in table[1:]] == [["x0.5", "2"], ["x1", "4"], ["x1.5", "6"]]
+    assert "<td>x0.5</td>" in (tmp_path / "report.html").read_text()
+    assert "only once" in replay(pool, rows, f"{flags} --decisions out.csv").refusal
+    assert "above zero" in replay(pool, rows, "--capacity-scale 0").refusal
+    assert replay(pool, rows, "--capacity-scale 0.25 --decisions out.csv").status == 0
+    assert decisions("accepted") == ["true"] + ["false"] * 7
+
+
+def test_a_scale_is_applied_in_decimal(replay):
+    pool = BY_COUNT.replace("= 2", "= 100")
+    assert replay(pool, "reward,seats 1,29", "--json --capacity-scale 0.29").results[0]["accepted"] == 1
+
+
+def test_the_reading_table_needs_no_flag_and_yields_to_one(replay):
+    pool = BY_COUNT + "[reading]\ncolumn.reward = 'Fare'\nset.seats = 1\nwhere.Kind = 'a'"
+    assert figures(replay(pool, "Kind,Fare a,3 b,5"))[2] == 3
+    assert figures(replay(pool, "Kind,Fare a,3 b,5", "--json --where Kind=b"))[2] == 5

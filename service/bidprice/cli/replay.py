@@ -4,7 +4,6 @@ import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -67,36 +66,36 @@ def replay(
     _check_outputs([pool_file, order_file], {"--decisions": decisions, "--report": report})
 
     from bidprice.lab.report import replay_report
-    from bidprice.lab.results import losses, summed
+    from bidprice.lab.results import Row, losses, summed
 
     pool, file = _load(pool_file, order_file, resolve_every, read_options)
     with _naming(order_file):
         overview = _begin(pool, file, order_file.name, as_json=as_json)
-    asked = list(product(dict.fromkeys(scales or [1.0]), dict.fromkeys(policies or [pool.settings.policy])))
-    wanted = asked if as_json and not report else [*asked, *product([*scales, 1.0], [_PLAIN_CAP])]
-    rows, charted, remarks = [], None, []
-    for scale in sorted({scale for scale, _ in wanted}):
+    asked_scales, asked_policies = scales or (1.0,), policies or (pool.settings.policy,)
+    shows_more = bool(report) or not as_json
+    rows: list[Row] = []
+    for scale in sorted({*asked_scales, *[1.0] * shows_more}):
         with _naming(order_file):
             backtest = _backtest(pool, file, scale, warns=not rows)
-        results = {
-            policy: _replay(backtest, policy, lag, decisions if (scale, policy) in asked else None, file)
-            for policy in dict.fromkeys(policy for _, policy in wanted)
-        }
-        found = [summed(policy, seasons) for policy, seasons in results.items()]
-        rows += [{"capacity_scale": scale, **row} for row in found] if scales else found
-        if _PLAIN_CAP in results:
-            where = f"At {scale:g} times the capacity, " if scales else ""
-            remarks += [where + loss for loss in losses(found, backtest.settings)]
-        if report and scale == asked[0][0]:
+        results = {}
+        for policy in dict.fromkeys([*asked_policies, *[_PLAIN_CAP] * shows_more]):
+            is_asked = scale in asked_scales and policy in asked_policies
+            results[policy] = _replay(backtest, policy, lag, decisions if is_asked else None, file)
+            rows.append(summed(policy, results[policy]) | ({"capacity_scale": scale} if scales else {}))
+        if scale == asked_scales[0]:
             charted = backtest, results
-    if report and charted:
-        page = replay_report(order_file.name, *charted, lag, rows=rows, overview=overview, remarks=remarks)
+    if report:
+        page = replay_report(order_file.name, *charted, lag, rows=rows, overview=overview)
         report.write_text(page, encoding="utf-8")
     if as_json:
-        rows = [row for row in rows if (row.get("capacity_scale", 1.0), row["policy"]) in asked]
+        rows = [
+            it
+            for it in rows
+            if it["policy"] in asked_policies and it.get("capacity_scale", 1) in asked_scales
+        ]
     shared.show_results(rows, as_json=as_json)
-    for remark in [] if as_json else remarks:
-        click.echo(f"\n{remark}")
+    for loss in [] if as_json else losses(rows, pool.settings):
+        click.echo(f"\n{loss}")
 
 
 def _check_outputs(inputs: list[Path], outputs: dict[str, Path | None]) -> None:

@@ -46,7 +46,7 @@ def with_flags_apart(layout: Layout, warnings: list[str]) -> Layout:
     if column is not None:
         is_dated, is_flagged = _dated_and_flagged(column)
         if marked is not None and (unmarked := is_dated & ~marked).any():
-            problem = f"was passed over: its row is not marked cancelled (rows like it: {unmarked.sum():,})"
+            problem = f"is passed over, as its row is not marked cancelled ({unmarked.sum():,} in all)"
             warnings.append(str(column.error(int(unmarked.argmax()), problem)))
             is_dated &= marked
         marked = is_flagged if marked is None else marked

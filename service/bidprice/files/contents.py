@@ -78,6 +78,17 @@ def read_demands(
     return demands.from_listing(rewards, column, resources, decimal or offered.shown, warnings)
 
 
+def numbers_of(layout: Layout, name: str, rows: Ints, options: ReadOptions) -> Floats:
+    """Of some rows of another column of numbers."""
+    numerals = Numerals(layout.fields[name].take(rows))
+    if layout.is_log and layout.delimiter == "," and not numerals.holds(","):
+        return numerals.read(".")  # We wrote this file; the option is there for the command's other files.
+    mark = options.decimal or numerals.shown
+    if not mark and (numerals.holds(".") or numerals.holds(",")):
+        mark = file_mark([Numerals(layout.fields["reward"]), numerals], layout.delimiter)
+    return numerals.read(mark)
+
+
 def ids_of(layout: Layout, seasons: Ints, warnings: list[str]) -> list[str] | None:
     """`seasons` numbers each order's season, within which an id should not come twice."""
     if (column := layout.fields.get("id")) is None:

@@ -46,7 +46,7 @@ def read_layout(
     if not len(layout.fields["reward"]):
         raise InvalidInput(f"{name}: holds no orders")
     layout = with_flags_apart(layout, warnings)
-    for field in ("id", "time", "season", "cancelled_at", "settled_at"):
+    for field in ("id", "time", "season", "cancelled_at", "settled_at", "starts_at", "ends_at"):
         if field in layout.fields:
             check_scalars(layout.fields[field])
     check_currency(layout)

@@ -12,7 +12,18 @@ import pyarrow.compute as pc
 from bidprice.files import log_columns
 from bidprice.files.log_columns import LIFE_COLUMNS, LOG_COLUMNS
 from bidprice.files.options import ReadOptions, advice
-from bidprice.files.table import MAX_COLUMNS, Column, Score, Table, is_empty, listed, quoted
+from bidprice.files.table import (
+    MAX_COLUMNS,
+    NOTHING,
+    Column,
+    Score,
+    Table,
+    flags,
+    is_empty,
+    listed,
+    matches,
+    quoted,
+)
 from bidprice.files.words import CURRENCY
 from bidprice.model.arrays import Flags, Ints
 from bidprice.model.bodies import Order
@@ -69,6 +80,21 @@ class Layout:
     cancelled: Flags | None = None
     """The rows that the `cancelled` option marks."""
 
+    def filled(self, name: str) -> Ints:
+        """The rows that give an optional field."""
+        column = self.fields.get(name)
+        if column is None:
+            return np.zeros(0, np.int64)
+        if column.values is not None:
+            return np.flatnonzero([value is not None and value != "" for value in column.values])
+        cells = column.trimmed()
+        rows = np.flatnonzero(flags(pc.less_equal(pc.binary_length(cells), len("null"))))
+        is_filled, short = np.ones(len(cells), np.bool_), cells.take(rows)
+        # In a column of money or amounts, a dash is zero.
+        is_zero = matches(short, "^-$") if name in ("settled_reward", "settled_demand") else np.False_
+        is_filled[rows] = ~matches(short, NOTHING) | is_zero
+        return np.flatnonzero(is_filled)
+
     def take(self, rows: Ints) -> "Layout":
         return replace(
             self,
@@ -88,6 +114,8 @@ class Headers:
         self._constants = {self._target(name, "set"): value for name, value in options.constants.items()}
         self._mapped = {self._target(name, "column"): header for name, header in options.columns.items()}
         self._mapped |= dict.fromkeys(self._constants, "")
+        if "periods" in self._constants or self._mapped.get("periods"):  # it takes the place of these
+            self._mapped = {"ends_at": "", "duration_seconds": "", **self._mapped}
         self._in_conditions = set(map(fold, options.headers))
         self._reward = {"reward", fold(self._mapped.get("reward") or "reward")}
         self._known = {fold(name) for name in (*_MAIN_FIELDS, *resources, *self._mapped.values())}

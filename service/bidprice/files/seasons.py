@@ -5,9 +5,11 @@ from itertools import pairwise
 import numpy as np
 
 from bidprice.files.layout import Layout
-from bidprice.files.lives import lives_of, times_of
+from bidprice.files.lives import lives_of
 from bidprice.files.options import ReadOptions, advice
+from bidprice.files.order_dates import at_rates, dates_of, periods_paid
 from bidprice.files.table import distinct, is_empty, listed
+from bidprice.files.time_columns import times_of
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.errors import TooLarge
 from bidprice.model.lives import Season
@@ -48,15 +50,19 @@ def split(
 ) -> tuple[list[Season], list[Ints]]:
     """The seasons, and where in the file each one's orders were."""
     order, read = np.argsort(which, kind="stable"), times_of(layout, settings, options, warnings)
-    lives = lives_of(layout, orders, read, settings, options, warnings)
+    dates = dates_of(layout, read, settings, options, warnings)
+    if (periods := periods_paid(layout, read, dates, settings, options)) is not None:
+        orders = orders.with_rewards(at_rates(layout.fields["reward"], orders.rewards, periods))
+    lives = lives_of(layout, orders, read, dates, periods, settings, options, warnings)
     times: Floats | None = None
     if read:
         early = order[1:][(np.diff(read.orders[order]) < 0) & (np.diff(which[order]) == 0)]
-        if early.size:
+        if early.size and read.are_given:
             problem = (
                 f"is out of time order (rows like it: {early.size:,}), so the orders were sorted by time"
             )
             warnings.append(str(layout.fields["time"].error(int(early.min()), problem)))
+        if early.size:
             order = np.lexsort((read.orders, which))
         times = read.orders[order] if read.are_real else None
     if (np.diff(order) < 0).any():

@@ -1,8 +1,9 @@
-"""The `time` column, as seconds since 1970."""
+"""A column of times, as seconds since 1970."""
 
 import re
 from collections.abc import Callable
 from datetime import datetime, timedelta
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -47,6 +48,14 @@ def read_times(
     if local.any() and settings.time_zone != "UTC":
         micros = micros - _zone_offsets(column, micros, local, ZoneInfo(settings.time_zone), warnings)
     return micros / _MICROS, True
+
+
+def form_of(column: Column) -> Literal["numbers", "iso", "spelled"]:
+    """Only dates that are spelled in other ways than ISO 8601's can leave their order open."""
+    cells = pc.utf8_ltrim(column.trimmed(), "'")
+    return (
+        "numbers" if _are_numbers(cells) else "iso" if matches(cells[:100], r"^\d{4}\D").all() else "spelled"
+    )
 
 
 def _are_numbers(cells: Texts) -> bool:

@@ -24,7 +24,7 @@ from bidprice.model.settings import PolicyName, PoolSettings
 from bidprice.runtime.warm_up import warm_up, warm_up_calendar
 
 
-class _Part(NamedTuple):
+class Part(NamedTuple):
     """Orders for one fresh pool, and where in the file they were."""
 
     label: str
@@ -54,9 +54,7 @@ class Backtest:
     @staticmethod
     def of(settings: PoolSettings, file: OrderFile, history: Sequence[Season] = ()) -> "Backtest":
         """Raises `InvalidInput` if the file cannot be replayed through this pool."""
-        parts, first_rows = _without_retries(settings, file)
-        if settings.renew or settings.per:
-            parts = _joined(parts)
+        parts, first_rows = parts_of(settings, file)
         rows = np.concatenate([part.rows for part in parts])
         places = np.zeros(len(first_rows), np.int64)
         places[rows] = np.arange(len(rows))
@@ -89,7 +87,13 @@ class Backtest:
         return Replayed([result for result, _ in seasons], decisions)
 
 
-def _without_retries(settings: PoolSettings, file: OrderFile) -> tuple[list[_Part], Ints]:
+def parts_of(settings: PoolSettings, file: OrderFile) -> tuple[list[Part], Ints]:
+    """The orders of each pool; and for each row, the row that first made its order."""
+    parts, first_rows = _without_retries(settings, file)
+    return _joined(parts) if settings.renew or settings.per else parts, first_rows
+
+
+def _without_retries(settings: PoolSettings, file: OrderFile) -> tuple[list[Part], Ints]:
     """The file's seasons; and for each row, the row that first made its order."""
     first_rows = np.arange(sum(map(len, file.rows)))
     if not len(first_rows):
@@ -103,12 +107,12 @@ def _without_retries(settings: PoolSettings, file: OrderFile) -> tuple[list[_Par
         times = season.times[new] if settings.timed and season.times is not None else None
         lives = season.lives if new.all() or not season.lives else season.lives.take(np.flatnonzero(new))
         parts.append(
-            _Part(label, season.orders if new.all() else season.orders.take(new), times, rows[new], lives)
+            Part(label, season.orders if new.all() else season.orders.take(new), times, rows[new], lives)
         )
     return parts, first_rows
 
 
-def _joined(parts: list[_Part]) -> list[_Part]:
+def _joined(parts: list[Part]) -> list[Part]:
     """One pool lives through seasons that follow one another. Those that overlap are separate passes."""
     timed = sorted(((p.times, p) for p in parts if p.times is not None), key=lambda pair: pair[0][0])
     if any(later[0] <= earlier[-1] for (earlier, _), (later, _) in pairwise(timed)):
@@ -117,7 +121,7 @@ def _joined(parts: list[_Part]) -> list[_Part]:
     rows = np.concatenate([part.rows for _, part in timed])
     lives = [part.lives for _, part in timed if part.lives]
     return [
-        _Part(
+        Part(
             "",
             orders,
             np.concatenate([times for times, _ in timed]),
@@ -127,7 +131,7 @@ def _joined(parts: list[_Part]) -> list[_Part]:
     ]
 
 
-def _closed_warnings(settings: PoolSettings, parts: list[_Part]) -> list[str]:
+def _closed_warnings(settings: PoolSettings, parts: list[Part]) -> list[str]:
     if settings.paused:
         return ["the pool file sets `paused`, so every order is answered `closed`"]
     if settings.renew or not (window := settings.window(0.0)):
@@ -148,7 +152,7 @@ def _closed_warnings(settings: PoolSettings, parts: list[_Part]) -> list[str]:
     return warnings
 
 
-def _labels(settings: PoolSettings, part: _Part, timeline: Timeline) -> list[str]:
+def _labels(settings: PoolSettings, part: Part, timeline: Timeline) -> list[str]:
     if timeline.times is None or not settings.renew:
         return [part.label]
     windows = [settings.window(timeline.times[span.start]) for span in timeline.spans]

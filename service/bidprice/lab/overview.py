@@ -9,7 +9,7 @@ import numpy as np
 
 from bidprice.files.order_file import OrderFile
 from bidprice.lab.backtest import Part, parts_of
-from bidprice.lab.peaks import peak_demand
+from bidprice.lab.peaks import off_the_calendar, peak_demand
 from bidprice.lab.tables import decimals
 from bidprice.model.arrays import Flags, Floats
 from bidprice.model.lives import Season, as_they_stand
@@ -94,6 +94,8 @@ class Overview:
         dated = [part.lives for part in self.parts if part.lives and part.lives.dates is not None]
         if dated:
             yield "Start to end", self._span(np.concatenate([edge for it in dated for edge in it.spans()]))
+        if closed := sum(off_the_calendar(self.settings, lives) for lives in dated):
+            yield "Not on sale", f"{_counted(closed, 'order')} made after the start, or past book_ahead_days"
 
     def _span(self, moments: Floats) -> str:
         first, last = np.nanmin(moments), np.nanmax(moments)

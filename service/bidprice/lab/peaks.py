@@ -26,6 +26,16 @@ def peak_demand(settings: PoolSettings, orders: Orders, times: Floats | None, li
     return peaks
 
 
+def off_the_calendar(settings: PoolSettings, lives: Lives | None) -> int:
+    """How many orders start in a period that has ended when they come, or reach too far ahead."""
+    if not (lives and lives.dates is not None and (calendar := Calendar.of(settings))):
+        return 0
+    starts, ends = lives.spans()
+    is_past = calendar.finest.periods_at(starts) < calendar.finest.periods_at(lives.times)
+    firsts, stops = calendar.spanning(starts, ends, lives.times).periods[:, 0].T
+    return int((is_past | (firsts == stops)).sum())
+
+
 def _in_one_period(calendar: Calendar, orders: Orders, lives: Lives, width: int) -> Floats:
     ranges = calendar.ranges(orders, calendar.spanning(lives.spans()[0], lives.last_ends(), lives.times))
     resources, amounts = orders.resources[orders.span].astype(np.int64), orders.amounts[orders.span]

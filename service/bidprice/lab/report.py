@@ -11,7 +11,7 @@ from bidprice.lab.calendar_charts import calendar_charts
 from bidprice.lab.charts import COLOURS, GREY, INK, Axis, Line, chart
 from bidprice.lab.inputs import Input
 from bidprice.lab.overview import Overview
-from bidprice.lab.results import Result, Row, averaged, failures
+from bidprice.lab.results import Result, Row, averaged, failures, losses, summed
 from bidprice.lab.running import Timeline
 from bidprice.lab.simulate import Variant
 from bidprice.lab.tables import results_table
@@ -49,9 +49,8 @@ def replay_report(
     results: Results,
     lag: int,
     *,
-    rows: Sequence[Row],
-    overview: Overview,
-    remarks: Sequence[str],
+    rows: Sequence[Row] = (),
+    overview: Overview | None = None,
 ) -> str:
     """`rows` may be for several capacities. The charts are for that of `backtest` and its `results`."""
     settings, timelines = backtest.settings, backtest.timelines
@@ -67,14 +66,16 @@ def replay_report(
         heading = "Over time, in the period that is then current"
         past = f"Time zone: {settings.time_zone}. History: {'yes' if backtest.history else 'none'}."
     facts = f"Pool: {settings.id}. Resources: {len(settings.resources):,}. {past} Lag: {lag:,} orders."
-    if settings != overview.settings:
+    rows = rows or [summed(policy, found) for policy, found in results.items()]
+    if "capacity_scale" in rows[0]:
         facts += " The charts are for the first capacity scale that was given."
-    read = escape("\n".join(overview.lines(name)))
+    read = ['<pre class="wide">' + escape("\n".join(overview.lines(name))) + "</pre>"] if overview else []
+    remarks = [*(overview.verdict() if overview else ()), *losses(rows, settings)]
     return _page(
         f"Replay of {name}",
         facts,
-        f'<pre class="wide">{read}</pre>',
-        *_warnings([*backtest.warnings, *overview.verdict(), *remarks], results),
+        *read,
+        *_warnings([*backtest.warnings, *remarks], results),
         _table(rows),
         *_spread(results, "season"),
         *calendar_charts({each: trace.periods for each, trace in traces.items()}, settings),

@@ -79,12 +79,15 @@ def share(revenue: float, hindsight: float) -> float | None:
 
 
 def losses(rows: Sequence[Row], settings: PoolSettings) -> list[str]:
-    """A sentence for each policy that earned less than `fcfs`, which must be among the rows."""
-    plain, found = next(row["revenue"] for row in rows if row["policy"] == "fcfs"), []
+    """A sentence for each policy that earned less than `fcfs`, which must be among the rows of its scale."""
+    caps = {row.get("capacity_scale"): row["revenue"] for row in rows if row["policy"] == "fcfs"}
+    found = []
     for row in rows:
+        plain = caps[scale := row.get("capacity_scale")]
         if (lost := plain - row["revenue"]) > 1e-9 * abs(plain):
             by = f"by {lost / plain:.1%}" if lost >= plain / 1000 > 0 else "narrowly" if plain > 0 else "here"
-            found.append(f"{row['policy']} lost to fcfs, a plain cap, {by}.{_advice(row, settings)}")
+            where = "" if scale is None else f" with {scale:g} times the capacity"
+            found.append(f"{row['policy']} lost to fcfs, a plain cap, {by}{where}.{_advice(row, settings)}")
     return found
 
 
