@@ -17,7 +17,7 @@ from bidprice.model.settings import PoolSettings
 TARGET_SECONDS_PER_MILLION = 5.0
 NAMES = [f"leg-{index}" for index in range(5)]
 SETTINGS = PoolSettings.parse(
-    {"horizon": 1, "resources": dict.fromkeys(NAMES, 1), "time_zone": "Europe/Berlin"}
+    {"per": "day", "resources": dict.fromkeys(NAMES, 1), "time_zone": "Europe/Berlin"}
 )
 
 
@@ -40,6 +40,16 @@ def german_spreadsheet(rewards: Floats, demands: Floats) -> Iterator[str]:
     for moment, reward, amount in zip(_moments(len(rewards)), rewards, demands[:, 0], strict=True):
         numbers = f"{reward:,.2f} €;{amount:.2f}".translate(marks)
         yield f"{moment[8:10]}.{moment[5:7]}.{moment[:4]} {moment[11:]};{numbers}"
+
+
+def booking_export(rewards: Floats, demands: Floats) -> Iterator[str]:
+    """With dates of stay, a third of them cancelled, and a total."""
+    yield "Booking,Time,Starts at,Periods,Cancelled at,Segment,Reward,Leg 0"
+    days = [f"{day:%d/%m/%Y}" for day in (np.datetime64("2026-07-01") + np.arange(300)).tolist()]
+    for index, (moment, reward) in enumerate(zip(_moments(len(rewards)), rewards.tolist(), strict=True)):
+        cancelled, segment = ("" if index % 3 else moment[:10]), ("Direct", "Agency")[index % 2]
+        yield f"R-{index},{moment},{days[index % 300]},{1 + index % 5},{cancelled},{segment},{reward},1"
+    yield f"Total,,,,,,{rewards.sum():.2f},{len(rewards)}"
 
 
 def _moments(count: int) -> Iterable[str]:
@@ -66,11 +76,11 @@ def main(rows: int) -> None:
     read_orders(b"reward,leg-0\n1,1", SETTINGS)  # Imports are not what is measured.
     print("| File | Rows | MB | Load, s | Times csv.reader | Target |\n|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        for form, delimiter in ((six_columns, ","), (demand_column, ","), (german_spreadsheet, ";")):
+        for form in (six_columns, demand_column, german_spreadsheet, booking_export):
             path = Path(folder, "orders.csv")
             with path.open("w", encoding="utf-8") as file:
                 file.writelines(f"{line}\n" for line in form(rewards, demands))
-            load, split = measure(path, rewards, delimiter)
+            load, split = measure(path, rewards, ";" if form is german_spreadsheet else ",")
             target = TARGET_SECONDS_PER_MILLION * rows / 1e6
             print(
                 f"| {form.__name__.replace('_', ' ')} | {rows:,} | {path.stat().st_size / 1e6:.0f} "

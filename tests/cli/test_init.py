@@ -157,8 +157,9 @@ def test_the_usual_headers_in_each_language(start, run, header, cancelled):
             {"horizon": 1},
             (1, 1, 9),
         ),
+        ("Budget,Cost,Conv. value\n500,10,70\n500,30,9", "--resource budget=40", {"horizon": 2}, (2, 2, 79)),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_it_chooses_the_settings_that_suit_the_export(start, run, content, flags, expected, figures):
     ran = start(content, *flags.split())

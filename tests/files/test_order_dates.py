@@ -47,6 +47,7 @@ def spans(content, settings=HOTEL, **options):
             spelled, ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%d-%b-%y", "%a, %B %d, %Y", "%Y%m%d"]
         ),
         *map(spelled, ["%Y-%m-%d 00:00:00", "%m/%d/%Y 12:00 AM", serial, epoch]),
+        spelled("Mi., %d.%m.%Y um 00:00 Uhr"),
         spelled(epoch, "%d %b %Y", serial, "%Y-%m-%dT00:00Z"),
         spelled("%Y-%m-%d", "%d/%m/%Y", "%d/%m/%Y", serial),
         gzip.compress(spelled("%d/%m/%Y").encode()),
@@ -54,7 +55,7 @@ def spans(content, settings=HOTEL, **options):
         ods([HEADER, *([cell or "" for cell in row] for row in STAYS)]),
         parquet(**dict(zip(HEADER, map(list, zip(*STAYS, strict=True)), strict=True))),
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_an_export_reads_the_same_in_every_form(content):
     assert spans(content) == [[utc(2026, 6, 10), utc(2026, 6, 13)], [utc(2026, 7, 4), utc(2026, 7, 5)]]
@@ -77,7 +78,8 @@ def test_a_bare_date_begins_at_the_check_in_hour(form):
 
 
 def test_nights_follow_the_clocks_and_a_rate_is_paid_for_each():
-    content = "time,starts_at,Nights,ends_at,reward,rooms\n2026-01-01,2026-03-28,3,x,33.3,1\n2026-01-01,2026-03-28,0,x,50,1"
+    content = "time,starts_at,Nights,ends_at,reward,rooms\n"
+    content += "2026-01-01,2026-03-28,3,x,33.3,1\n2026-01-01,2026-03-28,0,x,50,1"
     hotel, options = (
         HOTEL.replace(time_zone="Europe/Paris"),
         {"column": "periods=Nights", "reward_per_period": True},
@@ -125,7 +127,8 @@ def test_without_a_booking_time_orders_come_as_they_start_or_are_cancelled():
 )
 def test_a_cancellation_as_a_flag_or_a_status(cells, options):
     stays, gone = cells.split()
-    content = f"time,reward,rooms,State,Changed\n2026-01-01,1,1,{stays},2026-02-01\n2026-01-02,2,1,{gone},2026-01-05"
+    content = f"time,reward,rooms,State,Changed\n2026-01-01,1,1,{stays},2026-02-01\n"
+    content += f"2026-01-02,2,1,{gone},2026-01-05"
     file = read(content, pool("rooms"), **options)
     [season] = file.seasons
     assert as_they_stand(season.orders, season.lives).rewards.tolist() == [1, 0]

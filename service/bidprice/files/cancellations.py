@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bidprice.files.layout import Layout
-from bidprice.files.table import NOTHING, Column, distinct, flags, matches, texts
+from bidprice.files.table import NOTHING, Column, distinct, flags, like_it, matches, texts
 from bidprice.files.words import simplified
 from bidprice.model.arrays import Flags
 
@@ -46,7 +46,7 @@ def with_flags_apart(layout: Layout, warnings: list[str]) -> Layout:
     if column is not None:
         is_dated, is_flagged = _dated_and_flagged(column)
         if marked is not None and (unmarked := is_dated & ~marked).any():
-            problem = f"is passed over, as its row is not marked cancelled ({unmarked.sum():,} in all)"
+            problem = f"was passed over, as its row is not marked cancelled{like_it(unmarked.sum())}"
             warnings.append(str(column.error(int(unmarked.argmax()), problem)))
             is_dated &= marked
         marked = is_flagged if marked is None else marked
@@ -57,8 +57,8 @@ def with_flags_apart(layout: Layout, warnings: list[str]) -> Layout:
     assert marked is not None
     if (undated := marked & ~is_dated).any():
         warnings.append(
-            f"{fields['reward'].place(int(undated.argmax()))}: is cancelled, but the file does not say when "
-            f"(rows like it: {undated.sum():,}), so it gives its capacity back at once"
+            f"{fields['reward'].place(int(undated.argmax()))}: is cancelled, but the file does not say when, "
+            f"so it gives its capacity back at once{like_it(undated.sum())}"
         )
     return replace(layout, fields=fields, cancelled=undated)
 

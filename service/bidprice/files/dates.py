@@ -65,6 +65,8 @@ def _readings(text: str) -> Readings:
         parts = list(compact.groups())
     else:
         parts = re.findall(r"\d+|[^\W\d]+|[^\s.,/-]", plain)
+    if len(parts) == 4 and parts[0].isalpha():
+        del parts[0]  # the day of the week, in any language
     if len(parts) != 3:
         return {}
     days = {order: _day(*(parts[order.index(part)] for part in "ymd")) for order in _ORDERS}

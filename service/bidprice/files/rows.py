@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from bidprice.files.conditions import meeting, wanted_rows, with_zeros
 from bidprice.files.layout import Layout
 from bidprice.files.options import ReadOptions
-from bidprice.files.table import Table, flags, trim
+from bidprice.files.table import Table, flags, like_it, trim
 from bidprice.files.totals import Totals
 from bidprice.model.arrays import Flags, Ints
 from bidprice.model.errors import InvalidInput
@@ -35,7 +35,7 @@ def without_filler(table: Table, warnings: list[str]) -> Table:
         notes += 1
     if notes:
         place = table.columns[0].place(int(rows[-notes]))
-        warnings.append(f"{place}: is a note below the table, so it was left out{_like_it(notes)}")
+        warnings.append(f"{place}: is a note below the table, so it was left out{like_it(notes)}")
         rows = rows[:-notes]
     if len(rows) == count:
         return table
@@ -73,12 +73,8 @@ def _totals(table: Table, layout: Layout, wanted: Flags, options: ReadOptions, w
         warnings.append(f"{doubt}; it was read as an order")
     if count := int((totals.certain & wanted).sum()):
         place = table.columns[0].place(int((totals.certain & wanted).argmax()))
-        warnings.append(f"{place}: is a total, so it was left out{_like_it(count)}")
+        warnings.append(f"{place}: is a total, so it was left out{like_it(count)}")
     return totals.certain
-
-
-def _like_it(count: int) -> str:
-    return f" (rows like it: {count:,})" if count > 1 else ""
 
 
 def _rows_equal_to(table: Table, row: list[str]) -> Ints:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any, SupportsInt, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -134,6 +134,11 @@ def check_text_size(name: str, characters: int, max_bytes: int) -> None:
 
 def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def like_it(count: SupportsInt) -> str:
+    """To end a warning about the first of so many rows."""
+    return f" (rows like it: {int(count):,})" if int(count) > 1 else ""
 
 
 def listed(names: Sequence[str]) -> str:

@@ -21,10 +21,12 @@ _QUARTER_HOUR = 900 * _MICROS
 _YEAR_1900, _YEAR_3000 = -2_208_988_800, 32_503_680_000
 _SPREADSHEET_1970 = 25_569
 _COMPACT = r"^((?:19|20)\d\d)([01]\d)([0-3]\d)T?([0-2]\d)([0-5]\d)([0-5]\d)(Z|[+-]\d+)?$"
-_UP_TO_HOUR = r"(?i)^(?P<date>[^:]*?)(?:(?:[\s\p{Zs},T_]+|\s+(?:at|-)\s+)(?P<hour>\d\d?:))?$"
+_UP_TO_HOUR = (
+    r"(?i)^(?P<date>[^:]*?)(?:(?:[\s\p{Zs},T_]+|\s+(?:at|um|om|à|às|alle|a las|-)\s+)(?P<hour>\d\d?:))?$"
+)
 _AFTER_HOUR = (
     r"(?i)^(?:(?P<clock>\d\d(?::\d\d)?)(?P<fraction>[.,]\d+)?"
-    r"[\s\p{Zs}]*(?P<half>[ap]\.?m\.?)?\s*(?P<zone>.*)\n)?$"
+    r"[\s\p{Zs}]*(?P<half>[ap]\.?m\.?)?\s*(?:uhr|uur)?(?P<zone>.*)\n)?$"
 )
 _ZONE = re.compile(r"(?:z|utc|gmt)|(?:utc|gmt)? ?([+-])(\d\d?)(?::?([0-5]\d))?(?: utc)?", re.IGNORECASE)
 

@@ -79,7 +79,9 @@ class Candidate:
             is_label = 0 < len(distinct(self._filled.cells)[0]) <= _MOST_SEGMENTS
             return is_label and not self.holds_dates
         if role == "rooms":
-            return self.holds_numbers and (self.header == role or np.nanmedian(self.numbers) <= _MOST_ROOMS)
+            return self.holds_numbers and (
+                self.header == role or float(np.nanmedian(self.numbers)) <= _MOST_ROOMS
+            )
         return self.holds_numbers
 
 

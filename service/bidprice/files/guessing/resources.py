@@ -47,9 +47,13 @@ def _match(choices: Choices, name: str, usual: list[Candidate], is_alone: bool) 
 
 
 def _own_column(choices: Choices, name: str) -> Candidate | None:
-    if (headed := choices.headed(name)) in choices.free and headed and headed.holds_numbers:
+    """In an ad report, the budget is used up by "Cost", and "Budget" is only a setting."""
+    headed = choices.headed(name)
+    if headed and not (headed in choices.free and headed.holds_numbers):
+        headed = None
+    if headed and headed.header == name:
         return headed
-    return next((found for role in roles_of(name) if (found := choices.best(role, name))), None)
+    return next((found for role in roles_of(name) if (found := choices.best(role, name))), headed)
 
 
 def _usual(choices: Choices, has_calendar: bool) -> dict[str, Candidate]:
