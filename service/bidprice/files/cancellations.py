@@ -38,7 +38,7 @@ def holds_flags(column: Column) -> bool:
 
 
 def with_flags_apart(layout: Layout, warnings: list[str]) -> Layout:
-    """Afterwards `cancelled_at` holds only the dates of cancellations, and `cancelled` marks those with none."""
+    """Afterwards `cancelled_at` holds only dates, and `cancelled` marks the cancellations with none."""
     column, marked = layout.fields.get("cancelled_at"), layout.cancelled
     if layout.is_log or (column is None and marked is None):
         return layout

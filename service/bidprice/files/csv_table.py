@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import islice
 
 import pyarrow as pa
@@ -68,6 +69,7 @@ class _Body:
 
     def __init__(self, text: str, name: str, delimiter: str, lines_above: int) -> None:
         self._text, self._name, self._delimiter, self._lines_above = text, name, delimiter, lines_above
+        self._regular_rows = -1
 
     def regular(self, width: int) -> list[Texts] | None:
         """The columns, if each row is one line of `width` cells and is quoted in the usual way."""
@@ -88,6 +90,7 @@ class _Body:
         # Arrow lets a quote that is never closed swallow the rows after it.
         if has_quotes and any(pc.any(pc.match_substring(column, "\n")).as_py() for column in columns):
             return None
+        self._regular_rows = table.num_rows
         return columns
 
     def irregular(self, width: int, warnings: list[str]) -> list[Texts]:
@@ -112,8 +115,15 @@ class _Body:
             )
         return [texts(cells[index::width]) for index in range(width)]
 
+    @cached_property
+    def _has_a_row_a_line(self) -> bool:
+        return self._text.rstrip("\n").count("\n") + 1 == self._regular_rows
+
     def place(self, index: int) -> str:
-        line, _ = next(islice(self._rows(strict=False), index, None))
+        if self._has_a_row_a_line:
+            line = self._lines_above + index + 1
+        else:
+            line, _ = next(islice(self._rows(strict=False), index, None))
         return f"{self._name}, line {line}"
 
     def _rows(self, *, strict: bool) -> Iterator[tuple[int, list[str]]]:

@@ -15,6 +15,7 @@ from bidprice.model.errors import InvalidInput, TooLarge
 Texts: TypeAlias = pa.Array
 """An Arrow array of strings, with no nulls."""
 
+_BLOCK_BYTES = 2**18
 MAX_CELLS = 30_000_000
 """For the formats in which a few bytes can stand for a vast, empty grid."""
 MAX_COLUMNS = 2**15
@@ -107,10 +108,14 @@ def is_empty(cells: Texts) -> Flags:
     return flags(pc.equal(pc.binary_length(cells), 0))
 
 
-def has_letters(cells: Texts) -> bool:
-    """Never wrongly false. It looks at the bytes, which is many times faster than a pattern."""
-    data = cells.buffers()[2]
-    return data is not None and bool(np.frombuffer(data, np.uint8).max(initial=0) >= ord("A"))
+def has_words(cells: Texts) -> bool:
+    """Never wrongly false. It looks for two letters in a row in the bytes: far faster than a pattern."""
+    data = np.frombuffer(cells.buffers()[2] or b"", np.uint8)
+    for start in range(0, len(data), _BLOCK_BYTES):
+        is_letter = data[start : start + _BLOCK_BYTES + 1] >= ord("A")
+        if (is_letter[1:] & is_letter[:-1]).any():
+            return True
+    return False
 
 
 def distinct(cells: Texts) -> tuple[list[str], Ints]:

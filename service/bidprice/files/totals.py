@@ -15,7 +15,7 @@ from bidprice.files import words
 from bidprice.files.numbers import rough_numbers
 from bidprice.files.options import ReadOptions, Unclear, advice, typed_in_a_shell
 from bidprice.files.sums import Sums
-from bidprice.files.table import Column, distinct, flags, has_letters, is_empty, matches, quoted, trim
+from bidprice.files.table import Column, distinct, flags, has_words, is_empty, matches, quoted, trim
 from bidprice.model.arrays import Flags, Floats, Ints
 
 _SAMPLE = 200
@@ -138,7 +138,7 @@ class Totals:
 
 
 def _mention(column: Column) -> _Mention | None:
-    if not has_letters(column.cells):
+    if not has_words(column.cells):
         return None
     rows = np.flatnonzero(matches(column.cells, words.TOTAL_WITHIN))
     if len(rows) in (0, len(column)):
