@@ -158,8 +158,27 @@ def test_the_usual_headers_in_each_language(start, run, header, cancelled):
             (1, 1, 9),
         ),
         ("Budget,Cost,Conv. value\n500,10,70\n500,30,9", "--resource budget=40", {"horizon": 2}, (2, 2, 79)),
+        (
+            "Results,Amount spent,Purchase value\n1,10,70\n0,30,",
+            "",
+            {"resources": {"budget": 40}},
+            (2, 1, 70),
+        ),
+        ("Nights,ADR,Total of requests\n2,70,1\n1,50,0", "", {"resources": {"nights": 3}}, (2, 2, 190)),
+        (
+            "Qty,Total,Order status\n2,40,Paid\n1,5,Refunded\n1,9,Partially refunded",
+            "",
+            {"horizon": 3},
+            (3, 3, 49),
+        ),
+        (
+            "JobID,usage_input_tokens_no_cache,usage_input_tokens_cache_read,usage_output_tokens\n1,9,5,2",
+            "",
+            {"resources": {"input_tokens": 9, "output_tokens": 2}},
+            (1, 1, 1),
+        ),
     ],
-    ids=range(15),
+    ids=range(19),
 )
 def test_it_chooses_the_settings_that_suit_the_export(start, run, content, flags, expected, figures):
     ran = start(content, *flags.split())
@@ -182,6 +201,7 @@ UNCLEAR = [
     ("Date,Fare\n03/04/2026,2\n05/04/2026,2", "--date-order", 1, {"date_order": "mdy"}),
     ("Tokens,Cost\n1,2\n3,Included", "--zero Included", 0, {"zero": "Included"}),
     ("Ccy,Fare\nGBP,2\nSEK,30", "--where Ccy=GBP", 1, {"where": {"Ccy": "SEK"}}),
+    ("ADR,Guests\n70,2", "--column periods=HEADER", 0, {"column": {"reward": "ADR"}}),
     (nightly_prices(), "--reward-per-period", 0, {"reward_per_period": True}),
 ]
 
@@ -194,6 +214,15 @@ def test_what_is_unclear_is_asked_or_its_flag_named(start, monkeypatch, content,
     monkeypatch.setattr("click.termui.visible_prompt_func", lambda _: str(answer + 1))
     assert start(content).status == 0
     assert {key: written()["reading"][key] for key in reading} == reading
+
+
+def test_a_price_that_may_be_for_one_unit_is_pointed_out(start, run):
+    content = "Quantity,Price\n" + "\n".join(f"{1 + number % 3},{20 + number % 2}" for number in range(30))
+    flags = "--column periods=Quantity --reward-per-period"
+    assert flags in start(content).out
+    assert start(content, "--force", *flags.split()).status == 0
+    assert written()["resources"] == {"units": 60}
+    assert under_a_cap(run) == (30, 30, 1230)
 
 
 def test_it_never_overwrites_unasked(start, monkeypatch):

@@ -107,6 +107,7 @@ async def test_a_pool_from_its_making_to_its_end(client, pool, tmp_path):
         reward_per_period=True,
     )
     assert receipt.orders == 3
+    assert (await client.set_history(parquet(reward=[5.0, 7.0], seats=[1, 2]))).orders == 2
     assert (await client.state()).pace.history_seasons == 1
     await client.delete_history()
     assert (await client.state()).pace.history_seasons == 0

@@ -16,12 +16,13 @@ _NO = r"(?i)^(0|0\.0|n|f|no|false|nein|falsch|non|faux|falso|n[aã]o|nee|onwaar|
 _CANCELLED = re.compile(
     r"\b(cancell?ed|cancel|cancell?ation$|cxl|void(ed)?|no ?show|storn\w*|annule\w*|annulation$"
     r"|cancel+a[dt][ao]s?|an+ul+a[dt][ao]s?|geannuleerd|nicht erschienen|non presente\w*|no presentad[ao])\b"
+    r"|^(fully )?(refunded|erstattet|remboursee?|reembolsad[ao]|rimborsat[ao]|terugbetaald)$"
 )
 _NOT_CANCELLED = re.compile(r"\b(not|non?|nicht|nao|niet|free|sin|senza|sem) (cancel|storn|annul|geannul)")
 
 
 def cancelling_values(column: Column) -> list[str]:
-    """Those of a status column that say that the order was cancelled, or that nobody came."""
+    """Those of a status column that say that the order was cancelled or refunded, or that nobody came."""
     plain = {value: simplified(value[:100]) for value in distinct(column.trimmed())[0]}
     return [value for value, it in plain.items() if _CANCELLED.search(it) and not _NOT_CANCELLED.search(it)]
 

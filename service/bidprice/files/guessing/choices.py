@@ -38,6 +38,10 @@ class Choices:
     def free(self) -> list[Candidate]:
         return [each for each in self.candidates if each not in self.taken.values()]
 
+    @property
+    def is_an_ad_report(self) -> bool:
+        return all(any(role in each.roles for each in self.candidates) for role in ("cost", "results"))
+
     def is_open(self, name: str) -> bool:
         return name not in self._said
 

@@ -12,18 +12,17 @@ import pyarrow.compute as pc
 from bidprice.files.cancellations import cancelling_values
 from bidprice.files.conditions import says, wanted_rows
 from bidprice.files.formats import read_table
-from bidprice.files.guessing.candidates import Candidate, header_score
+from bidprice.files.guessing.candidates import header_score
 from bidprice.files.guessing.choices import Choices
-from bidprice.files.guessing.resources import TOKENS, choose_resources
-from bidprice.files.guessing.vocabulary import is_arrival, roles_of
+from bidprice.files.guessing.resources import choose_resources
+from bidprice.files.guessing.rewards import choose_reward
+from bidprice.files.guessing.vocabulary import TOKENS, is_arrival, roles_of
 from bidprice.files.layout import field_named, fold
 from bidprice.files.log_columns import is_log
-from bidprice.files.options import ReadOptions, Unclear, advice, typed_in_a_shell
-from bidprice.files.table import NOTHING, distinct, flags, is_empty, matches, quoted
+from bidprice.files.options import ReadOptions
+from bidprice.files.table import NOTHING, distinct, flags, is_empty, matches
 from bidprice.model.arrays import Flags
 from bidprice.model.errors import InvalidInput
-
-_FEWEST_TO_FIT = 20
 
 
 class Guess(NamedTuple):
@@ -48,7 +47,7 @@ def guess_reading(path: Path, resources: Sequence[str], given: ReadOptions) -> G
     choices = Choices(table, given)
     _take_our_own(choices)
     has_calendar = _choose_dates(choices)
-    _choose_reward(choices, has_calendar)
+    choose_reward(choices, has_calendar=has_calendar)
     _choose_cancellations(choices)
     if choices.is_open("segment"):
         choices.take("segment", next(iter(choices.ranked("segment")), None))
@@ -82,8 +81,7 @@ def _choose_dates(choices: Choices) -> bool:
     choices.take("time", choices.best("time", "time"))
     start = choices.taken.get("starts_at") or choices.best("starts_at", "starts_at")
     ends = [name for name in ("ends_at", "periods", "duration_seconds") if name in choices.taken]
-    is_an_ad_report = choices.ranked("cost") and choices.ranked("results")
-    is_used_up = is_an_ad_report or any(map(choices.ranked, TOKENS))  # whatever dates the rows have
+    is_used_up = choices.is_an_ad_report or any(map(choices.ranked, TOKENS))  # whatever dates the rows have
     if not (ends or is_used_up):
         for role in ("ends_at", "periods", "duration_seconds"):
             if (start or (role != "periods" and "time" in choices.taken)) and (
@@ -92,7 +90,11 @@ def _choose_dates(choices: Choices) -> bool:
                 choices.take(role, end)
                 ends = [role]
                 break
-    has_calendar = bool(ends) or "starts_at" in choices.taken or bool(start and start.header == "starts_at")
+    has_calendar = (
+        bool(ends and (start or ends != ["periods"]))
+        or "starts_at" in choices.taken
+        or bool(start and start.header == "starts_at")
+    )
     if has_calendar:
         choices.take("starts_at", start)
     elif choices.is_open("time"):
@@ -101,56 +103,6 @@ def _choose_dates(choices: Choices) -> bool:
         ]
         choices.take("time", start or (dated[0] if len(dated) == 1 else None))
     return has_calendar
-
-
-def _choose_reward(choices: Choices, has_calendar: bool) -> None:
-    if not choices.is_open("reward"):
-        own = choices.taken.get("reward")
-        if own and "rate" in own.roles and has_calendar and not choices.options.reward_per_period:
-            choices.notes.append(f"If {own.header} is a rate for each period, add --reward-per-period.")
-        return
-    total, rate = choices.best("reward", "reward"), choices.best("rate", "reward") if has_calendar else None
-    if rate and (not total or total.roles["reward"].is_partial or choices.options.reward_per_period):
-        _check_against_nights(choices, rate, is_rate=True)
-        choices.take("reward", rate)
-        choices.options = replace(choices.options, reward_per_period=True)
-        if any(np.nanmax(each.numbers) > 1 for each in choices.ranked("rooms")):
-            choices.notes.append(
-                f"Some orders take several rooms: {rate.header} was taken to pay for them all."
-            )
-    elif total:
-        _check_against_nights(choices, total, is_rate=bool(choices.options.reward_per_period))
-        choices.take("reward", total)
-    elif results := choices.ranked("cost") and choices.best("results", "reward"):
-        choices.take("reward", results)
-    elif not choices.take("reward", choices.best("cost", "reward") or choices.best("rate", "reward")):
-        if unknown := [each for each in choices.free if each.holds_numbers and not each.roles]:
-            raise choices.unclear("reward", unknown, or_one=True)
-        choices.add("set", "reward", "1")
-        choices.notes.append(
-            "No column holds a reward, so every order counts as 1: revenue is orders served."
-        )
-
-
-def _check_against_nights(choices: Choices, price: Candidate, *, is_rate: bool) -> None:
-    """A stay's total grows in step with its nights, and a rate does not."""
-    nights = choices.taken.get("periods") or next(iter(choices.ranked("periods")), None)
-    if not nights or choices.options.reward_per_period is not None:
-        return
-    known = (price.numbers > 0) & (nights.numbers > 0)
-    lengths, prices = np.log(nights.numbers[known]), np.log(price.numbers[known])
-    if len(lengths) < _FEWEST_TO_FIT or not np.ptp(lengths):
-        return
-    (slope, _), covariance = np.polyfit(lengths, prices, 1, cov=True)
-    error = 2 * np.sqrt(covariance[0, 0])
-    if slope - error > 0.5 if is_rate else slope + error < 0.5:
-        as_total = f"reward={price.header}"
-        raise Unclear(
-            f"{choices.place}: {quoted(price.header)} {'grows' if is_rate else 'does not grow'} with "
-            f"{quoted(nights.header)}; if it is a rate for each night, set {advice('reward_per_period')}, "
-            f"and if it is the whole stay's, {advice('column', typed_in_a_shell(as_total))}",
-            answers=[("reward_per_period", ""), ("column", as_total)],
-        )
 
 
 def _choose_cancellations(choices: Choices) -> None:
@@ -185,7 +137,7 @@ def _count_whole_days(choices: Choices, resources: Sequence[str]) -> None:
     is_a_stay = is_arrival(start.header) or any("rooms" in roles_of(name) for name in resources)
     dates = [pc.replace_substring_regex(each.sample.trimmed(), r"[\sT]\d\d?:.*", "") for each in (start, end)]
     is_overnight = flags(pc.not_equal(*dates)).mean() > 0.5
-    if is_a_stay and is_overnight and matches(end.sample.cells, r"([1-9]|10|20):\d\d|\d[.,]\d+$").any():
+    if is_a_stay and is_overnight and matches(end.sample.cells, r"([1-9]|10|20):\d\d|^\d+[.,]\d+$").any():
         choices.options = replace(choices.options, whole_days=True)
 
 
@@ -205,7 +157,7 @@ def _fill_gaps(choices: Choices, resources: Sequence[str]) -> None:
     needed = [*amounts, *(choices.taken[it] for it in ("starts_at", "periods") if it in choices.taken)]
     if len(needed) > 1 and all(is_empty(each.column.trimmed())[empty].all() for each in needed):
         choices.add("skip", reward.header, "")
-    elif _cancelled(choices)[empty].all():
+    elif choices.is_an_ad_report or _cancelled(choices)[empty].all():
         choices.options = choices.options.adding("zero", "")
 
 

@@ -11,7 +11,6 @@ from bidprice.files.layout import Names, field_named
 from bidprice.files.table import distinct, matches, trim
 from bidprice.files.words import simplified
 
-TOKENS: tuple[Role, ...] = ("tokens", "input_tokens", "output_tokens")
 _LENT: tuple[Role, ...] = ("gpus", "rooms", "seats", "units")
 
 
@@ -30,7 +29,7 @@ def choose_resources(choices: Choices, asked: Sequence[str], *, has_calendar: bo
         return list(usual) or [_one_a_row(choices, _unit_name(choices))]
     for name in names:
         if choices.is_open(name) and not choices.take(name, _own_column(choices, name)):
-            _match(choices, name, [it for it in usual.values() if it in choices.free], len(names) == 1)
+            _match(choices, name, list(usual.values()), len(names) == 1)
     return names
 
 
@@ -71,6 +70,8 @@ def _usual(choices: Choices, has_calendar: bool) -> dict[str, Candidate]:
         names = {role: {"cost": "budget", "periods": "nights"}.get(role, role) for role in roles}
         if found := {name: it for role, name in names.items() if (it := choices.best(role, name))}:
             return found
+    if (counted := choices.taken.get("periods")) and not has_calendar:  # it also multiplies the reward
+        return {"nights" if "periods" in counted.roles else "units": counted}
     return {}
 
 

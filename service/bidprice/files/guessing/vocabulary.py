@@ -76,18 +76,20 @@ _PHRASES: dict[Role, str] = {
     "status_date": "reservation status, status changed, status",
     "segment": """segment, market segment, rate plan, rate code, channel, source, booking source, market,
         marktsegment, ratenplan, kanal, vertriebskanal, buchungskanal, quelle, canal, segmento, origen,
-        canale, origem, kanaal, bron, model, modell, modele, modelo, modello, campaign, campaign name,
-        kampagne, campagne, campana, campagna, campanha, fare class, ticket type, queue, partition""",
+        canale, origem, kanaal, bron, model, model name, model version, modell, modele, modelo, modello,
+        campaign, campaign name, kampagne, campagne, campana, campagna, campanha, fare class, ticket type,
+        queue, partition""",
     "rooms": """rooms, room count, zimmer, zimmeranzahl, chambres, habitaciones, camere, quartos, kamers""",
     "seats": """seats, tickets, pax, passengers, platze, sitzplatze, places, sieges, billets, plazas,
         asientos, entradas, posti, biglietti, lugares, bilhetes, stoelen, plaatsen""",
-    "gpus": "gpus, gpu, gpu count",
+    "gpus": "gpus, gpu, gpu count, ngpus, alloc gpus",
     "units": """units, quantity, qty, menge, anzahl, quantite, cantidad, unidades, quantita, quantidade,
         aantal""",
     "tokens": "total tokens, tokens, token count, tokens used, tokens totales, jetons",
     "input_tokens": "input tokens, prompt tokens, context tokens, tokens input, tokens prompt",
     "output_tokens": "output tokens, completion tokens, generated tokens, tokens output, tokens completion",
 }
+TOKENS: tuple[Role, ...] = ("tokens", "input_tokens", "output_tokens")
 DATED: tuple[Role, ...] = ("time", "starts_at", "ends_at", "cancelled_at", "status_date")
 
 _FILLER = set(
@@ -108,7 +110,11 @@ _SPOILERS = set(
         commissione, sconto, taxa, comissao, desconto, btw, commissie, korting"""
     )
 )
-_MAY_HAVE_OTHER_WORDS: tuple[Role, ...] = ("reward", "rate", "cost", "status", "tokens", *DATED)
+# Like "to" and other very short words, these say too little among others: "Total guests", "Click rate".
+_VAGUE = set(
+    _listed("total, totale, totaal, summe, gesamt, bid, budget, rate, tarif, tarifa, tariffa, tarief")
+)
+_MAY_HAVE_OTHER_WORDS: tuple[Role, ...] = ("reward", "rate", "cost", "status", *TOKENS, *DATED)
 
 
 class Match(NamedTuple):
@@ -122,7 +128,7 @@ class Match(NamedTuple):
 
 
 def _words(text: str) -> list[str]:
-    words = simplified(text.replace("º", "o").replace("°", "")).split()
+    words = simplified(text.replace("º", "o").replace("°", "")).replace("no cache", "").split()
     return [word for word in words if word not in _FILLER and not re.fullmatch(CURRENCY, word.upper())]
 
 
@@ -154,8 +160,7 @@ def _match(role: Role, words: list[str], is_ratio: bool) -> Match | None:
         return None
     for rank, phrase in enumerate(_KNOWN[role]):
         is_within = f" {' '.join(phrase)} " in f" {' '.join(telling)} "
-        # A short word, such as "to" or "rate", says too little among others.
-        is_telling = len("".join(phrase)) > 2 and (role != "rate" or len(phrase) > 1)
+        is_telling = len(phrase) > 1 or (len(phrase[0]) > 2 and phrase[0] not in _VAGUE)
         if is_within and is_telling and not _SPOILERS.intersection(telling).difference(phrase):
             return Match(True, rank, len(phrase))
     return None

@@ -12,7 +12,7 @@ _MEANINGS = {
     "time": "when the order came",
     "starts_at": "when it starts",
     "ends_at": "when it ends",
-    "periods": "how many nights or days it lasts",
+    "periods": "how many periods it takes, such as nights",
     "duration_seconds": "how many seconds it lasts",
     "cancelled_at": "whether or when it was cancelled",
     "segment": "a label for orders that behave alike",
@@ -35,7 +35,7 @@ def pool_file(draft: Draft, export: str) -> str:
 def account(draft: Draft) -> list[str]:
     """What each column was taken for."""
     guess, rows = draft.guess, []
-    for name, header in guess.taken.items():
+    for name, header in sorted(guess.taken.items(), key=lambda pair: _place(pair[0])):
         meaning = (
             f"how much of the resource {name} it uses" if name in guess.resources else _MEANINGS.get(name)
         )
@@ -59,6 +59,11 @@ def account(draft: Draft) -> list[str]:
     return [*lines, "To read a column otherwise, give --column NAME=HEADER.", *guess.notes]
 
 
+def _place(name: str) -> int:
+    """Fields come in a set order, and resources after them."""
+    return [*_MEANINGS, name].index(name)
+
+
 def _lines(draft: Draft, export: str) -> Iterator[str]:
     settings = draft.settings
     yield from (f"{key} = {_value(value)}  # {_COMMENTS[key]}" for key, value in draft.timing.items())
@@ -72,7 +77,10 @@ def _lines(draft: Draft, export: str) -> Iterator[str]:
     yield "\n# How to read the export.\n[reading]"
     for key, value in draft.guess.options.as_table().items():
         if isinstance(value, Mapping):
-            yield from (f"{key}.{_key(name)} = {_value(item)}" for name, item in value.items())
+            yield from (
+                f"{key}.{_key(name)} = {_value(item)}"
+                for name, item in sorted(value.items(), key=lambda pair: _place(pair[0]))
+            )
         else:
             yield f"{key} = {_value(value)}"
     yield "\n# The pool learns from these past orders, except when they are the ones that it replays."
