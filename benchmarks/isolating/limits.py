@@ -1,5 +1,6 @@
 """For each limit in docs/limits.md, the largest permitted input and the first that is refused."""
 
+import gzip
 import io
 import uuid
 import zipfile
@@ -7,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from benchmarks.isolating.stand import HEADERS, Stand, batch, case, names
+from bidprice.files.formats import MAX_UNPACKED_BODY_BYTES
 from bidprice.model import limits
 
 ORDER = {"reward": 1, "demand": [1]}
@@ -160,6 +162,15 @@ def _(stand: Stand) -> None:
 def _(stand: Stand) -> None:
     stand.create("default", names(1), 1e5)
     body = workbook(stand.sized(900_000))
+    with stand.measuring():
+        stand.ask("PUT /pools/default/history", body)
+
+
+@case("a small gzip history that unpacks to the limit")
+def _(stand: Stand) -> None:
+    stand.create("default", names(1), 1e5)
+    row = b"7,1," + b"x" * 123 + b"\n"
+    body = gzip.compress(b"reward,r0,note\n" + row * stand.sized(MAX_UNPACKED_BODY_BYTES // len(row) - 1))
     with stand.measuring():
         stand.ask("PUT /pools/default/history", body)
 

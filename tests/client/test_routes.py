@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from bidprice import AccessDenied, AsyncClient, Client, Conflict, InvalidInput, NotFound, Pool
+from tests.files.samples import parquet
 
 
 async def test_answers_are_those_of_a_pool_in_this_process(client):
