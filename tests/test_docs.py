@@ -44,7 +44,7 @@ def numbers(text):
     return set(re.findall(r"\d+(?:,\d{3})*(?:\.\d+)?", text))
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/calendar.md"])
 def test_the_examples_run(page, tmp_path):
     assert run_examples((ROOT / page).read_text(), tmp_path)
 

@@ -2,6 +2,7 @@
 
 import time
 from random import Random
+from typing import Any
 
 from benchmarks.isolating.stand import Stand, batch, case, names
 from bidprice.model import limits
@@ -9,7 +10,7 @@ from bidprice.model import limits
 CALENDAR, DAY = "/pools/default/calendar", 86_400
 
 
-def by_the_minute(stand: Stand, resources: int = 1, **settings: object) -> float:
+def by_the_minute(stand: Stand, resources: int = 1, **settings: Any) -> float:
     """Returns when a minute begins that is still to come."""
     stand.create("default", names(resources), per="minute", book_ahead_days=40, **settings)
     return time.time() // 60 * 60 + 3600

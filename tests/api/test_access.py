@@ -12,6 +12,7 @@ FOR_CLIENTS = {
         "GET /pools/{id}",
         "GET /pools/{id}/seasons",
         "GET /pools/{id}/trace",
+        "GET /pools/{id}/calendar",
         "GET /pools/{id}/orders/{order}",
     ),
     *("POST /pools/{id}/orders/{order}/cancel", "POST /pools/{id}/orders/{order}/confirm"),

@@ -6,6 +6,7 @@ It knows nothing of prices: it is shown the price that an order faced, and works
 import math
 from collections import Counter
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from fractions import Fraction
 from functools import cache
 
@@ -115,6 +116,8 @@ class Model:
         answer = {"id": body.get("id", seen["id"]), "pool": "default", "accepted": reason == "accepted"}
         answer |= {"reason": reason, "price": seen["price"], "sequence": self.sequence}
         answer |= {"resource": resource} if resource else {}
+        if resource and self.renews:
+            answer["retry_at"] = datetime.fromtimestamp((self.season.hour + 1) * HOUR, UTC)
         order = Order(answer, _content(body), self.season, "rejected", 0, {}, math.inf)
         self.orders[answer["id"]] = order
         self.season.counts["orders"] += 1

@@ -21,12 +21,13 @@ from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolChange
 from bidprice.policies.base import Plan
 from bidprice.runtime import node, resolvers, solving
+from bidprice.runtime.warm_up import warm_up
 from bidprice.store.audit import audit
 from tests.support import model_requests as requests
 from tests.support.ledger_model import Model, Refused
 from tests.support.rig import HeldSolver, Rig, broken
 
-_ANSWER = ("id", "pool", "accepted", "reason", "price", "sequence", "resource")
+_ANSWER = ("id", "pool", "accepted", "reason", "price", "sequence", "resource", "retry_at")
 
 
 class Disagreement(AssertionError):
@@ -40,6 +41,7 @@ def agree(what, got, expected):
 
 def run_episode(seed, steps, folder=None):
     """One pool's life. Returns how often each kind of thing happened; "steps" counts them all."""
+    warm_up()  # as `serve` does: compiling within a commit would look like a store that hangs
     with (
         tempfile.TemporaryDirectory(dir=folder) as data,
         mock.patch.multiple(node, TIMER_SECONDS=1e6, MEND_SECONDS=1e6),
@@ -291,4 +293,4 @@ class Episode:
 
 
 def _answer(record):
-    return {key: record[key] for key in _ANSWER if record[key] is not None}
+    return {key: record[key] for key in _ANSWER if record.get(key) is not None}

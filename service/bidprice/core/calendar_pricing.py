@@ -1,4 +1,4 @@
-"""The prices of a pool with a calendar: its plan, the orders that it has seen, and when it is solved again."""
+"""A calendar's prices: its plan, the orders that it has seen, and when it is solved again."""
 
 import math
 
@@ -170,7 +170,7 @@ class CalendarPricing(Pricing):
         self.due = self.log.seen >= self._first_orders or bool(self.history) or bool(len(self.plan.curves))
 
     def _schedule(self) -> None:
-        """Often while the pool is young. Later, sales move the prices by themselves, and the clock prompts too."""
+        """Often while the pool is young. Later, sales move the prices, and the clock prompts too."""
         usual = min(max(_FEWEST_BETWEEN, self._orders_between), max(_FIRST_ORDERS, self._seen // 8))
         self._resolve_at = self._seen + (self._settings.resolve_every or usual) if self._plans else NEVER
 

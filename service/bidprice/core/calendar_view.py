@@ -17,7 +17,6 @@ from bidprice.model.limits import MAX_BOOK_AHEAD_DAYS, MAX_SHOWN_PERIODS
 from bidprice.model.period_state import CalendarPage, PeriodBalance, PeriodState
 from bidprice.model.periods import DAY
 from bidprice.model.settings import PoolSettings
-from bidprice.model.state import Method
 from bidprice.policies.overbooking import add_standing
 
 Moment = str | float | None
@@ -69,10 +68,6 @@ def pricing_of(pool: PoolCore) -> CalendarPricing:
     return pool.pricing
 
 
-def method(pricing: CalendarPricing) -> Method:
-    return "dynamic-program" if len(pricing.plan.curves) else "price"
-
-
 def add_plan(
     balances: dict[str, dict[str, Any]], pool: PoolCore, pricing: CalendarPricing, now: float
 ) -> dict[str, Any]:
@@ -89,10 +84,11 @@ def add_plan(
         else min(1.0, pricing.seen / (pool.settings.horizon or np.inf))
     )
     progress = [(now - start) / (end - start) if np.isfinite(end) else whole for start, end in edges]
+    method = "dynamic-program" if len(pricing.plan.curves) else "price"
     for balance, grid, allowed in zip(
         balances.values(), ledger.calendar.grid_of, ledger.allowed.tolist(), strict=True
     ):
-        balance.update(method=method(pricing), planned_remaining=allowed * max(0.0, 1 - progress[grid]))
+        balance.update(method=method, planned_remaining=allowed * max(0.0, 1 - progress[grid]))
         if np.isfinite(edges[grid][1]):
             balance["period_starts_at"], balance["period_ends_at"] = map(_in_utc, edges[grid])
     return {

@@ -1,4 +1,4 @@
-"""What a pool needs of its prices. `SeasonPricing` gives them for a season, and `CalendarPricing` by period."""
+"""What a pool needs of its prices. `SeasonPricing` gives them by season, and `CalendarPricing` by period."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable

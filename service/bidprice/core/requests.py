@@ -38,7 +38,7 @@ def quote(pool: PoolCore, body: Order, now: float) -> Quote:
 def check_dates(
     pool: PoolCore, orders: Orders, details: Details, dates: DateArrays, places: Sequence[int], prefix: str
 ) -> int:
-    """Of new orders, which have these places in their request. Returns the memory that the ledger may need."""
+    """Of new orders at these places in their request. Returns the memory that the ledger may need."""
     _check_dates(pool, orders, details, dates, places, prefix)
     assert isinstance(pool.ledger, CalendarLedger)
     return pool.ledger.check_room_for(orders, dates)

@@ -7,7 +7,7 @@ from bidprice.core import calendar_view
 from bidprice.core.calendar_pricing import CalendarPricing
 from bidprice.core.pool import PoolCore
 from bidprice.core.season_pricing import SeasonPricing
-from bidprice.model.state import Method, PoolState, PoolSummary, ResourceState
+from bidprice.model.state import PoolState, PoolSummary, ResourceState
 from bidprice.policies.overbooking import add_standing
 
 
@@ -15,20 +15,18 @@ def state(pool: PoolCore, now: float) -> PoolState:
     now = max(now, pool.now)
     pricing, resources = pool.pricing, pool.ledger.balances()
     if isinstance(pricing, CalendarPricing):
-        pace, method = calendar_view.add_plan(resources, pool, pricing, now), calendar_view.method(pricing)
+        pace = calendar_view.add_plan(resources, pool, pricing, now)
     else:
         assert isinstance(pricing, SeasonPricing)
-        pace, method = (
-            _add_plan(resources, pool, pricing, now),
-            _method(pricing.policy.uses_tables().tolist()),
-        )
+        pace = _add_plan(resources, pool, pricing, now)
+    methods = {fields["method"] for fields in resources.values()}
     return PoolState.model_validate(
         pool.ledger.totals()
         | {
             "pool": pool.settings.id,
             "policy": pool.settings.policy,
             "status": "paused" if pool.settings.paused else "open" if pricing.is_open(now) else "closed",
-            "method": method,
+            "method": methods.pop() if len(methods) == 1 else "mixed",
             # One by one: a single call for thousands would keep other threads waiting.
             "resources": {name: ResourceState(**fields) for name, fields in resources.items()},
             "pace": pace,
@@ -52,9 +50,8 @@ def _add_plan(
     for balance, price, table, allowed, risk in zip(
         resources.values(), prices, tables, ledger.allowed.tolist(), at_risk, strict=True
     ):
-        balance.update(
-            price=price, method=_method([table]), planned_remaining=allowed * unsold, unsold_at_risk=risk
-        )
+        method = "dynamic-program" if table else "price"
+        balance.update(price=price, method=method, planned_remaining=allowed * unsold, unsold_at_risk=risk)
     add_standing(list(resources.items()), *pricing.returns(now), pool.settings)
     to_come = pricing.horizon.to_come(now)
     low, high = (
@@ -81,10 +78,6 @@ def summary(pool: PoolCore, owner: str | None) -> PoolSummary:
         revenue=ledger.revenue,
         owner=owner,
     )
-
-
-def _method(tables: list[bool]) -> Method:
-    return "dynamic-program" if all(tables) else "mixed" if any(tables) else "price"
 
 
 def _resolves(pool: PoolCore, now: float) -> dict[str, Any]:

@@ -36,7 +36,7 @@ def of_orders(count: int, amounts: int, *, held: bool) -> int:
 
 
 def of_periods(pool: PoolCore, details: Details, amounts: Sequence[int]) -> int:
-    """Pricing and taking the periods of orders that have so many amounts each. Dates may be as they were sent."""
+    """Pricing and taking the periods of orders with so many amounts each. Dates may be as sent."""
     calendar, seconds = pool.resource_index.calendar, [0.0] * len(amounts)
     if not calendar:
         return 0

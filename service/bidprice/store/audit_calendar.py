@@ -21,7 +21,7 @@ Cell = tuple[int, int]
 
 
 class CalendarRecount(SeasonRecount):
-    """A period that has ended does not change; unless the pool's clock is later set back to before its end."""
+    """A period that has ended does not change, unless the clock is later set back to before its end."""
 
     def __init__(self, settings: PoolSettings, settings_times: Sequence[tuple[int, float]]) -> None:
         """`settings_times` has the position and the time of each entry of settings. A reset makes one."""

@@ -30,7 +30,7 @@ _IDS_AT_ONCE = 2000
 
 class Recount:
     def __init__(self, store: Store, pool: Handle, after: int, reset_to: float | None = None) -> None:
-        """`after` is the position up to which the journal is pruned. A season begins there, or a calendar has an opening.
+        """The journal is pruned up to `after`. A season begins there, or a calendar has an opening.
 
         With `reset_to`, it counts as if the pool's clock had just been set back to that time.
         """
