@@ -177,8 +177,62 @@ def test_the_usual_headers_in_each_language(start, run, header, cancelled):
             {"resources": {"input_tokens": 9, "output_tokens": 2}},
             (1, 1, 1),
         ),
+        (
+            "Made,Arrival,Departure,Rooms,ADR,Status\n2026-01-04,2026-05-01,2026-05-03,2,80,CO\n"
+            "2026-03-09,2026-05-02,2026-05-03,1,70,CO\n2026-04-01,2026-05-01,2026-05-02,1,90,CX",
+            "--resource rooms=2",
+            {"per": "day"},
+            (3, 1, 320),
+        ),
+        (
+            "Anreise,Nächte,Zimmer,Logis\n2026-05-01,1,7,80\n2026-05-01,1,3,70",
+            "",
+            {"resources": {"rooms": 2}},
+            (2, 2, 150),
+        ),
+        (
+            "Arrival,Departure,Stay date,Revenue\n2026-05-01,2026-05-03,2026-05-01,80\n"
+            "2026-05-01,2026-05-03,2026-05-02,70",
+            "",
+            {"per": "day", "resources": {"units": 1}},
+            (2, 2, 150),
+        ),
+        (
+            "Arrival,Nights,Type,Rooms,Total\n2026-05-01,1,Twin,2,200\n2026-05-01,1,Twin,1,90",
+            "--resource twin=2 --resource suite=1",
+            {"per": "day"},
+            (2, 1, 200),
+        ),
+        (
+            "Date,Start time,End time,Amount\n2026-05-01,09:00,13:00,30\n2026-05-01,13:00,18:00,40",
+            "--resource courts=1",
+            {"per": "hour"},
+            (2, 2, 70),
+        ),
+        ("Unit price,Qty\n20,3\n15,1", "", {"resources": {"units": 4}}, (2, 2, 75)),
+        (
+            "Date,Time,Tokens\n2026-05-01,10:00,5\n2026-05-01,10:30,5",
+            "",
+            {"closes_at": datetime(2026, 5, 1, 10, 31)},
+            (2, 2, 2),
+        ),
+        (
+            "Start date,Campaign start date,Status,Spend,Revenue,Clicks\n"
+            "2026-05-01,2026-01-01,Cancelled,10,70,1\n2026-05-03,2026-01-01,Active,30,9,1",
+            "",
+            {"opens_at": datetime(2026, 5, 1)},
+            (2, 2, 79),
+        ),
+        (
+            "tokens_prompt,tokens_completion,tokens_reasoning,num_requests,latency_ms\n9,2,0,3,70\n1,1,0,1,80",
+            "--resource tokens=12",
+            {"horizon": 2},
+            (2, 1, 3),
+        ),
+        ("Model,Tokens,Cost\na,100,2\nb,50,1", "--resource budget=2", {"horizon": 2}, (2, 1, 1)),
+        ('{"model":"a","usage":{"total_tokens":7}}', "", {"resources": {"tokens": 7}}, (1, 1, 1)),
     ],
-    ids=range(19),
+    ids=range(30),
 )
 def test_it_chooses_the_settings_that_suit_the_export(start, run, content, flags, expected, figures):
     ran = start(content, *flags.split())
@@ -187,12 +241,17 @@ def test_it_chooses_the_settings_that_suit_the_export(start, run, content, flags
     assert under_a_cap(run) == figures
 
 
-def nightly_prices():
-    random = np.random.default_rng(0)
-    days = (date(2026, 5, 1) + timedelta(number) for number in range(60))
-    return "Arrival,Nights,Price\n" + "\n".join(
-        f"{day},{random.integers(1, 8)},{random.integers(80, 120)}" for day in days
-    )
+def nightly_prices(length):
+    random, lines = np.random.default_rng(0), [f"Arrival,{length},Price"]
+    for day in (date(2026, 5, 1) + timedelta(number) for number in range(60)):
+        nights = int(random.integers(1, 8))
+        end = nights if length == "Nights" else day + timedelta(nights)
+        lines.append(f"{day},{end},{random.integers(80, 120)}")
+    return "\n".join(lines)
+
+
+def unit_prices(header):
+    return f"Qty,{header}\n" + "\n".join(f"{1 + number % 3},{20 + number % 2}" for number in range(30))
 
 
 UNCLEAR = [
@@ -202,7 +261,9 @@ UNCLEAR = [
     ("Tokens,Cost\n1,2\n3,Included", "--zero Included", 0, {"zero": "Included"}),
     ("Ccy,Fare\nGBP,2\nSEK,30", "--where Ccy=GBP", 1, {"where": {"Ccy": "SEK"}}),
     ("ADR,Guests\n70,2", "--column periods=HEADER", 0, {"column": {"reward": "ADR"}}),
-    (nightly_prices(), "--reward-per-period", 0, {"reward_per_period": True}),
+    (nightly_prices("Nights"), "--reward-per-period", 0, {"reward_per_period": True}),
+    (nightly_prices("Departure"), "--reward-per-period", 0, {"reward_per_period": True}),
+    (unit_prices("Price"), '"reward=Price*Qty"', 0, {"column": {"reward": "Price*Qty", "units": "Qty"}}),
 ]
 
 
@@ -216,13 +277,16 @@ def test_what_is_unclear_is_asked_or_its_flag_named(start, monkeypatch, content,
     assert {key: written()["reading"][key] for key in reading} == reading
 
 
-def test_a_price_that_may_be_for_one_unit_is_pointed_out(start, run):
-    content = "Quantity,Price\n" + "\n".join(f"{1 + number % 3},{20 + number % 2}" for number in range(30))
-    flags = "--column periods=Quantity --reward-per-period"
-    assert flags in start(content).out
-    assert start(content, "--force", *flags.split()).status == 0
+def test_an_amount_that_may_be_for_one_unit_is_pointed_out(start, run):
+    assert '--column "reward=Amount*Qty"' in start(unit_prices("Amount")).out
+    assert start(unit_prices("Amount"), "--force", "--column", "reward=Amount*Qty").status == 0
     assert written()["resources"] == {"units": 60}
     assert under_a_cap(run) == (30, 30, 1230)
+
+
+def test_statuses_that_it_does_not_know_are_pointed_out(start):
+    ran = start("Arrival,Nights,Total,Status\n2026-05-01,1,80,A\n2026-05-02,1,70,D")
+    assert "If one of 'A', 'D' means that, add --cancelled Status=VALUE" in ran.out
 
 
 def test_it_never_overwrites_unasked(start, monkeypatch):

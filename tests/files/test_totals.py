@@ -94,3 +94,27 @@ def test_a_long_report_keeps_exactly_its_orders():
         lines.append("d{},Total,{:.2f},{:.2f}".format(day, *exact.sum(axis=0)))
         expected += [float(f"{a:.2f}") for a in exact[:, 0]]
     assert sales(" / ".join(lines)) == expected
+
+
+def pivot(random, levels):
+    """A group's rows, each with whether it is an order, under a head that has their sums."""
+    if not levels:
+        return [(random.integers(0, 90_000, 2), True)]
+    rows = [row for _ in range(random.integers(2, 9)) for row in pivot(random, levels - 1)]
+    return [(sum(cents for cents, is_order in rows if is_order), False), *rows]
+
+
+@pytest.mark.parametrize("levels", [1, 2, 3])
+@pytest.mark.parametrize("step", [1, -1], ids=["above", "below"])
+@pytest.mark.parametrize("foot", ["", " / ,Total,1,1"])
+def test_subtotals_under_any_labels_are_in_doubt(levels, step, foot):
+    rows = pivot(np.random.default_rng(levels), levels + 1)[1:][::step]
+    lines = " / ".join(f"g,n{n},{a / 100},{b / 100}" for n, ((a, b), _) in enumerate(rows)) + foot
+    assert "--totals skip" in refusal(report(lines), **ADS)
+    assert sales(lines, totals="skip") == [cents[0] / 100 for cents, is_order in rows if is_order]
+
+
+@pytest.mark.parametrize("cycle", [[5], [1, 2, 3], [2, 1, 1], [4, 4, 8, 0]])
+def test_amounts_that_repeat_are_no_subtotals(cycle):
+    amounts = cycle * 12
+    assert sales(" / ".join(f"g,n,{amount},{2 * amount}" for amount in amounts)) == amounts

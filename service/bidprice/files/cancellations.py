@@ -16,6 +16,7 @@ _NO = r"(?i)^(0|0\.0|n|f|no|false|nein|falsch|non|faux|falso|n[aã]o|nee|onwaar|
 _CANCELLED = re.compile(
     r"\b(cancell?ed|cancel|cancell?ation$|cxl|void(ed)?|no ?show|storn\w*|annule\w*|annulation$"
     r"|cancel+a[dt][ao]s?|an+ul+a[dt][ao]s?|geannuleerd|nicht erschienen|non presente\w*|no presentad[ao])\b"
+    r"|^(canc?|cx|cxld|cncl|xl|ns)$"
     r"|^(fully )?(refunded|erstattet|remboursee?|reembolsad[ao]|rimborsat[ao]|terugbetaald)$"
 )
 _NOT_CANCELLED = re.compile(r"\b(not|non?|nicht|nao|niet|free|sin|senza|sem) (cancel|storn|annul|geannul)")

@@ -6,11 +6,13 @@ from pathlib import Path
 
 from bidprice.files import archives, ods_archive, xlsx_archive
 from bidprice.files.cancellations import with_flags_apart
+from bidprice.files.combined import headers_in
 from bidprice.files.csv_table import read_csv
 from bidprice.files.currencies import check_currency
 from bidprice.files.json_table import check_scalars, is_json, read_json
 from bidprice.files.layout import Headers, Layout
 from bidprice.files.markup_table import is_markup, read_markup
+from bidprice.files.members import with_members
 from bidprice.files.options import ReadOptions
 from bidprice.files.rows import only_orders, without_filler
 from bidprice.files.table import HeaderScore, Table
@@ -40,8 +42,10 @@ def read_layout(
 ) -> Layout:
     """The columns that matter, with one cell for each order."""
     headers = Headers(list(settings.resources), options)
-    expected = [*options.columns.values(), *options.headers, *settings.resources]
+    named = [part for header in options.columns.values() for part in headers_in(header)]
+    expected = [*named, *options.headers, *settings.resources]
     table = read_table(source, name, headers.score, expected, options, warnings)
+    table = with_members(table, lambda header: any(it.startswith(f"{header}.") for it in expected))
     layout = only_orders(table, headers.assign(table, warnings), options, warnings)
     if not len(layout.fields["reward"]):
         raise InvalidInput(f"{name}: holds no orders")

@@ -32,7 +32,7 @@ def read_json(text: str, name: str) -> Table:
     if not bodies:
         raise InvalidInput(f"{name}: holds no orders")
     check_size(name, len(bodies), len(keys))
-    return Table([_column(key, [body.get(key) for body in bodies], place) for key in keys], name)
+    return Table([json_column(key, [body.get(key) for body in bodies], place) for key in keys], name)
 
 
 def checked(column: Column, index: int, kind: TypeAdapter[Checked]) -> Checked:
@@ -83,6 +83,6 @@ def _lines(text: str, name: str) -> tuple[list[Any], Callable[[int], str]]:
     return bodies, lambda index: f"{name}, line {numbers[index]}"
 
 
-def _column(key: str, values: Sequence[Any], place: Callable[[int], str]) -> Column:
+def json_column(key: str, values: Sequence[Any], place: Callable[[int], str]) -> Column:
     cells = [str(value) if type(value) in _SCALARS else "" for value in values]
     return Column(key, texts(cells), place, values=values)

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bidprice.files import log_columns
+from bidprice.files.combined import Combined, headers_in, parts_of
 from bidprice.files.log_columns import LIFE_COLUMNS, LOG_COLUMNS
 from bidprice.files.options import ReadOptions, advice
 from bidprice.files.table import (
@@ -62,6 +63,14 @@ class Names:
     def find(self, name: str) -> int | None:
         found = self._exact.get(name) or self._exact.get(name.strip()) or self._folded.get(fold(name), [])
         return found[0] if len(found) == 1 else None
+
+    def column(self, header: str, columns: Sequence[Column]) -> Column | None:
+        """Of the columns that have these names. A header that none has may combine several."""
+        if (index := self.find(header)) is not None:
+            return columns[index]
+        indices = [self.find(part) if part else None for part in headers_in(header)]
+        parts = [columns[index] for index in indices if index is not None]
+        return Combined.of(header, parts) if len(parts) == len(indices) else None
 
 
 @dataclass(frozen=True)
@@ -117,8 +126,10 @@ class Headers:
         if "periods" in self._constants or self._mapped.get("periods"):  # it takes the place of these
             self._mapped = {"ends_at": "", "duration_seconds": "", **self._mapped}
         self._in_conditions = set(map(fold, options.headers))
-        self._reward = {"reward", fold(self._mapped.get("reward") or "reward")}
-        self._known = {fold(name) for name in (*_MAIN_FIELDS, *resources, *self._mapped.values())}
+        reward = self._mapped.get("reward") or "reward"
+        self._reward = {"reward", fold(reward), fold(headers_in(reward)[0])} - {""}
+        named = [name for header in self._mapped.values() for name in (header, *headers_in(header))]
+        self._known = {fold(name) for name in (*_MAIN_FIELDS, *resources, *named)}
         self._known = (self._known | self._in_conditions) - {""}
 
     def _target(self, name: str, option: str) -> str | int:
@@ -143,7 +154,7 @@ class Headers:
         found |= {target: _constant(table, value) for target, value in self._constants.items()}
         is_log = log_columns.is_log(fold(column.header) for column in table.columns)
         listing = "demand" in found or any(map(self._lists_demand, table.columns))
-        taken, ignored = set(map(id, found.values())), []
+        taken, ignored = {id(part) for column in found.values() for part in parts_of(column)}, []
         for number, column in enumerate(table.columns, 1):
             if is_log and fold(column.header) in ("status", "changes") and id(column) not in taken:
                 found[fold(column.header)] = column
@@ -155,7 +166,7 @@ class Headers:
                     ignored.append(column.header.strip() or f"unnamed column {number}")
             elif found.setdefault(target, column) is not column:
                 raise InvalidInput(f"{table.header_place}: two columns are headed {quoted(column.header)}")
-        read = set(map(id, found.values()))
+        read = taken | set(map(id, found.values()))
         layout = Layout(
             {target: column for target, column in found.items() if isinstance(target, str)},
             {target: column for target, column in found.items() if isinstance(target, int)},
@@ -177,8 +188,8 @@ class Headers:
             name = target if isinstance(target, str) else self.resources[target]
             if not header:
                 continue
-            if (index := names.find(header)) is not None:
-                found[target] = table.columns[index]
+            if (column := names.column(header, table.columns)) is not None:
+                found[target] = column
                 continue
             problem = f"{table.header_place}: no single column is headed {quoted(header)}"
             # One flag serves a command's every file, and some may have the usual headers.

@@ -133,6 +133,13 @@ def rough_numbers(column: Column, mark: DecimalMark | None = None) -> Floats:
     return np.where(fits[mark] & np.isfinite(numbers), numbers, np.nan).take(np.asarray(encoded.indices))
 
 
+def to_15_digits(numbers: Floats) -> Floats:
+    """For sums and products of decimals, so that three nights at 33.3 are 99.9."""
+    scale = 10.0 ** np.clip(14 - np.floor(np.log10(np.abs(numbers) + 1e-300)), 0, 22)
+    rounded: Floats = np.rint(numbers * scale) / scale
+    return rounded
+
+
 def _refuse_words(column: Column, wrong: Flags) -> None:
     cell = column.cells[int(wrong.argmax())].as_py().strip()
     if len(cell) > 60 or any(map(str.isdigit, cell)):

@@ -7,6 +7,7 @@ import numpy as np
 
 from bidprice.files import contents
 from bidprice.files.layout import Layout
+from bidprice.files.numbers import to_15_digits
 from bidprice.files.options import ReadOptions, advice
 from bidprice.files.table import Column
 from bidprice.files.time_columns import Times
@@ -76,11 +77,9 @@ def periods_paid(
 
 
 def at_rates(column: Column, rates: Floats, periods: Floats) -> Floats:
-    """To 15 digits, so that three nights at 33.3 are 99.9."""
     rewards = rates * periods
     column.refuse(np.abs(rewards) > MAX_AMOUNT, f"times its periods {OUT_OF_RANGE}")
-    scale = 10.0 ** np.clip(14 - np.floor(np.log10(np.abs(rewards) + 1e-300)), 0, 22)
-    return np.where(periods == 1, rates, np.rint(rewards * scale) / scale)
+    return np.where(periods == 1, rates, to_15_digits(rewards))
 
 
 def _check_one_end(layout: Layout, given: Mapping[str, Ints]) -> None:

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 
+from bidprice.files.combined import Combined, parts_of
 from bidprice.files.conditions import meeting, wanted_rows, with_zeros
 from bidprice.files.layout import Layout
 from bidprice.files.options import ReadOptions
-from bidprice.files.table import Table, flags, like_it, trim
+from bidprice.files.table import Column, Table, flags, like_it, trim
 from bidprice.files.totals import Totals
 from bidprice.model.arrays import Flags, Ints
 from bidprice.model.errors import InvalidInput
@@ -49,22 +50,29 @@ def only_orders(table: Table, layout: Layout, options: ReadOptions, warnings: li
         keep &= ~_totals(table, layout, keep, options, warnings)
     if len(keep) and not keep.any():
         raise InvalidInput(f"{table.header_place}: the where and skip options leave no orders")
-    layout = replace(
-        layout,
-        fields={
-            name: with_zeros(column, options.zero) if name in _NUMBERS else column
-            for name, column in layout.fields.items()
-        },
-        resources={index: with_zeros(column, options.zero) for index, column in layout.resources.items()},
-    )
     layout = replace(layout, cancelled=meeting(table, "cancelled", options.cancelled, options, warnings))
-    return layout if keep.all() else layout.take(np.flatnonzero(keep))
+    layout = layout if keep.all() else layout.take(np.flatnonzero(keep))
+
+    def numbers(column: Column, name: str | None = None) -> Column:
+        if not isinstance(column, Combined):
+            return with_zeros(column, options.zero)
+        if name == "demand" and (listing := column.as_listing()):
+            return listing
+        parts = [with_zeros(part, options.zero) for part in column.parts]
+        return replace(column, parts=parts).as_numbers(options.decimal, table.delimiter)
+
+    return replace(
+        layout,
+        fields={name: numbers(it, name) if name in _NUMBERS else it for name, it in layout.fields.items()},
+        resources={index: numbers(column) for index, column in layout.resources.items()},
+    )
 
 
 def _totals(table: Table, layout: Layout, wanted: Flags, options: ReadOptions, warnings: list[str]) -> Flags:
     read = [*(layout.fields.get(name) for name in _AMOUNTS), *layout.resources.values()]
     own = set(map(id, table.columns))
-    totals = Totals(table.columns, [column for column in read if column and id(column) in own], options)
+    amounts = {id(part): part for column in read if column for part in parts_of(column) if id(part) in own}
+    totals = Totals(table.columns, list(amounts.values()), options)
     if (doubtful := totals.doubtful & wanted).any():
         doubt = totals.doubt(int(doubtful.argmax()))
         # A file that has only our own columns was written for us, and is no report.

@@ -43,6 +43,10 @@ class Sums:
             ends = outer
         return found
 
+    def are_followed_by(self, totals: Floats, stops: Ints) -> Flags:
+        """For each row, whether those after it and before its stop add up to its `totals`."""
+        return self._agrees(totals, self._above[stops] - self._above[1:], in_every_column=True)
+
     def _spans(self, rows: Ints, ends: Ints) -> Iterator[tuple[Ints, Ints]]:
         """Around each row: its group above, its group below, and the whole table."""
         count = len(self._values)

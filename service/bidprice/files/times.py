@@ -129,6 +129,8 @@ def _parts(column: Column, cells: Texts) -> dict[str, Texts]:
     """The patterns' groups. Cells are cut after the hour: the halves repeat, so few need matching."""
     if matches(cells, _COMPACT).any():
         cells = pc.replace_substring_regex(cells, _COMPACT, r"\1-\2-\3 \4:\5:\6\7")
+    if pc.any(pc.match_substring(cells, "h")).as_py():
+        cells = pc.replace_substring_regex(cells, r"(\s\d\d?) ?h ?(\d\d)$", r"\1:\2")  # as in 14h30
     cut = pc.binary_join_element_wise(
         pc.replace_substring(cells, ":", ":\n", max_replacements=1), *texts(["", "\n"])
     )

@@ -14,8 +14,9 @@ import pyarrow.compute as pc
 from bidprice.files import words
 from bidprice.files.numbers import rough_numbers
 from bidprice.files.options import ReadOptions, Unclear, advice, typed_in_a_shell
+from bidprice.files.outlines import group_heads, may_have_heads
 from bidprice.files.sums import Sums
-from bidprice.files.table import Column, distinct, flags, has_words, is_empty, matches, quoted, trim
+from bidprice.files.table import Column, distinct, flags, has_words, is_empty, like_it, matches, quoted, trim
 from bidprice.model.arrays import Flags, Floats, Ints
 
 _SAMPLE = 200
@@ -37,7 +38,7 @@ class Totals:
     def __init__(self, labels: Sequence[Column], amounts: Sequence[Column], options: ReadOptions) -> None:
         self._labels, self._amounts, self._decimal = labels, amounts, options.decimal
         self._count = len(labels[0])
-        self.certain, self.doubtful = np.zeros((2, self._count), np.bool_)
+        self.certain, self.doubtful, self._only_add_up = np.zeros((3, self._count), np.bool_)
         if options.totals == "keep" or self._count < 2:
             return
         mentions = [found for column in labels if (found := _mention(column))]
@@ -48,7 +49,8 @@ class Totals:
         self._judge_hints(mentions, plain)
         self._judge_plain(plain, averages)
         self._judge_edges()
-        self.doubtful &= ~self.certain
+        self._judge_outline(plain | (averages & self.certain))
+        self.doubtful = (self.doubtful | self._only_add_up) & ~self.certain
         if options.totals == "skip":
             self.certain, self.doubtful = self.certain | self.doubtful, np.zeros_like(self.doubtful)
 
@@ -56,12 +58,15 @@ class Totals:
         """Why the row may be a total, and how to say whether it is."""
         cells = [(column, column.cells[row].as_py().strip()) for column in self._labels]
         named = [(column, cell) for column, cell in cells if re.search(words.TOTAL_WITHIN, cell)]
-        if named:
+        if named and not self._only_add_up[row]:
             column, cell = named[0]
             problem = f"{column.at(row)}: {quoted(cell)} may label a total, but the sums do not prove it"
             key, value = "skip", f"{column.header.strip()}={cell}"
         else:
-            problem = str(self._amounts[0].error(row, "is the sum of other rows, but no label says so"))
+            others = like_it((self._only_add_up & self.doubtful).sum())
+            problem = (
+                f"{self._amounts[0].error(row, 'is the sum of other rows, but no label says so')}{others}"
+            )
             key, value = "totals", "skip"
         return Unclear(
             f"{problem}; if it is a total, set {advice(key, typed_in_a_shell(value))}; "
@@ -134,7 +139,14 @@ class Totals:
             return  # which spares most large files a second reading
         edges = rows[[0, -1]]
         terms = Sums(self._values, self.certain).terms(edges, together=False)
-        self.doubtful[edges[terms == len(rows) - 1]] = True
+        self._only_add_up[edges[terms == len(rows) - 1]] = True
+
+    def _judge_outline(self, known: Flags) -> None:
+        """Subtotals under whatever labels, above their groups or below them."""
+        rows = np.flatnonzero(~known)
+        for ordered in (rows, rows[::-1]) if len(rows) > 4 and self._amounts else ():
+            if may_have_heads(self._numbers(ordered[:_SAMPLE])):
+                self._only_add_up[ordered[group_heads(self._values[ordered])]] = True
 
 
 def _mention(column: Column) -> _Mention | None:

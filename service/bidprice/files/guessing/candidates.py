@@ -2,17 +2,21 @@
 
 import re
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bidprice.files.cancellations import holds_flags
-from bidprice.files.guessing.vocabulary import DATED, Match, Role, roles_of
+from bidprice.files.combined import Combined
+from bidprice.files.guessing.vocabulary import DATED, Match, Role, is_just_a_date, roles_of
 from bidprice.files.layout import fold
 from bidprice.files.numbers import rough_numbers
-from bidprice.files.options import Unclear
+from bidprice.files.options import DateOrder, Unclear
 from bidprice.files.table import MAX_COLUMNS, NOTHING, Column, Score, distinct, matches
 from bidprice.files.times import read_times
+from bidprice.files.words import TOTAL_WITHIN, simplified
 from bidprice.model.arrays import Floats
 from bidprice.model.errors import InvalidInput
 from bidprice.model.settings import PoolSettings
@@ -33,13 +37,20 @@ def header_score(row: Sequence[str], named: Collection[str]) -> Score:
     return False, sum(bool(fold(cell) in named or roles_of(cell[:100])) for cell in cells), len(cells)
 
 
+class Count(NamedTuple):
+    name: str
+    numbers: Floats
+    """Of the rows that candidates sample."""
+
+
 class Candidate:
     """A column, judged by cells from all over it."""
 
-    def __init__(self, column: Column) -> None:
+    def __init__(self, column: Column, date_order: DateOrder | None) -> None:
+        self._date_order = date_order
         self.column, self.header = column, column.header.strip()
         self.sample = column.take(np.unique(np.linspace(0, len(column) - 1, _SAMPLE).astype(np.int64)))
-        self._filled = self.sample.take(np.flatnonzero(~matches(self.sample.trimmed(), NOTHING)))
+        self.filled = self.sample.take(np.flatnonzero(~matches(self.sample.trimmed(), NOTHING)))
 
     @cached_property
     def roles(self) -> dict[Role, Match]:
@@ -53,35 +64,71 @@ class Candidate:
     @cached_property
     def numbers(self) -> Floats:
         """Of the sample."""
+        if isinstance(self.sample, Combined):
+            return self.sample.result([rough_numbers(part) for part in self.sample.parts])
         return rough_numbers(self.sample)
+
+    @cached_property
+    def moments(self) -> Floats:
+        """Of the sample, in seconds. NaN for a label, and throughout if the dates cannot be read."""
+        cells, moments = self.sample.cells, np.full(len(self.sample), np.nan)
+        rows = np.flatnonzero(matches(cells, r"\d") & ~matches(cells, TOTAL_WITHIN))
+        if self.holds_dates and len(rows):
+            with suppress(InvalidInput):
+                moments[rows] = read_times(self.sample.take(rows), _ANY_POOL, self._date_order, [])[0]
+        return moments
+
+    @cached_property
+    def variety(self) -> int:
+        """How many different values the sample has."""
+        return len(distinct(self.filled.cells)[0])
+
+    @property
+    def has_a_clock(self) -> bool:
+        """Of dates: whether some have a time of day other than midnight."""
+        return bool(matches(self.sample.cells, r"([1-9]|10|20)[:h]\d\d|^\d+[.,]\d+$").any())
+
+    @property
+    def is_only_a_date(self) -> bool:
+        """By its header: "Date", but not "Booking date"."""
+        return is_just_a_date(self.header)
+
+    def says_the_same_as(self, other: "Candidate") -> bool:
+        """Some exports give each time twice, as a number and as text."""
+        return bool(self.sample.cells.equals(other.sample.cells) or (self.moments == other.moments).all())
 
     @cached_property
     def holds_numbers(self) -> bool:
         """Apart from a few words, such as "free"."""
         words = self.sample.take(np.flatnonzero(np.isnan(self.numbers))).trimmed()
         count = int(np.isfinite(self.numbers).sum())
-        return count > 0 and (len(distinct(words)[0]) <= 5 or count > 0.8 * len(self._filled))
+        return count > 0 and (len(distinct(words)[0]) <= 5 or count > 0.8 * len(self.filled))
 
     @cached_property
     def holds_dates(self) -> bool:
-        rows = np.flatnonzero(matches(self._filled.cells, r"\d"))
-        if 2 * len(rows) < len(self._filled) or not len(rows):
+        rows = np.flatnonzero(matches(self.filled.cells, r"\d"))
+        if 2 * len(rows) < len(self.filled) or not len(rows):
             return False
         chosen = np.unique(rows[np.linspace(0, len(rows) - 1, _DATE_SAMPLE).astype(np.int64)])
-        return 2 * sum(_is_date(self._filled.take(row)) for row in chosen[:, None]) > len(chosen)
+        return 2 * sum(_is_date(self.filled.take(row)) for row in chosen[:, None]) > len(chosen)
+
+    @property
+    def holds_times_of_day(self) -> bool:
+        """With no dates."""
+        is_one = matches(self.filled.trimmed(), r"(?i)^\d\d?(:\d\d){1,2}(\.\d+)?\s*([ap]m)?$")
+        return bool(2 * is_one.sum() > len(is_one))
 
     def _fits(self, role: Role) -> bool:
         if role == "cancelled_at":
-            return not len(self._filled) or holds_flags(self._filled) or self.holds_dates
+            return not len(self.filled) or holds_flags(self.filled) or self.holds_dates
         if role in DATED:
             return self.holds_dates
         if role in ("status", "segment"):
-            is_label = 0 < len(distinct(self._filled.cells)[0]) <= _MOST_SEGMENTS
-            return is_label and not self.holds_dates
+            return 0 < self.variety <= _MOST_SEGMENTS and not self.holds_dates
         if role == "rooms":
-            return self.holds_numbers and (
-                self.header == role or float(np.nanmedian(self.numbers)) <= _MOST_ROOMS
-            )
+            # The German for one room is that for several, so it may head the room's number.
+            most = 1 if "zimmer" in simplified(self.header).split() else _MOST_ROOMS
+            return self.holds_numbers and (self.header == role or float(np.nanmedian(self.numbers)) <= most)
         return self.holds_numbers
 
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
+from bidprice.files.combined import Combined, parts_of
 from bidprice.files.guessing.candidates import Candidate
-from bidprice.files.guessing.vocabulary import Role
+from bidprice.files.guessing.vocabulary import TOKENS, Role
 from bidprice.files.layout import Names, field_named
 from bidprice.files.options import ReadOptions, Unclear, advice, typed_in_a_shell
-from bidprice.files.table import Table, listed, quoted
+from bidprice.files.table import Column, Table, listed, quoted
 from bidprice.model.errors import InvalidInput
 
 
@@ -15,11 +16,14 @@ class Choices:
 
     def __init__(self, table: Table, given: ReadOptions) -> None:
         self.place, self.options = table.header_place, given
-        self.candidates = [Candidate(column) for column in table.columns if column.header.strip()]
+        self.candidates = [
+            Candidate(column, given.date_order) for column in table.columns if column.header.strip()
+        ]
         self._names = Names(each.column.header for each in self.candidates)
         self.taken: dict[str, Candidate] = {}
         """By field or resource."""
         self.notes: list[str] = []
+        self._given = {field_named(name) or name for name in given.columns}
         self._said = {field_named(name) or name for name in (*given.columns, *given.constants)}
         for name, header in given.columns.items():
             if header and (candidate := self.headed(header)):
@@ -31,16 +35,45 @@ class Choices:
                 )
 
     def headed(self, header: str) -> Candidate | None:
-        index = self._names.find(header)
-        return None if index is None else self.candidates[index]
+        if (index := self._names.find(header)) is not None:
+            return self.candidates[index]
+        column = self._names.column(header, [each.column for each in self.candidates])
+        return None if column is None else Candidate(column, self.options.date_order)
+
+    def combined(self, sign: str, *parts: Candidate) -> Candidate:
+        """Raises `InvalidInput` if the headers cannot be written as one, as when they hold that sign."""
+        if found := self.headed(sign.join(each.header for each in parts)):
+            return found
+        headers = listed([each.header for each in parts])
+        raise InvalidInput(f"{self.place}: cannot read {headers} as one; rename them without + and *")
+
+    def guessed(self, name: str) -> Candidate | None:
+        return None if name in self._given else self.taken.get(name)
 
     @property
     def free(self) -> list[Candidate]:
-        return [each for each in self.candidates if each not in self.taken.values()]
+        """A count that multiplies a price is still free to say how much the order uses."""
+        read = [each.column for each in self.taken.values()]
+        return self._apart_from(
+            [it.parts[0] if isinstance(it, Combined) and it.is_product else it for it in read]
+        )
+
+    @property
+    def unread(self) -> list[Candidate]:
+        return self._apart_from([each.column for each in self.taken.values()])
+
+    def _apart_from(self, columns: Sequence[Column]) -> list[Candidate]:
+        parts = {id(part) for column in columns for part in parts_of(column)}
+        return [each for each in self.candidates if id(each.column) not in parts]
 
     @property
     def is_an_ad_report(self) -> bool:
         return all(any(role in each.roles for each in self.candidates) for role in ("cost", "results"))
+
+    @property
+    def is_used_up(self) -> bool:
+        """Whether the orders spend money or tokens, rather than take something for a time."""
+        return self.is_an_ad_report or any(set(TOKENS) & set(each.roles) for each in self.candidates)
 
     def is_open(self, name: str) -> bool:
         return name not in self._said
@@ -48,13 +81,17 @@ class Choices:
     def ranked(self, role: Role) -> list[Candidate]:
         return sorted((each for each in self.free if role in each.roles), key=lambda each: each.roles[role])
 
+    def best_of(self, role: Role) -> Candidate | None:
+        """Where any of several would do."""
+        return next(iter(self.ranked(role)), None)
+
     def best(self, role: Role, name: str) -> Candidate | None:
         """Raises `Unclear` if several fit equally well. `name` is what the column would be read as."""
         if not self.is_open(name) or not (ranked := self.ranked(role)):
             return None
         first = ranked[0]
         rivals = [each for each in ranked[1:] if each.roles[role] == first.roles[role]]
-        if differing := [each for each in rivals if not each.sample.cells.equals(first.sample.cells)]:
+        if differing := [each for each in rivals if not each.says_the_same_as(first)]:
             raise self.unclear(name, [first, *differing])
         return first
 
@@ -77,6 +114,5 @@ class Choices:
             answers.append(("set", f"{name}=1"))
             hint += f", or count each row as one with {advice('set', typed_in_a_shell(f'{name}=1'))}"
         among = listed([each.header for each in columns])
-        return Unclear(
-            f"{self.place}: cannot tell which of {among} is `{name}`; name it with {hint}", answers=answers
-        )
+        doubt = f"which of {among} is" if len(columns) > 1 else f"whether {among or 'any column'} is"
+        return Unclear(f"{self.place}: cannot tell {doubt} `{name}`; name it with {hint}", answers=answers)

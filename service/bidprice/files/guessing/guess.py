@@ -7,20 +7,21 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow.compute as pc
 
 from bidprice.files.cancellations import cancelling_values
+from bidprice.files.combined import headers_in, parts_of
 from bidprice.files.conditions import says, wanted_rows
 from bidprice.files.formats import read_table
 from bidprice.files.guessing.candidates import header_score
 from bidprice.files.guessing.choices import Choices
-from bidprice.files.guessing.resources import choose_resources
-from bidprice.files.guessing.rewards import choose_reward
-from bidprice.files.guessing.vocabulary import TOKENS, is_arrival, roles_of
+from bidprice.files.guessing.resources import choose_resources, count_each_type
+from bidprice.files.guessing.rewards import choose_reward, pay_for_each_unit
+from bidprice.files.guessing.timing import choose_dates, count_whole_days, nights_of
 from bidprice.files.layout import field_named, fold
 from bidprice.files.log_columns import is_log
-from bidprice.files.options import ReadOptions
-from bidprice.files.table import NOTHING, distinct, flags, is_empty, matches
+from bidprice.files.members import with_members
+from bidprice.files.options import ReadOptions, typed_in_a_shell
+from bidprice.files.table import NOTHING, distinct, is_empty, listed, matches
 from bidprice.model.arrays import Flags
 from bidprice.model.errors import InvalidInput
 
@@ -37,8 +38,13 @@ class Guess(NamedTuple):
 
 def guess_reading(path: Path, resources: Sequence[str], given: ReadOptions) -> Guess:
     """Raises `Unclear` where a wrong guess would go unnoticed."""
-    named = [*given.columns.values(), *given.headers, *resources]
+    named = [
+        *(it for header in given.columns.values() for it in headers_in(header)),
+        *given.headers,
+        *resources,
+    ]
     table = read_table(path, str(path), partial(header_score, named=set(map(fold, named))), named, given, [])
+    table = with_members(table, lambda header: not field_named(header))
     rows = np.flatnonzero(wanted_rows(table, given, []))
     if not len(rows):
         raise InvalidInput(f"{path}: holds no orders")
@@ -46,17 +52,20 @@ def guess_reading(path: Path, resources: Sequence[str], given: ReadOptions) -> G
         table = replace(table, columns=[column.take(rows) for column in table.columns])
     choices = Choices(table, given)
     _take_our_own(choices)
-    has_calendar = _choose_dates(choices)
-    choose_reward(choices, has_calendar=has_calendar)
+    has_calendar = choose_dates(choices)
+    choose_reward(choices, resources, has_calendar=has_calendar)
     _choose_cancellations(choices)
     if choices.is_open("segment"):
-        choices.take("segment", next(iter(choices.ranked("segment")), None))
+        choices.take("segment", choices.best_of("segment"))
     names = choose_resources(choices, resources, has_calendar=has_calendar)
-    _count_whole_days(choices, names)
+    counted = count_each_type(choices)
     _fill_gaps(choices, names)
+    pay_for_each_unit(choices, choices.taken.get(names[0]) if len(names) == 1 else counted)
+    count_whole_days(choices, names)
+    _mention_room_nights(choices)
     _disown_the_rest(choices)
     used = set(map(fold, choices.options.headers))
-    left_out = [each.header for each in choices.free if fold(each.header) not in used]
+    left_out = [each.header for each in choices.unread if fold(each.header) not in used]
     taken = {name: each.header for name, each in choices.taken.items()}
     return Guess(choices.options, names, has_calendar, taken, left_out, choices.notes)
 
@@ -76,36 +85,9 @@ def _take_our_own(choices: Choices) -> None:
         choices.take("option", option)
 
 
-def _choose_dates(choices: Choices) -> bool:
-    """Whether the orders take something for a stretch of time, and so need a calendar."""
-    choices.take("time", choices.best("time", "time"))
-    start = choices.taken.get("starts_at") or choices.best("starts_at", "starts_at")
-    ends = [name for name in ("ends_at", "periods", "duration_seconds") if name in choices.taken]
-    is_used_up = choices.is_an_ad_report or any(map(choices.ranked, TOKENS))  # whatever dates the rows have
-    if not (ends or is_used_up):
-        for role in ("ends_at", "periods", "duration_seconds"):
-            if (start or (role != "periods" and "time" in choices.taken)) and (
-                end := choices.best(role, role)
-            ):
-                choices.take(role, end)
-                ends = [role]
-                break
-    has_calendar = (
-        bool(ends and (start or ends != ["periods"]))
-        or "starts_at" in choices.taken
-        or bool(start and start.header == "starts_at")
-    )
-    if has_calendar:
-        choices.take("starts_at", start)
-    elif choices.is_open("time"):
-        dated = [
-            each for each in choices.free if not each.roles and each.holds_dates and not each.holds_numbers
-        ]
-        choices.take("time", start or (dated[0] if len(dated) == 1 else None))
-    return has_calendar
-
-
 def _choose_cancellations(choices: Choices) -> None:
+    if choices.is_used_up and not choices.headed("cancelled_at"):
+        return  # a campaign or a call that was stopped does not give back what it has spent
     is_dated = "time" in choices.taken or "starts_at" in choices.taken
     columns = [each for each in choices.ranked("cancelled_at") if is_dated or not each.holds_dates]
     columns.sort(key=lambda each: not each.holds_dates)
@@ -122,33 +104,28 @@ def _choose_cancellations(choices: Choices) -> None:
         if not (values := cancelling_values(status.column)):
             continue
         if not own and is_dated and choices.is_open("cancelled_at"):
-            choices.take("cancelled_at", next(iter(choices.ranked("status_date")), None))
+            choices.take("cancelled_at", choices.best_of("status_date"))
         if not own or (says(status.column, values) == matches(own.column.trimmed(), NOTHING)).any():
             for value in values:
                 choices.add("cancelled", status.header, value)
         return
-
-
-def _count_whole_days(choices: Choices, resources: Sequence[str]) -> None:
-    """A stay from 15:00 until 11:00 the next day touches two days, but takes one night."""
-    start, end = choices.taken.get("starts_at"), choices.taken.get("ends_at")
-    if not (start and end) or start.header == "starts_at" or choices.options.whole_days is not None:
-        return
-    is_a_stay = is_arrival(start.header) or any("rooms" in roles_of(name) for name in resources)
-    dates = [pc.replace_substring_regex(each.sample.trimmed(), r"[\sT]\d\d?:.*", "") for each in (start, end)]
-    is_overnight = flags(pc.not_equal(*dates)).mean() > 0.5
-    if is_a_stay and is_overnight and matches(end.sample.cells, r"([1-9]|10|20):\d\d|^\d+[.,]\d+$").any():
-        choices.options = replace(choices.options, whole_days=True)
+    if not own and (other := choices.best_of("status")) and other.variety > 1:
+        example = typed_in_a_shell(f"{other.header}=VALUE")
+        values = distinct(other.filled.trimmed())[0]
+        choices.notes.append(
+            f"No order counts as cancelled. If one of {listed(values)} means that, add --cancelled {example}."
+        )
 
 
 def _fill_gaps(choices: Choices, resources: Sequence[str]) -> None:
     """The cells without a number that can mean only one thing."""
     amounts = [choices.taken[name] for name in ("reward", *resources) if name in choices.taken]
-    if any(says(each.column, ["--"]).any() for each in amounts):
+    if any(says(part, ["--"]).any() for each in amounts for part in parts_of(each.column)):
         choices.options = choices.options.adding("zero", "--")
     if (
         not (reward := choices.taken.get("reward"))
         or reward.column.values is not None
+        or len(parts_of(reward.column)) > 1
         or "" in choices.options.zero
     ):
         return
@@ -169,6 +146,19 @@ def _cancelled(choices: Choices) -> Flags:
     if (own := choices.taken.get("cancelled_at")) and own.holds_dates and not choices.options.cancelled:
         found |= ~matches(own.column.trimmed(), NOTHING)
     return found
+
+
+def _mention_room_nights(choices: Choices) -> None:
+    """A reservation's rooms may show only in its room nights."""
+    counted = next(
+        (each for each in choices.free if fold(each.header) in ("roomnights", "zimmernächte")), None
+    )
+    nights, has_rooms = nights_of(choices), any("rooms" in each.roles for each in choices.candidates)
+    if counted and nights and not has_rooms and (counted.numbers >= 2 * np.fmax(nights.numbers, 1)).any():
+        choices.notes.append(
+            f"{counted.header} shows that some orders take several rooms, but each was counted as one. "
+            "Export a row for each room, or a column of rooms."
+        )
 
 
 def _disown_the_rest(choices: Choices) -> None:

@@ -2,16 +2,15 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pyarrow.compute as pc
 
 from bidprice.files.guessing.candidates import Candidate
 from bidprice.files.guessing.choices import Choices
-from bidprice.files.guessing.vocabulary import Role, roles_of
+from bidprice.files.guessing.vocabulary import LENT, Role, roles_of
 from bidprice.files.layout import Names, field_named
 from bidprice.files.table import distinct, matches, trim
 from bidprice.files.words import simplified
-
-_LENT: tuple[Role, ...] = ("gpus", "rooms", "seats", "units")
 
 
 def choose_resources(choices: Choices, asked: Sequence[str], *, has_calendar: bool) -> list[str]:
@@ -33,13 +32,22 @@ def choose_resources(choices: Choices, asked: Sequence[str], *, has_calendar: bo
     return names
 
 
+def count_each_type(choices: Choices) -> Candidate | None:
+    """Beside a column of room types, one of rooms says how many of the type. Returns that column."""
+    listing, count = choices.guessed("demand"), choices.best_of("rooms") or choices.best_of("units")
+    if not (listing and count and np.nanmax(count.numbers) > 1) or field_named(listing.header):
+        return None
+    choices.take("demand", choices.combined("*", listing, count))
+    return count
+
+
 def _match(choices: Choices, name: str, usual: list[Candidate], is_alone: bool) -> None:
     """For a resource that has no column of its name. Rooms are not counted by a column of nights."""
     own = set(roles_of(name))
     fitting = [each for each in usual if not own or own & set(each.roles) or "units" in each.roles]
     if is_alone and len(fitting) == 1:
         choices.take(name, fitting[0])
-    elif is_alone and not fitting and (own & set(_LENT) or not (usual or own)):
+    elif is_alone and not fitting and (own & set(LENT) or not (usual or own)):
         _one_a_row(choices, name)
     else:
         raise choices.unclear(name, [each for each in choices.free if each.holds_numbers], or_one=True)
@@ -52,7 +60,17 @@ def _own_column(choices: Choices, name: str) -> Candidate | None:
         headed = None
     if headed and headed.header == name:
         return headed
+    if "tokens" in roles_of(name) and (both := _tokens_in_and_out(choices, name)):
+        return choices.combined("+", *both)
     return next((found for role in roles_of(name) if (found := choices.best(role, name))), headed)
+
+
+def _tokens_in_and_out(choices: Choices, name: str) -> list[Candidate]:
+    """Unless a column has their total, or the resource is only one of the two."""
+    if len(roles_of(name)) > 1 or choices.best_of("tokens"):
+        return []
+    parts = [it for role in ("input_tokens", "output_tokens") if (it := choices.best(role, name))]
+    return parts if len(parts) == 2 else []
 
 
 def _usual(choices: Choices, has_calendar: bool) -> dict[str, Candidate]:
@@ -61,7 +79,7 @@ def _usual(choices: Choices, has_calendar: bool) -> dict[str, Candidate]:
         return {
             each.header: each for each in choices.free if each.holds_numbers and not field_named(each.header)
         }
-    groups: list[tuple[Role, ...]] = [(role,) for role in _LENT]
+    groups: list[tuple[Role, ...]] = [(role,) for role in LENT]
     if has_calendar:
         groups.remove(("seats",))  # these are guests, who share a room
     else:

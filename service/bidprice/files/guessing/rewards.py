@@ -1,100 +1,124 @@
 """Which column of an export says what an order pays, and whether that is for the whole order."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from bidprice.files.guessing.candidates import Candidate
 from bidprice.files.guessing.choices import Choices
+from bidprice.files.guessing.timing import nights_of
+from bidprice.files.guessing.vocabulary import LENT, is_just_a_price, roles_of
 from bidprice.files.options import Unclear, advice, typed_in_a_shell
 from bidprice.files.table import quoted
 from bidprice.files.words import simplified
+from bidprice.model.arrays import Floats
 
 _FEWEST_TO_FIT = 20
-_NO_REWARD = re.compile(r"\b(id|no|nr|number|code|year|tokens)\b")
+_NO_REWARD = re.compile(
+    r"\b(id|no|nr|number|code|year|tokens|status|latency|duration|ms|seconds|temperature)\b"
+)
+_REQUESTS = re.compile(r"((n|num|number of|total) )?((model|api) )?(requests|calls)|(request|call) count")
 
 
-def choose_reward(choices: Choices, *, has_calendar: bool) -> None:
+def choose_reward(choices: Choices, resources: Sequence[str], *, has_calendar: bool) -> None:
+    """`resources` are those that the user has named, if any."""
     if not choices.is_open("reward"):
         own = choices.taken.get("reward")
         if own and "rate" in own.roles and has_calendar and not choices.options.reward_per_period:
             choices.notes.append(f"If {own.header} is a rate for each period, add --reward-per-period.")
         return
     total, rate = choices.best("reward", "reward"), choices.best("rate", "reward")
-    has_nights = has_calendar or _nights(choices) is not None
+    has_nights = has_calendar or nights_of(choices) is not None
     is_doubtful = not total or total.roles["reward"].is_partial or choices.options.reward_per_period
+    is_a_budget = any("cost" in roles_of(name) for name in resources)
     if rate and has_nights and is_doubtful:
-        _take_rate(choices, rate, has_calendar)
-    elif total:
-        _take_total(choices, total, has_calendar)
+        _take_price(choices, rate, has_calendar, is_rate=True)
+    elif price := total or choices.best("unit_price", "reward"):
+        _take_price(choices, price, has_calendar, is_rate=False)
     elif results := choices.is_an_ad_report and choices.best("results", "reward"):
         choices.take("reward", results)
-    elif not choices.take("reward", choices.best("cost", "reward")):
+    elif is_a_budget or not choices.take("reward", choices.best("cost", "reward")):
         _do_without(choices, rate)
 
 
-def _take_rate(choices: Choices, rate: Candidate, has_calendar: bool) -> None:
-    _check_against_nights(choices, rate, is_rate=True)
-    choices.take("reward", rate)
-    choices.options = replace(choices.options, reward_per_period=True)
-    if not has_calendar:
-        choices.take("periods", _nights(choices))
-    if any(np.nanmax(each.numbers) > 1 for each in choices.ranked("rooms")):
-        choices.notes.append(f"Some orders take several rooms: {rate.header} was taken to pay for them all.")
+def pay_for_each_unit(choices: Choices, count: Candidate | None) -> None:
+    """A rate is for one room, and a unit price for one ticket, unless it grows with their `count`."""
+    price = choices.guessed("reward")
+    if not (price and count and set(count.roles) & set(LENT) and np.nanmax(count.numbers) > 1):
+        return
+    grows = _grows_with(price, count.numbers)
+    product = f"reward={price.header}*{count.header}"
+    if "unit_price" in price.roles or ("rate" in price.roles and not grows):
+        choices.take("reward", choices.combined("*", price, count))
+    elif grows is False and is_just_a_price(price.header):
+        problem, flag = (
+            f"does not grow with {quoted(count.header)}",
+            advice("column", typed_in_a_shell(product)),
+        )
+        raise _whole_or_not(
+            choices, price, f"{problem}; if it is the price of one, set {flag}", ("column", product)
+        )
+    elif grows is False and "reward" in price.roles and price.header != "reward":
+        choices.notes.append(
+            f"{price.header} does not grow with {count.header}. "
+            f"If it is the price of one, add --column {typed_in_a_shell(product)}."
+        )
 
 
-def _take_total(choices: Choices, total: Candidate, has_calendar: bool) -> None:
-    _check_against_nights(choices, total, is_rate=False)
-    choices.take("reward", total)
-    if choices.options.reward_per_period and not has_calendar:
-        choices.take("periods", _nights(choices))
-    for count in () if has_calendar else (*choices.ranked("seats"), *choices.ranked("units")):
-        if _grows_with(total, count) is False:
-            flags = f"--column {typed_in_a_shell(f'periods={count.header}')} --reward-per-period"
-            choices.notes.append(
-                f"{total.header} does not grow with {count.header}. If it is the price of one, add {flags}."
-            )
+def _take_price(choices: Choices, price: Candidate, has_calendar: bool, *, is_rate: bool) -> None:
+    _check_against_nights(choices, price, is_rate=is_rate)
+    choices.take("reward", price)
+    if is_rate:
+        choices.options = replace(choices.options, reward_per_period=True)
+    if choices.options.reward_per_period and not has_calendar and "periods" not in choices.taken:
+        choices.take("periods", choices.best_of("periods"))
 
 
 def _do_without(choices: Choices, rate: Candidate | None) -> None:
     if rate:
-        whole = f"reward={rate.header}"
-        raise Unclear(
-            f"{choices.place}: {quoted(rate.header)} looks like a rate; name the count of nights with "
-            f"{advice('column', 'periods=HEADER')}, or, if it is all that an order pays, "
-            f"set {advice('column', typed_in_a_shell(whole))}",
-            answers=[("column", whole)],
-        )
+        problem = f"looks like a rate; name the count of nights with {advice('column', 'periods=HEADER')}"
+        raise _whole_or_not(choices, rate, problem)
     numeric = [each for each in choices.free if each.holds_numbers and not each.roles]
+    if counts := [each for each in numeric if _REQUESTS.fullmatch(simplified(each.header))]:
+        choices.take("reward", counts[0])
+        choices.notes.append("No column holds a reward, so each request counts as 1.")
+        return
     if unknown := [each for each in numeric if not _NO_REWARD.search(simplified(each.header))]:
         raise choices.unclear("reward", unknown, or_one=True)
     choices.add("set", "reward", "1")
     choices.notes.append("No column holds a reward, so every order counts as 1: revenue is orders served.")
 
 
-def _nights(choices: Choices) -> Candidate | None:
-    return choices.taken.get("periods") or next(iter(choices.ranked("periods")), None)
-
-
 def _check_against_nights(choices: Choices, price: Candidate, *, is_rate: bool) -> None:
     """A stay's total grows in step with its nights, and a rate does not."""
-    nights = _nights(choices)
-    if nights and choices.options.reward_per_period is None and _grows_with(price, nights) is is_rate:
-        whole = f"reward={price.header}"
-        raise Unclear(
-            f"{choices.place}: {quoted(price.header)} {'grows' if is_rate else 'does not grow'} with "
-            f"{quoted(nights.header)}; if it is a rate for each night, set {advice('reward_per_period')}, "
-            f"and if it is the whole stay's, {advice('column', typed_in_a_shell(whole))}",
-            answers=[("reward_per_period", ""), ("column", whole)],
-        )
+    nights = nights_of(choices)
+    if not nights or choices.options.reward_per_period is not None:
+        return
+    if _grows_with(price, nights.numbers) is not is_rate:
+        return
+    problem = f"{'grows' if is_rate else 'does not grow'} with {nights.name}"
+    if is_rate or is_just_a_price(price.header):
+        hint = f"if it is a rate for each night, set {advice('reward_per_period')}"
+        raise _whole_or_not(choices, price, f"{problem}; {hint}", ("reward_per_period", ""))
+    choices.notes.append(f"{price.header} {problem}. If it is a rate for each, add --reward-per-period.")
 
 
-def _grows_with(price: Candidate, count: Candidate) -> bool | None:
+def _whole_or_not(choices: Choices, price: Candidate, problem: str, *answers: tuple[str, str]) -> Unclear:
+    whole = f"reward={price.header}"
+    return Unclear(
+        f"{choices.place}: {quoted(price.header)} {problem}, or, if it is all that an order pays, "
+        f"{advice('column', typed_in_a_shell(whole))}",
+        answers=[*answers, ("column", whole)],
+    )
+
+
+def _grows_with(price: Candidate, counts: Floats) -> bool | None:
     """Whether, on log scales, the slope is nearer to 1 than to 0. None if the rows cannot tell."""
-    known = (price.numbers > 0) & (count.numbers > 0)
-    counts, prices = np.log(count.numbers[known]), np.log(price.numbers[known])
-    if len(counts) < _FEWEST_TO_FIT or not np.ptp(counts):
+    known = (price.numbers > 0) & (counts > 0)
+    sizes, prices = np.log(counts[known]), np.log(price.numbers[known])
+    if len(sizes) < _FEWEST_TO_FIT or not np.ptp(sizes):
         return None
-    (slope, _), covariance = np.polyfit(counts, prices, 1, cov=True)
+    (slope, _), covariance = np.polyfit(sizes, prices, 1, cov=True)
     return bool(slope > 0.5) if abs(slope - 0.5) > 2 * np.sqrt(covariance[0, 0]) else None

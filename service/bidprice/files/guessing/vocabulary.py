@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 from bidprice.files.words import CURRENCY, simplified
 
 Role = Literal[
-    "reward", "rate", "cost", "results",
-    "time", "starts_at", "ends_at", "periods", "duration_seconds",
+    "reward", "rate", "unit_price", "cost", "results",
+    "time", "starts_at", "ends_at", "night", "periods", "duration_seconds",
     "cancelled_at", "status", "status_date", "segment",
     "rooms", "seats", "gpus", "units", "tokens", "input_tokens", "output_tokens",
 ]  # fmt: skip
@@ -24,7 +24,7 @@ _PHRASES: dict[Role, str] = {
         revenue, total conv value, conv value, total conversion value, conversion value,
         purchases conversion value, purchase value, total sales, sales, total price, total amount,
         total cost stay, grand total, total payment, total paid, gross earnings, earnings, total fare,
-        net fare, logisumsatz, umsatz, erlos, gesamtpreis, gesamtbetrag, conv wert, conversion wert,
+        net fare, logisumsatz, logis, umsatz, erlos, gesamtpreis, gesamtbetrag, conv wert, conversion wert,
         chiffre affaires, ca, revenu, revenus, recette, prix total, montant total, valeur conv, ingresos,
         ingreso, importe total, precio total, valor conv, ricavo, ricavi, fatturato, importo totale,
         prezzo totale, valore conv, receita, valor total, preco total, omzet, opbrengst, totaalbedrag,
@@ -32,12 +32,14 @@ _PHRASES: dict[Role, str] = {
         betrag, summe, gesamt, wert, preis, montant, valeur, prix, importe, monto, valor, precio, importo,
         totale, valore, prezzo, montante, preco, bedrag, totaal, waarde, prijs""",
     "rate": """rate per night, price per night, nightly rate, nightly price, daily rate, average daily rate,
-        avg daily rate, adr, room rate, average rate, avg rate, rate per day, price per day, rate night,
-        price night, per night, avg price per room, preis pro nacht, preis nacht, ubernachtungspreis,
-        tagespreis, pro nacht, prix par nuit, tarif par nuit, prix nuit, par nuit, precio por noche,
-        tarifa por noche, precio noche, tarifa diaria, por noche, prezzo per notte, prezzo notte,
-        tariffa giornaliera, per notte, notte, preco por noite, preco noite, valor diaria, por noite, diaria,
-        prijs per nacht, prijs nacht, per nacht, rate, tarif, tarifa, tariffa, tarief""",
+        avg daily rate, adr, room rate, rate amount, average rate, avg rate, rate per day, price per day,
+        rate night, price night, per night, avg price per room, preis pro nacht, preis nacht,
+        ubernachtungspreis, tagespreis, pro nacht, prix par nuit, tarif par nuit, prix nuit, par nuit,
+        precio por noche, tarifa por noche, precio noche, tarifa diaria, por noche, prezzo per notte,
+        prezzo notte, tariffa giornaliera, per notte, notte, preco por noite, preco noite, valor diaria,
+        por noite, diaria, prijs per nacht, prijs nacht, per nacht, rate, tarif, tarifa, tariffa, tarief""",
+    "unit_price": """unit price, price per unit, price each, price per ticket, price per seat, einzelpreis,
+        stuckpreis, prix unitaire, precio unitario, prezzo unitario, preco unitario, stuksprijs""",
     "cost": """total cost, cost, costs, amount spent, total spent, total spend, spend, spent, charge, kosten,
         ausgaben, ausgegebener betrag, cout, couts, depenses, montant depense, coste, costo, gasto,
         importe gastado, spesa, importo speso, custo, valor gasto, valor usado, uitgaven, besteed bedrag,
@@ -48,11 +50,11 @@ _PHRASES: dict[Role, str] = {
     "time": """time booked, booked, booking, booking created, book, reservation, reserved, date made, created,
         creation, order, ordered, purchase, purchased, sale, sold, submit, submitted, submission, request,
         requested, buchung, gebucht, buchungsdatum, reservierung, reservierungsdatum, erstellt,
-        erstellungsdatum, bestelldatum, reserve, cree, commande, reserva, reservado, creacion, creado, compra,
-        prenotazione, prenotato, creazione, criacao, criado, boeking, geboekt, boekingsdatum, boekdatum,
-        reservering, reserveringsdatum, aangemaakt, besteldatum, timestamp, datetime, date, time, day,
-        zeitstempel, zeitpunkt, datum, zeit, tag, horodatage, jour, fecha, dia, data, giorno, dag, tijdstip,
-        hour, week, reporting starts""",
+        erstellungsdatum, angelegt, eingang, bestelldatum, reserve, cree, commande, reserva, reservado,
+        creacion, creado, compra, prenotazione, prenotato, creazione, criacao, criado, boeking, geboekt,
+        boekingsdatum, boekdatum, reservering, reserveringsdatum, aangemaakt, besteldatum, timestamp,
+        datetime, date, time, day, zeitstempel, zeitpunkt, datum, zeit, tag, horodatage, jour, fecha, dia,
+        data, giorno, dag, tijdstip, hour, week, reporting starts, uhrzeit, heure, hora, ora, tijd""",
     "starts_at": """starts, arrival, check in, arrive, arrives, arriving, arr, start, started, begin, pick up,
         anreise, anreisedatum, anreisetag, ankunft, beginn, arrivee, debut, llegada, entrada, inicio, arrivo,
         inizio, chegada, aankomst, aankomstdatum, incheckdatum, inchecken, begindatum, startdatum, from, von,
@@ -61,6 +63,9 @@ _PHRASES: dict[Role, str] = {
         drop off, return, abreise, abreisedatum, abreisetag, ende, fin, salida, partenza, fine, saida,
         partida, fim, vertrek, vertrekdatum, uitcheckdatum, uitchecken, einddatum, to, until, bis, hasta, al,
         tot""",
+    "night": """stay date, night, night date, business date, occupancy date, ubernachtungsdatum,
+        aufenthaltsdatum, date sejour, nuit, fecha estancia, noche, data soggiorno, data estadia, noite,
+        verblijfsdatum""",
     "periods": """periods, nights, length stay, los, duration nights, stay nights, total nights, nts, nachte,
         naechte, ubernachtungen, aufenthaltsdauer, nuits, nuitees, duree sejour, noches, pernoctaciones,
         notti, pernottamenti, noites, diarias, nachten, overnachtingen, days, duration days, tage, jours,
@@ -90,7 +95,8 @@ _PHRASES: dict[Role, str] = {
     "output_tokens": "output tokens, completion tokens, generated tokens, tokens output, tokens completion",
 }
 TOKENS: tuple[Role, ...] = ("tokens", "input_tokens", "output_tokens")
-DATED: tuple[Role, ...] = ("time", "starts_at", "ends_at", "cancelled_at", "status_date")
+DATED: tuple[Role, ...] = ("time", "starts_at", "ends_at", "night", "cancelled_at", "status_date")
+LENT: tuple[Role, ...] = ("gpus", "rooms", "seats", "units")
 
 _FILLER = set(
     _listed("of, the, on, at, is, a, am, de, d, du, des, la, le, l, el, del, di, della, il, da, do, em")
@@ -104,10 +110,11 @@ _SPOILERS = set(
     _listed(
         """tax, taxes, vat, fee, fees, commission, discount, deposit, balance, due, refund, refunded,
         outstanding, extra, extras, per, avg, average, unit, rate, ratio, share, percent, id, code, cached,
-        cache, limit, max, min, deadline, policy, free, until, last, modified, updated, change, exchange,
-        daily, birth, payment, payout, invoice, expiry, steuer, mwst, provision, rabatt, anzahlung, kurtaxe,
-        pro, taxe, tva, remise, acompte, par, iva, impuesto, impuestos, comision, descuento, por, tassa,
-        commissione, sconto, taxa, comissao, desconto, btw, commissie, korting"""
+        cache, reasoning, thinking, audio, details, limit, max, min, deadline, policy, free, until, last,
+        modified, updated, change, exchange, daily, birth, payment, payout, invoice, expiry, steuer, mwst,
+        provision, rabatt, anzahlung, kurtaxe, pro, taxe, tva, remise, acompte, par, iva, impuesto, impuestos,
+        comision, descuento, por, tassa, commissione, sconto, taxa, comissao, desconto, btw, commissie,
+        korting"""
     )
 )
 # Like "to" and other very short words, these say too little among others: "Total guests", "Click rate".
@@ -164,6 +171,15 @@ def _match(role: Role, words: list[str], is_ratio: bool) -> Match | None:
         if is_within and is_telling and not _SPOILERS.intersection(telling).difference(phrase):
             return Match(True, rank, len(phrase))
     return None
+
+
+def is_just_a_price(header: str) -> bool:
+    """Whether it leaves open what the price is for, as "Total price" and "Revenue" do not."""
+    return {"price", "fare", "preis", "prix", "precio", "prezzo", "preco", "prijs"}.issuperset(_words(header))
+
+
+def is_just_a_date(header: str) -> bool:
+    return _DATE_WORDS.issuperset(_words(header))
 
 
 def is_arrival(header: str) -> bool:
