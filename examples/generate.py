@@ -100,6 +100,15 @@ def reservations(random: Generator) -> Iterator[Row]:
         }
 
 
+def routing(random: Generator, prompts: int) -> Iterator[Row]:
+    """Prompts for any of three models. The harder a prompt, the less a small model's answer is worth."""
+    for prompt in range(1, prompts + 1):
+        tokens, hardness, worth = int(random.lognormal(6.5, 0.6)), random.beta(2, 2), random.lognormal(0, 0.5)
+        for model, weakness in (("small", 1.1), ("medium", 0.55), ("large", 0.05)):
+            reward = f"{worth * (1 - weakness * hardness):.3f}"
+            yield {"id": f"p{prompt}", "option": model, "reward": reward, "demand": f"{model}={tokens}"}
+
+
 def write(path: Path, rows: Iterable[Row]) -> None:
     first, *rest = rows
     path.parent.mkdir(exist_ok=True)
@@ -117,6 +126,7 @@ def main(folder: Path) -> None:
     write(folder / "hotel/orders.csv", hotel(seeded(4), datetime(2027, 3, 1)))
     write(folder / "reservations.csv", reservations(seeded(6)))
     write(folder / "budget/orders.csv", budget(seeded(5), 6))
+    write(folder / "routing/orders.csv", routing(seeded(7), 1000))
 
 
 if __name__ == "__main__":

@@ -17,9 +17,9 @@ from bidprice.core.driver import Driver
 from bidprice.core.order_book import OrderBook
 from bidprice.core.pool import PoolCore
 from bidprice.forecast.past import line_up
-from bidprice.ledger.life import DecidedOrder
+from bidprice.ledger.life import DecidedOrder, DecidedOrders
 from bidprice.model import bodies
-from bidprice.model.arrays import Floats
+from bidprice.model.arrays import Flags, Floats, Indices
 from bidprice.model.decisions import Decision, Decisions, OrderRecord, Quote
 from bidprice.model.details import NO_DETAILS, Content, Details
 from bidprice.model.errors import Conflict, InvalidInput, NotFound
@@ -80,9 +80,10 @@ class Pool:
 
     def decide(
         self,
-        reward: float,
-        demand: GivenDemand | ArrayLike,
+        reward: float | None = None,
+        demand: GivenDemand | ArrayLike | None = None,
         *,
+        options: Sequence[Mapping[str, Any]] | None = None,
         id: str | None = None,
         hold_seconds: float | None = None,
         segment: str | None = None,
@@ -93,8 +94,9 @@ class Pool:
     ) -> Decision:
         """Answer one order. `time`, by default now, matters if the pool sells by the clock or holds."""
         body = _body(
-            reward,
-            demand,
+            reward=reward,
+            demand=demand,
+            options=options,
             id=id,
             hold_seconds=hold_seconds,
             segment=segment,
@@ -105,17 +107,17 @@ class Pool:
         resources = self._core.resource_index
         order, details = (
             resources.orders([body], "demand"),
-            resources.details([body]) if len(body) > 2 else NO_DETAILS,
+            resources.details([body]) if options or len(body) > 2 else NO_DETAILS,
         )
-        asked, moment = Content.of(order, details, 0), self._time(time)
-        if hold_seconds and order.amounts.min(initial=0.0) < 0:
-            raise InvalidInput("cannot go with a negative demand", field="hold_seconds")
+        moment = self._time(time)
+        if hold_seconds:
+            requests.check_holds(order, [0], "")
         with self._lock:
             decided = self._book.get(id, named_only=True) if id else None
-            if decided and decided.asked != asked:
+            if decided and decided.asked != Content.of(order, details, 0):
                 raise Conflict("is already used by an order with other content", field="id")
             self._advance(moment, needs_clock=bool(hold_seconds))
-            decided = decided or self._decide_new(order, details, asked, id, moment)
+            decided = decided or self._decide_new(order, details, id, moment)
             fields = self._core.refresh(decided).decision(self._settings.id, resources)
         self._warn_of_failure()
         return Decision(**fields)
@@ -168,12 +170,18 @@ class Pool:
         ends_at: ArrayLike | None = None,
         duration_seconds: ArrayLike | None = None,
     ) -> Decisions:
-        """Answer orders in turn: rewards (n,), demands (n, m) in the pool's resource order; the rest (n,)."""
-        orders = self._core.resource_index.dense(rewards, demands)
+        """Answer orders in turn: rewards (n,), demands (n, m) in the pool's resource order; the rest (n,).
+
+        With k options, rewards are (n, k) and demands (n, k, m). A reward of NaN leaves that option out.
+        The dates may then be (n, k) too.
+        """
+        orders, offered = self._core.resource_index.dense(rewards, demands), np.asarray(rewards)
+        is_given = ~np.isnan(offered) if offered.ndim == 2 else None
         moments = self._times(times, len(orders))
         details = date_columns(
             self._core.resource_index,
-            len(orders),
+            orders,
+            is_given,
             starts_at=starts_at,
             ends_at=ends_at,
             duration_seconds=duration_seconds,
@@ -182,17 +190,18 @@ class Pool:
             if len(orders):
                 self._advance(None if moments is None else float(moments[0]))
             moments = None if moments is None else np.maximum(moments, self._core.now)
-            if details and (dates := self._core.dates_of(len(orders), details, moments)):
+            if details and (dates := self._core.dates_of(orders, details, moments)):
                 requests.check_dates(self._core, orders, details, dates, range(len(orders)), "orders[{}].")
             decisions = self._driver.decide(orders, moments, details)
         self._warn_of_failure()
-        return Decisions(decisions.prices, decisions.codes)
+        return Decisions(decisions.prices, decisions.codes, _columns_of(decisions.places, is_given))
 
     def quote(
         self,
-        reward: float,
-        demand: GivenDemand | ArrayLike,
+        reward: float | None = None,
+        demand: GivenDemand | ArrayLike | None = None,
         *,
+        options: Sequence[Mapping[str, Any]] | None = None,
         segment: str | None = None,
         starts_at: When | None = None,
         ends_at: When | None = None,
@@ -201,8 +210,9 @@ class Pool:
     ) -> Quote:
         """What `decide` would say, without taking the order."""
         body = _body(
-            reward,
-            demand,
+            reward=reward,
+            demand=demand,
+            options=options,
             segment=segment,
             starts_at=starts_at,
             ends_at=ends_at,
@@ -291,29 +301,18 @@ class Pool:
         self._driver.resolve()
 
     def _decide_new(
-        self, order: Orders, details: Details, asked: Content, id: str | None, moment: float | None
+        self, order: Orders, details: Details, id: str | None, moment: float | None
     ) -> DecidedOrder:
         core = self._core
-        if dates := core.dates_of(1, details):
+        if dates := core.dates_of(order, details):
             requests.check_dates(core, order, details, dates, [0], "")
-        codes, prices, lacking, periods = self._driver.decide(order, details=details)
+        arrays = DecidedOrders(order, details, self._driver.decide(order, details=details), dates)
         now = time.time() if moment is None else moment
-        now = core.now if self._settings.timed or asked.details.get("hold_seconds") else max(now, core.now)
+        now = core.now if self._settings.timed or "hold_seconds" in details else max(now, core.now)
         made = str(core.sequence)
         while not id and self._book.get(made, named_only=True):  # a caller has used that number as an id
             made += "'"
-        decided = DecidedOrder(
-            id or made,
-            core.sequence,
-            core.ledger.season,
-            now,
-            asked,
-            codes.item(),
-            prices.item(),
-            lacking.item(),
-            dates=dates and dates.at(0),
-            period=periods.item(),
-        )
+        decided = arrays.order(0, id or made, core.sequence, core.ledger.season, now)
         self._book.add(decided, core.holds, is_named=bool(id))
         return decided
 
@@ -355,9 +354,17 @@ class Pool:
         return [Season(orders, self._times(past[2] if len(past) == 3 else None, len(orders)))]
 
 
-def _body(reward: float, demand: object, **details: object) -> bodies.Order:
-    given = {name: plain(value) for name, value in details.items() if value is not None}
-    return bodies.parse(bodies.ORDER, {"reward": plain(reward), "demand": plain(demand), **given})
+def _body(**fields: object) -> bodies.Order:
+    given = {name: plain(value) for name, value in fields.items() if value is not None}
+    return bodies.parse(bodies.ORDER, given)
+
+
+def _columns_of(places: Indices, is_given: Flags | None) -> Indices | None:
+    """From places among the options that were given, to places among all."""
+    if is_given is None or not len(places):
+        return None
+    columns: Indices = (is_given.cumsum(axis=1) > places[:, None]).argmax(axis=1).astype(np.int32)
+    return columns
 
 
 def _warn(messages: Iterable[str]) -> None:

@@ -1,6 +1,6 @@
 """What a pool must answer, written down again as simply as possible. It imports nothing of Bidprice.
 
-It knows nothing of prices: it is shown the price that an order faced, and works out the rest.
+It knows nothing of prices: it is shown the prices that an order faced, and works out the rest.
 """
 
 import math
@@ -40,6 +40,7 @@ class Season:
 class Order:
     answer: dict
     asked: tuple
+    offered: tuple
     season: Season
     status: str
     reward: float
@@ -49,7 +50,8 @@ class Order:
 
 
 class Model:
-    def __init__(self, settings, now):
+    def __init__(self, settings, now, share_with_options=0):
+        self.share_with_options = share_with_options
         self.capacity, self.overbooking = dict(settings["resources"]), dict(settings.get("overbooking", {}))
         self.renews, self.window = "renew" in settings, [settings.get("opens_at"), settings.get("closes_at")]
         self.enforced = settings.get("enforce_capacity", True)
@@ -84,13 +86,18 @@ class Model:
     def check_sale(self, bodies):
         """Raises if the request must be refused whole."""
         for body in bodies:
-            self._check_demand(body["demand"])
+            for option in _options(body):
+                self._check_demand(option["demand"])
         given = {}
         for body in filter(lambda body: "id" in body, bodies):
             first = self.orders[body["id"]].asked if body["id"] in self.orders else _content(body)
             if given.setdefault(body["id"], first) != _content(body):
                 raise Refused("Conflict")
-        if any(body.get("hold_seconds") and min(body["demand"].values()) < 0 for body in bodies):
+        if any(
+            body.get("hold_seconds") and min(each["demand"].values()) < 0
+            for body in bodies
+            for each in _options(body)
+        ):
             raise Refused("InvalidInput")
 
     def verdict(self, body, price, chosen):
@@ -104,29 +111,63 @@ class Model:
         free = self.by_quota or math.isclose(body["reward"], price, rel_tol=1e-11)
         return ("accepted" if (chosen if free else body["reward"] >= price) else "below_price"), None
 
-    def sell(self, body, seen):
-        """The answer that is due, given the price and any made id in the one that was `seen`."""
+    def best_options(self, body, prices):
+        """The places of those that may be chosen: any that tie. Also whether each option fits."""
+        fits = [
+            self.verdict(option, 0, True)[0] not in ("closed", "no_capacity") for option in body["options"]
+        ]
+        margins = {
+            place: option["reward"] - prices[place]
+            for place, option in enumerate(body["options"])
+            if fits[place] or not any(fits)
+        }
+        if self.verdict(body["options"][0], 0, True)[0] == "closed":
+            return [0], fits
+        return [place for place, margin in margins.items() if margin >= max(margins.values()) - 1e-6], fits
+
+    def sell(self, body, seen, record=None):
+        """The answer that is due, given the price and any made id in the one that was `seen`.
+
+        An order with options needs its `record` too, for each one's price.
+        """
         if body.get("id") in self.orders:
             order = self.orders[body["id"]]
             return order.answer | (
                 {"status": order.status} if order.status in ("cancelled", "expired") else {}
             )
-        reason, resource = self.verdict(body, seen["price"], seen["accepted"])
+        terms, price = self._choose(body, record) if "options" in body else (body, seen["price"])
+        reason, resource = self.verdict(terms, price, seen["accepted"])
         self.sequence += 1
         answer = {"id": body.get("id", seen["id"]), "pool": "default", "accepted": reason == "accepted"}
-        answer |= {"reason": reason, "price": seen["price"], "sequence": self.sequence}
+        answer |= {"reason": reason, "price": price, "sequence": self.sequence}
         answer |= {"resource": resource} if resource else {}
         if resource and self.renews:
             answer["retry_at"] = datetime.fromtimestamp((self.season.hour + 1) * HOUR, UTC)
-        order = Order(answer, _content(body), self.season, "rejected", 0, {}, math.inf)
+        answer |= {"option": terms["name"]} if "options" in body and reason == "accepted" else {}
+        order = Order(answer, _content(body), _terms(terms), self.season, "rejected", 0, {}, math.inf)
         self.orders[answer["id"]] = order
         self.season.counts["orders"] += 1
         if reason == "accepted":
-            self._amend(order, "accepted", body["reward"], body["demand"])
+            self._amend(order, "accepted", terms["reward"], terms["demand"])
             if body.get("hold_seconds"):
                 order.status, order.expires = "held", self.now + body["hold_seconds"]
                 self._hold(order, +1)
         return answer
+
+    def _choose(self, body, record):
+        """An option and its price. Of those that tie, the one that the record shows."""
+        prices = [option["price"] for option in record["options"]]
+        places, fits = self.best_options(body, prices)
+        if fits != [option["fits"] for option in record["options"]]:
+            raise AssertionError(f"of {body}, those that fit are {fits}, not as in {record}")
+
+        def is_shown(place):
+            option = body["options"][place]
+            is_named = record.get("option") in (None, option["name"])
+            return is_named and (_terms(option), prices[place]) == (_terms(record), record["price"])
+
+        place = max(places, key=is_shown)
+        return body["options"][place], prices[place]
 
     def read(self, order_id):
         if order_id not in self.orders:
@@ -234,7 +275,16 @@ class Model:
 
 
 def _content(body):
-    return body["reward"], _nonzero(body["demand"]), body.get("hold_seconds"), body.get("segment")
+    offers = [(option.get("name"), _terms(option)) for option in _options(body)]
+    return offers, body.get("hold_seconds"), body.get("segment")
+
+
+def _options(body):
+    return body.get("options") or [body]
+
+
+def _terms(offer):
+    return offer["reward"], _nonzero(offer["demand"])
 
 
 def _given(terms, reward, demand):

@@ -27,7 +27,7 @@ from tests.support import model_requests as requests
 from tests.support.ledger_model import Model, Refused
 from tests.support.rig import HeldSolver, Rig, broken
 
-_ANSWER = ("id", "pool", "accepted", "reason", "price", "sequence", "resource", "retry_at")
+_ANSWER = ("id", "pool", "accepted", "reason", "price", "sequence", "resource", "retry_at", "option")
 
 
 class Disagreement(AssertionError):
@@ -64,7 +64,8 @@ class Episode:
     def __init__(self, random, rig):
         self.random, self.rig, self.seen, self.recent = random, rig, Counter(), deque(maxlen=30)
         self.settings = requests.settings(random)
-        self.model = Model(self.settings, rig.clock.now)
+        self.model = Model(self.settings, rig.clock.now, random.choice((0, 0.1, 0.6)))
+        self.records = {}
 
     async def run(self, steps):
         weights = {self.group: 70, self.swap_in: 10, self.jump: 14, self.quote: 5, self.check_state: 3}
@@ -84,7 +85,7 @@ class Episode:
 
     async def group(self):
         group = self.draw_group()
-        self.compare(group, await self.send(group))
+        await self.compare(group, await self.send(group))
 
     def draw_group(self):
         """Requests that arrive together, in the order in which they take effect: orders come last."""
@@ -115,7 +116,8 @@ class Episode:
             return await service.change("default", PoolChange.parse(arguments[0]))
         return await getattr(service, "order" if kind == "read" else kind)("default", *arguments)
 
-    def compare(self, group, results):
+    async def compare(self, group, results):
+        await self.read_options(group)
         self.model.advance(self.rig.clock.now)
         for request, result in zip(group, results, strict=True):
             try:
@@ -123,6 +125,12 @@ class Episode:
             except Refused as refusal:
                 agree(request, type(result).__name__, str(refusal))
                 self.seen[f"{request[0]}: {refusal}"] += 1
+
+    async def read_options(self, group):
+        """Only the log tells the price that each option faced."""
+        if any("options" in body for kind, bodies, *_ in group if kind == "sell" for body in bodies):
+            records = (await self.rig.service.log("default", self.model.sequence, 10_000))[0]
+            self.records = {record["id"]: record for record in records}
 
     def compare_one(self, result, kind, *arguments):
         model = self.model
@@ -132,7 +140,8 @@ class Episode:
         if kind == "sell":
             for body, answer in zip(arguments[0], result, strict=True):
                 self.seen["retry" if body.get("id") in model.orders else answer["reason"]] += 1
-                agree(body, answer, model.sell(body, answer))
+                self.seen.update(["option taken"] * ("option" in answer))
+                agree(body, answer, model.sell(body, answer, self.records.get(answer["id"])))
         elif kind == "patch":
             agree(kind, (result.resources, result.paused), (model.capacity, model.paused))
         else:
@@ -143,7 +152,7 @@ class Episode:
 
     def compare_record(self, record, order):
         agree("a record", (_answer(record), record["status"]), (order.answer, order.status))
-        agree("what was asked", (record["reward"], record["demand"]), order.asked[:2])
+        agree("what was asked", (record["reward"], record["demand"]), order.offered)
         if order.status == "held":
             agree("the hold's end", record["expires_at"].timestamp(), order.expires)
         for change in record["changes"][-1:]:
@@ -156,6 +165,17 @@ class Episode:
         except Refused:
             return
         quote = await self.rig.service.quote(body)
+        if "options" in body:
+            places, fits = self.model.best_options(body, [option.price for option in quote.options])
+            agree("the options that fit", [option.fits for option in quote.options], fits)
+            verdicts = [
+                self.model.verdict(body["options"][place], quote.price, quote.accepted) for place in places
+            ]
+            place = places[
+                max(range(len(places)), key=lambda n: verdicts[n] == (quote.reason, quote.resource))
+            ]
+            body = body["options"][place]
+            agree("a quoted option", quote.option in [f"o{place}" for place in places], quote.accepted)
         agree(
             "a quote", (quote.reason, quote.resource), self.model.verdict(body, quote.price, quote.accepted)
         )
@@ -189,7 +209,7 @@ class Episode:
         seconds = self.random.choice((0.5, 1, 29, 30, 600, 600, 1800, 3600, 9000, -40))
         if seconds < 0:  # an order puts the time on record, so that the pool cannot forget it
             marker = [("sell", [{"reward": 1, "demand": {"a": 1}}])]
-            self.compare(marker, await self.send(marker))
+            await self.compare(marker, await self.send(marker))
         elif model.holds and self.random.random() < 0.2:
             seconds = max(0, min(order.expires for order in model.holds.values()) - clock.now)
         clock.now += seconds
@@ -217,7 +237,7 @@ class Episode:
         results = await self.send(group)
         if not rig.store.down:  # there was nothing to write
             rig.store.heal()
-            self.compare(group, results)
+            await self.compare(group, results)
             return
         results += await self.send(self.draw_group())
         agree("answers while the store is down", {type(result) for result in results}, {Unavailable})
@@ -256,8 +276,8 @@ class Episode:
                 continue
             for body in arguments[0]:
                 if body.get("id") not in model.orders:
-                    answer = _answer(records.popleft())
-                    agree(body, answer, model.sell(body, answer))
+                    answer = _answer(record := records.popleft())
+                    agree(body, answer, model.sell(body, answer, record))
         agree("orders that no one sent", list(records), [])
 
     # The books

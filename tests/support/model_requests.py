@@ -33,9 +33,7 @@ def sale(random, model, recent):
         if recent and random.random() < 0.15:
             body = random.choice(recent)
             if random.random() < 0.1:
-                body = body | random.choice(
-                    ({"reward": body["reward"] + 1}, {"hold_seconds": 7}, {"segment": "z"})
-                )
+                body = body | random.choice((_other_terms(body), {"hold_seconds": 7}, {"segment": "z"}))
         else:
             body = order(random, model)
             if random.random() < 0.8:
@@ -45,9 +43,20 @@ def sale(random, model, recent):
     return bodies
 
 
+def _other_terms(body):
+    if "options" not in body:
+        return {"reward": body["reward"] + 1}
+    *others, last = body["options"]
+    return {"options": [*others, last | ({"name": "other"} if len(others) % 2 else {"reward": 1000})]}
+
+
 def order(random, model):
-    body = {"reward": random.randrange(-4, 400) / 4, "demand": demand(random, model)}
-    if random.random() < 0.35 and min(body["demand"].values()) >= 0:
+    count = random.choice((1, 2, 3, 4)) if random.random() < model.share_with_options else 0
+    offers = [
+        {"reward": random.randrange(-4, 400) / 4, "demand": demand(random, model)} for _ in range(count or 1)
+    ]
+    body = {"options": [{"name": f"o{n}"} | offer for n, offer in enumerate(offers)]} if count else offers[0]
+    if random.random() < 0.35 and all(min(offer["demand"].values()) >= 0 for offer in offers):
         body["hold_seconds"] = random.choice(HOLD_SECONDS)
     return body | ({"segment": random.choice("xy")} if random.random() < 0.3 else {})
 

@@ -17,13 +17,20 @@ from bidprice.model import bodies
 from bidprice.model.arrays import Codes, Ints
 from bidprice.model.bodies import Batch, Order
 from bidprice.model.errors import InvalidInput
-from bidprice.model.limits import MAX_BATCH_ORDERS, MAX_NAME_LENGTH, MAX_RESOURCES
+from bidprice.model.limits import (
+    MAX_BATCH_ORDERS,
+    MAX_NAME_LENGTH,
+    MAX_OPTION_AMOUNTS,
+    MAX_OPTIONS,
+    MAX_RESOURCES,
+)
 
 SMALL_BYTES = 2**14
 """Whatever a body of this size holds, it is quick to parse."""
 _PART_BYTES = 2**18  # and this, if it is made of small orders
 _PART_ORDERS = 2000
 _MOST_FIELDS = 64
+_OPTION_FIELDS = 8
 
 _QUOTE, _BACKSLASH, _COMMA = b'"\\,'
 _OPEN_LIST, _CLOSE_LIST, _OPEN_OBJECT, _CLOSE_OBJECT = b"[]{}"
@@ -39,15 +46,21 @@ class _Shape(NamedTuple):
 
 
 def check_size(body: bytes, lists: int = 1, field: str = "") -> None:
-    """Refuse a body that has more values than so many lists of every resource, and a few."""
+    """Refuse a body that has more values than so many lists of every resource, or an order's options."""
     if len(body) <= SMALL_BYTES:
         return
     shape = _measure(np.frombuffer(body, np.uint8), 0)
     if shape.fields > _MOST_FIELDS:
         raise InvalidInput(f"must be an object of at most {_MOST_FIELDS} fields", field=field or "body")
     if shape.values > lists * MAX_RESOURCES + 2 * _MOST_FIELDS:
-        field = ".".join(filter(None, (field, _largest_field(body)))) or "body"
-        raise InvalidInput(f"must have at most {MAX_RESOURCES} items", field=field)
+        largest, most = _largest_field(body), f"{MAX_RESOURCES} items"
+        if largest == "options":
+            if shape.values <= MAX_OPTION_AMOUNTS + _OPTION_FIELDS * MAX_OPTIONS + 2 * _MOST_FIELDS:
+                return
+            most = f"{MAX_OPTIONS} items, with {MAX_OPTION_AMOUNTS} amounts in all"
+        raise InvalidInput(
+            f"must have at most {most}", field=".".join(filter(None, (field, largest))) or "body"
+        )
 
 
 def is_quick_batch(body: bytes) -> bool:

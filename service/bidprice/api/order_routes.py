@@ -22,6 +22,10 @@ from bidprice.runtime.service import QUICK_RECORD, Service
 router = APIRouter(tags=["orders"])
 
 _ORDER = {"id": "order-17", "reward": 240, "demand": {"seats": 2}}
+_OPTIONS = [
+    {"name": "one", "reward": 140, "demand": {"seats": 1}},
+    {"name": "two", "reward": 240, "demand": {"seats": 2}},
+]
 _DECISION = {
     "id": "order-17",
     "pool": "default",
@@ -31,7 +35,12 @@ _DECISION = {
     "sequence": 17,
 }
 _ORDERS = json_body(
-    bodies.Order, {"an order": _ORDER, "a hold": _ORDER | {"id": "order-18", "hold_seconds": 600}}
+    bodies.Order,
+    {
+        "an order": _ORDER,
+        "a hold": _ORDER | {"id": "order-18", "hold_seconds": 600},
+        "with options": {"id": "order-19", "options": _OPTIONS},
+    },
 )
 _CONFIRMATION = json_body(
     bodies.Confirmation,
@@ -48,7 +57,7 @@ _AMENDMENT = json_body(
     {"one seat back": {"reward": 120, "demand": {"seats": 1}}, "longer": {"hold_seconds": 600}},
     required=False,
 )
-_CHANGE_ITEMS = 10  # a change takes as long to write as so many amounts
+_CHANGE_ITEMS = 10  # a change or an option takes as long to write as so many amounts
 _CSV, _JSON_LINES = "text/csv", "application/x-ndjson"
 
 
@@ -223,7 +232,8 @@ async def confirm_by_query(service: TheService, id: PoolName, order: OrderInQuer
 
 
 async def _record_response(service: Service, record: OrderRecord) -> Response:
-    items = len(record.demand) + sum(_CHANGE_ITEMS + len(change.demand) for change in record.changes)
+    items = len(record.demand) + sum(_CHANGE_ITEMS + len(each.demand) for each in record.changes)
+    items += sum(_CHANGE_ITEMS + len(option.demand) for option in record.options or ())
     if items <= QUICK_RECORD:
         return await json_response(service, record, items)
     async with service.record_lock(record.pool):

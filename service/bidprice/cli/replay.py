@@ -159,5 +159,7 @@ def _replay(
     if decisions:
         # An order without an id is known by its place in the file.
         given = file.ids or [""] * len(answers)
-        write_decisions(decisions, [name or str(row) for row, name in enumerate(given, 1)], answers)
+        write_decisions(
+            decisions, [name or str(row) for row, name in enumerate(given, 1)], answers, file.option_names
+        )
     return seasons

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import httpx
 
-from bidprice.model.decisions import Decision, Quote
+from bidprice.model.decisions import Decision, OptionQuote, Quote
 from bidprice.model.errors import (
     AccessDenied,
     BidpriceError,
@@ -54,7 +54,10 @@ def decision(answer: dict[str, Any]) -> Decision:
 
 
 def quote(response: httpx.Response) -> Quote:
-    return Quote(**_known(response.json(), _QUOTE))
+    answer = _known(response.json(), _QUOTE)
+    if options := answer.get("options"):
+        answer["options"] = [OptionQuote(each["name"], each["price"], each["fits"]) for each in options]
+    return Quote(**answer)
 
 
 def _known(answer: dict[str, Any], names: set[str]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from bidprice.client import calls
 from bidprice.client.answers import Page
 from bidprice.client.base import MAX_CONNECTIONS, BaseClient
 from bidprice.client.call import Call, Result
-from bidprice.client.calls import Demand, LogFormat, OrderSource
+from bidprice.client.calls import Demand, LogFormat, Options, OrderSource
 from bidprice.client.tries import Again
 from bidprice.model.decisions import Decision, OrderRecord, Quote
 from bidprice.model.period_state import PeriodState, joined_periods
@@ -25,9 +25,10 @@ class AsyncClient(BaseClient):
 
     async def decide(
         self,
-        reward: float,
-        demand: Demand,
+        reward: float | None = None,
+        demand: Demand | None = None,
         *,
+        options: Options | None = None,
         id: str | None = None,
         hold_seconds: float | None = None,
         segment: str | None = None,
@@ -41,6 +42,7 @@ class AsyncClient(BaseClient):
                 reward,
                 demand,
                 id,
+                options=options,
                 hold_seconds=hold_seconds,
                 segment=segment,
                 starts_at=starts_at,
@@ -56,9 +58,10 @@ class AsyncClient(BaseClient):
 
     async def quote(
         self,
-        reward: float,
-        demand: Demand,
+        reward: float | None = None,
+        demand: Demand | None = None,
         *,
+        options: Options | None = None,
         segment: str | None = None,
         starts_at: When | None = None,
         ends_at: When | None = None,
@@ -69,6 +72,7 @@ class AsyncClient(BaseClient):
             self._on(pool).quote(
                 reward,
                 demand,
+                options=options,
                 segment=segment,
                 starts_at=starts_at,
                 ends_at=ends_at,

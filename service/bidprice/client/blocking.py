@@ -12,7 +12,7 @@ from bidprice.client import calls
 from bidprice.client.answers import Page
 from bidprice.client.base import BaseClient
 from bidprice.client.call import Call, Result
-from bidprice.client.calls import Demand, LogFormat, OrderSource
+from bidprice.client.calls import Demand, LogFormat, Options, OrderSource
 from bidprice.client.tries import Again
 from bidprice.model.decisions import Decision, OrderRecord, Quote
 from bidprice.model.period_state import PeriodState, joined_periods
@@ -31,9 +31,10 @@ class Client(BaseClient):
 
     def decide(
         self,
-        reward: float,
-        demand: Demand,
+        reward: float | None = None,
+        demand: Demand | None = None,
         *,
+        options: Options | None = None,
         id: str | None = None,
         hold_seconds: float | None = None,
         segment: str | None = None,
@@ -48,6 +49,7 @@ class Client(BaseClient):
                 reward,
                 demand,
                 id,
+                options=options,
                 hold_seconds=hold_seconds,
                 segment=segment,
                 starts_at=starts_at,
@@ -57,14 +59,15 @@ class Client(BaseClient):
         )
 
     def decide_batch(self, orders: Iterable[Mapping[str, Any]], *, pool: str | None = None) -> list[Decision]:
-        """Answer orders in turn. Each has `reward` and `demand`, and may have `decide`'s other fields."""
+        """Answer orders in turn. Each is a dictionary of `decide`'s fields."""
         return self._run(self._on(pool).decide_batch(orders))
 
     def quote(
         self,
-        reward: float,
-        demand: Demand,
+        reward: float | None = None,
+        demand: Demand | None = None,
         *,
+        options: Options | None = None,
         segment: str | None = None,
         starts_at: When | None = None,
         ends_at: When | None = None,
@@ -76,6 +79,7 @@ class Client(BaseClient):
             self._on(pool).quote(
                 reward,
                 demand,
+                options=options,
                 segment=segment,
                 starts_at=starts_at,
                 ends_at=ends_at,

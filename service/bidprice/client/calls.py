@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import UTC, date, datetime
 from functools import partial
 from pathlib import Path
@@ -29,6 +29,7 @@ from bidprice.model.times import When
 
 Model = TypeVar("Model", bound=BaseModel)
 Demand = Mapping[str, float] | ArrayLike
+Options = Sequence[Mapping[str, Any]]
 OrderSource = str | os.PathLike[str] | bytes
 LogFormat = Literal["jsonl", "csv"]
 
@@ -41,9 +42,11 @@ class PoolCalls:
             raise InvalidInput("must be 1 to 64 letters, digits, '.', '_' or '-'", field="pool")
         self._pool, self._path = pool, f"/pools/{pool}"
 
-    def decide(self, reward: float, demand: Demand, id: str | None, **details: object) -> Call[Decision]:
+    def decide(
+        self, reward: float | None, demand: Demand | None, id: str | None, **details: object
+    ) -> Call[Decision]:
         id = new_ids(1)[0] if id is None else id
-        body = self._order(id=id, reward=reward, demand=demand, **_given(details))
+        body = self._order(id=id, reward=reward, demand=demand, **details)
         advice = f"the order may have been decided: send it again with id={id!r}"
         return Call("POST", "/decide", self._pool, lambda r: answers.decision(r.json()), body, advice=advice)
 
@@ -59,13 +62,13 @@ class PoolCalls:
         advice += f" (those made for them count up from {ids[0]!r}, in hexadecimal)" if ids else ""
         return Call("POST", "/decide/batch", self._pool, read, _json(batch), advice=advice)
 
-    def quote(self, reward: float, demand: Demand, **details: object) -> Call[Quote]:
+    def quote(self, reward: float | None, demand: Demand | None, **details: object) -> Call[Quote]:
         return Call(
             "POST",
             "/quote",
             self._pool,
             answers.quote,
-            self._order(reward=reward, demand=demand, **_given(details)),
+            self._order(reward=reward, demand=demand, **details),
         )
 
     def state(self) -> Call[PoolState]:
@@ -146,7 +149,7 @@ class PoolCalls:
         return Call("DELETE", path, self._pool, lambda r: int(r.json()["orders"]), query=query, slow=True)
 
     def _order(self, **fields: object) -> bytes:
-        return _json(bodies.parse(bodies.ORDER, plain({"pool": self._pool, **fields})))
+        return _json(bodies.parse(bodies.ORDER, plain({"pool": self._pool, **_given(fields)})))
 
 
 def pools() -> Call[list[PoolSummary]]:

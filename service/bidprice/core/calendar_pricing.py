@@ -68,14 +68,14 @@ class CalendarPricing(Pricing):
     def observe(self, arriving: Arriving, decisions: DecisionArrays) -> None:
         orders, times, tags, first, dates = arriving
         self._seen += len(orders)
-        if self._plans and dates:
-            self.log.add(orders, dates, decisions.codes, tags, times, first)
+        if self._plans and (dates := decisions.dates_of(dates)):
+            self.log.add(decisions.terms_of(orders), dates, decisions.codes, tags, times, first)
         if self._seen >= self._resolve_at:
             self._schedule()
             self.prompt()
 
     def quote(self, arriving: Arriving) -> DecisionArrays:
-        decisions = DecisionArrays.blank(1)
+        decisions = DecisionArrays.blank_for(arriving.orders)
         incoming = self._incoming(arriving, decisions, self._mode)._replace(quote=True)
         deciding.decide(incoming, self._accounts(), self._prices, 0)
         return decisions
@@ -105,6 +105,7 @@ class CalendarPricing(Pricing):
     def _incoming(self, arriving: Arriving, decisions: DecisionArrays, mode: int) -> Incoming:
         orders, times, tags, _, dates = arriving
         assert dates
+        orders, times, tags = orders.every_option, orders.for_each_option(times), orders.for_each_option(tags)
         expected = AS_ASKED
         if self.fates:
             calendar = self.ledger.calendar

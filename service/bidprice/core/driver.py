@@ -20,10 +20,14 @@ class Driver:
         self._swap_after = NEVER
 
     def decide(
-        self, orders: Orders, times: Floats | None = None, details: Details = NO_DETAILS
+        self,
+        orders: Orders,
+        times: Floats | None = None,
+        details: Details = NO_DETAILS,
+        into: DecisionArrays | None = None,
     ) -> DecisionArrays:
         """`times` ascend, from the pool's own. Without them, the orders come at the pool's time."""
-        pool, decisions = self.pool, DecisionArrays.blank(len(orders))
+        pool, decisions = self.pool, into or DecisionArrays.blank_for(orders)
         first_ends = _first_ends(times, details)
         start = 0
         while start < len(orders):

@@ -29,10 +29,10 @@ class OrderBook:
             self._named[order.id] = order
             return
         self._latest[order.id] = order
-        self._amounts += len(order.asked.terms)
+        self._amounts += order.asked.size
         while len(self._latest) > MAX_UNNAMED_ORDERS or self._amounts > MAX_UNNAMED_AMOUNTS:
             _, oldest = self._latest.popitem(last=False)
-            self._amounts -= len(oldest.asked.terms)
+            self._amounts -= oldest.asked.size
             if oldest.sequence in holds.open:
                 self._old_holds[oldest.id] = oldest
         if len(self._old_holds) > 2 * len(holds.open):

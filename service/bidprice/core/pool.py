@@ -25,6 +25,7 @@ from bidprice.model.dates import DateArrays
 from bidprice.model.decisions import ACCEPTED, CLOSED, DecisionArrays
 from bidprice.model.details import NO_DETAILS, Details
 from bidprice.model.errors import CalledOff, Conflict
+from bidprice.model.options import dates_by_option
 from bidprice.model.orders import NOTHING, Orders, PackedTerms
 from bidprice.model.resources import ResourceIndex
 from bidprice.model.settings import PoolChange, PoolSettings
@@ -92,7 +93,7 @@ class PoolCore:
         `dates` are those of `dates_of`, if the caller has them.
         """
         first, came = self.sequence + 1, np.array([self.now]) if times is None else times
-        dates = dates or self.dates_of(len(orders), details, came)
+        dates = dates or self.dates_of(orders, details, came)
         if self.is_open:
             self.pricing.decide(Arriving(orders, came, tags_of(details), first, dates), decisions)
         else:
@@ -106,22 +107,20 @@ class PoolCore:
             self.now = float(times[-1])
         return first
 
-    def dates_of(self, count: int, details: Details, times: Floats | None = None) -> DateArrays | None:
-        """Of orders that come now, or at these times. None without a calendar."""
-        calendar = self.resource_index.calendar
-        return (
-            calendar.dates(details, np.array([self.now]) if times is None else times, count)
-            if calendar
-            else None
-        )
+    def dates_of(self, orders: Orders, details: Details, times: Floats | None = None) -> DateArrays | None:
+        """Of each option of orders that come now, or at these times. None without a calendar."""
+        if not (calendar := self.resource_index.calendar):
+            return None
+        came = np.array([self.now]) if times is None else orders.for_each_option(times)
+        return calendar.dates(dates_by_option(orders, details), came, len(orders.every_option))
 
     def quote(self, order: Orders, now: float, details: Details = NO_DETAILS) -> DecisionArrays:
         if self.is_open:
             times = np.array([max(self.now, now)])
             return self.pricing.quote(
-                Arriving(order, times, tags_of(details), 0, self.dates_of(1, details, times))
+                Arriving(order, times, tags_of(details), 0, self.dates_of(order, details, times))
             )
-        closed = DecisionArrays.blank(1)
+        closed = DecisionArrays.blank_for(order)
         closed.codes[:] = CLOSED
         return closed
 
@@ -297,8 +296,7 @@ class PoolCore:
             self._apply(event)
             return
         self.ledger.pass_time(self.now)
-        orders, decisions, details = event.orders.unpack(), event.decisions(), event.details()
-        dates = event.order_dates()
+        orders, details, decisions, dates = event.load()
         if event.codes[0] != CLOSED or (dates and self.is_open):
             arriving = Arriving(orders, np.array([event.time]), tags_of(details), event.sequence, dates)
             self.pricing.decide(arriving, decisions, recorded=True)
@@ -312,6 +310,8 @@ class PoolCore:
         dates: DateArrays | None,
         times: Floats | None = None,
     ) -> None:
+        if orders.options:
+            orders, dates = decisions.terms_of(orders), decisions.dates_of(dates)
         self.ledger.count(orders.rewards, decisions.codes)
         for j, seconds in enumerate(details.get("hold_seconds", ())):
             if seconds and decisions.codes[j] == ACCEPTED:

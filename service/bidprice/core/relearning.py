@@ -11,9 +11,9 @@ from bidprice.core.pricing import Arriving
 from bidprice.core.resolves import Solve
 from bidprice.core.season_pricing import SeasonPricing
 from bidprice.forecast.tags import tags_of
-from bidprice.journal.entries import DecisionsEntry, Journal, joined_orders, joined_tags
+from bidprice.journal.entries import DecisionsEntry, Journal, joined_decisions, joined_orders, joined_tags
 from bidprice.ledger.season import Ledger
-from bidprice.model.decisions import CLOSED, DecisionArrays
+from bidprice.model.decisions import CLOSED
 
 _PAGE_ENTRIES = 4096
 _PAGE_AMOUNTS = 2**18
@@ -42,9 +42,9 @@ def relearn(pool: PoolCore, journal: Journal, solve: Solve) -> None:
 def _observe_again(pricing: CalendarPricing, journal: Journal, last: int) -> None:
     first = max(1, last - _CALENDAR_ORDERS)
     for entry in journal.decisions(first, last):
-        orders, dates = entry.orders.unpack(), entry.order_dates()
-        arriving = Arriving(orders, np.array([entry.time]), tags_of(entry.details()), entry.sequence, dates)
-        pricing.observe(arriving, entry.decisions())
+        orders, details, decisions, dates = entry.load()
+        arriving = Arriving(orders, np.array([entry.time]), tags_of(details), entry.sequence, dates)
+        pricing.observe(arriving, decisions)
     for change in journal.changes(first, last):
         pricing.log.change(change)
 
@@ -77,7 +77,10 @@ def _pages(entries: Iterable[DecisionsEntry]) -> Iterator[list[DecisionsEntry]]:
     for entry in entries:
         if entry.codes[0] != CLOSED:
             page.append(entry)
-            amounts += len(entry.codes) + len(entry.orders.amounts) // 8
+            amounts += (
+                len(entry.codes)
+                + len((entry.choices.options.terms if entry.choices else entry.orders).amounts) // 8
+            )
         if page and (entry.codes[0] == CLOSED or len(page) == _PAGE_ENTRIES or amounts > _PAGE_AMOUNTS):
             yield page
             page, amounts = [], 0
@@ -87,8 +90,7 @@ def _pages(entries: Iterable[DecisionsEntry]) -> Iterator[list[DecisionsEntry]]:
 
 def _step_through(pricing: SeasonPricing, page: list[DecisionsEntry]) -> None:
     (orders, times), tags = joined_orders(page), joined_tags(page)
-    decisions, horizon = DecisionArrays.blank(len(orders)), pricing.horizon
-    decisions.codes[:] = np.frombuffer(b"".join([entry.codes for entry in page]), np.uint8)
+    decisions, horizon = joined_decisions(page, orders), pricing.horizon
     if window := horizon.window:  # which may have been moved since
         times = np.maximum.accumulate(np.clip(times, window.opens, np.nextafter(window.closes, -np.inf)))
     start = 0

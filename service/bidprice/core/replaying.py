@@ -8,31 +8,39 @@ import numpy as np
 
 from bidprice.core.driver import Driver
 from bidprice.ledger.changing import Wanted
-from bidprice.ledger.life import DecidedOrder
+from bidprice.ledger.life import DecidedOrder, DecidedOrders
 from bidprice.model.decisions import ACCEPTED, DecisionArrays
-from bidprice.model.details import Content, details_between
+from bidprice.model.details import details_between
 from bidprice.model.errors import Conflict, InvalidInput
 from bidprice.model.lives import CANCEL, CONFIRM, Lives
 from bidprice.model.orders import Orders
 
 
 class Replayer:
-    """A change applies if its order was accepted, and comes after the orders of the same instant.
+    """A change applies if its order and option were accepted. It comes after the orders of the same instant.
 
     A file tells what happened. So a confirmation is booked even if its hold has ended or it does not fit.
     """
 
     def __init__(self, driver: Driver, orders: Orders, lives: Lives) -> None:
         self._driver, self._pool, self._orders, self._lives = driver, driver.pool, orders, lives
-        self._details = lives.details()
-        self._decisions = DecisionArrays.blank(len(orders))
+        self._details, self._times = lives.details(orders), lives.order_times(orders)
+        self._decisions = DecisionArrays.blank_for(orders)
+        firsts = orders.as_options().firsts
+        places = firsts.searchsorted(lives.changes.order, "right") - 1
+        self._targets = list(
+            zip(places.tolist(), (lives.changes.order - firsts[places]).tolist(), strict=True)
+        )
+        """For each change, the places of its order and of the option that it goes with."""
         self._seasons = np.zeros(len(orders), np.int64)
         self._first_sequence = self._pool.sequence + 1
-        self._after = np.searchsorted(lives.times, lives.changes.time, "right").tolist()
+        self._after = np.searchsorted(self._times, lives.changes.time, "right").tolist()
         """For each change, how many orders come before it."""
-        self._changes_left = np.bincount(lives.changes.order, minlength=len(orders))
+        self._changes_left = np.bincount(lives.changes.order, minlength=len(lives.times))
         self._new_ends = lives.changes.new_ends.tolist()
-        self._dates = self._pool.dates_of(len(orders), self._details, lives.times)
+        self._arrays = DecidedOrders(
+            orders, self._details, self._decisions, self._pool.dates_of(orders, self._details, self._times)
+        )
         self._changing: dict[int, DecidedOrder] = {}
         self._decided = self._next_change = 0
 
@@ -40,8 +48,8 @@ class Replayer:
         """The next orders of one season, up to this place, with the changes that come before the last."""
         start = self._decided
         while self._next_change < len(self._after) and self._after[self._next_change] < stop:
-            place = self._lives.changes.order[self._next_change]
-            if place >= self._decided or self._decisions.codes[place] == ACCEPTED:
+            place, option = self._targets[self._next_change]
+            if place >= self._decided or self._was_taken(place, option):
                 self._decide(self._after[self._next_change])
             self._apply_next(self._driver.advance)
         self._decide(stop)
@@ -59,18 +67,15 @@ class Replayer:
         if stop <= start:
             return
         details = details_between(self._details, start, stop)
-        decisions = self._driver.decide(
-            self._orders.between(start, stop), self._lives.times[start:stop], details
-        )
-        kept = self._decisions.between(start, stop)
-        kept.codes[:], kept.prices[:], kept.lacking[:], kept.periods[:] = decisions
+        orders, decisions = self._orders.between(start, stop), self._decisions.between(start, stop)
+        self._driver.decide(orders, self._times[start:stop], details, decisions)
         self._seasons[start:stop], self._decided = self._pool.ledger.season, stop
 
     def _apply_next(self, advance: Callable[[float], None]) -> None:
         changes, number = self._lives.changes, self._next_change
         self._next_change += 1
-        place = int(changes.order[number])
-        if self._decisions.codes[place] != ACCEPTED:
+        place, option = self._targets[number]
+        if not self._was_taken(place, option):
             return
         advance(float(changes.time[number]))
         order = self._changing.pop(place, None) or self._as_decided(place)
@@ -94,20 +99,13 @@ class Replayer:
                 self._pool.amend(
                     order, wanted, expires_at if order.status == "held" and expires_at > 0 else None
                 )
-        self._changes_left[place] -= 1
-        if self._changes_left[place]:
+        self._changes_left[changes.order[number]] -= 1
+        if self._changes_left[changes.order[number]]:
             self._changing[place] = order
 
+    def _was_taken(self, place: int, option: int) -> bool:
+        return bool(self._decisions.codes[place] == ACCEPTED) and self._decisions.place(place) == option
+
     def _as_decided(self, place: int) -> DecidedOrder:
-        asked, time = Content.of(self._orders, self._details, place), float(self._lives.times[place])
-        return DecidedOrder(
-            "",
-            self._first_sequence + place,
-            int(self._seasons[place]),
-            time,
-            asked,
-            ACCEPTED,
-            0.0,
-            0,
-            dates=self._dates and self._dates.at(place),
-        )
+        season, time = int(self._seasons[place]), float(self._times[place])
+        return self._arrays.order(place, "", self._first_sequence + place, season, time)

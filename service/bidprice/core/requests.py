@@ -1,6 +1,7 @@
 """From the bodies that callers send about orders, to what the pool does with them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from bidprice.ledger.changing import Wanted
 from bidprice.ledger.life import DecidedOrder
 from bidprice.model.bodies import Amendment, Confirmation, Order
 from bidprice.model.dates import DateArrays
-from bidprice.model.decisions import NO_CAPACITY, Quote
+from bidprice.model.decisions import NO_CAPACITY, OptionQuote, Quote
 from bidprice.model.details import Details
 from bidprice.model.errors import Conflict, InvalidInput
 from bidprice.model.limits import MAX_ORDER_PERIODS
+from bidprice.model.options import dates_by_option, owner_of
 from bidprice.model.orders import Orders, Terms
 from bidprice.model.resources import NO_CALENDAR
 from bidprice.model.selling_calendar import Calendar
@@ -24,15 +26,20 @@ TOO_MANY_PERIODS = f"an order may take at most {MAX_ORDER_PERIODS:,} periods, ov
 def quote(pool: PoolCore, body: Order, now: float) -> Quote:
     resources, now = pool.resource_index, max(now, pool.now)
     order, details = resources.orders([body], "demand"), resources.details([body])
-    if dates := pool.dates_of(1, details, np.array([now])):
+    if dates := pool.dates_of(order, details, np.array([now])):
         _check_dates(pool, order, details, dates, [0], "")
     decisions, when = pool.quote(order, now, details), {}
     if decisions.codes[0] == NO_CAPACITY:
-        starts_at = dates.starts_at.item() if dates else None
+        starts_at = dates.starts_at.item(decisions.place(0)) if dates else None
         when = resources.when_full(decisions.lacking.item(), decisions.periods.item(), now, starts_at)
-    return Quote(
+    answer = Quote(
         pool.settings.id, *decisions.fields(0, resources.names), when.get("period"), when.get("retry_at")
     )
+    if "options" not in details:
+        return answer
+    names = details["options"][0]
+    options = [OptionQuote(name, *weighed) for name, weighed in zip(names, decisions.weighed(0), strict=True)]
+    return replace(answer, option=names[decisions.place(0)] if answer.accepted else None, options=options)
 
 
 def check_dates(
@@ -41,20 +48,32 @@ def check_dates(
     """Of new orders at these places in their request. Returns the memory that the ledger may need."""
     _check_dates(pool, orders, details, dates, places, prefix)
     assert isinstance(pool.ledger, CalendarLedger)
-    return pool.ledger.check_room_for(orders, dates)
+    return pool.ledger.check_room_for(orders.every_option, dates)
 
 
 def _check_dates(
     pool: PoolCore, orders: Orders, details: Details, dates: DateArrays, places: Sequence[int], prefix: str
 ) -> None:
-    calendar, ends = pool.resource_index.calendar, details.get("ends_at")
+    calendar, ends = pool.resource_index.calendar, dates_by_option(orders, details).get("ends_at")
+
+    def fault(detail: str, row: int, field: str) -> InvalidInput:
+        j, option = owner_of(orders, row)
+        return InvalidInput(detail, field=prefix.format(places[j]) + option + field)
+
     for j in np.flatnonzero(dates.ends_at <= dates.starts_at).tolist() if ends else ():
         if ends and ends[j] is not None:
-            detail = "must be later than now, as the order gives no starts_at"
-            raise InvalidInput(detail, field=prefix.format(places[j]) + "ends_at")
-    if calendar and len(long := calendar.too_long(orders, dates)):
+            raise fault("must be later than now, as the order gives no starts_at", j, "ends_at")
+    if calendar and len(long := calendar.too_long(orders.every_option, dates)):
         field = "ends_at" if ends and ends[long[0]] is not None else "duration_seconds"
-        raise InvalidInput(TOO_MANY_PERIODS, field=prefix.format(places[long[0]]) + field)
+        raise fault(TOO_MANY_PERIODS, long[0], field)
+
+
+def check_holds(orders: Orders, held: Iterable[int], prefix: str) -> None:
+    """The expiry of a hold with a negative demand would take back what may by then be sold."""
+    for j in held:
+        terms = orders.between(j, j + 1).every_option
+        if terms.amounts[terms.span].min(initial=0.0) < 0:
+            raise InvalidInput("cannot go with a negative demand", field=prefix.format(j) + "hold_seconds")
 
 
 def confirm(pool: PoolCore, order: DecidedOrder, body: Confirmation) -> None:

@@ -81,7 +81,7 @@ class SeasonPricing(Pricing):
             progress = horizon.progress_of(rest[: stop - start])
             its_tags = between(tags, start, stop)
             self.policy.decide(
-                Incoming(part.arrays, progress, self.ledger.accounts, mode, answers),
+                Incoming(part.every_option.arrays, progress, self.ledger.accounts, mode, answers),
                 its_tags,
                 horizon.stage(now),
             )
@@ -91,7 +91,7 @@ class SeasonPricing(Pricing):
                     if horizon.window
                     else np.arange(horizon.seen + 1.0, horizon.seen + 1 + stop - start, dtype=np.float64)
                 )
-                self.outcomes.add(part, answers.codes, its_tags, came, first + start)
+                self.outcomes.add(answers.terms_of(part), answers.codes, its_tags, came, first + start)
             self.observed.add(part, progress, its_tags)
             start = stop
         if horizon.seen >= self.resolve_at:
@@ -106,9 +106,9 @@ class SeasonPricing(Pricing):
 
     def quote(self, arriving: Arriving) -> DecisionArrays:
         order, tags, now = arriving.orders, arriving.tags, arriving.times.item()
-        decisions = DecisionArrays.blank(1)
+        decisions = DecisionArrays.blank_for(order)
         incoming = Incoming(
-            order.arrays,
+            order.every_option.arrays,
             self.horizon.progress_of(np.array([now])),
             self.ledger.accounts,
             self._mode,

@@ -7,7 +7,7 @@ from bidprice.files import demands
 from bidprice.files.layout import Layout, Names
 from bidprice.files.numbers import Numerals, file_mark
 from bidprice.files.options import DecimalMark, ReadOptions, advice, typed_in_a_shell
-from bidprice.files.table import Column, flags, is_empty, matches
+from bidprice.files.table import Column, Texts, flags, is_empty, matches
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.limits import MAX_ID_LENGTH
 from bidprice.model.orders import Orders
@@ -89,14 +89,22 @@ def numbers_of(layout: Layout, name: str, rows: Ints, options: ReadOptions) -> F
     return numerals.read(mark)
 
 
-def ids_of(layout: Layout, seasons: Ints, warnings: list[str]) -> list[str] | None:
-    """`seasons` numbers each order's season, within which an id should not come twice."""
+def checked_names(column: Column) -> Texts:
+    """Ids, or the names of options."""
+    names = column.text()
+    column.refuse(matches(names, r"[\x00-\x1f\x7f]"), "must not hold control characters")
+    too_long = flags(pc.greater(pc.utf8_length(names), MAX_ID_LENGTH))
+    column.refuse(too_long, f"must have at most {MAX_ID_LENGTH} characters")
+    return names
+
+
+def ids_of(layout: Layout, seasons: Ints, warnings: list[str], rows: Ints | None = None) -> list[str] | None:
+    """`seasons` numbers each row's season, in which an id should come once. Orders start at `rows`."""
     if (column := layout.fields.get("id")) is None:
         return None
-    ids = column.text()
-    column.refuse(matches(ids, r"[\x00-\x1f\x7f]"), "must not hold control characters")
-    too_long = flags(pc.greater(pc.utf8_length(ids), MAX_ID_LENGTH))
-    column.refuse(too_long, f"must have at most {MAX_ID_LENGTH} characters")
+    if rows is not None:
+        column, seasons = column.take(rows), seasons[rows]
+    ids = checked_names(column)
     encoded = pc.dictionary_encode(ids)
     if len(encoded.dictionary) < len(ids):
         repeated = ~is_empty(ids)

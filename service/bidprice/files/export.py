@@ -45,17 +45,31 @@ def jsonl_page(records: Iterable[dict[str, Any]]) -> bytes:
     return b"".join(to_json({key: row.get(key) for key in LOG_COLUMNS}) + b"\n" for row in rows)
 
 
-def write_decisions(path: Path, ids: Sequence[str], decisions: Decisions) -> None:
+def write_decisions(
+    path: Path, ids: Sequence[str], decisions: Decisions, option_names: Sequence[Sequence[str]] | None = None
+) -> None:
     """One row for each order, in the order given."""
     if len(ids) != len(decisions):
         raise ValueError(f"{len(ids)} ids for {len(decisions)} decisions")
     flags = {reason: _flag(reason == "accepted") for reason in REASONS}
     reasons = decisions.reasons.tolist()
-    cells = (f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text for text in ids)
+    columns: dict[str, Iterable[object]] = {
+        "id": map(_no_formula, ids),
+        "accepted": map(flags.get, reasons),
+        "reason": reasons,
+        "price": decisions.prices.tolist(),
+    }
+    if option_names:
+        taken = zip(option_names, decisions.options.tolist(), strict=True)
+        columns["option"] = (_no_formula(names[place]) if place >= 0 else "" for names, place in taken)
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(("id", "accepted", "reason", "price"))
-        writer.writerows(zip(cells, map(flags.get, reasons), reasons, decisions.prices.tolist(), strict=True))
+        writer.writerow(columns)
+        writer.writerows(zip(*columns.values(), strict=True))
+
+
+def _no_formula(text: str) -> str:
+    return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
 
 
 def _life(record: Mapping[str, Any]) -> dict[str, Any]:
@@ -102,6 +116,8 @@ def _log_row(record: Mapping[str, Any]) -> tuple[object, ...]:
         record["changes"] and to_json(record["changes"]).decode(),
         _time(record.get("starts_at")),
         _time(record.get("ends_at")),
+        _as_text(record.get("option") or ""),
+        record.get("options") and to_json(record["options"]).decode(),
     )
 
 

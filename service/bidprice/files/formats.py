@@ -11,6 +11,7 @@ from bidprice.files.csv_table import read_csv
 from bidprice.files.currencies import check_currency
 from bidprice.files.json_table import check_scalars, is_json, read_json
 from bidprice.files.layout import Headers, Layout
+from bidprice.files.listed_options import with_a_row_for_each_option
 from bidprice.files.markup_table import is_markup, read_markup
 from bidprice.files.members import with_members
 from bidprice.files.options import ReadOptions
@@ -40,7 +41,7 @@ _SAVE_AS = "save it as CSV, xlsx, Parquet or JSON Lines"
 def read_layout(
     source: Path | bytes, name: str, settings: PoolSettings, options: ReadOptions, warnings: list[str]
 ) -> Layout:
-    """The columns that matter, with one cell for each order."""
+    """The columns that matter, with one cell for each order or option."""
     headers = Headers(list(settings.resources), options)
     named = [part for header in options.columns.values() for part in headers_in(header)]
     expected = [*named, *options.headers, *settings.resources]
@@ -50,7 +51,7 @@ def read_layout(
     if not len(layout.fields["reward"]):
         raise InvalidInput(f"{name}: holds no orders")
     layout = with_flags_apart(layout, warnings)
-    for field in ("id", "time", "season", "cancelled_at", "settled_at", "starts_at", "ends_at"):
+    for field in ("id", "option", "time", "season", "cancelled_at", "settled_at", "starts_at", "ends_at"):
         if field in layout.fields:
             check_scalars(layout.fields[field])
     check_currency(layout)
@@ -68,7 +69,7 @@ def read_table(
     """`score` finds the header, and the `expected` words tell the code page."""
     limit = MAX_UNPACKED_FILE_BYTES if isinstance(source, Path) else MAX_UNPACKED_BODY_BYTES
     reader = _Reader(name, score, expected, options, limit, warnings)
-    return reader.read(read_bytes(source) if isinstance(source, Path) else source)
+    return with_a_row_for_each_option(reader.read(read_bytes(source) if isinstance(source, Path) else source))
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -32,7 +32,7 @@ from bidprice.model.dates import DATE_FIELDS
 from bidprice.model.errors import InvalidInput
 
 _MAIN_FIELDS = ("reward", "demand", "id", "time", "season")
-FIELDS = (*_MAIN_FIELDS, *LIFE_COLUMNS, *DATE_FIELDS, "periods", "currency")
+FIELDS = (*_MAIN_FIELDS, *LIFE_COLUMNS, *DATE_FIELDS, "periods", "currency", "option")
 _FIELD_OF = {name.replace("_", ""): name for name in FIELDS}  # by its folded name
 _FIELD_OF["canceledat"] = "cancelled_at"
 
@@ -88,6 +88,8 @@ class Layout:
     """Those of them that it gives one value for all rows."""
     cancelled: Flags | None = None
     """The rows that the `cancelled` option marks."""
+    implied: Mapping[str, Ints] = field(default_factory=dict)
+    """As the table has it."""
 
     def filled(self, name: str) -> Ints:
         """The rows that give an optional field."""
@@ -111,6 +113,7 @@ class Layout:
             resources={index: column.take(rows) for index, column in self.resources.items()},
             others=[column.take(rows) for column in self.others],
             cancelled=None if self.cancelled is None else self.cancelled[rows],
+            implied={name: values[rows] for name, values in self.implied.items()},
         )
 
 
@@ -134,9 +137,9 @@ class Headers:
 
     def _target(self, name: str, option: str) -> str | int:
         """A field's name, or a resource's index."""
-        field, index = field_named(name), self._resource_names.find(name)
-        if field and (field in _MAIN_FIELDS or index is None):
-            return field
+        own, index = field_named(name), self._resource_names.find(name)
+        if own and (own in _MAIN_FIELDS or index is None):
+            return own
         if index is None:
             raise InvalidInput(
                 f"{quoted(name)} is neither a resource nor one of {', '.join(FIELDS)}", field=option
@@ -175,6 +178,7 @@ class Headers:
             [column for column in table.columns if id(column) not in read],
             frozenset(self._mapped),
             frozenset(self._constants),
+            implied=table.implied,
         )
         self._check(table, layout, warnings)
         if ignored:

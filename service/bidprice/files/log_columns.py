@@ -8,7 +8,7 @@ _ALWAYS = (
     *("sequence", "accepted", "reason", "price", "resource", "status"),
 )
 LIFE_COLUMNS = ("segment", "hold_seconds", "cancelled_at", "settled_at", "settled_reward", "settled_demand")
-LOG_COLUMNS = (*_ALWAYS, *LIFE_COLUMNS, "changes", "starts_at", "ends_at")
+LOG_COLUMNS = (*_ALWAYS, *LIFE_COLUMNS, "changes", "starts_at", "ends_at", "option", "options")
 """What is written today. A new column goes at the end."""
 
 

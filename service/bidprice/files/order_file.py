@@ -20,6 +20,8 @@ class OrderFile:
     ids: list[str] | None
     """In the file's order, if it has an `id` column."""
     warnings: list[str]
+    option_names: list[list[str]] | None = None
+    """Each order's, in the file's order, if it has options."""
 
 
 def read_orders(
@@ -28,12 +30,15 @@ def read_orders(
     """The format is told from the content. Raises `InvalidInput`, naming the file, line and column."""
     # Arrow is slow to load, and most runs of the service read no order file.
     from bidprice.files import contents, formats, seasons
+    from bidprice.files.option_rows import OptionRows
 
     name = name or (str(source) if isinstance(source, Path) else "the order file")
     warnings: list[str] = []
     layout = formats.read_layout(source, name, settings, options, warnings)
+    if by_option := OptionRows.of(layout, warnings):
+        layout = by_option.filled_in(layout)
     orders = contents.orders_of(layout, settings, options, warnings)
     labels, which = seasons.labels_of(layout, warnings)
-    ids = contents.ids_of(layout, which, warnings)
-    parts, rows = seasons.split(orders, which, layout, settings, options, warnings)
-    return OrderFile(parts, labels, rows, ids, warnings)
+    ids = contents.ids_of(layout, which, warnings, by_option.firsts[:-1] if by_option else None)
+    parts, rows = seasons.split(orders, which, layout, settings, options, warnings, by_option)
+    return OrderFile(parts, labels, rows, ids, warnings, by_option.names_by_order() if by_option else None)

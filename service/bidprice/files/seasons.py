@@ -6,6 +6,7 @@ import numpy as np
 
 from bidprice.files.layout import Layout
 from bidprice.files.lives import lives_of
+from bidprice.files.option_rows import OptionRows
 from bidprice.files.options import ReadOptions, advice
 from bidprice.files.order_dates import at_rates, dates_of, periods_paid
 from bidprice.files.table import distinct, is_empty, listed
@@ -47,9 +48,12 @@ def split(
     settings: PoolSettings,
     options: ReadOptions,
     warnings: list[str],
+    by_option: OptionRows | None,
 ) -> tuple[list[Season], list[Ints]]:
     """The seasons, and where in the file each one's orders were."""
     order, read = np.argsort(which, kind="stable"), times_of(layout, settings, options, warnings)
+    if read and by_option:
+        read = read._replace(orders=by_option.earliest(read.orders))
     dates = dates_of(layout, read, settings, options, warnings)
     if (periods := periods_paid(layout, read, dates, settings, options)) is not None:
         orders = orders.with_rewards(at_rates(layout.fields["reward"], orders.rewards, periods))
@@ -73,4 +77,4 @@ def split(
         Season(orders.between(*span), None if times is None else times[slice(*span)], lives=its_lives)
         for span, its_lives in zip(spans, lives.split(rows) if lives else [None] * len(rows), strict=True)
     ]
-    return seasons, rows
+    return by_option.grouped(seasons, rows) if by_option else (seasons, rows)

@@ -1,7 +1,7 @@
 """An order file's cells before they mean anything, and the way back from a cell to its line."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, SupportsInt, TypeAlias
 
 import numpy as np
@@ -86,6 +86,8 @@ class Table:
     delimiter: str | None = None
     above: Sequence[Sequence[str]] = ()
     """The rows above the header, such as a title."""
+    implied: Mapping[str, Ints] = field(default_factory=dict)
+    """What is known of each row beyond its cells. See `files.listed_options`."""
 
 
 def texts(cells: Sequence[str]) -> Texts:

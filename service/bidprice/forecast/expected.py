@@ -38,7 +38,7 @@ class Forecast(NamedTuple):
         used, type_of = np.unique(cells // len(KNOTS), return_inverse=True)
         types = history.types.take(used)
         return Forecast(
-            types.with_rewards(types.rewards * level),
+            types.at_level(level),
             type_of,
             cells % len(KNOTS),
             weights * (to_come / weights.sum()),

@@ -13,7 +13,7 @@ from bidprice.forecast.outliers import Outliers
 from bidprice.forecast.tags import UNTAGGED
 from bidprice.model.arrays import Flags, Floats, Ints
 from bidprice.model.orders import Orders
-from bidprice.solver.columns import Columns
+from bidprice.solver.columns import distinct
 
 MAX_SEASONS = 1000
 MAX_ORDERS = 2**17
@@ -37,7 +37,7 @@ class PastSeason(NamedTuple):
 
     def thinned(self, most_orders: int, most_cells: int) -> "PastSeason":
         count = len(self.orders)
-        most = max(1, min(most_orders, most_cells * count // max(1, int(self.orders.counts.sum()))))
+        most = max(1, min(most_orders, most_cells * count // max(1, self.orders.amount_count)))
         if count <= most:
             return self
         return self.take(spread_out(count, most), self.weight * count / most)
@@ -95,7 +95,7 @@ class History:
             return np.array_equal(self.dated.dates, other.dated.dates)
         pairs = zip(self.seasons, other.seasons, strict=False)
         return (len(self), not self.outcomes) == (len(other), not other.outcomes) and all(
-            np.array_equal(a.orders.rewards, b.orders.rewards) for a, b in pairs
+            np.array_equal(a.orders.every_option.rewards, b.orders.every_option.rewards) for a, b in pairs
         )
 
     @cached_property
@@ -106,14 +106,14 @@ class History:
 
     @cached_property
     def average(self) -> AverageSeason:
-        columns, orders = Columns(), Orders.join([season.orders for season in self.seasons])
-        type_of = columns.add(orders)
+        orders = Orders.join([season.orders for season in self.seasons])
+        types, type_of = distinct(orders)
         progress, weights = self._arrivals()
         outliers = Outliers(int(orders.resources.max(initial=0)) + 1).among(orders)
         usual = np.delete(np.arange(len(orders)), outliers if len(outliers) < len(orders) else [])
         order = usual[np.argsort(progress[usual], kind="stable")]
         tags = np.concatenate([np.broadcast_to(season.tags, len(season.orders)) for season in self.seasons])
-        return AverageSeason(columns.orders, type_of[order], progress[order], weights[order], tags[order])
+        return AverageSeason(types, type_of[order], progress[order], weights[order], tags[order])
 
     @cached_property
     def curves(self) -> tuple[Floats, Floats]:

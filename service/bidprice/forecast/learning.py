@@ -88,7 +88,8 @@ def _sale_ends(history: History, sample: SampleView, width: int) -> Floats:
 
 def _last_asked(orders: Orders, progress: Floats, width: int, gaps: float = 1.0) -> Floats:
     """For each resource, so many mean gaps after its last order: one seldom asked for may be again."""
-    resources, when = orders.resources[orders.span], np.repeat(progress, orders.counts)
+    each = orders.every_option
+    resources, when = each.resources[each.span], np.repeat(orders.for_each_option(progress), each.counts)
     first, last = np.ones(width), np.zeros(width)
     np.minimum.at(first, resources, when)
     np.maximum.at(last, resources, when)

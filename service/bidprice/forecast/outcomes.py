@@ -131,11 +131,11 @@ class Outcomes(NamedTuple):
 
     def save(self) -> Saved:
         extras = {"rows": self.rows.view(np.float64), "standing": self.amounts}
-        return self.asked.arrays._asdict() | extras
+        return self.asked.save() | extras
 
     @staticmethod
     def load(saved: Saved) -> "Outcomes":
-        asked = Orders(**{name: saved[name] for name in OrderArrays._fields})
+        asked = Orders.load(saved)
         return Outcomes(saved["rows"].view(OUTCOME), asked, saved["standing"])
 
 

@@ -10,7 +10,7 @@ from bidprice.forecast.history import MAX_SEASONS, History, PastSeason, scatter,
 from bidprice.forecast.horizon import progress_in
 from bidprice.forecast.outcomes import Outcomes
 from bidprice.forecast.tags import UNTAGGED, between, tags_of
-from bidprice.model.arrays import Floats, OrderArrays, Saved
+from bidprice.model.arrays import Floats, Saved
 from bidprice.model.calendar import Window, window_at
 from bidprice.model.lives import Season
 from bidprice.model.orders import Orders
@@ -44,9 +44,10 @@ def calendar_seasons(times: Floats, settings: PoolSettings) -> Iterator[tuple[in
 
 
 def _line_up(season: Season, settings: PoolSettings) -> Iterator[tuple[PastSeason, Outcomes | None]]:
-    orders, lives = season.orders, season.lives
-    tags = tags_of(lives.details()) if lives else UNTAGGED
-    outcomes = Outcomes.told(orders, lives, tags) if lives else None
+    orders = season.orders
+    taken, lives = season.lives.likeliest(orders) if season.lives else (orders, None)
+    tags = tags_of(lives.details(taken)) if lives else UNTAGGED
+    outcomes = Outcomes.told(taken, lives, tags) if lives else None
     for start, stop, window in _spans(season, settings):
         if window and season.times is not None:
             progress = np.clip(progress_in(window, season.times[start:stop]), 0.0, 1.0)
@@ -120,7 +121,7 @@ class SeasonSample:
         kept = orders.take(chosen)
         progress, tags = (np.broadcast_to(each, len(orders))[chosen] for each in (progress, tags))
         self._parts.append((kept, progress, tags, lots[chosen]))
-        self._orders, self._cells = self._orders + len(kept), self._cells + len(kept.amounts)
+        self._orders, self._cells = self._orders + len(kept), self._cells + kept.amount_count
         while self._orders > _KEPT_ORDERS or (self._cells > _KEPT_CELLS and self._orders > 8):
             season, lots = self.read()
             half = lots * 2 * self._weight < 1
@@ -160,14 +161,14 @@ class SeasonSample:
             "lots": lots,
             "tags": season.tags,
         }
-        return season.orders.arrays._asdict() | extras
+        return season.orders.save() | extras
 
     def load(self, saved: Saved) -> None:
-        orders = Orders(**{name: saved[name] for name in OrderArrays._fields})
+        orders = Orders.load(saved)
         tags = saved.get("tags", UNTAGGED)
         self._restart(PastSeason(orders, saved["progress"], saved["weight"].item(), tags), saved["lots"])
 
     def _restart(self, season: PastSeason, lots: Floats) -> None:
         self._parts = [(season.orders, season.progress, np.broadcast_to(season.tags, len(lots)), lots)]
         self._weight = season.weight
-        self._orders, self._cells = len(season.orders), int(season.orders.counts.sum())
+        self._orders, self._cells = len(season.orders), season.orders.amount_count

@@ -76,8 +76,9 @@ class Standing(NamedTuple):
         return self._replace(sale_ends=np.append(self.sale_ends, np.ones(added)), lines=lines)
 
     def expect(self, orders: Orders, tags: Floats, came: Floats, counted: float) -> "Expected":
-        """Of new orders. `came` is in progress; it and `tags` may have one for all."""
-        return _expect(orders.arrays, _Cases(tags, came, _NEW, _NOT_YET), self, counted)
+        """Of each option of new orders. `came` is in progress; it and `tags` may have one for all."""
+        cases = _Cases(orders.for_each_option(tags), orders.for_each_option(came), _NEW, _NOT_YET)
+        return _expect(orders.every_option.arrays, cases, self, counted)
 
     def expect_of_books(self, books: Outcomes, now: Floats, counted: float) -> "Expected":
         """Of orders on their present terms. `now` is in progress, and may have one for all."""
@@ -95,11 +96,22 @@ class Expected(NamedTuple):
     shares: Floats
 
     def sure_terms(self, asked: Orders) -> Orders:
-        return Orders(self.rewards, asked.starts - asked.starts[0], asked.resources[asked.span], self.amounts)
+        each = asked.every_option
+        return asked.on_terms(
+            Orders(self.rewards, each.starts - each.starts[0], each.resources[each.span], self.amounts)
+        )
+
+    def shares_of(self, asked: Orders) -> Floats:
+        """One for each order: the mean of its options'."""
+        if not asked.options:
+            return self.shares
+        return np.add.reduceat(self.shares, asked.options.firsts[:-1]) / asked.options.counts
 
     def mean_terms(self, asked: Orders) -> Orders:
         mean = Expected(
-            self.rewards * self.shares, self.amounts * np.repeat(self.shares, asked.counts), self.shares
+            self.rewards * self.shares,
+            self.amounts * np.repeat(self.shares, asked.every_option.counts),
+            self.shares,
         )
         return mean.sure_terms(asked)
 

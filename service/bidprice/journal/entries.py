@@ -9,6 +9,7 @@ import numpy as np
 from bidprice.forecast.tags import tags_of
 from bidprice.journal.records import (
     PackedDates,
+    PackedOptions,
     PackedOrders,
     Record,
     StoredDates,
@@ -16,13 +17,13 @@ from bidprice.journal.records import (
     pack_floats,
     unpack_floats,
 )
-from bidprice.ledger.life import Change, DecidedOrder
+from bidprice.ledger.life import Change, DecidedOrder, DecidedOrders
 from bidprice.model.arrays import Floats
 from bidprice.model.dates import DateArrays, Dates
 from bidprice.model.decisions import DecisionArrays, Status
-from bidprice.model.details import Content, Details
+from bidprice.model.details import Details
 from bidprice.model.ids import made_id
-from bidprice.model.orders import Orders, Terms
+from bidprice.model.orders import Options, Orders, Terms
 
 
 class EntryType(IntEnum):
@@ -54,6 +55,27 @@ class SettingsEntry(Record):
     """Those set on a calendar: a resource, the first period, the one after the last, and an amount."""
 
 
+class StoredChoices(Record):
+    """Every option of some orders, and how they were weighed. See `DecisionArrays`."""
+
+    options: PackedOptions
+    places: bytes
+    prices: bytes
+    fits: bytes
+    dates: PackedDates | None
+
+    @staticmethod
+    def of(options: Options, decisions: DecisionArrays, dates: DateArrays | None) -> "StoredChoices":
+        weighed = decisions.options[decisions.choices["first"][0] :][: len(options.terms)]
+        return StoredChoices(
+            PackedOptions.of(options),
+            decisions.choices["place"].astype("<u2").tobytes(),
+            pack_floats(weighed["price"]),
+            weighed["fits"].tobytes(),
+            dates and PackedDates.of(dates),
+        )
+
+
 class DecisionsEntry(Record):
     """Consecutive orders, decided at one time. Except on a calendar, either all were `closed`, or none."""
 
@@ -62,6 +84,7 @@ class DecisionsEntry(Record):
     """The first's."""
     time: float
     orders: PackedOrders
+    """Of an order with options, the one that its decision is about. The same goes for `dates`."""
     codes: bytes
     prices: bytes
     lacking: bytes
@@ -74,6 +97,8 @@ class DecisionsEntry(Record):
     dates: PackedDates | None = None
     periods: bytes = b""
     """On a calendar, those in which the `lacking` resources ran out."""
+    choices: StoredChoices | None = None
+    """If some order has several options."""
 
     @staticmethod
     def of(
@@ -87,11 +112,12 @@ class DecisionsEntry(Record):
         dates: DateArrays | None = None,
     ) -> "DecisionsEntry":
         columns = {name: list(column) for name, column in details.items()}
+        chosen_dates = decisions.dates_of(dates)
         return DecisionsEntry(
             season,
             sequence,
             time,
-            PackedOrders.of(orders),
+            PackedOrders.of(decisions.terms_of(orders)),
             decisions.codes.tobytes(),
             pack_floats(decisions.prices),
             decisions.lacking.astype("<u2").tobytes(),
@@ -99,8 +125,9 @@ class DecisionsEntry(Record):
             columns.pop("hold_seconds", None),
             columns or None,
             id_secrets,
-            dates and PackedDates.of(dates),
+            chosen_dates and PackedDates.of(chosen_dates),
             decisions.periods.astype("<i4").tobytes() if dates else b"",
+            orders.options and StoredChoices.of(orders.options, decisions, dates),
         )
 
     def details(self) -> Details:
@@ -122,28 +149,42 @@ class DecisionsEntry(Record):
     def order_dates(self) -> DateArrays | None:
         return self.dates.unpack() if self.dates else None
 
+    def load(self) -> DecidedOrders:
+        """With every option."""
+        if not (choices := self.choices):
+            return DecidedOrders(self.orders.unpack(), self.details(), self.decisions(), self.order_dates())
+        orders = choices.options.unpack()
+        blank = DecisionArrays.blank_for(orders)
+        blank.choices["place"] = np.frombuffer(choices.places, "<u2")
+        blank.options["price"], blank.options["fits"] = (
+            unpack_floats(choices.prices),
+            np.frombuffer(choices.fits, np.bool_),
+        )
+        decisions = self.decisions()._replace(choices=blank.choices, options=blank.options)
+        return DecidedOrders(
+            orders, self.details(), decisions, choices.dates.unpack() if choices.dates else None
+        )
+
+    def is_as_chosen(self) -> bool:
+        """Whether its own terms and dates are those of the options that its decisions name."""
+        try:
+            orders, _, decisions, dates = self.load()
+            terms, dates = decisions.terms_of(orders), decisions.dates_of(dates)
+        except (IndexError, ValueError):
+            return False
+        return (PackedOrders.of(terms), PackedDates.of(dates) if dates else None) == (self.orders, self.dates)
+
     def given_ids(self) -> dict[str, int]:
         """The sequence of each id that a caller gave."""
         return {order_id: at for at, order_id in enumerate(self.ids or (), self.sequence) if order_id}
 
     def decided_orders(self, token: str, sequences: Iterable[int]) -> Iterator[DecidedOrder]:
         """Some of the orders, as they were decided."""
-        orders, details, decisions = self.orders.unpack(), self.details(), self.decisions()
-        dates = self.order_dates()
+        decided = self.load()
         for sequence in sequences:
             j = sequence - self.sequence
-            yield DecidedOrder(
-                (self.ids[j] if self.ids else None) or made_id(token, sequence, self.id_secrets, j),
-                sequence,
-                self.season,
-                self.time,
-                Content.of(orders, details, j),
-                self.codes[j],
-                float(decisions.prices[j]),
-                int(decisions.lacking[j]),
-                dates=dates and dates.at(j),
-                period=int(decisions.periods[j]),
-            )
+            order_id = (self.ids[j] if self.ids else None) or made_id(token, sequence, self.id_secrets, j)
+            yield decided.order(j, order_id, sequence, self.season, self.time)
 
 
 class StoredTerms(Record):
@@ -202,7 +243,22 @@ class ChangeEntry(Record):
 def joined_orders(entries: Sequence[DecisionsEntry]) -> tuple[Orders, Floats]:
     """The orders of some entries, and their times."""
     times = np.repeat([entry.time for entry in entries], [len(entry.codes) for entry in entries])
-    return PackedOrders.join([entry.orders for entry in entries]).unpack(), times
+    if not any(entry.choices for entry in entries):
+        return PackedOrders.join([entry.orders for entry in entries]).unpack(), times
+    parts = [
+        entry.choices.options if entry.choices else PackedOptions.of_plain(entry.orders) for entry in entries
+    ]
+    return PackedOptions.join(parts).unpack(), times
+
+
+def joined_decisions(entries: Sequence[DecisionsEntry], orders: Orders) -> DecisionArrays:
+    """Of their `joined_orders`, only what it takes to act on them again."""
+    decisions = DecisionArrays.blank_for(orders)
+    decisions.codes[:] = np.frombuffer(b"".join([entry.codes for entry in entries]), np.uint8)
+    if orders.options:
+        places = [entry.choices.places if entry.choices else bytes(2 * len(entry.codes)) for entry in entries]
+        decisions.choices["place"] = np.frombuffer(b"".join(places), "<u2")
+    return decisions
 
 
 def joined_tags(entries: Sequence[DecisionsEntry]) -> Floats:

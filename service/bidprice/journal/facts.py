@@ -19,6 +19,7 @@ from bidprice.forecast.outcomes import OUTCOME, Outcomes
 from bidprice.forecast.tags import UNTAGGED
 from bidprice.journal.entries import StoredTerms
 from bidprice.journal.records import (
+    PackedOptions,
     PackedOrders,
     Record,
     StoredDates,
@@ -208,6 +209,7 @@ class StoredSeason(Record):
     """See `forecast.tags`."""
     dated: dict[str, bytes] | None = None
     """For a calendar, the only season has these columns in place of progress. See `forecast.calendar`."""
+    options: PackedOptions | None = None
 
 
 class StoredOutcomes(Record):
@@ -233,6 +235,7 @@ def pack_history(history: History) -> dict[str, bytes]:
             pack_floats(season.progress),
             season.weight,
             pack_floats(season.tags) if season.tags.any() else b"",
+            options=PackedOptions.of(season.orders.options) if season.orders.options else None,
         )
         for season in history.seasons
     ]
@@ -252,7 +255,7 @@ def read_history(documents: Mapping[str, bytes]) -> History:
         return History(dated=Bookings(outcomes, _rows(columns, BOOKING)))
     seasons = tuple(
         PastSeason(
-            season.orders.unpack(),
+            (season.options or season.orders).unpack(),
             unpack_floats(season.progress),
             season.weight,
             unpack_floats(season.tags) if season.tags else UNTAGGED,

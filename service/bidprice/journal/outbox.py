@@ -68,6 +68,7 @@ class Outbox:
     ) -> None:
         if len(orders) > ENTRY_ORDERS or (len(orders) > 1 and orders.amount_count > ENTRY_AMOUNTS):
             for start, stop in orders.parts(ENTRY_ORDERS, ENTRY_AMOUNTS):
+                rows = orders.rows(start, stop)
                 self.add_decisions(
                     season,
                     first + start,
@@ -76,7 +77,7 @@ class Outbox:
                     details_between(details, start, stop),
                     decisions.between(start, stop),
                     id_secrets[SECRET_BYTES * start : SECRET_BYTES * stop],
-                    dates and dates.between(start, stop),
+                    dates and dates.between(rows.start, rows.stop),
                 )
             return
         entry = DecisionsEntry.of(season, first, now, orders, details, decisions, id_secrets, dates)

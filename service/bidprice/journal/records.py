@@ -9,7 +9,7 @@ import numpy as np
 from bidprice.model.arrays import Floats
 from bidprice.model.dates import DateArrays
 from bidprice.model.errors import StoreDamaged
-from bidprice.model.orders import Orders
+from bidprice.model.orders import Options, Orders, firsts_of
 from bidprice.model.settings import PoolSettings, accepted_settings
 
 Stored = TypeVar("Stored")
@@ -103,4 +103,30 @@ class PackedOrders(Record):
             np.frombuffer(self.counts, "<u2").astype(np.int64),
             np.frombuffer(self.resources, "<u2").astype(np.int32),
             unpack_floats(self.amounts),
+        )
+
+
+class PackedOptions(Record):
+    """See `model.orders.Options`."""
+
+    counts: bytes
+    terms: PackedOrders
+
+    @staticmethod
+    def of(options: Options) -> "PackedOptions":
+        return PackedOptions(options.counts.astype("<u2").tobytes(), PackedOrders.of(options.terms))
+
+    @staticmethod
+    def of_plain(orders: PackedOrders) -> "PackedOptions":
+        return PackedOptions(b"\1\0" * (len(orders.counts) // 2), orders)
+
+    @staticmethod
+    def join(parts: Sequence["PackedOptions"]) -> "PackedOptions":
+        return PackedOptions(
+            b"".join([part.counts for part in parts]), PackedOrders.join([part.terms for part in parts])
+        )
+
+    def unpack(self) -> Orders:
+        return Orders.from_options(
+            firsts_of(np.frombuffer(self.counts, "<u2").astype(np.int64)), self.terms.unpack()
         )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bidprice.kernels.compiled import inline
-from bidprice.model.arrays import Floats, OrderArrays
+from bidprice.model.arrays import Floats, OptionArrays, OrderArrays
 
 
 @inline
@@ -16,6 +16,21 @@ def unsigned(index: int) -> int:
 def cells(orders: OrderArrays, j: int) -> range:
     """Order j's entries."""
     return range(unsigned(orders.starts[j]), unsigned(orders.starts[j + 1]))
+
+
+@inline
+def options_of(options: OptionArrays, j: int) -> range:
+    """Where order j's options are among the terms."""
+    return range(unsigned(options.firsts[j]), unsigned(options.firsts[j + 1]))
+
+
+@inline
+def size(orders: OrderArrays, j: int, units: Floats) -> float:
+    """sum(|a| / units)."""
+    total = 0.0
+    for k in cells(orders, j):
+        total += abs(orders.amounts[k]) / units[unsigned(orders.resources[k])]
+    return total
 
 
 @inline

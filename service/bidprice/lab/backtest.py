@@ -21,7 +21,7 @@ from bidprice.model.errors import InvalidInput
 from bidprice.model.lives import Lives, Season
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PolicyName, PoolSettings
-from bidprice.runtime.warm_up import warm_up, warm_up_calendar
+from bidprice.runtime.warm_up import warm_up, warm_up_calendar, warm_up_options
 
 
 class Part(NamedTuple):
@@ -37,7 +37,7 @@ class Part(NamedTuple):
 class Replayed(NamedTuple):
     seasons: list[Result]
     decisions: Decisions
-    """One for each row of the file, in its order."""
+    """One for each of the file's orders, in its order."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,8 @@ class Backtest:
             warm_up_calendar()
         else:
             warm_up(policy)
+            if any(timeline.orders.options for timeline in self.timelines):
+                warm_up_options()
         seasons = [
             season
             for timeline in self.timelines
@@ -83,7 +85,8 @@ class Backtest:
         ]
         prices = np.concatenate([decisions.prices for _, decisions in seasons])
         codes = np.concatenate([decisions.codes for _, decisions in seasons])
-        decisions = Decisions(prices[self.answered_by], codes[self.answered_by])
+        places = np.concatenate([decisions.places for _, decisions in seasons])
+        decisions = Decisions(prices[self.answered_by], codes[self.answered_by], places[self.answered_by])
         return Replayed([result for result, _ in seasons], decisions)
 
 
@@ -105,7 +108,11 @@ def _without_retries(settings: PoolSettings, file: OrderFile) -> tuple[list[Part
         first_rows[rows] = rows[first_tries(season, rows, file.ids)]
         new = first_rows[rows] == rows
         times = season.times[new] if settings.timed and season.times is not None else None
-        lives = season.lives if new.all() or not season.lives else season.lives.take(np.flatnonzero(new))
+        lives = (
+            season.lives
+            if new.all() or not season.lives
+            else season.lives.take(season.orders.rows_of(np.flatnonzero(new)))
+        )
         parts.append(
             Part(label, season.orders if new.all() else season.orders.take(new), times, rows[new], lives)
         )

@@ -25,6 +25,9 @@ class Expanded(NamedTuple):
 
 def expanded(calendar: Calendar, orders: Orders, lives: Lives, capacity: Floats) -> Expanded:
     """Each order on the terms that would stand. One that came when not on sale pays and uses nothing."""
+    if orders.options:
+        whole = expanded(calendar, orders.options.terms, lives, capacity)
+        return whole._replace(orders=orders.on_terms(whole.orders))
     starts_at, ends_at = lives.spans()
     asked = calendar.spanning(starts_at, ends_at, lives.times).periods
     last = calendar.spanning(

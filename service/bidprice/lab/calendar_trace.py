@@ -38,9 +38,8 @@ class CalendarWatch:
         calendar, times = pool.resource_index.calendar, timeline.times
         if not calendar or times is None:
             return
-        wanted_at = np.clip(
-            (timeline.lives or Lives.plain(times)).spans()[0], times, times + calendar.ahead_seconds
-        )
+        lives = timeline.lives or Lives.plain(times)
+        wanted_at = np.clip(lives.spans()[0], lives.times, lives.times + calendar.ahead_seconds)
         for i in [i for i in scarcest.tolist() if calendar.grid(i).seconds < np.inf][:MOST_RESOURCES]:
             grid = calendar.grid(i)
             periods = _busiest(grid, wanted_at)

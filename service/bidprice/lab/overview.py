@@ -28,7 +28,7 @@ class Overview:
     seasons: Sequence[Season]
     """As the file has them."""
     parts: Sequence[Part]
-    """As pools will see them."""
+    """As pools will see them, but with only the option of each order that pays most."""
     history: Sequence[Season]
     reward: float
     standing_reward: float
@@ -42,7 +42,7 @@ class Overview:
     @staticmethod
     def of(settings: PoolSettings, file: OrderFile, history: Sequence[Season] = ()) -> "Overview":
         """Raises `InvalidInput` if the file cannot be replayed through this pool."""
-        parts, _ = parts_of(settings, file)
+        parts = [_on_best_options(part) for part in parts_of(settings, file)[0]]
         peaks, asked_peaks = np.zeros((2, len(settings.resources)))
         reward, standing_reward, ended = 0.0, 0.0, 0
         for _, asked, times, _, lives in parts:
@@ -64,6 +64,7 @@ class Overview:
         orders = sum(len(part.orders) for part in self.parts)
         rows = [
             ("Seasons", f"{len(self.seasons):,}"),
+            *self._options(),
             *self._dates(),
             ("Total reward", self._reward()),
             *self._demand(),
@@ -87,6 +88,11 @@ class Overview:
 
     def _is_short(self, peaks: Floats) -> Flags:
         return peaks > self._capacity * (1 + 1e-9)
+
+    def _options(self) -> Iterator[tuple[str, str]]:
+        if any(season.orders.options for season in self.seasons):
+            count = sum(len(season.orders.every_option) for season in self.seasons)
+            yield "Options", f"{count:,}; the figures below are for each order's highest reward"
 
     def _dates(self) -> Iterator[tuple[str, str]]:
         times = [season.times for season in self.seasons if season.times is not None]
@@ -128,6 +134,13 @@ class Overview:
         if others := order[_NAMED_RESOURCES:]:
             short = int(self._is_short(self.peaks)[others].sum())
             yield "", f"{_counted(len(others), 'other resource')}: {short:,} with more demand than capacity"
+
+
+def _on_best_options(part: Part) -> Part:
+    if not (options := part.orders.options):
+        return part
+    rows = options.best_paid(np.ones(len(options.terms), np.bool_))
+    return part._replace(orders=options.terms.take(rows), lives=part.lives and part.lives.take(rows))
 
 
 def _counted(count: int, noun: str) -> str:

@@ -103,7 +103,7 @@ def hindsight_terms(
     """The orders as they would stand, and what there is to sell."""
     capacity, calendar = hindsight_capacity(settings), Calendar.of(settings)
     if calendar and times is not None:
-        return expanded(calendar, orders, lives or Lives.plain(times), capacity)
+        return expanded(calendar, orders, lives or Lives.plain(orders.for_each_option(times)), capacity)
     return Expanded(as_they_stand(orders, lives), capacity, np.arange(len(capacity)))
 
 

@@ -19,9 +19,7 @@ from bidprice.lab.running import (
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.settings import PoolSettings
 from bidprice.runtime.solving import solve
-from bidprice.solver.columns import Columns
-from bidprice.solver.once import solve_once
-from bidprice.solver.problem import Problem
+from bidprice.solver.once import hindsight_by_order
 
 _POINTS = 160
 
@@ -62,10 +60,8 @@ class ChartedSeason:
         inside = slice(*open_part(settings, len(orders), times))
         earned, worth = np.zeros(len(orders)), np.zeros(len(capacity))
         if inside.start < inside.stop:
-            columns = Columns()
-            types = columns.add(orders.between(inside.start, inside.stop))
-            best = solve_once(Problem.of(columns.orders, columns.weights, len(capacity)), capacity)
-            earned[inside], worth = orders.rewards[inside] * best.shares[types], best.prices * capacity
+            earned[inside], prices = hindsight_by_order(orders.between(inside.start, inside.stop), capacity)
+            worth = prices * capacity
         worth = np.bincount(resources, worth, len(settings.resources)).astype(np.float64)
         return ChartedSeason(
             timeline, season, counts, np.cumsum(earned)[counts - 1], np.argsort(-worth, kind="stable")

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from bidprice.model.dates import Dates
-from bidprice.model.decisions import ACCEPTED, NO_CAPACITY, Status, decision_fields
-from bidprice.model.details import Content
+from bidprice.model.dates import DateArrays, Dates
+from bidprice.model.decisions import ACCEPTED, NO_CAPACITY, DecisionArrays, Status, decision_fields
+from bidprice.model.details import Content, Details
 from bidprice.model.fields import LATEST
 from bidprice.model.limits import MAX_SHOWN_AMOUNTS, MAX_SHOWN_CHANGES
-from bidprice.model.orders import Terms, named
+from bidprice.model.orders import Orders, Terms, named
 from bidprice.model.resources import ResourceIndex
 
 _ALWAYS_SHOWN = 2  # a confirmation and a cancellation, however wide
@@ -35,6 +35,16 @@ class Change(NamedTuple):
     """It was booked whether or not it fitted."""
 
 
+class Choice(NamedTuple):
+    """How an order's options were weighed."""
+
+    place: int
+    """Of the one that was taken, or came nearest."""
+    weighed: list[tuple[float, bool]]
+    """Each one's price, and whether it fitted."""
+    dates: list[Dates] | None
+
+
 @dataclass(slots=True)
 class DecidedOrder:
     """Accepted or not."""
@@ -55,6 +65,15 @@ class DecidedOrder:
     """As asked for, in a pool with a calendar."""
     period: int = 0
     """In which `lacking` ran out."""
+    choice: Choice | None = None
+    """If it has options. `dates` are then those of the option in that place."""
+
+    @property
+    def offered(self) -> Terms:
+        """The terms that its decision is about."""
+        options = self.asked.options
+        terms = options[self.choice.place] if options and self.choice else self.asked.terms
+        return terms.unpack()._replace(dates=self.dates)
 
     @property
     def expires_at(self) -> float | None:
@@ -75,14 +94,14 @@ class DecidedOrder:
     @property
     def terms(self) -> Terms:
         """What stands now."""
-        return (
-            self.changes[-1].after if self.changes else self.asked.terms.unpack()._replace(dates=self.dates)
-        )
+        return self.changes[-1].after if self.changes else self.offered
 
     def decision(self, pool: str, resources: ResourceIndex) -> dict[str, Any]:
         """The fields of `Decision`, for a retry."""
         name = resources.names[self.lacking]
         fields = decision_fields(self.id, pool, self.code, self.price, self.sequence, name)
+        if self.code == ACCEPTED and self.choice and (options := self.asked.details.get("options")):
+            fields["option"] = options[self.choice.place]
         if self.code == NO_CAPACITY:
             starts_at = self.dates.starts_at if self.dates else None
             fields |= resources.when_full(self.lacking, self.period, self.time, starts_at)
@@ -94,7 +113,7 @@ class DecidedOrder:
     @property
     def size(self) -> int:
         """Of its record, in amounts."""
-        return len(self.asked.terms) + sum(_CHANGE_SIZE + len(change.after.demand) for change in self.changes)
+        return self.asked.size + sum(_CHANGE_SIZE + len(change.after.demand) for change in self.changes)
 
     def record(self, pool: str, resources: ResourceIndex) -> dict[str, Any]:
         """The fields of `OrderRecord`."""
@@ -102,9 +121,10 @@ class DecidedOrder:
         return self.decision(pool, resources) | {
             "resource": names[self.lacking] if self.code == NO_CAPACITY else None,
             "season": self.season,
-            **_dated(self.time, self.asked.terms.unpack(), names),
+            **_dated(self.time, self.offered, names),
             **self.asked.details,
-            **({"starts_at": _in_utc(dates.starts_at), "ends_at": _in_utc(dates.ends_at)} if dates else {}),
+            **({"options": self._options(self.choice, names)} if self.choice else {}),
+            **_span(dates),
             "status": status,
             "expires_at": _in_utc(self.held_until or self.expires_at) if status == "held" else None,
             "changes": [
@@ -118,6 +138,47 @@ class DecidedOrder:
                 for change in self.changes
             ],
         }
+
+    def _options(self, choice: Choice, names: list[str]) -> list[dict[str, Any]]:
+        records = []
+        for place, packed in enumerate(self.asked.options or [self.asked.terms]):
+            terms, (price, fits) = packed.unpack(), choice.weighed[place]
+            offer = {
+                "name": self.asked.details["options"][place],
+                "reward": terms.reward,
+                "demand": named(terms.demand, names),
+            }
+            records.append(
+                offer | {"price": price, "fits": fits} | _span(choice.dates[place] if choice.dates else None)
+            )
+        return records
+
+
+class DecidedOrders(NamedTuple):
+    """Consecutive orders and their decisions, as arrays."""
+
+    orders: Orders
+    details: Details
+    decisions: DecisionArrays
+    dates: DateArrays | None
+
+    def order(self, j: int, order_id: str, sequence: int, season: int, time: float) -> DecidedOrder:
+        asked, decisions, rows = Content.of(self.orders, self.details, j), self.decisions, self.orders.rows(j)
+        place, dates, choice = decisions.place(j), self.dates and list(map(self.dates.at, rows)), None
+        if asked.options or "options" in asked.details:
+            choice = Choice(place, decisions.weighed(j), dates)
+        answer = decisions.codes.item(j), decisions.prices.item(j), decisions.lacking.item(j)
+        return DecidedOrder(
+            order_id,
+            sequence,
+            season,
+            time,
+            asked,
+            *answer,
+            dates=dates[place] if dates else None,
+            period=decisions.periods.item(j),
+            choice=choice,
+        )
 
 
 def shown(latest_first: Iterable[Change]) -> list[Change]:
@@ -136,6 +197,10 @@ def shown(latest_first: Iterable[Change]) -> list[Change]:
 
 def _in_utc(time: float | None) -> datetime | None:
     return None if time is None else datetime.fromtimestamp(min(time, LATEST), UTC)
+
+
+def _span(dates: Dates | None) -> dict[str, datetime | None]:
+    return {"starts_at": _in_utc(dates.starts_at), "ends_at": _in_utc(dates.ends_at)} if dates else {}
 
 
 def _dated(time: float, terms: Terms, names: list[str]) -> dict[str, Any]:

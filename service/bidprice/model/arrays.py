@@ -22,5 +22,12 @@ class OrderArrays(NamedTuple):
     amounts: Floats
 
 
+class OptionArrays(NamedTuple):
+    """`model.orders.Options`, likewise."""
+
+    firsts: Ints
+    terms: OrderArrays
+
+
 Saved = dict[str, NDArray[Any]]
 """Learned state, as it is stored: arrays of one dimension, by name."""

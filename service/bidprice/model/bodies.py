@@ -1,8 +1,9 @@
 """What callers send about orders. Plain dictionaries, since they are the quickest to check."""
 
+from operator import itemgetter
 from typing import Annotated, NotRequired, TypeVar
 
-from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, with_config
+from pydantic import AfterValidator, ConfigDict, Field, TypeAdapter, ValidationError, with_config
 from typing_extensions import TypedDict
 
 from bidprice.model.errors import InvalidInput
@@ -14,20 +15,35 @@ from bidprice.model.fields import (
     HoldSeconds,
     Moment,
     Number,
+    OptionName,
     OrderId,
     PoolId,
     Segment,
     explain,
 )
-from bidprice.model.limits import MAX_BATCH_ORDERS
+from bidprice.model.limits import MAX_BATCH_ORDERS, MAX_OPTION_AMOUNTS, MAX_OPTIONS
 
 Body = TypeVar("Body")
 _CONFIG = ConfigDict(extra="forbid", use_attribute_docstrings=True)
 
 
 @with_config(_CONFIG)
+class Option(TypedDict):
+    """One of the ways in which an order may be served."""
+
+    name: OptionName
+    reward: Number
+    demand: Demand
+    starts_at: NotRequired[Moment | None]
+    """In a pool with a calendar; the order's, if left out."""
+    ends_at: NotRequired[Moment | None]
+    """Without this or `duration_seconds`, the option has the order's."""
+    duration_seconds: NotRequired[Duration | None]
+
+
+@with_config(_CONFIG)
 class Order(TypedDict):
-    """A reward offered for a demand on some resources."""
+    """A reward offered for a demand on some resources; or several such options, of which one may be taken."""
 
     # The one list of an order's fields: `model.details` carries those that are added here.
 
@@ -35,9 +51,14 @@ class Order(TypedDict):
     """`default` if left out. In a batch, it must be the batch's."""
     id: NotRequired[OrderId | None]
     """The same id gets the same answer again. Without one, one is made."""
-    reward: Number
-    demand: Demand
+    reward: NotRequired[Number]
+    """Required, like `demand`, unless there are `options`."""
+    demand: NotRequired[Demand]
     """Amounts by resource name, or a list in the pool's resource order."""
+    options: NotRequired[
+        Annotated[list[Option], Field(min_length=1, max_length=MAX_OPTIONS, fail_fast=True)] | None
+    ]
+    """In place of `reward` and `demand`. Of those that fit, the one most above its price is taken."""
     hold_seconds: NotRequired[HoldSeconds | None]
     """If accepted, hold the capacity this long for a confirmation, then free it."""
     segment: NotRequired[Segment | None]
@@ -84,9 +105,44 @@ class Amendment(TypedDict):
     """In a pool with a calendar. An earlier end returns the periods that have not ended."""
 
 
-ORDER = TypeAdapter(Order)
-BATCH = TypeAdapter(Batch)
-ORDERS: TypeAdapter[list[Order]] = TypeAdapter(Annotated[list[Order], FirstFault])
+def _check_terms(order: Order, prefix: str = "") -> Order:
+    """It must have `reward` and `demand`, or else `options`. A null in place of those is dropped."""
+    if (options := order.get("options")) is None:
+        order.pop("options", None)
+        if "reward" not in order or "demand" not in order:
+            raise InvalidInput("is required", field=prefix + ("demand" if "reward" in order else "reward"))
+        return order
+    if "reward" in order or "demand" in order:
+        beside = "reward" if "reward" in order else "demand"
+        raise InvalidInput(f"cannot go with {beside}: each option has its own", field=f"{prefix}options")
+    if len(set(map(_name, options))) < len(options):
+        firsts: dict[str, int] = {}
+        place = next(k for k, option in enumerate(options) if firsts.setdefault(option["name"], k) != k)
+        raise InvalidInput("is an earlier option's name too", field=f"{prefix}options[{place}].name")
+    if sum(map(len, map(_demand, options))) > MAX_OPTION_AMOUNTS:
+        raise InvalidInput(f"must have at most {MAX_OPTION_AMOUNTS} amounts in all", field=f"{prefix}options")
+    return order
+
+
+def _check_orders(orders: list[Order], field: str = "") -> list[Order]:
+    for j, order in enumerate(orders):
+        if "options" in order or "reward" not in order or "demand" not in order:
+            _check_terms(order, f"{field}[{j}].")
+    return orders
+
+
+def _check_batch(batch: Batch) -> Batch:
+    _check_orders(batch["orders"], "orders")
+    return batch
+
+
+_name, _demand = itemgetter("name"), itemgetter("demand")
+
+ORDER: TypeAdapter[Order] = TypeAdapter(Annotated[Order, AfterValidator(_check_terms)])
+BATCH: TypeAdapter[Batch] = TypeAdapter(Annotated[Batch, AfterValidator(_check_batch)])
+ORDERS: TypeAdapter[list[Order]] = TypeAdapter(
+    Annotated[list[Order], FirstFault, AfterValidator(_check_orders)]
+)
 CONFIRMATION = TypeAdapter(Confirmation)
 AMENDMENT = TypeAdapter(Amendment)
 

@@ -22,7 +22,7 @@ class Dates(NamedTuple):
 
 
 class DateArrays(NamedTuple):
-    """Those of consecutive orders."""
+    """Those of consecutive orders: one for each of their options."""
 
     starts_at: Floats
     ends_at: Floats
@@ -32,6 +32,9 @@ class DateArrays(NamedTuple):
 
     def between(self, start: int, stop: int) -> "DateArrays":
         return DateArrays(self.starts_at[start:stop], self.ends_at[start:stop], self.periods[start:stop])
+
+    def take(self, chosen: Ints) -> "DateArrays":
+        return DateArrays(self.starts_at[chosen], self.ends_at[chosen], self.periods[chosen])
 
     def at(self, index: int) -> Dates:
         end = float(self.ends_at[index])

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
-from bidprice.model.arrays import Codes, Flags, Floats, Indices
+from bidprice.model.arrays import Codes, Flags, Floats, Indices, Ints, Records
+from bidprice.model.dates import DateArrays
+from bidprice.model.orders import Orders
 
 Reason = Literal["accepted", "below_price", "no_capacity", "closed"]
 Status = Literal["accepted", "rejected", "held", "confirmed", "cancelled", "expired"]
@@ -16,6 +18,13 @@ Status = Literal["accepted", "rejected", "held", "confirmed", "cancelled", "expi
 # The journal stores these codes: add to the end only.
 REASONS: tuple[Reason, ...] = get_args(Reason)
 ACCEPTED, BELOW_PRICE, NO_CAPACITY, CLOSED = range(4)
+
+
+@dataclass(frozen=True, slots=True)
+class OptionQuote:
+    name: str
+    price: float
+    fits: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +38,9 @@ class Quote:
     resource: str | None = None
     period: datetime | None = None
     retry_at: datetime | None = None
+    option: str | None = None
+    options: list[OptionQuote] | None = None
+    """Each of the order's, if it has options."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,14 +60,17 @@ class Decision:
     """With `no_capacity` on a calendar: the start of the period that is full."""
     retry_at: datetime | None = None
     """With `no_capacity`: when that period or season ends, for an order that starts now."""
+    option: str | None = None
+    """The name of the option taken. A refusal has none, and its `price` is the nearest one's."""
 
 
 @dataclass(frozen=True, slots=True)
 class Decisions:
-    """The answers to many orders, as arrays: `accepted`, `reasons` and `prices`."""
+    """The answers to many orders, as arrays: `accepted`, `reasons`, `prices` and `options`."""
 
     prices: Floats
     _codes: Codes
+    _places: Indices | None = None
 
     @property
     def accepted(self) -> Flags:
@@ -65,11 +80,23 @@ class Decisions:
     def reasons(self) -> NDArray[np.str_]:
         return np.array(REASONS)[self._codes]
 
+    @property
+    def options(self) -> Ints:
+        """The place of the option that each order took, from 0; or -1 if it was refused."""
+        return np.where(self.accepted, 0 if self._places is None else self._places, -1).astype(np.int64)
+
     def __len__(self) -> int:
         return len(self.prices)
 
     def __repr__(self) -> str:
         return f"Decisions(accepted={self.accepted!r}, prices={self.prices!r})"
+
+
+# An order's options are `count` of them from `first` on. `place` is that of the one that its decision is
+# about: the one taken, or else the one that came nearest.
+CHOICE = np.dtype([("first", np.int64), ("count", np.int32), ("place", np.int32)], align=True)
+OPTION = np.dtype([("price", np.float64), ("fits", np.bool_)], align=True)
+_NO_CHOICES, _NO_OPTIONS = np.zeros(0, CHOICE), np.zeros(0, OPTION)
 
 
 class DecisionArrays(NamedTuple):
@@ -81,6 +108,10 @@ class DecisionArrays(NamedTuple):
     """The resource that ran out; meaningful where the code is NO_CAPACITY."""
     periods: Indices
     """On a calendar, the period in which it did."""
+    choices: Records = _NO_CHOICES
+    """Of CHOICE; may be empty where no order has several options."""
+    options: Records = _NO_OPTIONS
+    """Of OPTION, one for each option. A slice shares its parent's."""
 
     @staticmethod
     def blank(count: int) -> "DecisionArrays":
@@ -88,13 +119,51 @@ class DecisionArrays(NamedTuple):
             np.zeros(count, np.uint8), np.zeros(count), np.zeros(count, np.int32), np.zeros(count, np.int32)
         )
 
+    @staticmethod
+    def blank_for(orders: Orders) -> "DecisionArrays":
+        blank = DecisionArrays.blank(len(orders))
+        if not orders.options:
+            return blank
+        choices = np.zeros(len(orders), CHOICE)
+        choices["first"], choices["count"] = orders.options.firsts[:-1], orders.options.counts
+        return blank._replace(choices=choices, options=np.zeros(len(orders.options.terms), OPTION))
+
     def between(self, start: int, stop: int) -> "DecisionArrays":
+        choices = self.choices[start:stop] if len(self.choices) else self.choices
         return DecisionArrays(
             self.codes[start:stop],
             self.prices[start:stop],
             self.lacking[start:stop],
             self.periods[start:stop],
+            choices,
+            self.options,
         )
+
+    def terms_of(self, orders: Orders) -> Orders:
+        """Plain orders: of each, the option that its decision is about."""
+        return orders.options.terms.take(self._rows()) if orders.options else orders
+
+    def dates_of(self, dates: DateArrays | None) -> DateArrays | None:
+        """Likewise, from those of all the options."""
+        return dates.take(self._rows()) if dates and len(self.choices) else dates
+
+    def _rows(self) -> Ints:
+        rows: Ints = self.choices["first"] - self.choices["first"][0] + self.choices["place"]
+        return rows
+
+    @property
+    def places(self) -> Indices:
+        return self.choices["place"].copy() if len(self.choices) else np.zeros(len(self.codes), np.int32)
+
+    def place(self, index: int) -> int:
+        return int(self.choices["place"][index]) if len(self.choices) else 0
+
+    def weighed(self, index: int) -> list[tuple[float, bool]]:
+        """The price of each option of one order, and whether it fitted."""
+        if len(self.choices) and (choice := self.choices[index])["count"] > 1:
+            weighed: list[tuple[float, bool]] = self.options[choice["first"] :][: choice["count"]].tolist()
+            return weighed
+        return [(float(self.prices[index]), int(self.codes[index]) in (ACCEPTED, BELOW_PRICE))]
 
     def fields(self, index: int, names: list[str]) -> tuple[bool, Reason, float, str | None]:
         """Whether one order was accepted, why, at what price, and the resource that ran out."""
@@ -135,6 +204,18 @@ class OrderChange(BaseModel):
     """On a calendar, if the order then had an end."""
 
 
+class OptionRecord(BaseModel):
+    """One of an order's options, and what it faced."""
+
+    name: str
+    reward: float
+    demand: dict[str, float]
+    price: float
+    fits: bool
+    starts_at: datetime | None = None
+    ends_at: datetime | None = None
+
+
 class OrderRecord(BaseModel):
     """An order, its answer, and its changes since."""
 
@@ -146,7 +227,7 @@ class OrderRecord(BaseModel):
     season: int
     time: datetime
     reward: float
-    """As offered. What it became is in `changes`."""
+    """As offered, by the option that was taken or came nearest. What it became is in `changes`."""
     demand: dict[str, float]
     """As asked for."""
     accepted: bool
@@ -168,3 +249,6 @@ class OrderRecord(BaseModel):
     """As asked for, by a time or by a duration."""
     period: datetime | None = None
     retry_at: datetime | None = None
+    option: str | None = None
+    """The name of the option that was taken."""
+    options: list[OptionRecord] | None = None

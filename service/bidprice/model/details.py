@@ -15,12 +15,21 @@ DETAILS = tuple(name for name in Order.__annotations__ if name not in ("pool", "
 Details = Mapping[str, Sequence[Any]]
 """For consecutive orders, a column for each detail that any of them gives. The others have None in it."""
 
+OPTION_SIZE = 20
+"""An option takes as long to read or write as so many amounts."""
+
 NO_DETAILS: Details = {}
+OPTION_DATES = "option_dates"
+"""See `model.options`."""
 
 
 def details_of(bodies: Sequence[Mapping[str, Any]]) -> Details:
     given = set[str]().union(*bodies)
     columns = {name: [body.get(name) for body in bodies] for name in DETAILS if name in given}
+    if "options" in columns:
+        columns["options"] = [
+            options and [option["name"] for option in options] for options in columns["options"]
+        ]
     return {name: column for name, column in columns.items() if column.count(None) < len(column)}
 
 
@@ -38,10 +47,19 @@ class Content(NamedTuple):
     terms: PackedTerms
     details: dict[str, Any]
     """Those that it gives, but for its id."""
+    options: tuple[PackedTerms, ...] = ()
+    """If it has several. `terms` are then the first's."""
+
+    @property
+    def size(self) -> int:
+        """In amounts."""
+        return sum([OPTION_SIZE + len(terms) for terms in self.options]) or len(self.terms)
 
     @staticmethod
     def of(orders: Orders, details: Details, index: int) -> "Content":
         given = {name: column[index] for name, column in details.items() if name != "id"}
-        return Content(
-            orders.packed_terms(index), {name: value for name, value in given.items() if value is not None}
-        )
+        given = {name: value for name, value in given.items() if value is not None}
+        if not orders.options or len(rows := orders.rows(index)) == 1:
+            return Content(orders.packed_terms(index), given)
+        options = tuple(map(orders.options.terms.packed_terms, rows))
+        return Content(options[0], given, options)

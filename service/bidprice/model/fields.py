@@ -84,6 +84,7 @@ OrderId = Annotated[
     str, Field(strict=True, min_length=1, max_length=limits.MAX_ID_LENGTH, pattern=ORDER_ID_PATTERN)
 ]
 Segment = OrderId
+OptionName = OrderId
 ResourceName = Annotated[
     str, Field(strict=True, min_length=1, max_length=limits.MAX_NAME_LENGTH, pattern=NAME_PATTERN)
 ]
@@ -108,6 +109,8 @@ def explain(error: ValidationError) -> InvalidInput:
 
 
 def complaint(problem: ErrorDetails) -> InvalidInput:
+    if isinstance(ours := problem.get("ctx", {}).get("error"), InvalidInput) and ours.field:
+        return ours
     return InvalidInput(_message(problem), field=_path(problem["loc"]))
 
 
@@ -121,6 +124,8 @@ def _message(problem: ErrorDetails) -> str:
     match problem["type"]:
         case "extra_forbidden":
             return "unknown field"
+        case "too_short" if problem["ctx"]["min_length"] == 1 and problem["loc"][-1] == "options":
+            return "must not be empty"
         case "missing":
             return "is required"
         case "string_pattern_mismatch":

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from bidprice.model.arrays import Flags, Floats, Ints
 from bidprice.model.dates import DATE_FIELDS
 from bidprice.model.details import Details
+from bidprice.model.options import dates_by_order
 from bidprice.model.orders import Orders
 
 CONFIRM, AMEND, CANCEL = range(3)
@@ -76,7 +77,7 @@ class Ends(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Lives:
-    """Each array has a value for each order."""
+    """Each array has a value for each order; or, if they have options, for each of `Orders.every_option`."""
 
     times: Floats
     """On the same scale as those of the changes. In a file without times, these only count the orders."""
@@ -152,17 +153,28 @@ class Lives:
             else None,
         )
 
-    def details(self) -> Details:
+    def details(self, orders: Orders) -> Details:
         """As the orders are to be sent."""
-        numbers = {"hold_seconds": self.hold_seconds}
+        firsts = orders.as_options().firsts[:-1]
+        columns = _columns({"hold_seconds": np.fmax.reduceat(self.hold_seconds, firsts)})
         if self.dates is not None:
-            numbers |= zip(DATE_FIELDS, self.dates.T, strict=True)
-        columns: dict[str, list[Any]] = {
-            name: [None if math.isnan(value) else value for value in values.tolist()]
-            for name, values in numbers.items()
-            if not np.isnan(values).all()
-        }
-        return columns | {"segment": segments} if any(segments := self.segments.tolist()) else columns
+            columns = {
+                **columns,
+                **dates_by_order(orders, _columns(dict(zip(DATE_FIELDS, self.dates.T, strict=True)))),
+            }
+        return (
+            {**columns, "segment": segments} if any(segments := self.segments[firsts].tolist()) else columns
+        )
+
+    def order_times(self, orders: Orders) -> Floats:
+        return self.times[orders.options.firsts[:-1]] if orders.options else self.times
+
+    def likeliest(self, orders: Orders) -> tuple[Orders, "Lives"]:
+        """As plain orders: of each, the option that it is known to have taken, or else the best paid."""
+        if not orders.options:
+            return orders, self
+        rows = orders.options.best_paid(self.is_known)
+        return orders.options.terms.take(rows), self.take(rows)
 
     def spans(self) -> tuple[Floats, Floats]:
         """Each order's start, and its end or NaN."""
@@ -202,6 +214,14 @@ class Lives:
         )
 
 
+def _columns(numbers: dict[str, Floats]) -> Details:
+    return {
+        name: [None if math.isnan(value) else value for value in values.tolist()]
+        for name, values in numbers.items()
+        if not np.isnan(values).all()
+    }
+
+
 @dataclass(frozen=True, slots=True)
 class Season:
     """One pass through a horizon, in order of arrival: a part of an order file, or of a history."""
@@ -219,6 +239,8 @@ def as_they_stand(orders: Orders, lives: Lives | None) -> Orders:
     """Each order on its last terms. One that is cancelled or expires pays nothing and uses nothing."""
     if lives is None:
         return orders
+    if orders.options:
+        return orders.on_terms(as_they_stand(orders.options.terms, lives))
     ends = lives.ends(orders)
     places = np.where(np.isinf(ends.ended_at), np.arange(len(orders)), len(orders))
     return Orders.join([ends.terms, Orders.from_lists([0.0], [0, 0], [], [])]).take(places)

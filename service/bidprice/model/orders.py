@@ -8,7 +8,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from bidprice.model.arrays import Flags, Floats, Indices, Ints, OrderArrays
+from bidprice.model.arrays import Flags, Floats, Indices, Ints, OptionArrays, OrderArrays, Saved
 from bidprice.model.dates import Dates
 
 
@@ -58,12 +58,16 @@ class Orders:
     Within an order the resources ascend and no amount is zero, so equal orders have equal arrays.
     A slice shares its parent's `resources` and `amounts`, so `starts[0]` need not be zero.
     The arrays are contiguous and writable: any other layout makes numba compile the kernels again.
+
+    Where some order has several options, `options` has them all, and these arrays have each order's first.
+    That one stands for its order wherever only the sort of order matters.
     """
 
     rewards: Floats
     starts: Ints
     resources: Indices
     amounts: Floats
+    options: "Options | None" = None
 
     @staticmethod
     def empty() -> "Orders":
@@ -86,9 +90,7 @@ class Orders:
 
     @staticmethod
     def from_counts(rewards: Floats, counts: Ints, resources: Indices, amounts: Floats) -> "Orders":
-        starts = np.zeros(len(rewards) + 1, np.int64)
-        np.cumsum(counts, out=starts[1:])
-        return Orders(rewards, starts, resources, amounts)
+        return Orders(rewards, firsts_of(counts), resources, amounts)
 
     @staticmethod
     def from_terms(terms: Sequence[PackedTerms]) -> "Orders":
@@ -98,6 +100,13 @@ class Orders:
             np.frombuffer(b"".join([each.resources for each in terms]), np.int32).copy(),
             np.frombuffer(b"".join([each.amounts for each in terms]), np.float64).copy(),
         )
+
+    @staticmethod
+    def from_options(firsts: Ints, terms: "Orders") -> "Orders":
+        """See `Options`. Every order must have one at least."""
+        if len(terms) == len(firsts) - 1:
+            return terms
+        return terms.take(firsts[:-1]).with_options(Options(firsts, terms))
 
     @staticmethod
     def from_dense(rewards: Floats, demands: Floats) -> "Orders":
@@ -117,6 +126,9 @@ class Orders:
     def join(parts: Sequence["Orders"]) -> "Orders":
         if len(parts) <= 1:
             return parts[0] if parts else Orders.empty()
+        if any(part.options for part in parts):
+            counts = np.concatenate([part.as_options().counts for part in parts])
+            return Orders.from_options(firsts_of(counts), Orders.join([part.every_option for part in parts]))
         return Orders.from_counts(
             np.concatenate([part.rewards for part in parts]),
             np.concatenate([part.counts for part in parts]),
@@ -131,6 +143,39 @@ class Orders:
     def arrays(self) -> OrderArrays:
         return OrderArrays(self.rewards, self.starts, self.resources, self.amounts)
 
+    def with_options(self, options: "Options | None") -> "Orders":
+        return Orders(self.rewards, self.starts, self.resources, self.amounts, options)
+
+    def as_options(self) -> "Options":
+        """A plain order is one with a single option."""
+        return self.options or Options(np.arange(len(self) + 1), self)
+
+    @property
+    def every_option(self) -> "Orders":
+        """Each option of each order, as a plain order."""
+        return self.options.terms if self.options else self
+
+    def for_each_option(self, values: Floats) -> Floats:
+        """From values that are one for each order, or one for all."""
+        return np.repeat(values, self.options.counts) if self.options and len(values) == len(self) else values
+
+    def on_terms(self, terms: "Orders") -> "Orders":
+        """The same orders, with these in the place of `every_option`."""
+        return Orders.from_options(self.options.firsts, terms) if self.options else terms
+
+    def rows(self, start: int, stop: int | None = None) -> range:
+        """Where the options of one order, or of consecutive ones, are among `every_option`."""
+        stop = start + 1 if stop is None else stop
+        return (
+            range(self.options.firsts[start], self.options.firsts[stop])
+            if self.options
+            else range(start, stop)
+        )
+
+    def rows_of(self, chosen: Ints) -> Ints:
+        """Likewise for any orders."""
+        return _ranges(self.options.firsts, chosen)[1] if self.options else chosen
+
     @property
     def counts(self) -> Ints:
         """How many resources each order asks for."""
@@ -138,13 +183,16 @@ class Orders:
 
     @property
     def amount_count(self) -> int:
-        """How many amounts they have in all."""
+        """How many amounts they have in all. An option counts as one more."""
+        if self.options:
+            return len(self.options.terms) + self.options.terms.amount_count
         return int(self.starts[-1] - self.starts[0])
 
     @property
     def size(self) -> int:
         """In bytes, with a time for each."""
-        return 24 * len(self.rewards) + 12 * self.amount_count
+        own = 24 * len(self.rewards) + 12 * int(self.starts[-1] - self.starts[0])
+        return own + self.options.terms.size if self.options else own
 
     @property
     def span(self) -> slice:
@@ -153,16 +201,25 @@ class Orders:
 
     def between(self, start: int, stop: int) -> "Orders":
         """A view of consecutive orders."""
-        return Orders(self.rewards[start:stop], self.starts[start : stop + 1], self.resources, self.amounts)
+        rewards, starts = self.rewards[start:stop], self.starts[start : stop + 1]
+        options = self.options and self.options.between(start, stop)
+        return Orders(rewards, starts, self.resources, self.amounts, options)
 
     def take(self, chosen: Ints | Flags) -> "Orders":
         """A copy of the chosen orders."""
-        firsts, counts = self.starts[:-1][chosen], self.counts[chosen]
-        cells = np.repeat(firsts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+        if self.options:
+            counts, rows = _ranges(self.options.firsts, chosen)
+            return Orders.from_options(firsts_of(counts), self.options.terms.take(rows))
+        counts, cells = _ranges(self.starts, chosen)
         return Orders.from_counts(self.rewards[chosen], counts, self.resources[cells], self.amounts[cells])
 
     def with_rewards(self, rewards: Floats) -> "Orders":
+        """Plain orders."""
         return Orders(rewards, self.starts, self.resources, self.amounts)
+
+    def at_level(self, level: float) -> "Orders":
+        """With every reward so many times as large."""
+        return self.on_terms(self.every_option.with_rewards(self.every_option.rewards * level))
 
     def demand(self, index: int) -> dict[int, float]:
         """One order's amounts, by resource index."""
@@ -180,9 +237,11 @@ class Orders:
 
     def parts(self, most_orders: int, most_amounts: int) -> Iterator[tuple[int, int]]:
         """Where to cut the orders so that no part is larger than this, unless it is a single order."""
-        start = 0
+        start, ends = 0, self.starts
+        if self.options:
+            ends = self.options.firsts + self.options.terms.starts[self.options.firsts]
         while start < len(self):
-            fitting = int(np.searchsorted(self.starts, self.starts[start] + most_amounts, "right")) - 1
+            fitting = int(np.searchsorted(ends, ends[start] + most_amounts, "right")) - 1
             stop = max(start + 1, min(start + most_orders, fitting))
             yield start, stop
             start = stop
@@ -191,6 +250,58 @@ class Orders:
         """What the orders use of each of `width` resources, when each is taken in the given share."""
         weights = self.amounts[self.span] * np.repeat(shares, self.counts)
         return np.bincount(self.resources[self.span], weights, width).astype(np.float64)
+
+    def save(self) -> Saved:
+        saved = self.every_option.arrays._asdict()
+        return saved | {"firsts": self.options.firsts} if self.options else saved
+
+    @staticmethod
+    def load(saved: Saved) -> "Orders":
+        terms = Orders.of(OrderArrays(*(saved[name] for name in OrderArrays._fields)))
+        return Orders.from_options(saved["firsts"], terms) if "firsts" in saved else terms
+
+
+class Options(NamedTuple):
+    """Order j may be served in any one of the ways `terms[firsts[j] : firsts[j + 1]]`. `firsts[0]` is 0."""
+
+    firsts: Ints
+    terms: Orders
+
+    @property
+    def arrays(self) -> OptionArrays:
+        return OptionArrays(self.firsts, self.terms.arrays)
+
+    @property
+    def counts(self) -> Ints:
+        """How many options each order has."""
+        return self.firsts[1:] - self.firsts[:-1]
+
+    def best_paid(self, preferred: Flags) -> Ints:
+        """For each order, the row of its highest reward: among those `preferred`, if it has any."""
+        owners = np.repeat(np.arange(len(self.firsts) - 1), self.counts)
+        return np.lexsort((-self.terms.rewards, ~preferred, owners))[self.firsts[:-1]]
+
+    def between(self, start: int, stop: int) -> "Options | None":
+        """None if those orders have one each."""
+        firsts = self.firsts[start : stop + 1]
+        first, last = firsts.item(0), firsts.item(-1)
+        if last - first < len(firsts):
+            return None
+        return Options(firsts - first if first else firsts, self.terms.between(first, last))
+
+
+def firsts_of(counts: Ints) -> Ints:
+    """Where consecutive runs of these lengths start, and where the last ends."""
+    firsts = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=firsts[1:])
+    return firsts
+
+
+def _ranges(firsts: Ints, chosen: Ints | Flags) -> tuple[Ints, Ints]:
+    """The lengths of the chosen runs, and all their positions."""
+    starts = firsts[:-1][chosen]
+    counts = firsts[1:][chosen] - starts
+    return counts, np.repeat(starts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
 
 
 def named(demand: Mapping[int, float], names: Sequence[str]) -> dict[str, float]:

@@ -1,6 +1,6 @@
 """Turning callers' orders into arrays, checked against one pool's resources."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from itertools import chain
 from typing import Any, NamedTuple
@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from bidprice.model.arrays import Floats
 from bidprice.model.dates import DATE_FIELDS
-from bidprice.model.details import Details, details_of
+from bidprice.model.details import OPTION_DATES, Details, details_of
 from bidprice.model.errors import InvalidInput
-from bidprice.model.limits import MAX_AMOUNT, MAX_NAME_LENGTH
-from bidprice.model.orders import Orders
+from bidprice.model.limits import MAX_AMOUNT, MAX_NAME_LENGTH, MAX_OPTIONS
+from bidprice.model.options import dated_options, has_own_dates, options_of
+from bidprice.model.orders import Orders, firsts_of
 from bidprice.model.selling_calendar import Calendar
 from bidprice.model.settings import PoolSettings
 
@@ -30,8 +31,8 @@ class CheckedOrders(NamedTuple):
 
     orders: Orders
     details: Details
-    list_lengths: list[int | None]
-    """Of the demands that came as lists. A new order's must be the number of resources."""
+    short_lists: list[tuple[int, str] | None]
+    """The length and field of a demand that came as too short a list, as only a retry's may."""
 
     @staticmethod
     def join(parts: Sequence["CheckedOrders"]) -> "CheckedOrders":
@@ -39,8 +40,8 @@ class CheckedOrders(NamedTuple):
             name: [value for part in parts for value in part.details.get(name) or [None] * len(part.orders)]
             for name in {name for part in parts for name in part.details}
         }
-        lengths = [length for part in parts for length in part.list_lengths]
-        return CheckedOrders(Orders.join([part.orders for part in parts]), details, lengths)
+        short = [found for part in parts for found in part.short_lists]
+        return CheckedOrders(Orders.join([part.orders for part in parts]), details, short)
 
 
 class ResourceIndex:
@@ -98,7 +99,30 @@ class ResourceIndex:
 
     def details(self, bodies: Sequence[Mapping[str, Any]], prefix: str = "", first: int = 0) -> Details:
         """With dates as seconds since 1970. In `prefix`, the orders are numbered from `first`."""
-        details = details_of(bodies)
+        details = self._with_timestamps(details_of(bodies), prefix, first)
+        if "options" not in details or not any(map(has_own_dates, bodies)):
+            return details
+        dated = {
+            name: list(details.get(name) or [None] * len(bodies)) for name in (*DATE_FIELDS, OPTION_DATES)
+        }
+        for j, body in enumerate(bodies):
+            if has_own_dates(body):
+                options = dated_options(body)
+                own = self._with_timestamps(details_of(options), prefix.format(first + j) + "options[{}].", 0)
+                rows = list(
+                    map(
+                        list,
+                        zip(*(own.get(name) or [None] * len(options) for name in DATE_FIELDS), strict=True),
+                    )
+                )
+                for name, value in zip(DATE_FIELDS, rows[0], strict=True):
+                    dated[name][j] = value
+                dated[OPTION_DATES][j] = rows if rows.count(rows[0]) < len(rows) else None
+        return {
+            name: column for name, column in {**details, **dated}.items() if column.count(None) < len(column)
+        }
+
+    def _with_timestamps(self, details: Details, prefix: str, first: int) -> Details:
         if not (given := [name for name in DATE_FIELDS if name in details]):
             return details
         if not (calendar := self.calendar):
@@ -114,9 +138,14 @@ class ResourceIndex:
         return details
 
     def checked(self, bodies: Sequence[Mapping[str, Any]], prefix: str, first: int = 0) -> CheckedOrders:
-        lengths = [len(body["demand"]) if isinstance(body["demand"], list) else None for body in bodies]
         orders = self.orders(bodies, prefix + "demand", first=first, short=True)
-        return CheckedOrders(orders, self.details(bodies, prefix, first), lengths)
+        return CheckedOrders(orders, self.details(bodies, prefix, first), list(map(self._short_list, bodies)))
+
+    def _short_list(self, body: Mapping[str, Any]) -> tuple[int, str] | None:
+        for place, option in enumerate(options_of(body)):
+            if isinstance(demand := option["demand"], list) and len(demand) < len(self.names):
+                return len(demand), "demand" if option is body else f"options[{place}].demand"
+        return None
 
     def orders(
         self,
@@ -127,6 +156,21 @@ class ResourceIndex:
         short: bool = False,
     ) -> Orders:
         """From bodies that have passed their field types. In `field`, they are numbered from `first`."""
+        if not isinstance(bodies, list) or not any(["options" in body for body in bodies]):  # noqa: C419 (quicker)
+            return self._plain(bodies, lambda j: field.format(first + j), short)
+        each = list(map(options_of, bodies))
+        firsts = firsts_of(np.fromiter(map(len, each), np.int64, len(each)))
+
+        def field_of(row: int) -> str:
+            j = int(firsts.searchsorted(row, "right")) - 1
+            own = f"options[{row - firsts[j]}].demand" if "options" in bodies[j] else "demand"
+            return field.format(first + j).removesuffix("demand") + own
+
+        return Orders.from_options(firsts, self._plain(list(chain.from_iterable(each)), field_of, short))
+
+    def _plain(
+        self, bodies: Iterable[Mapping[str, Any]], field_of: Callable[[int], str], short: bool
+    ) -> Orders:
         if (
             isinstance(bodies, list)
             and len(bodies) >= _MANY
@@ -142,7 +186,7 @@ class ResourceIndex:
                 demand = self.demand(body["demand"], "", short=short)
             except InvalidInput as error:
                 raise InvalidInput(
-                    error.detail, field=field.format(first + len(starts) - 1) + (error.field or "")
+                    error.detail, field=field_of(len(starts) - 1) + (error.field or "")
                 ) from None
             rewards.append(body["reward"])
             resources += demand
@@ -174,18 +218,36 @@ class ResourceIndex:
         return orders if self.allow_negative or orders.amounts.min(initial=0.0) >= 0 else None
 
     def dense(self, rewards: ArrayLike, demands: ArrayLike) -> Orders:
-        """From unchecked rewards (n,) and demands (n, m); demands may be (n,) if there is one resource."""
+        """From unchecked rewards (n,) and demands (n, m); demands may be (n,) if there is one resource.
+
+        With k options they are (n, k) and (n, k, m). An option whose reward is NaN is left out.
+        """
         reward_array, demand_array = numbers(rewards, "rewards"), numbers(demands, "demands")
-        if reward_array.ndim != 1:
-            raise InvalidInput("must have one dimension", field="rewards")
-        shape = (len(reward_array), len(self.names))
-        if demand_array.ndim == 1 and (shape[1] == 1 or not demand_array.size):
-            demand_array = demand_array.reshape(-1, shape[1])
+        if reward_array.ndim not in (1, 2):
+            raise InvalidInput("must have one dimension, or two with options", field="rewards")
+        shape = (*reward_array.shape, len(self.names))
+        if demand_array.shape == reward_array.shape and (shape[-1] == 1 or not demand_array.size):
+            demand_array = demand_array.reshape(shape)
         if demand_array.shape != shape:
             raise InvalidInput(f"must have shape {shape}, not {demand_array.shape}", field="demands")
+        if reward_array.ndim == 2:
+            return self._dense_options(reward_array, demand_array)
         _check_range(reward_array, "rewards", allow_negative=True)
         _check_range(demand_array, "demands", allow_negative=self.allow_negative)
         return Orders.from_dense(reward_array, demand_array)
+
+    def _dense_options(self, rewards: Floats, demands: Floats) -> Orders:
+        is_given = ~np.isnan(rewards)
+        _check_range(np.where(is_given, rewards, 0.0), "rewards", allow_negative=True)
+        _check_range(
+            np.where(is_given[..., None], demands, 0.0), "demands", allow_negative=self.allow_negative
+        )
+        counts = is_given.sum(axis=1)
+        if len(wrong := np.flatnonzero((counts < 1) | (counts > MAX_OPTIONS))):
+            raise InvalidInput(
+                f"must have from 1 to {MAX_OPTIONS} options that are not NaN", field=f"rewards[{wrong[0]}]"
+            )
+        return Orders.from_options(firsts_of(counts), Orders.from_dense(rewards[is_given], demands[is_given]))
 
 
 def check_ends(details: Details, prefix: str, first: int = 0) -> None:

@@ -4,11 +4,13 @@ from datetime import date, datetime
 
 import numpy as np
 
-from bidprice.model.arrays import Floats
+from bidprice.model.arrays import Flags, Floats
 from bidprice.model.bodies import ORDERS, parse
 from bidprice.model.details import NO_DETAILS, Details
 from bidprice.model.errors import InvalidInput
 from bidprice.model.fields import EARLIEST, LATEST
+from bidprice.model.options import dates_by_order
+from bidprice.model.orders import Orders
 from bidprice.model.plain import plain
 from bidprice.model.resources import ResourceIndex
 from bidprice.model.settings import PoolSettings
@@ -30,20 +32,34 @@ def timestamps(times: object, settings: PoolSettings, field: str) -> Floats:
     return array.astype(np.float64)
 
 
-def date_columns(resources: ResourceIndex, count: int, **columns: object) -> Details:
-    """From an array for each of the fields. None, NaN or NaT means that an order does not give it."""
+def date_columns(
+    resources: ResourceIndex, orders: Orders, is_given: Flags | None, **columns: object
+) -> Details:
+    """From an array for each of the fields. None, NaN or NaT means that an order does not give it.
+
+    `is_given` (n, k) marks the options that the orders have, if they came with options.
+    """
+    count = len(orders)
     bodies: list[dict[str, object]] = []
     for name, column in columns.items():
         if column is None:
             continue
         array = np.asarray(column, dtype=object if isinstance(column, list | tuple) else None)
-        if array.shape != (count,):
+        if array.shape != (count,) and (is_given is None or array.shape != is_given.shape):
             raise InvalidInput(f"must have shape ({count},), not {array.shape}", field=name)
-        bodies = bodies or [{"reward": 0.0, "demand": []} for _ in range(count)]
+        if is_given is not None:
+            array = array[is_given] if array.ndim == 2 else array.repeat(is_given.sum(axis=1))
+        bodies = bodies or [{"reward": 0.0, "demand": []} for _ in array]
         for body, value in zip(bodies, array, strict=True):
             body[name] = plain(value) if value == value else None
     try:
-        return resources.details(parse(ORDERS, bodies), "[{}].") if bodies else NO_DETAILS
+        return (
+            dates_by_order(orders, resources.details(parse(ORDERS, bodies), "[{}]."))
+            if bodies
+            else NO_DETAILS
+        )
     except InvalidInput as error:
         place, _, name = (error.field or "").partition(".")
+        if is_given is not None:
+            place = str(np.argwhere(is_given)[int(place[1:-1])].tolist())
         raise InvalidInput(error.detail, field=name + place) from None

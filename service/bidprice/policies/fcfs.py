@@ -6,4 +6,4 @@ from bidprice.policies.stepping import Stepping, Steps
 
 class Fcfs(Stepping):
     def steps(self, t: int, stage: Stage) -> Steps:
-        return Steps(above=0.0)
+        return Steps(above=0.0, spreads=False)

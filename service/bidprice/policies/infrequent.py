@@ -2,7 +2,8 @@
 
 A re-solve plans how many of each type to accept. A type is accepted while its planned count is at least
 half of its expected remaining count, and both are counted down. An order of a type that the plan does not
-know is held against the LP's prices.
+know is held against the LP's prices. So is one with several options, and while the season has any, no
+counts are planned.
 """
 
 import bisect
@@ -19,7 +20,7 @@ from bidprice.ledger.accounts import debit
 from bidprice.model.arrays import Floats, Ints, Saved
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
-from bidprice.policies.answering import Incoming, answer
+from bidprice.policies.answering import NONE_YET, Incoming, answer, rows_of, weigh
 from bidprice.policies.base import Plan, Planner, ResolveInput
 from bidprice.policies.resolving import SeasonLp
 from bidprice.policies.stepping import Stepping, Steps
@@ -29,6 +30,7 @@ from bidprice.solver.once import solve_once
 DECAY = 0.95
 MAX_TYPES = 4096
 _TYPE_ARRAYS = ("rewards", "counts", "resources", "amounts")
+_NO_TYPES = {name: np.zeros(0) for name in (*_TYPE_ARRAYS, "planned", "expected")}
 
 
 @lru_cache(maxsize=64)
@@ -46,10 +48,10 @@ class Infrequent(Stepping):
 
     def __init__(self, settings: PoolSettings) -> None:
         super().__init__(settings)
-        self._adopt({name: np.zeros(0) for name in (*_TYPE_ARRAYS, "planned", "expected")})
+        self._adopt(_NO_TYPES)
 
     def steps(self, t: int, stage: Stage) -> Steps:
-        """None, unless the first re-solve is long overdue."""
+        """None while counts are planned, or the first re-solve is not long overdue."""
         patience = 3 * self.batch(stage)
         if len(self._types):
             return Steps()
@@ -73,6 +75,8 @@ class Infrequent(Stepping):
         def plan(given: ResolveInput) -> Plan:
             working_set = lp.update(given.sample, len(given.remaining))
             seen = working_set.whole()
+            if seen.orders.options:
+                return Plan(lp.solve(given).prices, _NO_TYPES)
             expected = seen.weights * (given.stage.to_come / working_set.count)
             solution = solve_once(seen._replace(weights=expected), np.maximum(given.remaining, 0.0))
             commonest = np.argsort(-expected, kind="stable")[:MAX_TYPES]
@@ -105,16 +109,23 @@ class Infrequent(Stepping):
 
 @kernel
 def _decide(incoming: Incoming, type_of: Ints, p: Floats, planned: Floats, expected: Floats) -> None:
-    """type_of (n,) indexes planned and expected, or is -1."""
+    """type_of has one for each row. It indexes planned and expected, or is -1."""
     orders = incoming.orders
-    for j in range(len(type_of)):
-        n, price = type_of[j], cost(orders, j, p)
-        wanted = orders.rewards[j] >= price if n < 0 else planned[n] >= expected[n] / 2
-        x = answer(incoming, j, price, wanted)
+    for j in range(len(incoming.decisions.codes)):
+        row, last = rows_of(incoming.decisions, j)
+        n = type_of[row]
+        if last > row + 1:
+            best = NONE_YET
+            for option in range(row, last):
+                best = weigh(incoming, j, option, cost(orders, option, p), best, True)
+            row, n = best.row, -1
+        price = cost(orders, row, p)
+        wanted = orders.rewards[row] >= price if n < 0 else planned[n] >= expected[n] / 2
+        x = answer(incoming, j, row, price, wanted)
         if incoming.quote:
             break
         if x:
-            debit(incoming.accounts, orders, j)
+            debit(incoming.accounts, orders, row)
         if n >= 0:
             planned[n] -= x
             expected[n] -= 1

@@ -9,6 +9,7 @@ from bidprice.model.arrays import Saved
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.base import Plan, Planner, ResolveInput
 from bidprice.policies.stepping import Stepping, Steps
+from bidprice.solver.options.working_set import OptionsWorkingSet
 from bidprice.solver.problem import Solution
 from bidprice.solver.working_set import WorkingSet
 
@@ -20,15 +21,17 @@ class SeasonLp:
     """The LP over the orders seen, kept up to date from one re-solve to the next."""
 
     def __init__(self) -> None:
-        self.working_set = WorkingSet(0)
+        self.working_set: WorkingSet | OptionsWorkingSet = WorkingSet(0)
         self._first = -1
 
-    def update(self, seen: SampleView, width: int, first: int = 0) -> WorkingSet:
+    def update(self, seen: SampleView, width: int, first: int = 0) -> WorkingSet | OptionsWorkingSet:
         """Leave out the season's `first` orders, and any that the sample has dropped."""
         first = max(first, seen.first)
-        if first != self._first or width != self.working_set.width:
-            self.working_set, self._first = WorkingSet(width), first
-        self.working_set.grow_to(seen.since(first))
+        orders = seen.since(first)
+        kind = OptionsWorkingSet if orders.options else WorkingSet
+        if first != self._first or width != self.working_set.width or not isinstance(self.working_set, kind):
+            self.working_set, self._first = kind(width), first
+        self.working_set.grow_to(orders)
         return self.working_set
 
     def solve(self, given: ResolveInput, first: int = 0) -> Solution:

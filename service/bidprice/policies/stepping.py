@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bidprice.forecast.stage import NEVER, Stage
-from bidprice.kernels.compiled import kernel
+from bidprice.kernels.compiled import inline, kernel
 from bidprice.kernels.orders import cells, unsigned
 from bidprice.ledger.accounts import debit
-from bidprice.model.arrays import Floats, Records
-from bidprice.policies.answering import SHADOW, Incoming, answer
+from bidprice.model.arrays import Floats, OrderArrays, Records
+from bidprice.policies.answering import NONE_YET, SHADOW, Incoming, answer, rows_of, weigh
 from bidprice.policies.base import Policy
 from bidprice.policies.duals import Duals, current
 
@@ -27,6 +27,8 @@ class Steps(NamedTuple):
     """If set, there is no step after an order whose t is a multiple of this."""
     above: float = -np.inf
     """An order must offer more than this, besides its price."""
+    spreads: bool = True
+    """See `answering.weigh`."""
 
 
 class Stepping(Policy):
@@ -39,7 +41,7 @@ class Stepping(Policy):
         return self.settings.final_step_constant or self.settings.step_constant
 
     def decide(self, incoming: Incoming, tags: Floats, stage: Stage) -> None:
-        start, count = 0, len(incoming.orders.rewards)
+        start, count = 0, len(incoming.decisions.codes)
         while start < count:
             t = stage.seen + start + 1
             steps = self.steps(t, stage)
@@ -67,6 +69,14 @@ def step_through(duals: Duals, incoming: Incoming, start: int, stop: int, t: int
     duals.clock = _decide(incoming, start, stop, t, steps, duals.records, duals.clock)
 
 
+@inline
+def _price(orders: OrderArrays, n: int, duals: Records, clock: float) -> float:
+    price = 0.0
+    for k in cells(orders, n):
+        price += orders.amounts[k] * current(duals, unsigned(orders.resources[k]), clock)
+    return price
+
+
 @kernel
 def _decide(
     incoming: Incoming, start: int, stop: int, t: int, steps: Steps, duals: Records, clock: float
@@ -75,17 +85,21 @@ def _decide(
     orders = incoming.orders
     r, a = orders.rewards, orders.amounts
     for j in range(start, stop):
-        price = 0.0
-        for k in cells(orders, j):
-            price += a[k] * current(duals, unsigned(orders.resources[k]), clock)
-        x = answer(incoming, j, price, r[j] >= price and r[j] > steps.above)
+        n, last = rows_of(incoming.decisions, j)
+        if last > n + 1:
+            best = NONE_YET
+            for row in range(n, last):
+                best = weigh(incoming, j, row, _price(orders, row, duals, clock), best, steps.spreads)
+            n = best.row
+        price = _price(orders, n, duals, clock)
+        x = answer(incoming, j, n, price, r[n] >= price and r[n] > steps.above)
         if incoming.quote:
             break
         if x and incoming.mode != SHADOW:
-            debit(incoming.accounts, orders, j)
+            debit(incoming.accounts, orders, n)
         skipped = steps.but_every and t % steps.but_every == 0
         step = 0.0 if skipped else steps.constant + steps.harmonic / (t + steps.shift)
-        for k in cells(orders, j):
+        for k in cells(orders, n):
             i = unsigned(orders.resources[k])
             duals[i]["price"] = max(0.0, current(duals, i, clock) - step * (duals[i]["level"] - a[k] * x))
             duals[i]["mark"] = clock + step

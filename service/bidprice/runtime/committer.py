@@ -19,9 +19,9 @@ from bidprice.core.pool import PoolCore
 from bidprice.core.saving import take_writes
 from bidprice.journal.outbox import Writes
 from bidprice.model.bodies import Order
-from bidprice.model.details import details_of
 from bidprice.model.errors import StoreDamaged, StoreError, Unavailable
 from bidprice.model.limits import MAX_WAITING_ORDERS
+from bidprice.model.options import size_of, size_of_arrays
 from bidprice.model.resources import CheckedOrders
 from bidprice.runtime import work
 from bidprice.runtime.deciding import Answer
@@ -74,19 +74,19 @@ class Committer:
     ) -> "asyncio.Future[list[Answer]]":
         if isinstance(orders, list):
             ids = [order_id for body in orders if (order_id := body.get("id"))]
-            count, amounts = len(orders), sum([len(body["demand"]) for body in orders])
+            count, amounts = len(orders), size_of(orders)
             held = any([body.get("hold_seconds") for body in orders])  # noqa: C419 (a list is quicker)
         else:
             ids = list(filter(None, orders.details.get("id", ())))
             count, amounts, held = (
                 len(orders.orders),
-                orders.orders.amount_count,
+                size_of_arrays(orders.orders),
                 "hold_seconds" in orders.details,
             )
         answer = self._admit(pool, count)
         estimate = work.of_orders(count or 1, amounts, held=held)
         if pool.core.settings.per:
-            estimate += _periods_work(pool.core, orders)
+            estimate += work.of_dated_orders(pool.core, orders)
         pool.requests.append(OrderRequest(orders, batch, ids, count, amounts, estimate, answer))
         return answer
 
@@ -297,9 +297,3 @@ class Committer:
     def _note_applied(self, pool: LivePool) -> None:
         pool.alarm = pool.core.next_alarm
         self._applied(pool)
-
-
-def _periods_work(pool: PoolCore, orders: list[Order] | CheckedOrders) -> int:
-    if isinstance(orders, list):
-        return work.of_periods(pool, details_of(orders), [len(body["demand"]) for body in orders])
-    return work.of_periods(pool, orders.details, orders.orders.counts.tolist())

@@ -13,10 +13,10 @@ import numpy as np
 from bidprice.core import requests as checks
 from bidprice.core import sizes
 from bidprice.ledger.holds import Holds
-from bidprice.ledger.life import DecidedOrder
+from bidprice.ledger.life import DecidedOrders
 from bidprice.model.bodies import Order
 from bidprice.model.dates import DateArrays
-from bidprice.model.decisions import NO_CAPACITY, REASONS, DecisionArrays, decision_fields
+from bidprice.model.decisions import NO_CAPACITY, DecisionArrays, decision_fields
 from bidprice.model.details import Content, Details, details_at
 from bidprice.model.errors import BidpriceError, Conflict, InvalidInput, Unavailable
 from bidprice.model.ids import made_ids, made_sequence, new_secrets
@@ -57,7 +57,7 @@ class Decider:
             bodies += request.orders
         orders, details = self._pool.resource_index.orders(bodies), self._pool.resource_index.details(bodies)
         self._check_holds(orders, details, range(len(orders)), "")
-        answers = iter(self._new_orders(orders, details, range(len(orders)), ""))
+        answers = iter(self._new_orders(orders, details, range(len(orders)), "")[0])
         return [list(islice(answers, request.size)) for request in requests]
 
     def _request(self, request: OrderRequest, repeated: set[str]) -> list[Answer]:
@@ -68,21 +68,21 @@ class Decider:
             checked = pool.resource_index.checked(checked, prefix)
         orders, details = checked.orders, checked.details
         ids: Sequence[str | None] = details.get("id") or [None] * len(orders)
-        for j, length in enumerate(checked.list_lengths):
-            if length is not None and ids[j] not in known:
-                pool.resource_index.check_length(length, prefix.format(j) + "demand")
+        for j, short in enumerate(checked.short_lists):
+            if short and ids[j] not in known:
+                pool.resource_index.check_length(short[0], prefix.format(j) + short[1])
         firsts = self._first_tries(orders, details, ids, prefix)
         new = list(firsts.values())
         self._check_holds(orders, details, new, prefix)
-        if len(new) == len(orders):
-            answers = self._new_orders(orders, details, new, prefix)
-        else:
-            answers = self._new_orders(
-                orders.take(np.array(new, np.int64)), details_at(details, new), new, prefix
-            )
+        if len(new) < len(orders):
+            orders, details = orders.take(np.array(new, np.int64)), details_at(details, new)
+        answers, decided = self._new_orders(orders, details, new, prefix)
         by_key = dict(zip(firsts, answers, strict=True))
-        for order_id in repeated & firsts.keys():  # a later request of this turn may repeat it
-            known[order_id] = self._as_decided(by_key[order_id], orders, details, firsts[order_id])
+        for j, answer in enumerate(answers) if repeated else ():
+            if answer["id"] in repeated:  # a later request of this turn may repeat it
+                known[answer["id"]] = decided.order(
+                    j, answer["id"], answer["sequence"], pool.ledger.season, pool.now
+                )
         return [
             pool.refresh(known[order_id]).decision(pool.settings.id, pool.resource_index)
             if order_id in known
@@ -115,22 +115,23 @@ class Decider:
         """`new` is the places of the orders that are not retries."""
         if not (seconds := details.get("hold_seconds")) or not (held := [j for j in new if seconds[j]]):
             return
-        for j in held if self._pool.settings.allow_negative_demand else ():
-            if orders.amounts[orders.between(j, j + 1).span].min(initial=0.0) < 0:
-                # Its expiry would take back what may by then be sold.
-                raise InvalidInput(
-                    "cannot go with a negative demand", field=prefix.format(j) + "hold_seconds"
-                )
-        check_room_to_hold(self._pool.holds, len(held), int(orders.counts[held].sum()), self._memory)
+        if self._pool.settings.allow_negative_demand:
+            checks.check_holds(orders, held, prefix)
+        counts = (
+            np.maximum.reduceat(orders.options.terms.counts, orders.options.firsts[:-1])
+            if orders.options
+            else orders.counts
+        )
+        check_room_to_hold(self._pool.holds, len(held), int(counts[held].sum()), self._memory)
 
     def _new_orders(
         self, orders: Orders, details: Details, places: Sequence[int], prefix: str
-    ) -> list[Answer]:
+    ) -> tuple[list[Answer], DecidedOrders]:
         """They have these places in their request."""
+        pool, decisions, ids = self._pool, DecisionArrays.blank_for(orders), details.get("id")
         if not (count := len(orders)):
-            return []
-        pool, decisions, ids = self._pool, DecisionArrays.blank(count), details.get("id")
-        if dates := pool.dates_of(count, details):
+            return [], DecidedOrders(orders, details, decisions, None)
+        if dates := pool.dates_of(orders, details):
             self._memory.check(checks.check_dates(pool, orders, details, dates, places, prefix))
         id_secrets = b"" if ids and all(ids) else new_secrets(count)
         first = pool.decide(orders, decisions, details, id_secrets=id_secrets, dates=dates)
@@ -146,8 +147,12 @@ class Decider:
             )
         ]
         if (dates or pool.settings.renew) and NO_CAPACITY in columns[0]:
-            self._say_when(answers, decisions, dates)
-        return answers
+            self._say_when(answers, decisions, decisions.dates_of(dates))
+        if options := details.get("options"):
+            for answer, its_names, place in zip(answers, options, decisions.places.tolist(), strict=True):
+                if its_names and answer["accepted"]:
+                    answer["option"] = its_names[place]
+        return answers, DecidedOrders(orders, details, decisions, dates)
 
     def _say_when(self, answers: list[Answer], decisions: DecisionArrays, dates: DateArrays | None) -> None:
         pool, when = self._pool, cache(self._pool.resource_index.when_full)
@@ -156,28 +161,6 @@ class Decider:
         columns = full, decisions.lacking[full], decisions.periods[full], later
         for j, resource, period, is_later in zip(*(column.tolist() for column in columns), strict=True):
             answers[j].update(when(resource, period, pool.now, math.inf if is_later else None))
-
-    def _as_decided(self, answer: Answer, orders: Orders, details: Details, place: int) -> DecidedOrder:
-        pool, dates = self._pool, self._pool.dates_of(1, details_at(details, [place]))
-        calendar = pool.resource_index.calendar
-        code, lacking = (
-            REASONS.index(answer["reason"]),
-            pool.resource_index.index.get(answer.get("resource", ""), 0),
-        )
-        return DecidedOrder(
-            answer["id"],
-            answer["sequence"],
-            pool.ledger.season,
-            pool.now,
-            Content.of(orders, details, place),
-            code,
-            answer["price"],
-            lacking,
-            dates=dates and dates.at(0),
-            period=calendar.grid(lacking).period_at(answer["period"].timestamp())
-            if calendar and "period" in answer
-            else 0,
-        )
 
 
 def check_room_to_hold(holds: Holds, count: int, amounts: int, memory: Memory) -> None:

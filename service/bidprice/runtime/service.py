@@ -16,8 +16,8 @@ from bidprice.ledger.calendar import Restored, capacity_runs
 from bidprice.ledger.life import DecidedOrder
 from bidprice.model.bodies import Amendment, Batch, Confirmation, Order
 from bidprice.model.decisions import OrderRecord, Quote
-from bidprice.model.details import details_of
 from bidprice.model.errors import Conflict, InvalidInput, NotFound, Outdated
+from bidprice.model.options import size_of
 from bidprice.model.period_state import CalendarPage
 from bidprice.model.resources import CheckedOrders, ResourceIndex
 from bidprice.model.selling_calendar import Calendar
@@ -69,10 +69,8 @@ class Service:
 
     async def quote(self, order: Order) -> Quote:
         pool = await self.node.current(order.get("pool", DEFAULT_POOL))
-        now, estimate = (
-            self.node.clock(),
-            work.of_periods(pool.core, details_of([order]), [len(order["demand"])]),
-        )
+        now = self.node.clock()
+        estimate = work.of_orders(1, size_of([order]), held=False) + work.of_dated_orders(pool.core, [order])
         return await self._read(pool, lambda core: requests.quote(core, order, now), estimate)
 
     async def order(self, name: str, order_id: str) -> OrderRecord:

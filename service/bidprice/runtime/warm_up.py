@@ -29,6 +29,7 @@ def warm_up(policy: PolicyName | None = None) -> None:
         for each in ("auto", "multi-start", "infrequent"):
             warm_up(each)
         warm_up_calendar()
+        warm_up_options()
         return
     orders = Orders.from_dense(np.random.default_rng(0).uniform(0, 2, _ORDERS), np.ones((_ORDERS, 2)))
     settings = PoolSettings(
@@ -47,6 +48,18 @@ def warm_up(policy: PolicyName | None = None) -> None:
     opens_at, closes_at = (datetime.fromtimestamp(time, UTC) for time in (0, 1))
     in_a_window = PoolCore(settings.replace(opens_at=opens_at, closes_at=closes_at), 0.0)
     Driver(in_a_window, solve).decide(orders.between(0, 2))
+
+
+@cache
+def warm_up_options() -> None:
+    """What orders with options add to the re-solves."""
+    terms = Orders.from_dense(np.random.default_rng(0).uniform(0, 2, 400), np.tile(np.eye(2), (200, 1)))
+    orders = Orders.from_options(np.arange(0, 401, 2), terms)
+    for policy in ("auto", "multi-start"):
+        settings = PoolSettings(
+            resources={"few": 20, "more": 50}, horizon=201, policy=policy, resolve_every=100
+        )
+        Driver(PoolCore(settings, 0.0), solve).decide(orders)
 
 
 @cache

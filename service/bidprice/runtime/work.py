@@ -12,8 +12,11 @@ from bidprice.core import sizes
 from bidprice.core.pool import PoolCore
 from bidprice.core.resolves import Resolve
 from bidprice.ledger.holds import Hold
-from bidprice.model.details import Details
+from bidprice.model.bodies import Order
+from bidprice.model.details import Details, details_of
 from bidprice.model.limits import MAX_ORDER_PERIODS, MAX_SHOWN_PERIODS
+from bidprice.model.options import dated_options, dates_by_option
+from bidprice.model.resources import CheckedOrders
 from bidprice.policies.base import Plan
 
 QUICK = 100_000
@@ -33,6 +36,18 @@ def of_orders(count: int, amounts: int, *, held: bool) -> int:
     if held:
         return (_ORDER + _CHANGE // 4) * count + _CHANGED_AMOUNT * amounts
     return _ORDER * count + amounts
+
+
+def of_dated_orders(pool: PoolCore, orders: list[Order] | CheckedOrders) -> int:
+    """What a calendar adds to `of_orders`."""
+    if not pool.settings.per:
+        return 0
+    if isinstance(orders, list):
+        rows = [option for body in orders for option in dated_options(body)]
+        return of_periods(pool, details_of(rows), [len(option["demand"]) for option in rows])
+    return of_periods(
+        pool, dates_by_option(orders.orders, orders.details), orders.orders.every_option.counts.tolist()
+    )
 
 
 def of_periods(pool: PoolCore, details: Details, amounts: Sequence[int]) -> int:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bidprice.kernels.buffer import orders_with_room, with_room
+from bidprice.kernels.buffer import OrderBuffer, orders_with_room, with_room
 from bidprice.kernels.compiled import inline, kernel
 from bidprice.model.arrays import Floats, Indices, Ints, OrderArrays
 from bidprice.model.orders import Orders
@@ -45,6 +45,38 @@ class Columns:
         if not self._count:
             return np.full(len(orders), -1, np.int64)
         return _find(orders.arrays, self._room.arrays, self._table)
+
+
+class OptionColumns:
+    """The same for orders with options: those merge whose options are identical, and in the same order."""
+
+    def __init__(self) -> None:
+        self._options, self._lists = Columns(), Columns()
+        self._distinct = OrderBuffer()
+
+    @property
+    def orders(self) -> Orders:
+        return self._distinct.view()
+
+    @property
+    def weights(self) -> Floats:
+        return self._lists.weights
+
+    def add(self, orders: Orders) -> Ints:
+        firsts, terms = orders.as_options()
+        # A list of options is told apart like an order that asks for one unit of each option's number.
+        numbers = self._options.add(terms).astype(np.int32)
+        found = self._lists.add(Orders(np.zeros(len(orders)), firsts, numbers, np.ones(len(numbers))))
+        highest = np.maximum.accumulate(np.append(self._distinct.count - 1, found))
+        self._distinct.add(orders.take(found > highest[:-1]))
+        return found
+
+
+def distinct(orders: Orders) -> tuple[Orders, Ints]:
+    """The distinct orders, and which of them each order is."""
+    columns = OptionColumns() if orders.options else Columns()
+    type_of = columns.add(orders)
+    return columns.orders, type_of
 
 
 @inline

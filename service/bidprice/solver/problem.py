@@ -1,4 +1,7 @@
-"""The LP: max r·x, with Ax ≤ b and 0 ≤ x ≤ weights. Its row duals are the prices."""
+"""The LP: max r·x, with Ax ≤ b and 0 ≤ x ≤ weights. Its row duals are the prices.
+
+Where an order has options, each has a column, and together they take no more than the order's weight.
+"""
 
 from typing import NamedTuple
 
@@ -19,6 +22,7 @@ class Scale(NamedTuple):
 
     @staticmethod
     def of(orders: Orders, width: int) -> "Scale":
+        orders = orders.every_option
         resources = orders.resources[orders.span]
         uses = np.bincount(resources, minlength=width)
         totals = np.bincount(resources, np.abs(orders.amounts[orders.span]), width)
@@ -48,7 +52,7 @@ class Solution(NamedTuple):
     prices: Floats
     objective: float
     groups: Ints
-    """The column that HiGHS saw for each of the problem's orders."""
+    """The column that HiGHS saw for each of the problem's orders; empty if they have options."""
     group_shares: Floats
 
     @property

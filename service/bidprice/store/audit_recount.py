@@ -121,6 +121,8 @@ class Recount:
             if event.hold_seconds and event.hold_seconds[j]:
                 self.holds[sequence + j] = terms
                 recounted.hold(terms, +1)
+        if event.choices and not event.is_as_chosen():
+            yield f"orders {sequence} to {sequence + len(event.codes) - 1} are not booked on the options chosen"
         recounted.counts["orders"] += len(event.codes)
         self.sequence += len(event.codes)
         self.orders += len(event.codes)

@@ -24,10 +24,12 @@ def dated_history(seasons: Sequence[Season]) -> Bookings | None:
 def _bookings(season: Season) -> Bookings:
     if season.times is None:
         raise InvalidInput("needs the time of each order, as the pool has a calendar", field="history")
-    lives = season.lives or Lives.plain(season.times)
+    orders, lives = (season.lives or Lives.plain(season.orders.for_each_option(season.times))).likeliest(
+        season.orders
+    )
     dates = np.zeros(len(season.orders), BOOKING)
     dates["starts_at"], dates["ends_at"] = lives.spans()
     dates["used_until"] = np.fmax(lives.last_ends(), dates["starts_at"])
     dates["ends_at"] = np.fmax(dates["ends_at"], dates["starts_at"])
     dates["weight"], dates["watched"] = 1.0, lives.is_known & (season.lives is not None)
-    return Bookings(Outcomes.told(season.orders, lives, tags_of(lives.details())), dates)
+    return Bookings(Outcomes.told(orders, lives, tags_of(lives.details(orders))), dates)

@@ -24,14 +24,16 @@ _NOTICE_SECONDS = 3600  # before the first order starts, so that none has begun 
 
 class MovedDates(NamedTuple):
     spans: Floats
-    """(n, 2): each order's start and end, all moved by the same number of the shortest periods."""
+    """(n, 2): the start and end of each option of each order, all moved by the same number of the shortest periods."""
 
     @staticmethod
     def of(settings: PoolSettings, season: Season) -> "MovedDates":
         if season.times is None:
             raise InvalidInput("the order file needs a `time` column, as the pool has a calendar")
         grid = Calendar(settings).finest
-        starts_at, ends_at = (season.lives or Lives.plain(season.times)).spans()
+        starts_at, ends_at = (
+            season.lives or Lives.plain(season.orders.for_each_option(season.times))
+        ).spans()
         # A stray date, years from the rest, is answered `closed` and must not move the others.
         first = grid.period_at(float(season.times.min()))
         lasts = np.fmax(starts_at, np.nextafter(ends_at, -np.inf))

@@ -38,23 +38,25 @@ class Follower:
     def __init__(self, workload: Workload, lives: Lives, pool: str) -> None:
         self._count, self._names = len(workload.stock), list(workload.settings.resources)
         self._pool, self._is_held = pool, ~np.isnan(lives.hold_seconds)
-        self._changes = changes = _with_ends(workload.stock, lives)
-        self._after = np.searchsorted(lives.times, changes.time, "right").tolist()
-        self._first, self._next = [-1] * self._count, [-1] * len(changes.order)
+        stock = workload.stock.every_option
+        self._rows = len(stock)
+        self._changes = changes = _with_ends(stock, lives)
+        self._after = np.searchsorted(lives.order_times(workload.stock), changes.time, "right").tolist()
+        self._first, self._next = [-1] * self._rows, [-1] * len(changes.order)
         for number, order in reversed(list(enumerate(changes.order.tolist()))):
             self._next[number], self._first[order] = self._first[order], number
-        self.terms = Orders.join([workload.stock, changes.terms])
-        self.orders = np.concatenate([np.arange(self._count), changes.order])
-        """Whose those terms are."""
+        self.terms = Orders.join([stock, changes.terms])
+        self.orders = np.concatenate([np.arange(self._rows), changes.order])
+        """Whose those terms are, among the stock's options."""
         self.standing: Floats = np.zeros(len(self.terms))
         """How many orders stand on each of those terms."""
         self.waiting: list[Step] = []
         self.sent = self.in_doubt = 0
 
-    def accepted(self, place: int, order_id: str) -> None:
-        order = place % self._count
-        self.standing[order] += 1
-        self._plan(Step(0, place, order_id, -1, order, bool(self._is_held[order])), self._first[order])
+    def accepted(self, place: int, order_id: str, row: int) -> None:
+        """`row` is the option taken, among all those of the stock."""
+        self.standing[row] += 1
+        self._plan(Step(0, place, order_id, -1, row, bool(self._is_held[row])), self._first[row])
 
     def take(self, orders_sent: float) -> Step | None:
         """One that is due."""
@@ -84,7 +86,7 @@ class Follower:
         if action == CANCEL:
             self.standing[step.stands_on] -= is_done
         elif is_done:
-            terms = self._count + step.change
+            terms = self._rows + step.change
             self.standing[step.stands_on] -= 1
             self.standing[terms] += 1
             is_held = step.is_held and action != CONFIRM

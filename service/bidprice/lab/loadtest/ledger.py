@@ -75,8 +75,11 @@ class LedgerCheck:
         capacity = np.minimum(left, np.maximum(left * part, terms.usage(len(left), standing)))
         # To the LP, an order sent k times is one order k times the size.
         orders, times = as_they_stand(self.stock, self.lives).take(answered > 0), answered[answered > 0]
-        amounts = orders.amounts * np.repeat(times, orders.counts)
-        best = hindsight(Orders(orders.rewards * times, orders.starts, orders.resources, amounts), capacity)
+        each, times = orders.every_option, orders.for_each_option(times)
+        larger = Orders(
+            each.rewards * times, each.starts, each.resources, each.amounts * np.repeat(times, each.counts)
+        )
+        best = hindsight(orders.on_terms(larger), capacity)
         revenue = float(terms.rewards @ standing)
         return Earnings(revenue, best, best - revenue, share(revenue, best))
 
@@ -88,7 +91,7 @@ class LedgerCheck:
     def _standing(self) -> tuple[Orders, Floats]:
         """Terms, and how many orders stand on each."""
         follower = self.received.follower
-        return (follower.terms, follower.standing) if follower else (self.stock, self._accepted)
+        return (follower.terms, follower.standing) if follower else (self.stock.every_option, self._accepted)
 
     def _obstacle(self, shared: bool) -> str | None:
         before, after, received = self.before, self.after, self.received

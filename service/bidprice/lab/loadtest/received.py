@@ -10,6 +10,7 @@ import msgspec
 
 from bidprice.lab.loadtest.following import Follower
 from bidprice.lab.loadtest.workload import Request
+from bidprice.model.orders import Orders
 
 _STEPS = 200  # buckets for each factor of e, so a percentile is right to half of one per cent
 _BUCKETS = 30 * _STEPS
@@ -42,6 +43,7 @@ class _Answer(msgspec.Struct, gc=False):
     accepted: bool
     sequence: int
     id: str = ""
+    option: str = "0"
 
 
 class _Answers(msgspec.Struct):
@@ -52,10 +54,11 @@ _ONE, _MANY = msgspec.json.Decoder(_Answer).decode, msgspec.json.Decoder(_Answer
 
 
 class Received:
-    def __init__(self, stock: int, *, batched: bool, follower: Follower | None = None) -> None:
+    def __init__(self, stock: Orders, *, batched: bool, follower: Follower | None = None) -> None:
         self.follower = follower
-        self.answered, self.accepted = array("I", [0]) * stock, array("I", [0]) * stock
-        """How often each order of the stock was."""
+        self.answered, self.accepted = array("I", [0]) * len(stock), array("I", [0]) * len(stock.every_option)
+        """How often each order of the stock was answered, and each option accepted."""
+        self._firsts = array("q", stock.as_options().firsts.tobytes())
         self.requests = self.orders = 0
         self.sequence_sum = self.sequence_squares = 0
         self.since_due, self.since_sent = Histogram(), Histogram()
@@ -91,13 +94,13 @@ class Received:
         answered, accepted, stock = self.answered, self.accepted, len(self.answered)
         for place, answer in enumerate(answers, request.first):
             answered[place % stock] += 1
-            accepted[place % stock] += answer.accepted
+            if answer.accepted:
+                row = self._firsts[place % stock] + int(answer.option)
+                accepted[row] += 1
+                if self.follower:
+                    self.follower.accepted(place, answer.id, row)
             self.sequence_sum += answer.sequence
             self.sequence_squares += answer.sequence * answer.sequence
-        if self.follower:
-            for place, answer in enumerate(answers, request.first):
-                if answer.accepted:
-                    self.follower.accepted(place, answer.id)
         self.orders += request.size
         return True
 

@@ -43,7 +43,7 @@ class Timing:
 class Sender:
     def __init__(self, target: Target, load: Load, workload: Workload, count: int, stop: threading.Event):
         follower = Follower(workload, workload.lives, target.pool) if workload.lives else None
-        self.received = Received(len(workload.stock), batched=load.batch > 1, follower=follower)
+        self.received = Received(workload.stock, batched=load.batch > 1, follower=follower)
         self._prefix = httpx.URL(target.url).raw_path.decode().rstrip("/")
         self._load, self._stop = load, stop
         self._seconds, self._total = load.time_limit(count), math.ceil(count / load.batch)

@@ -38,8 +38,11 @@ class Request(NamedTuple):
 
 
 class _Order(msgspec.Struct, omit_defaults=True, gc=False):
-    reward: float
-    demand: list[float] | dict[str, float]
+    reward: float | None = None
+    demand: list[float] | dict[str, float] | None = None
+    options: "list[_Order] | None" = None
+    name: str | None = None
+    """An option's: its place, from 0."""
     id: str | None = None
     pool: str | None = None
     hold_seconds: float | None = None
@@ -71,18 +74,20 @@ class Workload:
     def requests(self, pool: str, count: int, batch: int, *, ids: bool) -> Iterator[Request]:
         stem = new_ids(1)[0][:-4]
         block = (
-            batch if batch > 1 else max(1, _BLOCK_AMOUNTS * len(self.stock) // (len(self.stock.amounts) + 1))
+            batch if batch > 1 else max(1, _BLOCK_AMOUNTS * len(self.stock) // (self.stock.amount_count + 1))
         )
-        names = list(self.settings.resources)
+        names, firsts = list(self.settings.resources), self.stock.as_options().firsts
         for first in range(0, count, block):
             places = range(first, min(first + block, count))
             chosen = np.arange(first, places.stop) % len(self.stock)
             orders = _spelled(self.stock.take(chosen), names)
             if self.lives:
-                _add_details(orders, self.lives, chosen)
+                _add_details(orders, self.lives, firsts[chosen])
             if self.dates:
-                for order, span in zip(orders, self.dates.spans[chosen].tolist(), strict=True):
-                    order.starts_at, order.ends_at = span
+                options = [option for order in orders for option in order.options or [order]]
+                spans = self.dates.spans[self.stock.rows_of(chosen)].tolist()
+                for option, span in zip(options, spans, strict=True):
+                    option.starts_at, option.ends_at = span
             for place, order in zip(places, orders, strict=True):
                 order.id = f"{stem}{place:08x}" if ids else None
                 order.pool = pool if batch == 1 else None
@@ -191,14 +196,15 @@ def _add_details(orders: list[_Order], lives: Lives, chosen: Ints) -> None:
 
 def _add_life(orders: list[_Order], season: Season, names: list[str]) -> None:
     """As a history tells it. Where a season has no dates, its orders come a second apart."""
-    lives, start = season.lives, _SOME_DATE if season.times is None else 0.0
+    taken, lives = season.lives.likeliest(season.orders) if season.lives else (season.orders, None)
+    start = _SOME_DATE if season.times is None else 0.0
     times = lives.times if lives else np.arange(len(orders)) if season.times is None else season.times
     for order, time in zip(orders, times.tolist(), strict=True):
         order.time = start + time
     if not lives:
         return
     _add_details(orders, lives, np.arange(len(orders)))
-    ends = lives.ends(season.orders)
+    ends = lives.ends(taken)
     settled, ended = (start + ends.settled_at).tolist(), (start + ends.ended_at).tolist()
     for order, last, settled_at, ended_at in zip(
         orders, _spelled(ends.terms, names), settled, ended, strict=True
@@ -214,6 +220,13 @@ def _add_life(orders: list[_Order], season: Season, names: list[str]) -> None:
 
 def _spelled(orders: Orders, names: list[str]) -> list[_Order]:
     """With demands as lists if every order asks for every resource, and else by name."""
+    if orders.options:
+        options = _spelled(orders.options.terms, names)
+        each = [options[first:stop] for first, stop in pairwise(orders.options.firsts.tolist())]
+        for its in each:
+            for place, option in enumerate(its if len(its) > 1 else ()):
+                option.name = str(place)
+        return [_Order(options=its) if len(its) > 1 else its[0] for its in each]
     rewards, amounts = orders.rewards.tolist(), orders.amounts[orders.span]
     if len(amounts) == len(orders) * len(names):
         return list(map(_Order, rewards, amounts.reshape(-1, len(names)).tolist()))

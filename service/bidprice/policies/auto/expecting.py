@@ -12,7 +12,7 @@ from bidprice.forecast.standing import IN_THE_END, IN_TIME, Returns, Standing
 from bidprice.model.arrays import Floats, Saved
 from bidprice.model.orders import Orders
 from bidprice.policies.base import ResolveInput
-from bidprice.solver.columns import Columns
+from bidprice.solver.columns import distinct
 
 _FEW = 4096  # orders
 _REFIT = 1.125  # the model is fitted again when the orders or the changes have grown by this factor
@@ -124,10 +124,10 @@ class Expecting:
         assert self.model
         skipped = max(0, first - sample.first)
         chosen = skipped + spread_out(len(sample.orders) - skipped, _FEW)
-        orders, columns = sample.orders.take(chosen), Columns()
+        orders = sample.orders.take(chosen)
         expected = self.model.expect(orders, sample.tags[chosen], self._came, self._counted)
-        type_of = columns.add(expected.sure_terms(orders))
-        return columns.orders, np.bincount(type_of, expected.shares / len(chosen)).astype(np.float64)
+        types, type_of = distinct(expected.sure_terms(orders))
+        return types, np.bincount(type_of, expected.shares_of(orders) / len(chosen)).astype(np.float64)
 
     def sure_history(self, history: History) -> AverageSeason:
         """Each past order as so much of a sure one."""
@@ -135,10 +135,10 @@ class Expecting:
         if not self.model:
             return average
         if not self._average:
-            orders, columns = average.types.take(average.type_of), Columns()
+            orders = average.types.take(average.type_of)
             expected = self.model.expect(orders, average.tags, average.progress, self._counted)
-            type_of = columns.add(expected.sure_terms(orders))
+            types, type_of = distinct(expected.sure_terms(orders))
             self._average = average._replace(
-                types=columns.orders, type_of=type_of, weights=average.weights * expected.shares
+                types=types, type_of=type_of, weights=average.weights * expected.shares_of(orders)
             )
         return self._average

@@ -12,6 +12,7 @@ from bidprice.forecast.outliers import UsualOrders
 from bidprice.forecast.sample import SampleView
 from bidprice.model.arrays import Floats, Saved
 from bidprice.policies.auto import curvature, hedging, tables
+from bidprice.policies.auto.choosing import Choosing, Solved
 from bidprice.policies.auto.expecting import Expecting
 from bidprice.policies.auto.steps import NO_CEILING
 from bidprice.policies.auto.tables import Tables
@@ -21,6 +22,7 @@ from bidprice.solver import smooth
 from bidprice.solver.exact import working_size
 from bidprice.solver.once import solve_once
 from bidprice.solver.problem import Problem
+from bidprice.solver.working_set import WorkingSet
 
 MAX_EXACT_WIDTH = 500  # past this the simplex method takes seconds, and the smoothed dual stands in for it
 _FEW_COLUMNS = 12  # times the working size: up to here the LP's prices are smoothed
@@ -43,6 +45,7 @@ class AutoPlanner:
         self._usual = UsualOrders(0, 0)
         self._mix = Mix()
         self._expecting = Expecting()
+        self._choosing = Choosing()
         self._last = np.zeros(0)
 
     def __call__(self, given: ResolveInput) -> Plan:
@@ -89,6 +92,37 @@ class AutoPlanner:
         whole, to_come = working_set.whole(), given.to_come.less(own.moving)
         # Planning for one order more keeps a little back from the last few, which may be better than most.
         capacity = remaining * (working_set.count / (count + 1))
+        cost = given.overbooking.cost / own.level
+        if isinstance(working_set, WorkingSet):
+            solved, problem = self._solve_season(working_set, capacity, to_come, count, cost)
+        else:
+            solved, problem = self._choosing.solve(whole, capacity, to_come.times(1 / count), cost), whole
+        built = Tables.none(width)
+        asked = given.sample.since(seen - _FEW_ORDERS) if self._expecting.model else problem.orders
+        if tables.whole_units(asked, given.capacity).any():
+            forecast = self._own_forecast(given, own, count)._replace(lumpiness=own.lumpiness)
+            to_come = to_come.times(forecast.weights.sum() / count) if self._expecting.model else to_come
+            built = tables.build(forecast, to_come, given.capacity, remaining, solved.prices, progress)
+        extras = {
+            "season": np.array([0.0, seen - working_set.count]),
+            "boosts": np.clip(solved.boosts, 1.0, _MOST_BOOST),
+            "demands": _demands(whole, working_set.count)
+            if whole.orders.options
+            else self._usual.mean_demands,
+            "wanted": solved.wanted * (count / working_set.count),
+        }
+        # All rewards scale together, so everything that is in money does.
+        built = built._replace(values=built.values * own.level)
+        prices, gains, ceilings = (
+            each * own.level for each in (solved.hedged, solved.gains, solved.ceilings)
+        )
+        return _plan(prices, gains, ceilings, built, extras | _marked(whole))
+
+    def _solve_season(
+        self, working_set: WorkingSet, capacity: Floats, to_come: ToCome, count: int, cost: Floats
+    ) -> tuple[Solved, Problem]:
+        """Of plain orders. Also returns the part of the problem that lies near the margin."""
+        whole, width = working_set.whole(), len(capacity)
         if width > MAX_EXACT_WIDTH:
             problem, prices = whole, self._solve(whole, capacity)
         else:
@@ -97,24 +131,19 @@ class AutoPlanner:
         priced = (
             _smoothed(whole, capacity, prices) if is_few else _as_solved(problem, prices, working_set.count)
         )
-        hedged, boosts = _hedged(whole, capacity, priced.prices, to_come, count)
-        built = Tables.none(width)
-        asked = given.sample.since(seen - _FEW_ORDERS) if self._expecting.model else problem.orders
-        if tables.whole_units(asked, given.capacity).any():
-            forecast = self._own_forecast(given, own, count)._replace(lumpiness=own.lumpiness)
-            to_come = to_come.times(forecast.weights.sum() / count) if self._expecting.model else to_come
-            built = tables.build(forecast, to_come, given.capacity, remaining, priced.prices, progress)
-        extras = {
-            "season": np.array([0.0, seen - working_set.count]),
-            "boosts": boosts,
-            "demands": self._usual.mean_demands,
-            "wanted": _wanted(whole, prices, given.overbooking.cost / own.level)
-            * (count / working_set.count),
-        }
-        # All rewards scale together, so everything that is in money does.
-        built = built._replace(values=built.values * own.level)
-        ceilings = hedging.ceilings(problem, prices) * own.level
-        return _plan(hedged * own.level, priced.gains * own.level, ceilings, built, extras)
+        hedged = _hedged(whole, capacity, priced.prices, to_come, count)
+        return Solved(
+            *priced, *hedged, hedging.ceilings(problem, prices), _wanted(whole, prices, cost)
+        ), problem
+
+    def _solve_forecast(self, problem: Problem, given: ResolveInput) -> Solved:
+        remaining, count, cost = given.remaining, given.stage.to_come, given.overbooking.cost
+        if problem.orders.options:
+            return self._choosing.solve(problem, remaining, given.to_come.times(1 / count), cost)
+        prices = self._solve(problem, remaining)
+        priced = _smoothed(problem, remaining, prices)
+        hedged = _hedged(problem, remaining, priced.prices, given.to_come, count)
+        return Solved(*priced, *hedged, hedging.ceilings(problem, prices), _wanted(problem, prices, cost))
 
     def _own_forecast(self, given: ResolveInput, own: Own, count: float) -> Forecast:
         if self._expecting.model:
@@ -142,25 +171,22 @@ class AutoPlanner:
         if past.trust < 1:
             own = self._mix.own(given.sample, given.stage, width)
             ours = self._own_forecast(given, own, count * (1 - past.trust))
-            forecast = forecast.plus(
-                ours._replace(types=ours.types.with_rewards(ours.types.rewards * own.level))
-            )
+            forecast = forecast.plus(ours._replace(types=ours.types.at_level(own.level)))
         share = forecast.weights.sum() / count if self._expecting.model else 1.0
         forecast = forecast._replace(lumpiness=past.lumpiness)
         problem = Problem.of(forecast.types, forecast.totals(), width)
-        prices = self._solve(problem, remaining)
-        priced = _smoothed(problem, remaining, prices)
-        hedged, boosts = _hedged(problem, remaining, priced.prices, given.to_come, count)
+        solved = self._solve_forecast(problem, given)
         built = tables.build(
-            forecast, given.to_come.times(share), given.capacity, remaining, priced.prices, progress
+            forecast, given.to_come.times(share), given.capacity, remaining, solved.prices, progress
         )
+        boosts = np.clip(solved.boosts, 1.0, _MOST_BOOST) * _boosts(forecast, solved.shares, width)
         extras = {
             "season": np.array([past.trust, own.first]),
-            "boosts": np.minimum(boosts * _boosts(forecast, priced.shares, width), _MOST_BOOST),
-            "demands": problem.orders.usage(width, problem.weights / count),
-            "wanted": _wanted(problem, prices, given.overbooking.cost),
+            "boosts": np.minimum(boosts, _MOST_BOOST),
+            "demands": _demands(problem, count),
+            "wanted": solved.wanted,
         }
-        return _plan(hedged, priced.gains / share, hedging.ceilings(problem, prices), built, extras)
+        return _plan(solved.hedged, solved.gains / share, solved.ceilings, built, extras | _marked(problem))
 
     def _solve(self, problem: Problem, capacity: Floats) -> Floats:
         if len(capacity) > MAX_EXACT_WIDTH:
@@ -168,6 +194,17 @@ class AutoPlanner:
         else:
             self._last = solve_once(problem, capacity, self._last).prices
         return self._last
+
+
+def _demands(problem: Problem, count: float) -> Floats:
+    """The most that one of so many orders can be expected to buy of each resource."""
+    weights = problem.orders.for_each_option(problem.weights) / count
+    terms = problem.orders.every_option
+    return terms.usage(len(problem.scale.units), np.broadcast_to(weights, len(terms)))
+
+
+def _marked(problem: Problem) -> Saved:
+    return {"options": np.zeros(0)} if problem.orders.options else {}
 
 
 def _smoothed(problem: Problem, capacity: Floats, prices: Floats) -> _Priced:
@@ -207,7 +244,11 @@ def _boosts(forecast: Forecast, shares: Floats, width: int) -> Floats:
     soon, rest, taken = forecast.totals(_SOON), forecast.totals(), np.clip(shares, 0.0, 1.0)
     if soon.sum() < 1:
         return np.ones(width)
-    now, overall = (forecast.types.usage(width, taken * totals / totals.sum()) for totals in (soon, rest))
+    types = forecast.types
+    now, overall = (
+        types.every_option.usage(width, taken * types.for_each_option(totals) / totals.sum())
+        for totals in (soon, rest)
+    )
     return np.clip(np.divide(now, overall, out=np.ones(width), where=overall > 0), 0.0, _MOST_BOOST)
 
 
@@ -219,8 +260,7 @@ def _hedged(
         return prices, np.ones(len(prices))
     some = hedging.thinned(problem, capacity)
     prices, sales = hedging.mean_prices(some, capacity, prices, to_come.scenarios / count)
-    boosts = np.divide(sales, capacity, out=np.ones(len(prices)), where=capacity > 0)
-    return prices, np.clip(boosts, 1.0, _MOST_BOOST)
+    return prices, np.divide(sales, capacity, out=np.ones(len(prices)), where=capacity > 0)
 
 
 def _plan(prices: Floats, gains: Floats, ceilings: Floats, built: Tables, extras: Saved) -> Plan:

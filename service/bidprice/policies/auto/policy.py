@@ -22,6 +22,7 @@ from bidprice.policies.overbooking import Overbooking
 
 _DENSITY = 16  # near either end, re-solves are this fraction of the distance to it apart
 _SPARSITY = 1024  # and never closer than this fraction, since the steps already do what they would
+_OPTIONS_SPARSITY = 8
 _WIDE = 32  # resources
 _FRESH_SHARE = (
     0.3  # a result is dropped if the distance to either end has since changed by more than this ratio
@@ -45,6 +46,8 @@ class Auto(Policy):
         self._aimed_with: PoolSettings | None = None
         self._standing: Standing | None = None
         self._counted = IN_TIME
+        self._has_options = False
+        """Whether the last plan was for orders with options."""
 
     @property
     def _head_start(self) -> int:
@@ -62,8 +65,12 @@ class Auto(Policy):
         if self._standing:
             came = incoming.progress
             if not len(came):
-                seen = stage.seen + 1.0 + np.arange(len(incoming.orders.rewards))
+                seen = stage.seen + 1.0 + np.arange(len(incoming.decisions.codes))
                 came = seen / (seen + np.maximum(np.abs(stage.horizon - seen), 1.0))
+            if len(choices := incoming.decisions.choices):
+                tags, came = (
+                    np.repeat(np.broadcast_to(each, len(choices)), choices["count"]) for each in (tags, came)
+                )
             expected = self._standing.expect(Orders.of(incoming.orders), tags, came, self._counted)
         self.duals.clock = steps.decide(incoming, self._state(expected), stage)
 
@@ -129,7 +136,10 @@ class Auto(Policy):
         # The more resources, the less the steps' diagonal can stand in for a re-solve.
         gap = stage.to_come // 4 if history else to_nearer_end // max(_DENSITY, 2 * width * (width <= _WIDE))
         # But a few orders tell little about very many, and their LP is slow.
-        return stage.seen + max(min(f, gap), min(width // 4, stage.horizon // 32) if width > _WIDE else 0, 1)
+        least = min(width // 4, stage.horizon // 32) if width > _WIDE else 0
+        if self._has_options:  # each of these re-solves goes through all the orders several times
+            least = max(least, to_nearer_end // _OPTIONS_SPARSITY)
+        return stage.seen + max(min(f, gap), least, 1)
 
     def planner(self) -> Planner:
         return AutoPlanner()
@@ -163,7 +173,9 @@ class Auto(Policy):
         really = returning.copy()
         if self._standing and now.returning is not None and given.returning is not None:
             really += now.returning - given.returning
-        shadow = Incoming(missed.arrays, progress, accounts, SHADOW, DecisionArrays.blank(0))
+        shadow = Incoming(
+            missed.every_option.arrays, progress, accounts, SHADOW, DecisionArrays.blank_for(missed)
+        )
         self.decide(shadow, now.sample.tags[first:], given.stage)
         surplus = now.remaining - as_floats(accounts) + (really - returning)
         returning[:] = really
@@ -180,6 +192,7 @@ class Auto(Policy):
         for name in Books._fields:
             known[name] = extras[name]
         self._set_standing(extras)
+        self._has_options = "options" in extras
 
     def _set_standing(self, saved: Saved) -> None:
         self._standing = Standing.load(saved)
@@ -229,6 +242,7 @@ class Auto(Policy):
         return (
             super().save()
             | standing
+            | ({"options": np.zeros(0)} if self._has_options else {})
             | {
                 "resources": self._known.view(np.float64),
                 "season": self._season.view(np.float64),
@@ -243,3 +257,4 @@ class Auto(Policy):
         self._season = saved["season"].copy().view(steps.SEASON)
         self._set_tables(saved["knots"].copy(), saved["values"].copy())
         self._set_standing(saved)
+        self._has_options = "options" in saved

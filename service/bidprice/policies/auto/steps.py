@@ -15,7 +15,7 @@ from bidprice.kernels.compiled import inline, kernel
 from bidprice.kernels.orders import cells, unsigned
 from bidprice.ledger.accounts import debit, remaining
 from bidprice.model.arrays import Floats, OrderArrays, Records
-from bidprice.policies.answering import SHADOW, Incoming, answer
+from bidprice.policies.answering import NONE_YET, SHADOW, Incoming, answer, rows_of, weigh
 from bidprice.policies.duals import current
 from bidprice.policies.overbooking import excess
 
@@ -77,6 +77,16 @@ class StepState(NamedTuple):
     tables: UnitValues
     expected: Expected
     """Of the orders being decided; empty to take them as asked."""
+
+
+class _Moment(NamedTuple):
+    """When an order comes."""
+
+    t: int
+    progress: float
+    knot: int
+    """The tables' last before then."""
+    clock: float
 
 
 # The diagonal overstates the response of all prices together, and understates that of one against another.
@@ -147,11 +157,11 @@ def _markup(resource: Records, lead: float) -> float:
 
 @inline
 def _paced_price(
-    incoming: Incoming, state: StepState, j: int, progress: float, t: int, price: float
+    incoming: Incoming, state: StepState, j: int, moment: _Moment, price: float, counted: bool
 ) -> float:
-    """Order j's price with even pacing. Past the most lead, it is more than whatever the order offers."""
+    """Row j's price with even pacing. Past the most lead, it is more than whatever the order offers."""
     orders, season, reward = incoming.orders, state.season[0], incoming.orders.rewards[j]
-    counted, stopped = not incoming.quote and incoming.mode != SHADOW, False
+    progress, t, stopped = moment.progress, moment.t, False
     for k in cells(orders, j):
         i, amount = unsigned(orders.resources[k]), orders.amounts[k]
         resource = state.resources[i]
@@ -218,6 +228,49 @@ def _raise_ceilings(
             resource["ceiling"] = reward / amount if amount > 0 else NO_CEILING
 
 
+@inline
+def _price(
+    incoming: Incoming, state: StepState, j: int, moment: _Moment, counted: bool
+) -> tuple[float, float]:
+    """Row j's price, and what it would be at the ceilings. Even pacing notes a `counted` row."""
+    orders, accounts, expected = incoming.orders, incoming.accounts, state.expected
+    rewards, amounts, first = orders.rewards, orders.amounts, unsigned(0)
+    if len(expected.shares):
+        rewards, amounts, first = expected.rewards, expected.amounts, unsigned(orders.starts[0])
+    reward, share = rewards[j], expected.shares[j] if len(expected.shares) else 1.0
+    price = top = 0.0
+    for k in cells(orders, j):
+        i, amount = unsigned(orders.resources[k]), amounts[k - first]
+        resource = state.resources[i]
+        top += amount * resource["ceiling"]
+        if resource["unit"]:
+            left = _left(resource, accounts, i)
+            cost = table_price(resource, state.tables, moment.knot, moment.progress, left, amount)
+        else:
+            cost = amount * current(state.duals, i, moment.clock)
+        if resource["cost"] and amount > 0:
+            cost = amount * _with_overbooking(resource, cost / amount, remaining(accounts, i), amount * share)
+        price += cost
+    if reward != orders.rewards[j]:  # the price is what must be offered, not what would stand of it
+        price = price * orders.rewards[j] / reward if reward else price
+    if state.season[0]["pacing"] > 0:
+        price = _paced_price(incoming, state, j, moment, price, counted)
+    if price - _TIE * abs(price) <= orders.rewards[j] < price:
+        price = orders.rewards[j]
+    return price, top
+
+
+@inline
+def _best_row(incoming: Incoming, state: StepState, order: int, moment: _Moment) -> int:
+    first, last = rows_of(incoming.decisions, order)
+    if last == first + 1:
+        return first
+    best = NONE_YET
+    for row in range(first, last):
+        best = weigh(incoming, order, row, _price(incoming, state, row, moment, False)[0], best, True)
+    return best.row
+
+
 @kernel
 def decide(incoming: Incoming, state: StepState, stage: Stage) -> float:
     """Returns the clock."""
@@ -229,37 +282,19 @@ def decide(incoming: Incoming, state: StepState, stage: Stage) -> float:
         state.season[0],
         state.tables,
     )
-    t, horizon, is_paced, is_planned = stage.seen, stage.horizon, season["pacing"] > 0, season["planned"] > 0
+    t, horizon, is_planned = stage.seen, stage.horizon, season["planned"] > 0
     expected = state.expected
     rewards, amounts, first = orders.rewards, orders.amounts, unsigned(0)
     if len(expected.shares):
         rewards, amounts, first = expected.rewards, expected.amounts, unsigned(orders.starts[0])
-    for j in range(len(orders.rewards)):
+    for order in range(len(incoming.decisions.codes)):
         t += 1
-        now = progress[min(j, len(progress) - 1)] if len(progress) else t / horizon
-        knot = knot_before(tables.knots, now)
+        now = progress[min(order, len(progress) - 1)] if len(progress) else t / horizon
+        moment = _Moment(t, now, knot_before(tables.knots, now), clock)
+        j = _best_row(incoming, state, order, moment)
         reward, share = rewards[j], expected.shares[j] if len(expected.shares) else 1.0
-        price = top = 0.0
-        for k in cells(orders, j):
-            i, amount = unsigned(orders.resources[k]), amounts[k - first]
-            resource = known[i]
-            top += amount * resource["ceiling"]
-            if resource["unit"]:
-                cost = table_price(resource, tables, knot, now, _left(resource, accounts, i), amount)
-            else:
-                cost = amount * current(duals, i, clock)
-            if resource["cost"] and amount > 0:
-                cost = amount * _with_overbooking(
-                    resource, cost / amount, remaining(accounts, i), amount * share
-                )
-            price += cost
-        if reward != orders.rewards[j]:  # the price is what must be offered, not what would stand of it
-            price = price * orders.rewards[j] / reward if reward else price
-        if is_paced:
-            price = _paced_price(incoming, state, j, now, t, price)
-        if price - _TIE * abs(price) <= orders.rewards[j] < price:
-            price = orders.rewards[j]
-        x = answer(incoming, j, price, orders.rewards[j] >= price)
+        price, top = _price(incoming, state, j, moment, not incoming.quote and mode != SHADOW)
+        x = answer(incoming, order, j, price, orders.rewards[j] >= price)
         if incoming.quote:
             break
         if mode != SHADOW:

@@ -9,7 +9,7 @@ from bidprice.forecast.expected import KNOTS, Forecast
 from bidprice.kernels.compiled import kernel
 from bidprice.model.arrays import Floats, Ints, OrderArrays
 from bidprice.model.orders import Orders
-from bidprice.policies.auto import hedging, programs
+from bidprice.policies.auto import hedging, netting, programs
 
 MAX_UNITS = 500
 _MAX_CELLS = 2**16
@@ -37,7 +37,7 @@ class Tables(NamedTuple):
 
 def whole_units(orders: Orders, capacity: Floats) -> Floats:
     """For each resource the largest unit that all its demands are multiples of, if it has few; else zero."""
-    return _whole_units(orders.arrays, capacity)
+    return _whole_units(orders.every_option.arrays, capacity)
 
 
 def build(
@@ -47,6 +47,12 @@ def build(
     units = whole_units(forecast.types, capacity)
     if not units.any() or progress >= 1:
         return Tables.none(len(units))
+    counted = forecast
+    if forecast.types.options:
+        forecast = netting.as_plain(forecast, prices)
+        to_come = to_come.times(forecast.weights.sum() / counted.weights.sum())
+        if not len(forecast.weights):
+            return Tables.none(len(units))
     left = np.floor(np.divide(remaining, units, out=np.zeros(len(units)), where=units > 0) + 1e-6)
     scaling = None if to_come.is_exact and forecast.lumpiness == 1 else hedging.Scaling.of(to_come, forecast)
     size, reach = (scaling.size, scaling.reach) if scaling else (1.0, 1.0)

@@ -13,7 +13,17 @@ from bidprice.ledger.accounts import split
 from bidprice.ledger.pages import FIRST, PART, RESOURCE, STOP, WHOLE, Limits, Pages
 from bidprice.model.arrays import Floats, Ints, OrderArrays
 from bidprice.model.decisions import ACCEPTED, BELOW_PRICE, CLOSED, NO_CAPACITY, DecisionArrays
-from bidprice.policies.answering import ENFORCE, RECORDED
+from bidprice.policies.answering import (
+    ENFORCE,
+    NONE_YET,
+    RECORDED,
+    Best,
+    better,
+    chosen_row,
+    note_choice,
+    note_option,
+    rows_of,
+)
 from bidprice.policies.calendar.curves import Curves, Stock, cost_of, curve_of, still_to_come
 
 _TIE = 1e-6  # fares are kept to seven digits
@@ -23,10 +33,11 @@ class Incoming(NamedTuple):
     """Consecutive orders, which all come within the current periods."""
 
     orders: OrderArrays
+    """Every option of each, as a row. `decisions.choices` says whose they are."""
     periods: Ints
     """See `DateArrays`."""
     times: Floats
-    """One for each order, or one for all."""
+    """One for each row, or one for all."""
     expected: Expected
     """Empty to take them as asked."""
     mode: int
@@ -157,25 +168,43 @@ def _take(incoming: Incoming, accounts: Accounts, prices: Prices, j: int) -> Non
                 curve["variance"] += abs(back * use)
 
 
+@inline
+def _best_row(incoming: Incoming, accounts: Accounts, prices: Prices, order: int) -> int:
+    """Of its options that are on sale; or the first, if none is."""
+    first, stop = rows_of(incoming.decisions, order)
+    best = NONE_YET
+    for row in range(first, stop if stop > first + 1 else first):
+        if _is_on_sale(incoming, accounts, row):
+            price, fits = _price(incoming, accounts, prices, row), _full(incoming, accounts, row)[0] < 0
+            note_option(incoming.decisions, row, price, fits)
+            best = better(best, Best(row, incoming.orders.rewards[row] - price, fits))
+    return max(best.row, first)
+
+
 @kernel
 def decide(incoming: Incoming, accounts: Accounts, prices: Prices, start: int) -> tuple[int, int]:
     """From one order on. Returns where it stopped, and how many more pages the ledger needs to go on."""
     decisions, rewards = incoming.decisions, incoming.orders.rewards
-    for j in range(start, len(rewards)):
-        if incoming.mode != RECORDED:
+    for order in range(start, len(decisions.codes)):
+        if incoming.mode == RECORDED:
+            j = chosen_row(decisions, order)
+        else:
+            j = _best_row(incoming, accounts, prices, order)
+            note_choice(decisions, order, j)
             if not _is_on_sale(incoming, accounts, j):
-                decisions.codes[j] = CLOSED
+                decisions.codes[order] = CLOSED
                 continue
             price, (resource, period) = _price(incoming, accounts, prices, j), _full(incoming, accounts, j)
             pays = rewards[j] >= price and rewards[j] > prices.above
-            decisions.codes[j] = NO_CAPACITY if resource >= 0 else ACCEPTED if pays else BELOW_PRICE
-            decisions.prices[j], decisions.lacking[j], decisions.periods[j] = price, max(resource, 0), period
-        if decisions.codes[j] == ACCEPTED and not incoming.quote:
+            decisions.codes[order] = NO_CAPACITY if resource >= 0 else ACCEPTED if pays else BELOW_PRICE
+            decisions.prices[order], decisions.lacking[order] = price, max(resource, 0)
+            decisions.periods[order] = period
+        if decisions.codes[order] == ACCEPTED and not incoming.quote:
             lacking = _pages_lacking(incoming, accounts, j)
             if lacking > 0:
-                return j, len(accounts.pages.keys) - accounts.pages.made[0] + lacking
+                return order, len(accounts.pages.keys) - accounts.pages.made[0] + lacking
             _take(incoming, accounts, prices, j)
-    return len(rewards), 0
+    return len(decisions.codes), 0
 
 
 @kernel

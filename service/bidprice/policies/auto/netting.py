@@ -1,0 +1,116 @@
+"""Orders with options as plain ones, which is what the dynamic programs take.
+
+Near given prices, an order with options acts like several plain orders. Each is a step from one choice to
+another, and offers what that step adds to the order's margin, on top of the price of what it newly uses.
+The steps up to the best choice pay, and those on from it do not. Airlines call it a fare transformation.
+"""
+
+import numpy as np
+
+from bidprice.forecast.expected import Forecast
+from bidprice.kernels.compiled import inline, kernel
+from bidprice.kernels.orders import add_usage, cells, cost, options_of, unsigned
+from bidprice.model.arrays import Floats, Ints, OptionArrays, OrderArrays
+from bidprice.model.orders import Orders
+
+_OTHERS = 3  # of an order's options besides its best, only so many of the next best are kept
+_MOST_STEPS = 3  # that lead up to the best
+
+
+def as_plain(forecast: Forecast, prices: Floats) -> Forecast:
+    options = forecast.types.as_options()
+    most, widest = _OTHERS + _MOST_STEPS, np.maximum.reduceat(options.terms.counts, options.firsts[:-1])
+    counts = np.minimum(2 * options.counts, most)
+    room = int(counts @ widest)
+    steps = Orders(
+        np.zeros(counts.sum()), np.zeros(counts.sum() + 1, np.int64), np.zeros(room, np.int32), np.zeros(room)
+    )
+    firsts = _net(options.arrays, prices, steps.arrays)
+    repeats = np.diff(firsts)[forecast.type_of]
+    within = np.arange(repeats.sum()) - np.repeat(np.cumsum(repeats) - repeats, repeats)
+    return Forecast(
+        steps.between(0, firsts[-1]),
+        np.repeat(firsts[forecast.type_of], repeats) + within,
+        np.repeat(forecast.stretch, repeats),
+        np.repeat(forecast.weights, repeats),
+        forecast.lumpiness,
+    )
+
+
+@kernel
+def _net(options: OptionArrays, p: Floats, steps: OrderArrays) -> Ints:
+    """Fills in `steps`, and returns where each order's start."""
+    terms, firsts, count = options.terms, np.zeros(len(options.firsts), np.int64), 0
+    margins, upper, lower = np.empty(len(terms.rewards)), np.zeros(len(p)), np.zeros(len(p))
+    for j in range(len(firsts) - 1):
+        for n in options_of(options, j):
+            margins[n] = terms.rewards[n] - cost(terms, n, p)
+        first = options.firsts[j]
+        ranked = first + np.argsort(-margins[first : options.firsts[j + 1]], kind="mergesort")
+        best, is_taken = ranked[0], margins[ranked[0]] > 0
+        add_usage(terms, best, 1.0 * is_taken, lower)
+        for n in ranked[is_taken : _OTHERS + is_taken]:
+            add_usage(terms, n, 1.0, upper)
+            count = _add_step(terms, n, upper, lower, margins[n] - margins[best] * is_taken, p, steps, count)
+            _clear(terms, n, upper)
+        _clear(terms, best, lower)
+        if is_taken:
+            count = _steps_up(terms, ranked, margins, upper, lower, p, steps, count)
+        firsts[j + 1] = count
+    return firsts
+
+
+@inline
+def _steps_up(
+    terms: OrderArrays,
+    ranked: Ints,
+    margins: Floats,
+    upper: Floats,
+    lower: Floats,
+    p: Floats,
+    steps: OrderArrays,
+    count: int,
+) -> int:
+    """Down from the best option, through the next best that each give back more of its demand, to refusal."""
+    best, margin, first = ranked[0], margins[ranked[0]], count
+    add_usage(terms, best, 1.0, upper)
+    for n in ranked[1:]:
+        if margins[n] <= 0 or count - first == _MOST_STEPS - 1:
+            break
+        add_usage(terms, n, 1.0, lower)
+        before, count = count, _add_step(terms, best, upper, lower, margin - margins[n], p, steps, count)
+        _clear(terms, n, lower)
+        margin = margins[n] if count > before else margin
+    count = _add_step(terms, best, upper, lower, margin, p, steps, count)
+    _clear(terms, best, upper)
+    return count
+
+
+@inline
+def _add_step(
+    terms: OrderArrays,
+    n: int,
+    upper: Floats,
+    lower: Floats,
+    margin: float,
+    p: Floats,
+    steps: OrderArrays,
+    count: int,
+) -> int:
+    """Over option n's resources, what `upper` (m,) has above `lower` moves into a new step, if it has any."""
+    cell, reward = steps.starts[count], margin
+    for k in cells(terms, n):
+        i = unsigned(terms.resources[k])
+        if upper[i] != lower[i] and (upper[i] > lower[i] or not lower[i]):
+            steps.resources[cell], steps.amounts[cell] = i, upper[i] - lower[i]
+            reward, upper[i], cell = reward + steps.amounts[cell] * p[i], lower[i], cell + 1
+    if cell == steps.starts[count]:
+        return count
+    steps.rewards[count], steps.starts[count + 1] = reward, cell
+    return count + 1
+
+
+@inline
+def _clear(terms: OrderArrays, n: int, usage: Floats) -> None:
+    for k in cells(terms, n):
+        usage[unsigned(terms.resources[k])] = 0.0
