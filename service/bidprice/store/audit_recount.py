@@ -122,7 +122,8 @@ class Recount:
                 self.holds[sequence + j] = terms
                 recounted.hold(terms, +1)
         if event.choices and not event.is_as_chosen():
-            yield f"orders {sequence} to {sequence + len(event.codes) - 1} are not booked on the options chosen"
+            last = sequence + len(event.codes) - 1
+            yield f"orders {sequence} to {last} are not booked on the options chosen"
         recounted.counts["orders"] += len(event.codes)
         self.sequence += len(event.codes)
         self.orders += len(event.codes)

@@ -24,7 +24,7 @@ _NOTICE_SECONDS = 3600  # before the first order starts, so that none has begun 
 
 class MovedDates(NamedTuple):
     spans: Floats
-    """(n, 2): the start and end of each option of each order, all moved by the same number of the shortest periods."""
+    """(n, 2): each option's start and end, all moved by the same number of the shortest periods."""
 
     @staticmethod
     def of(settings: PoolSettings, season: Season) -> "MovedDates":
