@@ -60,7 +60,9 @@ def test_a_guide_runs_and_states_the_shares_that_it_prints(page, tmp_path):
 
 
 def test_the_arrays_of_options_are_decided(tmp_path):
-    [code] = [code for kind, code in BLOCK.findall((ROOT / "docs/options.md").read_text()) if kind == "python"]
+    [code] = [
+        code for kind, code in BLOCK.findall((ROOT / "docs/options.md").read_text()) if kind == "python"
+    ]
     refused, *taken = map(int, re.findall(r"\d+", run("python", code, tmp_path)))
     assert taken == pytest.approx([100, 200, 300], abs=5)
     assert refused + sum(taken) == 1000

@@ -30,6 +30,8 @@ class Solved(NamedTuple):
     ceilings: Floats
     wanted: Floats
     """What the orders would buy, were no price above the cost of overbooking."""
+    width: float = 0.0
+    """Over which the choice among options was rounded."""
 
 
 class Choosing:
@@ -53,7 +55,7 @@ class Choosing:
         is_dear = (cost > 0) & (prices > cost)
         wanted = softmax.at(np.where(is_dear, cost, prices), width).usage if is_dear.any() else 0 * prices
         gains = _gains(problem, softmax, point, width)
-        return Solved(prices, gains, point.shares, hedged, boosts, _ceilings(problem), wanted)
+        return Solved(prices, gains, point.shares, hedged, boosts, _ceilings(problem), wanted, width)
 
 
 def _width(problem: Problem, prices: Floats) -> float:

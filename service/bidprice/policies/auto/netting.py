@@ -12,20 +12,28 @@ from bidprice.kernels.compiled import inline, kernel
 from bidprice.kernels.orders import add_usage, cells, cost, options_of, unsigned
 from bidprice.model.arrays import Floats, Ints, OptionArrays, OrderArrays
 from bidprice.model.orders import Orders
+from bidprice.solver.options.gaps import mean_sizes
+from bidprice.solver.problem import Scale
 
 _OTHERS = 3  # of an order's options besides its best, only so many of the next best are kept
 _MOST_STEPS = 3  # that lead up to the best
 
 
-def as_plain(forecast: Forecast, prices: Floats) -> Forecast:
+def as_plain(forecast: Forecast, prices: Floats, width: float) -> Forecast:
+    """`prices` come from the dual rounded over `width`, so margins within that of the best count as tied.
+
+    Rounding parts the prices of options that tie. Were that gap kept, each option would be priced as the
+    other, and the scarcer would sell first.
+    """
     options = forecast.types.as_options()
+    ties = width * mean_sizes(options.arrays, Scale.of(forecast.types, len(prices)).units)
     most, widest = _OTHERS + _MOST_STEPS, np.maximum.reduceat(options.terms.counts, options.firsts[:-1])
     counts = np.minimum(2 * options.counts, most)
     room = int(counts @ widest)
     steps = Orders(
         np.zeros(counts.sum()), np.zeros(counts.sum() + 1, np.int64), np.zeros(room, np.int32), np.zeros(room)
     )
-    firsts = _net(options.arrays, prices, steps.arrays)
+    firsts = _net(options.arrays, prices, ties, steps.arrays)
     repeats = np.diff(firsts)[forecast.type_of]
     within = np.arange(repeats.sum()) - np.repeat(np.cumsum(repeats) - repeats, repeats)
     return Forecast(
@@ -38,7 +46,7 @@ def as_plain(forecast: Forecast, prices: Floats) -> Forecast:
 
 
 @kernel
-def _net(options: OptionArrays, p: Floats, steps: OrderArrays) -> Ints:
+def _net(options: OptionArrays, p: Floats, ties: Floats, steps: OrderArrays) -> Ints:
     """Fills in `steps`, and returns where each order's start."""
     terms, firsts, count = options.terms, np.zeros(len(options.firsts), np.int64), 0
     margins, upper, lower = np.empty(len(terms.rewards)), np.zeros(len(p)), np.zeros(len(p))
@@ -48,6 +56,9 @@ def _net(options: OptionArrays, p: Floats, steps: OrderArrays) -> Ints:
         first = options.firsts[j]
         ranked = first + np.argsort(-margins[first : options.firsts[j + 1]], kind="mergesort")
         best, is_taken = ranked[0], margins[ranked[0]] > 0
+        for n in ranked:
+            if margins[n] >= max(margins[best] - ties[j], 0.0):
+                margins[n] = margins[best]
         add_usage(terms, best, 1.0 * is_taken, lower)
         for n in ranked[is_taken : _OTHERS + is_taken]:
             add_usage(terms, n, 1.0, upper)

@@ -102,7 +102,9 @@ class AutoPlanner:
         if tables.whole_units(asked, given.capacity).any():
             forecast = self._own_forecast(given, own, count)._replace(lumpiness=own.lumpiness)
             to_come = to_come.times(forecast.weights.sum() / count) if self._expecting.model else to_come
-            built = tables.build(forecast, to_come, given.capacity, remaining, solved.prices, progress)
+            built = tables.build(
+                forecast, to_come, given.capacity, remaining, solved.prices, progress, solved.width
+            )
         extras = {
             "season": np.array([0.0, seen - working_set.count]),
             "boosts": np.clip(solved.boosts, 1.0, _MOST_BOOST),
@@ -177,7 +179,13 @@ class AutoPlanner:
         problem = Problem.of(forecast.types, forecast.totals(), width)
         solved = self._solve_forecast(problem, given)
         built = tables.build(
-            forecast, given.to_come.times(share), given.capacity, remaining, solved.prices, progress
+            forecast,
+            given.to_come.times(share),
+            given.capacity,
+            remaining,
+            solved.prices,
+            progress,
+            solved.width,
         )
         boosts = np.clip(solved.boosts, 1.0, _MOST_BOOST) * _boosts(forecast, solved.shares, width)
         extras = {

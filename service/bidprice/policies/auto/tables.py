@@ -41,15 +41,24 @@ def whole_units(orders: Orders, capacity: Floats) -> Floats:
 
 
 def build(
-    forecast: Forecast, to_come: ToCome, capacity: Floats, remaining: Floats, prices: Floats, progress: float
+    forecast: Forecast,
+    to_come: ToCome,
+    capacity: Floats,
+    remaining: Floats,
+    prices: Floats,
+    progress: float,
+    width: float = 0.0,
 ) -> Tables:
-    """Where the tables would be too large or too slow, the costliest resources keep plain prices."""
+    """Where the tables would be too large or too slow, the costliest resources keep plain prices.
+
+    Where orders have options, `width` is that over which the dual was rounded to find `prices`.
+    """
     units = whole_units(forecast.types, capacity)
     if not units.any() or progress >= 1:
         return Tables.none(len(units))
     counted = forecast
     if forecast.types.options:
-        forecast = netting.as_plain(forecast, prices)
+        forecast = netting.as_plain(forecast, prices, width)
         to_come = to_come.times(forecast.weights.sum() / counted.weights.sum())
         if not len(forecast.weights):
             return Tables.none(len(units))
