@@ -70,7 +70,8 @@ def cabins(random: Generator) -> Iterator[Order]:
 def routes(random: Generator) -> Iterator[Order]:
     """By either of two hubs, on two legs."""
     for time in range(900):
-        start, end, seats, fare = *random.integers(3, size=2), random.integers(1, 3), random.lognormal(0, 0.6)
+        start, end = random.integers(3, size=2)
+        seats, fare = int(random.integers(1, 3)), random.lognormal(0, 0.6)
         legs = [(f"r{6 * hub + start}", f"r{6 * hub + 3 + end}") for hub in range(2)]
         yield time, [Option(seats * fare * 0.9**hub, dict.fromkeys(legs[hub], seats)) for hub in range(2)]
 
@@ -94,7 +95,7 @@ def _stays(random: Generator, daily: float) -> Iterator[tuple[float, float, floa
     """Each one's time, start, length and reward. Weekends are busier."""
     for day in range(30, 150):
         for _ in range(random.poisson(daily * (1.5 if day % 7 < 2 else 0.8))):
-            nights, lead = random.integers(1, 5), min(random.exponential(10), 29)
+            nights, lead = int(random.integers(1, 5)), min(random.exponential(10), 29)
             yield (day - lead) * DAY, day * DAY, nights * DAY, nights * random.lognormal(4.6, 0.4)
 
 
@@ -115,7 +116,7 @@ def flexible_dates(random: Generator) -> Iterator[Order]:
 def jobs(random: Generator) -> Iterator[Order]:
     """On new GPUs, on half as many for longer, or on old ones."""
     for time in random.uniform(0, 10 * DAY, 2500):
-        gpus, hours = int(random.choice([2, 4, 8])), random.integers(1, 4)
+        gpus, hours = float(random.choice([2, 4, 8])), int(random.integers(1, 4))
         reward = gpus * hours * random.lognormal(0, 0.7)
         ways = ((1, {"r0": gpus}, 1), (0.85, {"r0": gpus / 2}, 1.6), (0.7, {"r1": gpus}, 2))
         yield time, [Option(reward * share, use, time, hours * slower * HOUR) for share, use, slower in ways]

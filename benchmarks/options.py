@@ -1,27 +1,29 @@
-"""The share of hindsight that `auto` earns on orders with options, beside two published rules.
+"""Orders with options: the share of hindsight that `auto` earns, and the rate over HTTP."""
 
-DATA holds adx/ and adwords/, each with a pool.toml and an orders.csv.
-"""
-
-import tempfile
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
 
 from benchmarks import option_peers
+from benchmarks.http_speed import CONNECTIONS, clean, new_pool, service, state
+from benchmarks.made_up_options import CASES
 from benchmarks.real_demand import replay
 from benchmarks.targets import data_argument, heading, row
+from benchmarks.wrk import orders_script, run_wrk
 from bidprice import Client
 from bidprice.files.order_file import read_orders
 from bidprice.files.pool_file import read_pool_file
+from bidprice.lab.backtest import Backtest
 from bidprice.lab.loadtest import FileSource, Load, load_test
 from bidprice.runtime.warm_up import warm_up
-from tests.support.server import Server
 
 TARGETS = {"adx": 99.8, "adwords": 99.7}
 MOST_SECONDS = 20
 MOST_LOST = 0.3  # points, with late re-solves
+LEAST_RATE = 0.6
+HORIZON = 10**6
 
 
 def peers(folder: Path, hindsight: float) -> None:
@@ -37,21 +39,22 @@ def peers(folder: Path, hindsight: float) -> None:
 def live(folder: Path, load: Load) -> float:
     """The revenue."""
     settings = read_pool_file(folder / "pool.toml").settings
-    with (
-        tempfile.TemporaryDirectory() as data,
-        Server("--data", data) as server,
-        Client(server.url) as client,
-    ):
+    with service() as server, Client(server.url) as client:
         client.create_pool(settings.resources, horizon=settings.horizon)
         load_test(server.url, load, FileSource(folder / "orders.csv"), pool=settings.id)
         return client.state().revenue
 
 
-@click.command(help=__doc__)
-@data_argument
-def main(data: Path) -> None:
+@click.group(help=__doc__)
+def main() -> None:
     warm_up()
     heading()
+
+
+@main.command()
+@data_argument
+def revenue(data: Path) -> None:
+    """Beside two published rules. DATA holds adx/ and adwords/, each with a pool.toml and an orders.csv."""
     for name, target in TARGETS.items():
         folder = data / name
         result, seconds = replay(folder)
@@ -72,6 +75,53 @@ def main(data: Path) -> None:
             late *= 100 / hindsight
             row(what, f"{late:.2f}%", f"within {MOST_LOST} points", late >= share - MOST_LOST)
         peers(folder, hindsight)
+
+
+@main.command()
+@click.option("--seeds", default=3, type=click.IntRange(1, 99), show_default=True)
+def made_up(seeds: int) -> None:
+    """Other sorts of order, in seasons and on calendars."""
+    for name, case in CASES.items():
+        backtests = [case.backtest(seed) for seed in range(seeds)]
+        auto, cap = (
+            np.mean([each.replay(policy).seasons[0].revenue / _hindsight(each) for each in backtests])
+            for policy in ("auto", "fcfs")
+        )
+        row(name, f"{auto:.1%}; `fcfs` {cap:.1%}")
+
+
+def _hindsight(backtest: Backtest) -> float:
+    return backtest.timelines[0].spans[0].hindsight
+
+
+@main.command()
+@click.option("--seconds", default=5, type=click.IntRange(1, 600), show_default=True)
+@click.option("--turns", default=3, type=click.IntRange(1, 99), show_default=True)
+def rate(seconds: int, turns: int) -> None:
+    """`/decide` with 10 options, against a plain order on 5 resources. They take turns."""
+    ways: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+        "a plain order": ({}, {}),
+        "10 options, each on a resource of its own": (
+            {"resources": {f"r{i}": HORIZON / 20 for i in range(1, 11)}},
+            {"options": 10, "one_resource": True},
+        ),
+        "10 options, each on all 5 resources": ({}, {"options": 10}),
+    }
+
+    def measure(server: Any, settings: dict[str, Any], shape: dict[str, Any]) -> float:
+        pool = new_pool(server, HORIZON, **settings)
+        result = clean(run_wrk(server.url, orders_script(pools=(pool,), **shape), CONNECTIONS, seconds))
+        if not state(server, pool)["resolves"]["completed"]:
+            raise SystemExit("no re-solve landed")
+        server.http.delete(f"/pools/{pool}").raise_for_status()
+        return result.rate
+
+    with service() as server:
+        rates = np.array([[measure(server, *way) for way in ways.values()] for _ in range(turns)])
+    for what, each in zip(ways, rates.T, strict=True):
+        ratio = np.median(each / rates[:, 0])
+        measured = f"{np.median(each):,.0f} a second: {ratio:.2f} times"
+        row(what, measured, f"{LEAST_RATE} times", ratio >= LEAST_RATE)
 
 
 if __name__ == "__main__":

@@ -25,11 +25,22 @@ end
 _ORDERS = """
 local drawn, headers, sent = {}, {["Content-Type"] = "application/json"}, 0
 math.randomseed(seed)
-for i = 1, 65536 do
-  local demand = {}
+local function draw_terms(option)
+  local reward, demand = 2 * math.random(), {}
+  if option and one_resource then
+    return string.format('"reward":%.4f,"demand":{"r%d":%.4f}}', reward, option, 2 * math.random())
+  end
   for j = 1, resources do demand[j] = string.format("%.4f", 2 * math.random()) end
-  drawn[i] = string.format('"reward":%.4f,"demand":[%s]}', 2 * math.random(), table.concat(demand, ","))
+  return string.format('"reward":%.4f,"demand":[%s]}', reward, table.concat(demand, ","))
 end
+
+local function draw_options()
+  local each = {}
+  for k = 1, options do each[k] = string.format('{"name":"option-%d",%s', k, draw_terms(k)) end
+  return '"options":[' .. table.concat(each, ",") .. "]}"
+end
+
+for i = 1, 65536 do drawn[i] = options and draw_options() or draw_terms() end
 
 local function order()
   sent = sent + 1
@@ -80,8 +91,13 @@ def orders_script(
     resources: int = 5,
     pools: tuple[str, ...] = ("default",),
     seed: int = 0,
+    options: int | None = None,
+    one_resource: bool = False,
 ) -> str:
-    """Lua for `/decide`, or for `/decide/batch` with so many orders. Make it anew for each run with ids."""
+    """Lua for `/decide`, or for `/decide/batch` with so many orders. Make it anew for each run with ids.
+
+    With `one_resource`, each of an order's `options` uses a resource of its own, and not all of them.
+    """
     values = {
         "batch": batch or "nil",
         "id_prefix": f'"{secrets.token_hex(4)}"' if ids else "nil",
@@ -89,6 +105,8 @@ def orders_script(
         "resources": resources,
         "pools": "{" + ", ".join(map(json.dumps, pools)) + "}",
         "seed": seed,
+        "options": options or "nil",
+        "one_resource": "true" if one_resource else "false",
     }
     return "".join(f"local {name} = {value}\n" for name, value in values.items()) + _ORDERS
 
