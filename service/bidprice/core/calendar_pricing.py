@@ -7,6 +7,7 @@ import numpy as np
 from bidprice.core.pricing import Arriving, Pricing, Versions
 from bidprice.forecast.calendar.bookings import BookingLog
 from bidprice.forecast.calendar.fates import ALL_THE_WAY, Fates, leads_of
+from bidprice.forecast.calendar.memory import Seen
 from bidprice.forecast.history import History
 from bidprice.forecast.observations import LatestOrders
 from bidprice.forecast.stage import NEVER
@@ -185,20 +186,9 @@ class CalendarPricing(Pricing):
         )
         if not self._settings.resolve_every:
             self._schedule()
-        return PlanInput(
-            now,
-            self._settings,
-            ledger.calendar,
-            ledger.pages.copy(),
-            ledger.limits,
-            log.view(),
-            log.version,
-            min(log.began, now),
-            log.seen,
-            log.changes,
-            self.history.dated,
-            self.plan,
-        )
+        began, history = min(log.began, now), self.history.dated
+        seen = Seen(now, ledger.calendar, history, log.view(), log.version, began, log.seen, log.changes)
+        return PlanInput(seen, self._settings, ledger.pages.copy(), ledger.limits, self.plan)
 
     def swap_in(self, plan: Plan, given: PlanInput, now: float) -> bool:
         self._take_up(Curves.load(plan.extras), Fates.load(plan.extras))

@@ -31,7 +31,7 @@ def expanded(calendar: Calendar, orders: Orders, lives: Lives, capacity: Floats)
     starts_at, ends_at = lives.spans()
     asked = calendar.spanning(starts_at, ends_at, lives.times).periods
     last = calendar.spanning(
-        starts_at, np.fmin(lives.last_ends(), starts_at + calendar.ahead_seconds), starts_at
+        starts_at, np.minimum(lives.last_ends(), starts_at + calendar.ahead_seconds), starts_at
     )
     best, current = as_they_stand(orders, lives), calendar.periods_at(lives.times)
     rows, grids = (

@@ -11,7 +11,7 @@ from bidprice.forecast.calendar.bookings import Bookings
 from bidprice.forecast.history import spread_out
 from bidprice.forecast.learning import fit
 from bidprice.forecast.outcomes import Outcomes
-from bidprice.forecast.standing import IN_THE_END, IN_TIME, Expected, Standing
+from bidprice.forecast.standing import CANCELLATION, IN_THE_END, IN_TIME, Expected, Standing
 from bidprice.model.arrays import Floats, Saved
 from bidprice.model.orders import Orders
 from bidprice.model.selling_calendar import Calendar
@@ -19,6 +19,7 @@ from bidprice.model.selling_calendar import Calendar
 PARTS = 16  # of an order's duration
 ALL_THE_WAY: Floats = np.ones(PARTS)
 _FITTED, _FEW = 2**13, 2**10  # orders
+_CONVINCING = 200  # orders whose dates have come: with so many, half the cancellations are counted on
 
 
 class Fates(NamedTuple):
@@ -48,6 +49,9 @@ class Fates(NamedTuple):
         outcomes, now = _on_own_clocks(some.outcomes, leads, until, unit)
         is_recent = np.arange(len(known)) >= len(known) // 2
         model = fit(outcomes, now, is_recent, np.ones(len(calendar.grid_of)))
+        if to_the_end:  # a rate that is too high costs money, and only the end of an order's wait can show it
+            over = np.count_nonzero(some.came + leads <= until)
+            model.hazards[CANCELLATION] *= over / (over + _CONVINCING)
         kept = _kept_to_the_end(model, outcomes) if to_the_end else 1.0
         return Fates(model, unit, IN_THE_END if to_the_end else IN_TIME, kept, _running(some, until))
 

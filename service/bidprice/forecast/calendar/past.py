@@ -15,6 +15,15 @@ from bidprice.model.selling_calendar import Calendar
 _FURTHEST = MAX_BOOK_AHEAD_DAYS * DAY
 
 
+class Marks(NamedTuple):
+    """The columns of `Past` by which orders are counted."""
+
+    came: Floats
+    starts: Floats
+    rewards: Floats
+    sizes: Floats
+
+
 class Past(NamedTuple):
     """In order of arrival. Times are local."""
 
@@ -26,6 +35,8 @@ class Past(NamedTuple):
     weights: Floats
     rewards: Floats
     """As asked."""
+    sizes: Floats
+    """Their amounts, times their periods."""
 
     @staticmethod
     def of(bookings: Bookings, calendar: Calendar, fates: Fates | None) -> "Past":
@@ -42,8 +53,15 @@ class Past(NamedTuple):
         for moments in (starts, lasts):
             periods = grid.periods_at(moments[is_dated])
             moments[is_dated] = (grid.starts(periods) + grid.starts(periods + 1)) / 2
-        local = (to_local(calendar, moments) for moments in (came, starts, lasts))
-        return Past(orders, *local, dates["weight"].copy(), bookings.outcomes.asked.rewards)  # type: ignore[call-arg]
+        asked = bookings.outcomes.asked
+        sizes = np.bincount(np.repeat(np.arange(len(asked)), asked.counts), np.abs(asked.amounts), len(asked))
+        sizes = sizes * (1 + (lasts - starts) / grid.seconds)
+        came, starts, lasts = (to_local(calendar, moments) for moments in (came, starts, lasts))
+        return Past(orders, came, starts, lasts, dates["weight"].copy(), asked.rewards.copy(), sizes)
+
+    @property
+    def marks(self) -> Marks:
+        return Marks(self.came, self.starts, self.rewards, self.sizes)
 
     def followed_by(self, later: "Past") -> "Past":
         columns = (np.concatenate(pair) for pair in zip(self[1:], later[1:], strict=True))
@@ -55,7 +73,7 @@ class Past(NamedTuple):
         )
 
     def since(self, first: int) -> "Past":
-        columns = self.came, self.starts, self.lasts, self.weights, self.rewards
+        columns = self.came, self.starts, self.lasts, self.weights, self.rewards, self.sizes
         return Past(self.orders.between(first, len(self.came)), *(column[first:] for column in columns))
 
 
@@ -65,10 +83,3 @@ def to_local(calendar: Calendar, times: Floats) -> Floats:
     starts = calendar.days.starts(days)
     local: Floats = days * DAY + (times - starts) * (DAY / (calendar.days.starts(days + 1) - starts))
     return local
-
-
-def from_local(calendar: Calendar, times: Floats) -> Floats:
-    days, into = np.divmod(times, DAY)
-    starts = calendar.days.starts(days.astype(np.int64))
-    real: Floats = starts + into * ((calendar.days.starts(days.astype(np.int64) + 1) - starts) / DAY)
-    return real

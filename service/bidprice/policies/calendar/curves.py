@@ -29,7 +29,6 @@ CURVE = np.dtype(
     ],
     align=True,
 )
-_LOGISTIC = math.sqrt(3) / math.pi  # its scale, for a standard deviation of 1
 
 
 class Curves(NamedTuple):
@@ -133,20 +132,35 @@ def still_to_come(plan: Curves, c: int, now: float) -> float:
 
 
 @inline
-def _excess(mean: float, scale: float) -> float:
-    """The expected positive part of a logistic variable."""
-    if abs(mean) >= 12 * scale:
-        return max(mean, 0.0)
-    return scale * math.log1p(math.exp(mean / scale))
+def _below(z: float) -> float:
+    """The standard normal distribution function."""
+    return 0.5 * math.erfc(-z * 0.5**0.5) if abs(z) < 6 else 1.0 * (z > 0)
 
 
 @inline
-def _wanted(mean: float, variance: float, free: float, use: float) -> float:
-    """How much of the last `use` of what is `free` a demand would take, on average."""
-    scale = _LOGISTIC * math.sqrt(variance)
-    if abs(use) < 1e-6 * (scale + abs(mean - free)):  # the difference below would be all rounding
-        return use / (1 + math.exp(min(700.0, (free - mean) / scale))) if scale else use * (mean > free)
-    return _excess(mean - free + use, scale) - _excess(mean - free, scale)
+def _excess(mean: float, spread: float, free: float) -> float:
+    """By how much a log-normal demand passes what is free, on average."""
+    if free <= 0 or spread <= 0:
+        return max(mean - free, 0.0)
+    z = math.log(mean / free) / spread
+    return mean * _below(z + spread / 2) - free * _below(z - spread / 2)
+
+
+@inline
+def _wanted(mean: float, variance: float, standing: float, free: float, use: float) -> float:
+    """How much of the last `use` of what is `free` a demand would take, on average.
+
+    The demand is log-normal, as a few large orders make it lopsided. `standing` is the variance of what is
+    free, which may err either way: both are raised by a few deviations, to leave room below.
+    """
+    room = 4 * math.sqrt(standing)
+    mean, free, variance = mean + room, free + room, variance + standing
+    if (mean - free) ** 2 > 64 * (variance + use * use) and 16 * variance < mean * mean:
+        return use * (mean > free)
+    spread = math.sqrt(math.log1p(variance / mean**2)) if mean > 1e-100 else 0.0
+    if abs(use) < 1e-6 * free and spread > 0:  # the difference below would be all rounding
+        return use * _below(math.log(mean / free) / spread - spread / 2)
+    return _excess(mean, spread, free - use) - _excess(mean, spread, free)
 
 
 @inline
@@ -164,17 +178,17 @@ def cost_of(plan: Curves, resource: int, c: int, share: float, stock: Stock, use
     cost, free = stock.cost, min(at_no_cost, at_most) if stock.cost else at_most
     total = 0.0
     if cost > plan.levels[c, 0, FARE]:
-        total = (cost - plan.levels[c, 0, FARE]) * _wanted(0.0, curve["variance"], at_no_cost, use)
+        total = (cost - plan.levels[c, 0, FARE]) * _wanted(0.0, 0.0, curve["variance"], at_no_cost, use)
     for level in range(LEVELS):
         fare = plan.levels[c, level, FARE]
         if fare <= 0:
             break
         below = plan.levels[c, level + 1, FARE] if level + 1 < LEVELS else 0.0
         mean, deviation = share * plan.levels[c, level, MEAN], float(plan.levels[c, level, DEVIATION])
-        variance = share * deviation**2 + (curve["doubt"] * mean) ** 2 + curve["variance"]
+        variance = share * deviation**2 + (curve["doubt"] * mean) ** 2
         cut = min(max(cost, below), fare) if cost else fare  # a fare above the cost pays for overbooking
         if cut > below:
-            total += (cut - below) * _wanted(mean, variance, free, use)
+            total += (cut - below) * _wanted(mean, variance, curve["variance"], free, use)
         if fare > cut:
-            total += (fare - cut) * _wanted(mean, variance, at_most, use)
+            total += (fare - cut) * _wanted(mean, variance, curve["variance"], at_most, use)
     return float(total)

@@ -14,7 +14,7 @@ from bidprice.model.arrays import Floats, Ints
 from bidprice.policies.calendar.curves import DEVIATION, FARE, KNOTS, LEVELS, MEAN, Curves, Stock, cost_of
 from bidprice.solver.budget import check_budget
 
-P = dict(floor=0.2, damping=0.6, noise=1.0, rounds=3)
+_STEP = 0.6  # of the way to the next prices, in each round
 # Between the levels: margins as a share of the price, finest where an order only just pays.
 _MARGINS = np.array(
     [12, 6, 3, 1.5, 0.8, 0.45, 0.27, 0.17, 0.1, 0.05, 0.02, 0, -0.02, -0.05, -0.1, -0.17, -0.27, -0.4, -0.6]
@@ -46,23 +46,23 @@ class Supply(NamedTuple):
     kept: float
 
 
-def solve(plan: Curves, demand: Demand, supply: Supply, rounds: int) -> Floats:
-    """Fill in the plan's levels, starting from the prices that it has. Returns the orders' margins."""
+def solve(plan: Curves, demand: Demand, supply: Supply, rounds: int) -> None:
+    """Fill in the plan's levels and shares, starting from the prices that it has."""
     resources, counts = plan.places[0], np.maximum(np.diff(plan.ends), 1)
     fares, uses = _typical(demand, len(resources))
     prices, margins = plan.curves["price"].copy(), np.zeros(len(demand.rewards))
     for _ in range(rounds):
         check_budget()
         # Even a period that is free takes a little, or it could never come to have a price.
-        shares = prices + P["floor"] * fares
+        shares = prices + fares
         plan.otherwise[:], others = (
             np.bincount(resources, each, len(counts)) / counts for each in (prices, shares)
         )
         margins = _margins(demand, _summed(prices), _summed(shares), plan.otherwise, others)
-        _draw(plan, _tally(demand, margins, len(prices), P["noise"]), prices, shares)
-        prices += P["damping"] * (_prices(plan, resources, supply, uses) - prices)
+        _draw(plan, _tally(demand, margins, len(prices)), prices, shares)
+        prices += _STEP * (_prices(plan, resources, supply, uses) - prices)
     plan.curves["price"] = prices
-    return margins
+    _time_curves(plan, demand, margins)
 
 
 def _summed(values: Floats) -> Floats:
@@ -85,12 +85,8 @@ def _typical(demand: Demand, count: int) -> tuple[Floats, Floats]:
         for k in range(demand.starts[j], demand.starts[j + 1]):
             first, stop = demand.firsts[k], demand.stops[k]
             if first < stop:
-                _add(
-                    rewards,
-                    first,
-                    stop,
-                    weight * abs(demand.rewards[j]) / (entries * (stop - first + demand.beyond[k])),
-                )
+                periods = entries * (stop - first + demand.beyond[k])
+                _add(rewards, first, stop, weight * abs(demand.rewards[j]) / periods)
                 _add(amounts, first, stop, weight * abs(demand.amounts[k]))
                 _add(orders, first, stop, weight)
     fares, uses = np.zeros(count), np.ones(count)
@@ -123,26 +119,28 @@ def _margins(
 
 
 @kernel
-def _tally(demand: Demand, margins: Floats, count: int, noise: float) -> Floats:
-    """(count + 1, LEVELS, 4): differences of the sums of the orders, their amounts, margins and variances."""
+def _tally(demand: Demand, margins: Floats, count: int) -> Floats:
+    """(count + 1, LEVELS, 4): differences of the sums of the orders, their amounts, margins and variances.
+
+    An order that finds one period full is lost whole, so that period forgoes more than its share of the
+    margin; but less than all of it, as the others are often full with it. The square root lies between.
+    """
     steps = np.zeros((count + 1, LEVELS, 4))
     for j in range(len(margins)):
-        level, weight = 0, demand.weights[j]
-        for edge in _MARGINS:
-            level += margins[j] < edge
         for k in range(demand.starts[j], demand.starts[j + 1]):
             amount, first, stop = demand.amounts[k], demand.firsts[k], demand.stops[k]
-            if first < stop and amount > 0:
-                # The orders vary by chance, and so did the past orders that stand for them.
-                values = (
-                    1.0,
-                    weight * amount,
-                    weight * amount * margins[j],
-                    weight * (1 + noise * weight) * amount**2,
-                )
-                for n in range(4):
-                    steps[first, level, n] += values[n]
-                    steps[stop, level, n] -= values[n]
+            if first >= stop or amount <= 0:
+                continue
+            margin, weight, level = margins[j], demand.weights[j], 0
+            if margin > 0:
+                margin *= np.sqrt(stop - first + demand.beyond[k])
+            for edge in _MARGINS:
+                level += margin < edge
+            # The orders to come vary by chance, and so did those that the forecast is made of.
+            values = 1.0, weight * amount, weight * amount * margin, weight * (1 + weight) * amount**2
+            for n in range(4):
+                steps[first, level, n] += values[n]
+                steps[stop, level, n] -= values[n]
     return steps
 
 
@@ -176,7 +174,7 @@ def _prices(plan: Curves, resources: Ints, supply: Supply, uses: Floats) -> Floa
 
 
 @kernel
-def time_curves(plan: Curves, demand: Demand, margins: Floats) -> None:
+def _time_curves(plan: Curves, demand: Demand, margins: Floats) -> None:
     """Fill in how much is still to come at each knot. The orders that pay are those that matter."""
     curves = plan.curves
     totals, early = np.zeros(len(curves) + 1), np.zeros((len(curves), KNOTS))
@@ -188,9 +186,8 @@ def time_curves(plan: Curves, demand: Demand, margins: Floats) -> None:
             for c in range(demand.firsts[k], demand.stops[k] if demand.came[j] < latest else 0):
                 begins, until = curves[c]["begins"], curves[c]["followed_until"]
                 if demand.came[j] < until:
-                    early[c, max(0, int(KNOTS * (demand.came[j] - begins) / max(until - begins, 1e-3)))] += (
-                        amount
-                    )
+                    knot = int(KNOTS * (demand.came[j] - begins) / max(until - begins, 1e-3))
+                    early[c, min(max(knot, 0), KNOTS - 1)] += amount
     total = 0.0
     for c in range(len(curves)):
         total, left = total + totals[c], 1.0

@@ -1,0 +1,145 @@
+"""Scaling a forecast by how it would have done on the orders that have just come."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bidprice.forecast.calendar.past import Marks
+from bidprice.forecast.calendar.sources import Copies
+from bidprice.kernels.compiled import inline, kernel
+from bidprice.model.arrays import Floats
+from bidprice.model.periods import DAY
+
+LOOK_BACK = 120 * DAY
+_AGES = 64  # half octaves of seconds
+_DAYS_BEFORE, _DAYS = 200, 1200  # the starts that are told apart, round today
+_CHANCE = 4.0  # variances: a difference within two deviations is not believed
+_WANDER = 0.15  # nor is this much from one year to the next, as it may only be earlier or later booking
+_LASTING = 0.6  # the share of a recent change that is taken to go on
+_NEARBY_DAYS = 5.0
+_PRIOR_ORDERS = 10.0  # with so many near a date, it is believed as much as all dates together
+
+
+class Tally(NamedTuple):
+    """Sums over some orders. A size is an order's amounts times its periods."""
+
+    by_age: Floats
+    """(7, _AGES), up to each age: of weights w, rewards r and sizes s; and of w², r², rs and s²."""
+    by_start: Floats
+    """(3, _DAYS): of weights, rewards and sizes."""
+
+    @staticmethod
+    def of(marks: Marks, copies: Copies, now: float) -> "Tally":
+        by_age, by_start = _sums(marks, copies, now)
+        return Tally(np.cumsum(by_age, axis=1), by_start)
+
+
+class Factors(NamedTuple):
+    """What the weight and the reward of an order to come are multiplied by."""
+
+    weights_by_wait: Floats
+    rewards_by_wait: Floats
+    """(_AGES,): an order that comes in an hour is scaled by the last hour."""
+    weights_by_start: Floats
+    going_rates: Floats
+    """(_DAYS,): an order's reward follows these from its old start to its new one."""
+
+
+def since_last_year(real: Tally, said: Tally) -> Factors:
+    """One factor for the number of orders, and one for their rates, which are compared date by date."""
+    log_ratio, noise = _numbers(real, said)
+    weights = _believed(log_ratio[-1:], _CHANCE * noise[-1:] + _WANDER**2)
+    (_, rewards, sizes), (_, old_rewards, old_sizes) = (_nearby(each.by_start) for each in (real, said))
+    both = (rewards > 0) & (old_rewards > 0) & (sizes > 0) & (old_sizes > 0)
+    rates = np.zeros(1)
+    if both.any():
+        logs = np.log(rewards[both] / sizes[both] * old_sizes[both] / old_rewards[both])
+        mean = np.average(logs, weights=1 / (1 / sizes[both] + 1 / old_sizes[both]))
+        rates = _believed(np.array([mean]), _CHANCE * _rates(real, said)[1][-1:] + _WANDER**2)
+    return Factors(np.exp(weights).repeat(_AGES), np.exp(rates).repeat(_AGES), *np.ones((2, _DAYS)))
+
+
+def since_last_weeks(real: Tally, said: Tally) -> Factors:
+    """Where orders book ahead, the bookings for a date also show how busy and how dear it is."""
+    weights, rewards = (
+        _believed(log_ratio, _CHANCE * noise)
+        for log_ratio, noise in (_numbers(real, said), _rates(real, said))
+    )
+    counts, offered, sizes = real.by_start.sum(axis=1)
+    if not real.by_start[0, _DAYS_BEFORE + 2 :].any() or offered <= 0 or sizes <= 0:
+        return Factors(np.exp(_LASTING * weights), np.exp(_LASTING * rewards), *np.ones((2, _DAYS)))
+    near, expected = _nearby(real.by_start), _nearby(said.by_start[:1])[0] * math.exp(weights[-1])
+    busy = ((near[0] + _PRIOR_ORDERS) / (expected + _PRIOR_ORDERS)) ** _LASTING
+    prior = _PRIOR_ORDERS * sizes / counts
+    rates = np.maximum(near[1] * (sizes / offered) + prior, 1e-9) / (near[2] + prior)
+    return Factors(np.exp(_LASTING * weights), np.ones(_AGES), busy, rates)
+
+
+def _numbers(real: Tally, said: Tally) -> tuple[Floats, Floats]:
+    """By age: the log of the ratio of the numbers of orders, and its variance by chance."""
+    a, b = real.by_age, said.by_age
+    return np.log((a[0] + 1) / (b[0] + 1)), (a[3] + b[3] + 2) / (np.maximum(a[0], b[0]) + 1) ** 2
+
+
+def _rates(real: Tally, said: Tally) -> tuple[Floats, Floats]:
+    """Likewise for the reward of a unit. Not a number where there is none."""
+    with np.errstate(all="ignore"):
+        w, r, s, ww, rr, rs, ss = np.stack([real.by_age, said.by_age], axis=1)
+        rate = r / s
+        noise = np.maximum(rr - 2 * rate * rs + rate**2 * ss, 0) / r**2 + (ww / w**2) ** 2
+        return np.log(rate[0] / rate[1]), noise.sum(axis=0)
+
+
+def _believed(log_ratio: Floats, doubt: Floats) -> Floats:
+    """The James-Stein estimate: nothing of a small difference, and nearly all of a large one."""
+    with np.errstate(all="ignore"):
+        shrunk = log_ratio * np.maximum(0.0, 1 - doubt / log_ratio**2)
+    return np.clip(np.where(np.isfinite(shrunk), shrunk, 0.0), -5.0, 5.0)
+
+
+@kernel
+def _nearby(rows: Floats) -> Floats:
+    """For each day the sum over all days, each counting for less as it is further off."""
+    fade, sums = math.exp(-1 / _NEARBY_DAYS), rows.copy()
+    for n in range(len(rows)):
+        before = after = 0.0
+        for day in range(1, _DAYS):
+            before, after = fade * (before + rows[n, day - 1]), fade * (after + rows[n, _DAYS - day])
+            sums[n, day] += before
+            sums[n, _DAYS - 1 - day] += after
+    return sums
+
+
+@inline
+def _age(seconds: float) -> int:
+    return min(_AGES - 1, int(2 * math.log2(max(seconds, 1.0))))
+
+
+@inline
+def _day(moment: float, now: float) -> int:
+    return min(max(int(moment / DAY - int(now / DAY) + _DAYS_BEFORE), 0), _DAYS - 1)
+
+
+@kernel
+def _sums(marks: Marks, copies: Copies, now: float) -> tuple[Floats, Floats]:
+    by_age, by_start = np.zeros((7, _AGES)), np.zeros((3, _DAYS))
+    for j in range(len(copies.rows)):
+        row, shift, w = copies.rows[j], copies.shifts[j], copies.weights[j]
+        r, s = w * marks.rewards[row], w * marks.sizes[row]
+        age, day = _age(now - marks.came[row] - shift), _day(marks.starts[row] + shift, now)
+        for n, value in enumerate((w, r, s, w * w, r * r, r * s, s * s)):
+            by_age[n, age] += value
+        for n, value in enumerate((w, r, s)):
+            by_start[n, day] += value
+    return by_age, by_start
+
+
+@kernel
+def correct(marks: Marks, copies: Copies, factors: Factors, now: float) -> None:
+    for j in range(len(copies.rows)):
+        row, shift = copies.rows[j], copies.shifts[j]
+        wait, day = _age(marks.came[row] + shift - now), _day(marks.starts[row] + shift, now)
+        copies.weights[j] *= factors.weights_by_wait[wait] * factors.weights_by_start[day]
+        moved = factors.going_rates[day] / factors.going_rates[_day(marks.starts[row], now)]
+        copies.levels[j] = factors.rewards_by_wait[wait] * min(max(moved, 0.1), 10.0)

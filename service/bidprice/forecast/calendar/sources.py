@@ -1,0 +1,169 @@
+"""The ways in which past orders may come again: a year later, week after week, or day after day."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bidprice.forecast.calendar.past import Past
+from bidprice.kernels.compiled import kernel
+from bidprice.model.arrays import Flags, Floats, Ints
+from bidprice.model.periods import DAY
+
+WEEK = 7 * DAY
+YEAR = 365.2425 * DAY
+_ONCE = 1e12  # seconds: the cycle of orders that do not come a third time
+_YEARS = 4  # each counts half as much as the one after it
+_FEWEST_WEEKS, _MOST_WEEKS, _ENOUGH_ORDERS = 4, 26, 400
+_GOLDEN = 0.6180339887498949
+
+
+class Record(NamedTuple):
+    """What a part of the past covers: the orders that came from `began` until `ended`, for these starts."""
+
+    began: float
+    ended: float
+    first_start: float
+    last_start: float
+
+
+class Copies(NamedTuple):
+    """Past orders at other times, on the local clock."""
+
+    rows: Ints
+    """Among the past's."""
+    shifts: Floats
+    weights: Floats
+    levels: Floats
+    """What each one's reward is multiplied by."""
+
+    @staticmethod
+    def join(parts: Sequence["Copies"]) -> "Copies":
+        none = Copies(np.zeros(0, np.int64), *np.zeros((3, 0)))
+        return Copies(*(np.concatenate(column) for column in zip(none, *parts, strict=True)))
+
+    @staticmethod
+    def since(past: Past, start: float) -> "Copies":
+        """The orders themselves."""
+        rows = np.arange(past.came.searchsorted(start, "right"), len(past.came))
+        return Copies(rows, np.zeros(len(rows)), past.weights[rows], np.ones(len(rows)))
+
+    def take(self, chosen: Flags) -> "Copies":
+        return Copies(self.rows[chosen], self.shifts[chosen], self.weights[chosen], self.levels[chosen])
+
+
+class Source(NamedTuple):
+    """Some past orders, which come again after their shifts, and then after every `cycle`."""
+
+    rows: Ints
+    shifts: Floats
+    weights: Floats
+    times: Floats
+    """When they first come again, ascending."""
+    cycle: float
+
+
+def sample(sources: Sequence[Source], edges: Floats, most: int) -> Copies:
+    """At most so many of the orders that come between each two edges."""
+    return Copies.join(
+        [
+            _copies(source, edges[n], edges[n + 1], most // len(sources), salt)
+            for salt, source in enumerate(sources)
+            for n in range(len(edges) - 1)
+        ]
+    )
+
+
+def year_lags(records: Sequence[Record], now: float, until: float) -> Floats:
+    """(n, 2): the seconds back to each year that says something of the time ahead, and its weight.
+
+    They are whole weeks, so that a Saturday is like a Saturday.
+    """
+    oldest = min(record.began for record in records)
+    lags = [
+        lag
+        for lag in np.round(np.arange(1, (until - oldest) / YEAR + 1) * YEAR / WEEK) * WEEK
+        if any(max(each.began, each.first_start) < until - lag and now - lag < each.ended for each in records)
+    ][:_YEARS]
+    return np.column_stack([lags, 0.5 ** np.arange(len(lags))])
+
+
+def by_year(past: Past, lags: Floats) -> list[Source]:
+    rows = np.arange(len(past.came))
+    return [
+        Source(rows, np.full(len(rows), lag), past.weights * weight, past.came + lag, _ONCE)
+        for lag, weight in lags.tolist()
+    ]
+
+
+def of_late(past: Past, records: Sequence[Record], now: float, shortest: float) -> tuple[list[Source], float]:
+    """The latest weeks, by the week and by the day; and the seconds for which they were watched."""
+    enough = past.came[max(0, len(past.came) - _ENOUGH_ORDERS)]
+    wanted, spans = min(max(records[-1].ended - enough, _FEWEST_WEEKS * WEEK), _MOST_WEEKS * WEEK), []
+    for record in reversed(records):
+        if (length := min(wanted, record.ended - record.began)) >= 0 and wanted > 0:
+            spans.append((record.ended - length, record.ended))
+            wanted -= length
+    longest, watched = max(b - a for a, b in spans), sum(b - a for a, b in spans)
+    if longest < DAY:
+        watched = max(watched, shortest)
+        return [_steady(past, spans[-1][0], watched, now)], watched
+    by_day = _folded(past, spans, DAY, now)
+    if longest < WEEK:
+        return [by_day], watched
+    by_week = _folded(past, spans, WEEK, now)
+    share = _weekliness(past, by_week)
+    pairs = (by_week, share), (by_day, 1 - share)
+    return [source._replace(weights=source.weights * part) for source, part in pairs if part > 0], watched
+
+
+def _steady(past: Past, start: float, watched: float, now: float) -> Source:
+    """Less than a day shows no pattern, only a rate."""
+    rows = np.arange(past.came.searchsorted(start), len(past.came))
+    times = now + (np.arange(len(rows)) + 0.5) * (watched / max(len(rows), 1))
+    return Source(rows, times - past.came[rows], past.weights[rows], times, watched)
+
+
+def _folded(past: Past, spans: Sequence[tuple[float, float]], cycle: float, now: float) -> Source:
+    """All the cycles of some stretches of the past, laid over one another."""
+    rows = np.concatenate(
+        [np.arange(past.came.searchsorted(a), past.came.searchsorted(b, "right")) for a, b in spans]
+    )
+    came = past.came[rows]
+    shifts = np.ceil((now - came) / cycle + 1e-12) * cycle
+    seen = sum(np.floor((stop - came) / cycle) - np.ceil((start - came) / cycle) + 1 for start, stop in spans)
+    order = np.argsort(came + shifts)
+    weights = past.weights[rows] / np.maximum(seen, 1)
+    return Source(rows[order], shifts[order], weights[order], (came + shifts)[order], cycle)
+
+
+def _weekliness(past: Past, by_week: Source) -> float:
+    """How much of the difference between the days of the week is more than chance, in number or worth."""
+    days, share = (by_week.times // DAY % 7).astype(np.int64), 0.0
+    rewards = past.rewards[by_week.rows]
+    for values in (1.0, rewards, rewards - rewards.sum() / max(len(rewards), 1)):
+        weighed = by_week.weights * values
+        spread, noise = np.bincount(days, weighed, 7).var(ddof=1), (weighed**2).sum() / 7
+        share = max(share, 1 - 2 * noise / spread if spread else 0.0)
+    return 1.0 if share > 0.9 else share
+
+
+@kernel
+def _copies(source: Source, start: float, stop: float, most: int, salt: int) -> Copies:
+    """An even sample of at most so many of the orders that come after `start`, up to `stop`."""
+    count, times, cycle = len(source.rows), source.times, source.cycle
+    ends = np.zeros(2)
+    for n, moment in enumerate((start, stop)):
+        turns = math.floor((moment - times[0]) / cycle) if count and cycle < _ONCE else 0
+        ends[n] = turns * count + np.searchsorted(times, moment - turns * cycle, "right")
+    size = int(min(ends[1] - ends[0], most))
+    step = (ends[1] - ends[0]) / max(size, 1)
+    found = Copies(np.empty(size, np.int64), np.empty(size), np.empty(size), np.ones(size))
+    for n in range(size):
+        # Not at even steps, or the same orders could be drawn in every cycle.
+        place = ends[0] + (n + (n + 7919 * salt) * _GOLDEN % 1 * (step > 1)) * step
+        turns, k = divmod(math.floor(place), count)
+        found.rows[n], found.shifts[n] = source.rows[k], source.shifts[k] + turns * cycle
+        found.weights[n] = source.weights[k] * step
+    return found

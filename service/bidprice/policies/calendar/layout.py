@@ -1,0 +1,135 @@
+"""Which periods get a curve, and which of those each order to come takes."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bidprice.forecast.calendar.past import Past, to_local
+from bidprice.forecast.calendar.sources import Copies
+from bidprice.kernels.compiled import inline, kernel
+from bidprice.kernels.orders import cells
+from bidprice.model.arrays import Flags, Floats, Ints, OrderArrays
+from bidprice.model.selling_calendar import Calendar
+from bidprice.policies.calendar.curves import Curves
+from bidprice.policies.calendar.solving import Demand
+
+MOST_CURVES = 2**15
+_FOR_LONGER_PERIODS = 256  # a month's price depends on the days in it; not on each minute
+
+
+class _Grids(NamedTuple):
+    edges: Floats
+    """(grids, most periods + 1)."""
+    counts: Ints
+    lengths: Floats
+    grid_of: Ints
+    ends: Ints
+    """As in `Curves`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    calendar: Calendar
+    now: float
+    reach: float
+    """The seconds from an order's arrival to its end, for all but the rarest."""
+    until: float
+    """The orders that come by then are forecast."""
+    current: Ints
+    counts: Ints
+    """(grids,): the first period that has a curve, and how many do."""
+    edges: Floats
+    """(grids, most periods + 1): when each of them starts, and when the last ends."""
+    is_asked: Flags
+    """(m,): only these resources have curves."""
+
+    @staticmethod
+    def of(calendar: Calendar, past: Past, now: float, soon: float, once_until: float) -> "Layout":
+        """For the orders of the next `soon` seconds. What has no periods is sold until `once_until`."""
+        some = slice(None, None, 1 + len(past.came) // 2048)
+        reach = np.quantile(past.lasts[some] - past.came[some], 0.998).clip(0.0, calendar.ahead_seconds)
+        current, lasts = calendar.periods_now(now), calendar.periods_now(now + soon + reach)
+        until = max(
+            grid.start(last + 1) if grid.seconds < np.inf else once_until
+            for grid, last in zip(calendar.grids, lasts.tolist(), strict=True)
+        )
+        whole = calendar.periods_now(np.nextafter(until, 0)) - current + 1
+        counts = np.maximum(lasts - current + 1, np.minimum(whole, _FOR_LONGER_PERIODS))
+        is_asked = np.bincount(past.orders.resources[past.orders.span], minlength=len(calendar.grid_of)) > 0
+        if (total := counts[calendar.grid_of[is_asked]].sum()) > MOST_CURVES:
+            counts = np.minimum(counts, np.maximum(2, counts * MOST_CURVES // total))
+        steps = np.arange(counts.max() + 1)
+        edges = [
+            grid.starts(first + np.minimum(steps, count))
+            if grid.seconds < np.inf
+            else np.where(steps, max(once_until, now + 1), now)
+            for grid, first, count in zip(calendar.grids, current, counts, strict=True)
+        ]
+        return Layout(calendar, now, float(reach), until, current, counts, np.array(edges, float), is_asked)
+
+    def blank_plan(self, soon: float, closes: float) -> Curves:
+        """With each curve's times."""
+        grid_of = self.calendar.grid_of
+        plan = Curves.blank(
+            self.current[grid_of], self.counts[grid_of] * self.is_asked, np.zeros(len(grid_of))
+        )
+        (resources, periods), curves = plan.places, plan.curves
+        grids = grid_of[resources]
+        places = periods - self.current[grids]
+        curves["closes"] = np.minimum(self.edges[grids, places + 1], closes)
+        curves["begins"] = np.maximum(self.now, self.edges[grids, places] - self.reach)
+        curves["followed_until"] = np.maximum(np.minimum(curves["closes"], self.now + soon), curves["begins"])
+        return plan
+
+    def demand(self, plan: Curves, past: Past, ahead: Copies) -> Demand:
+        calendar = self.calendar
+        edges = to_local(calendar, self.edges.reshape(-1)).reshape(self.edges.shape)
+        grids = _Grids(edges, self.counts, calendar.lengths, calendar.grid_of, plan.ends)
+        demand = _demand(past.orders.arrays, past.came, past.starts, past.lasts, ahead, grids)
+        demand.came[:] += self.now - to_local(calendar, np.array([self.now])).item()
+        return demand
+
+
+@inline
+def _place(grids: _Grids, g: int, moment: float) -> int:
+    """Counting from the current period, and on past the last that has a curve."""
+    edges, count, length = grids.edges, grids.counts[g], grids.lengths[g]
+    if moment >= edges[g, count]:
+        return int(count + int((moment - edges[g, count]) / length))
+    place = min(max(int((moment - edges[g, 0]) / length), 0), count - 1)
+    while place > 0 and edges[g, place] > moment:
+        place -= 1
+    while edges[g, place + 1] <= moment:
+        place += 1
+    return int(place)
+
+
+@kernel
+def _demand(
+    orders: OrderArrays, came: Floats, starts: Floats, lasts: Floats, ahead: Copies, grids: _Grids
+) -> Demand:
+    count, size, at = len(ahead.rows), 0, 0
+    for row in ahead.rows:
+        size += orders.starts[row + 1] - orders.starts[row]
+    rewards, times, entries = np.empty(count), np.empty(count), np.zeros(count + 1, np.int64)
+    resources, firsts, stops = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int64)
+    amounts, beyond = np.empty(size), np.empty(size)
+    for j in range(count):
+        row, shift = ahead.rows[j], ahead.shifts[j]
+        rewards[j], times[j] = orders.rewards[row] * ahead.levels[j], came[row] + shift
+        start = max(starts[row] + shift, times[j])
+        for k in cells(orders, row):
+            i = orders.resources[k]
+            g = grids.grid_of[i]
+            if grids.lengths[g] == np.inf:
+                first, stop = 0, int(times[j] < grids.edges[g, 1])
+            else:
+                first, stop = _place(grids, g, start), _place(grids, g, max(lasts[row] + shift, start)) + 1
+            resources[at], amounts[at] = i, orders.amounts[k]
+            firsts[at] = grids.ends[i] + min(first, grids.counts[g])
+            stops[at] = grids.ends[i] + min(stop, grids.counts[g])
+            beyond[at] = stop - first - (stops[at] - firsts[at])
+            at += 1
+        entries[j + 1] = at
+    return Demand(rewards, ahead.weights, times, entries, resources, amounts, firsts, stops, beyond)

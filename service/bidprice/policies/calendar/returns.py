@@ -1,0 +1,78 @@
+"""What the orders on the books will give back of each period, by cancelling, settling or ending early."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bidprice.forecast.calendar.bookings import Bookings
+from bidprice.forecast.calendar.fates import PARTS, Fates, leads_of
+from bidprice.forecast.standing import IN_TIME, RATE_ERROR, Expected
+from bidprice.kernels.compiled import kernel
+from bidprice.model.arrays import Flags, Floats, Ints, OrderArrays
+from bidprice.model.selling_calendar import Calendar
+from bidprice.policies.calendar.curves import Curves, curve_of
+
+
+class _Books(NamedTuple):
+    orders: OrderArrays
+    periods: Ints
+    """(n, grids, 2): each order's first and last."""
+    weights: Floats
+    expected: Expected
+    in_time: Floats
+    """The mean of each amount, once what can still be sold again has come back."""
+    may_end_early: Flags
+
+
+def note_returns(
+    plan: Curves, bookings: Bookings, fates: Fates, calendar: Calendar, sold: Floats, now: float
+) -> None:
+    """`bookings` is a sample, so its sums are scaled to what is `sold` of each curve's period."""
+    dates, oldest = bookings.dates, calendar.coarsest.start(calendar.coarsest.period_at(now))
+    is_open = (
+        (dates["used_until"] >= oldest) & (dates["watched"] > 0) & (bookings.outcomes.rows["ended"] > now)
+    )
+    if not is_open.any():
+        return
+    books = _books(bookings.take(np.flatnonzero(is_open)), fates, calendar, now)
+    sampled, returning, late, variance = _sums(plan, books, calendar.grid_of, fates.running).T
+    scale = np.divide(np.maximum(sold, 0.0), sampled, out=np.zeros(len(sold)), where=sampled > 0)
+    curves = plan.curves
+    curves["returning"], curves["late"] = returning * scale, late * scale
+    curves["variance"] = variance * scale + (RATE_ERROR * curves["returning"]) ** 2
+
+
+def _books(standing: Bookings, fates: Fates, calendar: Calendar, now: float) -> _Books:
+    dates, outcomes, terms = standing.dates, standing.outcomes, standing.outcomes.terms
+    starts, ends = dates["starts_at"], dates["used_until"]
+    moments = np.column_stack([starts, np.maximum(starts, np.nextafter(ends, -np.inf))])
+    periods = np.stack([grid.periods_at(moments) for grid in calendar.grids], axis=1)
+    leads = leads_of(calendar, standing.came, starts)
+    expected = in_time = fates.expect_of_books(outcomes, leads, now, fates.counted)
+    if fates.counted != IN_TIME:
+        in_time = fates.expect_of_books(outcomes, leads, now, IN_TIME)
+    amounts = in_time.mean_terms(terms).amounts
+    return _Books(terms.arrays, periods, dates["weight"].copy(), expected, amounts, ends == dates["ends_at"])
+
+
+@kernel
+def _sums(plan: Curves, books: _Books, grid_of: Ints, running: Floats) -> Floats:
+    """(c, 4): what is on the books, what of it returns, what of that returns late, and its variance."""
+    sums, orders = np.zeros((len(plan.curves), 4)), books.orders
+    for j in range(len(books.weights)):
+        for k in range(orders.starts[j], orders.starts[j + 1]):
+            i, weight = orders.resources[k], books.weights[j]
+            first, stop = books.periods[j, grid_of[i], 0], books.periods[j, grid_of[i], 1] + 1
+            start = max(first, plan.firsts[i])
+            for period in range(start, min(stop, plan.firsts[i] + plan.ends[i + 1] - plan.ends[i])):
+                c, runs = curve_of(plan, i, period), 1.0
+                if books.may_end_early[j]:
+                    runs = running[PARTS * (period - first) // (stop - first)]
+                    runs /= running[PARTS * (start - first) // (stop - first)]
+                use = books.expected.amounts[k] * books.expected.shares[j] * runs
+                back = orders.amounts[k] - use
+                sums[c, 0] += weight * orders.amounts[k]
+                sums[c, 1] += weight * back
+                sums[c, 2] += weight * (books.in_time[k] * runs - use)
+                sums[c, 3] += weight * abs(back * use)
+    return sums
