@@ -75,7 +75,7 @@ def campaign(seed: int) -> Case:
 
 
 def cluster(seed: int, gpus: int = 160, days: int = 28, *, end_early: bool = False) -> Case:
-    """Jobs that start at once, mostly on weekdays. If they end early, they ask for up to three times what they use."""
+    """Jobs that start at once, mostly on weekdays. Those that end early use a third to all of it."""
     random = np.random.default_rng(seed)
     times = arrivals(random, days, gpus * 1.5, lambda times: daytime(times) * (0.4 + 0.8 * is_weekday(times)))
     count = len(times)
@@ -103,7 +103,7 @@ def stays(
     dearer: float = 1,
     seasonal: float = 1,
 ) -> Season:
-    """All the bookings for the nights of some days. Those made late pay more, and one in five is cancelled."""
+    """All the bookings for the nights of some days. Late ones pay more, and one in five is cancelled."""
 
     def peak(times: Floats) -> Floats:
         return seasonal * np.cos(2 * np.pi * (times - START) / (365.25 * DAY) - 3.6) + 0.5 * (

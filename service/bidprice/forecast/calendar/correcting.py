@@ -46,8 +46,11 @@ class Factors(NamedTuple):
     """(_DAYS,): an order's reward follows these from its old start to its new one."""
 
 
-def since_last_year(real: Tally, said: Tally) -> Factors:
-    """One factor for the number of orders, and one for their rates, which are compared date by date."""
+def since_last_year(real: Tally, said: Tally, to_come: float) -> Factors:
+    """One factor for the number of orders, and one for their rates, which are compared date by date.
+
+    A few early bookings say little of the many `to_come`, however unlike last year's they are.
+    """
     log_ratio, noise = _numbers(real, said)
     weights = _believed(log_ratio[-1:], _CHANCE * noise[-1:] + _WANDER**2)
     (_, rewards, sizes), (_, old_rewards, old_sizes) = (_nearby(each.by_start) for each in (real, said))
@@ -57,7 +60,9 @@ def since_last_year(real: Tally, said: Tally) -> Factors:
         logs = np.log(rewards[both] / sizes[both] * old_sizes[both] / old_rewards[both])
         mean = np.average(logs, weights=1 / (1 / sizes[both] + 1 / old_sizes[both]))
         rates = _believed(np.array([mean]), _CHANCE * _rates(real, said)[1][-1:] + _WANDER**2)
-    return Factors(np.exp(weights).repeat(_AGES), np.exp(rates).repeat(_AGES), *np.ones((2, _DAYS)))
+    share = min(1.0, said.by_age[0, -1] / max(to_come, 1.0))
+    weights, rates = (np.exp(share * logs).repeat(_AGES) for logs in (weights, rates))
+    return Factors(weights, rates, *np.ones((2, _DAYS)))
 
 
 def since_last_weeks(real: Tally, said: Tally) -> Factors:

@@ -31,7 +31,7 @@ class Fates(NamedTuple):
     kept: float
     """Of the demand that is not back in time, the share that counts."""
     running: Floats
-    """(PARTS,): the share of orders that have not ended early, in each part of the duration that they asked for."""
+    """(PARTS,): the share of orders that have not yet ended, in each part of the duration asked for."""
 
     @staticmethod
     def learn(

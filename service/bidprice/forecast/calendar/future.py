@@ -1,7 +1,7 @@
 """The orders to come, as copies of past ones.
 
-Earlier years count wherever they know about an order's dates, and the latest weeks fill in the rest. An export
-of one year's stays, say, knows nothing of the bookings for the next, so their absence is not taken for a lull.
+Earlier years count wherever they know about an order's dates, and the latest weeks fill in the rest. An
+export of one year's stays, say, knows nothing of the bookings for the next, so their absence is no lull.
 """
 
 from collections.abc import Sequence
@@ -52,7 +52,8 @@ def forecast(
     again, said = sources.sample(years, edges, _MOST), sources.sample(years, lately, _MOST)
     again.weights[:] /= _LATEST_WEEKS + cover(again)
     said.weights[:] /= np.maximum(cover(said), lags[-1, 1])
-    correcting.correct(marks, again, correcting.since_last_year(tally(real, lags), tally(said)), now)
+    to_come = again.weights[past.came[again.rows] + again.shifts < now + correcting.LOOK_BACK].sum()
+    correcting.correct(marks, again, correcting.since_last_year(tally(real, lags), tally(said), to_come), now)
     return Copies.join([ahead, again])
 
 

@@ -1,8 +1,8 @@
 """From the orders to come to each period's curve and price.
 
-This solves the dual LP with the orders' number left to chance. Each round shares every order's margin over its
-price among its periods, in proportion to their prices. That gives each period a curve of fares, and the curve
-gives its next price. At the end, the last unit of each period goes on average to an order with no margin.
+This solves the dual LP with the orders' number left to chance. Each round shares every order's margin over
+its price among its periods, the dearer ones taking more. That gives each period a curve of fares, and the
+curve gives its next price. In the end, each period's last unit goes on average to an order with no margin.
 """
 
 from typing import NamedTuple
