@@ -37,6 +37,8 @@ def test_hindsight_is_that_of_a_row_for_every_period(seed):
         stop, is_cancelled = first + random.randint(1, 15), random.random() < 0.15
         a, b, c = (random.choice(amounts) for _ in capacity)
         time, start, end = ((START + n * HOUR).isoformat() for n in (came, first, stop))
+        if random.random() < 0.2:  # with no end, it takes the period of its start
+            stop, end = first + 1, ""
         lines.append(f"{time},{start},{end},{time * is_cancelled},{reward},{a},{b},{c}")
         is_closed = stop > came + 48 or (a and first < came) or (b and first // 24 < came // 24)
         if not (is_closed or is_cancelled):
