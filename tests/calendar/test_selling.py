@@ -171,6 +171,12 @@ async def test_capacity_is_set_by_range(rig):
     await check_store(rig)
 
 
+@pytest.mark.parametrize("start", ["1800057600", "2027-01-16T01:00:00+01:00", "2027-01-16 01:00%2B0100"])
+async def test_a_query_takes_a_time_in_any_form(rig, start):
+    page = (await (await hotel(rig)).get(f"{CALENDAR}?from={start}&until={day(2)}")).json()
+    assert [each["starts_at"] for each in page["periods"]] == [midnight(1)]
+
+
 async def test_a_resource_is_added_with_its_own_period(rig):
     http = await hotel(rig)
     await decide(http, 9, [1], id="a", **stay(1, 2))

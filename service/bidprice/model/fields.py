@@ -57,6 +57,13 @@ def _moment(given: object) -> str | float:
     raise ValueError(_NOT_A_MOMENT)
 
 
+def _moment_in_query(text: str) -> str | float:
+    """There a number is text, and an offset's plus becomes a space unless it was escaped."""
+    if re.fullmatch(r"\d{9,11}(\.\d+)?", text, re.ASCII):
+        return _moment(float(text))
+    return _moment(re.sub(r"(?<=:\d\d) (?=\d\d:?\d\d$)", "+", text))
+
+
 Moment = Annotated[
     str | float,
     PlainValidator(_moment),
@@ -69,8 +76,7 @@ Moment = Annotated[
         }
     ),
 ]
-MomentText = Annotated[str, PlainValidator(_moment, json_schema_input_type=str)]
-"""The same in a query, where there are no numbers."""
+MomentText = Annotated[str | float, PlainValidator(_moment_in_query, json_schema_input_type=str)]
 Duration = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=LATEST)]
 Number = Annotated[
     float, Field(strict=True, allow_inf_nan=False, ge=-limits.MAX_AMOUNT, le=limits.MAX_AMOUNT)

@@ -30,7 +30,7 @@ function facts({ status, policy, season, closes_at, pace, owner }, zone) {
   return [
     status,
     `policy ${policy}`,
-    zone && `per ${zone.pers.join(" and ")}`,
+    zone && `per ${new Intl.ListFormat("en-GB").format(zone.pers)}`,
     zone && `times in ${zone.name}`,
     season > 1 && `season ${count(season)}`,
     closes_at && `until ${new Date(closes_at).toLocaleString(undefined, when)}`,
