@@ -85,7 +85,7 @@ class Calls:
         for name in self.model.orders.keys() - kept - self.pruned:
             self.pruned.add(name)
             uses = self.model.orders[name].uses(self.model.now)
-            assert not {resource for resource, _ in uses} & {"hourly", "daily"}
+            assert {resource for resource, _ in uses} <= {"once"}
 
     async def check(self):
         model, held = self.model, self.model.held()

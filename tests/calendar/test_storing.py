@@ -133,6 +133,31 @@ async def test_the_clock_is_reset_after_a_leap_past_all_that_is_kept(rig, restar
     await check_store(rig)
 
 
+async def test_pruning_while_ahead_of_the_clock_loses_no_balance(rig):
+    await hotel(rig, per="month")
+    await rig.service.change_calendar("default", {"from": day(40), "resources": {"rooms": 5}})
+    rig.clock.now += 9000 * DAY
+    await rig.decide(9, [3])
+    rig.clock.now -= 9000 * DAY
+    assert (await rig.http.delete("/pools/default/orders", params={"before": day(99_999)})).status_code == 409
+    (await rig.http.post("/pools/default/reset-clock")).raise_for_status()
+    assert await nights(rig, 40, 41, "capacity") == [5]
+    await check_store(rig)
+
+
+async def test_the_longest_orders_are_audited_and_pruned_by_the_run(rig):
+    """Period by period, this would take minutes."""
+    await hotel(rig, 500, per="minute", book_ahead_days=40)
+    order = {"reward": 1, "demand": [1], "hold_seconds": 1}
+    await rig.service.decide_batch(
+        {"orders": [order | {"duration_seconds": 60 * (50_000 - n)} for n in range(500)]}
+    )
+    rig.clock.now += 2
+    await rig.decide(1, [500], duration_seconds=DAY)
+    assert await prune(rig, 1) == 500
+    assert audit(rig.store).clean
+
+
 async def test_memory_follows_the_periods_on_sale(rig):
     await hotel(rig, 99, per="hour")
     sizes = []

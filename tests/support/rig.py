@@ -16,6 +16,7 @@ from bidprice.runtime import solving
 from bidprice.runtime.clock import GuardedClock
 from bidprice.runtime.node import Node
 from bidprice.runtime.service import Service
+from bidprice.runtime.warm_up import warm_up_calendar
 from bidprice.store.sqlite import SqliteStore
 
 START = 1_800_000_000.0  # 2027-01-15T08:00:00Z, on the hour
@@ -121,6 +122,8 @@ class Rig:
             pass
 
     async def create(self, **settings):
+        if settings.get("per"):
+            warm_up_calendar()  # as `serve` does: compiling in the store's thread would look like a hang
         await self.node.create(PoolSettings.parse(settings))
 
     async def decide(self, reward, demand, **more):

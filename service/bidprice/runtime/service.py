@@ -229,6 +229,8 @@ class Service:
 
         def take_snapshot(core: PoolCore, _: KnownOrders) -> Calendar:
             calendar = calendar_view.pricing_of(core).ledger.calendar
+            if seconds_ahead(core, self.node.clock()):  # it would drop periods that only seem to have ended
+                raise Conflict("the pool is ahead of the clock: use reset-clock first")
             if core.outbox:
                 core.outbox.needs_snapshot = True  # what follows the snapshot cannot go
             return calendar

@@ -1,9 +1,9 @@
-"""A calendar's balances, added up again period by period in whole numbers, without the kernels."""
+"""A calendar's balances, added up again in whole numbers, without the kernels."""
 
 from bisect import bisect_right
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import accumulate
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import accumulate, pairwise
 
 from bidprice.journal.entries import StoredTerms
 from bidprice.journal.facts import Opening
@@ -15,6 +15,7 @@ from bidprice.model.orders import NOTHING, Terms
 from bidprice.model.selling_calendar import Calendar
 from bidprice.model.settings import PoolSettings
 from bidprice.store.audit_season import SeasonRecount, differs
+from bidprice.store.runs import Runs, Value
 
 Cell = tuple[int, int]
 """A resource and a period."""
@@ -25,13 +26,12 @@ class CalendarRecount(SeasonRecount):
 
     def __init__(self, settings: PoolSettings, settings_times: Sequence[tuple[int, float]]) -> None:
         """`settings_times` has the position and the time of each entry of settings. A reset makes one."""
-        self.sold: Counter[Cell] = Counter()
-        self._held_in: Counter[Cell] = Counter()
-        self._capacities: dict[Cell, float] = {}
+        self._sold_in: dict[int, Runs[int]] = defaultdict(lambda: Runs(0))
+        self._held_in: dict[int, Runs[int]] = defaultdict(lambda: Runs(0))
+        self._capacities: dict[int, Runs[float | None]] = defaultdict(lambda: Runs(None))
         self._positions = [position for position, _ in settings_times]
         self._earliest_after = list(accumulate([time for _, time in reversed(settings_times)], min))[::-1]
         self._time = self._true_time = 0.0
-        self._tidy_at = 0
         super().__init__(1, settings)
 
     @staticmethod
@@ -39,15 +39,16 @@ class CalendarRecount(SeasonRecount):
         recount = CalendarRecount(unpack_settings(opening.settings), settings_times)
         recount.counts.update(opening.counts)
         recount._revenue, recount._turnover = int(opening.revenue, 16), opening.turnover
-        for counter, stored in ((recount.sold, opening.sold), (recount._held_in, opening.held)):
-            counter.update({(resource, period): int(nanos) for resource, period, nanos in stored})
-        recount._capacities = {(resource, period): amount for resource, period, amount in opening.capacities}
+        for accounts, stored in ((recount._sold_in, opening.sold), (recount._held_in, opening.held)):
+            for resource, period, nanos in stored:
+                _add(accounts[resource], period, period + 1, int(nanos))
+        recount.set_capacities((i, period, period + 1, amount) for i, period, amount in opening.capacities)
         return recount
 
     def opening(self, sequence: int, holds: dict[int, Terms]) -> Opening:
         sold, held = (
-            [(*cell, str(nanos)) for cell, nanos in counter.items() if nanos]
-            for counter in (self.sold, self._held_in)
+            [(*cell, str(nanos)) for cell, nanos in self._cells(accounts).items()]
+            for accounts in (self._sold_in, self._held_in)
         )
         return Opening(
             sequence,
@@ -57,69 +58,93 @@ class CalendarRecount(SeasonRecount):
             self._turnover,
             sold,
             held,
-            [(*cell, amount) for cell, amount in self._capacities.items()],
+            [(i, period, amount) for i, period, _, amount in self.capacities if amount is not None],
             {sequence: StoredTerms(*terms) for sequence, terms in holds.items()},
         )
 
     @property
+    def sold(self) -> dict[Cell, int]:
+        return self._cells(self._sold_in)
+
+    @property
     def capacities(self) -> list[Capacity]:
-        return [Capacity(i, period, period + 1, amount) for (i, period), amount in self._capacities.items()]
+        amounts = self._cells(self._capacities)
+        return [Capacity(i, period, period + 1, amount) for (i, period), amount in amounts.items()]
 
     def resize(self, settings: PoolSettings) -> None:
         super().resize(settings)
         self._settings, self._calendar = settings, Calendar(settings)
+        self._note_periods()
 
     def set_capacities(self, capacities: Iterable[tuple[int, int, int, float | None]]) -> None:
         for resource, first, stop, amount in capacities:
-            for period in range(first, stop):
-                self._capacities.pop((resource, period), None)
-                if amount is not None:
-                    self._capacities[resource, period] = amount
+            runs = self._capacities[resource]
+            runs.forget_before(self._current(resource) - KEPT_AFTER_END)
+            part = runs.cut(first, stop)
+            runs.values[part] = [amount] * (part.stop - part.start)
 
     def pass_time(self, time: float, position: int) -> None:
-        later = self._earliest_after[bisect_right(self._positions, position) :][:1]
-        self._time, self._true_time = time, min([time, *later])
-        if len(self.sold) + len(self._capacities) > self._tidy_at:
-            oldest = (
-                self._calendar.periods_now(self._true_time)[self._calendar.grid_of] - KEPT_AFTER_END
-            ).tolist()
-            for cells in (self.sold, self._held_in, self._capacities):
-                for cell in [cell for cell in cells if cell[1] < oldest[cell[0]]]:
-                    del cells[cell]
-            self._tidy_at = 2 * (len(self.sold) + len(self._capacities)) + 1024
+        place = bisect_right(self._positions, position)
+        self._time, self._true_time = time, min([time, *self._earliest_after[place : place + 1]])
+        self._note_periods()
 
     def hold(self, terms: Terms, sign: int) -> None:
         self.counts["holds"] += sign
-        for cell, nanos in self._taken(NOTHING, terms).items():
-            self._held_in[cell] += sign * nanos
+        for resource, first, stop, nanos in self._taken(NOTHING, terms):
+            self._held_in[resource].forget_before(self._current(resource) - KEPT_AFTER_END)
+            _add(self._held_in[resource], first, stop, sign * nanos)
+
+    def _note_periods(self) -> None:
+        self._periods: list[int] = self._calendar.periods_now(self._true_time).tolist()
+
+    def _current(self, resource: int) -> int:
+        return self._periods[self._calendar.grid_of.item(resource)]
+
+    def _cells(self, by_resource: Mapping[int, Runs[Value]]) -> dict[Cell, Value]:
+        """The periods that a ledger keeps."""
+        return {
+            (i, period): value
+            for i, runs in by_resource.items()
+            for period, value in runs.periods(self._current(i) - KEPT_AFTER_END)
+        }
 
     def _move_demand(self, before: Terms, after: Terms) -> str | None:
         if unknown := [resource for resource in before.demand | after.demand if resource >= len(self._names)]:
             return f"resource {unknown[0]}"
         oversold = None
-        for (resource, period), nanos in self._taken(before, after).items():
-            self.sold[resource, period] += nanos
-            is_over = (
-                self._enforced
-                and nanos > 0
-                and self.sold[resource, period] > self._allowed_in(resource, period)
-            )
-            if is_over and period >= self._calendar.grid(resource).period_at(self._time):
-                oversold = self._name(resource, period)
+        for resource, first, stop, nanos in self._taken(before, after):
+            self._sold_in[resource].forget_before(self._current(resource) - KEPT_AFTER_END)
+            _add(self._sold_in[resource], first, stop, nanos)
+            if self._enforced and nanos > 0:
+                oversold = oversold or self._oversold(resource, first, stop)
         return oversold
 
-    def _taken(self, before: Terms, after: Terms) -> Counter[Cell]:
-        current, taken = self._calendar.periods_now(self._true_time).tolist(), Counter[Cell]()
-        for sign, terms in ((-1, before), (1, after)):
-            for resource, amount in terms.demand.items() if terms.dates else ():
-                grid = self._calendar.grid_of[resource]
-                first, stop = terms.dates.periods[grid] if terms.dates else (0, 0)
-                for period in range(max(first, current[grid]), stop):
-                    taken[resource, period] += sign * to_nanos(amount)
-        return taken
+    def _oversold(self, resource: int, first: int, stop: int) -> str | None:
+        if self._time > self._true_time:  # the pool took some to have ended, and did not look at them
+            first = min(stop, max(first, self._calendar.grid(resource).period_at(self._time)))
+        sold = self._sold_in[resource]
+        for start, end, capacity in self._capacities[resource].between(first, stop):
+            allowed = self._allowed_with(resource, capacity)
+            if start < end and max(sold.values[sold.cut(start, end)]) > allowed:
+                full = next(period for period, _, nanos in sold.between(start, end) if nanos > allowed)
+                return self._name(resource, full)
+        return None
 
-    def _allowed_in(self, resource: int, period: int) -> int:
-        if (capacity := self._capacities.get((resource, period))) is None:
+    def _taken(self, before: Terms, after: Terms) -> Iterator[tuple[int, int, int, int]]:
+        """A resource, a run of its periods that have not ended, and the nanos that each of them gains."""
+        for resource in before.demand | after.demand:
+            grid = self._calendar.grid_of.item(resource)
+            parts = [
+                (range(*terms.dates.periods[grid]), sign * to_nanos(terms.demand[resource]))
+                for sign, terms in ((-1, before), (1, after))
+                if terms.dates and resource in terms.demand
+            ]
+            edges = {max(edge, self._periods[grid]) for span, _ in parts for edge in (span.start, span.stop)}
+            for first, stop in pairwise(sorted(edges)):
+                yield resource, first, stop, sum(nanos for span, nanos in parts if first in span)
+
+    def _allowed_with(self, resource: int, capacity: float | None) -> int:
+        if capacity is None:
             return self._allowed[resource]
         return to_nanos(capacity) + to_nanos(self._settings.overbooking.get(self._names[resource], 0.0))
 
@@ -137,19 +162,25 @@ class CalendarRecount(SeasonRecount):
             )
         )
         current = ledger.current[ledger.calendar.grid_of].tolist()
-        for cell in sorted(kept.keys() | self.sold.keys() | self._held_in.keys() | self._capacities.keys()):
+        sold_in, held_in, capacities = self.sold, self._cells(self._held_in), self._cells(self._capacities)
+        for cell in sorted(kept.keys() | sold_in.keys() | held_in.keys() | capacities.keys()):
             i, period = cell
             sold, sold_nanos, held, held_nanos, capacity = kept.get(cell, (0, 0, 0, 0, ledger.capacity[i]))
-            pairs = [("what is sold", sold * NANOS + sold_nanos, self.sold[cell])]
+            pairs = [("what is sold", sold * NANOS + sold_nanos, sold_in.get(cell, 0))]
             if period >= current[i]:
                 pairs += [
-                    ("what is held", held * NANOS + held_nanos, self._held_in[cell]),
+                    ("what is held", held * NANOS + held_nanos, held_in.get(cell, 0)),
                     (
                         "capacity",
                         to_nanos(capacity) + to_nanos(ledger.overbooking[i]),
-                        self._allowed_in(*cell),
+                        self._allowed_with(i, capacities.get(cell)),
                     ),
                 ]
             for what, stored, found in pairs if period >= current[i] - KEPT_AFTER_END else ():
                 if stored != found:
                     yield differs(f"{what} of {self._name(*cell)}", from_nanos(stored), from_nanos(found))
+
+
+def _add(accounts: Runs[int], first: int, stop: int, nanos: int) -> None:
+    part = accounts.cut(first, stop)
+    accounts.values[part] = [value + nanos for value in accounts.values[part]]

@@ -1,5 +1,6 @@
 """What the service needs a calendar's journal added up for: pruning it, and setting its clock back."""
 
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import chain
@@ -8,9 +9,9 @@ from bidprice.journal.entries import ChangeEntry, DecisionsEntry, Entry, EntryTy
 from bidprice.journal.facts import OPENING, PRUNED, SNAPSHOT, read_snapshot
 from bidprice.journal.outbox import Writes
 from bidprice.journal.records import decode, encode
-from bidprice.model.dates import Dates
 from bidprice.model.decisions import ACCEPTED
 from bidprice.model.errors import StoreDamaged, Unavailable
+from bidprice.model.orders import Terms
 from bidprice.model.selling_calendar import Calendar
 from bidprice.store import pruning, reading
 from bidprice.store.audit_calendar import CalendarRecount
@@ -51,27 +52,34 @@ def _add(recount: Recount, entries: Iterable[Entry]) -> None:
 def _finished(
     store: Store, pool: Handle, after: int, last: int, before: float, current: list[int], calendar: Calendar
 ) -> Iterator[Entry]:
-    finest = int(calendar.lengths.argmin())
     for entry in reading.journal(store, pool, after):
         event = _event(entry)
         if entry.position > last or event.time >= before:
             return
         if isinstance(event, DecisionsEntry):
-            for dates in _standing(store, pool, event):
-                if dates is None or calendar.redated(dates, None).periods[finest][1] > current[finest]:
+            for terms in _standing(store, pool, event):
+                if terms is None or _is_running(terms, current, calendar):
                     return
         yield entry
 
 
-def _standing(store: Store, pool: Handle, event: DecisionsEntry) -> Iterator[Dates | None]:
-    """The dates of each of its orders that stands; None for one that is still held."""
+def _is_running(terms: Terms, current: list[int], calendar: Calendar) -> bool:
+    """In a resource that it uses, or in the shortest periods. What is sold once would never end."""
+    assert terms.dates
+    periods = calendar.redated(terms.dates, None).periods
+    grids = {int(calendar.lengths.argmin()), *calendar.grid_of[list(terms.demand)].tolist()}
+    return any(periods[grid][1] > current[grid] for grid in grids if calendar.lengths[grid] < math.inf)
+
+
+def _standing(store: Store, pool: Handle, event: DecisionsEntry) -> Iterator[Terms | None]:
+    """The terms of each of its orders that stands; None for one that is still held."""
     accepted = [sequence for sequence, code in enumerate(event.codes, event.sequence) if code == ACCEPTED]
     orders = {order.sequence: order for order in event.decided_orders("", accepted)}
     for change in reading.StoredJournal(store, pool).changes(accepted[0], accepted[-1]) if accepted else ():
         orders[change.sequence].changes = [change]
     for order in orders.values():
         if order.status not in ("cancelled", "expired"):
-            yield None if order.status == "held" else order.terms.dates
+            yield None if order.status == "held" else order.terms
 
 
 def _event(entry: Entry) -> SettingsEntry | DecisionsEntry | ChangeEntry:
