@@ -289,6 +289,25 @@ def test_statuses_that_it_does_not_know_are_pointed_out(start):
     assert "If one of 'A', 'D' means that, add --cancelled Status=VALUE" in ran.out
 
 
+@pytest.mark.parametrize(
+    ("past", "replayed", "is_history"),
+    [
+        (STAYS, STAYS.replace(",", ";"), False),
+        (STAYS, STAYS + "2026-04-01,2026-07-01,1,99,Departed,,Web,4", False),
+        (STAYS, STAYS.replace("2026", "2027"), True),
+        ("Price\n5\n7\n7", "Price\n7\n7\n5.0", False),
+        ("Price\n5\n7\n7", "Price\n5\n5\n7", True),
+    ],
+    ids=["saved again", "a later export", "the next year", "sorted", "the same fares"],
+)
+def test_the_pool_never_learns_from_the_orders_that_it_replays(start, run, past, replayed, is_history):
+    start(past)
+    Path("other").write_text(replayed)
+    ran = run("replay pool.toml other --policy fcfs")
+    assert ("History" in ran.out) == is_history
+    assert ("left out of the history" in ran.err) != is_history
+
+
 def test_it_never_overwrites_unasked(start, monkeypatch):
     Path("pool.toml").write_text("mine = 1")
     assert "--force" in start(STAYS).refusal

@@ -115,7 +115,8 @@ def _load(
 
     pool = read_pool_file(pool_file, options, replayed=order_file)
     settings = pool.settings.replace(resolve_every=resolve_every or pool.settings.resolve_every)
-    return replace(pool, settings=settings), read_orders(order_file, settings, pool.reading)
+    file = read_orders(order_file, settings, pool.reading)
+    return replace(pool.for_replaying(file.seasons), settings=settings), file
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import filecmp
 import json
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,6 +14,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from bidprice.files.options import DETECT, ReadOptions
 from bidprice.files.order_file import read_orders
+from bidprice.files.sameness import share_their_orders
 from bidprice.files.text import decode, read_bytes
 from bidprice.model.errors import InvalidInput
 from bidprice.model.lives import Season
@@ -28,16 +29,32 @@ class PoolFile:
     warnings: list[str]
     reading: ReadOptions = DETECT
     """For the file that is replayed: the `[reading]` table, overridden by the command's options."""
+    exports: Sequence[tuple[Path, list[Season]]] = ()
+    """The histories with `use_reading`."""
+
+    def for_replaying(self, seasons: Sequence[Season]) -> "PoolFile":
+        """Without those of the `exports` that hold these very orders, which the pool must not foresee."""
+        same = [(path, past) for path, past in self.exports if share_their_orders(past, seasons)]
+        left_out = {id(season) for _, past in same for season in past}
+        kept = [it for it in self.warnings if not it.startswith(tuple(str(path) for path, _ in same))]
+        said = [
+            f"{path}: holds the orders that are replayed, so it is left out of the history"
+            for path, _ in same
+        ]
+        return replace(
+            self, history=[it for it in self.history if id(it) not in left_out], warnings=kept + said
+        )
 
 
 def read_pool_file(path: Path, options: ReadOptions = DETECT, *, replayed: Path | None = None) -> PoolFile:
     """A `[[history]]` table's keys override `options`. Raises `InvalidInput`, naming file and field.
 
-    A history with `use_reading` is left out if it is the `replayed` file, which the pool must not foresee.
+    A history with `use_reading` is left out unread if it is the `replayed` file; see `for_replaying`.
     """
     warnings: list[str] = []
     text = decode(read_bytes(path), str(path), options.encoding, (), warnings)
     history: list[Season] = []
+    exports = []
     try:
         fields = _parse(text)
         tables = _history_tables(fields.pop("history", []))
@@ -50,10 +67,11 @@ def read_pool_file(path: Path, options: ReadOptions = DETECT, *, replayed: Path 
             with _within(f"history[{index}]"):
                 past = _Past.of(table, path.parent, settings, reading, options)
                 if not (past.uses_reading and replayed and _is_same_file(past.path, replayed)):
-                    history += past.read(settings, warnings)
+                    history += (seasons := past.read(settings, warnings))
+                    exports += [(past.path, seasons)] if past.uses_reading else []
     except InvalidInput as error:
         raise type(error)(f"{path}: {error}") from None
-    return PoolFile(settings, history, warnings, reading.overridden_by(options))
+    return PoolFile(settings, history, warnings, reading.overridden_by(options), exports)
 
 
 @contextmanager
