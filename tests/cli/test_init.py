@@ -231,8 +231,28 @@ def test_the_usual_headers_in_each_language(start, run, header, cancelled):
         ),
         ("Model,Tokens,Cost\na,100,2\nb,50,1", "--resource budget=2", {"horizon": 2}, (2, 1, 1)),
         ('{"model":"a","usage":{"total_tokens":7}}', "", {"resources": {"tokens": 7}}, (1, 1, 1)),
+        (
+            "From,To,Days,Amount\n2026-05-01,2026-05-02,2,80\n2026-05-02,2026-05-02,1,70",
+            "--resource cars=1",
+            {"per": "day"},
+            (2, 1, 80),
+        ),
+        ("Date,Fare,Cancel by" + "\n2026-05-01,5,2026-06-01" * 3, "", {"horizon": 3}, (3, 3, 15)),
+        (
+            "Date,Fare,Cancelled on\n2026-05-01,5,0000-00-00\n2026-05-01,6,1900-01-01\n"
+            "2026-05-01,8,2026-05-02",
+            "",
+            {"horizon": 3},
+            (3, 2, 11),
+        ),
+        (
+            "Arrival,Total\n2026-05-01,5\n2026-05-02,6",
+            "--set periods=2",
+            {"resources": {"units": 2}},
+            (2, 2, 11),
+        ),
     ],
-    ids=range(30),
+    ids=range(34),
 )
 def test_it_chooses_the_settings_that_suit_the_export(start, run, content, flags, expected, figures):
     ran = start(content, *flags.split())
@@ -284,9 +304,18 @@ def test_an_amount_that_may_be_for_one_unit_is_pointed_out(start, run):
     assert under_a_cap(run) == (30, 30, 1230)
 
 
-def test_statuses_that_it_does_not_know_are_pointed_out(start):
-    ran = start("Arrival,Nights,Total,Status\n2026-05-01,1,80,A\n2026-05-02,1,70,D")
-    assert "If one of 'A', 'D' means that, add --cancelled Status=VALUE" in ran.out
+@pytest.mark.parametrize(
+    ("header", "first", "second", "remark"),
+    [
+        ("Nights,Status", "1,A", "1,D", "If one of 'A', 'D' means that, add --cancelled Status=VALUE"),
+        ("Nights,Room nights", "1,1", "2,4", "some orders take several rooms"),
+        ("Nights,Booking no.", "1,7", "1,7", '--column "id=Booking no."'),
+        ("Nights,Type", "1,Stay", "1,City tax", '--skip "Type=City tax"'),
+        ("Booked", "2026-01-01", "2026-01-02", "Arrival has no end beside it"),
+    ],
+)
+def test_what_only_the_user_can_tell_is_pointed_out(start, header, first, second, remark):
+    assert remark in start(f"Arrival,Total,{header}\n2026-05-01,80,{first}\n2026-05-01,80,{second}").out
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,8 @@ def init(
     click.echo("\n".join([*draft.overview.lines(order_file.name), "", f"Wrote {output}."]))
     command = f"bidprice replay {typed_in_a_shell(str(output))} {typed_in_a_shell(str(order_file))}"
     if draft.guessed:
-        click.echo(f"The capacity of {', '.join(draft.guessed)} is a guess: put the real one in that file.")
+        named = ", ".join(draft.guessed) if len(draft.guessed) < 5 else "each resource"
+        click.echo(f"The capacity of {named} is a guess: put the real one in that file.")
     scale = " --capacity-scale 0.8" if draft.overview.fits else ""
     click.echo(f"Next:\n  {command}{scale} --report report.html")
 

@@ -12,10 +12,16 @@ from bidprice.files.words import simplified
 from bidprice.model.arrays import Flags
 
 _YES = r"(?i)^(1|1\.0|x|y|t|j|s|yes|true|ja|wahr|oui|vrai|s[ií]|sì|verdadero|vero|sim|verdadeiro|waar)$"
-_NO = r"(?i)^(0|0\.0|n|f|no|false|nein|falsch|non|faux|falso|n[aã]o|nee|onwaar|--|[-0/.: ]{8,})$"
+_NO = r"(?i)^(0|0\.0|n|f|no|false|nein|falsch|non|faux|falso|n[aã]o|nee|onwaar|--)$"
+NEVER = (
+    r"^([-0/.: ]{8,}|((0001|1900)-01-01|1899-12-3[01]|9999-12-31"
+    r"|0?1[./]0?1[./](0001|1900)|3[01][./]12[./]1899)([T ].*)?)$"
+)
+"""The dates with which databases say that there is none."""
 _CANCELLED = re.compile(
     r"\b(cancell?ed|cancel|cancell?ation$|cxl|void(ed)?|no ?show|storn\w*|annule\w*|annulation$"
-    r"|cancel+a[dt][ao]s?|an+ul+a[dt][ao]s?|geannuleerd|nicht erschienen|non presente\w*|no presentad[ao])\b"
+    r"|cancel+a[dt][ao]s?|an+ul+a[dt][ao]s?|geannuleerd|nicht erschienen|non presente\w*"
+    r"|no presentad[ao]|nao compareceu)\b"
     r"|^(canc?|cx|cxld|cncl|xl|ns)$"
     r"|^(fully )?(refunded|erstattet|remboursee?|reembolsad[ao]|rimborsat[ao]|terugbetaald)$"
 )
@@ -28,10 +34,14 @@ def cancelling_values(column: Column) -> list[str]:
     return [value for value, it in plain.items() if _CANCELLED.search(it) and not _NOT_CANCELLED.search(it)]
 
 
+def is_no_date(column: Column) -> Flags:
+    return matches(column.trimmed(), "|".join(f"(?:{each})" for each in (NOTHING, _NO, NEVER)))
+
+
 def holds_flags(column: Column) -> bool:
     """Whether it says yes or no, or gives a status, where it might have given dates."""
     cells = column.trimmed()
-    if not (is_plain := matches(cells, _YES) | matches(cells, _NO) | matches(cells, NOTHING)).all():
+    if not (is_plain := matches(cells, _YES) | is_no_date(column)).all():
         return not matches(cells, r"\d")[~is_plain].any() and bool(cancelling_values(column))
     # Under our own header, a 1 among empty cells is a time that only gives a sequence.
     return (
@@ -73,5 +83,4 @@ def _dated_and_flagged(column: Column) -> tuple[Flags, Flags]:
     if holds_flags(spellings):
         cancelling = pc.is_in(spellings.cells, value_set=texts(cancelling_values(spellings)))
         return np.zeros(len(column), np.bool_), (matches(spellings.cells, _YES) | flags(cancelling))[which]
-    is_nothing = matches(spellings.cells, NOTHING) | matches(spellings.cells, _NO)
-    return ~is_nothing[which], np.zeros(len(column), np.bool_)
+    return ~is_no_date(spellings)[which], np.zeros(len(column), np.bool_)

@@ -233,6 +233,7 @@ class Headers:
                 hint += f", or set {advice('delimiter', 'MARK')}"
             else:
                 hint += f", or give every order the same with {advice('set', 'reward=1')}"
+                hint += "; for an export, `bidprice init` finds the options"
             raise InvalidInput(f"{place}: no reward column among {headers}; name it with {hint}")
         if "demand" in layout.fields:
             if layout.resources:

@@ -15,7 +15,7 @@ from bidprice.model.errors import InvalidInput, TooLarge
 Texts: TypeAlias = pa.Array
 """An Arrow array of strings, with no nulls."""
 
-_BLOCK_BYTES = 2**18
+_BLOCK_BYTES, _BLOCK_ROWS = 2**18, 256
 MAX_CELLS = 30_000_000
 """For the formats in which a few bytes can stand for a vast, empty grid."""
 MAX_COLUMNS = 2**15
@@ -118,6 +118,15 @@ def has_words(cells: Texts) -> bool:
         if (is_letter[1:] & is_letter[:-1]).any():
             return True
     return False
+
+
+def rows_near(cells: Texts, pattern: str) -> Ints:
+    """Every row that holds the pattern, and some others. Searching many cells as one is much faster."""
+    cells = pc.cast(cells, pa.large_string())
+    offsets = np.frombuffer(cells.buffers()[1], np.int64, len(cells) + 1, 8 * cells.offset)
+    edges = np.append(offsets[:-1:_BLOCK_ROWS], offsets[-1])
+    blocks = pa.LargeStringArray.from_buffers(len(edges) - 1, pa.py_buffer(edges), cells.buffers()[2])
+    return np.flatnonzero(np.repeat(matches(blocks, pattern), _BLOCK_ROWS)[: len(cells)])
 
 
 def distinct(cells: Texts) -> tuple[list[str], Ints]:

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from bidprice.files.dates import NOT_A_TIME, days_since_1970
 from bidprice.files.options import DateOrder, advice
-from bidprice.files.table import Column, Texts, distinct, flags, is_empty, matches, texts
+from bidprice.files.table import Column, Texts, distinct, flags, is_empty, matches, rows_near, texts
 from bidprice.model.arrays import Flags, Floats, Ints
 from bidprice.model.settings import PoolSettings
 
@@ -127,9 +127,9 @@ def _spelled(column: Column, cells: Texts, date_order: DateOrder | None) -> tupl
 
 def _parts(column: Column, cells: Texts) -> dict[str, Texts]:
     """The patterns' groups. Cells are cut after the hour: the halves repeat, so few need matching."""
-    if matches(cells, _COMPACT).any():
+    if matches(cells.take(rows_near(cells, r"\d{8}T?\d{6}")), _COMPACT).any():
         cells = pc.replace_substring_regex(cells, _COMPACT, r"\1-\2-\3 \4:\5:\6\7")
-    if pc.any(pc.match_substring(cells, "h")).as_py():
+    if len(rows_near(cells, "h")):
         cells = pc.replace_substring_regex(cells, r"(\s\d\d?) ?h ?(\d\d)$", r"\1:\2")  # as in 14h30
     cut = pc.binary_join_element_wise(
         pc.replace_substring(cells, ":", ":\n", max_replacements=1), *texts(["", "\n"])

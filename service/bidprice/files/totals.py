@@ -16,7 +16,18 @@ from bidprice.files.numbers import rough_numbers
 from bidprice.files.options import ReadOptions, Unclear, advice, typed_in_a_shell
 from bidprice.files.outlines import group_heads, may_have_heads
 from bidprice.files.sums import Sums
-from bidprice.files.table import Column, distinct, flags, has_words, is_empty, like_it, matches, quoted, trim
+from bidprice.files.table import (
+    Column,
+    distinct,
+    flags,
+    has_words,
+    is_empty,
+    like_it,
+    matches,
+    quoted,
+    rows_near,
+    trim,
+)
 from bidprice.model.arrays import Flags, Floats, Ints
 
 _SAMPLE = 200
@@ -152,7 +163,8 @@ class Totals:
 def _mention(column: Column) -> _Mention | None:
     if not has_words(column.cells):
         return None
-    rows = np.flatnonzero(matches(column.cells, words.TOTAL_WITHIN))
+    rows = rows_near(column.cells, words.TOTAL_LETTERS)
+    rows = rows[matches(column.cells.take(rows), words.TOTAL_WITHIN)]
     if len(rows) in (0, len(column)):
         return None
     labels = trim(column.cells.take(rows))

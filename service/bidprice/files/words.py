@@ -30,6 +30,7 @@ _AVERAGE = "averages?|avg|mean|durchschnitt|mittelwert|moyenne|promedio|gemiddel
 _GAP = r"[\s\x21-\x2f\x3a-\x40\[\]_|\xa0]"
 _WIDE_COLON = "\uff1a"
 TOTAL_WITHIN = rf"(?i)(?:^|{_GAP})(?:{_TOTAL}|{_MAYBE_TOTAL}|{_AVERAGE})(?:$|{_GAP})|{_UNSPACED_TOTAL}"
+TOTAL_LETTERS = rf"(?i){_TOTAL}|{_MAYBE_TOTAL}|{_AVERAGE}|{_UNSPACED_TOTAL}"
 TOTAL_AT_AN_END = rf"(?i)^(?:{_TOTAL})\s|\s(?:{_TOTAL}|ergebnis)$"
 PLAIN_TOTAL = (
     rf"(?i)^{_GAP}*(?:{_TOTAL}|{_UNSPACED_TOTAL})"

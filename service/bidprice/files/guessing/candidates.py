@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.files.cancellations import holds_flags
+from bidprice.files.cancellations import NEVER, holds_flags
 from bidprice.files.combined import Combined
 from bidprice.files.guessing.vocabulary import DATED, Match, Role, is_just_a_date, roles_of
 from bidprice.files.layout import fold
@@ -50,7 +50,7 @@ class Candidate:
         self._date_order = date_order
         self.column, self.header = column, column.header.strip()
         self.sample = column.take(np.unique(np.linspace(0, len(column) - 1, _SAMPLE).astype(np.int64)))
-        self.filled = self.sample.take(np.flatnonzero(~matches(self.sample.trimmed(), NOTHING)))
+        self.filled = self.sample.take(np.flatnonzero(~matches(self.sample.trimmed(), f"{NOTHING}|{NEVER}")))
 
     @cached_property
     def roles(self) -> dict[Role, Match]:

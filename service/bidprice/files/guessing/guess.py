@@ -8,20 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.files.cancellations import cancelling_values
+from bidprice.files.cancellations import cancelling_values, is_no_date
 from bidprice.files.combined import headers_in, parts_of
 from bidprice.files.conditions import says, wanted_rows
 from bidprice.files.formats import read_table
-from bidprice.files.guessing.candidates import header_score
+from bidprice.files.guessing.candidates import Candidate, header_score
 from bidprice.files.guessing.choices import Choices
+from bidprice.files.guessing.remarks import remarks
 from bidprice.files.guessing.resources import choose_resources, count_each_type
 from bidprice.files.guessing.rewards import choose_reward, pay_for_each_unit
-from bidprice.files.guessing.timing import choose_dates, count_whole_days, nights_of
+from bidprice.files.guessing.timing import choose_dates, count_whole_days
 from bidprice.files.layout import field_named, fold
 from bidprice.files.log_columns import is_log
 from bidprice.files.members import with_members
-from bidprice.files.options import ReadOptions, typed_in_a_shell
-from bidprice.files.table import NOTHING, distinct, is_empty, listed, matches
+from bidprice.files.options import ReadOptions
+from bidprice.files.table import distinct, is_empty
 from bidprice.model.arrays import Flags
 from bidprice.model.errors import InvalidInput
 
@@ -62,12 +63,12 @@ def guess_reading(path: Path, resources: Sequence[str], given: ReadOptions) -> G
     _fill_gaps(choices, names)
     pay_for_each_unit(choices, choices.taken.get(names[0]) if len(names) == 1 else counted)
     count_whole_days(choices, names)
-    _mention_room_nights(choices)
     _disown_the_rest(choices)
     used = set(map(fold, choices.options.headers))
     left_out = [each.header for each in choices.unread if fold(each.header) not in used]
+    notes = [*choices.notes, *remarks(choices, has_calendar=has_calendar)]
     taken = {name: each.header for name, each in choices.taken.items()}
-    return Guess(choices.options, names, has_calendar, taken, left_out, choices.notes)
+    return Guess(choices.options, names, has_calendar, taken, left_out, notes)
 
 
 def _take_our_own(choices: Choices) -> None:
@@ -90,6 +91,8 @@ def _choose_cancellations(choices: Choices) -> None:
         return  # a campaign or a call that was stopped does not give back what it has spent
     is_dated = "time" in choices.taken or "starts_at" in choices.taken
     columns = [each for each in choices.ranked("cancelled_at") if is_dated or not each.holds_dates]
+    if not any(cancelling_values(each.column) for each in choices.ranked("status")):
+        columns = [each for each in columns if not _is_a_deadline(each)]
     columns.sort(key=lambda each: not each.holds_dates)
     if choices.is_open("cancelled_at") and columns:
         choices.take("cancelled_at", columns[0])
@@ -105,16 +108,15 @@ def _choose_cancellations(choices: Choices) -> None:
             continue
         if not own and is_dated and choices.is_open("cancelled_at"):
             choices.take("cancelled_at", choices.best_of("status_date"))
-        if not own or (says(status.column, values) == matches(own.column.trimmed(), NOTHING)).any():
+        if not own or (says(status.column, values) == is_no_date(own.column)).any():
             for value in values:
                 choices.add("cancelled", status.header, value)
         return
-    if not own and (other := choices.best_of("status")) and other.variety > 1:
-        example = typed_in_a_shell(f"{other.header}=VALUE")
-        values = distinct(other.filled.trimmed())[0]
-        choices.notes.append(
-            f"No order counts as cancelled. If one of {listed(values)} means that, add --cancelled {example}."
-        )
+
+
+def _is_a_deadline(dates: Candidate) -> bool:
+    """A date in every row is the last day on which to cancel."""
+    return dates.holds_dates and len(dates.filled) == len(dates.sample) > 2 and not field_named(dates.header)
 
 
 def _fill_gaps(choices: Choices, resources: Sequence[str]) -> None:
@@ -144,21 +146,8 @@ def _cancelled(choices: Choices) -> Flags:
         if status := choices.headed(header):
             found |= says(status.column, values)
     if (own := choices.taken.get("cancelled_at")) and own.holds_dates and not choices.options.cancelled:
-        found |= ~matches(own.column.trimmed(), NOTHING)
+        found |= ~is_no_date(own.column)
     return found
-
-
-def _mention_room_nights(choices: Choices) -> None:
-    """A reservation's rooms may show only in its room nights."""
-    counted = next(
-        (each for each in choices.free if fold(each.header) in ("roomnights", "zimmernächte")), None
-    )
-    nights, has_rooms = nights_of(choices), any("rooms" in each.roles for each in choices.candidates)
-    if counted and nights and not has_rooms and (counted.numbers >= 2 * np.fmax(nights.numbers, 1)).any():
-        choices.notes.append(
-            f"{counted.header} shows that some orders take several rooms, but each was counted as one. "
-            "Export a row for each room, or a column of rooms."
-        )
 
 
 def _disown_the_rest(choices: Choices) -> None:

@@ -21,7 +21,7 @@ def choose_dates(choices: Choices) -> bool:
     choices.take("time", choices.best("time", "time"))
     if _take_nights(choices):
         return True
-    ends = [name for name in _ENDS if name in choices.taken]
+    ends = [name for name in _ENDS if name in choices.taken or name in choices.options.constants]
     if choices.is_used_up and not ends:  # whatever dates the rows have
         # An ad report has its campaign's start too, which changes less often than the row's.
         start = max(choices.ranked("starts_at"), key=lambda each: each.variety, default=None)
@@ -72,6 +72,10 @@ def count_whole_days(choices: Choices, resources: list[str]) -> None:
 
 
 def _take_an_end(choices: Choices, start: Candidate | None) -> list[Role]:
+    end, count = choices.best_of("ends_at"), choices.best_of("periods")
+    # A rental's last day may be one of its days, where a hotel's is not one of its nights.
+    if start and end and count and ((end.moments - start.moments) / DAY + 1 == count.numbers).mean() > 0.5:
+        return ["periods"] if choices.is_open("periods") and choices.take("periods", count) else []
     for role in _ENDS:
         can_count = start or (role != "periods" and "time" in choices.taken)
         if can_count and choices.take(role, choices.best(role, role)):

@@ -20,17 +20,18 @@ def _listed(text: str) -> list[str]:
 
 # Within a role, an earlier phrase is the better choice. Accents and the words in `_FILLER` are left out.
 _PHRASES: dict[Role, str] = {
-    "reward": """reward, room revenue, accommodation revenue, accommodation total, net revenue, total revenue,
-        revenue, total conv value, conv value, total conversion value, conversion value,
-        purchases conversion value, purchase value, total sales, sales, total price, total amount,
-        total cost stay, grand total, total payment, total paid, gross earnings, earnings, total fare,
-        net fare, logisumsatz, logis, umsatz, erlos, gesamtpreis, gesamtbetrag, conv wert, conversion wert,
-        chiffre affaires, ca, revenu, revenus, recette, prix total, montant total, valeur conv, ingresos,
-        ingreso, importe total, precio total, valor conv, ricavo, ricavi, fatturato, importo totale,
-        prezzo totale, valore conv, receita, valor total, preco total, omzet, opbrengst, totaalbedrag,
-        totaalprijs, totale prijs, conv waarde, amount, total, value, fare, price, payout, paid, income, bid,
-        betrag, summe, gesamt, wert, preis, montant, valeur, prix, importe, monto, valor, precio, importo,
-        totale, valore, prezzo, montante, preco, bedrag, totaal, waarde, prijs""",
+    "reward": """reward, room revenue, accommodation revenue, accommodation total, room charge, room charges,
+        stay total, total stay, net revenue, total revenue, revenue, total conv value, conv value,
+        total conversion value, conversion value, purchases conversion value, purchase value, total sales,
+        sales, total price, total amount, total cost stay, grand total, total payment, total paid,
+        gross earnings, earnings, total fare, net fare, logisumsatz, logis, umsatz, erlos, gesamtpreis,
+        gesamtbetrag, conv wert, conversion wert, chiffre affaires, ca, revenu, revenus, recette, prix total,
+        montant total, valeur conv, ingresos, ingreso, importe total, precio total, valor conv, ricavo,
+        ricavi, fatturato, importo totale, prezzo totale, totale soggiorno, valore conv, receita, valor total,
+        preco total, omzet, opbrengst, totaalbedrag, totaalprijs, totale prijs, conv waarde, amount, total,
+        value, fare, price, payout, paid, income, bid, betrag, summe, gesamt, wert, preis, montant, valeur,
+        prix, importe, monto, valor, precio, importo, totale, valore, prezzo, montante, preco, bedrag, totaal,
+        waarde, prijs""",
     "rate": """rate per night, price per night, nightly rate, nightly price, daily rate, average daily rate,
         avg daily rate, adr, room rate, rate amount, average rate, avg rate, rate per day, price per day,
         rate night, price night, per night, avg price per room, preis pro nacht, preis nacht,
@@ -55,10 +56,10 @@ _PHRASES: dict[Role, str] = {
         boekingsdatum, boekdatum, reservering, reserveringsdatum, aangemaakt, besteldatum, timestamp,
         datetime, date, time, day, zeitstempel, zeitpunkt, datum, zeit, tag, horodatage, jour, fecha, dia,
         data, giorno, dag, tijdstip, hour, week, reporting starts, uhrzeit, heure, hora, ora, tijd""",
-    "starts_at": """starts, arrival, check in, arrive, arrives, arriving, arr, start, started, begin, pick up,
-        anreise, anreisedatum, anreisetag, ankunft, beginn, arrivee, debut, llegada, entrada, inicio, arrivo,
-        inizio, chegada, aankomst, aankomstdatum, incheckdatum, inchecken, begindatum, startdatum, from, von,
-        desde, dal, van""",
+    "starts_at": """starts, arrival, first night, check in, arrive, arrives, arriving, arr, start, started,
+        begin, pick up, anreise, anreisedatum, anreisetag, ankunft, beginn, arrivee, debut, llegada, entrada,
+        inicio, arrivo, inizio, chegada, aankomst, aankomstdatum, incheckdatum, inchecken, begindatum,
+        startdatum, from, von, desde, dal, van""",
     "ends_at": """ends, departure, check out, depart, departs, departing, dep, end, ended, finish, finished,
         drop off, return, abreise, abreisedatum, abreisetag, ende, fin, salida, partenza, fine, saida,
         partida, fim, vertrek, vertrekdatum, uitcheckdatum, uitchecken, einddatum, to, until, bis, hasta, al,
@@ -163,7 +164,7 @@ def _match(role: Role, words: list[str], is_ratio: bool) -> Match | None:
     for form in (words, telling):
         if (rank := _RANKS[role].get("".join(form))) is not None:
             return Match(False, rank, len(form))
-    if role not in _MAY_HAVE_OTHER_WORDS or (is_ratio and role not in DATED):
+    if role not in _MAY_HAVE_OTHER_WORDS or role == "night" or (is_ratio and role not in DATED):
         return None
     for rank, phrase in enumerate(_KNOWN[role]):
         is_within = f" {' '.join(phrase)} " in f" {' '.join(telling)} "
@@ -184,4 +185,6 @@ def is_just_a_date(header: str) -> bool:
 
 def is_arrival(header: str) -> bool:
     """Whether a start is that of a guest, rather than of a job."""
-    return bool(re.search(r"arr|check|anreise|ankunft|llegada|entrada|chegada|aankomst", simplified(header)))
+    return bool(
+        re.search(r"arr|check|night|anreise|ankunft|llegada|entrada|chegada|aankomst", simplified(header))
+    )

@@ -16,6 +16,10 @@ _MEANINGS = {
     "duration_seconds": "how many seconds it lasts",
     "cancelled_at": "whether or when it was cancelled",
     "segment": "a label for orders that behave alike",
+    "hold_seconds": "how long it is held",
+    "settled_at": "when it was confirmed",
+    "settled_reward": "what it paid in the end",
+    "settled_demand": "what it used in the end",
     "demand": "which resources it uses",
 }
 _COMMENTS = {
