@@ -1,25 +1,46 @@
 """Made-up demand for pools with a calendar. Each case is a function of a seed."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from functools import partial
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
+from bidprice.forecast.past import line_up
+from bidprice.lab.results import Result
+from bidprice.lab.running import Timeline, run
 from bidprice.model.arrays import Floats
+from bidprice.model.decisions import DecisionArrays
 from bidprice.model.lives import AMEND, CANCEL, Changes, Lives, Season
 from bidprice.model.orders import Orders
 from bidprice.model.periods import DAY
+from bidprice.model.settings import PoolSettings
 
 START = datetime(2027, 1, 1, tzinfo=UTC).timestamp()
 
 
-class Case(NamedTuple):
+@dataclass(frozen=True)
+class Case:
     settings: dict[str, Any]
     season: Season
     history: list[Season]
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline.of(
+            PoolSettings(**self.settings), self.season.orders, self.season.times, self.season.lives
+        )
+
+    def play(self, policy: str) -> tuple[Result, DecisionArrays]:
+        settings = PoolSettings(**self.settings | {"policy": policy})
+        return next(run(settings, self.timeline, line_up(self.history, settings)))
+
+    def share(self, policy: str) -> float:
+        """Of hindsight, in percent."""
+        result, _ = self.play(policy)
+        return 100 * result.revenue / result.hindsight
 
 
 def arrivals(
@@ -41,7 +62,7 @@ def daytime(times: Floats) -> Floats:
 def caps(seed: int, months: int = 6, daily: float = 400) -> Case:
     """A daily cap, and a monthly one that allows 18 full days. A weekday's calls are worth twice as much."""
     random = np.random.default_rng(seed)
-    times = arrivals(random, 30.2 * months, daily, daytime)
+    times = arrivals(random, 30 * months, daily, daytime)
     tokens = np.ceil(random.lognormal(6.5, 0.8, len(times)))
     rewards = tokens / 1000 * random.lognormal(0, 0.6, len(times)) * (1 + is_weekday(times))
     cap = round(0.45 * tokens.mean() * daily)
@@ -59,16 +80,16 @@ def rate_limit(seed: int) -> Case:
     return Case(settings, Season(Orders.from_dense(rewards, np.column_stack([tokens, tokens])), times), [])
 
 
-def campaign(seed: int) -> Case:
+def campaign(seed: int, days: int = 28) -> Case:
     """A budget for the whole campaign, and a cap for each day. Traffic doubles half way."""
     random = np.random.default_rng(seed)
-    times = arrivals(random, 28, 600, lambda times: daytime(times) * (1 + (times > START + 14 * DAY)))
+    times = arrivals(random, days, 600, lambda times: daytime(times) * (1 + (times > START + days / 2 * DAY)))
     costs = random.lognormal(0, 0.5, len(times))
     settings = {
-        "resources": {"budget": 5000, "daily": 250},
+        "resources": {"budget": 180 * days, "daily": 250},
         "per": {"daily": "day"},
         "opens_at": datetime.fromtimestamp(START, UTC),
-        "closes_at": datetime.fromtimestamp(START + 28 * DAY, UTC),
+        "closes_at": datetime.fromtimestamp(START + days * DAY, UTC),
     }
     rewards = random.lognormal(0, 0.8, len(times))
     return Case(settings, Season(Orders.from_dense(rewards, np.column_stack([costs, costs])), times), [])
@@ -146,7 +167,6 @@ def inn(seed: int, *, history: bool = True, days: int = 364, seasonal: float = 1
 
 
 CASES: dict[str, Callable[[int], Case]] = {
-    "caps": caps,
     "rate-limit": rate_limit,
     "campaign": campaign,
     "cluster": cluster,

@@ -17,7 +17,6 @@ ROUTES = {
     ("OSL-CPH", "CPH-ROM"): 190,
     ("OSL-CPH", "CPH-LIS"): 220,
 }
-NIGHTS = [date(2027, 7, 5) + timedelta(days) for days in range(14)]
 
 
 def airline(random: Generator, seasons: int) -> Iterator[Row]:
@@ -34,28 +33,46 @@ def airline(random: Generator, seasons: int) -> Iterator[Row]:
             }
 
 
-def hotel(random: Generator, opens: datetime) -> Iterator[Row]:
-    """Stays in one fortnight. Friday and Saturday are dearest and fullest, and late bookers pay more.
+def hotel(random: Generator, year: int) -> Iterator[Row]:
+    """The stays of one July and August, in the order of booking. Late bookers and weekends pay more.
 
     Flexible bookings are often cancelled, some of them on the day.
     """
-    popularity = np.array([2.0 if night.weekday() in (4, 5) else 1.0 for night in NIGHTS])
-    for progress in np.sort(random.beta(2.0, 1.2, random.poisson(560))):
-        first = random.choice(len(NIGHTS), p=popularity / popularity.sum())
-        stay = NIGHTS[first : first + random.integers(1, 5)]
+    nights = [datetime(year, 7, 1) + timedelta(days) for days in range(62)]
+    popularity = np.array([2.0 if night.weekday() in (4, 5) else 1.0 for night in nights])
+    firsts = random.choice(len(nights), random.poisson(2000), p=popularity / popularity.sum())
+    leads = 120 * random.beta(1.2, 2.0, len(firsts))
+    for booked, first, lead in sorted(zip(firsts - leads + 0.5, firsts, leads, strict=True)):
+        stay = nights[first : first + random.integers(1, 5)]
         rate = sum(150 if night.weekday() in (4, 5) else 110 for night in stay)
-        booked, arrives = 125 * progress, 126.5 + first
         is_flexible = random.random() < 0.6
         cancels = random.random() < (0.4 if is_flexible else 0.04)
-        cancelled = opens + timedelta(
-            days=min(arrives, booked + random.uniform(0, 1.15) * (arrives - booked))
-        )
+        cancelled = nights[0] + timedelta(booked + lead * min(1, random.uniform(0, 1.15)))
         yield {
-            "time": f"{opens + timedelta(days=booked):%Y-%m-%d %H:%M}",
+            "time": f"{nights[0] + timedelta(booked):%Y-%m-%d %H:%M}",
+            "starts_at": f"{stay[0]:%Y-%m-%d}",
+            "ends_at": f"{stay[-1] + timedelta(1):%Y-%m-%d}",
             "segment": "flexible" if is_flexible else "prepaid",
             "cancelled_at": f"{cancelled:%Y-%m-%d %H:%M}" if cancels else "",
-            "reward": round(rate * (0.6 + 0.8 * progress) * random.lognormal(0, 0.25)),
-            "demand": "|".join(f"night-{night}=1" for night in stay),
+            "reward": round(rate * (1.4 - lead / 150) * random.lognormal(0, 0.25)),
+            "rooms": 1,
+        }
+
+
+def gpus(random: Generator, days: int) -> Iterator[Row]:
+    """Jobs that start at once. Experiments come all day and are worth little; urgent work comes by day."""
+    kinds = {"experiment": (1, 1.0, 3.0), "training": (8, 2.0, 4.0), "urgent": (2, 6.0, 1.0)}
+    for hours in np.sort(random.uniform(0, 24 * days, random.poisson(220 * days))):
+        shares = [0.4, 0.1, 0.5] if 8 <= hours % 24 < 19 else [0.85, 0.1, 0.05]
+        kind = str(random.choice(list(kinds), p=shares))
+        size, worth, usual_hours = kinds[kind]
+        length = usual_hours * random.lognormal(0, 0.6)
+        yield {
+            "time": f"{datetime(2027, 2, 1) + timedelta(hours=hours):%Y-%m-%d %H:%M:%S}",
+            "duration_seconds": round(3600 * length),
+            "segment": kind,
+            "reward": f"{size * length * worth * random.lognormal(0, 0.3):.2f}",
+            "gpus": size,
         }
 
 
@@ -122,8 +139,9 @@ def main(folder: Path) -> None:
     seeded = np.random.default_rng
     write(folder / "airline/history.csv", airline(seeded(1), 12))
     write(folder / "airline/orders.csv", airline(seeded(2), 5))
-    write(folder / "hotel/history.csv", hotel(seeded(3), datetime(2026, 3, 2)))
-    write(folder / "hotel/orders.csv", hotel(seeded(4), datetime(2027, 3, 1)))
+    write(folder / "hotel/history.csv", hotel(seeded(3), 2026))
+    write(folder / "hotel/orders.csv", hotel(seeded(4), 2027))
+    write(folder / "gpus/orders.csv", gpus(seeded(8), 7))
     write(folder / "reservations.csv", reservations(seeded(6)))
     write(folder / "budget/orders.csv", budget(seeded(5), 6))
     write(folder / "routing/orders.csv", routing(seeded(7), 1000))

@@ -60,11 +60,13 @@ def test_showing_progress_is_not_counted_in_seconds(monkeypatch):
 
 LOADED_AFTER_WARM_UP = """
 import gc
+import numpy as np
+from benchmarks import made_up_calendars as made_up
 from numba.core.dispatcher import Dispatcher
 from bidprice.forecast.past import line_up
 from bidprice.lab.inputs import Input
 from bidprice.lab.running import Timeline, run
-from bidprice.runtime.warm_up import warm_up
+from bidprice.runtime.warm_up import warm_up, warm_up_calendar
 from bidprice.model.lives import Season
 
 def loaded():
@@ -80,6 +82,16 @@ for policy in ("first-order-restart", "lp", "infrequent", "multi-start", "auto")
         for history in (None, line_up([Season(source.draw(2).orders)], settings)):
             list(run(settings.replace(policy=policy), course, history))
     assert before and loaded() == before, (policy, loaded() - before)
+
+random = np.random.default_rng(0)
+stays = [made_up.stays(random, first, 10, 10) for first in (0, -364)]
+cases = made_up.Case({"resources": {"rooms": 10}, "per": "day"}, stays[0], stays[1:]), made_up.campaign(0, 1)
+timelines = [case.timeline for case in cases]
+warm_up_calendar()
+before = loaded()
+for case in cases:
+    case.play("auto")
+assert loaded() == before, loaded() - before
 """
 
 

@@ -88,7 +88,7 @@ def _is_on_sale(incoming: Incoming, accounts: Accounts, j: int) -> bool:
 
 @inline
 def _full(incoming: Incoming, accounts: Accounts, j: int) -> tuple[int, int]:
-    """A resource that lacks room, or -1, and its first full period. Of several, the one with longer periods."""
+    """A resource that lacks room, or -1, and its first full period. Of several, that of longest periods."""
     orders, resource, full, longest = incoming.orders, -1, 0, 0.0
     for k in cells(orders, j):
         i, place = _resource(orders, k), -1

@@ -21,7 +21,7 @@ from bidprice.policies.calendar.layout import Layout
 from bidprice.policies.calendar.returns import note_returns
 from bidprice.policies.overbooking import Overbooking
 
-_DOUBT = 0.2  # how far off the number of a period's orders may be, beyond chance
+_DOUBT = 0.1  # how far off the number of a period's orders may be, beyond chance
 _ROUNDS, _FIRST_ROUNDS = 2, 24  # a later re-solve starts from the prices of the last
 
 
@@ -76,7 +76,8 @@ class CalendarPlanner:
             fates.kept if fates else 1.0,
         )
         solving.solve(plan, demand, supply, _ROUNDS if len(given.last.curves) else _FIRST_ROUNDS)
-        between = np.array([max(rate * soon / 16, len(plan.curves) / 32)])
+        # Re-solves that take much work come seldom, so that the work for each order is bounded.
+        between = np.array([max(rate * soon / 16, len(plan.curves) / 32, len(demand.rewards) / 64)])
         return Plan(None, plan.save() | (fates.save() if fates else {}) | {"orders_between": between})
 
 
