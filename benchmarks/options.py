@@ -1,5 +1,6 @@
 """Orders with options: the share of hindsight that `auto` earns, and the rate over HTTP."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +46,12 @@ def live(folder: Path, load: Load) -> float:
         return client.state().revenue
 
 
+def _processor_seconds() -> float:
+    """Of the commands that have ended."""
+    times = os.times()
+    return times.children_user + times.children_system
+
+
 @click.group(help=__doc__)
 def main() -> None:
     warm_up()
@@ -57,12 +64,14 @@ def revenue(data: Path) -> None:
     """Beside two published rules. DATA holds adx/ and adwords/, each with a pool.toml and an orders.csv."""
     for name, target in TARGETS.items():
         folder = data / name
+        before = _processor_seconds()
         result, seconds = replay(folder)
+        busy = _processor_seconds() - before
         share, hindsight = result["share"], result["hindsight"]
         row(f"`{name}`, `auto`", f"{share:.2f}%", f"{target}%", share >= target)
         row(
             "the replay, with hindsight",
-            f"{seconds:.1f} s",
+            f"{seconds:.1f} s, and {busy:.1f} s of processor time",
             f"under {MOST_SECONDS} s",
             seconds < MOST_SECONDS,
         )

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from bidprice.model.limits import MAX_OPTION_AMOUNTS, MAX_OPTIONS
+from bidprice.model.limits import MAX_OPTION_AMOUNTS, MAX_OPTIONS, MAX_ORDER_PERIODS
 from bidprice.store.audit import audit
 from tests.lab.commands import command
 from tests.support import options
@@ -232,3 +232,12 @@ async def test_on_a_calendar_each_option_has_its_own_dates(rig):
     assert not (await rig.node.in_store(audit)).problems
     order["options"][2]["ends_at"] = START - 1
     assert (await rig.http.post("/decide", json=order)).json()["field"] == "options[2].ends_at"
+
+
+async def test_the_periods_of_all_the_options_count_against_the_limit(rig):
+    await rig.create(resources={"gpus": 4}, per="minute", policy="fcfs")
+    job = {"reward": 1, "demand": [1], "starts_at": START, "duration_seconds": 60 * MAX_ORDER_PERIODS // 10}
+    offers = [job | {"name": str(place)} for place in range(11)]
+    assert (await post(rig.http, {"options": offers[:10]}))["accepted"]
+    response = await rig.http.post("/decide/batch", json={"orders": [job, {"options": offers}]})
+    assert (response.status_code, response.json()["field"]) == (422, "orders[1].options")

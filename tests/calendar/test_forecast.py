@@ -16,7 +16,14 @@ def past_of(came, rewards=1.0, leads=0.0):
     came = np.asarray(came, float)
     rewards, ones = np.broadcast_to(rewards, came.shape).astype(float), np.ones(len(came))
     return Past(
-        Orders.from_dense(rewards, ones[:, None]), came, came + leads, came + leads, ones, rewards, ones
+        Orders.from_dense(rewards, ones[:, None]),
+        came,
+        came + leads,
+        came + leads,
+        ones,
+        rewards,
+        ones,
+        np.ones(len(came), np.bool_),
     )
 
 

@@ -272,6 +272,24 @@ def test_the_advertised_address():
                 advertised(wrong, bound, url)
 
 
+async def test_a_retry_gets_its_option_from_the_next_owner(nodes):
+    first, answers = await nodes.add(), {}
+    offers = [{"name": str(seats), "reward": seats, "demand": [seats]} for seats in (1, 10**6, 2 * 10**6)]
+    orders = {name: {"pool": name, "id": "q", "options": offers, "hold_seconds": 600} for name in "ab"}
+    await nodes.make(*orders)
+    for name, order in orders.items():
+        answers[name] = (await nodes.ask(first, "POST", "/decide", order)).json()
+        assert answers[name]["option"] == "1000000"
+    await nodes.add()
+    await nodes.spread(1, 1)
+    for node, (name, order) in itertools.product(nodes.running, orders.items()):
+        assert (await nodes.ask(node, "POST", "/decide", order, CLIENT)).json() == answers[name]
+        record = (await nodes.ask(node, "GET", f"/pools/{name}/orders/q")).json()
+        assert [option["fits"] for option in record["options"]] == [True, True, False]
+    with closing(open_store(nodes.url, None, read_only=True)) as store:
+        assert audit(store).clean
+
+
 async def test_a_calendar_is_forwarded_and_handed_over(nodes):
     first, names = await nodes.add(), ("a", "b")
     days = [(date.today() + timedelta(n)).isoformat() for n in (5, 7)]

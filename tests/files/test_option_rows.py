@@ -38,12 +38,12 @@ def replay(capsys, folder, text, **settings):
 
 def test_consecutive_rows_with_one_id_are_one_order():
     file, rewards = read(
-        "ID,Option,reward,a,b\n1,x,5,1,0\n1,y,6,0,1\n2,,7,1,1\n3,x,8,1,0\n,x,1,1,0\n,y,2,0,1\n"
+        "ID,Option,reward,a,b\n,x,1,1,0\n,y,2,0,1\n1,x,5,1,0\n1,y,6,0,1\n2,,7,1,1\n3,x,8,1,0\n,y,9,0,1\n"
     )
-    assert rewards == [[[5, 6], [7], [8], [1], [2]]]
-    assert (file.ids, file.option_names[:3], file.warnings) == (
-        ["1", "2", "3", "", ""],
-        [["x", "y"], [""], ["x"]],
+    assert rewards == [[[1], [2], [5, 6], [7], [8, 9]]]
+    assert (file.ids, file.option_names[2:], file.warnings) == (
+        ["", "", "1", "2", "3"],
+        [["x", "y"], [""], ["x", "y"]],
         [],
     )
 

@@ -125,3 +125,17 @@ def test_a_load_test_sees_a_period_that_differs_from_the_answers(server, client,
     report = load_test(server.url, Load(connections=1, rate=400), hotel, pool="default", meter=meddle)
     [finding] = report.ledger.findings
     assert finding.startswith(f"rooms from {date.today() + timedelta(9)}")
+
+
+def test_options_with_their_own_dates_are_reported_and_load_tested(server, tmp_path):  # noqa: F811
+    lines = ["id,option,time,starts_at,reward,rooms"]
+    lines += [
+        f"{n},{day},2019-03-01T12:00Z,2019-03-0{day},{10 - day},1" for n in range(9) for day in (3, 4, 6)
+    ]
+    page = page_of(backtest_of(lines, resources={"rooms": 2}, per="day"), "fcfs")
+    shares = [cell.split()[-1] for cell in cells_of(page)["fcfs: occupancy, from 0 to 100%"]]
+    assert shares == ["100%", "100%", "0%", "100%"]
+    (tmp_path / "orders.csv").write_text("\n".join(lines))
+    (tmp_path / "pool.toml").write_text('per = "day"\npolicy = "fcfs"\n[resources]\nrooms = 2')
+    report = load_test(server.url, Load(), FileSource(tmp_path / "orders.csv", tmp_path / "pool.toml"))
+    assert (report.ledger.status, report.errors, report.accepted) == ("ok", 0, 6)

@@ -89,6 +89,16 @@ def test_a_ledger_that_a_bug_made_wrong_is_found(tmp_path, where, kind, change, 
     assert expected in "\n".join(report_on(tmp_path).problems)
 
 
+async def test_an_order_that_is_booked_on_another_option_than_it_was_told_is_found(tmp_path):
+    async with Rig(tmp_path) as rig:
+        await rig.create(resources={"seats": 9}, horizon=9, policy="fcfs")
+        offers = [{"name": str(seats), "reward": seats, "demand": [seats]} for seats in (1, 2)]
+        await rig.service.decide({"options": offers})
+    assert report_on(tmp_path).clean
+    rewrite(tmp_path, 2, DecisionsEntry, lambda entry: setattr(entry.choices, "places", bytes(2)))
+    assert "not booked on the options chosen" in "\n".join(report_on(tmp_path).problems)
+
+
 class Interrupted:
     """A reader that lets the service do something just before its nth read."""
 

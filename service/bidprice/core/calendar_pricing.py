@@ -69,8 +69,8 @@ class CalendarPricing(Pricing):
     def observe(self, arriving: Arriving, decisions: DecisionArrays) -> None:
         orders, times, tags, first, dates = arriving
         self._seen += len(orders)
-        if self._plans and (dates := decisions.dates_of(dates)):
-            self.log.add(decisions.terms_of(orders), dates, decisions.codes, tags, times, first)
+        if self._plans and dates:
+            self.log.add(orders, dates, decisions, tags, times, first)
         if self._seen >= self._resolve_at:
             self._schedule()
             self.prompt()

@@ -63,9 +63,13 @@ def _check_dates(
     for j in np.flatnonzero(dates.ends_at <= dates.starts_at).tolist() if ends else ():
         if ends and ends[j] is not None:
             raise fault("must be later than now, as the order gives no starts_at", j, "ends_at")
-    if calendar and len(long := calendar.too_long(orders.every_option, dates)):
-        field = "ends_at" if ends and ends[long[0]] is not None else "duration_seconds"
-        raise fault(TOO_MANY_PERIODS, long[0], field)
+    if calendar and len(long := calendar.too_long(orders, dates)):
+        if len(rows := orders.rows(long[0])) > 1:
+            raise InvalidInput(
+                f"{TOO_MANY_PERIODS} and options", field=prefix.format(places[long[0]]) + "options"
+            )
+        field = "ends_at" if ends and ends[rows[0]] is not None else "duration_seconds"
+        raise fault(TOO_MANY_PERIODS, rows[0], field)
 
 
 def check_holds(orders: Orders, held: Iterable[int], prefix: str) -> None:

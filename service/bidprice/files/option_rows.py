@@ -99,8 +99,9 @@ class OptionRows(NamedTuple):
 
 
 def _follows(layout: Layout, is_named: Flags) -> Flags:
-    """Which rows are further options of the order above."""
+    """Which rows are further options of the order above. Their id may be empty, as in merged cells."""
     ids = layout.fields["id"].text()
+    ids = ids.take(np.maximum.accumulate(np.where(is_empty(ids) & is_named, 0, np.arange(len(ids)))))
     follows: Flags = _as_above(ids) & ~is_empty(ids) & is_named & np.append(False, is_named[:-1])
     if season := layout.fields.get("season"):
         follows &= (

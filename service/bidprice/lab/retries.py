@@ -20,7 +20,8 @@ def first_tries(season: Season, rows: Ints, ids: list[str] | None) -> Ints:
         if Content.of(orders, NO_DETAILS, first) != Content.of(orders, NO_DETAILS, place):
             raise InvalidInput(
                 f"orders {rows[first] + 1} and {row + 1} have the id {ids[row]!r}, but another reward"
-                " or demand; an id may be repeated only to retry the same order"
+                " or demand; an id may be repeated only to retry the same order, or for its options in"
+                " consecutive rows that name an `option`"
             )
         firsts[place] = first
     return firsts

@@ -174,7 +174,7 @@ class Orders:
 
     def rows_of(self, chosen: Ints) -> Ints:
         """Likewise for any orders."""
-        return _ranges(self.options.firsts, chosen)[1] if self.options else chosen
+        return ranges(self.options.firsts, chosen)[1] if self.options else chosen
 
     @property
     def counts(self) -> Ints:
@@ -208,9 +208,9 @@ class Orders:
     def take(self, chosen: Ints | Flags) -> "Orders":
         """A copy of the chosen orders."""
         if self.options:
-            counts, rows = _ranges(self.options.firsts, chosen)
+            counts, rows = ranges(self.options.firsts, chosen)
             return Orders.from_options(firsts_of(counts), self.options.terms.take(rows))
-        counts, cells = _ranges(self.starts, chosen)
+        counts, cells = ranges(self.starts, chosen)
         return Orders.from_counts(self.rewards[chosen], counts, self.resources[cells], self.amounts[cells])
 
     def with_rewards(self, rewards: Floats) -> "Orders":
@@ -276,10 +276,18 @@ class Options(NamedTuple):
         """How many options each order has."""
         return self.firsts[1:] - self.firsts[:-1]
 
+    @property
+    def owners(self) -> Ints:
+        """Each option's order."""
+        return np.repeat(np.arange(len(self.firsts) - 1), self.counts)
+
+    def ranked(self, values: Floats, preferred: Flags) -> Ints:
+        """The rows, with each order's sorted: those `preferred` first, and then by falling value."""
+        return np.lexsort((-values, ~preferred, self.owners))
+
     def best_paid(self, preferred: Flags) -> Ints:
         """For each order, the row of its highest reward: among those `preferred`, if it has any."""
-        owners = np.repeat(np.arange(len(self.firsts) - 1), self.counts)
-        return np.lexsort((-self.terms.rewards, ~preferred, owners))[self.firsts[:-1]]
+        return self.ranked(self.terms.rewards, preferred)[self.firsts[:-1]]
 
     def between(self, start: int, stop: int) -> "Options | None":
         """None if those orders have one each."""
@@ -297,7 +305,7 @@ def firsts_of(counts: Ints) -> Ints:
     return firsts
 
 
-def _ranges(firsts: Ints, chosen: Ints | Flags) -> tuple[Ints, Ints]:
+def ranges(firsts: Ints, chosen: Ints | Flags) -> tuple[Ints, Ints]:
     """The lengths of the chosen runs, and all their positions."""
     starts = firsts[:-1][chosen]
     counts = firsts[1:][chosen] - starts

@@ -112,11 +112,12 @@ class Calendar:
         return dates.periods[rows, self.grid_of[orders.resources[orders.span]]]
 
     def too_long(self, orders: Orders, dates: DateArrays) -> Ints:
-        """The places of the orders that take more periods than one may."""
-        if self.on_sale <= limits.MAX_ORDER_PERIODS:
+        """The places of the orders that ask for more periods than one may, in all their options."""
+        if self.on_sale <= limits.MAX_ORDER_PERIODS and not orders.options:
             return np.zeros(0, np.int64)
-        rows, (firsts, stops) = np.repeat(np.arange(len(orders)), orders.counts), self.ranges(orders, dates).T
-        totals = np.bincount(rows, stops - firsts, len(orders))
+        options = orders.as_options()
+        firsts, stops = self.ranges(options.terms, dates).T
+        totals = np.bincount(np.repeat(options.owners, options.terms.counts), stops - firsts, len(orders))
         return np.flatnonzero(totals > limits.MAX_ORDER_PERIODS)
 
 

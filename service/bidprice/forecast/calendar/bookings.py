@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bidprice.forecast.calendar.options import KeptOptions
 from bidprice.forecast.outcomes import Outcomes
 from bidprice.kernels.buffer import with_room
 from bidprice.kernels.compiled import kernel
 from bidprice.ledger.life import Change
 from bidprice.model.arrays import Codes, Flags, Floats, Ints, Records, Saved
 from bidprice.model.dates import DateArrays
-from bidprice.model.decisions import ACCEPTED, CLOSED
-from bidprice.model.orders import Orders
+from bidprice.model.decisions import ACCEPTED, BELOW_PRICE, CLOSED, DecisionArrays
+from bidprice.model.orders import Options, Orders
 from bidprice.model.periods import DAY
 
 BOOKING = np.dtype(
@@ -33,7 +34,7 @@ _AGES = 600.0 * 8.0 ** np.arange(5)  # from 10 minutes to 4 weeks. Each stretch 
 
 
 class Bookings(NamedTuple):
-    """In order of arrival. All times are seconds since 1970."""
+    """In order of arrival. All times are seconds since 1970. See also `forecast.calendar.options`."""
 
     outcomes: Outcomes
     dates: Records
@@ -116,15 +117,28 @@ class BookingLog:
         return Bookings(self._room.first(self._count), self._dates[: self._count])
 
     def add(
-        self, orders: Orders, dates: DateArrays, codes: Codes, tags: Floats, came: Floats, first: int
+        self,
+        orders: Orders,
+        dates: DateArrays,
+        decisions: DecisionArrays,
+        tags: Floats,
+        came: Floats,
+        first: int,
     ) -> None:
         """Those that were on sale. `tags` and `came` may have one for all; `first` is a sequence."""
-        count = self._count
+        count, codes, owners = self._count, decisions.codes, None
+        self.seen += int(np.count_nonzero(codes != CLOSED))
+        if orders.options:
+            rows, owners, is_first = _kept(orders.options, dates, decisions, orders.for_each_option(came))
+            tags, came = (np.broadcast_to(each, len(orders))[owners] for each in (tags, came))
+            orders, dates, codes = orders.options.terms.take(rows), dates.take(rows), codes[owners]
+            codes[~is_first & (codes == ACCEPTED)] = BELOW_PRICE
         if (room := self._room.with_room(count, orders)) is not self._room:
             self._room, self._dates = room, with_room(self._dates, len(room.rows))
         on_sale = _append(dates, codes, self._dates, count)
         self._count = room.append(count, orders, on_sale, tags, came, first, 1.0)
-        self.seen += self._count - count
+        if owners is not None:
+            room.rows["sequence"][count : self._count] = first + owners[codes != CLOSED]
         if self._count > count:
             self.began = min(self.began, came.item(0))
         if not self.has_room(0, 0):
@@ -181,6 +195,15 @@ class BookingLog:
         self.seen, self.changes, self._thin_at, self._thin_at_cells = map(
             int, (seen, changes, thin_at, cells)
         )
+
+
+def _kept(options: Options, dates: DateArrays, decisions: DecisionArrays, came: Floats) -> KeptOptions:
+    """By their margins. One that was full is kept too, as it may have room another time."""
+    weighed = decisions.options[decisions.choices["first"][0] :][: len(options.terms)]
+    is_near = dates.periods[:, 0, 0] < dates.periods[:, 0, 1]
+    is_on_sale = weighed["fits"] | (is_near & (dates.starts_at > came - DAY))
+    margins = np.where(is_on_sale, options.terms.rewards - weighed["price"], np.nan)
+    return KeptOptions.of(options, options.firsts[:-1] + decisions.places, margins)
 
 
 @kernel

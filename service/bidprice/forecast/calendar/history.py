@@ -1,10 +1,12 @@
 """The history of a pool with a calendar: an order file's orders, on their real dates."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from bidprice.forecast.calendar.bookings import BOOKING, MOST_ORDERS, Bookings
+from bidprice.forecast.calendar.options import KeptOptions, are_first
 from bidprice.forecast.outcomes import Outcomes
 from bidprice.forecast.tags import tags_of
 from bidprice.model.errors import InvalidInput
@@ -15,21 +17,28 @@ def dated_history(seasons: Sequence[Season]) -> Bookings | None:
     """Seasons mean nothing here: the dates tell where each order belongs."""
     if not (parts := [_bookings(season) for season in seasons if len(season.orders)]):
         return None
+    for earlier, later in pairwise(parts):
+        later.outcomes.rows["sequence"] += earlier.outcomes.rows["sequence"][-1] + 1
     whole = Bookings.join(parts)
     whole = whole.take(np.argsort(whole.came, kind="stable"))
-    whole.outcomes.rows["sequence"] = np.arange(1, whole.count + 1)
+    whole.outcomes.rows["sequence"] = are_first(whole.outcomes.rows["sequence"]).cumsum()
     return whole.thinned(MOST_ORDERS, whole.came[-1] - whole.came)
 
 
 def _bookings(season: Season) -> Bookings:
     if season.times is None:
         raise InvalidInput("needs the time of each order, as the pool has a calendar", field="history")
-    orders, lives = (season.lives or Lives.plain(season.orders.for_each_option(season.times))).likeliest(
-        season.orders
+    options = season.orders.as_options()
+    lives = season.lives or Lives.plain(season.orders.for_each_option(season.times))
+    rows, owners, is_first = KeptOptions.of(options, options.best_paid(lives.is_known), options.terms.rewards)
+    orders, lives = (
+        (options.terms.take(rows), lives.take(rows)) if season.orders.options else (options.terms, lives)
     )
-    dates = np.zeros(len(season.orders), BOOKING)
+    dates = np.zeros(len(orders), BOOKING)
     dates["starts_at"], dates["ends_at"] = lives.spans()
     dates["used_until"] = np.fmax(lives.last_ends(), dates["starts_at"])
     dates["ends_at"] = np.fmax(dates["ends_at"], dates["starts_at"])
-    dates["weight"], dates["watched"] = 1.0, lives.is_known & (season.lives is not None)
-    return Bookings(Outcomes.told(orders, lives, tags_of(lives.details(orders))), dates)
+    dates["weight"], dates["watched"] = 1.0, lives.is_known & is_first & (season.lives is not None)
+    outcomes = Outcomes.told(orders, lives, tags_of(lives.details(orders)))
+    outcomes.rows["sequence"] = owners
+    return Bookings(outcomes, dates)

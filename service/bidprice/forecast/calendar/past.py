@@ -6,7 +6,8 @@ import numpy as np
 
 from bidprice.forecast.calendar.bookings import Bookings
 from bidprice.forecast.calendar.fates import PARTS, Fates, leads_of
-from bidprice.model.arrays import Floats
+from bidprice.forecast.calendar.options import are_first
+from bidprice.model.arrays import Flags, Floats
 from bidprice.model.limits import MAX_BOOK_AHEAD_DAYS
 from bidprice.model.orders import Orders
 from bidprice.model.periods import DAY
@@ -37,6 +38,8 @@ class Past(NamedTuple):
     """As asked."""
     sizes: Floats
     """Their amounts, times their periods."""
+    is_first: Flags
+    """Whether it begins an order. The others are further options of that order."""
 
     @staticmethod
     def of(bookings: Bookings, calendar: Calendar, fates: Fates | None) -> "Past":
@@ -57,7 +60,10 @@ class Past(NamedTuple):
         sizes = np.bincount(np.repeat(np.arange(len(asked)), asked.counts), np.abs(asked.amounts), len(asked))
         sizes = sizes * (1 + (lasts - starts) / grid.seconds)
         came, starts, lasts = (to_local(calendar, moments) for moments in (came, starts, lasts))
-        return Past(orders, came, starts, lasts, dates["weight"].copy(), asked.rewards.copy(), sizes)
+        is_first = are_first(bookings.outcomes.rows["sequence"])
+        return Past(
+            orders, came, starts, lasts, dates["weight"].copy(), asked.rewards.copy(), sizes, is_first
+        )
 
     @property
     def marks(self) -> Marks:
@@ -73,8 +79,16 @@ class Past(NamedTuple):
         )
 
     def since(self, first: int) -> "Past":
-        columns = self.came, self.starts, self.lasts, self.weights, self.rewards, self.sizes
-        return Past(self.orders.between(first, len(self.came)), *(column[first:] for column in columns))
+        return self._with(self.orders.between(first, len(self.came)), slice(first, None))
+
+    def by_order(self) -> "Past":
+        """With only the first option of each order."""
+        if self.is_first.all():
+            return self
+        return self._with(self.orders.take(self.is_first), self.is_first)
+
+    def _with(self, orders: Orders, chosen: slice | Flags) -> "Past":
+        return Past._make([orders, *(column[chosen] for column in self[1:])])
 
 
 def to_local(calendar: Calendar, times: Floats) -> Floats:

@@ -58,6 +58,11 @@ class Choosing:
         return Solved(prices, gains, point.shares, hedged, boosts, _ceilings(problem), wanted, width)
 
 
+def enough_orders(to_come: int, width: int) -> int:
+    """To learn from. So many add only a sixteenth to the variance that the orders to come bring."""
+    return max(16 * to_come, 256 * width, 4096)
+
+
 def _width(problem: Problem, prices: Floats) -> float:
     """It takes in about as many orders as chance could have led to another choice."""
     orders, distances = problem.weights.sum(), Gaps.of(problem, prices).distances

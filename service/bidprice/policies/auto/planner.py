@@ -12,7 +12,7 @@ from bidprice.forecast.outliers import UsualOrders
 from bidprice.forecast.sample import SampleView
 from bidprice.model.arrays import Floats, Saved
 from bidprice.policies.auto import curvature, hedging, tables
-from bidprice.policies.auto.choosing import Choosing, Solved
+from bidprice.policies.auto.choosing import Choosing, Solved, enough_orders
 from bidprice.policies.auto.expecting import Expecting
 from bidprice.policies.auto.steps import NO_CEILING
 from bidprice.policies.auto.tables import Tables
@@ -88,6 +88,8 @@ class AutoPlanner:
         remaining, (seen, _, progress), count = given.remaining, given.stage, given.stage.to_come
         width = len(remaining)
         own = self._mix.own(given.sample, given.stage, width)
+        if given.sample.orders.options:
+            own = own._replace(first=max(own.first, seen - enough_orders(count, width)))
         working_set = self._lp.update(self._expecting.mean_sample(given.sample, self._lp), width, own.first)
         whole, to_come = working_set.whole(), given.to_come.less(own.moving)
         # Planning for one order more keeps a little back from the last few, which may be better than most.

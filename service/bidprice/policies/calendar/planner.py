@@ -16,6 +16,7 @@ from bidprice.model.selling_calendar import Calendar
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.base import Plan
 from bidprice.policies.calendar import solving
+from bidprice.policies.calendar.choosing import Choosing
 from bidprice.policies.calendar.curves import Curves
 from bidprice.policies.calendar.layout import Layout
 from bidprice.policies.calendar.returns import note_returns
@@ -46,9 +47,9 @@ class CalendarPlanner:
     def __call__(self, given: PlanInput) -> Plan:
         seen, settings, costs = given.seen, given.settings, Overbooking.of(given.settings).cost
         past, records = self._memory.recall(seen, to_the_end=bool(costs.any()))
-        calendar, fates = seen.calendar, self._memory.fates
+        calendar, fates, orders = seen.calendar, self._memory.fates, past.by_order()
         soon, shortest = 2 * plan_seconds(calendar), min(DAY, calendar.finest.seconds) / 8
-        rate = _rate(past, records, shortest)
+        rate = _rate(orders, records, shortest)
         once_until = closes = settings.closes_at.timestamp() if settings.closes_at else np.inf
         if not settings.closes_at:
             once_until = seen.now + Stage(seen.orders, settings.horizon or 1, 0.0).to_come / rate
@@ -58,7 +59,9 @@ class CalendarPlanner:
             calendar, np.array([seen.now, min(layout.until, max(closes, seen.now))])
         ).tolist()
         plan = layout.blank_plan(soon, closes)
-        demand = layout.demand(plan, past, forecast(past, records, now, soon, until, shortest))
+        ahead = forecast(orders, records, now, soon, until, shortest)
+        choosing = None if orders is past else Choosing(ahead, past.is_first)
+        demand = layout.demand(plan, past, choosing.copies if choosing else ahead)
 
         resources, periods = plan.places
         last, accounts = (
@@ -75,7 +78,7 @@ class CalendarPlanner:
             costs[resources],
             fates.kept if fates else 1.0,
         )
-        solving.solve(plan, demand, supply, _ROUNDS if len(given.last.curves) else _FIRST_ROUNDS)
+        solving.solve(plan, demand, supply, _ROUNDS if len(given.last.curves) else _FIRST_ROUNDS, choosing)
         # Re-solves that take much work come seldom, so that the work for each order is bounded.
         between = np.array([max(rate * soon / 16, len(plan.curves) / 32, len(demand.rewards) / 64)])
         return Plan(None, plan.save() | (fates.save() if fates else {}) | {"orders_between": between})

@@ -11,6 +11,7 @@ import numpy as np
 
 from bidprice.kernels.compiled import inline, kernel
 from bidprice.model.arrays import Floats, Ints
+from bidprice.policies.calendar.choosing import FEWEST_ROUNDS, Choosing
 from bidprice.policies.calendar.curves import DEVIATION, FARE, KNOTS, LEVELS, MEAN, Curves, Stock, cost_of
 from bidprice.solver.budget import check_budget
 
@@ -46,19 +47,23 @@ class Supply(NamedTuple):
     kept: float
 
 
-def solve(plan: Curves, demand: Demand, supply: Supply, rounds: int) -> None:
+def solve(
+    plan: Curves, demand: Demand, supply: Supply, rounds: int, choosing: Choosing | None = None
+) -> None:
     """Fill in the plan's levels and shares, starting from the prices that it has."""
     resources, counts = plan.places[0], np.maximum(np.diff(plan.ends), 1)
     fares, uses = _typical(demand, len(resources))
     prices, margins = plan.curves["price"].copy(), np.zeros(len(demand.rewards))
-    for _ in range(rounds):
+    for _ in range(max(rounds, FEWEST_ROUNDS) if choosing else rounds):
         check_budget()
         # Even a period that is free takes a little, or it could never come to have a price.
         shares = prices + fares
         plan.otherwise[:], others = (
             np.bincount(resources, each, len(counts)) / counts for each in (prices, shares)
         )
-        margins = _margins(demand, _summed(prices), _summed(shares), plan.otherwise, others)
+        margins, surpluses = _margins(demand, _summed(prices), _summed(shares), plan.otherwise, others)
+        if choosing:
+            demand = demand._replace(weights=choosing.weights(demand.rewards, surpluses))
         _draw(plan, _tally(demand, margins, len(prices)), prices, shares)
         prices += _STEP * (_prices(plan, resources, supply, uses) - prices)
     plan.curves["price"] = prices
@@ -103,9 +108,12 @@ def _typical(demand: Demand, count: int) -> tuple[Floats, Floats]:
 @kernel
 def _margins(
     demand: Demand, prices: Floats, shares: Floats, other_prices: Floats, other_shares: Floats
-) -> Floats:
-    """Each order's reward less its price, over the sum of its shares. `prices` and `shares` are summed."""
-    margins = np.empty(len(demand.rewards))
+) -> tuple[Floats, Floats]:
+    """Each order's reward less its price, over the sum of its shares; and the same undivided.
+
+    `prices` and `shares` are summed.
+    """
+    margins, surpluses = np.empty(len(demand.rewards)), np.empty(len(demand.rewards))
     for j in range(len(margins)):
         price = share = 0.0
         for k in range(demand.starts[j], demand.starts[j + 1]):
@@ -114,8 +122,9 @@ def _margins(
             share += abs(demand.amounts[k]) * (
                 shares[stop] - shares[first] + demand.beyond[k] * other_shares[i]
             )
-        margins[j] = min(max((demand.rewards[j] - price) / share, -1e4), 1e4) if share > 0 else 0.0
-    return margins
+        surpluses[j] = demand.rewards[j] - price
+        margins[j] = min(max(surpluses[j] / share, -1e4), 1e4) if share > 0 else 0.0
+    return margins, surpluses
 
 
 @kernel

@@ -1,0 +1,44 @@
+"""How the orders to come are shared among their options, by the prices of each round of the solve."""
+
+import numpy as np
+
+from bidprice.forecast.calendar.sources import Copies
+from bidprice.kernels.compiled import kernel
+from bidprice.model.arrays import Flags, Floats, Ints
+from bidprice.model.orders import firsts_of, ranges
+
+FEWEST_ROUNDS = 6  # with fewer, the shares swing from one option to another
+_WIDTH = 0.2  # of the order's highest reward. It allows for prices moving before the order comes.
+_LEAST = 1e-4  # a smaller share would be lost in the rounding of a curve's sums
+
+
+class Choosing:
+    """An option's share grows as exp(margin / width), and is averaged over the rounds so that it settles."""
+
+    def __init__(self, ahead: Copies, is_first: Flags) -> None:
+        """`ahead` are copies of orders by their places among the bookings that are marked `is_first`."""
+        counts, rows = ranges(np.flatnonzero(np.append(is_first, True)), ahead.rows)
+        self.copies = Copies(rows, *(np.repeat(column, counts) for column in ahead[1:]))
+        """One for each option, with its order's whole weight."""
+        self._firsts, self._shares, self._rounds = firsts_of(counts), np.zeros(len(rows)), 0
+
+    def weights(self, rewards: Floats, margins: Floats) -> Floats:
+        """For the next round."""
+        self._rounds += 1
+        self._shares += (_shares(self._firsts, rewards, margins) - self._shares) * (2 / (self._rounds + 1))
+        return self.copies.weights * self._shares
+
+
+@kernel
+def _shares(firsts: Ints, rewards: Floats, margins: Floats) -> Floats:
+    shares = np.empty(len(margins))
+    for j in range(len(firsts) - 1):
+        top, width, total = -np.inf, 1e-300, 0.0
+        for n in range(firsts[j], firsts[j + 1]):
+            top, width = max(top, margins[n]), max(width, _WIDTH * abs(rewards[n]))
+        for n in range(firsts[j], firsts[j + 1]):
+            shares[n] = max(np.exp((margins[n] - top) / width), _LEAST)
+            total += shares[n]
+        for n in range(firsts[j], firsts[j + 1]):
+            shares[n] /= total
+    return shares
