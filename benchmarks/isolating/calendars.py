@@ -5,6 +5,7 @@ from random import Random
 from typing import Any
 
 from benchmarks.isolating.stand import Stand, batch, case, names
+from benchmarks.targets import seconds_of
 from bidprice.model import limits
 
 CALENDAR, DAY = "/pools/default/calendar", 86_400
@@ -83,7 +84,12 @@ def resolve_with_history(stand: Stand, resources: int, per: str, seconds: int, p
     body = "\n".join(rows).encode()
     with stand.measuring():
         stand.ask("PUT /pools/default/history", body)
+        order, waits = {"reward": 1, "demand": {kinds[0]: 1}, "duration_seconds": 2 * seconds}, [0.0]
+        while stand.state()["resolves"]["running"] and len(waits) < 16:  # more would prompt another
+            waits.append(seconds_of(lambda: stand.ask("POST /decide", order)))
+            time.sleep(0.05)
         resolved(stand)
+    stand.cost.note += f" (its own orders' longest wait meanwhile: {max(waits) * 1e3:.0f} ms)"
 
 
 @case("730 days of 20 room types, re-solved from 100,000 past orders")

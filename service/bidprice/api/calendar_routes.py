@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from bidprice.api.json_bodies import json_response, parse_body
+from bidprice.api.json_bodies import by_size, json_response, parse_body
 from bidprice.api.parameters import Body, PoolName, TheService
 from bidprice.api.pool_routes import Pruned
 from bidprice.api.problems import documented
@@ -60,4 +60,13 @@ async def prune_orders(
 
 
 async def _page_response(service: Service, page: CalendarPage) -> Response:
-    return await json_response(service, page, sum(1 + len(period.resources) for period in page.periods))
+    items = sum(1 + len(period.resources) for period in page.periods)
+    response = await json_response(service, page, items)
+    await by_size(service, items, _free, page)
+    return response
+
+
+def _free(page: CalendarPage) -> None:
+    """One by one: freeing a large page at once would keep other threads waiting."""
+    while page.periods:
+        page.periods.pop()
