@@ -186,7 +186,9 @@ async def test_a_history_with_real_dates_prices_the_nights_to_come(rig):
     assert (receipt["orders"], receipt["warnings"]) == (len(rows), [])
     for _ in range(2):
         await rig.settle()
-        assert await nights(rig, 10, 20, "price") == pytest.approx([100] * 10, abs=40)
+        assert await nights(rig, 9, 12, "price") == pytest.approx([100] * 3, abs=25)
+        [later] = set(await nights(rig, 15, 20, "price"))  # further ahead than anyone has booked
+        assert 0 < later < 100
         await rig.restart()
     assert (await rig.state()).resolves.failed == 0
 
@@ -203,7 +205,6 @@ async def test_what_was_learned_survives_or_is_rebuilt(rig, is_lost):
         await rig.settle()
         rig.clock.now += DAY
     prices, sold = await nights(rig, 29, 34, "price"), await nights(rig, 0, 40)
-    print(prices)
     assert min(prices) > 50
     async with rig.stopped():
         if is_lost:
