@@ -29,9 +29,9 @@ class Driver:
         """`times` ascend, from the pool's own. Without them, the orders come at the pool's time."""
         pool, decisions = self.pool, into or DecisionArrays.blank_for(orders)
         first_ends = _first_ends(times, details)
-        start = 0
-        while start < len(orders):
-            stop = len(orders)
+        start, count = 0, len(orders)
+        while start < count:
+            stop = count
             if times is not None:
                 self.advance(times[start])
             self.resolve()
@@ -41,9 +41,14 @@ class Driver:
             stop = min(stop, start + self._swap_after - pool.sequence)
             if pool.is_open:
                 stop = min(stop, start + pool.pricing.orders_until_resolve(pool.now))
-            part = None if times is None else times[start:stop]
-            its_details = details and details_between(details, start, stop)
-            pool.decide(orders.between(start, stop), decisions.between(start, stop), its_details, times=part)
+            if stop - start == count:
+                pool.decide(orders, decisions, details, times=times)
+            else:
+                part = None if times is None else times[start:stop]
+                its_details = details and details_between(details, start, stop)
+                pool.decide(
+                    orders.between(start, stop), decisions.between(start, stop), its_details, times=part
+                )
             self.resolve()
             start = stop
         return decisions

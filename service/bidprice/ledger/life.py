@@ -163,9 +163,10 @@ class DecidedOrders(NamedTuple):
     dates: DateArrays | None
 
     def order(self, j: int, order_id: str, sequence: int, season: int, time: float) -> DecidedOrder:
-        asked, decisions, rows = Content.of(self.orders, self.details, j), self.decisions, self.orders.rows(j)
-        place, dates, choice = decisions.place(j), self.dates and list(map(self.dates.at, rows)), None
+        asked, decisions = Content.of(self.orders, self.details, j), self.decisions
+        place, dates, choice = 0, self.dates and list(map(self.dates.at, self.orders.rows(j))), None
         if asked.options or "options" in asked.details:
+            place = decisions.place(j)
             choice = Choice(place, decisions.weighed(j), dates)
         answer = decisions.codes.item(j), decisions.prices.item(j), decisions.lacking.item(j)
         return DecidedOrder(

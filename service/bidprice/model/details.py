@@ -53,12 +53,11 @@ class Content(NamedTuple):
     @property
     def size(self) -> int:
         """In amounts."""
-        return sum([OPTION_SIZE + len(terms) for terms in self.options]) or len(self.terms)
+        return sum([OPTION_SIZE + len(terms) for terms in self.options]) if self.options else len(self.terms)
 
     @staticmethod
     def of(orders: Orders, details: Details, index: int) -> "Content":
-        given = {name: column[index] for name, column in details.items() if name != "id"}
-        given = {name: value for name, value in given.items() if value is not None}
+        given = {name: it[index] for name, it in details.items() if name != "id" and it[index] is not None}
         if not orders.options or len(rows := orders.rows(index)) == 1:
             return Content(orders.packed_terms(index), given)
         options = tuple(map(orders.options.terms.packed_terms, rows))

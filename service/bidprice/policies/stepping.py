@@ -78,6 +78,18 @@ def _price(orders: OrderArrays, n: int, duals: Records, clock: float) -> float:
 
 
 @kernel
+def _best_row(incoming: Incoming, j: int, duals: Records, clock: float, spreads: bool) -> int:
+    """A kernel of its own, so that the loop stays short for plain orders."""
+    first, last = rows_of(incoming.decisions, j)
+    if last == first + 1:
+        return first
+    best = NONE_YET
+    for row in range(first, last):
+        best = weigh(incoming, j, row, _price(incoming.orders, row, duals, clock), best, spreads)
+    return best.row
+
+
+@kernel
 def _decide(
     incoming: Incoming, start: int, stop: int, t: int, steps: Steps, duals: Records, clock: float
 ) -> float:
@@ -85,12 +97,7 @@ def _decide(
     orders = incoming.orders
     r, a = orders.rewards, orders.amounts
     for j in range(start, stop):
-        n, last = rows_of(incoming.decisions, j)
-        if last > n + 1:
-            best = NONE_YET
-            for row in range(n, last):
-                best = weigh(incoming, j, row, _price(orders, row, duals, clock), best, steps.spreads)
-            n = best.row
+        n = _best_row(incoming, j, duals, clock, steps.spreads) if len(incoming.decisions.choices) else j
         price = _price(orders, n, duals, clock)
         x = answer(incoming, j, n, price, r[n] >= price and r[n] > steps.above)
         if incoming.quote:

@@ -260,8 +260,9 @@ def _price(
     return price, top
 
 
-@inline
+@kernel
 def _best_row(incoming: Incoming, state: StepState, order: int, moment: _Moment) -> int:
+    """A kernel of its own, so that the loop stays short for plain orders."""
     first, last = rows_of(incoming.decisions, order)
     if last == first + 1:
         return first
@@ -291,7 +292,7 @@ def decide(incoming: Incoming, state: StepState, stage: Stage) -> float:
         t += 1
         now = progress[min(order, len(progress) - 1)] if len(progress) else t / horizon
         moment = _Moment(t, now, knot_before(tables.knots, now), clock)
-        j = _best_row(incoming, state, order, moment)
+        j = _best_row(incoming, state, order, moment) if len(incoming.decisions.choices) else order
         reward, share = rewards[j], expected.shares[j] if len(expected.shares) else 1.0
         price, top = _price(incoming, state, j, moment, not incoming.quote and mode != SHADOW)
         x = answer(incoming, order, j, price, orders.rewards[j] >= price)
