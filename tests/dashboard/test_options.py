@@ -27,8 +27,8 @@ async def test_each_choice_is_explained(page, service, client):
         [
             "1 option none fitted",
             "2 options none paid its price; small came nearest",
-            "2 options small: the only one that fitted",
-            "3 options large: margin 3, against 1 for small",
+            "2 options took small, the only one that fitted",
+            "3 options took large: margin 3, against 1 for small",
         ]
     )
     await page.get_by_role("button", name="3 options").click()

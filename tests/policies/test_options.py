@@ -145,3 +145,35 @@ def test_what_is_given_back_is_sold_again():
     state = pool.state()
     assert not state.resolves.failed
     assert state.accepted > 470
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"horizon": 600, "pacing": "even"},
+        {"horizon": 600, "overbooking": dict.fromkeys(RESOURCES, 9), "overbooking_cost": {"r0": 1.5}},
+        {"opens_at": "2027-01-15T00:00:00Z", "closes_at": "2027-01-15T10:00:00Z"},
+        {"renew": "hour", "horizon_error": 0.3, "horizon": 60},
+        {"per": "hour"},
+        {"per": {"r0": "hour", "r1": "day"}, "horizon": 600},
+    ],
+)
+def test_an_option_that_asks_for_nothing_answers_every_order_under_any_settings(settings):
+    """Meanwhile holds are confirmed, cancelled and left to expire, by segment."""
+    pool, names = Pool(dict.fromkeys(RESOURCES, 12), **settings), set()
+    for number, offers in enumerate(as_bodies(draw(options.impressions, 600))):
+        time, offers = 1_799_971_200 + 60 * number, [*offers, {"name": "none", "reward": 0, "demand": {}}]
+        decision = pool.decide(options=offers, hold_seconds=200, segment=str(number % 2), time=time)
+        names.add(decision.option)
+        if number % 6:
+            (pool.confirm if number % 4 else pool.cancel)(decision.id, time=time)
+    state = pool.state()
+    assert names == {"o0", "o1", "o2", "none"}
+    assert (state.resolves.failed, state.resolves.completed > 0) == (0, True)
+
+
+def test_one_order_with_options_does_not_spoil_the_prices_of_plain_ones():
+    lists = [each[:1] for each in draw(options.sizes, 3000)]
+    capacity = [250, 200, 300, 400, 900]
+    plain = share_of_hindsight(lists, capacity)
+    assert share_of_hindsight(draw(options.sizes, 1) + lists, capacity) > plain - 0.003

@@ -15,8 +15,8 @@ export function why(order) {
   if (order.reason === "closed") return "none was on sale";
   if (!best.fits) return "none fitted";
   if (!order.accepted) return `none paid its price; ${best.name} came nearest`;
-  if (!next?.fits) return `${best.name}: the only one that fitted`;
-  return `${best.name}: margin ${amount(margin(best))}, against ${amount(margin(next))} for ${next.name}`;
+  if (!next?.fits) return `took ${best.name}, the only one that fitted`;
+  return `took ${best.name}: margin ${amount(margin(best))}, against ${amount(margin(next))} for ${next.name}`;
 }
 
 // Its text and tone.
