@@ -42,7 +42,19 @@ def csv_page(records: Iterable[dict[str, Any]]) -> bytes:
 def jsonl_page(records: Iterable[dict[str, Any]]) -> bytes:
     """One JSON object a line, with the same keys as the CSV."""
     rows = (record | _life(record) for record in records)
-    return b"".join(to_json({key: row.get(key) for key in LOG_COLUMNS}) + b"\n" for row in rows)
+    return b"".join(_json_line({key: row.get(key) for key in LOG_COLUMNS}) for row in rows)
+
+
+def _json_line(row: dict[str, Any]) -> bytes:
+    if not row["options"]:
+        return to_json(row) + b"\n"
+    options = _options_json(row.pop("options"))
+    return b'%b,"options":%b}\n' % (to_json(row)[:-1], options)
+
+
+def _options_json(options: list[dict[str, Any]]) -> bytes:
+    """One at a time, since a call for all of the largest order's would hold the GIL too long."""
+    return b"[%b]" % b",".join([to_json(option) for option in options])
 
 
 def write_decisions(
@@ -117,7 +129,7 @@ def _log_row(record: Mapping[str, Any]) -> tuple[object, ...]:
         _time(record.get("starts_at")),
         _time(record.get("ends_at")),
         _as_text(record.get("option") or ""),
-        record.get("options") and to_json(record["options"]).decode(),
+        record.get("options") and _options_json(record["options"]).decode(),
     )
 
 

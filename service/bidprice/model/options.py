@@ -67,7 +67,7 @@ def dates_by_option(orders: Orders, details: Details) -> Details:
         for count, orders_own, given in zip(counts, own, details.get(OPTION_DATES) or nothing, strict=True)
         for dates in given or [orders_own] * count
     ]
-    columns = dict(zip(DATE_FIELDS, zip(*rows, strict=True), strict=True))
+    columns = {name: [dates[place] for dates in rows] for place, name in enumerate(DATE_FIELDS)}
     return {name: column for name, column in columns.items() if column.count(None) < len(column)}
 
 

@@ -85,7 +85,7 @@ class Committer:
             )
         answer = self._admit(pool, count)
         estimate = work.of_orders(count or 1, amounts, held=held)
-        if pool.core.settings.per:
+        if pool.core.settings.per and estimate <= work.QUICK:  # or the counting itself would be long
             estimate += work.of_dated_orders(pool.core, orders)
         pool.requests.append(OrderRequest(orders, batch, ids, count, amounts, estimate, answer))
         return answer
