@@ -177,3 +177,10 @@ def test_one_order_with_options_does_not_spoil_the_prices_of_plain_ones():
     capacity = [250, 200, 300, 400, 900]
     plain = share_of_hindsight(lists, capacity)
     assert share_of_hindsight(draw(options.sizes, 1) + lists, capacity) > plain - 0.003
+
+
+@pytest.mark.parametrize(("count", "method"), [(2, "dynamic-program"), (5, "price")])
+def test_units_have_prices_of_their_own_unless_orders_have_many_options(count, method):
+    pool, rewards = Pool(RESOURCES, horizon=400), np.random.default_rng(0).uniform(size=(100, count))
+    pool.decide_many(rewards, np.broadcast_to(np.eye(WIDTH)[:count], (100, count, WIDTH)))
+    assert pool.state().resources["r0"].method == method

@@ -19,6 +19,12 @@ _OTHERS = 3  # of an order's options besides its best, only so many of the next 
 _MOST_STEPS = 3  # that lead up to the best
 
 
+def suits(forecast: Forecast) -> bool:
+    """Not if the average order has more options than are kept: single prices then mostly earn more."""
+    counts = forecast.types.as_options().counts[forecast.type_of]
+    return bool(counts @ forecast.weights <= (_OTHERS + 1) * forecast.weights.sum())
+
+
 def as_plain(forecast: Forecast, prices: Floats, width: float) -> Forecast:
     """`prices` come from the dual rounded over `width`, so margins within that of the best count as tied.
 

@@ -54,7 +54,7 @@ def build(
     Where orders have options, `width` is that over which the dual was rounded to find `prices`.
     """
     units = whole_units(forecast.types, capacity)
-    if not units.any() or progress >= 1:
+    if not units.any() or progress >= 1 or (forecast.types.options and not netting.suits(forecast)):
         return Tables.none(len(units))
     counted = forecast
     if forecast.types.options:
