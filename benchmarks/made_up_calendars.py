@@ -34,7 +34,7 @@ class Case:
         )
 
     def play(self, policy: str) -> tuple[Result, DecisionArrays]:
-        settings = PoolSettings(**self.settings | {"policy": policy})
+        settings = PoolSettings(**self.settings).replace(policy=policy)
         return next(run(settings, self.timeline, line_up(self.history, settings)))
 
     def share(self, policy: str) -> float:

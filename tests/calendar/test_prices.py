@@ -119,3 +119,13 @@ def test_odd_orders_leave_the_prices_finite(reward, amount):
     assert np.isfinite(decisions.prices).all()
     assert state.resolves.completed > 0
     assert state.resolves.failed == 0
+
+
+@pytest.mark.parametrize(("count", "is_priced"), [(2, False), (40, True)])
+def test_a_history_of_a_few_orders_tells_nothing(tmp_path, count, is_priced):
+    (tmp_path / "past.csv").write_text("time,reward,rooms\n" + "2026-12-30 10:00,100,1\n" * count)
+    (tmp_path / "pool.toml").write_text(
+        'per = "day"\n[resources]\nrooms = 2\n[[history]]\nfile = "past.csv"\n'
+    )
+    price = Pool.from_file(tmp_path / "pool.toml").quote(1, {"rooms": 1}, time=START).price
+    assert 50 < price <= 100.001 if is_priced else price == 0

@@ -188,7 +188,7 @@ async def test_a_history_with_real_dates_prices_the_nights_to_come(rig):
         await rig.settle()
         assert await nights(rig, 9, 12, "price") == pytest.approx([100] * 3, abs=25)
         [later] = set(await nights(rig, 15, 20, "price"))  # further ahead than anyone has booked
-        assert 0 < later < 100
+        assert later == pytest.approx(100, abs=25)
         await rig.restart()
     assert (await rig.state()).resolves.failed == 0
 

@@ -169,7 +169,9 @@ class CalendarPricing(Pricing):
     # Re-solves
 
     def prompt(self) -> None:
-        self.due = self.log.seen >= self._first_orders or bool(self.history) or bool(len(self.plan.curves))
+        known = self.log.seen + (self.history.dated.count if self.history.dated else 0)
+        enough = _FIRST_ORDERS if self.history else self._first_orders
+        self.due = known >= enough or bool(len(self.plan.curves))
 
     def _schedule(self) -> None:
         """Often while the pool is young. Later, sales move the prices, and the clock prompts too."""

@@ -40,7 +40,7 @@ def forecast(
         return Tally.of(marks, copies.take(cover(copies, lags) > 0), now)
 
     weeks, watched = sources.of_late(past, records, now, shortest)
-    most = _MOST // 4 if len(lags) else _MOST
+    most = min(_MOST // 4 if len(lags) else _MOST, max(_MOST // 16, 2 * len(past.came)))
     ahead, said = sources.sample(weeks, edges, most), sources.sample(weeks, lately, most)
     waits = np.maximum(past.came[ahead.rows] + ahead.shifts - now, _REACH * watched)
     ahead.weights[:] *= _REACH * watched / waits * _LATEST_WEEKS / (_LATEST_WEEKS + cover(ahead))

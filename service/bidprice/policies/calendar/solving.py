@@ -51,20 +51,23 @@ def solve(
     plan: Curves, demand: Demand, supply: Supply, rounds: int, choosing: Choosing | None = None
 ) -> None:
     """Fill in the plan's levels and shares, starting from the prices that it has."""
-    resources, counts = plan.places[0], np.maximum(np.diff(plan.ends), 1)
-    fares, uses = _typical(demand, len(resources))
+    resources, width = plan.places[0], len(plan.firsts)
+    # Periods past the last curve are taken to be like the far half, of which least is yet sold or lost.
+    far = np.flatnonzero(2 * np.arange(len(resources)) + 1 >= (plan.ends[:-1] + plan.ends[1:])[resources])
+    counts = np.maximum(np.bincount(resources[far], minlength=width), 1)
+    (fares, uses), highest = _typical(demand, len(resources)), _highest_fares(demand, width)[resources]
     prices, margins = plan.curves["price"].copy(), np.zeros(len(demand.rewards))
     for _ in range(max(rounds, FEWEST_ROUNDS) if choosing else rounds):
         check_budget()
         # Even a period that is free takes a little, or it could never come to have a price.
         shares = prices + fares
         plan.otherwise[:], others = (
-            np.bincount(resources, each, len(counts)) / counts for each in (prices, shares)
+            np.bincount(resources[far], each[far], width) / counts for each in (prices, shares)
         )
         margins, surpluses = _margins(demand, _summed(prices), _summed(shares), plan.otherwise, others)
         if choosing:
             demand = demand._replace(weights=choosing.weights(demand.rewards, surpluses))
-        _draw(plan, _tally(demand, margins, len(prices)), prices, shares)
+        _draw(plan, _tally(demand, margins, len(prices)), prices, shares, highest)
         prices += _STEP * (_prices(plan, resources, supply, uses) - prices)
     plan.curves["price"] = prices
     _time_curves(plan, demand, margins)
@@ -103,6 +106,18 @@ def _typical(demand: Demand, count: int) -> tuple[Floats, Floats]:
         elif amount > 0:
             fares[c], uses[c] = max(reward, 0.0) / amount, amount / order
     return fares, uses
+
+
+@kernel
+def _highest_fares(demand: Demand, width: int) -> Floats:
+    """For each resource: no unit is worth more than a whole order that it could serve."""
+    highest = np.zeros(width)
+    for j in range(len(demand.rewards)):
+        for k in range(demand.starts[j], demand.starts[j + 1]):
+            if demand.amounts[k] > 0:
+                i = demand.resources[k]
+                highest[i] = max(highest[i], demand.rewards[j] / demand.amounts[k])
+    return highest
 
 
 @kernel
@@ -154,10 +169,10 @@ def _tally(demand: Demand, margins: Floats, count: int) -> Floats:
 
 
 @kernel
-def _draw(plan: Curves, steps: Floats, prices: Floats, shares: Floats) -> None:
+def _draw(plan: Curves, steps: Floats, prices: Floats, shares: Floats, highest: Floats) -> None:
     sums = np.zeros((LEVELS, 4))
     for c in range(len(prices)):
-        drawn, mean, variance, above = 0, 0.0, 0.0, np.inf
+        drawn, mean, variance, above = 0, 0.0, 0.0, highest[c]
         for level in range(LEVELS):
             for n in range(4):
                 sums[level, n] = sums[level, n] + steps[c, level, n]
