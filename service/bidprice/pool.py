@@ -31,6 +31,8 @@ from bidprice.model.resources import GivenDemand
 from bidprice.model.settings import PoolSettings
 from bidprice.model.state import PoolState
 from bidprice.model.times import Time, When, date_columns, timestamps
+from bidprice.runtime.background import BackgroundDriver
+from bidprice.runtime.solving import solve
 from bidprice.runtime.solving_apart import solve_apart
 
 PastOrders = str | os.PathLike[str] | tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, ArrayLike]
@@ -44,7 +46,8 @@ class Pool:
     True
 
     Other keywords are the settings of a pool file. Re-solves run within the call that makes them due, so
-    the same orders always get the same answers; `lag` swaps each one in that many orders late.
+    the same orders always get the same answers; `lag` swaps each one in that many orders late. With
+    `background` they run on a thread, and no call waits for them.
     """
 
     def __init__(
@@ -53,12 +56,19 @@ class Pool:
         *,
         history: Iterable[PastOrders] | None = None,
         lag: int = 0,
+        background: bool = False,
         **settings: Any,
     ) -> None:
         if isinstance(lag, bool) or not isinstance(lag, int) or lag < 0:
             raise InvalidInput("must be a whole number, at least 0", field="lag")
+        if not isinstance(background, bool):
+            raise InvalidInput("must be True or False", field="background")
+        if background and lag:
+            raise InvalidInput(
+                "cannot go with background, where the solver's own time is the lag", field="lag"
+            )
         self._settings = PoolSettings.parse(plain({"resources": resources, **settings}))
-        self._lag = lag
+        self._lag, self._background = lag, background
         self._lock = threading.Lock()
         self._book = OrderBook()
         self._warned_of: str | None = None
@@ -68,13 +78,15 @@ class Pool:
             self.set_history(history)
 
     @classmethod
-    def from_file(cls, path: str | os.PathLike[str], *, lag: int = 0, **settings: Any) -> "Pool":
+    def from_file(
+        cls, path: str | os.PathLike[str], *, lag: int = 0, background: bool = False, **settings: Any
+    ) -> "Pool":
         """From a pool file, with its history. Keywords replace the file's settings."""
         from bidprice.files.pool_file import read_pool_file
 
         file = read_pool_file(Path(path))
         _warn(file.warnings)
-        pool = cls(lag=lag, **(file.settings.model_dump() | settings))
+        pool = cls(lag=lag, background=background, **(file.settings.model_dump() | settings))
         pool._core.set_history(line_up(file.history, pool._settings))
         return pool
 
@@ -278,7 +290,11 @@ class Pool:
 
     def _start(self, now: float, keep: PoolCore | None = None) -> None:
         self._core = PoolCore(self._settings, now, keep.history if keep else None)
-        self._driver = Driver(self._core, solve_apart, self._lag)
+        self._driver = (
+            BackgroundDriver(self._core, solve)
+            if self._background
+            else Driver(self._core, solve_apart, self._lag)
+        )
 
     def _advance(self, given: float | None, *, needs_clock: bool = False) -> None:
         """To the given time, or the clock's. A pool that sells by count needs neither until it has a hold."""
