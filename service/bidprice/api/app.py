@@ -50,7 +50,7 @@ class App(FastAPI):
         )
         requests = metrics.Requests()
         self.state.deciding = Deciding(service)
-        self._access, self._gate = access, Gate(service, self.state.deciding, access, requests)
+        self._access, self.gate = access, Gate(service, self.state.deciding, access, requests)
         self.state.service, self.state.registry = service, metrics.registry(service.node, requests)
         self.state.history_reader = HistoryReader()
         for routes in (calendar_routes, order_routes, pool_routes, health_routes):
@@ -60,7 +60,7 @@ class App(FastAPI):
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http":
-            await self._gate.serve(scope, receive, send, super().__call__)
+            await self.gate.serve(scope, receive, send, super().__call__)
         else:
             await super().__call__(scope, receive, send)
 

@@ -10,7 +10,7 @@ from bidprice.api.json_bodies import parse_body
 from bidprice.model import bodies
 from bidprice.runtime.service import DEFAULT_POOL, Service
 
-_encode = msgspec.json.Encoder().encode
+encode = msgspec.json.Encoder().encode
 
 _LARGE_BATCHES_AT_ONCE = 2  # as arrays, each may take many times the memory of its body
 
@@ -27,7 +27,7 @@ class Deciding:
             order = bodies.parse(bodies.ORDER, body)
         else:
             order = await parse_body(self._service, partial(bodies.parse, bodies.ORDER), body)
-        return _encode((await self._service.decide(order))[0])
+        return encode((await self._service.decide(order))[0])
 
     async def decide_batch(self, body: bytes) -> bytes:
         service = self._service
@@ -35,9 +35,9 @@ class Deciding:
             async with self._parsing:
                 decisions = service.decide_batch(bodies.parse(bodies.BATCH, body))
                 await asyncio.sleep(0)
-            return _encode({"decisions": await decisions})
+            return encode({"decisions": await decisions})
         async with self._large_batches:
             batch, parts = await service.node.threads.long.call(large_bodies.split_batch, body)
-            return _encode(
+            return encode(
                 {"decisions": await service.decide_large_batch(batch.get("pool", DEFAULT_POOL), parts)}
             )

@@ -4,23 +4,29 @@ FastAPI's routing and dependencies cost more than a decision does, so the two de
 here, as plain ASGI, by the same functions that FastAPI documents.
 """
 
+import asyncio
+import logging
 import time
 from collections.abc import Awaitable, Callable, Mapping
 from functools import partial
+from typing import Any
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from bidprice.api.access import Access, Role, role_needed
-from bidprice.api.deciding import Deciding
+from bidprice.api.deciding import Deciding, encode
 from bidprice.api.forwarding import Request
 from bidprice.api.metrics import Requests
 from bidprice.api.problems import Refusal, Reply, problem
 from bidprice.api.receiving import Gone, Receiver, body_limit
 from bidprice.api.routing import Router
+from bidprice.model import bodies
 from bidprice.model.errors import BidpriceError
 from bidprice.model.limits import MAX_BODY_BYTES
 from bidprice.runtime.cluster import ClusterNode
 from bidprice.runtime.service import Service
+
+log = logging.getLogger("bidprice")
 
 _JSON = (b"content-type", b"application/json")
 
@@ -28,6 +34,7 @@ _JSON = (b"content-type", b"application/json")
 class Gate:
     def __init__(self, service: Service, deciding: Deciding, access: Access, requests: Requests) -> None:
         self._access, self._requests, self._receiver = access, requests, Receiver()
+        self._service = service
         self._direct = {"/decide": deciding.decide, "/decide/batch": deciding.decide_batch}
         self._router = Router(service.node, service) if isinstance(service.node, ClusterNode) else None
 
@@ -69,6 +76,28 @@ class Gate:
         await send({"type": "http.response.body", "body": reply.body})
         route = "forwarded" if forwarded else path if direct else _route_of(scope)
         self._requests.note(route, reply.status, time.perf_counter() - started)
+
+    def begin_decision(self, headers: Mapping[bytes, bytes], body: bytes) -> "asyncio.Future[Any] | None":
+        """For a small `POST /decide` that need not go through ASGI. None, with nothing done, if it must."""
+        if self._router:
+            return None
+        try:
+            self._access.check(Role.CLIENT, headers)
+            _check_content_type(headers, body)
+            return self._service.decide(bodies.parse(bodies.ORDER, body))
+        except BidpriceError:
+            return None
+
+    def end_decision(self, decision: "asyncio.Future[Any]", started: float) -> Reply:
+        try:
+            reply = Reply(200, [_JSON], encode(decision.result()[0]))
+        except BidpriceError as error:
+            reply = problem(error)
+        except (Exception, asyncio.CancelledError):
+            log.exception("a decision failed")
+            reply = Reply(500, [], b"")
+        self._requests.note("/decide", reply.status, time.perf_counter() - started)
+        return reply
 
     async def _decide(self, direct: Callable[[bytes], Awaitable[bytes]], body: bytes) -> Reply:
         return Reply(200, [_JSON], await direct(body))

@@ -34,10 +34,14 @@ class Server(uvicorn.Server):
     def __init__(self, app: ASGIApp, stand_down: Callable[[], Awaitable[None]] | None = None) -> None:
         """`stand_down` is run on a signal to stop, while requests are still taken."""
         self._stand_down = stand_down
+
+        class Protocol(BoundedProtocol):
+            gate = app.gate if isinstance(app, App) else None
+
         config = uvicorn.Config(
             app,
             lifespan="off",
-            http=BoundedProtocol,
+            http=Protocol,
             ws="none",
             log_config=None,
             access_log=False,

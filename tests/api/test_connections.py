@@ -1,0 +1,131 @@
+"""`POST /decide` on a real socket, where it takes a short way round ASGI that no caller should notice."""
+
+import asyncio
+import json
+from contextlib import asynccontextmanager, nullcontext
+
+import pytest
+
+from bidprice.api import server as serving
+from bidprice.api.access import Access
+from bidprice.api.app import App
+from tests.support.rig import Rig, eventually
+
+
+class Caller:
+    def __init__(self, rig, server, reader, writer):
+        self.rig, self.server, self.reader, self.writer = rig, server, reader, writer
+
+    async def answer(self):
+        head = (await asyncio.wait_for(self.reader.readuntil(b"\r\n\r\n"), 60)).decode().splitlines()
+        headers = dict(line.split(": ", 1) for line in head[1:-1])
+        body = await self.reader.readexactly(int(headers.pop("content-length")))
+        assert headers.pop("date")
+        return int(head[0].split()[1]), headers, json.loads(body)
+
+    async def ask(self, request):
+        self.writer.write(request)
+        return await self.answer()
+
+
+@asynccontextmanager
+async def connected(path, access=None):
+    async with Rig(path) as rig:
+        await rig.create(resources={"seats": 100}, horizon=1000, policy="fcfs")
+        server = serving.Server(App(rig.service, access or Access()))
+        server.capture_signals = nullcontext
+        with serving.bind("127.0.0.1", 0) as listener:
+            listener.listen()
+            running = asyncio.create_task(server.serve([listener]))
+            reader, writer = await asyncio.open_connection(*listener.getsockname())
+            await eventually(lambda: server.server_state.connections and server.server_state.default_headers)
+            try:
+                yield Caller(rig, server, reader, writer)
+            finally:
+                writer.close()
+                server.should_exit = True
+                await running
+
+
+@pytest.fixture
+async def caller(tmp_path):
+    async with connected(tmp_path) as connection:
+        yield connection
+
+
+def post(body, target="/decide", **headers):
+    body = json.dumps({"reward": 1, "demand": [1]} | body if isinstance(body, dict) else body)
+    usual = {"Host": "localhost", "Content-Type": "application/json", "Content-Length": len(body)}
+    lines = [f"{name}: {value}" for name, value in (usual | headers).items()]
+    return "\r\n".join([f"POST {target} HTTP/1.1", *lines, "", body]).encode()
+
+
+@pytest.mark.parametrize(
+    ("body", "headers", "status"),
+    [
+        ({"id": "a"}, {}, 200),
+        ({"id": "used", "reward": 2}, {}, 409),
+        ({"demand": {"other": 1}}, {}, 422),
+        ({"reward": "much"}, {}, 422),
+        ({"pool": "other"}, {}, 404),
+        ({}, {"Content-Type": "text/plain"}, 415),
+        ({}, {"Origin": "http://elsewhere.test"}, 403),
+    ],
+)
+async def test_the_answer_is_the_same_as_through_asgi(caller, body, headers, status):
+    await caller.ask(post({"id": "used"}))
+    short = await caller.ask(post(body, **headers))
+    assert short[0] == status
+    assert short == await caller.ask(post(body, "/decide?", **headers))
+
+
+async def test_it_takes_no_task(caller):
+    caller.rig.store.flowing.clear()
+    caller.writer.write(post({}))
+    await eventually(lambda: caller.rig.core().sequence)
+    assert not caller.server.server_state.tasks
+    caller.rig.store.flowing.set()
+    assert (await caller.answer())[0] == 200
+
+
+async def test_pipelined_requests_are_answered_in_order(caller):
+    targets = ["/decide", "/decide", "/quote", "/decide?", "/decide"]
+    caller.writer.write(b"".join(post({}, target) for target in targets))
+    assert [(await caller.answer())[2].get("sequence") for _ in targets] == [1, 2, None, 3, 4]
+    assert (await caller.ask(post({})))[2]["sequence"] == 5
+
+
+@pytest.mark.parametrize("pause", [0.002, 0.2])
+async def test_a_request_may_come_in_pieces(caller, pause):
+    for sequence in (1, 2):
+        request = post({})
+        for piece in (request[:10], request[10:-20], request[-20:-5], request[-5:]):
+            caller.writer.write(piece)
+            await asyncio.sleep(pause)
+        assert (await caller.answer())[2]["sequence"] == sequence
+
+
+async def test_a_stop_waits_for_the_answer_and_then_closes(caller):
+    caller.rig.store.flowing.clear()
+    caller.writer.write(post({}))
+    await eventually(lambda: caller.rig.core().sequence)
+    [connection] = caller.server.server_state.connections
+    caller.server.should_exit = True
+    await eventually(lambda: not connection.cycle.keep_alive)
+    caller.rig.store.flowing.set()
+    status, headers, _ = await caller.answer()
+    assert (status, headers["connection"], await caller.reader.read()) == (200, "close", b"")
+
+
+async def test_a_failed_commit_is_a_503(caller):
+    caller.rig.store.fault = "before"
+    status, headers, _ = await caller.ask(post({}))
+    assert (status, "retry-after" in headers) == (503, True)
+
+
+async def test_a_key_is_checked(tmp_path):
+    key = "k" * 32
+    async with connected(tmp_path, Access(client_keys=[key])) as caller:
+        assert (await caller.ask(post({}, Authorization=f"Bearer {key}")))[0] == 200
+        assert (await caller.ask(post({}, Authorization="Bearer other")))[0] == 401
+        assert caller.rig.core().sequence == 1
