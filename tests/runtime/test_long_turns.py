@@ -124,12 +124,14 @@ async def test_a_batch_that_is_cut_short_leaves_nothing(rig, monkeypatch, count)
     assert refusal(await rig.http.post("/decide/batch", json=batch)) == (503, None)
 
     async with rig.stopped():
-        assert sql(rig.path, "SELECT count(*) FROM order_ids") == [(1 + 1000 * (count - 1),)]
+        assert sql(rig.path, "SELECT count(*) FROM id_log, json_each(ids)") == [(1000 * (count - 1),)]
         with closing(SqliteStore(rig.path, read_only=True)) as store, closing(SqliteStore(None)) as copy:
             copy_store(store, copy)
             for each in (store, copy):
                 assert [(pool.orders, pool.problems) for pool in audit(each).pools] == [(1, []), (0, [])]
-    assert ((await rig.state()).orders, sql(rig.path, "SELECT id FROM order_ids")) == (1, [("before",)])
+    assert (await rig.state()).orders == 1
+    ids = ["before", *(order["id"] for order in batch["orders"])]
+    assert await rig.node.in_store(SqliteStore.find, rig.node.pool("default").handle, ids) == {"before": 1}
     answers = await rig.service.decide_batch(batch)
     assert [answer["sequence"] for answer in answers] == list(range(2, 4002))
     await rig.restart()

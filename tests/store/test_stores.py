@@ -122,10 +122,11 @@ def test_ids_are_compared_exactly(store):
     pool = store.create("one", Writes([], ids, {}))
     assert store.find(pool, [*names, "a", "missing"]) == ids
     assert store.find(pool, []) == {}
+    assert store.maybe_known(pool, names) == names
 
 
 def test_large_writes_come_back_whole(store):
-    body, ids = random.Random(0).randbytes(5 * 2**20), {f"order-{n}": n for n in range(20_000)}
+    body, ids = random.Random(0).randbytes(5 * 2**20), {f"order-{n}": n for n in range(1, 20_000)}
     pool = store.create("one", NOTHING)
     store.commit({pool: Writes([Entry(2**40, EntryType.DECISIONS, 2**41, body)], ids, {"history": body})})
     assert store.holding(pool, ALL) == Entry(2**40, EntryType.DECISIONS, 2**41, body)
@@ -140,7 +141,7 @@ def test_forgetting_touches_only_what_it_names(store):
     assert contents(store, two) == WRITES
 
 
-def test_a_deleted_pool_is_gone_at_once_and_swept_later(store):
+def test_a_deleted_pool_is_gone_at_once_and_swept_later(store, monkeypatch):
     entries = [Entry(n, EntryType.DECISIONS, n, b"order") for n in range(1, 500)]
     old = store.create("one", Writes(entries, {f"id-{n}": n for n in range(6000)}, {"snapshot": b"old"}))
     store.delete(old)
@@ -149,6 +150,9 @@ def test_a_deleted_pool_is_gone_at_once_and_swept_later(store):
     assert new.key != old.key
     assert 2 < [store.sweep() for _ in range(20)].index(False) < 19
     assert contents(store, new) == WRITES
+    monkeypatch.setattr("bidprice.store.sqlite_ids.QUIET_SECONDS", -1)
+    while store.is_behind:
+        store.catch_up()
     counts = [
         run(store, f"SELECT count(*) FROM bidprice.{table}")
         for table in ("journal", "order_ids", "documents")

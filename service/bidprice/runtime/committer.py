@@ -140,6 +140,7 @@ class Committer:
                 self._wake.clear()
                 self._threads.between_groups.clear()
                 self._group, self._waiting_since = self._take(), time.monotonic()
+                commits = self.commits
                 try:
                     await self._commit()
                 except Exception as error:
@@ -154,7 +155,9 @@ class Committer:
                     self._threads.between_groups.set()
                 if self._ready or self._due:
                     self._wake.set()
-                    await asyncio.sleep(0)  # a group that wrote nothing has not let the loop run
+                    # After a write the next group goes at once, so the answers are sent while it is written.
+                    if commits == self.commits or not self._ready:
+                        await asyncio.sleep(0)
                 self._note_if_idle()
         finally:
             for task in self._long_turns.values():
@@ -203,7 +206,7 @@ class Committer:
         """None if it is long, and so has been sent on its way."""
         self._ready.pop(pool, None)
         self._due.pop(pool, None)
-        turn = Turn(pool, most_work, now, self._memory)
+        turn = Turn(pool, most_work, now, self._memory, self._store)
         self.waiting -= turn.size
         if turn.work <= work.QUICK or pool.dropped:
             return turn

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import time
 from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any, TypeVar
@@ -77,7 +78,7 @@ class Node:
         except BaseException:
             await self._close_store()
             raise
-        loops = [self.committer.serve(), self._keep_time(), self._keep_store()]
+        loops = [self.committer.serve(), self._keep_time(), self._keep_store(), self._let_store_catch_up()]
         self._tasks = [
             asyncio.create_task(loop)
             for loop in loops + [self._resolvers.work() for _ in range(self._resolvers.workers)]
@@ -332,6 +333,17 @@ class Node:
                 self.committer.fail(error)
             if self.unloaded and self._loading.done():
                 self._loading = asyncio.create_task(self._load_all())
+
+    async def _let_store_catch_up(self) -> None:
+        """It gets at most a third of the store's time."""
+        while True:
+            started = time.perf_counter()
+            if self.store.is_behind and not self.committer.fault:
+                with contextlib.suppress(Unavailable):
+                    await self.in_store(lambda store: store.catch_up())
+                await asyncio.sleep(2 * (time.perf_counter() - started))
+            else:
+                await asyncio.sleep(MEND_SECONDS)
 
     async def _close_store(self) -> None:
         with contextlib.suppress(TimeoutError):

@@ -22,12 +22,15 @@ Waiting = TypeVar("Waiting", OrderRequest, Operation)
 
 
 class Turn:
-    def __init__(self, pool: LivePool, most_work: int, now: float, memory: Memory) -> None:
+    def __init__(self, pool: LivePool, most_work: int, now: float, memory: Memory, store: Store) -> None:
         """Takes what has waited longest: at least one request and one operation, if there are any."""
         self.pool, self._memory = pool, memory
         self.operations, self.requests = _take(pool.operations, most_work), _take(pool.requests, most_work)
         self._ids = [order_id for request in self.requests for order_id in request.ids]
         self._changing = [operation.order_id for operation in self.operations if operation.order_id]
+        self._sought = self._ids
+        if self._ids and pool.token not in "".join(self._ids):  # the pool's own ids are in no index
+            self._sought = store.maybe_known(pool.handle, self._ids)
         self._known: KnownOrders | StoreDamaged = {}
         self._results: list[object] = []
         orders = sum([request.size for request in self.requests])
@@ -45,7 +48,7 @@ class Turn:
 
     @property
     def names_orders(self) -> bool:
-        return bool(self._ids or self._changing)
+        return bool(self._sought or self._changing)
 
     def look_up(self, store: Store) -> None:
         if not self.names_orders:
@@ -53,7 +56,7 @@ class Turn:
         pool = self.pool
         try:
             self._known = reading.find(
-                store, pool.handle, pool.token, self._ids + self._changing, self._changing
+                store, pool.handle, pool.token, self._sought + self._changing, self._changing
             )
         except StoreDamaged as error:
             log.error("the store is damaged", extra={"pool": pool.name, "error": str(error)})

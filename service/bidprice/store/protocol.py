@@ -42,6 +42,16 @@ class Store(Protocol):
     def find(self, pool: Handle, ids: Sequence[str]) -> dict[str, int]:
         """The sequences of those ids that callers have used."""
 
+    def maybe_known(self, pool: Handle, ids: list[str]) -> list[str]:
+        """Those that `find` might find. It reads only memory, and any thread may call it at any time."""
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether `catch_up` has something to do. Likewise for any thread."""
+
+    def catch_up(self) -> None:
+        """Do a little of the work that makes later calls quicker."""
+
     def entries(self, pool: Handle, after: int, limit: int) -> list[Entry]:
         """By position."""
 

@@ -5,7 +5,7 @@ One connection both writes and checkpoints: SQLite before 3.51.3 can corrupt its
 
 import sqlite3
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from bidprice.journal.records import FORMAT_VERSION
 from bidprice.model.errors import Conflict, StoreDamaged, StoreError
 from bidprice.store.directory import DATABASE, Directory, filling
 from bidprice.store.protocol import Handle, checked, checksum, entry
+from bidprice.store.sqlite_ids import IdIndex, as_json
 from bidprice.store.upgrading import DocumentRow, as_upgraded, check_format, upgraded_rows
 
 _APPLICATION_ID = 0x42696470  # "Bidp"
@@ -116,8 +117,25 @@ class SqliteStore:
             connection.execute("DELETE FROM documents WHERE pool = 0")
 
     def find(self, pool: Handle, ids: Sequence[str]) -> dict[str, int]:
-        query = "SELECT o.id, sequence FROM json_each(?) CROSS JOIN order_ids o ON pool = ? AND o.id = value"
-        return dict(self._rows(query, _json(ids), pool.key))
+        with self._errors():
+            return self._ids.find(pool.key, ids)
+
+    def maybe_known(self, pool: Handle, ids: list[str]) -> list[str]:
+        known = self._ids.filter
+        return known.possible(pool.key, ids) if known else ids
+
+    @property
+    def is_behind(self) -> bool:
+        return self._ids.is_scanning or self._ids.has_quiet_work
+
+    def catch_up(self) -> None:
+        if self._ids.is_scanning:
+            # Damage is reported to the callers who meet it.
+            with suppress(StoreError, msgspec.DecodeError), self._errors():
+                self._ids.scan()
+        elif self._ids.has_quiet_work:
+            with self._transaction():
+                self._ids.move()
 
     def entries(self, pool: Handle, after: int, limit: int) -> list[Entry]:
         return self._entries(pool, "position > ? ORDER BY position LIMIT ?", after, limit)
@@ -147,8 +165,7 @@ class SqliteStore:
                 "DELETE FROM journal WHERE pool = ? AND position BETWEEN ? AND ?", (pool.key, first, last)
             )
             self._logged_bytes += 2**20
-            statement = "DELETE FROM order_ids WHERE pool = ? AND id IN (SELECT value FROM json_each(?))"
-            connection.execute(statement, (pool.key, _json(ids)))
+            self._ids.forget(pool.key, ids)
 
     def close(self) -> None:
         if hasattr(self, "_connection"):
@@ -186,6 +203,7 @@ class SqliteStore:
         if not is_new or self._read_only or (directory and directory.was_used()):
             self._check_format()
         if self._read_only:
+            self._ids = IdIndex(self._connection, read_only=True)
             return
         self._connection.executescript(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;"
@@ -201,6 +219,9 @@ class SqliteStore:
             if self._format == 1:
                 self._upgrade()
             directory.mark_used()
+        self._ids = IdIndex(self._connection, read_only=False)
+        self._ids.load()
+        self.catch_up()
 
     def _check_format(self) -> None:
         if self._rows("PRAGMA application_id")[0][0] != _APPLICATION_ID:
@@ -232,10 +253,7 @@ class SqliteStore:
             ]
             connection.executemany("INSERT INTO journal VALUES (?, ?, ?, ?, ?, ?)", rows)
         if writes.ids:
-            # One statement for all: each one run would have to win the GIL back from the event loop.
-            connection.execute(
-                "INSERT INTO order_ids SELECT ?, key, value FROM json_each(?)", (key, _json(writes.ids))
-            )
+            self._ids.add(key, writes.ids)
         for name, body in writes.documents.items():
             connection.execute(_WRITE_DOCUMENT, (key, name, checksum(body), body))
 
@@ -245,7 +263,7 @@ class SqliteStore:
 
     def _document_rows(self, table: str, pool: Handle, names: Sequence[str]) -> list[DocumentRow]:
         source = f"json_each(?) CROSS JOIN {table} ON pool = ? AND name = value"
-        return self._rows(f"SELECT pool, name, checksum, body FROM {source}", _json(names), pool.key)
+        return self._rows(f"SELECT pool, name, checksum, body FROM {source}", as_json(names), pool.key)
 
     def _entries(self, pool: Handle, clause: str, *values: int) -> list[Entry]:
         return [entry(*row) for row in self._rows(f"{_ENTRY} AND {clause}", pool.key, *values)]
@@ -264,6 +282,10 @@ class SqliteStore:
                 self._connection.execute("BEGIN IMMEDIATE")
                 yield self._connection
                 self._connection.execute("COMMIT")
+            except BaseException as error:
+                if hasattr(self, "_ids") and not isinstance(error, Conflict):
+                    self._ids.reload()
+                raise
             finally:
                 if self._connection.in_transaction:
                     self._connection.execute("ROLLBACK")
@@ -273,13 +295,7 @@ class SqliteStore:
         try:
             yield
         except sqlite3.Error as error:
-            if getattr(error, "sqlite_errorcode", 0) & 0xFF in (
-                sqlite3.SQLITE_CORRUPT,
-                sqlite3.SQLITE_NOTADB,
-            ):
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) or "malformed JSON" in str(error):
                 raise StoreDamaged(f"{self._name} is damaged: {error}") from None
             raise StoreError(f"{self._name}: {error}") from None
-
-
-def _json(value: object) -> str:
-    return msgspec.json.encode(value).decode()

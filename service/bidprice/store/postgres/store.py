@@ -81,6 +81,17 @@ class PostgresStore:
         rows = self._connection.rows(_call("find", 2), self._readable(pool), _texts(ids))
         return {order_id.decode(): sequence for order_id, sequence in rows}
 
+    def maybe_known(self, pool: Handle, ids: list[str]) -> list[str]:
+        """Any may be, as other nodes write ids too."""
+        return ids
+
+    @property
+    def is_behind(self) -> bool:
+        return False
+
+    def catch_up(self) -> None:
+        """It never falls behind."""
+
     def entries(self, pool: Handle, after: int, limit: int) -> list[Entry]:
         return self._entries("entries", self._readable(pool), after, limit)
 
