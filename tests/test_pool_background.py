@@ -1,9 +1,9 @@
 """`Pool(background=True)`: no call waits for the solver."""
 
 import gc
-import os
+import subprocess
+import sys
 import threading
-import warnings
 
 import numpy as np
 import pytest
@@ -60,21 +60,39 @@ def test_it_learns_a_price_and_its_thread_ends_with_it(settings):
     assert not thread.is_alive()
 
 
-def test_a_forked_child_solves_for_itself(solver):
-    pool = Pool({"seats": 500}, horizon=2000, policy="multi-start", resolve_every=10, background=True)
-    feed(pool, 10)
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-        child = os.fork()
-    if not child:
-        try:
-            solver.__init__()
-            solver.let_go(lambda job: (RuntimeError("in the child"), 0.0))
-            with warnings.catch_warnings(action="ignore"):
-                until(lambda: pool.state().resolves.failed, 20)
-            os._exit(0)
-        finally:
-            os._exit(1)
-    assert os.waitpid(child, 0)[1] == 0
+def test_a_season_opens_at_the_prices_of_its_history():
+    pool, times = Pool({"seats": 100}, renew="day", background=True), np.linspace(0, 86_000, 400)
+    pool.decide_many(np.random.default_rng(0).uniform(0, 2, 400), np.ones(400), times=times)
+    assert pool.decide(0.05, [1], time=87_000).reason == "below_price"
+
+
+FORK_AND_EXIT = """
+import os, time
+import numpy as np
+from bidprice import Pool
+
+random = np.random.default_rng(0)
+pool = Pool({f"r{i}": 500 for i in range(60)}, horizon=9000, policy="lp", background=True)
+
+def begin_a_re_solve():
+    pool.decide_many(random.uniform(0, 60, 1500), random.uniform(0, 2, (1500, 60)))
+    time.sleep(0.05)
+
+begin_a_re_solve()
+if not (child := os.fork()):
+    deadline, before = time.monotonic() + 100, pool.state().resolves.completed
+    while pool.state().resolves.completed == before and time.monotonic() < deadline:
+        pool.decide(1, [0] * 60)
+        time.sleep(0.05)
+    os._exit(pool.state().resolves.completed == before)
+assert os.waitpid(child, 0)[1] == 0
+begin_a_re_solve()
+"""
+
+
+def test_a_fork_or_an_exit_may_come_during_a_re_solve():
+    ran = subprocess.run([sys.executable, "-c", FORK_AND_EXIT], capture_output=True, text=True, timeout=300)
+    assert ran.returncode == 0, ran.stderr
 
 
 @pytest.mark.parametrize(

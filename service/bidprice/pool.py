@@ -47,7 +47,7 @@ class Pool:
 
     Other keywords are the settings of a pool file. Re-solves run within the call that makes them due, so
     the same orders always get the same answers; `lag` swaps each one in that many orders late. With
-    `background` they run on a thread, and no call waits for them.
+    `background` they run on a thread, and only a season's first call waits for one.
     """
 
     def __init__(

@@ -16,6 +16,7 @@ from bidprice.store.id_filter import IdFilter
 from bidprice.store.sqlite import SqliteStore
 
 NOTHING = Writes([], {}, {})
+CLASH = [Entry(1, EntryType.DECISIONS, 1, b"")] * 2
 ODD = ["é", "e\u0301", "😀", " ", '"\\{,}', "null", "1", "1.0", "$.a", "a\tb"]
 
 
@@ -50,7 +51,6 @@ def test_it_agrees_with_a_dictionary_through_pruning_failures_and_crashes(tmp_pa
     reader = SqliteStore(path, read_only=True)
     model = {store.create(name, NOTHING): {} for name in "ab"}
     names = ODD + [f"{draw.getrandbits(32):x}" for _ in range(600)]
-    clash = [Entry(1, EntryType.DECISIONS, 1, b"")] * 2
     for step in range(1, 400):
         pool, what = draw.choice(list(model)), draw.random()
         some = draw.sample(names, draw.choice([1, 3, 30]))
@@ -64,7 +64,7 @@ def test_it_agrees_with_a_dictionary_through_pruning_failures_and_crashes(tmp_pa
         elif what < 0.8:
             other = next(each for each in model if each != pool)
             with pytest.raises(StoreError):
-                store.commit({pool: Writes([], new, {}), other: Writes(clash, {}, {})})
+                store.commit({pool: Writes([], new, {}), other: Writes(CLASH, {}, {})})
         elif what < 0.84:  # the files as a kill would leave them
             path = shutil.copytree(path, tmp_path / str(step))
             reader.close()
@@ -83,14 +83,19 @@ def test_it_agrees_with_a_dictionary_through_pruning_failures_and_crashes(tmp_pa
     store.close()
 
 
-def test_the_log_is_bounded_and_empties_once_it_is_quiet(tmp_path, monkeypatch):
+@pytest.mark.parametrize("sort", ["random", "ascending", "descending", "failing"])
+def test_the_log_is_bounded_and_empties_once_it_is_quiet(tmp_path, monkeypatch, sort):
     draw, sizes = random.Random(0), []
     with closing(SqliteStore(tmp_path)) as store:
         pool, gone = store.create("kept", NOTHING), store.create("gone", NOTHING)
-        for _ in range(300):
-            store.commit({pool: Writes([], {f"{draw.getrandbits(64):x}": 1 for _ in range(10)}, {})})
+        for n in range(300):
+            lead = {"ascending": f"{n:03}", "descending": f"{999 - n}"}.get(sort, "")
+            store.commit({pool: Writes([], {f"{lead}{draw.getrandbits(64):x}": 1 for _ in range(10)}, {})})
+            if sort == "failing" and n % 2:
+                with pytest.raises(StoreError):
+                    store.commit({gone: Writes(CLASH, {}, {})})
             sizes.append(logged(tmp_path))
-        assert 60 < max(sizes) < 8 * 60
+        assert 60 < max(sizes) < 5 * 60
         store.commit({gone: Writes([], dict.fromkeys(ODD, 1), {})})
         store.delete(gone)
         while store.sweep():
@@ -143,3 +148,20 @@ def test_a_damaged_log_is_not_taken_for_an_empty_one(tmp_path):
         database.execute("UPDATE id_log SET ids = substr(ids, 2)")
     with pytest.raises(StoreDamaged):
         SqliteStore(tmp_path)
+
+
+def test_a_damaged_index_stops_no_commit_until_too_many_ids_wait(tmp_path, monkeypatch):
+    monkeypatch.setattr("bidprice.store.sqlite._CHECKED_WHOLE_UP_TO_BYTES", 0)
+    with closing(SqliteStore(tmp_path)) as store:
+        pool = store.create("one", NOTHING)
+    page = count(tmp_path, "SELECT rootpage FROM sqlite_master WHERE name = 'order_ids'")
+    with (tmp_path / DATABASE).open("r+b") as file:
+        file.seek((page - 1) * 4096)
+        file.write(b"\xff" * 4096)
+    with closing(SqliteStore(tmp_path)) as store:
+        writes = ({pool: Writes([], {f"{n}-{k}": 1 for k in range(10)}, {})} for n in range(99))
+        for _ in range(24):
+            store.commit(next(writes))
+        assert store.find(pool, ["0-0", "23-9"]) == {"0-0": 1, "23-9": 1}
+        with pytest.raises(StoreDamaged):
+            list(map(store.commit, writes))

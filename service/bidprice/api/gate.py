@@ -85,7 +85,7 @@ class Gate:
             self._access.check(Role.CLIENT, headers)
             _check_content_type(headers, body)
             return self._service.decide(bodies.parse(bodies.ORDER, body))
-        except BidpriceError:
+        except Exception:  # it is met again, and reported, on the long way
             return None
 
     def end_decision(self, decision: "asyncio.Future[Any]", started: float) -> Reply:

@@ -83,10 +83,10 @@ class Committer:
                 size_of_arrays(orders.orders),
                 "hold_seconds" in orders.details,
             )
-        answer = self._admit(pool, count)
         estimate = work.of_orders(count or 1, amounts, held=held)
         if pool.core.settings.per and estimate <= work.QUICK:  # or the counting itself would be long
             estimate += work.of_dated_orders(pool.core, orders)
+        answer = self._admit(pool, count)
         pool.requests.append(OrderRequest(orders, batch, ids, count, amounts, estimate, answer))
         return answer
 

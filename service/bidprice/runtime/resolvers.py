@@ -14,11 +14,10 @@ from bidprice.runtime import work
 from bidprice.runtime.committer import Committer
 from bidprice.runtime.live import KnownOrders, LivePool
 from bidprice.runtime.threads import Worker
-from bidprice.solver.budget import Budget
+from bidprice.solver.budget import BUDGET_SECONDS, Budget
 
 log = logging.getLogger("bidprice")
 
-BUDGET_SECONDS = 60.0
 SLOW_SECONDS = 1.0
 _LOOK_SECONDS = 0.05
 

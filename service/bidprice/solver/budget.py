@@ -5,6 +5,8 @@ from contextvars import ContextVar
 
 from bidprice.model.errors import CalledOff, SolverError
 
+BUDGET_SECONDS = 60.0  # for a re-solve in the background
+
 
 class Budget:
     """`with budget:` on the thread that solves. Any thread may call it off."""

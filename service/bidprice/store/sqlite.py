@@ -3,6 +3,7 @@
 One connection both writes and checkpoints: SQLite before 3.51.3 can corrupt its log when two do.
 """
 
+import logging
 import sqlite3
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
@@ -17,10 +18,13 @@ from bidprice.journal.entries import Entry, EntryType
 from bidprice.journal.outbox import Writes
 from bidprice.journal.records import FORMAT_VERSION
 from bidprice.model.errors import Conflict, StoreDamaged, StoreError
+from bidprice.store import sqlite_ids
 from bidprice.store.directory import DATABASE, Directory, filling
 from bidprice.store.protocol import Handle, checked, checksum, entry
 from bidprice.store.sqlite_ids import IdIndex, as_json
 from bidprice.store.upgrading import DocumentRow, as_upgraded, check_format, upgraded_rows
+
+log = logging.getLogger("bidprice")
 
 _APPLICATION_ID = 0x42696470  # "Bidp"
 _SCHEMA = f"""
@@ -60,7 +64,7 @@ class SqliteStore:
         self._directory = Directory(path) if path else None
         self._name = str(self._directory.database) if self._directory else "the store in memory"
         self._read_only, self._format = read_only, FORMAT_VERSION
-        self._logged_bytes = 0
+        self._logged_bytes, self._cannot_move = 0, ""
         self._connection: sqlite3.Connection
         try:
             with self._errors():
@@ -103,6 +107,8 @@ class SqliteStore:
         return True
 
     def commit(self, writes: Mapping[Handle, Writes]) -> Collection[Handle]:
+        if self._ids.must_move:
+            self._move_ids()
         with self._transaction():
             for pool, written in writes.items():
                 self._write(pool, written)
@@ -126,16 +132,15 @@ class SqliteStore:
 
     @property
     def is_behind(self) -> bool:
-        return self._ids.is_scanning or self._ids.has_quiet_work
+        return self._ids.is_scanning or (self._ids.has_quiet_work and not self._cannot_move)
 
     def catch_up(self) -> None:
         if self._ids.is_scanning:
             # Damage is reported to the callers who meet it.
             with suppress(StoreError, msgspec.DecodeError), self._errors():
                 self._ids.scan()
-        elif self._ids.has_quiet_work:
-            with self._transaction():
-                self._ids.move()
+        elif self.is_behind:
+            self._move_ids()
 
     def entries(self, pool: Handle, after: int, limit: int) -> list[Entry]:
         return self._entries(pool, "position > ? ORDER BY position LIMIT ?", after, limit)
@@ -160,6 +165,8 @@ class SqliteStore:
         return self._documents("documents", pool, names)
 
     def forget(self, pool: Handle, first: int, last: int, ids: Sequence[str]) -> None:
+        if self._ids.must_move:
+            self._move_ids()
         with self._transaction() as connection:
             connection.execute(
                 "DELETE FROM journal WHERE pool = ? AND position BETWEEN ? AND ?", (pool.key, first, last)
@@ -220,7 +227,6 @@ class SqliteStore:
                 self._upgrade()
             directory.mark_used()
         self._ids = IdIndex(self._connection, read_only=False)
-        self._ids.load()
         self.catch_up()
 
     def _check_format(self) -> None:
@@ -240,6 +246,18 @@ class SqliteStore:
                 connection.executemany(_WRITE_DOCUMENT, upgraded_rows(rows))
             connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
         self._format = FORMAT_VERSION
+
+    def _move_ids(self) -> None:
+        """A damaged page of the index stops no commit, until the ids that wait would take too much memory."""
+        if self._cannot_move and self._ids.waiting > 4 * sqlite_ids.MOST_WAITING:
+            raise StoreDamaged(self._cannot_move)
+        if not self._cannot_move:
+            try:
+                with self._transaction():
+                    self._ids.move()
+            except StoreDamaged as error:
+                log.error("the index of ids is damaged", extra={"error": str(error)})
+                self._cannot_move = str(error)
 
     def _write(self, pool: Handle, writes: Writes) -> None:
         key, connection = pool.key, self._connection

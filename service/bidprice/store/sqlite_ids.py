@@ -1,49 +1,70 @@
 """The embedded store's index of callers' ids, which is written behind the journal.
 
 Random ids land all over `order_ids`, each on a page of its own. So when many come, a commit only appends them
-to `id_log`, and a sorted table in memory mirrors that log. Once the table is full, a cursor goes round it and
-moves neighbouring ids, which share pages, into `order_ids`. After each round, the rows that were logged
-before it began can go. At every commit an id is in one of the two, and the log's last word on it holds.
+to `id_log`, and a sorted table in memory mirrors that log. Once the log is long, a cursor goes round the
+table and moves neighbouring ids, which share pages, into `order_ids`. After each round, the rows that were
+logged before it began can go. At every commit an id is in one of the two, and the log's last word holds.
 """
 
-import secrets
 import sqlite3
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import msgspec
 
 from bidprice.store.id_filter import MOST_IDS, IdFilter
 
-LOG_TABLE = """CREATE TABLE IF NOT EXISTS id_log (
-    number INTEGER PRIMARY KEY,  -- rises by the count of each row's ids
-    pool INTEGER NOT NULL,
-    ids TEXT NOT NULL  -- JSON: each id's sequence, or 0 if it was pruned
-)"""
-MOST_WAITING = 2**18
-FEW = 8  # while nothing waits, so many go straight into `order_ids`
+MOST_WAITING = 2**19
+FEW = 8  # while the log is empty, so many go straight into `order_ids`
 QUIET_SECONDS = 60.0  # after which those that wait are moved
 _MOVED_AT_ONCE = 512
 _SCANNED_AT_ONCE = 4000
 
-_WAITING_TABLE = """CREATE TEMP TABLE IF NOT EXISTS waiting_ids (
+_TABLES = """
+BEGIN IMMEDIATE;
+CREATE TABLE id_log (
+    number INTEGER PRIMARY KEY,  -- how many ids were logged, up to and with these
+    pool INTEGER NOT NULL,
+    ids TEXT NOT NULL  -- JSON: each id's sequence, or 0 if it was pruned
+);
+CREATE TABLE id_round (cut INTEGER, moved INTEGER, began INTEGER, pool INTEGER, id TEXT);
+INSERT INTO id_round VALUES (0, 0, 0, -1, '');
+COMMIT;
+"""
+_WAITING_TABLE = """CREATE TEMP TABLE waiting_ids (
     pool INTEGER, id TEXT, sequence INTEGER, PRIMARY KEY (pool, id)) WITHOUT ROWID"""
-# A trigger, as each statement that is run has to win the GIL back from the event loop.
-_MIRROR = """CREATE TEMP TRIGGER IF NOT EXISTS mirror AFTER INSERT ON main.id_log BEGIN
-    REPLACE INTO waiting_ids SELECT new.pool, key, value FROM json_each(new.ids); END"""
-_CATCH_UP = """REPLACE INTO waiting_ids SELECT pool, key, value
-    FROM id_log CROSS JOIN json_each(ids) WHERE number > ? ORDER BY number"""
+_READ_LOG = """REPLACE INTO waiting_ids SELECT pool, key, value FROM id_log CROSS JOIN json_each(ids)
+    WHERE number > ? AND (number > ? OR (pool, key) > (?, ?)) ORDER BY number"""
 _FIND = """SELECT value, coalesce(
     (SELECT sequence FROM waiting_ids w WHERE pool = :pool AND w.id = value),
     (SELECT sequence FROM order_ids o WHERE pool = :pool AND o.id = value)) AS found
     FROM json_each(:ids) WHERE found"""
 _BETWEEN = "FROM waiting_ids WHERE (pool, id) > (?, ?) AND (pool, id) <= (?, ?)"
-_MOVE = f"""REPLACE INTO order_ids SELECT * {_BETWEEN}
+# Were an id ever decided twice, the first answer would hold, and `audit` would name the second.
+_MOVE = f"""INSERT OR IGNORE INTO order_ids SELECT * {_BETWEEN}
     AND sequence AND EXISTS (SELECT 1 FROM pools WHERE key = pool AND name IS NOT NULL)"""
 _SCAN = """SELECT pool, max(id), json_group_array(id)
     FROM (SELECT pool, id FROM {table} WHERE (pool, id) > (?, ?) ORDER BY pool, id LIMIT ?)
     GROUP BY pool ORDER BY pool"""
 _START, _END = (-1, ""), (2**62, "")
+
+
+class _Round(NamedTuple):
+    """How far the log is dealt with, by its numbers."""
+
+    cut: int = 0
+    """The rows up to here are deleted,"""
+    moved: int = 0
+    """and up to here they may be."""
+    began: int = 0
+    """Of the rows up to here, the ids up to the cursor are moved."""
+    pool: int = _START[0]
+    id: str = _START[1]
+
+    @property
+    def cursor(self) -> tuple[int, str]:
+        return self.pool, self.id
 
 
 class IdIndex:
@@ -55,15 +76,16 @@ class IdIndex:
         """Once it holds every id."""
         self._filling: IdFilter | None = None
         self._scan: Iterator[None] | None = None
-        self._scanned, self._busy_at = 0, time.monotonic()
+        self._scanned = self._owed = self._logged = self.waiting = 0
+        self._round, self._busy_at, self._is_loaded = _Round(), time.monotonic(), False
         connection.execute("PRAGMA temp_store = MEMORY")
         connection.execute("PRAGMA temp.page_size = 1024")  # each page that changes is first copied
         connection.execute(_WAITING_TABLE)
         if not read_only:
-            connection.execute(LOG_TABLE)
-            connection.execute(_MIRROR)
+            if not self._has_log():
+                connection.executescript(_TABLES)
+            self._load()
             self._refill()
-        self.reload()
 
     def reload(self) -> None:
         """Before its next use, what waits is read from the log again."""
@@ -72,12 +94,11 @@ class IdIndex:
     def find(self, pool: int, ids: Sequence[str]) -> dict[str, int]:
         if self._read_only:
             self._follow()
-        else:
-            self.load()
+        self._load()
         return dict(self._connection.execute(_FIND, {"pool": pool, "ids": as_json(ids)}).fetchall())
 
     def add(self, pool: int, ids: Mapping[str, int]) -> None:
-        self.load()
+        self._load()
         if self._filling:
             self._filling.add(pool, list(ids))
             if self._filling.is_full:
@@ -91,7 +112,7 @@ class IdIndex:
         self._log(pool, ids)
 
     def forget(self, pool: int, ids: Sequence[str]) -> None:
-        self.load()
+        self._load()
         statement = "DELETE FROM order_ids WHERE pool = ? AND id IN (SELECT value FROM json_each(?))"
         self._connection.execute(statement, (pool, as_json(ids)))
         if ids and not self._is_log_empty:
@@ -99,72 +120,76 @@ class IdIndex:
 
     # The log, and the ids that wait
 
-    def load(self) -> None:
-        if self._is_loaded:
-            return
-        first, last = self._extent()
-        self._connection.execute("DELETE FROM waiting_ids")
-        self._waiting = self._connection.execute(_CATCH_UP, (0,)).rowcount if last else 0
-        # A new log is numbered from anywhere, so that a reader cannot take it for the one that it has read.
-        self._logged = last or secrets.randbits(60)
-        self._cut = self._moved = first - 1 if last else self._logged
-        """The log's numbers up to which rows are deleted, and may be."""
-        self._cursor, self._round_began = _START, self._logged
-        self._is_loaded = True
+    @property
+    def must_move(self) -> bool:
+        return self._owed >= _MOVED_AT_ONCE
 
     @property
     def has_quiet_work(self) -> bool:
-        return self._is_loaded and not self._is_log_empty and time.monotonic() > self._busy_at + QUIET_SECONDS
+        return not self._is_log_empty and time.monotonic() > self._busy_at + QUIET_SECONDS
 
-    def move(self, at_least: int = 0) -> None:
-        """The next few of those that wait go into `order_ids`."""
-        self.load()
-        execute, count = self._connection.execute, max(at_least, _MOVED_AT_ONCE)
+    def move(self) -> None:
+        """The next few of those that wait go into `order_ids`, and a few rows of the log are deleted."""
+        self._load()
+        execute, at = self._connection.execute, self._round
+        count, self._owed = max(self._owed, _MOVED_AT_ONCE), 0
+        if at.cursor == _START:
+            at = at._replace(began=self._logged)
         query = f"SELECT pool, id {_BETWEEN} ORDER BY pool, id LIMIT 1 OFFSET ?"
-        stop = execute(query, (*self._cursor, *_END, count - 1)).fetchone() or _END
-        execute(_MOVE, (*self._cursor, *stop))
-        self._waiting -= execute(f"DELETE {_BETWEEN}", (*self._cursor, *stop)).rowcount
-        self._cursor = stop
+        stop = execute(query, (*at.cursor, *_END, count - 1)).fetchone() or _END
+        execute(_MOVE, (*at.cursor, *stop))
+        self.waiting -= execute(f"DELETE {_BETWEEN}", (*at.cursor, *stop)).rowcount
         if stop == _END:
-            self._waiting = execute("SELECT count(*) FROM waiting_ids").fetchone()[0]
-            self._moved = self._round_began if self._waiting else self._logged
-            self._cursor, self._round_began = _START, self._logged
-        if self._cut < self._moved:
-            self._cut = min(self._moved, self._cut + 4 * count)
-            execute("DELETE FROM id_log WHERE number <= ?", (self._cut,))
+            self.waiting = execute("SELECT count(*) FROM waiting_ids").fetchone()[0]
+            at, stop = at._replace(moved=at.began if self.waiting else self._logged), _START
+        self._round = _Round(min(at.moved, at.cut + 4 * count), at.moved, at.began, *stop)
+        execute("DELETE FROM id_log WHERE number <= ?", (self._round.cut,))
+        execute("UPDATE id_round SET (cut, moved, began, pool, id) = (?, ?, ?, ?, ?)", self._round)
 
     @property
     def _is_log_empty(self) -> bool:
-        return self._cut == self._logged
+        return self._round.cut == self._logged
 
     def _log(self, pool: int, ids: Mapping[str, int]) -> None:
-        self._logged, self._waiting = self._logged + len(ids), self._waiting + len(ids)
-        self._connection.execute("INSERT INTO id_log VALUES (?, ?, ?)", (self._logged, pool, as_json(ids)))
-        if self._waiting > MOST_WAITING:
-            self.move(len(ids) * 5 // 4)
+        self._logged, self.waiting, text = self._logged + len(ids), self.waiting + len(ids), as_json(ids)
+        self._connection.execute("INSERT INTO id_log VALUES (?, ?, ?)", (self._logged, pool, text))
+        self._connection.execute(
+            "REPLACE INTO waiting_ids SELECT ?, key, value FROM json_each(?)", (pool, text)
+        )
+        if self._round.cursor != _START or self._logged - self._round.moved > MOST_WAITING:
+            self._owed += 2 * len(ids)  # so the cursor overtakes even ids that ascend
 
-    def _extent(self) -> tuple[int, int]:
-        """The log's first and last numbers; zeros if it is empty, or the store's format has none."""
-        if not self._connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'id_log'").fetchall():
-            return 0, 0
-        query = "SELECT (SELECT min(number) FROM id_log), (SELECT max(number) FROM id_log)"
-        [(first, last)] = self._connection.execute(query).fetchall()
-        return first or 0, last or 0
+    def _has_log(self) -> bool:
+        return bool(self._connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'id_log'").fetchall())
+
+    def _stored(self) -> tuple[_Round, int]:
+        """And the log's last number."""
+        if not self._has_log():
+            return _Round(), 0
+        query = "SELECT *, coalesce((SELECT max(number) FROM id_log), cut) FROM id_round"
+        [(*at, last)] = self._connection.execute(query).fetchall()
+        return _Round(*at), last
+
+    def _load(self) -> None:
+        if self._is_loaded:
+            return
+        (at, last), self.waiting = self._stored(), 0
+        self._connection.execute("DELETE FROM waiting_ids")
+        if last:
+            self.waiting = self._connection.execute(_READ_LOG, (at.moved, at.began, *at.cursor)).rowcount
+        self._round, self._logged, self._is_loaded = at, last, True
 
     def _follow(self) -> None:
         """For a reader, beside which a writer may be at work."""
         self._connection.execute("BEGIN")
         try:
-            first, last = self._extent()
-            if not (self._is_loaded and first <= self._logged <= last and self._waiting < 8 * MOST_WAITING):
+            at, last = self._stored()
+            if not self._is_loaded or at.cut > self._logged or at.moved != self._round.moved:
                 self.reload()
-                self.load()
+                self._load()
             elif self._logged < last:
-                self._waiting += self._connection.execute(_CATCH_UP, (self._logged,)).rowcount
+                self._connection.execute(_READ_LOG, (self._logged, 0, *_START))
                 self._logged = last
-        except BaseException:
-            self.reload()
-            raise
         finally:
             self._connection.commit()
 
@@ -176,7 +201,7 @@ class IdIndex:
 
     def scan(self) -> None:
         """Put a few more of the stored ids into the filter. If they cannot be read, there is no filter."""
-        self.load()
+        self._load()
         scan, self._scan = self._scan, None
         if scan and next(scan, True) is None:
             self._scan = scan
