@@ -78,6 +78,7 @@ async def test_slow_deciding_is_not_taken_for_a_store_that_hangs(rig, monkeypatc
 async def test_nothing_is_sold_to_a_caller_that_was_refused_during_a_look_up(rig, monkeypatch):
     flowing = threading.Event()
     monkeypatch.setattr(committer, "STALLED_SECONDS", 0.05)
+    monkeypatch.setattr(rig.store, "maybe_known", lambda pool, ids: ids)
     monkeypatch.setattr(rig.store, "find", lambda *_: flowing.wait(WAIT_SECONDS) and {})
     assert refusal(await rig.http.post("/decide", json=ORDER)) == (503, None)
     monkeypatch.undo()

@@ -28,7 +28,7 @@ class Clock:
         self.now = now
 
     def __call__(self):
-        return self.now
+        return float(self.now)  # a whole number would need kernels of its own
 
 
 class FaultyStore(SqliteStore):

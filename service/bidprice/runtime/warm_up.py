@@ -72,6 +72,8 @@ def warm_up_calendar() -> None:
     lives = replace(Lives.plain(times, dates), changes=_cancellations(orders.between(0, 8), times + 1))
     pool = PoolCore(settings, 400 * DAY, line_up([Season(orders, times, lives=lives)], settings))
     Driver(pool, solve).decide(orders.between(0, 20), details={"hold_seconds": [1.0] * 20})
+    Driver(pool, solve).decide(Orders.from_options(np.array([0, 2]), orders.between(0, 2)))
+    pool.pricing.prompt()
     Driver(pool, solve).resolve()
     pool.set_capacities([Capacity(0, 401, 402, 5.0)])
     pool.ledger.lacking(Change(1, 1, pool.now, "cancelled", NOTHING, NOTHING), enforce=True)
