@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 from bidprice.kernels.cache import CheckedCacheFile
 
@@ -22,6 +23,8 @@ _INLINED = (
     "ledger/pages.py",
     "solver/margins.py",
     "forecast/survival.py",
+    "forecast/calendar/past.py",
+    "forecast/calendar/sources.py",
     "policies/answering.py",
     "policies/overbooking.py",
     "policies/duals.py",
@@ -43,7 +46,7 @@ _CACHE = _cache_directory()
 
 def kernel(function: Function) -> Function:
     """Compile on first use, without the GIL, and keep the result on disk where that is possible."""
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
     try:
         compiled.enable_caching()
@@ -56,5 +59,11 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A piece of a kernel. It allocates nothing, so it skips the reference counting of its arrays."""
-    return cast(Function, numba.njit(error_model="numpy", forceinline=True, _nrt=False)(function))
+    """A piece of a kernel. It allocates nothing, so it skips the reference counting of its arrays.
+
+    Python runs it as it is written, which spares compiling the code that would unpack its arguments.
+    """
+    return cast(
+        Function,
+        register_jitable(error_model="numpy", forceinline=True, _nrt=False, no_cfunc_wrapper=True)(function),
+    )

@@ -10,6 +10,7 @@ from bidprice.core import view
 from bidprice.core.driver import Driver
 from bidprice.core.pool import PoolCore
 from bidprice.forecast.past import line_up
+from bidprice.kernels.meanwhile import compiled_meanwhile
 from bidprice.ledger.calendar import Capacity
 from bidprice.ledger.life import Change
 from bidprice.model.arrays import Floats
@@ -26,8 +27,9 @@ _ORDERS = 3000  # enough for the working set to cut a band
 def warm_up(policy: PolicyName | None = None) -> None:
     """Runs small pools through every path that the policy has, once in a process; by default, all."""
     if policy is None:
-        for each in ("auto", "multi-start", "infrequent"):
-            warm_up(each)
+        with compiled_meanwhile(warm_up_calendar, warm_up_options):
+            for each in ("auto", "multi-start", "infrequent"):
+                warm_up(each)
         warm_up_calendar()
         warm_up_options()
         return
