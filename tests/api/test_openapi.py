@@ -9,7 +9,8 @@ from tests.support.server import Server, environment
 
 # One check cannot apply. It wants whatever the schema allows to be accepted, but a schema cannot say which
 # resources a pool has, how long a list of amounts must be, or that a pool needs some kind of horizon.
-CHECKS = ("--checks=all", "--exclude-checks=positive_data_acceptance")
+# Speed is not checked here: a history is read at a low priority, and waits for the tests beside this one.
+CHECKS = ("--checks=all", "--exclude-checks=positive_data_acceptance", "--max-response-time=60")
 KEY = {"authorization": "Bearer key"}
 # A request with an If-Match that Schemathesis made up is refused for that.
 CONFIG = """[checks.negative_data_rejection]
