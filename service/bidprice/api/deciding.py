@@ -8,9 +8,10 @@ import msgspec
 from bidprice.api import large_bodies
 from bidprice.api.json_bodies import parse_body
 from bidprice.model import bodies
+from bidprice.runtime.deciding import Answer
 from bidprice.runtime.service import DEFAULT_POOL, Service
 
-encode = msgspec.json.Encoder().encode
+_encode = msgspec.json.Encoder().encode
 
 _LARGE_BATCHES_AT_ONCE = 2  # as arrays, each may take many times the memory of its body
 
@@ -24,10 +25,17 @@ class Deciding:
 
     async def decide(self, body: bytes) -> bytes:
         if len(body) <= large_bodies.SMALL_BYTES:
-            order = bodies.parse(bodies.ORDER, body)
-        else:
-            order = await parse_body(self._service, partial(bodies.parse, bodies.ORDER), body)
-        return encode((await self._service.decide(order))[0])
+            return self.written(await self.begin(body))
+        order = await parse_body(self._service, partial(bodies.parse, bodies.ORDER), body)
+        return self.written(await self._service.decide(order))
+
+    def begin(self, small_body: bytes) -> "asyncio.Future[list[Answer]]":
+        return self._service.decide(bodies.parse(bodies.ORDER, small_body))
+
+    @staticmethod
+    def written(answers: list[Answer]) -> bytes:
+        """Of one order."""
+        return _encode(answers[0])
 
     async def decide_batch(self, body: bytes) -> bytes:
         service = self._service
@@ -35,9 +43,9 @@ class Deciding:
             async with self._parsing:
                 decisions = service.decide_batch(bodies.parse(bodies.BATCH, body))
                 await asyncio.sleep(0)
-            return encode({"decisions": await decisions})
+            return _encode({"decisions": await decisions})
         async with self._large_batches:
             batch, parts = await service.node.threads.long.call(large_bodies.split_batch, body)
-            return encode(
+            return _encode(
                 {"decisions": await service.decide_large_batch(batch.get("pool", DEFAULT_POOL), parts)}
             )

@@ -14,13 +14,12 @@ from typing import Any
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from bidprice.api.access import Access, Role, role_needed
-from bidprice.api.deciding import Deciding, encode
+from bidprice.api.deciding import Deciding
 from bidprice.api.forwarding import Request
 from bidprice.api.metrics import Requests
 from bidprice.api.problems import Refusal, Reply, problem
 from bidprice.api.receiving import Gone, Receiver, body_limit
 from bidprice.api.routing import Router
-from bidprice.model import bodies
 from bidprice.model.errors import BidpriceError
 from bidprice.model.limits import MAX_BODY_BYTES
 from bidprice.runtime.cluster import ClusterNode
@@ -34,7 +33,7 @@ _JSON = (b"content-type", b"application/json")
 class Gate:
     def __init__(self, service: Service, deciding: Deciding, access: Access, requests: Requests) -> None:
         self._access, self._requests, self._receiver = access, requests, Receiver()
-        self._service = service
+        self._deciding = deciding
         self._direct = {"/decide": deciding.decide, "/decide/batch": deciding.decide_batch}
         self._router = Router(service.node, service) if isinstance(service.node, ClusterNode) else None
 
@@ -84,13 +83,13 @@ class Gate:
         try:
             self._access.check(Role.CLIENT, headers)
             _check_content_type(headers, body)
-            return self._service.decide(bodies.parse(bodies.ORDER, body))
+            return self._deciding.begin(body)
         except Exception:  # it is met again, and reported, on the long way
             return None
 
     def end_decision(self, decision: "asyncio.Future[Any]", started: float) -> Reply:
         try:
-            reply = Reply(200, [_JSON], encode(decision.result()[0]))
+            reply = Reply(200, [_JSON], self._deciding.written(decision.result()))
         except BidpriceError as error:
             reply = problem(error)
         except (Exception, asyncio.CancelledError):

@@ -29,6 +29,7 @@ _INLINED = (
     "policies/overbooking.py",
     "policies/duals.py",
     "policies/calendar/curves.py",
+    "policies/calendar/solving.py",
 )
 
 
