@@ -4,7 +4,8 @@ import os
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,19 +15,21 @@ from numpy.typing import ArrayLike
 
 from bidprice.core import calendar_view, requests, view
 from bidprice.core.driver import Driver
-from bidprice.core.order_book import OrderBook
+from bidprice.core.order_book import OrderBook, PlainOrder
 from bidprice.core.pool import PoolCore
+from bidprice.core.singles import Singles
 from bidprice.forecast.past import line_up
 from bidprice.ledger.life import DecidedOrder, DecidedOrders
 from bidprice.model import bodies
 from bidprice.model.arrays import Flags, Floats, Indices
-from bidprice.model.decisions import Decision, Decisions, OrderRecord, Quote
+from bidprice.model.decisions import NO_CAPACITY, Decision, Decisions, OrderRecord, Quote, plain_decision
 from bidprice.model.details import NO_DETAILS, Content, Details
 from bidprice.model.errors import Conflict, InvalidInput, NotFound
 from bidprice.model.lives import Season
-from bidprice.model.orders import Orders
+from bidprice.model.orders import Orders, PackedTerms
 from bidprice.model.period_state import PeriodState, capacity_change, checked_moment, joined_periods
 from bidprice.model.plain import plain
+from bidprice.model.quick_terms import is_plain_id, packer
 from bidprice.model.resources import GivenDemand
 from bidprice.model.settings import PoolSettings
 from bidprice.model.state import PoolState
@@ -74,6 +77,7 @@ class Pool:
         self._warned_of: str | None = None
         self._start(0.0)
         self._started = False
+        self._name, self._pack = self._settings.id, packer(self._core.resource_index.index)
         if history is not None:
             self.set_history(history)
 
@@ -105,6 +109,14 @@ class Pool:
         time: Time | None = None,
     ) -> Decision:
         """Answer one order. `time`, by default now, matters if the pool sells by the clock or holds."""
+        is_plain = options is hold_seconds is segment is starts_at is ends_at is duration_seconds is None
+        if is_plain and (terms := self._pack(reward, demand)) is not None and (id is None or is_plain_id(id)):
+            moment = None if time is None else self._time(time)
+            with self._lock:
+                decision = self._decide_plain(terms, id, moment)
+            if decision:
+                self._warn_of_failure()
+                return decision
         body = _body(
             reward=reward,
             demand=demand,
@@ -124,8 +136,8 @@ class Pool:
         moment = self._time(time)
         if hold_seconds:
             requests.check_holds(order, [0], "")
-        with self._lock:
-            decided = self._book.get(id, named_only=True) if id else None
+        with self._alone():
+            decided = self._book.get(id) if id and id in self._book.named else None
             if decided and decided.asked != Content.of(order, details, 0):
                 raise Conflict("is already used by an order with other content", field="id")
             self._advance(moment, needs_clock=bool(hold_seconds))
@@ -198,7 +210,7 @@ class Pool:
             ends_at=ends_at,
             duration_seconds=duration_seconds,
         )
-        with self._lock:
+        with self._alone():
             if len(orders):
                 self._advance(None if moments is None else float(moments[0]))
             moments = None if moments is None else np.maximum(moments, self._core.now)
@@ -230,7 +242,7 @@ class Pool:
             ends_at=ends_at,
             duration_seconds=duration_seconds,
         )
-        with self._lock:
+        with self._alone():
             self._advance(self._time(time))
             self._driver.resolve()
             quote = requests.quote(self._core, body, self._core.now)
@@ -242,7 +254,7 @@ class Pool:
     ) -> list[PeriodState]:
         """The periods from `start` until another time: by default, all on sale as of the last order."""
         first, end = checked_moment(start, "start"), checked_moment(until, "until")
-        with self._lock:
+        with self._alone():
             self._catch_up(time)
             sheets = [calendar_view.sheet(self._core, self._core.now, first, end)]
             while sheets[-1].next is not None:
@@ -259,7 +271,7 @@ class Pool:
     ) -> list[PeriodState]:
         """Set the capacity of the periods from `start` until another time. None restores the pool's own."""
         change = capacity_change(resources, start, until)
-        with self._lock:
+        with self._alone():
             self._catch_up(time)
             self._core.set_capacities(calendar_view.capacities(self._core, change))
             return calendar_view.changed(self._core, change).page().periods
@@ -269,12 +281,12 @@ class Pool:
         if isinstance(seasons, str | os.PathLike):
             seasons = [seasons]
         history = line_up([season for past in seasons for season in self._seasons(past)], self._settings)
-        with self._lock:
+        with self._alone():
             self._core.set_history(history)
 
     def state(self) -> PoolState:
         """As of the last order or quote."""
-        with self._lock:
+        with self._alone():
             self._driver.resolve()
             state = view.state(self._core, self._core.now)
         self._warn_of_failure()
@@ -295,6 +307,7 @@ class Pool:
             if self._background
             else Driver(self._core, solve_apart, self._lag)
         )
+        self._singles = Singles(self._driver)
 
     def _advance(self, given: float | None, *, needs_clock: bool = False) -> None:
         """To the given time, or the clock's. A pool that sells by count needs neither until it has a hold."""
@@ -325,18 +338,46 @@ class Pool:
         arrays = DecidedOrders(order, details, self._driver.decide(order, details=details), dates)
         now = time.time() if moment is None else moment
         now = core.now if self._settings.timed or "hold_seconds" in details else max(now, core.now)
-        made = str(core.sequence)
-        while not id and self._book.get(made, named_only=True):  # a caller has used that number as an id
-            made += "'"
-        decided = arrays.order(0, id or made, core.sequence, core.ledger.season, now)
-        self._book.add(decided, core.holds, is_named=bool(id))
+        decided = arrays.order(
+            0, id or self._book.made_id(core.sequence), core.sequence, core.ledger.season, now
+        )
+        self._book.add(decided, core.holds, bool(id))
         return decided
+
+    def _decide_plain(self, terms: PackedTerms, id: str | None, moment: float | None) -> Decision | None:
+        """None for a retry, and for an order that cannot be one of a run."""
+        book, now = self._book, time.time() if moment is None else moment
+        if id in book.named:
+            return None
+        if not self._singles.takes_one(now):
+            self._singles.end()
+            self._advance(moment)
+            if not self._singles.begin():
+                return None
+        core, singles = self._core, self._singles
+        sequence, ledger = core.sequence + singles.count + 1, core.ledger
+        code, price, lacking = singles.decide(terms)
+        name, now = id or book.made_id(sequence), core.now if ledger.window or core.now > now else now
+        order = PlainOrder(name, sequence, ledger.season, now, terms, code, price, lacking)
+        book.add(order, core.holds, id is not None)
+        if code != NO_CAPACITY:
+            return plain_decision(name, self._name, code, price, sequence, None)
+        if self._settings.renew:
+            return Decision(**order.whole().decision(self._name, core.resource_index))
+        return plain_decision(name, self._name, code, price, sequence, core.resource_index.names[lacking])
+
+    @contextmanager
+    def _alone(self) -> Iterator[None]:
+        """With no other thread at the pool, and no run of orders under way."""
+        with self._lock:
+            self._singles.end()
+            yield
 
     def _on_order(
         self, id: str, given: Time | None, act: Callable[[PoolCore, DecidedOrder], object]
     ) -> OrderRecord:
         moment = self._time(given)
-        with self._lock:
+        with self._alone():
             if not (order := self._book.get(id)):
                 raise NotFound("the pool has no such order, or no longer keeps it", field="id")
             self._advance(moment, needs_clock=True)

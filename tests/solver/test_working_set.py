@@ -79,6 +79,7 @@ def test_highs_sees_few_of_many_orders(monkeypatch):
     working_set.grow_to(orders.between(0, 49_000))
     working_set.solve(capacity * 0.98)
     solve = highs.solve
+    monkeypatch.setattr("bidprice.solver.pivots.MAX_WIDTH", 0)
     monkeypatch.setattr(
         highs, "solve", lambda model, basis: sizes.append(len(model.rewards)) or solve(model, basis)
     )

@@ -38,9 +38,7 @@ class Driver:
             if times is not None:
                 alarm = pool.next_alarm if first_ends is None else min(pool.next_alarm, first_ends[start])
                 stop = max(start + 1, int(np.searchsorted(times, alarm)))
-            stop = min(stop, start + self._swap_after - pool.sequence)
-            if pool.is_open:
-                stop = min(stop, start + pool.pricing.orders_until_resolve(pool.now))
+            stop = min(stop, start + self.orders_until_resolve())
             if stop - start == count:
                 pool.decide(orders, decisions, details, times=times)
             else:
@@ -52,6 +50,20 @@ class Driver:
             self.resolve()
             start = stop
         return decisions
+
+    def orders_until_resolve(self) -> int:
+        """How many may be decided before `resolve` has something to do."""
+        pool = self.pool
+        until_swap = self._swap_after - pool.sequence
+        return min(until_swap, pool.pricing.orders_until_resolve(pool.now)) if pool.is_open else until_swap
+
+    def orders_in_a_run(self) -> int:
+        """The same, for a caller who asks `has_news` before each order."""
+        return self.orders_until_resolve()
+
+    def has_news(self) -> bool:
+        """Whether `resolve` has something to do sooner than that."""
+        return False
 
     def advance(self, now: float) -> None:
         """As the service's timer would: the last refresh before `now` happens at its own time."""

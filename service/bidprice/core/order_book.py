@@ -2,38 +2,77 @@
 
 from collections import OrderedDict
 
+import msgspec
+
 from bidprice.ledger.holds import Holds
 from bidprice.ledger.life import DecidedOrder
+from bidprice.model.details import Content
+from bidprice.model.orders import PackedTerms
 
 MAX_UNNAMED_ORDERS = 100_000
 MAX_UNNAMED_AMOUNTS = 2**22
+
+
+class PlainOrder(msgspec.Struct, gc=False):
+    """A `DecidedOrder` with no details, in a form that is quick to make. Few are ever asked about."""
+
+    id: str
+    sequence: int
+    season: int
+    time: float
+    terms: PackedTerms
+    code: int
+    price: float
+    lacking: int
+
+    def whole(self) -> DecidedOrder:
+        asked = Content(self.terms, {})
+        return DecidedOrder(
+            self.id, self.sequence, self.season, self.time, asked, self.code, self.price, self.lacking
+        )
+
+
+Kept = DecidedOrder | PlainOrder
 
 
 class OrderBook:
     """An order that came with an id is kept for good. Of the others, the open holds and the latest are."""
 
     def __init__(self) -> None:
-        self._named: dict[str, DecidedOrder] = {}
-        self._latest: OrderedDict[str, DecidedOrder] = OrderedDict()
+        self.named: dict[str, Kept] = {}
+        self._latest: OrderedDict[str, Kept] = OrderedDict()
         self._amounts = 0
-        self._old_holds: dict[str, DecidedOrder] = {}
+        self._old_holds: dict[str, Kept] = {}
 
-    def get(self, order_id: str, *, named_only: bool = False) -> DecidedOrder | None:
+    def get(self, order_id: str) -> DecidedOrder | None:
         """A made id is a number, so a caller's own may be the same. The caller's comes first."""
-        if named_only or order_id in self._named:
-            return self._named.get(order_id)
-        return self._latest.get(order_id) or self._old_holds.get(order_id)
+        for orders in (self.named, self._latest, self._old_holds):
+            if order := orders.get(order_id):
+                whole = orders[order_id] = order.whole() if isinstance(order, PlainOrder) else order
+                return whole
+        return None
 
-    def add(self, order: DecidedOrder, holds: Holds, *, is_named: bool) -> None:
+    def made_id(self, sequence: int) -> str:
+        made = str(sequence)
+        while made in self.named:  # a caller has used that number as an id
+            made += "'"
+        return made
+
+    def add(self, order: Kept, holds: Holds, is_named: bool) -> None:
         if is_named:
-            self._named[order.id] = order
+            self.named[order.id] = order
             return
-        self._latest[order.id] = order
-        self._amounts += order.asked.size
-        while len(self._latest) > MAX_UNNAMED_ORDERS or self._amounts > MAX_UNNAMED_AMOUNTS:
-            _, oldest = self._latest.popitem(last=False)
-            self._amounts -= oldest.asked.size
+        latest = self._latest
+        latest[order.id] = order
+        self._amounts += _size(order)
+        while len(latest) > MAX_UNNAMED_ORDERS or self._amounts > MAX_UNNAMED_AMOUNTS:
+            _, oldest = latest.popitem(False)
+            self._amounts -= _size(oldest)
             if oldest.sequence in holds.open:
                 self._old_holds[oldest.id] = oldest
-        if len(self._old_holds) > 2 * len(holds.open):
+        if self._old_holds and len(self._old_holds) > 2 * len(holds.open):
             self._old_holds = {id: old for id, old in self._old_holds.items() if old.sequence in holds.open}
+
+
+def _size(order: Kept) -> int:
+    return len(order.terms.amounts) // 8 if isinstance(order, PlainOrder) else order.asked.size

@@ -10,7 +10,7 @@ from bidprice.core.resolves import Resolve, ResolveStats
 from bidprice.core.season_pricing import SeasonPricing
 from bidprice.forecast.history import History
 from bidprice.forecast.outcomes import OutcomeLog
-from bidprice.forecast.tags import tags_of
+from bidprice.forecast.tags import UNTAGGED, tags_of
 from bidprice.journal.entries import DecisionsEntry, SettingsEntry
 from bidprice.journal.outbox import Outbox
 from bidprice.journal.records import pack_settings
@@ -106,6 +106,11 @@ class PoolCore:
         if times is not None:
             self.now = float(times[-1])
         return first
+
+    def take_in(self, orders: Orders, decisions: DecisionArrays, times: Floats) -> None:
+        """The rest of `decide`, for a pool that is not stored. See `core.singles`."""
+        self._season_pricing.take_in(Arriving(orders, times, UNTAGGED, self.sequence + 1), decisions)
+        self._count(orders, decisions, NO_DETAILS, None)
 
     def dates_of(self, orders: Orders, details: Details, times: Floats | None = None) -> DateArrays | None:
         """Of each option of orders that come now, or at these times. None without a calendar."""
@@ -365,7 +370,7 @@ class PoolCore:
 
     @property
     def _season_pricing(self) -> SeasonPricing:
-        """A pool that renews has no calendar."""
+        """For a pool that has no calendar, such as one that renews."""
         assert isinstance(self.pricing, SeasonPricing)
         return self.pricing
 

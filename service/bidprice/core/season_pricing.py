@@ -13,9 +13,10 @@ from bidprice.ledger.life import Change
 from bidprice.ledger.season import Ledger
 from bidprice.model.arrays import Floats, Saved
 from bidprice.model.decisions import DecisionArrays
+from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.answering import ENFORCE, OVERSELL, RECORDED, Incoming
-from bidprice.policies.base import Plan, ResolveInput
+from bidprice.policies.base import Plan, ResolveInput, Singly
 from bidprice.policies.overbooking import Overbooking
 from bidprice.policies.table import POLICIES
 
@@ -85,18 +86,37 @@ class SeasonPricing(Pricing):
                 its_tags,
                 horizon.stage(now),
             )
-            if self.policy.learns_what_stands:
-                came = (
-                    rest[: stop - start]
-                    if horizon.window
-                    else np.arange(horizon.seen + 1.0, horizon.seen + 1 + stop - start, dtype=np.float64)
-                )
-                self.outcomes.add(answers.terms_of(part), answers.codes, its_tags, came, first + start)
-            self.observed.add(part, progress, its_tags)
+            self._observe(Arriving(part, rest[: stop - start], its_tags, first + start), answers, progress)
             start = stop
+        self._note_if_due(float(times[-1]))
+
+    def singly(self, room: Orders, progress: Floats, decisions: DecisionArrays, now: float) -> Singly | None:
+        """The policy's quick way, up to the next estimate of the horizon. `take_in` must follow it."""
+        horizon = self.horizon
+        if horizon.is_check_due(now):
+            return None
+        incoming = Incoming(room.arrays, progress, self.ledger.accounts, self._mode, decisions)
+        way = self.policy.singly(incoming, horizon.stage(now))
+        return way and Singly(way.decide, min(way.most, horizon.check_at - horizon.seen))
+
+    def take_in(self, arriving: Arriving, decisions: DecisionArrays) -> None:
+        """All else that `decide` does, for orders that were decided `singly`."""
+        self._observe(arriving, decisions, self.horizon.progress_of(arriving.times))
+        self._note_if_due(float(arriving.times[-1]))
+
+    def _observe(self, arriving: Arriving, decisions: DecisionArrays, progress: Floats) -> None:
+        orders, came, tags, first, _ = arriving
+        if self.policy.learns_what_stands:
+            if not self.horizon.window:
+                came = np.arange(self.horizon.seen + 1.0, self.horizon.seen + 1 + len(orders))
+            self.outcomes.add(decisions.terms_of(orders), decisions.codes, tags, came, first)
+        self.observed.add(orders, progress, tags)
+
+    def _note_if_due(self, now: float) -> None:
+        horizon = self.horizon
         if horizon.seen >= self.resolve_at:
             self.due |= bool(horizon.window) or horizon.seen != horizon.expected  # d_T has no meaning
-            self.schedule(float(times[-1]))
+            self.schedule(now)
 
     def orders_until_resolve(self, now: float) -> int:
         horizon = self.horizon

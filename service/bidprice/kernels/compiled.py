@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
@@ -43,6 +43,7 @@ def _cache_directory() -> str:
 
 
 _CACHE = _cache_directory()
+_unchecked: dict[object, object] = {}
 
 
 def kernel(function: Function) -> Function:
@@ -57,6 +58,16 @@ def kernel(function: Function) -> Function:
     finally:
         numba.config.CACHE_DIR = theirs
     return cast(Function, compiled)
+
+
+def unchecked(function: Function, *like: object) -> Function:
+    """A kernel without the look at its arguments' types, which can take longer than it does.
+
+    Every call's must be of the same types as those of the first `like`.
+    """
+    if function not in _unchecked:
+        _unchecked[function] = cast(Any, function).compile(tuple(map(numba.typeof, like)))
+    return cast(Function, _unchecked[function])
 
 
 def inline(function: Function) -> Function:

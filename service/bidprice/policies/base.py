@@ -7,7 +7,7 @@ nothing: a `ResolveInput` goes one way and a `Plan` comes back.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -63,6 +63,12 @@ class Plan:
 Planner = Callable[[ResolveInput], Plan]
 
 
+class Singly(NamedTuple):
+    decide: Callable[[int], None]
+    """Is given 0, 1, 2 and so on, each once that order has been written into the incoming arrays."""
+    most: int
+
+
 def ceil_root(value: int, degree: int) -> int:
     """⌈value^(1/degree)⌉, exactly."""
     root: int = round(value ** (1 / degree))
@@ -90,6 +96,13 @@ class Policy(ABC):
     @abstractmethod
     def decide(self, incoming: Incoming, tags: Floats, stage: Stage) -> None:
         """Answer the orders, debit those accepted, and step the prices. `stage` is before the first."""
+
+    def singly(self, incoming: Incoming, stage: Stage) -> Singly | None:
+        """`decide` for plain, untagged orders that are yet to come, if it has a quick way.
+
+        It holds until anything else is done to the policy.
+        """
+        return None
 
     @abstractmethod
     def aim(self, remaining: Floats, stage: Stage) -> None:

@@ -6,7 +6,7 @@ from bidprice.forecast.stage import Stage
 from bidprice.model.arrays import Floats, Saved
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.answering import SHADOW, Incoming
-from bidprice.policies.base import ceil_root
+from bidprice.policies.base import Singly, ceil_root
 from bidprice.policies.duals import Duals
 from bidprice.policies.stepping import Stepping, Steps, step_through
 
@@ -21,6 +21,9 @@ class FirstOrderRestart(Stepping):
             return Steps(constant=self.final_step_constant * stage.horizon ** (-2 / 3))
         restart_at = max(t, ceil_root(stage.horizon**2, 3))  # an estimated horizon may have shrunk
         return Steps(until=restart_at, constant=self.settings.step_constant * stage.horizon ** (-1 / 3))
+
+    def singly(self, incoming: Incoming, stage: Stage) -> Singly | None:
+        return None if self._learner else super().singly(incoming, stage)
 
     def take_steps(self, incoming: Incoming, start: int, stop: int, t: int, steps: Steps) -> None:
         super().take_steps(incoming, start, stop, t, steps)

@@ -21,7 +21,7 @@ from bidprice.model.arrays import Floats, Ints, Saved
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.answering import NONE_YET, Incoming, answer, rows_of, weigh
-from bidprice.policies.base import Plan, Planner, ResolveInput
+from bidprice.policies.base import Plan, Planner, ResolveInput, Singly
 from bidprice.policies.resolving import SeasonLp
 from bidprice.policies.stepping import Stepping, Steps
 from bidprice.solver.columns import Columns
@@ -63,6 +63,9 @@ class Infrequent(Stepping):
             return
         type_of = self._types.find(Orders.of(incoming.orders))
         _decide(incoming, type_of, self.duals.prices(), self._plan["planned"], self._plan["expected"])
+
+    def singly(self, incoming: Incoming, stage: Stage) -> Singly | None:
+        return None if len(self._types) else super().singly(incoming, stage)
 
     def next_resolve(self, stage: Stage, history: History) -> int:
         times = schedule(stage.horizon)

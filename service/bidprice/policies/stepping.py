@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bidprice.forecast.stage import NEVER, Stage
-from bidprice.kernels.compiled import inline, kernel
+from bidprice.kernels.compiled import inline, kernel, unchecked
 from bidprice.kernels.orders import cells, unsigned
 from bidprice.ledger.accounts import debit
 from bidprice.model.arrays import Floats, OrderArrays, Records
 from bidprice.policies.answering import NONE_YET, SHADOW, Incoming, answer, rows_of, weigh
-from bidprice.policies.base import Policy
+from bidprice.policies.base import Policy, Singly
 from bidprice.policies.duals import Duals, current
 
 
@@ -48,6 +48,16 @@ class Stepping(Policy):
             stop = min(count, start + steps.until - t + 1)
             self.take_steps(incoming, start, stop, t, steps)
             start = stop
+
+    def singly(self, incoming: Incoming, stage: Stage) -> Singly | None:
+        t, duals = stage.seen + 1, self.duals
+        steps, records = self.steps(t, stage), duals.records
+        kernel = unchecked(_decide, incoming, 0, 1, t, Steps(), records, 0.0)
+
+        def decide(j: int) -> None:
+            duals.clock = kernel(incoming, j, j + 1, t + j, steps, records, duals.clock)
+
+        return Singly(decide, steps.until - t + 1)
 
     def take_steps(self, incoming: Incoming, start: int, stop: int, t: int, steps: Steps) -> None:
         step_through(self.duals, incoming, start, stop, t, steps)

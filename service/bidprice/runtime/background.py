@@ -10,6 +10,7 @@ from queue import SimpleQueue
 from bidprice.core.driver import Driver
 from bidprice.core.pool import PoolCore
 from bidprice.core.resolves import Resolve, Solve
+from bidprice.forecast.stage import NEVER
 from bidprice.model.errors import CalledOff
 from bidprice.runtime.solving_apart import Outcome
 from bidprice.solver.budget import BUDGET_SECONDS, Budget
@@ -40,6 +41,13 @@ class BackgroundDriver(Driver):
             ):
                 return
             self._jobs.put(pool.begin_resolve())
+
+    def orders_in_a_run(self) -> int:
+        """Re-solves that fall due behind another merge into one, so there is no need to stop for them."""
+        return NEVER if self.pool.job or self.pool.resolve_due else self.orders_until_resolve()
+
+    def has_news(self) -> bool:
+        return not self._outcomes.empty() or (self.pool.resolve_due and time.monotonic() >= self._rest_until)
 
     def _swap_in(self, waits: bool) -> bool:
         if not waits and self._outcomes.empty() and self._process == os.getpid():

@@ -41,41 +41,51 @@ class Band:
     sides, so the band's optimum is that of the problem that it was cut from.
     """
 
-    def __init__(self, outer: Problem, centre: Floats, orders_seen: int) -> None:
+    def __init__(self, outer: Problem, centre: Floats, orders_seen: int, within: "Band | None") -> None:
         self._centre, self._scale = centre, outer.scale
         sample = _some_distances(outer.orders.arrays, centre, outer.scale.units)
         self._radius = nth_nearest(sample, len(sample) // NARROWING)
+        self._bounds = _Bounds(centre, self._radius / outer.scale.units)
+        self._low, self._high = centre - self._bounds.radii, centre + self._bounds.radii
+        if within:
+            self._low, self._high = np.maximum(self._low, within._low), np.minimum(self._high, within._high)
         self._folded = outer.folded.copy()
         self._room, self._weights = _NO_ROOM, np.zeros(0)
         self._seen = orders_seen
         self.count = 0
-        self._admit(outer.orders.arrays, outer.weights, 0)
+        self._make_room(outer.orders, 0)
+        self._admit(outer.orders, outer.weights, 0)
 
     def problem(self, orders: Orders) -> Problem:
         """`orders` is all so far. A band sorts the new ones only when it is asked for."""
         if self._seen < len(orders):
-            self._admit(orders.arrays, _ONES, self._seen)
+            self._admit(orders, _ONES, self._seen)
             self._seen = len(orders)
         return Problem(
             self._room.between(0, self.count), self._weights[: self.count], self._folded, self._scale
         )
 
+    def holds(self, prices: Floats) -> bool:
+        """Whether the prices are within its radius, and those of the bands round it."""
+        return _is_between(prices, self._low, self._high)
+
     def strayed(self, prices: Floats) -> float:
         """How far the prices are from the centre, in radii."""
         return _strayed(prices, self._centre, self._scale.units, self._radius)
 
-    def _admit(self, orders: OrderArrays, weights: Floats, start: int) -> None:
-        bounds = _Bounds(self._centre, self._radius / self._scale.units)
+    def _admit(self, orders: Orders, weights: Floats, start: int) -> None:
         while True:
             kept = _Kept(self._room.arrays, self._weights, self.count, self._folded)
-            start, self.count = _sort(orders, weights, start, bounds, kept)
+            start, self.count = _sort(orders.arrays, weights, start, self._bounds, kept)
             if start == len(orders.rewards):
                 return
-            rest = Orders.of(orders).between(
-                start, start + 1 + (len(orders.rewards) - start) // (NARROWING - 2)
-            )
-            self._room = orders_with_room(self._room, self.count, rest)
-            self._weights = with_room(self._weights, len(self._room))
+            self._make_room(orders, start)
+
+    def _make_room(self, orders: Orders, start: int) -> None:
+        """For those from `start` on that are likely to be admitted."""
+        rest = orders.between(start, min(len(orders), start + 1 + (len(orders) - start) // (NARROWING - 2)))
+        self._room = orders_with_room(self._room, self.count, rest)
+        self._weights = with_room(self._weights, len(self._room))
 
 
 @kernel
@@ -84,6 +94,14 @@ def _some_distances(orders: OrderArrays, p: Floats, units: Floats) -> Floats:
     for n in range(len(found)):
         found[n] = distance(orders, n * len(orders.rewards) // len(found), p, units)
     return found
+
+
+@kernel
+def _is_between(p: Floats, low: Floats, high: Floats) -> bool:
+    is_between = True
+    for i in range(len(p)):
+        is_between &= low[i] <= p[i] <= high[i]
+    return is_between
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 
 from bidprice.model.arrays import Floats
 from bidprice.model.orders import Orders
-from bidprice.solver import exact, guess
+from bidprice.solver import exact, guess, pivots
 from bidprice.solver.band import NARROWING, Band
 from bidprice.solver.columns import Columns
 from bidprice.solver.problem import Problem, Scale, Solution
@@ -48,13 +48,18 @@ class WorkingSet:
         """`capacity` must not be negative. The solution's problem is the innermost band's."""
         last = np.zeros(self.width) if self._prices is None else self._prices
         misses = 0
+        if self._prices is not None and self._is_narrow(problem := self._innermost()):
+            solution = pivots.solve(problem, capacity, last)
+            if solution and (not self._bands or self._bands[-1].holds(solution.prices)):
+                self._prices = solution.prices
+                return solution
         while True:
             problem = self._innermost()
             if self._prices is None or misses >= _MISSES or self.width > guess.MAX_WIDTH:
                 start = guess.roughly(problem, capacity, last)
             else:
                 problem, start = self._aim(problem, capacity, last)
-            solution = exact.solve(problem, capacity, start, last)
+            solution = pivots.solve(problem, capacity, start) or exact.solve(problem, capacity, start, last)
             if not self._drop_bands_left(solution.prices):
                 self._prices = solution.prices
                 return solution
@@ -102,18 +107,21 @@ class WorkingSet:
             prices = guess.closely(problem, capacity, last, 1)
         if self._drop_bands_left(prices):
             problem = self._innermost()
-        while len(problem.weights) >= 6 * NARROWING * size:
-            band = Band(problem, prices, self.count)
+        while not self._is_narrow(problem):
+            band = Band(problem, prices, self.count, self._bands[-1] if self._bands else None)
             if 2 * band.count > len(problem.weights):  # most orders tie, so no band can part them
                 break
             self._bands.append(band)
             problem = band.problem(self._orders)
-            prices = guess.closely(problem, capacity, prices, 1 if band.count >= 6 * NARROWING * size else 3)
+            if not self._is_narrow(problem):
+                prices = guess.closely(problem, capacity, prices, 1)
         return problem, prices
 
+    def _is_narrow(self, problem: Problem) -> bool:
+        return len(problem.weights) < 6 * NARROWING * exact.working_size(self.width)
+
     def _drop_bands_left(self, prices: Floats) -> bool:
-        for depth, band in enumerate(self._bands):
-            if band.strayed(prices) > 1:
-                del self._bands[depth:]
-                return True
-        return False
+        count = len(self._bands)
+        while self._bands and not self._bands[-1].holds(prices):
+            self._bands.pop()
+        return len(self._bands) < count

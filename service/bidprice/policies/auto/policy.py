@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from bidprice.forecast.history import History
-from bidprice.forecast.stage import Stage
+from bidprice.forecast.stage import NEVER, Stage
 from bidprice.forecast.standing import AS_ASKED, IN_TIME, Expected, Standing
+from bidprice.kernels.compiled import unchecked
 from bidprice.ledger.accounts import as_floats, scratch_accounts
 from bidprice.model.arrays import Flags, Floats, Saved
 from bidprice.model.decisions import DecisionArrays
@@ -17,11 +18,11 @@ from bidprice.policies.auto import steps
 from bidprice.policies.auto.expecting import Books
 from bidprice.policies.auto.planner import AutoPlanner
 from bidprice.policies.auto.tables import Tables
-from bidprice.policies.base import Plan, Planner, Policy, ResolveInput
+from bidprice.policies.base import Plan, Planner, Policy, ResolveInput, Singly
 from bidprice.policies.overbooking import Overbooking
 
 _DENSITY = 16  # near either end, re-solves are this fraction of the distance to it apart
-_SPARSITY = 1024  # and never closer than this fraction, since the steps already do what they would
+_SPARSITY = 64  # and never closer than this fraction, since the steps already do what they would
 _OPTIONS_SPARSITY = 8
 _WIDE = 32  # resources
 _FRESH_SHARE = (
@@ -57,8 +58,7 @@ class Auto(Policy):
         return min(_INITIAL_PRICES_WORTH, (self.settings.horizon or 10**9) // 10)
 
     def _state(self, expected: Expected = AS_ASKED) -> steps.StepState:
-        duals = self.duals
-        return steps.StepState(duals.records, duals.clock, self._known, self._season, self._tables, expected)
+        return steps.StepState(self.duals.records, self._known, self._season, self._tables, expected)
 
     def decide(self, incoming: Incoming, tags: Floats, stage: Stage) -> None:
         expected = AS_ASKED
@@ -72,7 +72,19 @@ class Auto(Policy):
                     np.repeat(np.broadcast_to(each, len(choices)), choices["count"]) for each in (tags, came)
                 )
             expected = self._standing.expect(Orders.of(incoming.orders), tags, came, self._counted)
-        self.duals.clock = steps.decide(incoming, self._state(expected), stage)
+        count, duals = len(incoming.decisions.codes), self.duals
+        duals.clock = steps.decide(incoming, 0, count, self._state(expected), stage, duals.clock)
+
+    def singly(self, incoming: Incoming, stage: Stage) -> Singly | None:
+        if self._standing:
+            return None
+        state, duals = self._state(), self.duals
+        kernel = unchecked(steps.decide, incoming, 0, 1, state, stage, 0.0)
+
+        def decide(j: int) -> None:
+            duals.clock = kernel(incoming, j, j + 1, state, stage, duals.clock)
+
+        return Singly(decide, NEVER)
 
     def aim(self, remaining: Floats, stage: Stage) -> None:
         if self.settings is not self._aimed_with:
@@ -128,10 +140,11 @@ class Auto(Policy):
         f = self.batch(stage)
         if self.settings.resolve_every:
             return (stage.seen // f + 1) * f
+        to_nearer_end = min(stage.seen, stage.to_come)
         if history or len(self._tables.knots):  # these plans take longer to make, and last longer
             f = max(f, stage.horizon // 256)
-        to_nearer_end = min(stage.seen, stage.to_come)
-        f = max(f, to_nearer_end // _SPARSITY)
+        else:
+            f = max(f, to_nearer_end // _SPARSITY)
         width = len(self._known)
         # The more resources, the less the steps' diagonal can stand in for a re-solve.
         gap = stage.to_come // 4 if history else to_nearer_end // max(_DENSITY, 2 * width * (width <= _WIDE))

@@ -69,7 +69,6 @@ class UnitValues(NamedTuple):
 class StepState(NamedTuple):
     duals: Records
     """(m,). A dual's level is boost · remaining."""
-    clock: float
     resources: Records
     """(m,) of RESOURCE."""
     season: Records
@@ -273,22 +272,21 @@ def _best_row(incoming: Incoming, state: StepState, order: int, moment: _Moment)
 
 
 @kernel
-def decide(incoming: Incoming, state: StepState, stage: Stage) -> float:
-    """Returns the clock."""
+def decide(incoming: Incoming, start: int, stop: int, state: StepState, stage: Stage, clock: float) -> float:
+    """The incoming orders `start` to `stop`; `stage` is before order 0. Returns the duals' clock."""
     orders, progress, accounts, mode = incoming.orders, incoming.progress, incoming.accounts, incoming.mode
-    duals, clock, known, season, tables = (
+    duals, known, season, tables = (
         state.duals,
-        state.clock,
         state.resources,
         state.season[0],
         state.tables,
     )
-    t, horizon, is_planned = stage.seen, stage.horizon, season["planned"] > 0
+    t, horizon, is_planned = stage.seen + start, stage.horizon, season["planned"] > 0
     expected = state.expected
     rewards, amounts, first = orders.rewards, orders.amounts, unsigned(0)
     if len(expected.shares):
         rewards, amounts, first = expected.rewards, expected.amounts, unsigned(orders.starts[0])
-    for order in range(len(incoming.decisions.codes)):
+    for order in range(start, stop):
         t += 1
         now = progress[min(order, len(progress) - 1)] if len(progress) else t / horizon
         moment = _Moment(t, now, knot_before(tables.knots, now), clock)
