@@ -7,7 +7,7 @@ import msgspec
 
 from bidprice.api import large_bodies
 from bidprice.api.json_bodies import parse_body
-from bidprice.model import bodies
+from bidprice.model import bodies, plain_batches
 from bidprice.runtime.deciding import Answer
 from bidprice.runtime.service import DEFAULT_POOL, Service
 
@@ -39,11 +39,14 @@ class Deciding:
 
     async def decide_batch(self, body: bytes) -> bytes:
         service = self._service
-        if large_bodies.is_quick_batch(body):
+        if len(body) <= large_bodies.PART_BYTES:
             async with self._parsing:
-                decisions = service.decide_batch(bodies.parse(bodies.BATCH, body))
+                decisions = service.decide_plain_batch(plain_batches.read(body))
+                if not decisions and large_bodies.is_quick_batch(body):
+                    decisions = service.decide_batch(bodies.parse(bodies.BATCH, body))
                 await asyncio.sleep(0)
-            return _encode({"decisions": await decisions})
+            if decisions:
+                return _encode({"decisions": await decisions})
         async with self._large_batches:
             batch, parts = await service.node.threads.long.call(large_bodies.split_batch, body)
             return _encode(

@@ -27,7 +27,7 @@ from bidprice.model.limits import (
 
 SMALL_BYTES = 2**14
 """Whatever a body of this size holds, it is quick to parse."""
-_PART_BYTES = 2**18  # and this, if it is made of small orders
+PART_BYTES = 2**18  # and this, if it is made of small orders
 _PART_ORDERS = 2000
 _MOST_FIELDS = 64
 _OPTION_FIELDS = 8
@@ -64,7 +64,7 @@ def check_size(body: bytes, lists: int = 1, field: str = "") -> None:
 
 
 def is_quick_batch(body: bytes) -> bool:
-    if len(body) <= SMALL_BYTES or len(body) > _PART_BYTES:
+    if len(body) <= SMALL_BYTES or len(body) > PART_BYTES:
         return len(body) <= SMALL_BYTES
     edges = _measure(np.frombuffer(body, np.uint8), _PART_ORDERS).edges
     return bool(np.diff(edges, prepend=0, append=len(body)).max() <= SMALL_BYTES)
@@ -86,7 +86,7 @@ def split_batch(body: bytes) -> tuple[Batch, Iterator[list[Order]]]:
 def _parts(body: bytes, edges: list[int]) -> Iterator[list[Order]]:
     start = 0
     while start < len(edges) - 1:
-        stop = max(start + 1, bisect.bisect_right(edges, edges[start] + _PART_BYTES) - 1)
+        stop = max(start + 1, bisect.bisect_right(edges, edges[start] + PART_BYTES) - 1)
         stop = min(stop, start + _PART_ORDERS)
         for j in range(start, stop):
             if edges[j + 1] - edges[j] > SMALL_BYTES:

@@ -23,8 +23,12 @@ def with_room(array: NDArray[Item], size: int) -> NDArray[Item]:
 
 def orders_with_room(room: Orders, count: int, more: Orders) -> Orders:
     """Space for `more` after the first `count` orders of `room`."""
-    orders = count + len(more.rewards)
-    cells = room.starts.item(count) + more.starts.item(-1) - more.starts.item(0)
+    return room_for(room, count, len(more.rewards), more.starts.item(-1) - more.starts.item(0))
+
+
+def room_for(room: Orders, count: int, more: int, amounts: int) -> Orders:
+    """The same for so many more orders, with so many amounts."""
+    orders, cells = count + more, room.starts.item(count) + amounts
     if orders <= len(room.rewards) and orders < len(room.starts) and cells <= len(room.amounts):
         return room
     return Orders(

@@ -36,11 +36,15 @@ class CheckedOrders(NamedTuple):
 
     @staticmethod
     def join(parts: Sequence["CheckedOrders"]) -> "CheckedOrders":
+        if len(parts) == 1:
+            return parts[0]
         details = {
-            name: [value for part in parts for value in part.details.get(name) or [None] * len(part.orders)]
+            name: list(
+                chain.from_iterable(part.details.get(name) or [None] * len(part.orders) for part in parts)
+            )
             for name in {name for part in parts for name in part.details}
         }
-        short = [found for part in parts for found in part.short_lists]
+        short = list(chain.from_iterable(part.short_lists for part in parts))
         return CheckedOrders(Orders.join([part.orders for part in parts]), details, short)
 
 
@@ -171,12 +175,12 @@ class ResourceIndex:
     def _plain(
         self, bodies: Iterable[Mapping[str, Any]], field_of: Callable[[int], str], short: bool
     ) -> Orders:
-        if (
-            isinstance(bodies, list)
-            and len(bodies) >= _MANY
-            and (orders := self._all_at_once(bodies)) is not None
-        ):
-            return orders
+        if isinstance(bodies, list) and len(bodies) >= _MANY:
+            orders = self.all_at_once(
+                [body["reward"] for body in bodies], [body["demand"] for body in bodies]
+            )
+            if orders is not None:
+                return orders
         starts = [0]
         rewards: list[float] = []
         resources: list[int] = []
@@ -194,11 +198,9 @@ class ResourceIndex:
             starts.append(len(amounts))
         return Orders.from_lists(rewards, starts, resources, amounts)
 
-    def _all_at_once(self, bodies: Sequence[Mapping[str, Any]]) -> Orders | None:
-        """The same without a loop in Python; None if the demands mix forms, or one is at fault."""
-        demands = [body["demand"] for body in bodies]
-        rewards = np.array([body["reward"] for body in bodies], np.float64)
-        forms = set(map(type, demands))
+    def all_at_once(self, offered: list[float], demands: list[Any]) -> Orders | None:
+        """`orders` without a loop in Python; None if the demands mix forms, or one is at fault."""
+        rewards, forms = np.fromiter(offered, np.float64, len(offered)), set(map(type, demands))
         if forms == {list} and set(map(len, demands)) == {len(self.names)}:
             amounts = np.fromiter(chain.from_iterable(demands), np.float64, len(demands) * len(self.names))
             orders = Orders.from_dense(rewards, amounts.reshape(len(demands), -1))

@@ -8,6 +8,7 @@ from bidprice.store.protocol import Handle, Store
 
 _ROW_BYTES = 500  # a row costs as much time as this many bytes more
 _CALL_BYTES = 4000
+_ID_BYTES = 2000  # looking one up
 
 
 class TooMuch(Exception):
@@ -19,11 +20,15 @@ class BriefReader:
 
     def __init__(self, store: Store, most_bytes: int) -> None:
         self._store, self.bytes_left = store, most_bytes
-        self.find = store.find
 
     @property
     def as_store(self) -> Store:
         return cast(Store, self)
+
+    def find(self, pool: Handle, ids: Sequence[str]) -> dict[str, int]:
+        self.bytes_left -= _ID_BYTES * len(ids)
+        self._count([])
+        return self._store.find(pool, ids)
 
     def holding(self, pool: Handle, sequence: int) -> Entry | None:
         entry = self._store.holding(pool, sequence)

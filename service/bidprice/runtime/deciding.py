@@ -5,8 +5,8 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cache
-from itertools import islice
-from typing import Any
+from itertools import chain, groupby, islice
+from typing import Any, cast
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from bidprice.model.errors import BidpriceError, Conflict, InvalidInput, Unavail
 from bidprice.model.ids import made_ids, made_sequence, new_secrets
 from bidprice.model.limits import MAX_HELD_AMOUNTS, MAX_OPEN_HOLDS
 from bidprice.model.orders import Orders
+from bidprice.model.resources import CheckedOrders
 from bidprice.runtime.live import KnownOrders, LivePool, OrderRequest
 from bidprice.runtime.memory import Memory
 
@@ -50,12 +51,18 @@ class Decider:
         return results
 
     def _together(self, requests: Sequence[OrderRequest]) -> list[object] | None:
-        bodies: list[Order] = []
-        for request in requests:
-            if not isinstance(request.orders, list):
-                return None
-            bodies += request.orders
-        orders, details = self._pool.resource_index.orders(bodies), self._pool.resource_index.details(bodies)
+        resources, parts = self._pool.resource_index, []
+        for is_list, alike in groupby(
+            [request.orders for request in requests], lambda each: type(each) is list
+        ):
+            if is_list:
+                bodies = list(chain.from_iterable(cast(Iterable[list[Order]], alike)))
+                parts.append(CheckedOrders(resources.orders(bodies), resources.details(bodies), []))
+            else:
+                parts += cast(Iterable[CheckedOrders], alike)
+        orders, details, short_lists = CheckedOrders.join(parts)
+        if any(short_lists):
+            return None
         self._check_holds(orders, details, range(len(orders)), "")
         answers = iter(self._new_orders(orders, details, range(len(orders)), "")[0])
         return [list(islice(answers, request.size)) for request in requests]

@@ -7,6 +7,8 @@ from dataclasses import replace
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
+from msgspec import UNSET
+
 from bidprice.core import calendar_view, requests, sizes, view
 from bidprice.core.calendar_view import Moment
 from bidprice.core.pool import PoolCore
@@ -19,6 +21,7 @@ from bidprice.model.decisions import OrderRecord, Quote
 from bidprice.model.errors import Conflict, InvalidInput, NotFound, Outdated
 from bidprice.model.options import size_of
 from bidprice.model.period_state import CalendarPage
+from bidprice.model.plain_batches import PlainBatch
 from bidprice.model.resources import CheckedOrders, ResourceIndex
 from bidprice.model.selling_calendar import Calendar
 from bidprice.model.settings import PoolChange, PoolSettings
@@ -60,6 +63,14 @@ class Service:
         name = batch.get("pool", DEFAULT_POOL)
         _check_pool_names(name, batch["orders"], 0)
         return self._decide(name, batch["orders"], batch=True)
+
+    def decide_plain_batch(self, batch: PlainBatch | None) -> "asyncio.Future[list[Answer]] | None":
+        """None, with nothing done, if it must go by `decide_batch`."""
+        pool = batch and self.node.pools.get(DEFAULT_POOL if batch.pool is UNSET else batch.pool)
+        if not (batch and pool) or pool.dropped or pool.name in self.node.unloaded:
+            return None
+        orders = batch.checked(pool.core.resource_index)
+        return orders and self.node.committer.decide(pool, orders, batch=True)
 
     async def decide_large_batch(self, name: str, parts: Iterable[list[Order]]) -> list[Answer]:
         """The parts are taken one by one on another thread, and only arrays are kept of them."""

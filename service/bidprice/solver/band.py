@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.kernels.buffer import orders_with_room, with_room
+from bidprice.kernels.buffer import room_for, with_room
 from bidprice.kernels.compiled import kernel
 from bidprice.kernels.orders import add_usage, cells, unsigned
-from bidprice.model.arrays import Floats, OrderArrays
+from bidprice.model.arrays import Floats, Ints, OrderArrays
 from bidprice.model.orders import Orders
 from bidprice.solver.margins import distance, nth_nearest
 from bidprice.solver.problem import Problem
@@ -23,15 +23,6 @@ class _Bounds(NamedTuple):
 
     centre: Floats
     radii: Floats
-
-
-class _Kept(NamedTuple):
-    """Room for a band's orders, of which the first so many are taken; and the sum of those above it."""
-
-    orders: OrderArrays
-    weights: Floats
-    taken: int
-    folded: Floats
 
 
 class Band:
@@ -53,7 +44,6 @@ class Band:
         self._room, self._weights = _NO_ROOM, np.zeros(0)
         self._seen = orders_seen
         self.count = 0
-        self._make_room(outer.orders, 0)
         self._admit(outer.orders, outer.weights, 0)
 
     def problem(self, orders: Orders) -> Problem:
@@ -74,18 +64,13 @@ class Band:
         return _strayed(prices, self._centre, self._scale.units, self._radius)
 
     def _admit(self, orders: Orders, weights: Floats, start: int) -> None:
-        while True:
-            kept = _Kept(self._room.arrays, self._weights, self.count, self._folded)
-            start, self.count = _sort(orders.arrays, weights, start, self._bounds, kept)
-            if start == len(orders.rewards):
-                return
-            self._make_room(orders, start)
-
-    def _make_room(self, orders: Orders, start: int) -> None:
-        """For those from `start` on that are likely to be admitted."""
-        rest = orders.between(start, min(len(orders), start + 1 + (len(orders) - start) // (NARROWING - 2)))
-        self._room = orders_with_room(self._room, self.count, rest)
-        self._weights = with_room(self._weights, len(self._room))
+        arrays, near = orders.arrays, np.empty(len(orders.rewards) - start, np.int64)
+        count, amounts = _sort(arrays, weights, start, self._bounds, self._folded, near)
+        if count:
+            room = self._room = room_for(self._room, self.count, count, amounts)
+            self._weights = with_room(self._weights, len(room.rewards))
+            _copy(arrays, weights, near[:count], room.arrays, self._weights, self.count)
+            self.count += count
 
 
 @kernel
@@ -113,33 +98,42 @@ def _strayed(p: Floats, centre: Floats, units: Floats, radius: float) -> float:
 
 
 @kernel
-def _sort(orders: OrderArrays, weights: Floats, start: int, bounds: _Bounds, kept: _Kept) -> tuple[int, int]:
-    """From order `start` on, append those within the radius to those kept, while there is room.
+def _sort(
+    orders: OrderArrays, weights: Floats, start: int, bounds: _Bounds, folded: Floats, near: Ints
+) -> tuple[int, int]:
+    """From order `start` on, add those above the band to `folded`, and list those within it in `near`.
 
-    `weights` has one for each order, or one for all. Returns the next order to sort, and the new count.
+    `weights` has one for each order, or one for all. Returns how many it listed, and their amounts' count.
     """
-    p, reaches, above_all = bounds.centre, bounds.radii, 0.0
-    near, near_weights, count, folded = kept.orders, kept.weights, kept.taken, kept.folded
+    p, reaches, above_all, count, amounts = bounds.centre, bounds.radii, 0.0, 0, 0
     for j in range(start, len(orders.rewards)):
-        margin, reach, weight = orders.rewards[j], 0.0, weights[min(j, len(weights) - 1)]
+        margin, reach, weight = orders.rewards[j], 0.0, weights[j] if len(weights) > 1 else weights[0]
         for k in cells(orders, j):
             margin -= orders.amounts[k] * p[unsigned(orders.resources[k])]
             reach += abs(orders.amounts[k]) * reaches[unsigned(orders.resources[k])]
-        if abs(margin) <= reach:
-            cell = near.starts[count]
-            if count >= min(len(near.rewards), len(near.starts) - 1) or cell + orders.starts[
-                j + 1
-            ] - orders.starts[j] > len(near.resources):
-                folded[-1] += above_all
-                return j, count
-            for k in cells(orders, j):
-                near.resources[cell], near.amounts[cell] = orders.resources[k], orders.amounts[k]
-                cell += 1
-            near.rewards[count], near_weights[count] = orders.rewards[j], weight
-            count += 1
-            near.starts[count] = cell
-        above = weight * (margin > reach)  # a branch here would be mispredicted half the time
+        # Branches here would often be mispredicted.
+        is_near, above = abs(margin) <= reach, weight * (margin > reach)
+        near[unsigned(count)] = j
+        count, amounts = count + is_near, amounts + is_near * (orders.starts[j + 1] - orders.starts[j])
         above_all += above * orders.rewards[j]
         add_usage(orders, j, above, folded)
     folded[-1] += above_all
-    return len(orders.rewards), count
+    return count, amounts
+
+
+@kernel
+def _copy(
+    orders: OrderArrays, weights: Floats, chosen: Ints, room: OrderArrays, kept: Floats, count: int
+) -> None:
+    """After the first `count` orders of `room`, whose weights are `kept`."""
+    cell = room.starts[count]
+    for j in chosen:
+        for k in cells(orders, j):
+            room.resources[unsigned(cell)], room.amounts[unsigned(cell)] = (
+                orders.resources[k],
+                orders.amounts[k],
+            )
+            cell += 1
+        room.rewards[count], kept[count] = orders.rewards[j], weights[min(j, len(weights) - 1)]
+        count += 1
+        room.starts[count] = cell

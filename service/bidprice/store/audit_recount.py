@@ -25,7 +25,7 @@ _MAY_FOLLOW: dict[Status, tuple[Status, ...]] = {  # an amendment keeps the stat
     "confirmed": ("confirmed", "cancelled"),
     "expired": ("confirmed",),
 }
-_IDS_AT_ONCE = 2000
+_IDS_AT_ONCE = 2**17  # a look-up of very many may read the whole index
 
 
 class Recount:

@@ -4,9 +4,6 @@ It is a chain of split-block Bloom filters, each twice as large as the last. It 
 one, about once in some thousands, but never a known id for a new one.
 """
 
-from collections.abc import Sequence
-from itertools import compress
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,44 +12,38 @@ from bidprice.model.arrays import Flags, Ints
 
 MOST_IDS = 2**26
 _FIRST_IDS = 2**18
-_IDS_IN_A_BLOCK = 10  # of 32 bytes
+_IDS_IN_A_BLOCK = 8  # of 32 bytes
 
 Blocks = NDArray[np.uint32]
 
 
 class IdFilter:
-    """One thread adds, and any may ask. It goes by Python's own hashes, so it cannot be stored."""
+    """One thread adds, and any may ask. Ids are given as their hashes, of 16 bytes each."""
 
     def __init__(self) -> None:
         self.count = 0
         self._room = 0
         self._chain: list[Blocks] = []
-        nothing = np.zeros((1, 8), np.uint32), 0, _hashes([])
+        nothing = np.zeros((1, 8), np.uint32), 0, np.frombuffer(bytes(16), np.int64)
         _add(*nothing)  # so that no order waits for the kernels to load
-        _mark(*nothing, np.zeros(0, np.bool_))
+        _mark(*nothing, np.zeros(1, np.bool_))
 
     @property
     def is_full(self) -> bool:
         return self.count >= MOST_IDS
 
-    def add(self, pool: int, ids: Sequence[str]) -> None:
+    def add(self, pool: int, hashes: bytes) -> None:
         if self.count >= self._room and not self.is_full:
             more = max(self._room, _FIRST_IDS)
             self._chain = [*self._chain, np.zeros((more // _IDS_IN_A_BLOCK + 1, 8), np.uint32)]
             self._room += more
-        _add(self._chain[-1], pool, _hashes(ids))
-        self.count += len(ids)
+        _add(self._chain[-1], pool, np.frombuffer(hashes, np.int64))
+        self.count += len(hashes) // 16
 
-    def possible(self, pool: int, ids: Sequence[str]) -> list[str]:
-        """Those that may have been added."""
-        hashes, found = _hashes(ids), np.zeros(len(ids), np.bool_)
-        if not sum([_mark(blocks, pool, hashes, found) for blocks in self._chain]):
-            return []
-        return list(compress(ids, found.tolist()))
-
-
-def _hashes(ids: Sequence[str]) -> Ints:
-    return np.fromiter(map(hash, ids), np.int64, len(ids))
+    def possible(self, pool: int, hashes: bytes) -> Flags | None:
+        """Which may have been added; None if none may."""
+        words, found = np.frombuffer(hashes, np.int64), np.zeros(len(hashes) // 16, np.bool_)
+        return found if sum([_mark(blocks, pool, words, found) for blocks in self._chain]) else None
 
 
 @inline
@@ -70,8 +61,8 @@ def _bit(bits: np.uint64, word: int) -> np.uint32:
 
 @kernel
 def _add(blocks: Blocks, pool: int, hashes: Ints) -> None:
-    for hashed in hashes:
-        block, bits = _place(blocks, pool, hashed)
+    for j in range(len(hashes) // 2):
+        block, bits = _place(blocks, pool, hashes[2 * j])
         for word in range(8):
             blocks[block, word] |= _bit(bits, word)
 
@@ -80,8 +71,8 @@ def _add(blocks: Blocks, pool: int, hashes: Ints) -> None:
 def _mark(blocks: Blocks, pool: int, hashes: Ints, found: Flags) -> int:
     """Returns how many it found."""
     count = 0
-    for j in range(len(hashes)):
-        block, bits = _place(blocks, pool, hashes[j])
+    for j in range(len(found)):
+        block, bits = _place(blocks, pool, hashes[2 * j])
         present = 0
         for word in range(8):
             present += (blocks[block, word] & _bit(bits, word)) != 0

@@ -18,7 +18,6 @@ from bidprice.journal.entries import Entry, EntryType
 from bidprice.journal.outbox import Writes
 from bidprice.journal.records import FORMAT_VERSION
 from bidprice.model.errors import Conflict, StoreDamaged, StoreError
-from bidprice.store import sqlite_ids
 from bidprice.store.directory import DATABASE, Directory, filling
 from bidprice.store.protocol import Handle, checked, checksum, entry
 from bidprice.store.sqlite_ids import IdIndex, as_json
@@ -64,7 +63,7 @@ class SqliteStore:
         self._directory = Directory(path) if path else None
         self._name = str(self._directory.database) if self._directory else "the store in memory"
         self._read_only, self._format = read_only, FORMAT_VERSION
-        self._logged_bytes, self._cannot_move = 0, ""
+        self._logged_bytes = 0
         self._connection: sqlite3.Connection
         try:
             with self._errors():
@@ -88,6 +87,7 @@ class SqliteStore:
     def delete(self, pool: Handle) -> None:
         with self._transaction() as connection:
             connection.execute("UPDATE pools SET name = NULL WHERE key = ?", (pool.key,))
+        self._ids.trie.drop(pool.key)
 
     def sweep(self) -> bool:
         deleted = self._rows("SELECT key FROM pools WHERE name IS NULL LIMIT 1")
@@ -99,6 +99,7 @@ class SqliteStore:
                 _SWEEP.format(table="journal"),
                 "DELETE FROM order_ids WHERE pool = :key AND id IN"
                 " (SELECT id FROM order_ids WHERE pool = :key LIMIT 5000)",
+                _SWEEP.format(table="id_nodes"),
                 _SWEEP.format(table="documents"),
                 "DELETE FROM pools WHERE key = :key",
             ):
@@ -107,7 +108,7 @@ class SqliteStore:
         return True
 
     def commit(self, writes: Mapping[Handle, Writes]) -> Collection[Handle]:
-        if self._ids.must_move:
+        if self._ids.trie.has_full:
             self._move_ids()
         with self._transaction():
             for pool, written in writes.items():
@@ -127,20 +128,16 @@ class SqliteStore:
             return self._ids.find(pool.key, ids)
 
     def maybe_known(self, pool: Handle, ids: list[str]) -> list[str]:
-        known = self._ids.filter
-        return known.possible(pool.key, ids) if known else ids
+        return self._ids.maybe_known(pool.key, ids)
 
     @property
     def is_behind(self) -> bool:
-        return self._ids.is_scanning or (self._ids.has_quiet_work and not self._cannot_move)
+        return self._ids.is_scanning
 
     def catch_up(self) -> None:
-        if self._ids.is_scanning:
-            # Damage is reported to the callers who meet it.
-            with suppress(StoreError, msgspec.DecodeError), self._errors():
-                self._ids.scan()
-        elif self.is_behind:
-            self._move_ids()
+        # Damage is reported to the callers who meet it.
+        with suppress(StoreError, msgspec.DecodeError), self._errors():
+            self._ids.scan()
 
     def entries(self, pool: Handle, after: int, limit: int) -> list[Entry]:
         return self._entries(pool, "position > ? ORDER BY position LIMIT ?", after, limit)
@@ -165,7 +162,7 @@ class SqliteStore:
         return self._documents("documents", pool, names)
 
     def forget(self, pool: Handle, first: int, last: int, ids: Sequence[str]) -> None:
-        if self._ids.must_move:
+        if self._ids.trie.has_full:
             self._move_ids()
         with self._transaction() as connection:
             connection.execute(
@@ -248,16 +245,12 @@ class SqliteStore:
         self._format = FORMAT_VERSION
 
     def _move_ids(self) -> None:
-        """A damaged page of the index stops no commit, until the ids that wait would take too much memory."""
-        if self._cannot_move and self._ids.waiting > 4 * sqlite_ids.MOST_WAITING:
-            raise StoreDamaged(self._cannot_move)
-        if not self._cannot_move:
-            try:
-                with self._transaction():
-                    self._ids.move()
-            except StoreDamaged as error:
-                log.error("the index of ids is damaged", extra={"error": str(error)})
-                self._cannot_move = str(error)
+        """In a transaction of its own, so that a damaged node stops no commit."""
+        try:
+            with self._transaction():
+                self._ids.move()
+        except StoreDamaged as error:
+            log.error("the index of ids is damaged", extra={"error": str(error)})
 
     def _write(self, pool: Handle, writes: Writes) -> None:
         key, connection = pool.key, self._connection
@@ -300,10 +293,6 @@ class SqliteStore:
                 self._connection.execute("BEGIN IMMEDIATE")
                 yield self._connection
                 self._connection.execute("COMMIT")
-            except BaseException as error:
-                if hasattr(self, "_ids") and not isinstance(error, Conflict):
-                    self._ids.reload()
-                raise
             finally:
                 if self._connection.in_transaction:
                     self._connection.execute("ROLLBACK")

@@ -10,12 +10,16 @@ from bidprice.solver.problem import Problem
 
 def bandwidth(problem: Problem, found: Floats, weight: float) -> float:
     """The distance within which so much weight lies; but at least that of the nearest order not tied."""
-    order = np.argsort(np.abs(found))
-    sizes = np.abs(found[order])
+    sizes, weights = np.abs(found), problem.weights
+    if len(weights) and weights.min() < weights.max():
+        order = np.argsort(sizes)
+        sizes, weights = sizes[order], weights[order]
+    else:
+        sizes.sort()  # several times as quick
     first, stop = np.searchsorted(sizes, 0.0, "right"), np.searchsorted(sizes, np.inf)
     if first == stop:
         return problem.scale.money / 8
-    reached = np.searchsorted(np.cumsum(problem.weights[order]), weight * (1 - 1e-9))
+    reached = np.searchsorted(np.cumsum(weights), weight * (1 - 1e-9))
     return float(sizes[min(max(reached, first), stop - 1)])
 
 

@@ -1,0 +1,43 @@
+"""A batch of orders that have only a reward, a demand and an id, read several times as fast as others are.
+
+It says nothing of what is wrong: whatever it declines goes to `bodies.parse`.
+"""
+
+from typing import Annotated
+
+import msgspec
+
+from bidprice.model.limits import MAX_AMOUNT, MAX_BATCH_ORDERS, MAX_ID_LENGTH
+from bidprice.model.resources import CheckedOrders, ResourceIndex
+
+_Number = Annotated[float, msgspec.Meta(ge=-MAX_AMOUNT, le=MAX_AMOUNT)]
+
+
+class _Order(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    reward: _Number
+    demand: list[_Number] | dict[str, _Number]
+    id: Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_ID_LENGTH)] | None = None
+
+
+class PlainBatch(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    orders: Annotated[list[_Order], msgspec.Meta(min_length=1, max_length=MAX_BATCH_ORDERS)]
+    pool: str | msgspec.UnsetType = msgspec.UNSET
+
+    def checked(self, resources: ResourceIndex) -> CheckedOrders | None:
+        each = self.orders
+        ids = [order.id for order in each]
+        given = "".join(filter(None, ids))
+        orders = resources.all_at_once([order.reward for order in each], [order.demand for order in each])
+        if orders is None or not given.isprintable():
+            return None
+        return CheckedOrders(orders, {"id": ids} if given else {}, [None] * len(each))
+
+
+_decode = msgspec.json.Decoder(PlainBatch).decode
+
+
+def read(body: bytes) -> PlainBatch | None:
+    try:
+        return _decode(body)
+    except (msgspec.MsgspecError, UnicodeError):
+        return None
