@@ -6,6 +6,7 @@ on. They take turns, and the median of the turns' ratios is given. It needs wrk 
 
 import csv
 import os
+import secrets
 import shutil
 import statistics
 import subprocess
@@ -35,7 +36,6 @@ for i = 1, answer == 'accepted' and 5 or 0 do redis.call('DECRBY', 'left:' .. i,
 redis.call('SET', KEYS[1], answer)
 return answer
 """
-_ID = "__rand_int__-__rand_int__-0123456789"  # as long as a UUID
 
 
 class Redis:
@@ -49,7 +49,14 @@ class Redis:
     def rate(self, connections: int, pipelined: int, count: int) -> float:
         command = ["redis-benchmark", *self._address, "--csv", "-r", "2000000000"]
         command += ["-c", str(connections), "-P", str(pipelined), "-n", str(count)]
-        command += ["EVALSHA", self._script, "1", _ID, *"12345"]
+        # As long as a UUID. Two runs may draw the same numbers, and a retry costs Redis no write.
+        command += [
+            "EVALSHA",
+            self._script,
+            "1",
+            f"__rand_int__-__rand_int__-{secrets.token_hex(5)}",
+            *"12345",
+        ]
         printed = subprocess.run(command, capture_output=True, text=True, check=True, timeout=600).stdout
         return float(next(csv.DictReader(printed.splitlines()))["rps"])
 

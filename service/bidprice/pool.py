@@ -1,5 +1,6 @@
 """Deciding in your own process."""
 
+import operator
 import os
 import threading
 import time
@@ -39,6 +40,8 @@ from bidprice.runtime.solving import solve
 from bidprice.runtime.solving_apart import solve_apart
 
 PastOrders = str | os.PathLike[str] | tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, ArrayLike]
+
+_NONES = (None,) * 6
 
 
 class Pool:
@@ -109,7 +112,8 @@ class Pool:
         time: Time | None = None,
     ) -> Decision:
         """Answer one order. `time`, by default now, matters if the pool sells by the clock or holds."""
-        is_plain = options is hold_seconds is segment is starts_at is ends_at is duration_seconds is None
+        rest = options, hold_seconds, segment, starts_at, ends_at, duration_seconds
+        is_plain = all(map(operator.is_, rest, _NONES))
         if is_plain and (terms := self._pack(reward, demand)) is not None and (id is None or is_plain_id(id)):
             moment = None if time is None else self._time(time)
             with self._lock:

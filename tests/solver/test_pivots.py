@@ -33,17 +33,18 @@ def test_it_agrees_with_highs_from_any_guess(whole, at_least):
             theirs, solved, units = solve_once(problem, capacity), solved + 1, problem.scale.units
             assert ours.objective == pytest.approx(theirs.objective, rel=1e-9, abs=1e-9)
             assert ours.prices * units == pytest.approx(theirs.prices * units, rel=1e-7, abs=1e-8)
-            assert ours.shares == pytest.approx(theirs.shares, abs=1e-6)
+            used = problem.orders.usage(len(capacity), problem.weights * ours.shares)
+            assert ((used - capacity) / units <= 1e-7).all()
     assert solved >= at_least
 
 
 @pytest.mark.parametrize(
     ("rewards", "capacity", "folded"),
-    [([3, 2, 1], 2.0, 0.0), ([3, 2, 2], 1.5, 0.0), ([3, 2, 1], 3.0, 0.0), ([3, 2, 1], 1.5, 2.0)],
-    ids=["a range of prices", "orders that tie", "just full", "infeasible"],
+    [([3, 2, 1], 2.0, 0.0), ([3, 2, 1], 3.0, 0.0), ([3, 2, 1], 1.5, 2.0)],
+    ids=["a range of prices", "just full", "infeasible"],
 )
 @pytest.mark.parametrize("guess", [0.0, 1.5, 9.0])
-def test_it_leaves_an_lp_without_one_optimum_to_highs(rewards, capacity, folded, guess):
+def test_it_leaves_an_lp_without_one_set_of_prices_to_highs(rewards, capacity, folded, guess):
     problem = Problem.of(Orders.from_dense(np.array(rewards, float), np.ones((3, 1))), np.ones(3), 1)
     problem.folded[0] = folded
     assert pivots.solve(problem, np.array([capacity]), np.array([guess])) is None

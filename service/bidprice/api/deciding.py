@@ -7,7 +7,7 @@ import msgspec
 
 from bidprice.api import large_bodies
 from bidprice.api.json_bodies import parse_body
-from bidprice.model import bodies, plain_batches
+from bidprice.model import bodies, plain_bodies
 from bidprice.runtime.deciding import Answer
 from bidprice.runtime.service import DEFAULT_POOL, Service
 
@@ -30,7 +30,8 @@ class Deciding:
         return self.written(await self._service.decide(order))
 
     def begin(self, small_body: bytes) -> "asyncio.Future[list[Answer]]":
-        return self._service.decide(bodies.parse(bodies.ORDER, small_body))
+        order = plain_bodies.read_order(small_body, self._service.node.pools)
+        return self._service.decide(order or bodies.parse(bodies.ORDER, small_body))
 
     @staticmethod
     def written(answers: list[Answer]) -> bytes:
@@ -41,7 +42,7 @@ class Deciding:
         service = self._service
         if len(body) <= large_bodies.PART_BYTES:
             async with self._parsing:
-                decisions = service.decide_plain_batch(plain_batches.read(body))
+                decisions = service.decide_plain_batch(plain_bodies.read_batch(body))
                 if not decisions and large_bodies.is_quick_batch(body):
                     decisions = service.decide_batch(bodies.parse(bodies.BATCH, body))
                 await asyncio.sleep(0)

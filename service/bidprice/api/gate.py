@@ -76,26 +76,35 @@ class Gate:
         route = "forwarded" if forwarded else path if direct else _route_of(scope)
         self._requests.note(route, reply.status, time.perf_counter() - started)
 
-    def begin_decision(self, headers: Mapping[bytes, bytes], body: bytes) -> "asyncio.Future[Any] | None":
-        """For a small `POST /decide` that need not go through ASGI. None, with nothing done, if it must."""
-        if self._router:
-            return None
+    def admits(self, headers: Mapping[bytes, bytes]) -> bool:
+        """Whether a `POST /decide` with these headers need not go through ASGI. That never changes."""
         try:
             self._access.check(Role.CLIENT, headers)
-            _check_content_type(headers, body)
+            _check_content_type(headers, b"{}")
+        except BidpriceError:
+            return False
+        return not self._router
+
+    def begin_decision(self, body: bytes) -> "asyncio.Future[Any] | None":
+        """For a small one that it admits. None, with nothing done, if it must go through ASGI after all."""
+        try:
             return self._deciding.begin(body)
         except Exception:  # it is met again, and reported, on the long way
             return None
 
-    def end_decision(self, decision: "asyncio.Future[Any]", started: float) -> Reply:
+    def end_decision(self, decision: "asyncio.Future[Any]", started: float) -> bytes | Reply:
+        """The JSON of a 200, or any other reply."""
+        reply: bytes | Reply
         try:
-            reply = Reply(200, [_JSON], self._deciding.written(decision.result()))
+            reply = self._deciding.written(decision.result())
         except BidpriceError as error:
             reply = problem(error)
         except (Exception, asyncio.CancelledError):
             log.exception("a decision failed")
             reply = Reply(500, [], b"")
-        self._requests.note("/decide", reply.status, time.perf_counter() - started)
+        self._requests.note(
+            "/decide", 200 if isinstance(reply, bytes) else reply.status, time.perf_counter() - started
+        )
         return reply
 
     async def _decide(self, direct: Callable[[bytes], Awaitable[bytes]], body: bytes) -> Reply:

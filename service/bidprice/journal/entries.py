@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from enum import IntEnum
+from itertools import count
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -176,7 +177,9 @@ class DecisionsEntry(Record):
 
     def given_ids(self) -> dict[str, int]:
         """The sequence of each id that a caller gave."""
-        return {order_id: at for at, order_id in enumerate(self.ids or (), self.sequence) if order_id}
+        ids: dict[Any, int] = dict(zip(self.ids or (), count(self.sequence)))
+        ids.pop(None, None)
+        return ids
 
     def decided_orders(self, token: str, sequences: Iterable[int]) -> Iterator[DecidedOrder]:
         """Some of the orders, as they were decided."""

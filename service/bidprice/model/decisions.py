@@ -1,7 +1,9 @@
 """What a pool answered, and what became of the order afterwards."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import count
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
@@ -182,6 +184,18 @@ class DecisionArrays(NamedTuple):
             weighed: list[tuple[float, bool]] = self.options[choice["first"] :][: choice["count"]].tolist()
             return weighed
         return [(float(self.prices[index]), int(self.codes[index]) in (ACCEPTED, BELOW_PRICE))]
+
+    def as_sent(self, ids: Sequence[str], pool: str, first: int, names: list[str]) -> list[dict[str, Any]]:
+        """The `decision_fields` of all, from the sequence `first` on. Copies are the quickest to make."""
+        sent, codes = [], self.codes.tobytes()
+        patterns = {code: decision_fields("", pool, code, 0.0, 0, "").copy for code in set(codes)}
+        for sequence, order_id, code, price in zip(count(first), ids, codes, self.prices.tolist()):
+            fields = patterns[code]()
+            fields["id"], fields["price"], fields["sequence"] = order_id, price, sequence
+            if code == NO_CAPACITY:
+                fields["resource"] = names[self.lacking.item(sequence - first)]
+            sent.append(fields)
+        return sent
 
     def fields(self, index: int, names: list[str]) -> tuple[bool, Reason, float, str | None]:
         """Whether one order was accepted, why, at what price, and the resource that ran out."""

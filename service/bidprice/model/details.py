@@ -24,7 +24,7 @@ OPTION_DATES = "option_dates"
 
 
 def details_of(bodies: Sequence[Mapping[str, Any]]) -> Details:
-    given = set[str]().union(*bodies)
+    given: set[str] = set().union(*bodies)
     columns = {name: [body.get(name) for body in bodies] for name in DETAILS if name in given}
     if "options" in columns:
         columns["options"] = [

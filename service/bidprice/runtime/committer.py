@@ -73,9 +73,12 @@ class Committer:
         self, pool: LivePool, orders: list[Order] | CheckedOrders, *, batch: bool
     ) -> "asyncio.Future[list[Answer]]":
         if isinstance(orders, list):
-            ids = [order_id for body in orders if (order_id := body.get("id"))]
-            count, amounts = len(orders), size_of(orders)
-            held = any([body.get("hold_seconds") for body in orders])  # noqa: C419 (a list is quicker)
+            ids, count, amounts, held = [], len(orders), 0, False
+            for body in orders:
+                if order_id := body.get("id"):
+                    ids.append(order_id)
+                amounts += len(body["demand"]) if "demand" in body else size_of([body])
+                held = held or bool(body.get("hold_seconds"))
         else:
             ids = list(filter(None, orders.details.get("id", ())))
             count, amounts, held = (
@@ -217,7 +220,8 @@ class Committer:
         too_slow: list[Turn] = []
         if any(turn.names_orders for turn in self._group):
             too_slow = await self._threads.store.call(look_up_briefly, self._store, self._group)
-        now, writes = self._clock(), dict[Handle, Writes]()
+        writes: dict[Handle, Writes] = {}
+        now = self._clock()
         for turn in list(self._group):
             # The time may have moved on during the look-up, and brought a renewal or many expiries.
             if turn in too_slow or (
@@ -226,6 +230,15 @@ class Committer:
                 self._take_long(turn)
             else:
                 self._apply(turn, now, writes)
+        if self._due:
+            self._add_own_work(now, writes)
+        lost = await self._write(writes) if writes else ()
+        for turn in self._group:
+            if turn.pool.handle in lost:
+                turn.drop(f"pool {turn.pool.name} has moved to another node")
+            turn.answer()
+
+    def _add_own_work(self, now: float, writes: dict[Handle, Writes]) -> None:
         deadline, taken = time.perf_counter() + _OWN_WORK_SECONDS, {turn.pool for turn in self._group}
         while pool := next(
             (pool for pool in self._due if pool not in taken and pool not in self._ready), None
@@ -235,11 +248,6 @@ class Committer:
                 self._apply(own, now, writes)
             if time.perf_counter() > deadline:
                 break
-        lost = await self._write(writes) if writes else ()
-        for turn in self._group:
-            if turn.pool.handle in lost:
-                turn.drop(f"pool {turn.pool.name} has moved to another node")
-            turn.answer()
 
     def _apply(self, turn: Turn, now: float, writes: dict[Handle, Writes]) -> None:
         pool = turn.pool
@@ -261,6 +269,8 @@ class Committer:
         self._waiting_since = time.monotonic()  # the deciding was no stall of the store's
         started = time.perf_counter()
         lost = await self._threads.store.call(self._store.commit, writes)
+        if self._store.is_untidy:  # its thread has nothing to do while the next group is decided
+            self._threads.store.tell(self._store.tidy)
         self.commits += 1
         self.commit_seconds += time.perf_counter() - started
         return set(lost)

@@ -3,10 +3,9 @@
 import contextlib
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
-from itertools import chain, groupby, islice
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from bidprice.ledger.holds import Holds
 from bidprice.ledger.life import DecidedOrders
 from bidprice.model.bodies import Order
 from bidprice.model.dates import DateArrays
-from bidprice.model.decisions import NO_CAPACITY, DecisionArrays, decision_fields
+from bidprice.model.decisions import NO_CAPACITY, DecisionArrays
 from bidprice.model.details import Content, Details, details_at
 from bidprice.model.errors import BidpriceError, Conflict, InvalidInput, Unavailable
 from bidprice.model.ids import made_ids, made_sequence, new_secrets
@@ -51,21 +50,26 @@ class Decider:
         return results
 
     def _together(self, requests: Sequence[OrderRequest]) -> list[object] | None:
-        resources, parts = self._pool.resource_index, []
-        for is_list, alike in groupby(
-            [request.orders for request in requests], lambda each: type(each) is list
-        ):
-            if is_list:
-                bodies = list(chain.from_iterable(cast(Iterable[list[Order]], alike)))
-                parts.append(CheckedOrders(resources.orders(bodies), resources.details(bodies), []))
-            else:
-                parts += cast(Iterable[CheckedOrders], alike)
-        orders, details, short_lists = CheckedOrders.join(parts)
+        orders, details, short_lists = CheckedOrders.join(list(self._parts(requests)))
         if any(short_lists):
             return None
         self._check_holds(orders, details, range(len(orders)), "")
-        answers = iter(self._new_orders(orders, details, range(len(orders)), "")[0])
-        return [list(islice(answers, request.size)) for request in requests]
+        answers, stop = self._new_orders(orders, details, range(len(orders)), "")[0], 0
+        return [answers[stop : (stop := stop + request.size)] for request in requests]
+
+    def _parts(self, requests: Sequence[OrderRequest]) -> Iterator[CheckedOrders]:
+        """Neighbours that are not yet arrays make one."""
+        resources = self._pool.resource_index
+        bodies: list[Order] = []
+        for request in (*requests, None):
+            if request and isinstance(request.orders, list):
+                bodies += request.orders
+                continue
+            if bodies:
+                yield CheckedOrders(resources.orders(bodies), resources.details(bodies), [])
+                bodies = []
+            if request and isinstance(request.orders, CheckedOrders):
+                yield request.orders
 
     def _request(self, request: OrderRequest, repeated: set[str]) -> list[Answer]:
         """Checks everything before it decides anything."""
@@ -145,15 +149,8 @@ class Decider:
         if id_secrets or not ids:
             made = made_ids(self._token, first, id_secrets)
             ids = [given or its_own for given, its_own in zip(ids, made, strict=True)] if ids else made
-        name, names = pool.settings.id, pool.resource_index.names
-        columns = decisions.codes.tolist(), decisions.prices.tolist(), decisions.lacking.tolist()
-        answers = [
-            decision_fields(order_id, name, code, price, sequence, names[lacking])
-            for sequence, order_id, code, price, lacking in zip(
-                range(first, first + count), ids, *columns, strict=True
-            )
-        ]
-        if (dates or pool.settings.renew) and NO_CAPACITY in columns[0]:
+        answers = decisions.as_sent(ids, pool.settings.id, first, pool.resource_index.names)
+        if (dates or pool.settings.renew) and NO_CAPACITY in decisions.codes.tobytes():
             self._say_when(answers, decisions, decisions.dates_of(dates))
         if options := details.get("options"):
             for answer, its_names, place in zip(answers, options, decisions.places.tolist(), strict=True):

@@ -5,6 +5,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import msgspec
+
 from bidprice.core.pool import PoolCore
 from bidprice.ledger.life import DecidedOrder
 from bidprice.model.bodies import Order
@@ -17,7 +19,7 @@ KnownOrders = dict[str, DecidedOrder]
 """The orders that a turn's ids name, as the journal has them."""
 
 
-class OrderRequest(NamedTuple):
+class OrderRequest(msgspec.Struct):
     """One request's orders. Those of a large request come as arrays, made away from the event loop."""
 
     orders: list[Order] | CheckedOrders

@@ -21,7 +21,7 @@ from bidprice.model.decisions import OrderRecord, Quote
 from bidprice.model.errors import Conflict, InvalidInput, NotFound, Outdated
 from bidprice.model.options import size_of
 from bidprice.model.period_state import CalendarPage
-from bidprice.model.plain_batches import PlainBatch
+from bidprice.model.plain_bodies import PlainBatch
 from bidprice.model.resources import CheckedOrders, ResourceIndex
 from bidprice.model.selling_calendar import Calendar
 from bidprice.model.settings import PoolChange, PoolSettings
@@ -261,12 +261,12 @@ class Service:
         return total
 
     def _decide(self, name: str, orders: list[Order], *, batch: bool) -> "asyncio.Future[list[Answer]]":
-        async def once_loaded() -> list[Answer]:
-            return await self.node.committer.decide(await self.node.loaded(name), orders, batch=batch)
-
         if name in self.node.unloaded:
-            return asyncio.create_task(once_loaded())
+            return asyncio.create_task(self._decide_once_loaded(name, orders, batch))
         return self.node.committer.decide(self.node.pool(name), orders, batch=batch)
+
+    async def _decide_once_loaded(self, name: str, orders: list[Order], batch: bool) -> list[Answer]:
+        return await self.node.committer.decide(await self.node.loaded(name), orders, batch=batch)
 
     async def _read(
         self, pool: LivePool, read: Callable[[PoolCore], Result], estimate: int | None = None

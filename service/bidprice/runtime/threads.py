@@ -33,6 +33,10 @@ class Worker:
         self._calls.put(_Call(function, arguments, partial(_complete_soon, future)))
         return future
 
+    def tell(self, function: Callable[[], None]) -> None:
+        """Nothing is heard of it, not even an error."""
+        self._calls.put(_Call(function, (), lambda _: None))
+
     def wait(self, seconds: float, function: Callable[..., Result], *arguments: Any) -> Result:
         """`call`, for another thread. After a `TimeoutError` the call may still be made."""
         results: SimpleQueue[Result | Exception] = SimpleQueue()

@@ -26,21 +26,25 @@ class Turn:
         """Takes what has waited longest: at least one request and one operation, if there are any."""
         self.pool, self._memory = pool, memory
         self.operations, self.requests = _take(pool.operations, most_work), _take(pool.requests, most_work)
-        self._ids = [order_id for request in self.requests for order_id in request.ids]
+        self._ids: list[str] = []
+        orders = amounts = orders_work = 0
+        for request in self.requests:
+            self._ids += request.ids
+            orders, amounts, orders_work = (
+                orders + request.size,
+                amounts + request.amounts,
+                orders_work + request.work,
+            )
         self._changing = [operation.order_id for operation in self.operations if operation.order_id]
         self._sought = self._ids
         if self._ids and pool.token not in "".join(self._ids):  # the pool's own ids are in no index
             self._sought = store.maybe_known(pool.handle, self._ids)
         self._known: KnownOrders | StoreDamaged = {}
         self._results: list[object] = []
-        orders = sum([request.size for request in self.requests])
-        amounts = sum([request.amounts for request in self.requests])
         self.size = orders + sum([operation.answer is not None for operation in self.operations])
         """How many of the node's waiting orders and operations it took."""
         self.work = (
-            max(
-                sum([request.work for request in self.requests]), sum([each.work for each in self.operations])
-            )
+            max(orders_work, sum([each.work for each in self.operations]))
             + (work.of_time(pool.core, now) if pool.alarm <= now else 0)
             + work.of_sampling(pool.core, orders, amounts, memory.sample_limit)
         )

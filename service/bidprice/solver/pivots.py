@@ -1,8 +1,8 @@
 """The dual simplex method as one kernel, for an LP of few rows. Handing it to HiGHS would take longer.
 
 The prices go from vertex to vertex of b·p + Σ w (r - a·p)⁺, each time to the lowest point along an edge.
-The end is checked from the LP's own numbers, and kept only if it is the one optimum. So it makes no
-difference whether this or HiGHS found it.
+The end is checked from the LP's own numbers, and kept only if no other prices are optimal. So it makes no
+difference whether this or HiGHS found them.
 """
 
 from typing import NamedTuple
@@ -40,7 +40,7 @@ class _Vertex(NamedTuple):
 
 
 def solve(problem: Problem, capacity: Floats, prices: Floats) -> Solution | None:
-    """From a guess at the prices. None if the LP is too large, or is not shown to have just one optimum."""
+    """From a guess at the prices. None if the LP is too large, or may have other optimal prices."""
     orders, weights, folded, scale = problem
     width, count = len(capacity), len(weights)
     if width > MAX_WIDTH or count > MOST_COLUMNS:
@@ -250,14 +250,13 @@ def _refine(at: _Vertex, rewards: Floats) -> None:
 def _is_the_optimum(
     at: _Vertex, rewards: Floats, weights: Floats, room: Floats, groups: Ints, shares: Floats
 ) -> bool:
-    """By strict complementary slackness. Any NaN fails it."""
+    """By complementary slackness, with the basis clear of its bounds. Any NaN fails it."""
     m, holds, highest = len(at.p), True, 0.0
     shares[_REFUSED], shares[_TAKEN] = 0.0, 1.0
     for j in range(len(weights)):
         groups[j] = _TAKEN if at.sides[j] > 0 else _REFUSED
         terms = abs(rewards[j]) + abs(rewards[j] - at.margins[j])
-        is_clear = at.sides[j] * at.margins[j] > _CLEAR * terms
-        holds &= is_clear | ((at.sides[j] == 0) & (abs(at.margins[j]) <= _EXACT * terms))
+        holds &= (at.sides[j] * at.margins[j] > 0) | (abs(at.margins[j]) <= _EXACT * terms)
     for k in range(m):
         member, (value, length) = at.basis[k], _basic(at, k)
         doubt = _CLEAR * length * (1 + abs(room[k]))

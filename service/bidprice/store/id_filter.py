@@ -1,7 +1,7 @@
 """Telling in memory that an id is new, as nearly all are, so that the store need not be asked.
 
 It is a chain of split-block Bloom filters, each twice as large as the last. It may take a new id for a known
-one, about once in some thousands, but never a known id for a new one.
+one, about once in ten thousand, but never a known id for a new one.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from bidprice.model.arrays import Flags, Ints
 
 MOST_IDS = 2**26
 _FIRST_IDS = 2**18
-_IDS_IN_A_BLOCK = 8  # of 32 bytes
+_IDS_IN_A_BLOCK = 7  # of 32 bytes
 
 Blocks = NDArray[np.uint32]
 

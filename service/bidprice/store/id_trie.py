@@ -6,35 +6,39 @@ at every commit an id is on the path from the root to its leaf, and of two recor
 """
 
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import pairwise
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from bidprice.model.arrays import Flags, Ints, Records
-from bidprice.store.protocol import checked, checksum
+from bidprice.store import sqlite_rows
+from bidprice.store.protocol import checked
+from bidprice.store.sqlite_rows import Row
 
 RECORD = np.dtype([("high", ">u8"), ("low", ">u8"), ("sequence", ">i8")])  # 0 for an id that was pruned
-NODE_IDS = 2048
+NODE_IDS = 4096
+Halves = NDArray[np.uint64]
 
 _BITS, _DEPTH = 4, 12
 _ROOT = 1  # a child's number is its parent's with four bits more
-_NODES_AT_ONCE = 64
+_NODES_AT_ONCE = 16
 
 TABLES = """
 CREATE TABLE id_nodes (pool INTEGER NOT NULL, node INTEGER NOT NULL, checksum INTEGER NOT NULL,
     body BLOB NOT NULL);  -- a node with children has a row with an empty body
 CREATE INDEX id_nodes_by_node ON id_nodes (pool, node);
 """
-_READ = """SELECT node, checksum, body FROM json_each(?) CROSS JOIN id_nodes ON pool = ? AND node = value
-    ORDER BY key, id_nodes.rowid"""
-_SIZES = "SELECT node, sum(length(body)) FROM id_nodes WHERE pool = ? AND node BETWEEN ? AND ? GROUP BY node"
+# Each gives one row, since the GIL must be waited for after every row.
+_READ = """SELECT json_group_array(json_array(id_nodes.rowid, node, checksum, length(body))),
+    CAST(group_concat(body, '') AS BLOB) FROM json_each(?) CROSS JOIN id_nodes ON pool = ? AND node = value"""
+_SIZES = """SELECT json_group_object(CAST(node AS TEXT), size) FROM
+    (SELECT node, sum(length(body)) AS size FROM id_nodes WHERE pool = ? AND node BETWEEN ? AND ? GROUP BY node)"""
 
 
 class IdTrie:
-    """Its methods that write are for use inside a transaction."""
-
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
         # These only say when a node is emptied. One that is missed here is met again when it next grows.
@@ -48,14 +52,15 @@ class IdTrie:
             self._connection.execute("SELECT 1 FROM id_nodes WHERE pool = ? LIMIT 1", (pool,)).fetchall()
         )
 
-    def add(self, pool: int, records: Records) -> None:
+    def add(self, pool: int, records: Records) -> Row:
+        """Returns the row that the caller must write."""
         if pool not in self._in_root:
             self._in_root[pool] = self._sizes(pool, _ROOT, _ROOT).get(_ROOT, 0)
-        self._append(pool, [(_ROOT, records.tobytes())])
         self._in_root[pool] += len(records)
         self.owed += len(records)
         if self._in_root[pool] >= NODE_IDS:
             self._full[pool, _ROOT] = None
+        return sqlite_rows.of_id_node(pool, _ROOT, records.tobytes())
 
     def drop(self, pool: int) -> None:
         """The pool is deleted."""
@@ -73,7 +78,7 @@ class IdTrie:
             for start in range(0, len(distinct), _NODES_AT_ONCE):
                 some = distinct[start : start + _NODES_AT_ONCE]
                 span = slice(nodes.searchsorted(some[0]), nodes.searchsorted(some[-1], "right"))
-                records, parents = self._read(pool, some.tolist())
+                records, parents, _ = self._read(pool, some.tolist())
                 goes_on[span] = [node in parents for node in nodes[span].tolist()]
                 sought = going_on[span]
                 for place, sequence in _matches(records, high[sought], low[sought]):
@@ -83,11 +88,11 @@ class IdTrie:
         return found
 
     @property
-    def has_full(self) -> bool:
-        return bool(self._full)
+    def must_move(self) -> bool:
+        return bool(self._full and self.owed)
 
     def move(self, most: int) -> None:
-        """Empty full nodes, the longest full first, until about so many records have been moved."""
+        """In a transaction: empty full nodes in turn, until about so many records have been moved."""
         self.owed = 0
         while self._full and most > 0:
             pool, node = next(iter(self._full))
@@ -107,7 +112,7 @@ class IdTrie:
 
     def _empty(self, pool: int, node: int) -> int:
         """Returns how many records it had."""
-        records, parents = self._read(pool, [node])
+        records, parents, last = self._read(pool, [node])
         count, depth = len(records), (node.bit_length() - 1) // _BITS
         if not records["sequence"].all():
             records = records[_is_latest(records)]
@@ -121,44 +126,42 @@ class IdTrie:
             rows = [((node << _BITS) + n, body[a:b]) for n, (a, b) in enumerate(pairwise(ends)) if a < b]
             rows.append((node, b""))
         execute = self._connection.execute
-        [(last,)] = execute("SELECT max(rowid) FROM id_nodes").fetchall()
-        self._append(pool, rows)
+        sqlite_rows.write(self._connection, [sqlite_rows.of_id_node(pool, *row) for row in rows])
         execute("DELETE FROM id_nodes WHERE pool = ? AND node = ? AND rowid <= ?", (pool, node, last))
         for child, size in self._sizes(pool, node << _BITS, (node + 1 << _BITS) - 1).items():
             if size >= NODE_IDS:
                 self._full[pool, child] = None
         if node == _ROOT:
-            self._in_root.pop(pool, None)
+            self._in_root[pool] = 0
         return count
 
-    def _read(self, pool: int, nodes: list[int]) -> tuple[Records, set[int]]:
-        """Their records, each node's oldest first; and those of them that have children."""
-        rows = self._connection.execute(_READ, (msgspec.json.encode(nodes).decode(), pool)).fetchall()
-        records = np.frombuffer(b"".join([_checked(body, expected) for _, expected, body in rows]), RECORD)
-        return records, {node for node, _, body in rows if not body}
-
-    def _append(self, pool: int, rows: Sequence[tuple[int, bytes]]) -> None:
-        """In one statement, since each has to wait for the GIL."""
-        if rows:
-            statement = "INSERT INTO id_nodes VALUES " + ", ".join(["(?, ?, ?, ?)"] * len(rows))
-            values = [value for node, body in rows for value in (pool, node, checksum(body), body)]
-            self._connection.execute(statement, values)
+    def _read(self, pool: int, nodes: list[int]) -> tuple[Records, set[int], int]:
+        """Their records, oldest first; those of them that have children; and their last row's number."""
+        [(listed, joined)] = self._connection.execute(_READ, (msgspec.json.encode(nodes).decode(), pool))
+        bodies, parents, start = {}, set(), 0
+        for row, node, expected, size in msgspec.json.decode(listed):
+            bodies[row] = _checked(joined[start : start + size] if size else b"", expected)
+            start += size
+            if not size:
+                parents.add(node)
+        records = np.frombuffer(b"".join([bodies[row] for row in sorted(bodies)]), RECORD)
+        return records, parents, max(bodies, default=0)
 
     def _sizes(self, pool: int, first: int, last: int) -> dict[int, int]:
-        rows = self._connection.execute(_SIZES, (pool, first, last)).fetchall()
-        return {node: size // RECORD.itemsize for node, size in rows}
+        [(sizes,)] = self._connection.execute(_SIZES, (pool, first, last))
+        return {int(node): size // RECORD.itemsize for node, size in msgspec.json.decode(sizes).items()}
 
 
 def _checked(body: bytes, expected: int) -> bytes:
     return checked(body, expected, "a row of the index of ids")
 
 
-def _nodes_at(depth: int, high: Ints) -> Ints:
+def _nodes_at(depth: int, high: Halves) -> Ints:
     nodes: Ints = (high >> 1 >> 63 - _BITS * depth).astype(np.int64) + (_ROOT << _BITS * depth)
     return nodes
 
 
-def _matches(records: Records, high: Ints, low: Ints) -> Iterator[tuple[int, int]]:
+def _matches(records: Records, high: Halves, low: Halves) -> Iterator[tuple[int, int]]:
     """The place of each sought hash that a record has, and that record's sequence. `high` ascends."""
     stored = records["high"].astype(np.uint64)
     places = high.searchsorted(stored)

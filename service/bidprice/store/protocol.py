@@ -52,6 +52,13 @@ class Store(Protocol):
     def catch_up(self) -> None:
         """Do a little of the work that makes later calls quicker."""
 
+    @property
+    def is_untidy(self) -> bool:
+        """Whether `tidy` has something to do. For any thread."""
+
+    def tidy(self) -> None:
+        """Do now what the next commit would otherwise have to do first."""
+
     def entries(self, pool: Handle, after: int, limit: int) -> list[Entry]:
         """By position."""
 

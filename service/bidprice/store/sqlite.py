@@ -18,8 +18,9 @@ from bidprice.journal.entries import Entry, EntryType
 from bidprice.journal.outbox import Writes
 from bidprice.journal.records import FORMAT_VERSION
 from bidprice.model.errors import Conflict, StoreDamaged, StoreError
+from bidprice.store import sqlite_rows
 from bidprice.store.directory import DATABASE, Directory, filling
-from bidprice.store.protocol import Handle, checked, checksum, entry
+from bidprice.store.protocol import Handle, checked, entry
 from bidprice.store.sqlite_ids import IdIndex, as_json
 from bidprice.store.upgrading import DocumentRow, as_upgraded, check_format, upgraded_rows
 
@@ -81,7 +82,7 @@ class SqliteStore:
             if self._rows("SELECT 1 FROM pools WHERE name = ?", name):
                 raise Conflict(f"there is already a pool named {name}")
             pool = Handle(connection.execute("INSERT INTO pools (name) VALUES (?)", (name,)).lastrowid or 0)
-            self._write(pool, writes)
+            sqlite_rows.write(connection, self._rows_of(pool, writes))
         return pool
 
     def delete(self, pool: Handle) -> None:
@@ -108,11 +109,15 @@ class SqliteStore:
         return True
 
     def commit(self, writes: Mapping[Handle, Writes]) -> Collection[Handle]:
-        if self._ids.trie.has_full:
-            self._move_ids()
-        with self._transaction():
-            for pool, written in writes.items():
-                self._write(pool, written)
+        self.tidy()
+        with self._errors():
+            self._checkpoint_if_due()
+            rows = [row for pool, written in writes.items() for row in self._rows_of(pool, written)]
+            if len(rows) <= sqlite_rows.MOST_AT_ONCE:
+                sqlite_rows.write(self._connection, rows)
+            else:
+                with self._transaction() as connection:
+                    sqlite_rows.write(connection, rows)
         return ()
 
     def probe(self) -> None:
@@ -139,6 +144,19 @@ class SqliteStore:
         with suppress(StoreError, msgspec.DecodeError), self._errors():
             self._ids.scan()
 
+    @property
+    def is_untidy(self) -> bool:
+        return self._ids.trie.must_move
+
+    def tidy(self) -> None:
+        """In a transaction of its own, so that a damaged node of the index stops no commit."""
+        if self.is_untidy:
+            try:
+                with self._transaction():
+                    self._ids.move()
+            except StoreDamaged as error:
+                log.error("the index of ids is damaged", extra={"error": str(error)})
+
     def entries(self, pool: Handle, after: int, limit: int) -> list[Entry]:
         return self._entries(pool, "position > ? ORDER BY position LIMIT ?", after, limit)
 
@@ -162,8 +180,7 @@ class SqliteStore:
         return self._documents("documents", pool, names)
 
     def forget(self, pool: Handle, first: int, last: int, ids: Sequence[str]) -> None:
-        if self._ids.trie.has_full:
-            self._move_ids()
+        self.tidy()
         with self._transaction() as connection:
             connection.execute(
                 "DELETE FROM journal WHERE pool = ? AND position BETWEEN ? AND ?", (pool.key, first, last)
@@ -244,29 +261,15 @@ class SqliteStore:
             connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
         self._format = FORMAT_VERSION
 
-    def _move_ids(self) -> None:
-        """In a transaction of its own, so that a damaged node stops no commit."""
-        try:
-            with self._transaction():
-                self._ids.move()
-        except StoreDamaged as error:
-            log.error("the index of ids is damaged", extra={"error": str(error)})
-
-    def _write(self, pool: Handle, writes: Writes) -> None:
-        key, connection = pool.key, self._connection
-        self._logged_bytes += sum(len(entry.body) for entry in writes.entries) + sum(
-            map(len, writes.documents.values())
-        )
-        if writes.entries:
-            rows = [
-                (key, at, int(entry_type), sequence, checksum(body), body)
-                for at, entry_type, sequence, body in writes.entries
-            ]
-            connection.executemany("INSERT INTO journal VALUES (?, ?, ?, ?, ?, ?)", rows)
-        if writes.ids:
-            self._ids.add(key, writes.ids)
+    def _rows_of(self, pool: Handle, writes: Writes) -> list[sqlite_rows.Row]:
+        rows = self._ids.add(pool.key, writes.ids) if writes.ids else []
+        for each in writes.entries:
+            rows.append(sqlite_rows.of_entry(pool.key, each))
+            self._logged_bytes += len(each.body)
         for name, body in writes.documents.items():
-            connection.execute(_WRITE_DOCUMENT, (key, name, checksum(body), body))
+            rows.append(sqlite_rows.of_document(pool.key, name, body))
+            self._logged_bytes += len(body)
+        return rows
 
     def _documents(self, table: str, pool: Handle, names: Sequence[str]) -> dict[str, bytes]:
         rows = self._document_rows(table, pool, names)
@@ -283,12 +286,15 @@ class SqliteStore:
         with self._errors():
             return self._connection.execute(query, values).fetchall()
 
+    def _checkpoint_if_due(self) -> None:
+        if self._logged_bytes > _CHECKPOINT_BYTES:
+            self._logged_bytes = 0
+            self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
         with self._errors():
-            if self._logged_bytes > _CHECKPOINT_BYTES:
-                self._logged_bytes = 0
-                self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+            self._checkpoint_if_due()
             try:
                 self._connection.execute("BEGIN IMMEDIATE")
                 yield self._connection

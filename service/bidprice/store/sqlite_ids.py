@@ -15,13 +15,14 @@ from xxhash import xxh3_128_digest
 
 from bidprice.model.arrays import Records
 from bidprice.model.errors import StoreDamaged
-from bidprice.store import id_trie
+from bidprice.store import id_trie, sqlite_rows
 from bidprice.store.id_filter import MOST_IDS, IdFilter
 from bidprice.store.id_trie import RECORD, IdTrie
 
 FEW = 4
 _SCANNED_AT_ONCE = 4000
 _ROWS_AT_ONCE = 128
+_MOST_MOVED = 2**15  # at once
 _MOVED_FOR_EACH = 6  # for each id added: more than it will be moved in all, so full nodes do not pile up
 
 _FIND = "SELECT o.id, sequence FROM json_each(?) CROSS JOIN order_ids o ON pool = ? AND o.id = value"
@@ -31,7 +32,7 @@ _SCAN = """SELECT pool, max(id), json_group_array(id)
 
 
 class IdIndex:
-    """Its methods that write are for use inside a transaction."""
+    """`forget` and `move` are for use inside a transaction."""
 
     def __init__(self, connection: sqlite3.Connection, *, read_only: bool) -> None:
         self._connection, self.trie = connection, IdTrie(connection)
@@ -45,6 +46,9 @@ class IdIndex:
             if not self._has_table("id_seed"):
                 self._make_tables()
             self._has_trie()
+            sqlite_rows.prepare(connection)
+            if self._has_table("id_log"):
+                self._take_over_log()
             self._refill()
 
     def find(self, pool: int, ids: Sequence[str]) -> dict[str, int]:
@@ -61,7 +65,8 @@ class IdIndex:
         found = known.possible(pool, self._hashes(ids))
         return [] if found is None else [ids[place] for place in np.flatnonzero(found).tolist()]
 
-    def add(self, pool: int, ids: Mapping[str, int]) -> None:
+    def add(self, pool: int, ids: Mapping[str, int]) -> list[sqlite_rows.Row]:
+        """Returns the rows that the caller must write."""
         hashes = self._hashes(ids)
         if self._filling:
             self._filling.add(pool, hashes)
@@ -70,19 +75,17 @@ class IdIndex:
         if len(ids) > FEW:
             records = _as_records(hashes)
             records["sequence"] = np.fromiter(ids.values(), np.int64, len(ids))
-            self.trie.add(pool, records)
-        else:
-            statement = "INSERT INTO order_ids VALUES " + ", ".join(["(?, ?, ?)"] * len(ids))
-            self._connection.execute(statement, [value for row in ids.items() for value in (pool, *row)])
+            return [self.trie.add(pool, records)]
+        return [sqlite_rows.of_id(pool, *each) for each in ids.items()]
 
     def forget(self, pool: int, ids: Sequence[str]) -> None:
         statement = "DELETE FROM order_ids WHERE pool = ? AND id IN (SELECT value FROM json_each(?))"
         self._connection.execute(statement, (pool, as_json(ids)))
         if ids and self.trie.has(pool):
-            self.trie.add(pool, self._records(ids))
+            sqlite_rows.write(self._connection, [self.trie.add(pool, self._records(ids))])
 
     def move(self) -> None:
-        self.trie.move(max(_MOVED_FOR_EACH * self.trie.owed, id_trie.NODE_IDS))
+        self.trie.move(min(_MOVED_FOR_EACH * self.trie.owed, _MOST_MOVED))
 
     def _hashes(self, ids: Collection[str]) -> bytes:
         return b"".join(map(xxh3_128_digest, map(str.encode, ids), repeat(self._seed or 0)))
@@ -106,20 +109,21 @@ class IdIndex:
 
     def _make_tables(self) -> None:
         """The seed is secret, so that no caller can choose ids that crowd one node."""
-        self._seed = seed = secrets.randbits(63)
+        seed = secrets.randbits(63)
         seed_table = f"CREATE TABLE id_seed AS SELECT {seed} AS seed, -{seed} AS negated"
-        self._connection.executescript(f"BEGIN IMMEDIATE; {id_trie.TABLES} {seed_table}")
-        if self._has_table("id_log"):  # builds between releases kept their latest ids there
-            for pool, text in self._connection.execute(
-                "SELECT pool, ids FROM id_log ORDER BY number"
-            ).fetchall():
-                ids = msgspec.json.decode(text)
-                self.forget(pool, list(ids))
-                if all(ids.values()):
-                    self.add(pool, ids)
-            for table in ("id_log", "id_round"):
-                self._connection.execute(f"DROP TABLE {table}")
-        self._connection.execute("COMMIT")
+        self._connection.executescript(f"BEGIN IMMEDIATE; {id_trie.TABLES} {seed_table}; COMMIT")
+
+    def _take_over_log(self) -> None:
+        """Builds between releases kept their latest ids in a log."""
+        execute = self._connection.execute
+        execute("BEGIN IMMEDIATE")
+        for pool, text in execute("SELECT pool, ids FROM id_log ORDER BY number").fetchall():
+            ids = msgspec.json.decode(text)
+            self.forget(pool, list(ids))
+            if all(ids.values()):
+                sqlite_rows.write(self._connection, self.add(pool, ids))
+        for statement in ("DROP TABLE id_log", "DROP TABLE id_round", "COMMIT"):
+            execute(statement)
 
     # The filter
 

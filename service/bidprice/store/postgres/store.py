@@ -92,6 +92,13 @@ class PostgresStore:
     def catch_up(self) -> None:
         """It never falls behind."""
 
+    @property
+    def is_untidy(self) -> bool:
+        return False
+
+    def tidy(self) -> None:
+        """PostgreSQL keeps its own indexes."""
+
     def entries(self, pool: Handle, after: int, limit: int) -> list[Entry]:
         return self._entries("entries", self._readable(pool), after, limit)
 

@@ -1,12 +1,14 @@
-"""A batch of orders that have only a reward, a demand and an id, read several times as fast as others are.
+"""Orders that have only a reward, a demand and an id, read several times as fast as others are.
 
 It says nothing of what is wrong: whatever it declines goes to `bodies.parse`.
 """
 
+from collections.abc import Container
 from typing import Annotated
 
 import msgspec
 
+from bidprice.model.bodies import Order
 from bidprice.model.limits import MAX_AMOUNT, MAX_BATCH_ORDERS, MAX_ID_LENGTH
 from bidprice.model.resources import CheckedOrders, ResourceIndex
 
@@ -33,11 +35,31 @@ class PlainBatch(msgspec.Struct, forbid_unknown_fields=True, gc=False):
         return CheckedOrders(orders, {"id": ids} if given else {}, [None] * len(each))
 
 
-_decode = msgspec.json.Decoder(PlainBatch).decode
+class _Single(_Order):
+    pool: str | msgspec.UnsetType = msgspec.UNSET
 
 
-def read(body: bytes) -> PlainBatch | None:
+_decode_order, _decode_batch = msgspec.json.Decoder(_Single).decode, msgspec.json.Decoder(PlainBatch).decode
+
+
+def read_order(body: bytes, pools: Container[str]) -> Order | None:
+    """If it names a pool, that must be one of these."""
     try:
-        return _decode(body)
+        read = _decode_order(body)
+    except (msgspec.MsgspecError, UnicodeError):
+        return None
+    order: Order = {"reward": read.reward, "demand": read.demand}
+    if read.id is not None:
+        order["id"] = read.id
+    if read.pool is not msgspec.UNSET:
+        order["pool"] = read.pool
+        if read.pool not in pools:
+            return None
+    return order if read.id is None or read.id.isprintable() else None
+
+
+def read_batch(body: bytes) -> PlainBatch | None:
+    try:
+        return _decode_batch(body)
     except (msgspec.MsgspecError, UnicodeError):
         return None
