@@ -111,7 +111,7 @@ def latency(seconds: int, turns: int) -> None:
             for each in zip(*reports, strict=True)
         )
         measured = f"{auto:.1f} ms against {plain:.1f} ms: {auto / plain:.2f} times"
-        row(f"p99 at {half:,.0f} a second, {what}", measured, "1.25 times", auto / plain <= 1.25)
+        row(f"p99 at {half:,.0f} a second, {what}", measured, "1.2 times", auto / plain <= 1.2)
 
 
 def keep_slow_pool_busy(server: Any, pool: str, stop: threading.Event) -> None:

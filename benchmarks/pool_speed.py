@@ -56,8 +56,9 @@ def tails(turns: int, count: int = 200_000) -> None:
 
     def p99(**settings: Any) -> tuple[float, int]:
         pool = Pool(dict.fromkeys(NAMES, 200), horizon=count, history=history, **settings)
+        method = pool.state().method
         seconds, state = call_seconds(pool, rewards[:count], given), pool.state()
-        if state.policy == "auto" and (state.resolves.completed < 2 or state.method != "dynamic-program"):
+        if state.policy == "auto" and (state.resolves.completed < 2 or method != "dynamic-program"):
             raise SystemExit("no dynamic program was swapped in")
         return float(np.percentile(seconds, 99)) * 1e6, state.resolves.completed
 

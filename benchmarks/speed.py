@@ -83,8 +83,10 @@ def resolves(seeds: int) -> None:
         fastest / mean >= 1000,
     )
     whole = statistics.mean(season(stream, "multi-start", 100)[0] for stream in long)
-    measured = f"{whole:.1f} s: {whole / interior:.1f} cold solves"
-    row("`multi-start`, T = 10⁶, f = 100", measured, "10 cold interior-point solves", whole <= 10 * interior)
+    auto = statistics.mean(season(stream, "auto")[0] for stream in long)
+    for what, seconds, most in (("`multi-start`, T = 10⁶, f = 100", whole, 5), ("`auto`, T = 10⁶", auto, 3)):
+        measured = f"{seconds:.1f} s: {seconds / interior:.1f} cold solves"
+        row(what, measured, f"{most} cold interior-point solves", seconds <= most * interior)
     before, after = statistics.mean(run[0] for run in runs) / 10**5, whole / 10**6
     measured = f"{before * 1e6:.1f} µs, then {after * 1e6:.1f} µs"
     row("its time for an order at T = 10⁵ and 10⁶, f = ⌈T^(1/3)⌉", measured, "does not grow", after <= before)

@@ -129,3 +129,32 @@ async def test_a_key_is_checked(tmp_path):
         assert (await caller.ask(post({}, Authorization=f"Bearer {key}")))[0] == 200
         assert (await caller.ask(post({}, Authorization="Bearer other")))[0] == 401
         assert caller.rig.core().sequence == 1
+
+
+async def test_a_head_that_was_seen_before_changes_nothing(caller):
+    request = post({"id": "a"})
+    assert [(await caller.ask(request))[2]["sequence"] for _ in range(2)] == [1, 1]
+    [connection] = caller.server.server_state.connections
+    assert len(connection._known_heads) == 1
+    assert (await caller.ask(request.replace(b"[1]", b"[?]")))[0] == 422
+    caller.writer.write(post({"id": "b"}) + post({"id": "c"}))
+    assert [(await caller.answer())[2]["id"] for _ in range(2)] == ["b", "c"]
+
+    # As the body of another request, it is no request.
+    inner = post({"id": "d"})
+    caller.writer.write(post(0, "/quote", **{"Content-Length": len(inner)}).removesuffix(b"0"))
+    await asyncio.sleep(0.05)
+    assert (await caller.ask(inner))[0] == 422
+    assert caller.rig.core().sequence == 3
+
+
+async def test_an_idle_connection_is_closed_but_not_one_that_waits(caller):
+    [connection] = caller.server.server_state.connections
+    connection.timeout_keep_alive = 1.0
+    await caller.ask(post({}))
+    caller.rig.store.flowing.clear()
+    caller.writer.write(post({}))
+    await asyncio.sleep(1.2)
+    caller.rig.store.flowing.set()
+    assert (await caller.answer())[2]["sequence"] == 2
+    assert await asyncio.wait_for(caller.reader.read(), 60) == b""

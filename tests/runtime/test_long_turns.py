@@ -124,7 +124,7 @@ async def test_a_batch_that_is_cut_short_leaves_nothing(rig, monkeypatch, count)
     assert refusal(await rig.http.post("/decide/batch", json=batch)) == (503, None)
 
     async with rig.stopped():
-        assert sql(rig.path, "SELECT count(*) FROM id_log, json_each(ids)") == [(1000 * (count - 1),)]
+        assert sql(rig.path, "SELECT total(length(body)) / 24 FROM id_nodes") == [(1000 * (count - 1),)]
         with closing(SqliteStore(rig.path, read_only=True)) as store, closing(SqliteStore(None)) as copy:
             copy_store(store, copy)
             for each in (store, copy):

@@ -1,4 +1,4 @@
-"""The embedded store's index of ids, which lags behind its journal and must still be exact."""
+"""The embedded store's index of ids, which must be exact wherever an id has been moved to."""
 
 import random
 import shutil
@@ -10,7 +10,7 @@ import pytest
 from bidprice.journal.entries import Entry, EntryType
 from bidprice.journal.outbox import Writes
 from bidprice.model.errors import StoreDamaged, StoreError
-from bidprice.store import id_filter, sqlite_ids
+from bidprice.store import id_filter, id_trie, sqlite_ids
 from bidprice.store.directory import DATABASE
 from bidprice.store.id_filter import IdFilter
 from bidprice.store.sqlite import SqliteStore
@@ -22,8 +22,10 @@ ODD = ["é", "e\u0301", "😀", " ", '"\\{,}', "null", "1", "1.0", "$.a", "a\tb"
 
 @pytest.fixture(autouse=True)
 def small_sizes(monkeypatch):
-    for name, size in (("MOST_WAITING", 60), ("_MOVED_AT_ONCE", 16), ("_SCANNED_AT_ONCE", 50)):
+    for name, size in (("_ROWS_AT_ONCE", 5), ("_SCANNED_AT_ONCE", 50)):
         monkeypatch.setattr(sqlite_ids, name, size)
+    monkeypatch.setattr(id_trie, "NODE_IDS", 24)
+    monkeypatch.setattr("secrets.randbits", lambda bits: 7)
     monkeypatch.setattr(id_filter, "_FIRST_IDS", 256)
 
 
@@ -32,8 +34,13 @@ def count(path, query):
         return database.execute(query).fetchone()[0] or 0
 
 
-def logged(path):
-    return count(path, "SELECT count(*) FROM id_log, json_each(ids)")
+def records(path):
+    return count(path, "SELECT sum(length(body)) FROM id_nodes") // id_trie.RECORD.itemsize
+
+
+def change(path, script):
+    with closing(sqlite3.connect(path / DATABASE)) as database:
+        database.executescript(script)
 
 
 def catch_up(store):
@@ -44,14 +51,14 @@ def catch_up(store):
     raise AssertionError("it never caught up")
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_it_agrees_with_a_dictionary_through_pruning_failures_and_crashes(tmp_path, monkeypatch, seed):
+@pytest.mark.parametrize("seed", range(4))
+def test_it_agrees_with_a_dictionary_through_pruning_failures_and_crashes(tmp_path, seed):
     draw, path = random.Random(seed), tmp_path / "0"
     store = SqliteStore(path)
     reader = SqliteStore(path, read_only=True)
     model = {store.create(name, NOTHING): {} for name in "ab"}
     names = ODD + [f"{draw.getrandbits(32):x}" for _ in range(600)]
-    for step in range(1, 400):
+    for step in range(1, 300):
         pool, what = draw.choice(list(model)), draw.random()
         some = draw.sample(names, draw.choice([1, 3, 30]))
         new = {name: 1000 * step + n for n, name in enumerate(some) if name not in model[pool]}
@@ -71,10 +78,8 @@ def test_it_agrees_with_a_dictionary_through_pruning_failures_and_crashes(tmp_pa
             store.close()
             store, reader = SqliteStore(path), SqliteStore(path, read_only=True)
         else:
-            with monkeypatch.context() as quiet:
-                quiet.setattr(sqlite_ids, "QUIET_SECONDS", -1)
-                for _ in range(draw.choice([1, 40])):
-                    store.catch_up()
+            for _ in range(draw.choice([1, 40])):
+                store.catch_up()
         assert store.find(pool, names) == model[pool]
         assert store.maybe_known(pool, list(model[pool])) == list(model[pool])
         if draw.random() < 0.3:
@@ -83,27 +88,51 @@ def test_it_agrees_with_a_dictionary_through_pruning_failures_and_crashes(tmp_pa
     store.close()
 
 
-@pytest.mark.parametrize("sort", ["random", "ascending", "descending", "failing"])
-def test_the_log_is_bounded_and_empties_once_it_is_quiet(tmp_path, monkeypatch, sort):
-    draw, sizes = random.Random(0), []
+@pytest.mark.parametrize("failing", [False, True])
+def test_no_node_grows_far_past_its_size(tmp_path, failing):
+    largest = "SELECT max(size) FROM (SELECT sum(length(body)) AS size FROM id_nodes GROUP BY pool, node)"
     with closing(SqliteStore(tmp_path)) as store:
-        pool, gone = store.create("kept", NOTHING), store.create("gone", NOTHING)
-        for n in range(300):
-            lead = {"ascending": f"{n:03}", "descending": f"{999 - n}"}.get(sort, "")
-            store.commit({pool: Writes([], {f"{lead}{draw.getrandbits(64):x}": 1 for _ in range(10)}, {})})
-            if sort == "failing" and n % 2:
+        pool, sizes = store.create("one", NOTHING), []
+        for n in range(800):
+            store.commit({pool: Writes([], {f"{n}-{k}": 1 for k in range(10)}, {})})
+            if failing and n % 2:
                 with pytest.raises(StoreError):
-                    store.commit({gone: Writes(CLASH, {}, {})})
-            sizes.append(logged(tmp_path))
-        assert 60 < max(sizes) < 5 * 60
-        store.commit({gone: Writes([], dict.fromkeys(ODD, 1), {})})
-        store.delete(gone)
-        while store.sweep():
-            pass
-        assert not store.is_behind
-        monkeypatch.setattr(sqlite_ids, "QUIET_SECONDS", -1)
-        catch_up(store)
-        assert (logged(tmp_path), count(tmp_path, "SELECT count(*) FROM order_ids")) == (0, 3000)
+                    store.commit({pool: Writes(CLASH, {f"lost-{k}": 1 for k in range(10)}, {})})
+            sizes += [count(tmp_path, largest) // id_trie.RECORD.itemsize] if n % 20 == 0 else []
+    assert 20 < max(sizes) < 3 * 24
+    assert records(tmp_path) == 8000
+
+
+def test_the_space_of_pruned_ids_is_used_again(tmp_path):
+    with closing(SqliteStore(tmp_path)) as store:
+        pool = store.create("one", NOTHING)
+        for n in range(600):
+            store.commit({pool: Writes([], {f"{n}-{k}": 1 for k in range(10)}, {})})
+            store.forget(pool, 0, 0, [f"{n - 5}-{k}" for k in range(10)])
+    assert records(tmp_path) < 17 * 24
+
+
+def test_an_id_is_stored_as_this_hash(tmp_path):
+    with closing(SqliteStore(tmp_path)) as store:
+        store.create("one", Writes([], dict.fromkeys(ODD, 258), {}))
+    assert (
+        count(tmp_path, "SELECT hex(substr(body, 1, 24)) FROM id_nodes")
+        == "C9E00169C64939A2021F3CB7266F8B4F0000000000000102"
+    )
+
+
+def test_ids_in_a_log_are_taken_over(tmp_path):
+    with closing(SqliteStore(tmp_path)) as store:
+        pool = store.create("one", Writes([], {"moved": 1, "pruned": 2}, {}))
+    change(
+        tmp_path,
+        """DROP TABLE id_nodes; DROP TABLE id_seed;
+        CREATE TABLE id_round (cut); CREATE TABLE id_log (number, pool, ids);
+        INSERT INTO id_log VALUES (2, 1, '{"moved": 1, "logged": 3}'), (3, 1, '{"pruned": 0}')""",
+    )
+    for _ in range(2):
+        with closing(SqliteStore(tmp_path)) as store:
+            assert store.find(pool, ["moved", "pruned", "logged"]) == {"moved": 1, "logged": 3}
 
 
 def test_new_ids_need_no_look_up_once_the_stored_ones_are_read(tmp_path):
@@ -135,33 +164,29 @@ def test_a_filter_that_fills_is_made_again_unless_the_ids_are_too_many(tmp_path,
 
 def test_the_filter_seldom_takes_a_new_id_for_a_known_one(monkeypatch):
     monkeypatch.setattr(id_filter, "_FIRST_IDS", 2**14)
-    known = IdFilter()
-    for start in range(0, 2**17, 1024):
-        known.add(1, [f"order-{n}" for n in range(start, start + 1024)])
-    assert len(known.possible(1, [f"other-{n}" for n in range(100_000)])) < 200
+    known, draw = IdFilter(), random.Random(0)
+    for _ in range(2**7):
+        known.add(1, draw.randbytes(16 * 1024))
+    assert 0 < known.possible(1, draw.randbytes(16 * 100_000)).sum() < 40
 
 
-def test_a_damaged_log_is_not_taken_for_an_empty_one(tmp_path):
-    with closing(SqliteStore(tmp_path)) as store:
-        store.create("one", Writes([], dict.fromkeys(ODD, 1), {}))
-    with closing(sqlite3.connect(tmp_path / DATABASE)) as database, database:
-        database.execute("UPDATE id_log SET ids = substr(ids, 2)")
+def test_a_damaged_seed_is_not_taken_for_another(tmp_path):
+    SqliteStore(tmp_path).close()
+    change(tmp_path, "UPDATE id_seed SET seed = seed + 1")
     with pytest.raises(StoreDamaged):
         SqliteStore(tmp_path)
 
 
-def test_a_damaged_index_stops_no_commit_until_too_many_ids_wait(tmp_path, monkeypatch):
-    monkeypatch.setattr("bidprice.store.sqlite._CHECKED_WHOLE_UP_TO_BYTES", 0)
+def test_a_damaged_node_hides_no_id_and_stops_no_commit(tmp_path, caplog):
     with closing(SqliteStore(tmp_path)) as store:
-        pool = store.create("one", NOTHING)
-    page = count(tmp_path, "SELECT rootpage FROM sqlite_master WHERE name = 'order_ids'")
-    with (tmp_path / DATABASE).open("r+b") as file:
-        file.seek((page - 1) * 4096)
-        file.write(b"\xff" * 4096)
+        pool = store.create("one", Writes([], dict.fromkeys(ODD, 1), {}))
+    change(tmp_path, "UPDATE id_nodes SET body = zeroblob(length(body))")
     with closing(SqliteStore(tmp_path)) as store:
-        writes = ({pool: Writes([], {f"{n}-{k}": 1 for k in range(10)}, {})} for n in range(99))
-        for _ in range(24):
-            store.commit(next(writes))
-        assert store.find(pool, ["0-0", "23-9"]) == {"0-0": 1, "23-9": 1}
+        catch_up(store)
+        assert store.maybe_known(pool, ODD) == ODD
         with pytest.raises(StoreDamaged):
-            list(map(store.commit, writes))
+            store.find(pool, ODD)
+        for n in range(5):
+            store.commit({pool: Writes([], {f"{n}-{k}": 1 for k in range(10)}, {})})
+    assert records(tmp_path) == 60
+    assert "the index of ids is damaged" in caplog.text

@@ -141,7 +141,7 @@ def test_forgetting_touches_only_what_it_names(store):
     assert contents(store, two) == WRITES
 
 
-def test_a_deleted_pool_is_gone_at_once_and_swept_later(store, monkeypatch):
+def test_a_deleted_pool_is_gone_at_once_and_swept_later(store):
     entries = [Entry(n, EntryType.DECISIONS, n, b"order") for n in range(1, 500)]
     old = store.create("one", Writes(entries, {f"id-{n}": n for n in range(6000)}, {"snapshot": b"old"}))
     store.delete(old)
@@ -150,9 +150,8 @@ def test_a_deleted_pool_is_gone_at_once_and_swept_later(store, monkeypatch):
     assert new.key != old.key
     assert 2 < [store.sweep() for _ in range(20)].index(False) < 19
     assert contents(store, new) == WRITES
-    monkeypatch.setattr("bidprice.store.sqlite_ids.QUIET_SECONDS", -1)
-    while store.is_behind:
-        store.catch_up()
+    if isinstance(store, SqliteStore):
+        assert run(store, "SELECT count(*) FROM id_nodes") == [(0,)]
     counts = [
         run(store, f"SELECT count(*) FROM bidprice.{table}")
         for table in ("journal", "order_ids", "documents")

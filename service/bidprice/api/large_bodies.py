@@ -63,6 +63,10 @@ def check_size(body: bytes, lists: int = 1, field: str = "") -> None:
         )
 
 
+def warm_up() -> None:
+    check_size(bytes(SMALL_BYTES + 1))
+
+
 def is_quick_batch(body: bytes) -> bool:
     if len(body) <= SMALL_BYTES or len(body) > PART_BYTES:
         return len(body) <= SMALL_BYTES

@@ -10,6 +10,7 @@ from collections.abc import Awaitable, Callable, Generator, Sequence
 import uvicorn
 from starlette.types import ASGIApp
 
+from bidprice.api import large_bodies
 from bidprice.api.access import Access
 from bidprice.api.app import App
 from bidprice.api.connections import BoundedProtocol
@@ -99,6 +100,7 @@ async def serve(
         for file in files:
             await _add_pool(node, file)
         server = Server(App(Service(node), access), node.stand_down)
+        large_bodies.warm_up()
         keep_pauses_short()
         listener.listen(_BACKLOG)
         about = (

@@ -65,10 +65,13 @@ def replay(
             raise click.UsageError(f"--decisions holds the answers of one replay: give {flag} only once")
     _check_outputs([pool_file, order_file], {"--decisions": decisions, "--report": report})
 
+    from bidprice.kernels.meanwhile import compiled_meanwhile
     from bidprice.lab.report import replay_report
     from bidprice.lab.results import Row, losses, summed
+    from bidprice.runtime.warm_up import ahead_of
 
     pool, file = _load(pool_file, order_file, resolve_every, read_options)
+    click.get_current_context().with_resource(compiled_meanwhile(*ahead_of(pool.settings)))
     with _naming(order_file):
         overview = _begin(pool, file, order_file.name, as_json=as_json)
     asked_scales, asked_policies = scales or (1.0,), policies or (pool.settings.policy,)

@@ -111,7 +111,7 @@ def serve(
 
     from bidprice.api import logs, server
     from bidprice.files.pool_file import read_pool_file
-    from bidprice.runtime.warm_up import warm_up
+    from bidprice.runtime.warm_up import ready_to_serve, warm_up_for
 
     files = [read_pool_file(path, read_options) for path in pool_files]
     for name, count in Counter(file.settings.id for file in files).items():
@@ -131,8 +131,11 @@ def serve(
         logging.getLogger("bidprice").info(
             "loading the kernels; the first start compiles them, which takes a while"
         )
-        warm_up()
-        uvloop.run(server.serve(node, access, listener, files))
+        # What a stored pool needs is not known until it is loaded.
+        is_new = not (node.address or node.store.pools())
+        with ready_to_serve([file.settings for file in files] if is_new else None) as is_ready_for_any:
+            node.prepare = None if is_ready_for_any else warm_up_for
+            uvloop.run(server.serve(node, access, listener, files))
 
 
 def _node(

@@ -21,7 +21,12 @@ class CheckedCacheFile(IndexDataCacheFile):  # type: ignore[misc]
 
     def save(self, key: object, data: object) -> None:
         with contextlib.suppress(OSError):  # a full disk costs the next start some time, and no more
-            super().save(key, data)
+            super().save(key, (key, data))
+
+    def load(self, key: object) -> Any:
+        """Two processes that compile one kernel for different types may choose the same file for it."""
+        loaded = super().load(key)
+        return loaded[1] if loaded and len(loaded) == 2 and loaded[0] == key else None
 
     def _load_index(self) -> Any:
         return super()._load_index() if _is_whole(self._index_path) else {}

@@ -21,7 +21,6 @@ from bidprice.model.errors import InvalidInput
 from bidprice.model.lives import Lives, Season
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PolicyName, PoolSettings
-from bidprice.runtime.warm_up import warm_up, warm_up_calendar, warm_up_options
 
 
 class Part(NamedTuple):
@@ -72,12 +71,6 @@ class Backtest:
 
     def replay(self, policy: PolicyName, lag: int = 0, progress: Progress | None = None) -> Replayed:
         settings = self.settings.replace(policy=policy)
-        if settings.per:
-            warm_up_calendar()
-        else:
-            warm_up(policy)
-            if any(timeline.orders.options for timeline in self.timelines):
-                warm_up_options()
         seasons = [
             season
             for timeline in self.timelines

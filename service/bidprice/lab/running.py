@@ -1,6 +1,5 @@
 """Running orders through the service's own pool, and scoring what it earned."""
 
-import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -13,6 +12,7 @@ from bidprice.core.replaying import Replayer
 from bidprice.core.resolves import Resolve
 from bidprice.forecast.history import History
 from bidprice.forecast.past import calendar_seasons
+from bidprice.kernels.meanwhile import working_seconds
 from bidprice.lab.calendar_hindsight import Expanded, expanded
 from bidprice.lab.results import Result
 from bidprice.ledger.calendar import CalendarLedger
@@ -171,21 +171,21 @@ def run(
 
 
 class _Meter:
-    """A stopwatch that leaves out the time taken to show progress."""
+    """A stopwatch that leaves out the time taken to show progress, and to compile or load kernels."""
 
     def __init__(self, progress: Progress | None) -> None:
         self._progress, self._told = progress, 0
         self.restart()
 
     def restart(self) -> None:
-        self._started = time.perf_counter()
+        self._started = working_seconds()
 
     def seconds(self) -> float:
-        return time.perf_counter() - self._started
+        return working_seconds() - self._started
 
     def tell(self, done: int) -> None:
         if self._progress:
-            paused = time.perf_counter()
+            paused = working_seconds()
             self._progress(done - self._told)
             self._told = done
-            self._started += time.perf_counter() - paused
+            self._started += working_seconds() - paused

@@ -16,7 +16,7 @@ from bidprice.runtime.solving_apart import Outcome
 from bidprice.solver.budget import BUDGET_SECONDS, Budget
 
 _REST = 3.0  # times a re-solve's seconds, before the next: much of one is Python, which holds the GIL
-_LONGEST_REST_SECONDS = 0.05
+_LONGEST_REST_SECONDS = 1.0
 
 
 class BackgroundDriver(Driver):

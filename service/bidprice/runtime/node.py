@@ -44,6 +44,8 @@ class Node:
 
     address: str | None = None
     """Where other nodes reach this one, in a cluster."""
+    prepare: Callable[[PoolSettings], None] | None = None
+    """What must be done before a pool is made. It may take long."""
 
     def __init__(
         self,
@@ -67,6 +69,7 @@ class Node:
         self._resolvers = Resolvers(solve, self.committer, workers)
         self._start_seconds = start_seconds
         self._listing = asyncio.Lock()  # held while the set of pools changes
+        self._preparing = asyncio.Lock()
         self._loads: dict[str, asyncio.Task[None]] = {}
         self._uncounted: set[LivePool] = set()
         self._unswept = True
@@ -140,6 +143,9 @@ class Node:
     async def create(self, settings: PoolSettings, history: History | None = None) -> bool:
         """Returns whether the pool is new. Raises `Conflict` if it exists with other settings."""
         name = settings.id
+        if self.prepare:
+            async with self._preparing:  # so as to leave threads for other long work
+                await self.threads.long.call(self.prepare, settings)
         await self._wait_for(name)
         async with self._listing:
             if name in self.pools or name in self.damaged or name in self.unloaded or self.committer.fault:

@@ -34,8 +34,9 @@ CREATE INDEX id_nodes_by_node ON id_nodes (pool, node);
 # Each gives one row, since the GIL must be waited for after every row.
 _READ = """SELECT json_group_array(json_array(id_nodes.rowid, node, checksum, length(body))),
     CAST(group_concat(body, '') AS BLOB) FROM json_each(?) CROSS JOIN id_nodes ON pool = ? AND node = value"""
-_SIZES = """SELECT json_group_object(CAST(node AS TEXT), size) FROM
-    (SELECT node, sum(length(body)) AS size FROM id_nodes WHERE pool = ? AND node BETWEEN ? AND ? GROUP BY node)"""
+_SIZES = """SELECT json_group_object(CAST(node AS TEXT), size) FROM (
+    SELECT node, sum(length(body)) AS size FROM id_nodes
+    WHERE pool = ? AND node BETWEEN ? AND ? GROUP BY node)"""
 
 
 class IdTrie:

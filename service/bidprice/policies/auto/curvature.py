@@ -26,7 +26,7 @@ def bandwidth(problem: Problem, found: Floats, weight: float) -> float:
 def gains(problem: Problem, found: Floats, width: float, orders: float) -> Floats:
     """Zero for a resource that no order uses. The problem's weights are part of a total of `orders`."""
     return _gains(
-        problem.orders.arrays, problem.weights, found, problem.scale.units, width * (1 + 1e-9), orders
+        problem.orders.arrays, problem.weights, found, problem.scale.units, width * (1 + 1e-9), float(orders)
     )
 
 
