@@ -111,3 +111,19 @@ def test_its_decision_is_an_ordinary_frozen_one():
     assert pickle.loads(pickle.dumps(decision)) == decision
     with pytest.raises(dataclasses.FrozenInstanceError):
         decision.accepted = True
+
+
+@pytest.mark.parametrize("where", ["ledger.season._earn", "forecast.observations.Observations.add"])
+def test_an_interrupt_as_a_run_ends_loses_no_order(monkeypatch, where):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    pool = Pool(RESOURCES, horizon=100, policy="fcfs")
+    for _ in range(20):
+        pool.decide(1, [1, 0, 0])
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
+        patch.setattr(f"bidprice.{where}", interrupt)
+        pool.state()
+    assert pool.decide(1, [1, 0, 0]).id == "21"
+    state = pool.state()
+    assert (state.orders, state.revenue, state.resources["a"].sold) == (21, 21, 21)

@@ -97,7 +97,7 @@ def test_a_batch_in_parts_is_the_batch_as_a_whole(orders, pool_first, indent, lo
     ).encode()
     body = body if lost is None else body[: lost % len(body)] + body[lost % len(body) + 1 :]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(large_bodies, "_PART_BYTES", 60)
+        patch.setattr(large_bodies, "PART_BYTES", 60)
         assert outcome(in_parts) == outcome(lambda body: bodies.parse(bodies.BATCH, body))
 
 

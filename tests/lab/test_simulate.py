@@ -52,7 +52,7 @@ def test_first_order_agrees_with_the_published_figure():
 def test_showing_progress_is_not_counted_in_seconds(monkeypatch):
     settings, orders = Input("I", 1, 100).draw(0)
     told = []
-    monkeypatch.setattr(running.time, "perf_counter", lambda: float(len(told)))
+    monkeypatch.setattr(running, "working_seconds", lambda: float(len(told)))
     [(result, _)] = running.run(settings, running.Timeline.of(settings, orders), progress=told.append)
     assert (sum(told), result.seconds) == (100, 0)
     assert len(told) > 10

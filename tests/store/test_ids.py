@@ -52,7 +52,9 @@ def catch_up(store):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_it_agrees_with_a_dictionary_through_pruning_failures_and_crashes(tmp_path, seed):
+def test_it_agrees_with_a_dictionary_through_pruning_failures_and_crashes(tmp_path, monkeypatch, seed):
+    if seed % 2:
+        monkeypatch.setattr(id_trie, "_joins_blobs", lambda: False)
     draw, path = random.Random(seed), tmp_path / "0"
     store = SqliteStore(path)
     reader = SqliteStore(path, read_only=True)
@@ -109,7 +111,7 @@ def test_the_space_of_pruned_ids_is_used_again(tmp_path):
         for n in range(600):
             store.commit({pool: Writes([], {f"{n}-{k}": 1 for k in range(10)}, {})})
             store.forget(pool, 0, 0, [f"{n - 5}-{k}" for k in range(10)])
-    assert records(tmp_path) < 17 * 24
+    assert records(tmp_path) < 12_000 / 10
 
 
 def test_an_id_is_stored_as_this_hash(tmp_path):
@@ -138,7 +140,9 @@ def test_ids_in_a_log_are_taken_over(tmp_path):
 def test_new_ids_need_no_look_up_once_the_stored_ones_are_read(tmp_path):
     old, new = ([f"{word}-{n}" for n in range(2000)] for word in ("old", "new"))
     with closing(SqliteStore(tmp_path)) as store:
-        pool, other = store.create("one", Writes([], dict.fromkeys(old, 1), {})), store.create("two", NOTHING)
+        pool, other = store.create("one", NOTHING), store.create("two", NOTHING)
+        for start in range(0, len(old), 20):
+            store.commit({pool: Writes([], dict.fromkeys(old[start : start + 20], 1), {})})
     with closing(SqliteStore(tmp_path)) as store:
         assert store.maybe_known(pool, new) == new
         catch_up(store)
@@ -189,4 +193,4 @@ def test_a_damaged_node_hides_no_id_and_stops_no_commit(tmp_path, caplog):
         for n in range(5):
             store.commit({pool: Writes([], {f"{n}-{k}": 1 for k in range(10)}, {})})
     assert records(tmp_path) == 60
-    assert "the index of ids is damaged" in caplog.text
+    assert caplog.text.count("the index of ids is damaged") == 1

@@ -150,7 +150,7 @@ def test_a_deleted_pool_is_gone_at_once_and_swept_later(store):
     assert new.key != old.key
     assert 2 < [store.sweep() for _ in range(20)].index(False) < 19
     assert contents(store, new) == WRITES
-    if isinstance(store, SqliteStore):
+    if hasattr(store, "check"):
         assert run(store, "SELECT count(*) FROM id_nodes") == [(0,)]
     counts = [
         run(store, f"SELECT count(*) FROM bidprice.{table}")

@@ -10,7 +10,7 @@ from bidprice.core.resolves import Resolve, ResolveStats
 from bidprice.core.season_pricing import SeasonPricing
 from bidprice.forecast.history import History
 from bidprice.forecast.outcomes import OutcomeLog
-from bidprice.forecast.tags import UNTAGGED, tags_of
+from bidprice.forecast.tags import tags_of
 from bidprice.journal.entries import DecisionsEntry, SettingsEntry
 from bidprice.journal.outbox import Outbox
 from bidprice.journal.records import pack_settings
@@ -107,10 +107,10 @@ class PoolCore:
             self.now = float(times[-1])
         return first
 
-    def take_in(self, orders: Orders, decisions: DecisionArrays, times: Floats) -> None:
-        """The rest of `decide`, for a pool that is not stored. See `core.singles`."""
-        self._season_pricing.take_in(Arriving(orders, times, UNTAGGED, self.sequence + 1), decisions)
+    def count_singles(self, orders: Orders, decisions: DecisionArrays) -> int:
+        """Orders that `core.singles` decided. Returns the first one's sequence."""
         self._count(orders, decisions, NO_DETAILS, None)
+        return self.sequence + 1 - len(orders)
 
     def dates_of(self, orders: Orders, details: Details, times: Floats | None = None) -> DateArrays | None:
         """Of each option of orders that come now, or at these times. None without a calendar."""

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from bidprice.core.driver import Driver
+from bidprice.core.pricing import Arriving
 from bidprice.core.season_pricing import SeasonPricing
+from bidprice.forecast.tags import UNTAGGED
 from bidprice.model.decisions import DecisionArrays
 from bidprice.model.orders import Orders, PackedTerms
 from bidprice.model.quick_terms import MOST_AMOUNTS
@@ -67,11 +69,16 @@ class Singles:
 
     def end(self) -> None:
         """The pool is then as if each order had gone by `Driver.decide`."""
-        count, self.count, self._most, self._cells = self.count, 0, 0, 0
-        if count and self._room:
-            times = self._times[:count] if self._window else np.array([self._pool.now])
-            self._pool.take_in(self._room.between(0, count), self._decisions.between(0, count), times)
-            self._driver.resolve()
+        pool, count, self._most = self._pool, self.count, self.count
+        if not (count and self._room and isinstance(pool.pricing, SeasonPricing)):
+            return
+        orders, decisions = self._room.between(0, count), self._decisions.between(0, count)
+        # The totals come first, so that an interrupt can lose only something learned.
+        first = pool.count_singles(orders, decisions)
+        self.count = self._most = self._cells = 0
+        times = self._times[:count] if self._window else np.array([pool.now])
+        pool.pricing.take_in(Arriving(orders, times, UNTAGGED, first), decisions)
+        self._driver.resolve()
 
     def _make_room(self) -> Orders:
         most = _MOST_ORDERS

@@ -28,13 +28,16 @@ class Helper:
         program = _PROGRAM.format(path=list(map(str, sys.path))) + "\n".join([*calls, "os._exit(0)"])
         self._process: Popen[bytes] | None = None
         with suppress(OSError):
-            self._process = Popen([sys.executable, "-c", program], stdin=PIPE, stdout=DEVNULL, stderr=DEVNULL)
+            self._process = Popen(
+                [sys.executable, "-P", "-c", program], stdin=PIPE, stdout=DEVNULL, stderr=DEVNULL
+            )
 
     def give_way(self) -> None:
-        """To any other work for the processor."""
-        with suppress(OSError, AttributeError):
-            if self._process:
+        """To any other work for the processor. No one need `wait` for it then."""
+        if self._process:
+            with suppress(OSError, AttributeError):
                 os.setpriority(os.PRIO_PROCESS, self._process.pid, 19)
+            threading.Thread(target=self.wait, name="bidprice-compile", daemon=True).start()
 
     def wait(self) -> None:
         if self._process:

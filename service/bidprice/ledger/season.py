@@ -58,8 +58,8 @@ class Ledger:
 
     def count(self, rewards: Floats, codes: Codes) -> None:
         """Total up orders whose demands the kernels have debited."""
-        self.orders += len(codes)
         self.accepted += _earn(rewards, codes, self.revenue_parts)
+        self.orders += len(codes)
 
     def hold(self, terms: Terms, sign: int) -> None:
         """Note that a hold opened (+1) or ended (-1)."""

@@ -5,8 +5,12 @@ appended to the root, as one row. A node that has too many is emptied into its c
 at every commit an id is on the path from the root to its leaf, and of two records the higher is the later.
 """
 
+import heapq
+import io
 import sqlite3
 from collections.abc import Iterator
+from contextlib import closing
+from functools import cache
 from itertools import pairwise
 
 import msgspec
@@ -25,15 +29,17 @@ Halves = NDArray[np.uint64]
 _BITS, _DEPTH = 4, 12
 _ROOT = 1  # a child's number is its parent's with four bits more
 _NODES_AT_ONCE = 16
+_GOLDEN = 0.6180339887498949
 
 TABLES = """
 CREATE TABLE id_nodes (pool INTEGER NOT NULL, node INTEGER NOT NULL, checksum INTEGER NOT NULL,
     body BLOB NOT NULL);  -- a node with children has a row with an empty body
 CREATE INDEX id_nodes_by_node ON id_nodes (pool, node);
 """
-# Each gives one row, since the GIL must be waited for after every row.
-_READ = """SELECT json_group_array(json_array(id_nodes.rowid, node, checksum, length(body))),
-    CAST(group_concat(body, '') AS BLOB) FROM json_each(?) CROSS JOIN id_nodes ON pool = ? AND node = value"""
+_OF_NODES = "FROM json_each(?) CROSS JOIN id_nodes ON pool = ? AND node = value"
+# Each of these gives one row, since the GIL must be waited for after every row.
+_READ = f"""SELECT json_group_array(json_array(id_nodes.rowid, node, checksum, length(body))),
+    CAST(group_concat(body, '') AS BLOB) {_OF_NODES}"""
 _SIZES = """SELECT json_group_object(CAST(node AS TEXT), size) FROM (
     SELECT node, sum(length(body)) AS size FROM id_nodes
     WHERE pool = ? AND node BETWEEN ? AND ? GROUP BY node)"""
@@ -44,7 +50,11 @@ class IdTrie:
         self._connection = connection
         # These only say when a node is emptied. One that is missed here is met again when it next grows.
         self._in_root: dict[int, int] = {}
-        self._full: dict[tuple[int, int], None] = {}
+        self._full: list[tuple[int, int]] = []
+        """A heap of nodes and their pools. Those nearest the root come first: the most look-ups read them."""
+        self._listed: set[tuple[int, int]] = set()
+        """Those, and any that are damaged."""
+        self._last = 0, 0
         self.owed = 0
         """How many records have been added since the last `move`."""
 
@@ -59,14 +69,14 @@ class IdTrie:
             self._in_root[pool] = self._sizes(pool, _ROOT, _ROOT).get(_ROOT, 0)
         self._in_root[pool] += len(records)
         self.owed += len(records)
-        if self._in_root[pool] >= NODE_IDS:
-            self._full[pool, _ROOT] = None
+        self._note_size(pool, _ROOT, self._in_root[pool])
         return sqlite_rows.of_id_node(pool, _ROOT, records.tobytes())
 
     def drop(self, pool: int) -> None:
         """The pool is deleted."""
         self._in_root.pop(pool, None)
-        self._full = {full: None for full in self._full if full[0] != pool}
+        self._listed = {each for each in self._listed if each[1] != pool}
+        self._full = sorted(each for each in self._full if each[1] != pool)
 
     def find(self, pool: int, wanted: Records) -> Ints:
         """The sequence of each, or 0. Ids only move down, so a writer may be at work meanwhile."""
@@ -93,12 +103,16 @@ class IdTrie:
         return bool(self._full and self.owed)
 
     def move(self, most: int) -> None:
-        """In a transaction: empty full nodes in turn, until about so many records have been moved."""
+        """In a transaction: empty full nodes, until about so many records have been moved."""
         self.owed = 0
         while self._full and most > 0:
-            pool, node = next(iter(self._full))
-            del self._full[pool, node]
+            node, pool = self._last = heapq.heappop(self._full)
+            self._listed.remove(self._last)
             most -= self._empty(pool, node)
+
+    def give_up(self) -> None:
+        """The node at which `move` stopped is damaged, and is not tried again."""
+        self._listed.add(self._last)
 
     def records(self, after: int, rows: int) -> tuple[int, list[tuple[int, Records]]]:
         """Of a few rows after a number, with their pools; and the last one's number.
@@ -111,6 +125,11 @@ class IdTrie:
             (pool, np.frombuffer(_checked(body, expected), RECORD)) for _, pool, expected, body in read
         ]
 
+    def _note_size(self, pool: int, node: int, size: int) -> None:
+        if size >= _limit(node) and (node, pool) not in self._listed:
+            self._listed.add((node, pool))
+            heapq.heappush(self._full, (node, pool))
+
     def _empty(self, pool: int, node: int) -> int:
         """Returns how many records it had."""
         records, parents, last = self._read(pool, [node])
@@ -118,7 +137,7 @@ class IdTrie:
         if not records["sequence"].all():
             records = records[_is_latest(records)]
             records = records if parents else records[records["sequence"] != 0]
-        if not parents and (2 * len(records) < NODE_IDS or depth == _DEPTH):
+        if not parents and (2 * len(records) < _limit(node) or depth == _DEPTH):
             rows = [(node, records.tobytes())] if len(records) else []
         else:
             digits = (_nodes_at(depth + 1, records["high"]) % 2**_BITS).astype(np.uint8)
@@ -130,27 +149,46 @@ class IdTrie:
         sqlite_rows.write(self._connection, [sqlite_rows.of_id_node(pool, *row) for row in rows])
         execute("DELETE FROM id_nodes WHERE pool = ? AND node = ? AND rowid <= ?", (pool, node, last))
         for child, size in self._sizes(pool, node << _BITS, (node + 1 << _BITS) - 1).items():
-            if size >= NODE_IDS:
-                self._full[pool, child] = None
+            self._note_size(pool, child, size)
         if node == _ROOT:
             self._in_root[pool] = 0
         return count
 
     def _read(self, pool: int, nodes: list[int]) -> tuple[Records, set[int], int]:
         """Their records, oldest first; those of them that have children; and their last row's number."""
-        [(listed, joined)] = self._connection.execute(_READ, (msgspec.json.encode(nodes).decode(), pool))
-        bodies, parents, start = {}, set(), 0
-        for row, node, expected, size in msgspec.json.decode(listed):
-            bodies[row] = _checked(joined[start : start + size] if size else b"", expected)
-            start += size
-            if not size:
-                parents.add(node)
-        records = np.frombuffer(b"".join([bodies[row] for row in sorted(bodies)]), RECORD)
-        return records, parents, max(bodies, default=0)
+        rows = sorted(self._rows(msgspec.json.encode(nodes).decode(), pool))
+        records = np.frombuffer(b"".join([_checked(body, expected) for _, _, expected, body in rows]), RECORD)
+        return records, {node for _, node, _, body in rows if not body}, rows[-1][0] if rows else 0
+
+    def _rows(self, *values: object) -> list[tuple[int, int, int, bytes]]:
+        if not _joins_blobs():
+            return self._connection.execute(
+                f"SELECT id_nodes.rowid, node, checksum, body {_OF_NODES}", values
+            ).fetchall()
+        [(listed, joined)] = self._connection.execute(_READ, values)
+        stream = io.BytesIO(joined or b"")
+        return [
+            (row, node, expected, stream.read(size))
+            for row, node, expected, size in msgspec.json.decode(listed)
+        ]
 
     def _sizes(self, pool: int, first: int, last: int) -> dict[int, int]:
         [(sizes,)] = self._connection.execute(_SIZES, (pool, first, last))
         return {int(node): size // RECORD.itemsize for node, size in msgspec.json.decode(sizes).items()}
+
+
+@cache
+def _joins_blobs() -> bool:
+    """Older versions of SQLite, such as 3.34, stop at the first zero byte."""
+    with closing(sqlite3.connect(":memory:")) as connection:
+        return bool(
+            connection.execute("SELECT CAST(group_concat(x'010002', '') AS BLOB) = x'010002'").fetchone()[0]
+        )
+
+
+def _limit(node: int) -> float:
+    """At which it is full. It differs from node to node, or all those of a level would fill at once."""
+    return NODE_IDS * (0.5 + node * _GOLDEN % 1)
 
 
 def _checked(body: bytes, expected: int) -> bytes:

@@ -155,6 +155,7 @@ class SqliteStore:
                 with self._transaction():
                     self._ids.move()
             except StoreDamaged as error:
+                self._ids.trie.give_up()
                 log.error("the index of ids is damaged", extra={"error": str(error)})
 
     def entries(self, pool: Handle, after: int, limit: int) -> list[Entry]:

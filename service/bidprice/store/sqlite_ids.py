@@ -19,7 +19,7 @@ from bidprice.store import id_trie, sqlite_rows
 from bidprice.store.id_filter import MOST_IDS, IdFilter
 from bidprice.store.id_trie import RECORD, IdTrie
 
-FEW = 4
+FEW = 8
 _SCANNED_AT_ONCE = 4000
 _ROWS_AT_ONCE = 128
 _MOST_MOVED = 2**15  # at once
