@@ -95,13 +95,13 @@ def rate(seconds: int, turns: int) -> None:
 def latency(seconds: int, turns: int) -> None:
     """p99 at half the top rate, with 10⁶ orders seen, against `first-order`."""
     with service() as server:
-        half = orders_a_second(server, 5, None, "no") / 2
+        half = orders_a_second(server, 5, None, "random") / 2
         pools = [new_pool(server, 10**7, policy=policy) for policy in ("auto", "first-order")]
         for pool in pools:
             while state(server, pool)["orders"] < 10**6:
-                clean(run_wrk(server.url, orders_script(batch=1000, pools=(pool,)), 4, 1))
+                clean(run_wrk(server.url, orders_script(batch=1000, ids=True, pools=(pool,)), 4, 1))
         os.sync()  # or the first turns would share the disk with the filling
-        load = Load(rate=half, seconds=seconds, ids=False)
+        load = Load(rate=half, seconds=seconds)
         reports = [[load_test(server.url, load, pool=pool) for pool in pools] for _ in range(turns)]
     if any(report.errors for turn in reports for report in turn):
         raise SystemExit("requests failed")

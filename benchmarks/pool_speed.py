@@ -47,7 +47,7 @@ def medians(turns: int, count: int = 20_000) -> None:
 
 
 def tails(turns: int, count: int = 200_000) -> None:
-    """Orders for whole units of two resources, with so few on sale that each has a table, and a history."""
+    """Orders for whole units of two resources, with so few on sale that there are tables, and a history."""
     draw, demands = np.random.default_rng(0), np.zeros((2 * count, WIDTH))
     rewards = draw.integers(1, 1000, 2 * count).astype(np.float64)
     for resources in draw.permuted(np.tile(np.arange(WIDTH), (2 * count, 1)), axis=1).T[:2]:
@@ -58,7 +58,7 @@ def tails(turns: int, count: int = 200_000) -> None:
         pool = Pool(dict.fromkeys(NAMES, 200), horizon=count, history=history, **settings)
         method = pool.state().method
         seconds, state = call_seconds(pool, rewards[:count], given), pool.state()
-        if state.policy == "auto" and (state.resolves.completed < 2 or method != "dynamic-program"):
+        if state.policy == "auto" and (state.resolves.completed < 2 or method == "price"):
             raise SystemExit("no dynamic program was swapped in")
         return float(np.percentile(seconds, 99)) * 1e6, state.resolves.completed
 

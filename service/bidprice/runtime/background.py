@@ -54,7 +54,8 @@ class BackgroundDriver(Driver):
             return False
         outcome = self._outcomes.get() if self._process == os.getpid() else (CalledOff("forked"), 0.0)
         self.pool.end_resolve(*outcome)
-        self._rest_until = time.monotonic() + min(_REST * outcome[1], _LONGEST_REST_SECONDS)
+        if not waits:
+            self._rest_until = time.monotonic() + min(_REST * outcome[1], _LONGEST_REST_SECONDS)
         return True
 
     def _has_thread(self) -> bool:
