@@ -166,23 +166,27 @@ def pools(seconds: int) -> None:
 @main.command()
 @click.option("--minutes", default=10, type=click.IntRange(4, 60), show_default=True)
 def soak(minutes: int) -> None:
-    """Single orders with random ids, as fast as they go. Rate and memory by the minute."""
-    rates, memory, errors = [], [], 0
-    with service() as server:
+    """Single orders with random ids, as fast as they go. Each minute a new pool elsewhere is tried too."""
+    rates, ratios, memory, errors = [], [], [], 0
+    with service() as server, service() as other:
         pool = new_pool(server, 2 * 10**6 * minutes)
         for _ in range(minutes):
-            result = run_wrk(server.url, orders_script(ids=True, pools=(pool,)), CONNECTIONS, 60)
+            result = run_wrk(server.url, orders_script(ids=True, pools=(pool,)), CONNECTIONS, 52)
+            end, fresh = (
+                run_wrk(each.url, orders_script(ids=True, pools=(name,)), CONNECTIONS, 4)
+                for each, name in ((server, pool), (other, new_pool(other, 2 * 10**6 * minutes)))
+            )
             rates.append(result.rate)
+            ratios.append(end.rate / fresh.rate)
             memory.append(megabytes(server))
-            errors += result.errors
-        end = state(server, pool)
-    errors += end["resolves"]["failed"]
-    row(f"errors in {end['orders']:,} orders", str(errors), "none", not errors)
+            errors += result.errors + end.errors
+        last = state(server, pool)
+    errors += last["resolves"]["failed"]
+    row(f"errors in {last['orders']:,} orders", str(errors), "none", not errors)
     half = minutes // 2
-    level = statistics.mean(rates[-2:]) >= 0.9 * statistics.mean(rates[half - 2 : half])
-    row(
-        "thousands a second, by minute", ", ".join(f"{rate / 1e3:.1f}" for rate in rates), "levels off", level
-    )
+    row("thousands a second, by minute", ", ".join(f"{rate / 1e3:.1f}" for rate in rates))
+    level = statistics.median(ratios[half:]) >= 0.9
+    row("over a new pool in a store at rest", ", ".join(f"{each:.2f}" for each in ratios), "0.9 times", level)
     level = max(memory[half:]) <= 1.1 * max(memory[:half])
     row("resident MB, by minute", ", ".join(f"{size:.0f}" for size in memory), "levels off", level)
 
