@@ -167,11 +167,13 @@ def pools(seconds: int) -> None:
 @click.option("--minutes", default=10, type=click.IntRange(4, 60), show_default=True)
 def soak(minutes: int) -> None:
     """Single orders with random ids, as fast as they go. Each minute a new pool elsewhere is tried too."""
-    rates, ratios, memory, errors = [], [], [], 0
+    rates, ratios, memory, stolen, errors = [], [], [], [], 0
     with service() as server, service() as other:
         pool = new_pool(server, 2 * 10**6 * minutes)
         for _ in range(minutes):
+            psutil.cpu_times_percent()
             result = run_wrk(server.url, orders_script(ids=True, pools=(pool,)), CONNECTIONS, 52)
+            stolen.append(getattr(psutil.cpu_times_percent(), "steal", 0.0))
             end, fresh = (
                 run_wrk(each.url, orders_script(ids=True, pools=(name,)), CONNECTIONS, 4)
                 for each, name in ((server, pool), (other, new_pool(other, 2 * 10**6 * minutes)))
@@ -185,6 +187,7 @@ def soak(minutes: int) -> None:
     row(f"errors in {last['orders']:,} orders", str(errors), "none", not errors)
     half = minutes // 2
     row("thousands a second, by minute", ", ".join(f"{rate / 1e3:.1f}" for rate in rates))
+    row("processor time that the host withheld, by minute", ", ".join(f"{each:.0f}%" for each in stolen))
     level = statistics.median(ratios[half:]) >= 0.9
     row("over a new pool in a store at rest", ", ".join(f"{each:.2f}" for each in ratios), "0.9 times", level)
     level = max(memory[half:]) <= 1.1 * max(memory[:half])

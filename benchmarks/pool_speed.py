@@ -46,19 +46,19 @@ def medians(turns: int, count: int = 20_000) -> None:
         row(f"the median call with {form}, against a NumPy loop", measured, "3 times", ratio <= 3)
 
 
-def tails(turns: int, count: int = 200_000) -> None:
-    """Orders for whole units of two resources, with so few on sale that there are tables, and a history."""
+def tails(turns: int, count: int = 60_000) -> None:
+    """Orders for whole units of two resources, with so few on sale that each has a table, and a history."""
     draw, demands = np.random.default_rng(0), np.zeros((2 * count, WIDTH))
-    rewards = draw.integers(1, 1000, 2 * count).astype(np.float64)
+    rewards = draw.integers(1, 20, 2 * count).astype(np.float64)
     for resources in draw.permuted(np.tile(np.arange(WIDTH), (2 * count, 1)), axis=1).T[:2]:
         demands[np.arange(2 * count), resources] = draw.integers(1, 3, 2 * count)
     history, given = [(rewards[count:], demands[count:])], demands[:count].tolist()
 
     def p99(**settings: Any) -> tuple[float, int]:
-        pool = Pool(dict.fromkeys(NAMES, 200), horizon=count, history=history, **settings)
+        pool = Pool(dict.fromkeys(NAMES, 40), horizon=count, history=history, **settings)
         method = pool.state().method
         seconds, state = call_seconds(pool, rewards[:count], given), pool.state()
-        if state.policy == "auto" and (state.resolves.completed < 2 or method == "price"):
+        if state.policy == "auto" and (state.resolves.completed < 2 or method != "dynamic-program"):
             raise SystemExit("no dynamic program was swapped in")
         return float(np.percentile(seconds, 99)) * 1e6, state.resolves.completed
 
