@@ -23,7 +23,7 @@ from bidprice.forecast.past import line_up
 from bidprice.ledger.life import DecidedOrder, DecidedOrders
 from bidprice.model import bodies
 from bidprice.model.arrays import Flags, Floats, Indices
-from bidprice.model.decisions import NO_CAPACITY, Decision, Decisions, OrderRecord, Quote, plain_decision
+from bidprice.model.decisions import ACCEPTED, NO_CAPACITY, REASONS, Decision, Decisions, OrderRecord, Quote
 from bidprice.model.details import NO_DETAILS, Content, Details
 from bidprice.model.errors import Conflict, InvalidInput, NotFound
 from bidprice.model.lives import Season
@@ -364,11 +364,9 @@ class Pool:
         name, now = id or book.made_id(sequence), core.now if ledger.window or core.now > now else now
         order = PlainOrder(name, sequence, ledger.season, now, terms, code, price, lacking)
         book.add(order, core.holds, id is not None)
-        if code != NO_CAPACITY:
-            return plain_decision(name, self._name, code, price, sequence, None)
-        if self._settings.renew:
+        if code == NO_CAPACITY:
             return Decision(**order.whole().decision(self._name, core.resource_index))
-        return plain_decision(name, self._name, code, price, sequence, core.resource_index.names[lacking])
+        return Decision(name, self._name, code == ACCEPTED, REASONS[code], price, sequence)
 
     @contextmanager
     def _alone(self) -> Iterator[None]:

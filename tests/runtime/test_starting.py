@@ -13,7 +13,8 @@ from tests.support.rig import Rig, eventually
 PROGRAM = """
 import time
 from kernels import double, seven
-from bidprice.kernels.meanwhile import compiled_meanwhile, runs_from_cache, working_seconds
+from bidprice.kernels.meanwhile import compiled_meanwhile
+from bidprice.kernels.watching import runs_from_cache, working_seconds
 
 assert not runs_from_cache(seven) and not double.signatures
 started, worked = time.perf_counter(), working_seconds()

@@ -75,4 +75,4 @@ class OrderBook:
 
 
 def _size(order: Kept) -> int:
-    return len(order.terms.amounts) // 8 if isinstance(order, PlainOrder) else order.asked.size
+    return len(order.terms) if isinstance(order, PlainOrder) else order.asked.size

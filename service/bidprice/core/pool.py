@@ -370,7 +370,7 @@ class PoolCore:
 
     @property
     def _season_pricing(self) -> SeasonPricing:
-        """For a pool that has no calendar, such as one that renews."""
+        """A pool that renews has no calendar."""
         assert isinstance(self.pricing, SeasonPricing)
         return self.pricing
 

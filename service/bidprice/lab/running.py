@@ -12,7 +12,7 @@ from bidprice.core.replaying import Replayer
 from bidprice.core.resolves import Resolve
 from bidprice.forecast.history import History
 from bidprice.forecast.past import calendar_seasons
-from bidprice.kernels.meanwhile import working_seconds
+from bidprice.kernels.watching import working_seconds
 from bidprice.lab.calendar_hindsight import Expanded, expanded
 from bidprice.lab.results import Result
 from bidprice.ledger.calendar import CalendarLedger

@@ -66,24 +66,6 @@ class Decision:
     """The name of the option taken. A refusal has none, and its `price` is the nearest one's."""
 
 
-class _Unfrozen:
-    """Filled in, and then given the class `Decision`, which takes several times as long to make itself."""
-
-    __slots__ = Decision.__slots__
-
-
-def plain_decision(
-    id: str, pool: str, code: int, price: float, sequence: int, resource: str | None
-) -> Decision:
-    made: Any = _Unfrozen()
-    made.id, made.pool, made.accepted = id, pool, code == ACCEPTED
-    made.reason, made.price, made.sequence = REASONS[code], price, sequence
-    made.resource = resource
-    made.status = made.period = made.retry_at = made.option = None
-    made.__class__ = Decision
-    return made  # type: ignore[no-any-return]
-
-
 @dataclass(frozen=True, slots=True)
 class Decisions:
     """The answers to many orders, as arrays: `accepted`, `reasons`, `prices` and `options`."""

@@ -20,7 +20,7 @@ KnownOrders = dict[str, DecidedOrder]
 
 
 class OrderRequest(msgspec.Struct):
-    """One request's orders. Those of a large request come as arrays, made away from the event loop."""
+    """One request's orders. Those of a plain batch, or of a large one, come as arrays."""
 
     orders: list[Order] | CheckedOrders
     batch: bool

@@ -14,7 +14,8 @@ from bidprice.core.pool import PoolCore
 from bidprice.forecast.count import by_count
 from bidprice.forecast.expected import Forecast
 from bidprice.forecast.past import line_up
-from bidprice.kernels.meanwhile import Helper, Steps, compiled_meanwhile, runs_from_cache
+from bidprice.kernels.meanwhile import Helper, Steps, compiled_meanwhile
+from bidprice.kernels.watching import runs_from_cache
 from bidprice.ledger.calendar import Capacity
 from bidprice.ledger.life import Change
 from bidprice.model.arrays import Floats

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from bidprice.model.arrays import Flags, Ints, Records
 from bidprice.store import sqlite_rows
 from bidprice.store.protocol import checked
-from bidprice.store.sqlite_rows import Row
+from bidprice.store.sqlite_rows import Row, as_json
 
 RECORD = np.dtype([("high", ">u8"), ("low", ">u8"), ("sequence", ">i8")])  # 0 for an id that was pruned
 NODE_IDS = 4096
@@ -145,9 +145,10 @@ class IdTrie:
             ends = [0, *(np.bincount(digits).cumsum() * RECORD.itemsize).tolist()]
             rows = [((node << _BITS) + n, body[a:b]) for n, (a, b) in enumerate(pairwise(ends)) if a < b]
             rows.append((node, b""))
-        execute = self._connection.execute
         sqlite_rows.write(self._connection, [sqlite_rows.of_id_node(pool, *row) for row in rows])
-        execute("DELETE FROM id_nodes WHERE pool = ? AND node = ? AND rowid <= ?", (pool, node, last))
+        self._connection.execute(
+            "DELETE FROM id_nodes WHERE pool = ? AND node = ? AND rowid <= ?", (pool, node, last)
+        )
         for child, size in self._sizes(pool, node << _BITS, (node + 1 << _BITS) - 1).items():
             self._note_size(pool, child, size)
         if node == _ROOT:
@@ -156,7 +157,7 @@ class IdTrie:
 
     def _read(self, pool: int, nodes: list[int]) -> tuple[Records, set[int], int]:
         """Their records, oldest first; those of them that have children; and their last row's number."""
-        rows = sorted(self._rows(msgspec.json.encode(nodes).decode(), pool))
+        rows = sorted(self._rows(as_json(nodes), pool))
         records = np.frombuffer(b"".join([_checked(body, expected) for _, _, expected, body in rows]), RECORD)
         return records, {node for _, node, _, body in rows if not body}, rows[-1][0] if rows else 0
 

@@ -21,7 +21,8 @@ from bidprice.model.errors import Conflict, StoreDamaged, StoreError
 from bidprice.store import sqlite_rows
 from bidprice.store.directory import DATABASE, Directory, filling
 from bidprice.store.protocol import Handle, checked, entry
-from bidprice.store.sqlite_ids import IdIndex, as_json
+from bidprice.store.sqlite_ids import IdIndex
+from bidprice.store.sqlite_rows import as_json
 from bidprice.store.upgrading import DocumentRow, as_upgraded, check_format, upgraded_rows
 
 log = logging.getLogger("bidprice")

@@ -18,6 +18,7 @@ from bidprice.model.errors import StoreDamaged
 from bidprice.store import id_trie, sqlite_rows
 from bidprice.store.id_filter import MOST_IDS, IdFilter
 from bidprice.store.id_trie import RECORD, IdTrie
+from bidprice.store.sqlite_rows import as_json
 
 FEW = 8
 _SCANNED_AT_ONCE = 4000
@@ -182,7 +183,3 @@ def _as_records(hashes: bytes) -> Records:
     words = np.zeros((len(hashes) // 16, 3), np.uint64)
     words[:, :2] = np.frombuffer(hashes, np.uint64).reshape(-1, 2)
     return words.reshape(-1).view(RECORD)
-
-
-def as_json(value: object) -> str:
-    return msgspec.json.encode(value).decode()

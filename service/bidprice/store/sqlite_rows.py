@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from functools import cache
 from itertools import chain
 
+import msgspec
+
 from bidprice.journal.entries import Entry
 from bidprice.store.protocol import checksum
 
@@ -58,6 +60,11 @@ def of_id(pool: int, order_id: str, sequence: int) -> Row:
 
 def of_id_node(pool: int, node: int, body: bytes) -> Row:
     return _ID_NODES, pool, node, 0, 0, checksum(body), body
+
+
+def as_json(value: object) -> str:
+    """Many values as one parameter, for `json_each`."""
+    return msgspec.json.encode(value).decode()
 
 
 @cache
