@@ -3,6 +3,7 @@ import pytest
 
 from bidprice.model.orders import Orders
 from bidprice.solver import highs
+from bidprice.solver.band import Band
 from bidprice.solver.once import hindsight
 from bidprice.solver.working_set import WorkingSet
 from tests.support.lp import solve_whole
@@ -71,6 +72,24 @@ def test_reaches_the_objective_of_a_cold_solve(law, count, width):
         dual = capacity @ prices + np.maximum(rewards[:stop] - demands[:stop] @ prices, 0).sum()
         assert solution.objective / money == pytest.approx(best, rel=1e-7, abs=1e-7)
         assert dual == pytest.approx(best, rel=1e-7, abs=1e-6)
+
+
+@pytest.mark.parametrize("law", [continuous, sparse, negative, heavy_tailed])
+def test_no_order_outside_a_band_changes_sides_while_it_holds(law):
+    random = np.random.default_rng(LAWS.index(law))
+    rewards, demands = law(random, 4000, 3)
+    orders, working_set = Orders.from_dense(rewards, demands), WorkingSet(3)
+    working_set.grow_to(orders)
+    centre = working_set.solve(1000 * np.abs(demands).mean(axis=0)).prices
+    band = Band(working_set.whole(), centre, len(orders), None)
+    outside = ~np.isin(rewards, band.problem(orders).orders.rewards)
+    assert outside.mean() > 0.5
+    for direction in random.normal(size=(300, 3)):
+        edge = direction / band.strayed(centre + direction)
+        assert band.holds(centre + 0.999 * edge)
+        assert not band.holds(centre + 1.001 * edge)
+        changes = (rewards > demands @ centre) != (rewards > demands @ (centre + 0.999 * edge))
+        assert not changes[outside].any()
 
 
 def test_highs_sees_few_of_many_orders(monkeypatch):

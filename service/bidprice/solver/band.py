@@ -5,41 +5,50 @@ from typing import NamedTuple
 import numpy as np
 
 from bidprice.kernels.buffer import room_for, with_room
-from bidprice.kernels.compiled import kernel
+from bidprice.kernels.compiled import inline, kernel
 from bidprice.kernels.orders import add_usage, cells, unsigned
 from bidprice.model.arrays import Floats, Ints, OrderArrays
 from bidprice.model.orders import Orders
-from bidprice.solver.margins import distance, nth_nearest
+from bidprice.solver.margins import nth_nearest
 from bidprice.solver.problem import Problem
 
-NARROWING = 5
+NARROWING = 4
 _RADIUS_SAMPLE = 128
+_NORM_SAMPLE = 1024
+_LEAST_VARIANCE = 0.01  # of an amount's mean square, which keeps an order's size clear of rounding
 _ONES = np.ones(1)
 _NO_ROOM = Orders.empty()
 
 
-class _Bounds(NamedTuple):
-    """The prices that a band holds for: (m,) each."""
+class _Norm(NamedTuple):
+    """How far a move δ of the prices shifts a typical order's margin: |δ|² = Σ (δ spreads)² + (δ·mean)².
 
-    centre: Floats
-    radii: Floats
+    No order's a·δ is more than |δ| times its size, which is the dual norm of a. That is so for any spreads
+    and mean. Those of the orders make the bound tight, so that bands last. Each is (m,).
+    """
+
+    spreads: Floats
+    mean: Floats
+    inverses: Floats
+    """Of the spreads."""
+    common: Floats
+    """(mean / spreads²) / √(1 + Σ (mean / spreads)²), by Sherman and Morrison's formula."""
 
 
 class Band:
-    """The orders that lie within `radius` of the margin at the prices `centre`.
+    """The orders that could change sides while the prices stay within a radius of `centre`.
 
-    While the prices stay within the radius of the centre, no order outside the band can have changed
-    sides, so the band's optimum is that of the problem that it was cut from.
+    No order outside the band then can, so the band's optimum is that of the problem that it was cut from.
     """
 
     def __init__(self, outer: Problem, centre: Floats, orders_seen: int, within: "Band | None") -> None:
-        self._centre, self._scale = centre, outer.scale
-        sample = _some_distances(outer.orders.arrays, centre, outer.scale.units)
+        self._scale = outer.scale
+        self._norm: _Norm = within._norm if within else _norm_of(outer.orders, outer.scale.units)
+        sample = _some_distances(outer.orders.arrays, centre, self._norm)
         self._radius = nth_nearest(sample, len(sample) // NARROWING)
-        self._bounds = _Bounds(centre, self._radius / outer.scale.units)
-        self._low, self._high = centre - self._bounds.radii, centre + self._bounds.radii
-        if within:
-            self._low, self._high = np.maximum(self._low, within._low), np.minimum(self._high, within._high)
+        ball = np.append(centre, self._radius)[None]
+        self._balls: Floats = np.concatenate([within._balls, ball]) if within else ball
+        """The centre and then the radius of each band, from the outermost to this."""
         self._folded = outer.folded.copy()
         self._room, self._weights = _NO_ROOM, np.zeros(0)
         self._seen = orders_seen
@@ -57,60 +66,81 @@ class Band:
 
     def holds(self, prices: Floats) -> bool:
         """Whether the prices are within its radius, and those of the bands round it."""
-        return _is_between(prices, self._low, self._high)
+        return _strayed(prices, self._balls, self._norm.spreads, self._norm.mean) <= 1
 
     def strayed(self, prices: Floats) -> float:
         """How far the prices are from the centre, in radii."""
-        return _strayed(prices, self._centre, self._scale.units, self._radius)
+        return _strayed(prices, self._balls[-1:], self._norm.spreads, self._norm.mean)
 
     def _admit(self, orders: Orders, weights: Floats, start: int) -> None:
         arrays, near = orders.arrays, np.empty(len(orders.rewards) - start, np.int64)
-        count, amounts = _sort(arrays, weights, start, self._bounds, self._folded, near)
+        count, amounts = _sort(arrays, weights, start, self._balls[-1], self._norm, self._folded, near)
         if count:
-            room = self._room = room_for(self._room, self.count, count, amounts)
+            spare = 1 if self.count else 2  # so that the orders to come need not move it
+            room = self._room = room_for(self._room, self.count, spare * count, spare * amounts)
             self._weights = with_room(self._weights, len(room.rewards))
             _copy(arrays, weights, near[:count], room.arrays, self._weights, self.count)
             self.count += count
 
 
+def _norm_of(orders: Orders, units: Floats) -> _Norm:
+    some = orders.between(max(0, len(orders) - _NORM_SAMPLE), len(orders))
+    resources = some.resources[some.span]
+    amounts = some.amounts[some.span] / units[resources]
+    mean = np.bincount(resources, amounts, len(units)) / len(some)
+    squares = (1 + np.bincount(resources, amounts**2, len(units))) / len(some)
+    spreads = np.sqrt(np.maximum(squares - mean**2, _LEAST_VARIANCE * squares))
+    common = mean / spreads**2 / np.sqrt(1 + ((mean / spreads) ** 2).sum())
+    return _Norm(spreads * units, mean * units, 1 / (spreads * units), common / units)
+
+
+@inline
+def _margin_and_size(orders: OrderArrays, j: int, p: Floats, norm: _Norm) -> tuple[float, float]:
+    margin, squares, common = orders.rewards[j], 0.0, 0.0
+    for k in cells(orders, j):
+        i, amount = unsigned(orders.resources[k]), orders.amounts[k]
+        margin -= amount * p[i]
+        squares += (amount * norm.inverses[i]) * (amount * norm.inverses[i])
+        common += amount * norm.common[i]
+    return margin, np.sqrt(max(squares - common * common, 1e-300))
+
+
 @kernel
-def _some_distances(orders: OrderArrays, p: Floats, units: Floats) -> Floats:
+def _some_distances(orders: OrderArrays, p: Floats, norm: _Norm) -> Floats:
     found = np.empty(min(len(orders.rewards), _RADIUS_SAMPLE))
     for n in range(len(found)):
-        found[n] = distance(orders, n * len(orders.rewards) // len(found), p, units)
+        margin, size = _margin_and_size(orders, n * len(orders.rewards) // len(found), p, norm)
+        found[n] = margin / size
     return found
 
 
 @kernel
-def _is_between(p: Floats, low: Floats, high: Floats) -> bool:
-    is_between = True
-    for i in range(len(p)):
-        is_between &= low[i] <= p[i] <= high[i]
-    return is_between
-
-
-@kernel
-def _strayed(p: Floats, centre: Floats, units: Floats, radius: float) -> float:
+def _strayed(p: Floats, balls: Floats, spreads: Floats, mean: Floats) -> float:
+    """The most of any ball."""
     furthest = 0.0
-    for i in range(len(p)):
-        furthest = max(furthest, abs(p[i] - centre[i]) * units[i])
-    return furthest / radius if furthest else 0.0
+    for ball in range(len(balls)):
+        squares = common = 0.0
+        for i in range(len(p)):
+            move = p[i] - balls[ball, i]
+            squares, common = squares + (move * spreads[i]) * (move * spreads[i]), common + move * mean[i]
+        length = np.sqrt(squares + common * common)
+        if not length <= furthest * balls[ball, -1] and length:
+            furthest = length / balls[ball, -1]
+    return furthest
 
 
 @kernel
 def _sort(
-    orders: OrderArrays, weights: Floats, start: int, bounds: _Bounds, folded: Floats, near: Ints
+    orders: OrderArrays, weights: Floats, start: int, ball: Floats, norm: _Norm, folded: Floats, near: Ints
 ) -> tuple[int, int]:
     """From order `start` on, add those above the band to `folded`, and list those within it in `near`.
 
     `weights` has one for each order, or one for all. Returns how many it listed, and their amounts' count.
     """
-    p, reaches, above_all, count, amounts = bounds.centre, bounds.radii, 0.0, 0, 0
+    radius, above_all, count, amounts = ball[-1], 0.0, 0, 0
     for j in range(start, len(orders.rewards)):
-        margin, reach, weight = orders.rewards[j], 0.0, weights[j] if len(weights) > 1 else weights[0]
-        for k in cells(orders, j):
-            margin -= orders.amounts[k] * p[unsigned(orders.resources[k])]
-            reach += abs(orders.amounts[k]) * reaches[unsigned(orders.resources[k])]
+        margin, size = _margin_and_size(orders, j, ball, norm)
+        reach, weight = radius * size, weights[j] if len(weights) > 1 else weights[0]
         # Branches here would often be mispredicted.
         is_near, above = abs(margin) <= reach, weight * (margin > reach)
         near[unsigned(count)] = j

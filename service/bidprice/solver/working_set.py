@@ -50,7 +50,7 @@ class WorkingSet:
         misses = 0
         if self._prices is not None and self._is_narrow(problem := self._innermost()):
             solution = pivots.solve(problem, capacity, last)
-            if solution and (not self._bands or self._bands[-1].holds(solution.prices)):
+            if solution and self._holds(solution.prices):
                 self._prices = solution.prices
                 return solution
         while True:
@@ -60,9 +60,10 @@ class WorkingSet:
             else:
                 problem, start = self._aim(problem, capacity, last)
             solution = pivots.solve(problem, capacity, start) or exact.solve(problem, capacity, start, last)
-            if not self._drop_bands_left(solution.prices):
+            if self._holds(solution.prices):
                 self._prices = solution.prices
                 return solution
+            self._drop_bands_left(solution.prices)
             misses += 1
 
     def whole(self) -> Problem:
@@ -100,13 +101,12 @@ class WorkingSet:
         size = exact.working_size(self.width)
         if not self._bands and len(problem.weights) <= 2 * size:
             return problem, last
-        prices = guess.closely(problem, capacity, last, 3)
-        while self._bands and self._bands[-1].strayed(prices) > _GUESSES_WELL:
-            self._bands.pop()
+        prices = guess.closely(problem, capacity, last, 1)
+        while not self._holds(prices):
+            is_trusted = self._drop_bands_left(prices)
             problem = self._innermost()
-            prices = guess.closely(problem, capacity, last, 1)
-        if self._drop_bands_left(prices):
-            problem = self._innermost()
+            if not is_trusted:
+                prices = guess.closely(problem, capacity, last, 1)
         while not self._is_narrow(problem):
             band = Band(problem, prices, self.count, self._bands[-1] if self._bands else None)
             if 2 * band.count > len(problem.weights):  # most orders tie, so no band can part them
@@ -120,8 +120,16 @@ class WorkingSet:
     def _is_narrow(self, problem: Problem) -> bool:
         return len(problem.weights) < 6 * NARROWING * exact.working_size(self.width)
 
+    def _holds(self, prices: Floats) -> bool:
+        return not self._bands or self._bands[-1].holds(prices)
+
     def _drop_bands_left(self, prices: Floats) -> bool:
-        count = len(self._bands)
-        while self._bands and not self._bands[-1].holds(prices):
+        """For prices that were found from the innermost band, and lie outside it.
+
+        Returns whether they are a good guess. If not, they say nothing of the outer bands, which are dear to
+        cut again, and those stay.
+        """
+        is_good = self._bands.pop().strayed(prices) <= _GUESSES_WELL
+        while is_good and not self._holds(prices):
             self._bands.pop()
-        return len(self._bands) < count
+        return is_good
