@@ -72,7 +72,7 @@ async def test_slow_deciding_is_not_taken_for_a_store_that_hangs(rig, monkeypatc
     await eventually(lambda: rig.core().sequence)
     rig.node.committer.watch()
     rig.store.heal()
-    assert (await answer)[0]["accepted"]
+    assert (await answer)[0].accepted
 
 
 async def test_nothing_is_sold_to_a_caller_that_was_refused_during_a_look_up(rig, monkeypatch):

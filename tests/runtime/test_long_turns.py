@@ -19,7 +19,7 @@ from bidprice.store.copying import copy_store
 from bidprice.store.opening import open_store
 from bidprice.store.sqlite import SqliteStore
 from tests.support.postgres import new_database
-from tests.support.rig import WAIT_SECONDS, Rig, eventually
+from tests.support.rig import WAIT_SECONDS, Rig, eventually, fields_of
 from tests.support.stores import sql
 from tests.support.web import get, refusal
 
@@ -99,7 +99,7 @@ async def test_another_pool_is_served_meanwhile(rig, held_up, monkeypatch, prepa
     assert not behind.done()
     go.set()
     assert (await long).status_code == 200
-    assert (await behind)[0]["accepted"]
+    assert (await behind)[0].accepted
     assert (await rig.node.in_store(audit)).problems == []
 
 
@@ -133,7 +133,7 @@ async def test_a_batch_that_is_cut_short_leaves_nothing(rig, monkeypatch, count)
     ids = ["before", *(order["id"] for order in batch["orders"])]
     assert await rig.node.in_store(SqliteStore.find, rig.node.pool("default").handle, ids) == {"before": 1}
     answers = await rig.service.decide_batch(batch)
-    assert [answer["sequence"] for answer in answers] == list(range(2, 4002))
+    assert [answer.sequence for answer in answers] == list(range(2, 4002))
     await rig.restart()
     assert await rig.service.decide_batch(batch) == answers
 
@@ -201,7 +201,7 @@ async def test_retries_that_came_singly_take_few_reads(rig, monkeypatch):
     first = [await rig.decide(**order) for order in orders(1000)]
     reads, rows = [], rig.store._rows
     monkeypatch.setattr(rig.store, "_rows", lambda *query: reads.append(query) or rows(*query))
-    assert await rig.service.decide_batch({"orders": orders(1000)}) == first
+    assert fields_of(await rig.service.decide_batch({"orders": orders(1000)})) == first
     assert len(reads) < 30
 
 
@@ -233,7 +233,7 @@ async def test_a_node_serves_while_a_pool_loads(rig, monkeypatch):
     assert (await rig.decide(1, [1], pool="other"))["accepted"]
     assert [pool["orders"] for pool in (await get(rig.http, "/pools"))["pools"]] == [None, 1]
     go.set()
-    assert (await waiting)[0]["accepted"]
+    assert (await waiting)[0].accepted
 
 
 async def test_a_deleted_pool_is_freed_without_the_collector(tmp_path):

@@ -150,6 +150,18 @@ def test_new_ids_need_no_look_up_once_the_stored_ones_are_read(tmp_path):
         assert store.maybe_known(pool, old) == old
 
 
+@pytest.mark.parametrize("added", [slice(None), slice(None, None, -1), slice(1, None), slice(3)])
+def test_the_ids_that_are_added_need_not_be_those_last_asked_about(tmp_path, added):
+    asked = [f"id-{n}" for n in range(30)]
+    sequences = {name: place + 1 for place, name in enumerate(asked[added])}
+    with closing(SqliteStore(tmp_path)) as store:
+        pool = store.create("one", NOTHING)
+        assert store.maybe_known(pool, asked) == []
+        store.commit({pool: Writes([], sequences, {})})
+        assert store.find(pool, asked) == sequences
+        assert set(store.maybe_known(pool, asked)) == set(sequences)
+
+
 def test_a_filter_that_fills_is_made_again_unless_the_ids_are_too_many(tmp_path, monkeypatch):
     for module in (id_filter, sqlite_ids):
         monkeypatch.setattr(module, "MOST_IDS", 1000)

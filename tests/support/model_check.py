@@ -25,7 +25,7 @@ from bidprice.runtime.warm_up import warm_up
 from bidprice.store.audit import audit
 from tests.support import model_requests as requests
 from tests.support.ledger_model import Model, Refused
-from tests.support.rig import HeldSolver, Rig, broken
+from tests.support.rig import HeldSolver, Rig, broken, fields_of
 
 _ANSWER = ("id", "pool", "accepted", "reason", "price", "sequence", "resource", "retry_at", "option")
 
@@ -109,9 +109,9 @@ class Episode:
     async def ask(self, kind, *arguments):
         service = self.rig.service
         if kind == "sell" and len(arguments[0]) == 1:
-            return await service.decide(arguments[0][0])
+            return fields_of(await service.decide(arguments[0][0]))
         if kind == "sell":
-            return await service.decide_batch({"orders": arguments[0]})
+            return fields_of(await service.decide_batch({"orders": arguments[0]}))
         if kind == "patch":
             return await service.change("default", PoolChange.parse(arguments[0]))
         return await getattr(service, "order" if kind == "read" else kind)("default", *arguments)

@@ -5,8 +5,10 @@ import queue
 import threading
 import time
 from contextlib import asynccontextmanager
+from datetime import datetime
 
 import httpx
+import msgspec
 
 from bidprice.api.access import Access
 from bidprice.api.app import App
@@ -21,6 +23,11 @@ from bidprice.store.sqlite import SqliteStore
 
 START = 1_800_000_000.0  # 2027-01-15T08:00:00Z, on the hour
 WAIT_SECONDS = 180  # the first re-solve may compile kernels
+
+
+def fields_of(answers):
+    """As a caller reads them, but with times as datetimes."""
+    return msgspec.to_builtins(answers, builtin_types=[datetime])
 
 
 class Clock:
@@ -127,7 +134,7 @@ class Rig:
         await self.node.create(PoolSettings.parse(settings))
 
     async def decide(self, reward, demand, **more):
-        return (await self.service.decide({"reward": reward, "demand": demand, **more}))[0]
+        return fields_of(await self.service.decide({"reward": reward, "demand": demand, **more}))[0]
 
     async def state(self, name="default"):
         return await self.service.state(name)

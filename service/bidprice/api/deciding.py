@@ -8,7 +8,7 @@ import msgspec
 from bidprice.api import large_bodies
 from bidprice.api.json_bodies import parse_body
 from bidprice.model import bodies, plain_bodies
-from bidprice.runtime.deciding import Answer
+from bidprice.model.sent import Answer
 from bidprice.runtime.service import DEFAULT_POOL, Service
 
 _encode = msgspec.json.Encoder().encode

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from bidprice.model.dates import DateArrays, Dates
-from bidprice.model.decisions import ACCEPTED, NO_CAPACITY, DecisionArrays, Status, decision_fields
+from bidprice.model.decisions import ACCEPTED, NO_CAPACITY, REASONS, DecisionArrays, Status
 from bidprice.model.details import Content, Details
 from bidprice.model.fields import LATEST
 from bidprice.model.limits import MAX_SHOWN_AMOUNTS, MAX_SHOWN_CHANGES
@@ -98,12 +98,19 @@ class DecidedOrder:
 
     def decision(self, pool: str, resources: ResourceIndex) -> dict[str, Any]:
         """The fields of `Decision`, for a retry."""
-        name = resources.names[self.lacking]
-        fields = decision_fields(self.id, pool, self.code, self.price, self.sequence, name)
+        fields: dict[str, Any] = {
+            "id": self.id,
+            "pool": pool,
+            "accepted": self.code == ACCEPTED,
+            "reason": REASONS[self.code],
+            "price": self.price,
+            "sequence": self.sequence,
+        }
         if self.code == ACCEPTED and self.choice and (options := self.asked.details.get("options")):
             fields["option"] = options[self.choice.place]
         if self.code == NO_CAPACITY:
             starts_at = self.dates.starts_at if self.dates else None
+            fields["resource"] = resources.names[self.lacking]
             fields |= resources.when_full(self.lacking, self.period, self.time, starts_at)
         return fields | {"status": self.status} if self.status in ("cancelled", "expired") else fields
 

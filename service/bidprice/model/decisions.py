@@ -1,10 +1,8 @@
 """What a pool answered, and what became of the order afterwards."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import count
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -167,40 +165,11 @@ class DecisionArrays(NamedTuple):
             return weighed
         return [(float(self.prices[index]), int(self.codes[index]) in (ACCEPTED, BELOW_PRICE))]
 
-    def as_sent(self, ids: Sequence[str], pool: str, first: int, names: list[str]) -> list[dict[str, Any]]:
-        """The `decision_fields` of all, from the sequence `first` on. Copies are the quickest to make."""
-        sent, codes = [], self.codes.tobytes()
-        patterns = {code: decision_fields("", pool, code, 0.0, 0, "").copy for code in set(codes)}
-        for sequence, order_id, code, price in zip(count(first), ids, codes, self.prices.tolist()):
-            fields = patterns[code]()
-            fields["id"], fields["price"], fields["sequence"] = order_id, price, sequence
-            if code == NO_CAPACITY:
-                fields["resource"] = names[self.lacking.item(sequence - first)]
-            sent.append(fields)
-        return sent
-
     def fields(self, index: int, names: list[str]) -> tuple[bool, Reason, float, str | None]:
         """Whether one order was accepted, why, at what price, and the resource that ran out."""
         code = int(self.codes[index])
         resource = names[self.lacking[index]] if code == NO_CAPACITY else None
         return code == ACCEPTED, REASONS[code], float(self.prices[index]), resource
-
-
-def decision_fields(
-    order_id: str, pool: str, code: int, price: float, sequence: int, lacking: str
-) -> dict[str, Any]:
-    """A `Decision` as it is sent: a plain dictionary is much quicker to make."""
-    fields = {
-        "id": order_id,
-        "pool": pool,
-        "accepted": code == ACCEPTED,
-        "reason": REASONS[code],
-        "price": price,
-        "sequence": sequence,
-    }
-    if code == NO_CAPACITY:
-        fields["resource"] = lacking
-    return fields
 
 
 class OrderChange(BaseModel):

@@ -23,8 +23,8 @@ from bidprice.model.errors import StoreDamaged, StoreError, Unavailable
 from bidprice.model.limits import MAX_WAITING_ORDERS
 from bidprice.model.options import size_of, size_of_arrays
 from bidprice.model.resources import CheckedOrders
+from bidprice.model.sent import Answer
 from bidprice.runtime import work
-from bidprice.runtime.deciding import Answer
 from bidprice.runtime.interleaving import STALLED_SECONDS, interleaved
 from bidprice.runtime.live import KnownOrders, LivePool, Operation, OrderRequest
 from bidprice.runtime.long_turns import look_up_briefly, take_long_turn
@@ -86,7 +86,7 @@ class Committer:
                 size_of_arrays(orders.orders),
                 "hold_seconds" in orders.details,
             )
-        estimate = work.of_orders(count or 1, amounts, held=held)
+        estimate = work.of_orders(count or 1, amounts, held=held, in_arrays=not isinstance(orders, list))
         if pool.core.settings.per and estimate <= work.QUICK:  # or the counting itself would be long
             estimate += work.of_dated_orders(pool.core, orders)
         answer = self._admit(pool, count)

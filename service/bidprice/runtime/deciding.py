@@ -5,7 +5,6 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -22,10 +21,9 @@ from bidprice.model.ids import made_ids, made_sequence, new_secrets
 from bidprice.model.limits import MAX_HELD_AMOUNTS, MAX_OPEN_HOLDS
 from bidprice.model.orders import Orders
 from bidprice.model.resources import CheckedOrders
+from bidprice.model.sent import Answer, answers_of
 from bidprice.runtime.live import KnownOrders, LivePool, OrderRequest
 from bidprice.runtime.memory import Memory
-
-Answer = dict[str, Any]
 
 
 class Decider:
@@ -90,12 +88,10 @@ class Decider:
         answers, decided = self._new_orders(orders, details, new, prefix)
         by_key = dict(zip(firsts, answers, strict=True))
         for j, answer in enumerate(answers) if repeated else ():
-            if answer["id"] in repeated:  # a later request of this turn may repeat it
-                known[answer["id"]] = decided.order(
-                    j, answer["id"], answer["sequence"], pool.ledger.season, pool.now
-                )
+            if answer.id in repeated:  # a later request of this turn may repeat it
+                known[answer.id] = decided.order(j, answer.id, answer.sequence, pool.ledger.season, pool.now)
         return [
-            pool.refresh(known[order_id]).decision(pool.settings.id, pool.resource_index)
+            Answer(**pool.refresh(known[order_id]).decision(pool.settings.id, pool.resource_index))
             if order_id in known
             else by_key[order_id or j]
             for j, order_id in enumerate(ids)
@@ -149,13 +145,13 @@ class Decider:
         if id_secrets or not ids:
             made = made_ids(self._token, first, id_secrets)
             ids = [given or its_own for given, its_own in zip(ids, made, strict=True)] if ids else made
-        answers = decisions.as_sent(ids, pool.settings.id, first, pool.resource_index.names)
+        answers = answers_of(decisions, ids, pool.settings.id, first, pool.resource_index.names)
         if (dates or pool.settings.renew) and NO_CAPACITY in decisions.codes.tobytes():
             self._say_when(answers, decisions, decisions.dates_of(dates))
         if options := details.get("options"):
             for answer, its_names, place in zip(answers, options, decisions.places.tolist(), strict=True):
-                if its_names and answer["accepted"]:
-                    answer["option"] = its_names[place]
+                if its_names and answer.accepted:
+                    answer.option = its_names[place]
         return answers, DecidedOrders(orders, details, decisions, dates)
 
     def _say_when(self, answers: list[Answer], decisions: DecisionArrays, dates: DateArrays | None) -> None:
@@ -164,7 +160,8 @@ class Decider:
         later = dates.starts_at[full] > pool.now if dates else np.zeros(len(full), np.bool_)
         columns = full, decisions.lacking[full], decisions.periods[full], later
         for j, resource, period, is_later in zip(*(column.tolist() for column in columns), strict=True):
-            answers[j].update(when(resource, period, pool.now, math.inf if is_later else None))
+            times = when(resource, period, pool.now, math.inf if is_later else None)
+            answers[j].period, answers[j].retry_at = times.get("period"), times.get("retry_at")
 
 
 def check_room_to_hold(holds: Holds, count: int, amounts: int, memory: Memory) -> None:

@@ -24,11 +24,12 @@ from bidprice.model.period_state import CalendarPage
 from bidprice.model.plain_bodies import PlainBatch
 from bidprice.model.resources import CheckedOrders, ResourceIndex
 from bidprice.model.selling_calendar import Calendar
+from bidprice.model.sent import Answer
 from bidprice.model.settings import PoolChange, PoolSettings
 from bidprice.model.state import ClockState, PoolState, PoolSummary, SeasonTotals
 from bidprice.runtime import work
 from bidprice.runtime.clock import seconds_ahead
-from bidprice.runtime.deciding import Answer, check_room_to_hold
+from bidprice.runtime.deciding import check_room_to_hold
 from bidprice.runtime.interleaving import interleaved
 from bidprice.runtime.live import KnownOrders, LivePool
 from bidprice.runtime.node import Node
@@ -106,7 +107,7 @@ class Service:
 
     async def log(
         self, name: str, after: int, limit: int, *, latest: bool = False
-    ) -> tuple[list[Answer], bool]:
+    ) -> tuple[list[dict[str, Any]], bool]:
         """A page of order records, and whether more follow. With `latest`, it ends at the last order."""
         pool = await self.node.current(name)
         end = pool.core.sequence
@@ -318,10 +319,10 @@ def _checked(name: str, resources: ResourceIndex, parts: Iterable[list[Order]]) 
     return CheckedOrders.join(checked)
 
 
-def _log(store: Store, pool: LivePool, after: int, limit: int, end: int) -> tuple[list[Answer], bool]:
+def _log(store: Store, pool: LivePool, after: int, limit: int, end: int) -> tuple[list[dict[str, Any]], bool]:
     resources = pool.core.resource_index
     amounts_left = min(_PAGE_AMOUNTS, _PAGE_BYTES * len(resources.names) // resources.name_length)
-    records: list[Answer] = []
+    records: list[dict[str, Any]] = []
     while after < end and len(records) < limit and amounts_left > 0:
         page = reading.log_page(
             store, pool.handle, pool.token, after + 1, min(_LOG_STRIDE, limit - len(records)), end

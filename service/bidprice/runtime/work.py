@@ -24,6 +24,7 @@ QUICK = 100_000
 LONG = QUICK + 1
 
 _ORDER = 40
+_READING = 22  # of that, putting it into arrays
 _CHANGE = 500  # opening or ending a hold, too
 _CHANGED_AMOUNT = 30
 _PERIOD = 10  # of one resource
@@ -32,10 +33,11 @@ _SETTINGS = 5_000
 _BYTES_COPIED = 100  # for a unit
 
 
-def of_orders(count: int, amounts: int, *, held: bool) -> int:
+def of_orders(count: int, amounts: int, *, held: bool, in_arrays: bool = False) -> int:
+    each = _ORDER - _READING if in_arrays else _ORDER
     if held:
-        return (_ORDER + _CHANGE // 4) * count + _CHANGED_AMOUNT * amounts
-    return _ORDER * count + amounts
+        return (each + _CHANGE // 4) * count + _CHANGED_AMOUNT * amounts
+    return each * count + amounts
 
 
 def of_dated_orders(pool: PoolCore, orders: list[Order] | CheckedOrders) -> int:

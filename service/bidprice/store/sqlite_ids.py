@@ -43,6 +43,8 @@ class IdIndex:
         self._scan: Iterator[None] | None = None
         self._scanned = 0
         self._seed: int | None = None
+        self._last_asked: tuple[list[str], bytes] = [], b""
+        """With their hashes, since ids that were asked about are mostly the next to be added."""
         if not read_only:
             if not self._has_table("id_seed"):
                 self._make_tables()
@@ -63,12 +65,16 @@ class IdIndex:
     def maybe_known(self, pool: int, ids: list[str]) -> list[str]:
         if not (known := self._filter):
             return ids
-        found = known.possible(pool, self._hashes(ids))
+        hashes = self._hashes(ids)
+        self._last_asked = ids.copy(), hashes
+        found = known.possible(pool, hashes)
         return [] if found is None else [ids[place] for place in np.flatnonzero(found).tolist()]
 
     def add(self, pool: int, ids: Mapping[str, int]) -> list[sqlite_rows.Row]:
         """Returns the rows that the caller must write."""
-        hashes = self._hashes(ids)
+        asked, hashes = self._last_asked
+        if list(ids) != asked:
+            hashes = self._hashes(ids)
         if self._filling:
             self._filling.add(pool, hashes)
             if self._filling.is_full:
