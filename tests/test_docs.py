@@ -59,6 +59,14 @@ def test_a_guide_runs_and_states_the_shares_that_it_prints(page, tmp_path):
     assert set(re.findall(r"[\d.]+%", text)) == set(printed.values())
 
 
+def test_the_hotel_guide_says_what_its_programs_print(tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    blocks = BLOCK.findall((ROOT / "docs/guides/hotel.md").read_text())
+    quotes, standing = [run(kind, code, tmp_path) for kind, code in blocks if kind == "python"]
+    assert [line.split()[-1] for line in quotes.splitlines()] == ["accepted", "below_price"]
+    assert 0 < float(standing) < 1
+
+
 def test_the_arrays_of_options_are_decided(tmp_path):
     [code] = [
         code for kind, code in BLOCK.findall((ROOT / "docs/options.md").read_text()) if kind == "python"

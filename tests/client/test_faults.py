@@ -101,6 +101,13 @@ async def test_a_wait_past_the_deadline_is_left_to_the_caller(proxy, through, cl
     assert (await client.order(str(caught.value).split("'")[1])).reward == 5
 
 
+@pytest.mark.parametrize("given", [{}, {"id": "mine"}])
+async def test_a_batch_that_fails_tells_of_ids_only_if_it_made_them(through, dead_url, given):
+    with pytest.raises(Unavailable, match="with the same ids") as caught:
+        await through(dead_url, retry_seconds=0.1).decide_batch([{"reward": 1, "demand": [1, 0], **given}])
+    assert ("count up from" in str(caught.value)) == (not given)
+
+
 async def test_retries_end_at_the_deadline(through, dead_url):
     with pytest.raises(Unavailable, match=f"no answer from {dead_url}"):
         await through(dead_url, retry_seconds=0.2).state()

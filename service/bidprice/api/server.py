@@ -127,7 +127,9 @@ async def _add_pool(node: Node, file: PoolFile) -> None:
         differences.append("history")
     if differences:
         log.warning(
-            f"the stored pool stands, though its file differs: {'; '.join(differences)}", extra={"pool": name}
+            f"the stored pool is served, though its file differs: {'; '.join(differences)}."
+            " Change the pool over HTTP, or give the file another id or the service another store",
+            extra={"pool": name},
         )
 
 
@@ -150,4 +152,5 @@ def _difference(field: str, given: object, stored: object) -> str:
         names = [name for name in given | stored if given.get(name) != stored.get(name)]
         listed = [_difference(f"{field}.{name}", given.get(name), stored.get(name)) for name in names[:10]]
         return "; ".join(listed) or f"the order of {field}"
+    given, stored = ("not set" if each is None else each for each in (given, stored))
     return f"{field} is {given} in the file and {stored} in the store"

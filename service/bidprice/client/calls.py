@@ -56,10 +56,11 @@ class PoolCalls:
 
         batch = bodies.parse(bodies.BATCH, {"pool": self._pool, "orders": plain(list(orders))})
         ids = new_ids(len(batch["orders"]))
+        advice = "the orders may have been decided: send them again with the same ids"
+        if not all(order.get("id") for order in batch["orders"]):
+            advice += f" (those made for them count up from {ids[0]!r}, in hexadecimal)"
         for order, made in zip(batch["orders"], ids, strict=True):
             order["id"] = order.get("id") or made
-        advice = "the orders may have been decided: send them again with the same ids"
-        advice += f" (those made for them count up from {ids[0]!r}, in hexadecimal)" if ids else ""
         return Call("POST", "/decide/batch", self._pool, read, _json(batch), advice=advice)
 
     def quote(self, reward: float | None, demand: Demand | None, **details: object) -> Call[Quote]:

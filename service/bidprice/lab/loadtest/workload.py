@@ -148,7 +148,7 @@ class FileSource:
         file = read_orders(self.order_file, pool.settings, pool.reading)
         if not file.seasons or not len(stock := file.seasons[0].orders):
             raise InvalidInput(f"{self.order_file}: there are no orders")
-        warnings = [*pool.warnings, *file.warnings]
+        warnings = list(dict.fromkeys([*pool.warnings, *file.warnings]))
         if len(file.seasons) > 1:
             warnings.append(f"only the first of the file's {len(file.seasons)} seasons is sent")
         lives = file.seasons[0].lives
