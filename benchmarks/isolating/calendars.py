@@ -66,7 +66,8 @@ def _(stand: Stand) -> None:
         stand.ask(
             "POST /decide/batch", batch(order | {"demand": {name: 1}} for name in names(stand.sized(count)))
         )
-        resolved(stand)
+        if stand.sized(count) == count:  # a tenth are too few orders to prompt a re-solve
+            resolved(stand)
         stand.refuse("POST /decide", order | {"demand": {f"r{count}": 1}}, 503)
 
 

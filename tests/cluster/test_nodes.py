@@ -12,6 +12,7 @@ import pytest
 from bidprice.api import server
 from bidprice.api.access import Access
 from bidprice.api.app import App
+from bidprice.api.gate import Gate
 from bidprice.cli.cluster_options import advertised
 from bidprice.model.errors import InvalidInput, StoreError
 from bidprice.runtime.cluster import ClusterNode
@@ -128,6 +129,24 @@ async def test_bad_requests_are_refused_as_by_a_single_node(nodes):
         )
         assert answer.status_code == status, (path, content)
         assert "bidprice-owner" not in answer.headers
+
+
+async def test_an_order_that_goes_round_asgi_is_answered_only_under_one_lease(nodes, monkeypatch):
+    def the_lease_lapses(pool):
+        assert node.visits == {"default": 1}
+        node.lease.term += 1
+
+    node = await nodes.add()
+    await nodes.make("default")
+    assert (await nodes.ask(node, "POST", "/decide", {"reward": "high"})).status_code == 422
+    monkeypatch.delattr(Gate, "serve")
+    for order, status in ((ORDER, 200), (ORDER | {"demand": {"unknown": 1}}, 422)):
+        answer = await nodes.ask(node, "POST", "/decide", order)
+        assert (answer.status_code, answer.headers["bidprice-owner"]) == (status, node.address)
+    monkeypatch.setattr(node.committer, "_applied", the_lease_lapses)
+    answer = await nodes.ask(node, "POST", "/decide", ORDER)
+    assert (answer.status_code, answer.json()["detail"]) == (503, "this node has lost touch with the store")
+    assert not node.visits
 
 
 async def test_forwarding_carries_the_callers_key_and_happens_once(nodes):

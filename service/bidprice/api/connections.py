@@ -14,6 +14,7 @@ from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
 
 from bidprice.api.gate import Gate
 from bidprice.api.large_bodies import SMALL_BYTES
+from bidprice.api.routing import Visit
 from bidprice.model.limits import MAX_HEADER_BYTES
 
 _TOO_LARGE = b"HTTP/1.1 431 Request Header Fields Too Large\r\nconnection: close\r\ncontent-length: 0\r\n\r\n"
@@ -128,12 +129,13 @@ class BoundedProtocol(HttpToolsProtocol):
 
     def _begin(self, body: bytes) -> bool:
         started = time.perf_counter()
-        if not (decision := self.gate and self.gate.begin_decision(body)):
+        if not (begun := self.gate and self.gate.begin_decision(body)):
             return False
         if self.timeout_keep_alive_task:
             self._unset_keepalive_if_required()
         self.cycle = request = _Answering()  # type: ignore[assignment]
-        decision.add_done_callback(partial(self._answer, request, started))
+        decision, visit = begun
+        decision.add_done_callback(partial(self._answer, request, visit, started))
         return True
 
     def _take_body(self) -> list[bytes] | None:
@@ -148,9 +150,12 @@ class BoundedProtocol(HttpToolsProtocol):
             super().on_headers_complete()
             super().on_body(b"".join(body))
 
-    def _answer(self, request: _Answering, started: float, decision: "asyncio.Future[Any]") -> None:
+    def _answer(
+        self, request: _Answering, visit: Visit | None, started: float, decision: "asyncio.Future[Any]"
+    ) -> None:
         assert self.gate
-        reply, transport, state = self.gate.end_decision(decision, started), self.transport, self.server_state
+        reply = self.gate.end_decision(decision, visit, started)
+        transport, state = self.transport, self.server_state
         request.response_complete = True
         if transport.is_closing():
             return

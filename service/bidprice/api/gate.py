@@ -19,7 +19,7 @@ from bidprice.api.forwarding import Request
 from bidprice.api.metrics import Requests
 from bidprice.api.problems import Refusal, Reply, problem
 from bidprice.api.receiving import Gone, Receiver, body_limit
-from bidprice.api.routing import Router
+from bidprice.api.routing import Router, Visit
 from bidprice.model.errors import BidpriceError
 from bidprice.model.limits import MAX_BODY_BYTES
 from bidprice.runtime.cluster import ClusterNode
@@ -83,16 +83,23 @@ class Gate:
             _check_content_type(headers, b"{}")
         except BidpriceError:
             return False
-        return not self._router
+        return True
 
-    def begin_decision(self, body: bytes) -> "asyncio.Future[Any] | None":
+    def begin_decision(self, body: bytes) -> "tuple[asyncio.Future[Any], Visit | None] | None":
         """For a small one that it admits. None, with nothing done, if it must go through ASGI after all."""
+        router, visit = self._router, None
         try:
-            return self._deciding.begin(body)
+            if router and not (visit := router.enter_for_order(body)):
+                return None
+            return self._deciding.begin(body), visit
         except Exception:  # it is met again, and reported, on the long way
+            if router and visit:
+                router.leave(visit)
             return None
 
-    def end_decision(self, decision: "asyncio.Future[Any]", started: float) -> bytes | Reply:
+    def end_decision(
+        self, decision: "asyncio.Future[Any]", visit: Visit | None, started: float
+    ) -> bytes | Reply:
         """The JSON of a 200, or any other reply."""
         reply: bytes | Reply
         try:
@@ -102,6 +109,14 @@ class Gate:
         except (Exception, asyncio.CancelledError):
             log.exception("a decision failed")
             reply = Reply(500, [], b"")
+        if visit and self._router:
+            self._router.leave(visit)
+            try:
+                reply = self._router.vouched(
+                    visit, Reply(200, [_JSON], reply) if isinstance(reply, bytes) else reply
+                )
+            except BidpriceError as error:
+                reply = problem(error)
         self._requests.note(
             "/decide", 200 if isinstance(reply, bytes) else reply.status, time.perf_counter() - started
         )

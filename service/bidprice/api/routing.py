@@ -3,6 +3,7 @@
 import asyncio
 import re
 from collections.abc import Awaitable, Callable
+from typing import NamedTuple
 from urllib.parse import parse_qsl
 
 import msgspec
@@ -41,6 +42,14 @@ class _Listed(msgspec.Struct):
 _read_name = msgspec.json.Decoder(_Named).decode
 
 
+class Visit(NamedTuple):
+    """A request that this node answers. The pool is not handed over meanwhile."""
+
+    name: str
+    term: int
+    was_here: bool
+
+
 class Router:
     def __init__(self, node: ClusterNode, service: Service) -> None:
         self._node, self._service = node, service
@@ -63,6 +72,24 @@ class Router:
         if FORWARDED in request.headers:
             return await self._receive(name, request, here), False
         return await self._route(name, request, here)
+
+    def enter_for_order(self, body: bytes) -> Visit | None:
+        """None if it must go by `answer`. Otherwise `leave` must follow."""
+        name = pool_of(Request("POST", "/decide", b"", {}, body))
+        return self._enter(name) if name and self._node.has(name) else None
+
+    def leave(self, visit: Visit) -> None:
+        visits = self._node.visits
+        visits[visit.name] -= 1
+        if not visits[visit.name]:
+            del visits[visit.name]
+
+    def vouched(self, visit: Visit, reply: Reply) -> Reply:
+        """Whatever the answer is, it is not sent unless the lease was held from first to last."""
+        self._node.lease.check(visit.term)
+        if visit.was_here or visit.name in self._node.pools:
+            reply.headers.append(self._as_owner)
+        return reply
 
     async def _route(self, name: str, request: Request, here: Here) -> tuple[Reply, bool]:
         seconds = _ORDER_SECONDS if request.path in _NAMED_ELSEWHERE else _OTHER_SECONDS
@@ -99,22 +126,18 @@ class Router:
         return reply
 
     async def _visit(self, name: str, here: Here) -> Reply:
-        """Whatever the answer is, it is not sent unless the lease was held from first to last."""
-        node = self._node
-        term, was_here = node.lease.term, node.has(name)
-        node.visits[name] += 1
+        visit = self._enter(name)
         try:
             reply = await here()
         except BidpriceError as error:
             reply = problem(error)
         finally:
-            node.visits[name] -= 1
-            if not node.visits[name]:
-                del node.visits[name]
-        node.lease.check(term)
-        if was_here or name in node.pools:
-            reply.headers.append(self._as_owner)
-        return reply
+            self.leave(visit)
+        return self.vouched(visit, reply)
+
+    def _enter(self, name: str) -> Visit:
+        self._node.visits[name] += 1
+        return Visit(name, self._node.lease.term, self._node.has(name))
 
     async def _list(self, request: Request) -> Reply:
         """A pool whose owner does not answer is listed without its figures."""

@@ -26,6 +26,8 @@ from bidprice.model.periods import DAY
 from bidprice.model.settings import PolicyName, PoolSettings
 from bidprice.policies.auto import tables
 from bidprice.runtime.solving import solve
+from bidprice.solver import pivots
+from bidprice.solver.problem import Problem
 
 _ORDERS = 3000  # enough for the working set to cut a band
 _SEASON = PoolSettings(
@@ -84,7 +86,7 @@ def ahead_of(settings: PoolSettings) -> Steps:
     """For a helper: the slowest to compile of what such a pool needs, and not of what it needs first."""
     if settings.per:
         return warm_up_calendar_decisions, warm_up_options
-    return warm_up_decisions, warm_up_tables, warm_up_plain_cap, warm_up_changes, warm_up_options
+    return warm_up_pivots, warm_up_tables, warm_up_plain_cap, warm_up_changes, warm_up_options
 
 
 @contextmanager
@@ -105,17 +107,14 @@ def ready_to_serve(pools: Sequence[PoolSettings] | None) -> Iterator[bool]:
         yield False
 
 
-def warm_up_decisions() -> None:
-    _decide_one(_SEASON)
+def warm_up_pivots() -> None:
+    problem = Problem.of(_some_orders().between(0, 8), np.ones(8), 2)
+    pivots.solve(problem, np.full(2, 3.0), np.ones(2))
 
 
 def warm_up_calendar_decisions() -> None:
-    _decide_one(_CALENDAR)
-
-
-def _decide_one(settings: PoolSettings) -> None:
     order = Orders.from_lists([1.0], [0, 1], [0], [1.0])
-    PoolCore(settings, 0.0).decide(order, DecisionArrays.blank(1))
+    PoolCore(_CALENDAR, 0.0).decide(order, DecisionArrays.blank(1))
 
 
 def warm_up_tables() -> None:
