@@ -61,8 +61,8 @@ async def live_a_day(rig: Any, random: Random) -> float:
     rig.clock.now += DAY
     batch = [stay(random, rig.clock.now) for _ in range(STAYS_A_DAY - 1)]
     for answer in await rig.service.decide_batch({"orders": batch}):
-        if answer["accepted"] and random.random() < 0.1:
-            await rig.service.cancel("default", answer["id"])
+        if answer.accepted and random.random() < 0.1:
+            await rig.service.cancel("default", answer.id)
     await rig.settle()
     order, started = stay(random, rig.clock.now), time.process_time()
     await rig.service.decide(order)

@@ -9,6 +9,7 @@ from benchmarks.targets import seconds_of
 from bidprice.model import limits
 
 CALENDAR, DAY = "/pools/default/calendar", 86_400
+FIRST_RESOLVE = 16  # orders; without a history, a calendar has none before
 
 
 def by_the_minute(stand: Stand, resources: int = 1, **settings: Any) -> float:
@@ -64,10 +65,10 @@ def _(stand: Stand) -> None:
     }
     with stand.measuring():
         stand.ask(
-            "POST /decide/batch", batch(order | {"demand": {name: 1}} for name in names(stand.sized(count)))
+            "POST /decide/batch",
+            batch(order | {"demand": {name: 1}} for name in names(max(stand.sized(count), FIRST_RESOLVE))),
         )
-        if stand.sized(count) == count:  # a tenth are too few orders to prompt a re-solve
-            resolved(stand)
+        resolved(stand)
         stand.refuse("POST /decide", order | {"demand": {f"r{count}": 1}}, 503)
 
 
