@@ -6,10 +6,10 @@ from typing import Any
 
 from benchmarks.isolating.stand import Stand, batch, case, names
 from benchmarks.targets import seconds_of
+from bidprice.core.calendar_pricing import FIRST_ORDERS
 from bidprice.model import limits
 
 CALENDAR, DAY = "/pools/default/calendar", 86_400
-FIRST_RESOLVE = 16  # orders; without a history, a calendar has none before
 
 
 def by_the_minute(stand: Stand, resources: int = 1, **settings: Any) -> float:
@@ -66,7 +66,7 @@ def _(stand: Stand) -> None:
     with stand.measuring():
         stand.ask(
             "POST /decide/batch",
-            batch(order | {"demand": {name: 1}} for name in names(max(stand.sized(count), FIRST_RESOLVE))),
+            batch(order | {"demand": {name: 1}} for name in names(max(stand.sized(count), FIRST_ORDERS))),
         )
         resolved(stand)
         stand.refuse("POST /decide", order | {"demand": {f"r{count}": 1}}, 503)

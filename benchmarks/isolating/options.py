@@ -2,8 +2,9 @@
 
 from random import Random
 
-from benchmarks.isolating.calendars import FIRST_RESOLVE, by_the_minute, resolved
+from benchmarks.isolating.calendars import by_the_minute, resolved
 from benchmarks.isolating.stand import Stand, batch, case, names
+from bidprice.core.calendar_pricing import FIRST_ORDERS
 from bidprice.model import limits
 
 
@@ -53,7 +54,7 @@ def _(stand: Stand) -> None:
         option | {"starts_at": int(start) + 60 * n}
         for n, option in enumerate(offers(random, limits.MAX_OPTIONS, 1, duration_seconds=seconds))
     ]
-    body = batch({"id": str(n), "options": options} for n in range(max(stand.sized(90), FIRST_RESOLVE)))
+    body = batch({"id": str(n), "options": options} for n in range(max(stand.sized(90), FIRST_ORDERS)))
     with stand.measuring():
         decide_twice_and_read(stand, body)
         options[0]["duration_seconds"] = seconds + 1

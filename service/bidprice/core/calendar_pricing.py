@@ -25,7 +25,7 @@ from bidprice.policies.calendar.deciding import Accounts, Incoming, Prices
 from bidprice.policies.calendar.planner import CalendarPlanner, PlanInput, plan_seconds
 from bidprice.policies.overbooking import Overbooking
 
-_FIRST_ORDERS = 16  # fewer tell nothing
+FIRST_ORDERS = 16  # fewer tell nothing
 _INITIAL_PRICES_WORTH = 200  # orders
 _FEWEST_BETWEEN = 48  # orders between two re-solves
 _NOTABLE_SHARE = 0.05  # of a resource
@@ -45,7 +45,7 @@ class CalendarPricing(Pricing):
         self._resolve_at = self._first_orders = NEVER
         if self._plans:
             self._resolve_at = self._first_orders = (
-                _INITIAL_PRICES_WORTH if settings.initial_prices else _FIRST_ORDERS
+                _INITIAL_PRICES_WORTH if settings.initial_prices else FIRST_ORDERS
             )
         self._refresh_at = math.inf
         self._orders_between = 0
@@ -170,12 +170,12 @@ class CalendarPricing(Pricing):
 
     def prompt(self) -> None:
         known = self.log.seen + (self.history.dated.count if self.history.dated else 0)
-        enough = _FIRST_ORDERS if self.history else self._first_orders
+        enough = FIRST_ORDERS if self.history else self._first_orders
         self.due = known >= enough or bool(len(self.plan.curves))
 
     def _schedule(self) -> None:
         """Often while the pool is young. Later, sales move the prices, and the clock prompts too."""
-        usual = min(max(_FEWEST_BETWEEN, self._orders_between), max(_FIRST_ORDERS, self._seen // 8))
+        usual = min(max(_FEWEST_BETWEEN, self._orders_between), max(FIRST_ORDERS, self._seen // 8))
         self._resolve_at = self._seen + (self._settings.resolve_every or usual) if self._plans else NEVER
 
     def orders_until_resolve(self, now: float) -> int:
