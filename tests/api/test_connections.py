@@ -1,160 +1,201 @@
-"""`POST /decide` on a real socket, where it takes a short way round ASGI that no caller should notice."""
+"""A connection's life, by RFC 9110 and RFC 9112: upgrades, half-closing, bad bytes and silence."""
 
 import asyncio
+import gzip
 import json
-from contextlib import asynccontextmanager, nullcontext
+import socket
 
 import pytest
 
-from bidprice.api import server as serving
-from bidprice.api.access import Access
-from bidprice.api.app import App
-from tests.support.rig import Rig, eventually
+from bidprice.api import connections, server
+from bidprice.api.history_reader import HistoryReader
+from tests.support.rig import eventually
+from tests.support.sockets import connected, post, request
+
+H2C = {"Connection": "Upgrade, HTTP2-Settings", "Upgrade": "h2c", "HTTP2-Settings": "AAMAAABkAAQCAAAAAAIAAAAA"}
+ONE_SEAT = b'{"demand": {"seats": 1}}'
+CHANGES = [
+    "POST /pools/default/orders/a/confirm",
+    "POST /pools/default/orders/a/cancel",
+    "PATCH /pools/default/orders/a",
+    "DELETE /pools/default",
+]
+BOTH_WAYS = pytest.mark.parametrize("target", ["/decide", "/decide?"])
 
 
-class Caller:
-    def __init__(self, rig, server, reader, writer):
-        self.rig, self.server, self.reader, self.writer = rig, server, reader, writer
-
-    async def answer(self):
-        head = (await asyncio.wait_for(self.reader.readuntil(b"\r\n\r\n"), 60)).decode().splitlines()
-        headers = dict(line.split(": ", 1) for line in head[1:-1])
-        body = await self.reader.readexactly(int(headers.pop("content-length")))
-        assert headers.pop("date")
-        return int(head[0].split()[1]), headers, json.loads(body)
-
-    async def ask(self, request):
-        self.writer.write(request)
-        return await self.answer()
+def chunked(line, *chunks, **headers):
+    body = b"".join(b"%x\r\n%b\r\n" % (len(chunk), chunk) for chunk in chunks)
+    return request(line, body, Content_Length=None, Transfer_Encoding="chunked", **headers)
 
 
-@asynccontextmanager
-async def connected(path, access=None):
-    async with Rig(path) as rig:
-        await rig.create(resources={"seats": 100}, horizon=1000, policy="fcfs")
-        server = serving.Server(App(rig.service, access or Access()))
-        server.capture_signals = nullcontext
-        with serving.bind("127.0.0.1", 0) as listener:
-            listener.listen()
-            running = asyncio.create_task(server.serve([listener]))
-            reader, writer = await asyncio.open_connection(*listener.getsockname())
-            await eventually(lambda: server.server_state.connections and server.server_state.default_headers)
-            try:
-                yield Caller(rig, server, reader, writer)
-            finally:
-                writer.close()
-                server.should_exit = True
-                await running
+async def hold_three(caller):
+    assert (await caller.ask(post({"id": "a", "demand": [3], "hold_seconds": 60}, **H2C)))[2]["accepted"]
 
 
-@pytest.fixture
-async def caller(tmp_path):
-    async with connected(tmp_path) as connection:
-        yield connection
+async def seats(caller):
+    balance = (await caller.rig.state()).resources["seats"]
+    return balance.sold, balance.held
 
 
-def post(body, target="/decide", **headers):
-    body = json.dumps({"reward": 1, "demand": [1]} | body if isinstance(body, dict) else body)
-    usual = {"Host": "localhost", "Content-Type": "application/json", "Content-Length": len(body)}
-    lines = [f"{name}: {value}" for name, value in (usual | headers).items()]
-    return "\r\n".join([f"POST {target} HTTP/1.1", *lines, "", body]).encode()
-
-
+@pytest.mark.parametrize("how", ["whole", "in two", "chunked"])
 @pytest.mark.parametrize(
-    ("body", "headers", "status"),
-    [
-        ({"id": "a"}, {}, 200),
-        ({"id": "used", "reward": 2}, {}, 409),
-        ({"demand": {"other": 1}}, {}, 422),
-        ({"reward": "much"}, {}, 422),
-        ({"pool": "other"}, {}, 404),
-        ({}, {"Content-Type": "text/plain"}, 415),
-        ({}, {"Origin": "http://elsewhere.test"}, 403),
-    ],
+    ("line", "status", "after"), list(zip(CHANGES, (200, 422, 200), [(1, 0), (3, 3), (1, 1)], strict=False))
 )
-async def test_the_answer_is_the_same_as_through_asgi(caller, body, headers, status):
-    await caller.ask(post({"id": "used"}))
-    short = await caller.ask(post(body, **headers))
-    assert short[0] == status
-    assert short == await caller.ask(post(body, "/decide?", **headers))
+async def test_an_offer_to_upgrade_does_not_lose_the_body(caller, line, status, after, how):
+    await hold_three(caller)
+    sent = chunked(line, ONE_SEAT, b"", **H2C) if how == "chunked" else request(line, ONE_SEAT, **H2C)
+    if how == "in two":
+        caller.writer.write(sent.removesuffix(ONE_SEAT))
+        await asyncio.sleep(0.02)
+        sent = ONE_SEAT
+    assert (await caller.ask(sent))[0] == status
+    assert await seats(caller) == after
 
 
-async def test_it_takes_no_task(caller):
+async def test_requests_may_follow_an_offer_to_upgrade(caller):
+    websocket = request("GET /state", Connection="Upgrade", Upgrade="websocket")
+    caller.writer.write(post({}, **H2C) + websocket + post({}, **H2C))
+    answers = [(await caller.answer())[2] for _ in range(3)]
+    assert (answers[0]["sequence"], answers[1]["orders"], answers[2]["sequence"]) == (1, 1, 2)
+    assert (await caller.ask(request("CONNECT localhost:1")))[0] == 400
+
+
+@pytest.mark.parametrize("line", CHANGES)
+@pytest.mark.parametrize("behind_another", [False, True])
+@pytest.mark.parametrize("how", ["no body", "half a body", "no last chunk", "a bad chunk"])
+async def test_a_body_that_is_not_whole_changes_nothing(caller, line, how, behind_another):
+    await hold_three(caller)
+    sent = {
+        "no body": request(line, Content_Length=9),
+        "half a body": request(line, ONE_SEAT)[:-9],
+        "no last chunk": chunked(line, b"{}"),
+        "a bad chunk": chunked(line) + b"xyz\r\n",
+    }[how]
+    caller.writer.write(post({"demand": [0]}) * behind_another + sent)
+    caller.writer.write_eof()
+    statuses = [(await caller.answer())[0] for _ in range(1 + behind_another)]
+    assert (statuses, await caller.rest()) == ([200] * behind_another + [400], b"")
+    await eventually(lambda: not caller.server.server_state.tasks)
+    assert await seats(caller) == (3, 3)
+
+
+async def test_a_compressed_cancellation_is_not_taken_for_an_empty_one(caller):
+    await hold_three(caller)
+    status, _, problem = await caller.ask(request(CHANGES[1], gzip.compress(ONE_SEAT), Content_Encoding="gzip"))
+    assert (status, problem["field"], await seats(caller)) == (415, "Content-Encoding", (3, 3))
+
+
+@BOTH_WAYS
+@pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.parametrize("seconds", [0, 0.6])
+async def test_a_caller_that_half_closes_gets_its_answers(caller, target, count, seconds):
     caller.rig.store.flowing.clear()
-    caller.writer.write(post({}))
-    await eventually(lambda: caller.rig.core().sequence)
-    assert not caller.server.server_state.tasks
+    caller.writer.write(post({}, target) * count)
+    caller.writer.write_eof()
+    await asyncio.sleep(seconds)
     caller.rig.store.flowing.set()
-    assert (await caller.answer())[0] == 200
+    answers = [await caller.answer() for _ in range(count)]
+    assert [(status, answer["sequence"]) for status, _, answer in answers] == [
+        (200, n + 1) for n in range(count)
+    ]
+    assert await caller.rest() == b""
 
 
-async def test_pipelined_requests_are_answered_in_order(caller):
-    targets = ["/decide", "/decide", "/quote", "/decide?", "/decide"]
-    caller.writer.write(b"".join(post({}, target) for target in targets))
-    assert [(await caller.answer())[2].get("sequence") for _ in targets] == [1, 2, None, 3, 4]
-    assert (await caller.ask(post({})))[2]["sequence"] == 5
+async def test_a_history_is_given_up_if_its_caller_leaves_but_not_if_it_half_closes(caller, monkeypatch):
+    sent = request("PUT /pools/default/history", b"reward,seats\n1,1\n")
+    caller.writer.write(sent)
+    caller.writer.write_eof()
+    assert (await caller.answer())[2]["orders"] == 1
+
+    monkeypatch.setattr(HistoryReader, "_in_turn", lambda *_: asyncio.Event().wait())
+    _, writer = await asyncio.open_connection(*caller.writer.get_extra_info("peername"))
+    writer.write(sent)
+    tasks = caller.server.server_state.tasks
+    await eventually(lambda: tasks)
+    writer.close()
+    await asyncio.wait_for(asyncio.gather(*tasks), 30)
 
 
-@pytest.mark.parametrize("pause", [0.002, 0.2])
-async def test_a_request_may_come_in_pieces(caller, pause):
-    for sequence in (1, 2):
-        request = post({})
-        for piece in (request[:10], request[10:-20], request[-20:-5], request[-5:]):
-            caller.writer.write(piece)
-            await asyncio.sleep(pause)
-        assert (await caller.answer())[2]["sequence"] == sequence
-
-
-async def test_a_stop_waits_for_the_answer_and_then_closes(caller):
+@BOTH_WAYS
+@pytest.mark.parametrize(
+    ("after", "status"),
+    [(b"\0\1 rubbish", 400), (b"GET http://[ HTTP/1.1\r\n\r\n", 400), (b"GET /" + b"x" * 2**20, 431)],
+    ids=["rubbish", "a bad address", "a long head"],
+)
+async def test_an_order_is_answered_before_the_bad_bytes_that_follow_it(caller, target, after, status):
     caller.rig.store.flowing.clear()
-    caller.writer.write(post({}))
+    caller.writer.write(post({}, target) + after)
     await eventually(lambda: caller.rig.core().sequence)
-    [connection] = caller.server.server_state.connections
-    caller.server.should_exit = True
-    await eventually(lambda: not connection.cycle.keep_alive)
+    await asyncio.sleep(0.1)
     caller.rig.store.flowing.set()
-    status, headers, _ = await caller.answer()
-    assert (status, headers["connection"], await caller.reader.read()) == (200, "close", b"")
+    assert (await caller.answer())[2]["accepted"]
+    assert (await caller.answer())[0] == status
 
 
-async def test_a_failed_commit_is_a_503(caller):
-    caller.rig.store.fault = "before"
-    status, headers, _ = await caller.ask(post({}))
-    assert (status, "retry-after" in headers) == (503, True)
+async def test_connections_that_bring_no_request_are_closed(tmp_path, monkeypatch):
+    monkeypatch.setattr(server, "IDLE_SECONDS", 1)
+    monkeypatch.setattr(connections, "_LOOK_SECONDS", 0.05)
+    refused = request("POST /decide", Content_Length=10**6, Origin="http://elsewhere.test")
+    cases = [  # what is sent, what then trickles in, and the statuses of the answers
+        (b"", b"", []),
+        (b"", b"\r\n", []),
+        (b"POST /decide HTTP/1.1\r\nHost: ", b"", [408]),
+        (b"POST /decide HTTP/1.1\r\nHost: ", b"x", [408]),
+        (post({}) + b"\r\n", b"", [200]),
+        (post({}), b"\r\n", [200]),
+        (post({}, "/decide?"), b"\r\n", [200]),
+        (refused, b"x", [403]),
+    ]
+
+    async def statuses(sent, trickle):
+        reader, writer = await asyncio.open_connection(*caller.writer.get_extra_info("peername"))
+        writer.write(sent)
+        reading = asyncio.create_task(reader.read())
+        for _ in range(2):
+            await asyncio.sleep(0.2)
+            writer.write(trickle)
+        answers = await asyncio.wait_for(reading, 30)
+        writer.close()
+        return [int(answer[:3]) for answer in answers.split(b"HTTP/1.1 ")[1:]]
+
+    async with connected(tmp_path) as caller:
+        found = await asyncio.gather(*(statuses(sent, trickle) for sent, trickle, _ in cases))
+    assert found == [expected for *_, expected in cases]
 
 
-async def test_a_key_is_checked(tmp_path):
-    key = "k" * 32
-    async with connected(tmp_path, Access(client_keys=[key])) as caller:
-        assert (await caller.ask(post({}, Authorization=f"Bearer {key}")))[0] == 200
-        assert (await caller.ask(post({}, Authorization="Bearer other")))[0] == 401
-        assert caller.rig.core().sequence == 1
+@pytest.mark.skipif(not hasattr(socket, "TCP_USER_TIMEOUT"), reason="Only Linux has this option.")
+async def test_a_caller_that_reads_nothing_is_cut_off(tmp_path, monkeypatch):
+    monkeypatch.setattr(server, "IDLE_SECONDS", 1)
+    async with connected(tmp_path) as caller:
+        open_ones = caller.server.server_state.connections
+        with socket.create_connection(caller.writer.get_extra_info("peername")) as deaf:
+            deaf.sendall(request("GET /static/swagger/swagger-ui-bundle.js") * 20)
+            await eventually(lambda: any(each.flow.write_paused for each in open_ones))
+            await asyncio.wait_for(eventually(lambda: not open_ones), 30)
 
 
-async def test_a_head_that_was_seen_before_changes_nothing(caller):
-    request = post({"id": "a"})
-    assert [(await caller.ask(request))[2]["sequence"] for _ in range(2)] == [1, 1]
-    [connection] = caller.server.server_state.connections
-    assert len(connection._known_heads) == 1
-    assert (await caller.ask(request.replace(b"[1]", b"[?]")))[0] == 422
-    caller.writer.write(post({"id": "b"}) + post({"id": "c"}))
-    assert [(await caller.answer())[2]["id"] for _ in range(2)] == ["b", "c"]
-
-    # As the body of another request, it is no request.
-    inner = post({"id": "d"})
-    caller.writer.write(post(0, "/quote", **{"Content-Length": len(inner)}).removesuffix(b"0"))
-    await asyncio.sleep(0.05)
-    assert (await caller.ask(inner))[0] == 422
-    assert caller.rig.core().sequence == 3
-
-
-async def test_an_idle_connection_is_closed_but_not_one_that_waits(caller):
-    [connection] = caller.server.server_state.connections
-    connection.timeout_keep_alive = 1.0
+@pytest.mark.parametrize("path", ["/state", "/pools/default/orders", "/pools/other", "/", "/decide"])
+async def test_head_is_get_without_the_body(caller, path):
     await caller.ask(post({}))
-    caller.rig.store.flowing.clear()
-    caller.writer.write(post({}))
-    await asyncio.sleep(1.2)
-    caller.rig.store.flowing.set()
-    assert (await caller.answer())[2]["sequence"] == 2
-    assert await asyncio.wait_for(caller.reader.read(), 60) == b""
+    caller.writer.write(request(f"HEAD {path}") + request(f"GET {path}", Connection="close"))
+    of_head, of_get, body = (await caller.rest()).split(b"\r\n\r\n", 2)
+    assert of_head.splitlines()[0] == of_get.splitlines()[0]
+    assert b"content-length: %d" % len(body) in of_head.splitlines()
+
+
+async def test_unknown_query_parameters_are_named(http, caplog):
+    for _ in range(2):
+        reply = await http.get("/pools/default/orders?acepted=false&limit=1&a%0D%0Ab&acepted=1")
+        assert (reply.status_code, reply.headers["bidprice-ignored"]) == (200, "acepted, a%0D%0Ab")
+    [logged] = [record for record in caplog.records if hasattr(record, "parameters")]
+    assert (logged.route, logged.parameters) == ("GET /pools/{id}/orders", "acepted, a%0D%0Ab")
+    order = json.loads(ONE_SEAT) | {"reward": 1}
+    assert (await http.post("/decide?pool=other", json=order)).headers["bidprice-ignored"] == "pool"
+    for path in ("/state?pool=default", "/pools/default/calendar?from=2027-01-01", "/?pool=default"):
+        assert "bidprice-ignored" not in (await http.get(path)).headers
+    history = await http.put("/pools/default/history?delimiter=%3B", content=b"reward;seats\n1;1\n")
+    assert (history.status_code, history.headers.get("bidprice-ignored")) == (200, None)
+
+
+async def test_a_refused_method_lists_head(http):
+    assert (await http.put("/state")).headers["allow"] == "GET, HEAD"

@@ -33,7 +33,7 @@ def role_needed(method: str, path: str) -> Role:
         return Role.CLIENT
     if method == "PATCH" and _CLIENT_PATCHES.fullmatch(path):
         return Role.CLIENT
-    if method in ("GET", "HEAD"):
+    if method == "GET":
         if _OPEN.fullmatch(path):
             return Role.ANYONE
         if _CLIENT_READS.fullmatch(path):

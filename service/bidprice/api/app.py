@@ -21,6 +21,7 @@ from bidprice.api.access import Access
 from bidprice.api.deciding import Deciding
 from bidprice.api.gate import Gate
 from bidprice.api.history_reader import HistoryReader
+from bidprice.api.ignored_parameters import IgnoredParameters
 from bidprice.api.pages import add_pages
 from bidprice.api.problems import Refusal, problem
 from bidprice.model.errors import BidpriceError
@@ -56,6 +57,7 @@ class App(FastAPI):
         for routes in (calendar_routes, order_routes, pool_routes, health_routes):
             self.include_router(routes.router)
         add_pages(self)
+        self.add_middleware(IgnoredParameters)
         large_bodies.check_size(bytes(large_bodies.SMALL_BYTES + 1))  # loads its kernel
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -75,7 +77,7 @@ async def _refuse(request: Request, error: Any) -> Response:
         error = complaint(first | {"loc": first["loc"][1:]})
     elif isinstance(error, HTTPException):
         if error.status_code == 405:
-            extra["allow"] = _methods_of(request) or "GET"
+            extra["allow"] = _methods_of(request)
         error = Refusal(
             error.status_code, "there is no such route" if error.status_code == 404 else error.detail
         )
@@ -89,4 +91,5 @@ def _methods_of(request: Request) -> str:
     """Starlette would name only those of the first route that matches."""
     paths = request.app.openapi()["paths"]
     matching = (methods for path, methods in paths.items() if compile_path(path)[0].match(request.url.path))
-    return ", ".join(sorted(method.upper() for method in next(matching, ())))
+    methods = {method.upper() for method in next(matching, ["get"])}
+    return ", ".join(sorted(methods | {"HEAD"} if "GET" in methods else methods))

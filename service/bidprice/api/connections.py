@@ -1,194 +1,161 @@
-"""Uvicorn's HTTP protocol, with a limit on a request's head, and a short way for `POST /decide`.
+"""Uvicorn's HTTP/1.1 protocol, with the rules for a connection's life that it lacks.
 
-An ASGI task with its events and messages costs more than a decision does. So an ordinary small order goes
-from uvicorn's parser straight to its pool. Anything unusual, and any request that is at fault, is handed to
-uvicorn as if nothing had happened.
+An offer to upgrade is declined. A request that came whole is answered, whatever follows it. A caller that
+sends too little, or too slowly, loses its connection.
 """
 
 import asyncio
-import time
-from functools import partial
-from typing import Any
+from enum import Enum
 
-from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
+import httptools
+from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol, RequestResponseCycle
 
-from bidprice.api.gate import Gate
-from bidprice.api.large_bodies import SMALL_BYTES
-from bidprice.api.routing import Visit
+from bidprice.api.half_closed import probe_until_answered
+from bidprice.api.problems import Headers, Refusal, problem
 from bidprice.model.limits import MAX_HEADER_BYTES
 
-_TOO_LARGE = b"HTTP/1.1 431 Request Header Fields Too Large\r\nconnection: close\r\ncontent-length: 0\r\n\r\n"
-_OK = STATUS_LINE[200] + b"content-type: application/json\r\n"
-_BODY_SECONDS = 0.05  # a body that follows its head by more goes the long way, which has the limits on time
-_KNOWN_HEAD_BYTES = 2**13  # on one connection, in all
+HEAD_SECONDS = 10.0
+"""A request's head must be whole this long after it began."""
+_LOOK_SECONDS = 1.0
 
 
-class _Answering:
-    """What uvicorn needs to know of a request, to queue those behind it and to stop gracefully."""
+class Reading(Enum):
+    """The part of a request that the parser is in."""
 
-    response_started = response_complete = disconnected = False
-    keep_alive = True
-    message_event = asyncio.Event()  # no one waits for it
+    NOTHING, HEAD, BODY = range(3)
 
 
 class BoundedProtocol(HttpToolsProtocol):
-    gate: Gate | None = None
+    reading = Reading.NOTHING
+    last_words: bytes | None = None
+    """Once nothing more can be read, this is sent after the answers that are owed, and the connection ends."""
     _since_progress = 0
     """Bytes that have come since a request's head was last whole, or its body last grew."""
-    _body: list[bytes] | None = None
-    """Of a request that may yet go the short way."""
-    _patience: asyncio.TimerHandle | None = None
-    _heads = 0
-    _is_parsing = False
-    _idle_since: float | None = None
-    _idle_timer: asyncio.TimerHandle | None = None
-    _usual_headers: tuple[object, bytes] = None, b""
+    _head_since = 0.0
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
-        self._known_heads: dict[bytes, int] = {}
-        """Those that have gone the short way, with their bodies' lengths. They need no parsing again."""
+        self.idle_since = self.loop.time()
+        """When the last answer was sent. Bytes that make no request do not put the closing off."""
+        self._timer = self.loop.call_later(_LOOK_SECONDS, self._close_if_overdue)
 
     def connection_lost(self, exc: Exception | None) -> None:
-        if self._idle_timer:
-            self._idle_timer.cancel()
+        self._timer.cancel()
         super().connection_lost(exc)
 
+    @property
+    def owes_answer(self) -> bool:
+        return self.cycle is not None and not self.cycle.response_complete
+
     def data_received(self, data: bytes) -> None:
-        self._idle_since, head, body, before = None, b"", b"", self.cycle
-        if not self._is_parsing and len(data) <= SMALL_BYTES:
-            head, _, body = data.partition(b"\r\n\r\n")
-            if self._known_heads.get(head) == len(body) and self._is_free() and self._begin(body):
-                return
-        heads = self._heads
+        if self.last_words is not None:
+            return
         self._since_progress += len(data)
-        super().data_received(data)
-        if self._heads != heads:
-            self._since_progress = 0
-        elif self._since_progress > MAX_HEADER_BYTES and not self.transport.is_closing():
-            self.transport.write(_TOO_LARGE)
-            self.transport.close()
-        if self._body is not None and not self._patience:
-            self._patience = self.loop.call_later(_BODY_SECONDS, self._go_the_long_way)
-        elif self._heads == heads + 1 and self.cycle is not before and isinstance(self.cycle, _Answering):
-            self._learn(head, body)
+        try:
+            while data:
+                data = self._parse(data)
+        except httptools.HttpParserError:
+            self.stop_reading(Refusal(400, "the request is not valid HTTP/1.1"))
+        if self._since_progress > MAX_HEADER_BYTES:
+            self.stop_reading(Refusal(431, f"a request's head may be at most {MAX_HEADER_BYTES:,} bytes"))
+
+    def eof_received(self) -> bool:  # type: ignore[override]
+        """The caller will send no more, but may still be listening. True keeps the connection open."""
+        is_cut = self.reading is not Reading.NOTHING
+        self.stop_reading(Refusal(400, "the request ended before it was whole") if is_cut else None)
+        if isinstance(self.cycle, RequestResponseCycle) and not (is_cut or self.pipeline):
+            probe_until_answered(self.cycle)
+        return True
 
     def on_message_begin(self) -> None:
-        self._is_parsing = True
+        self.reading, self._head_since = Reading.HEAD, self.loop.time()
         super().on_message_begin()
 
     def on_headers_complete(self) -> None:
-        self._heads += 1
-        if self.url == b"/decide" and self._is_ordinary():
-            self._body = []
-        else:
-            super().on_headers_complete()
+        if not self.parser.should_upgrade():
+            self.start_request()
+            self.reading, self._since_progress = Reading.BODY, 0
 
     def on_body(self, body: bytes) -> None:
         self._since_progress = 0
-        if self._body is None:
-            super().on_body(body)
-        else:
-            self._body.append(body)
+        self.add_to_body(body)
 
     def on_message_complete(self) -> None:
-        self._is_parsing = False
-        if self._body is not None:
-            if self._begin(b"".join(self._body)):
-                self._take_body()
-                return
-            self._go_the_long_way()
-        super().on_message_complete()
+        if self.reading is Reading.BODY:
+            self.reading = Reading.NOTHING
+            self.end_request()
 
-    def shutdown(self) -> None:
-        self._go_the_long_way()
-        super().shutdown()
+    # A subclass may take a request for itself by overriding these three.
+    start_request = HttpToolsProtocol.on_headers_complete
+    add_to_body = HttpToolsProtocol.on_body
+    end_request = HttpToolsProtocol.on_message_complete
 
-    def _is_free(self) -> bool:
-        return (self.cycle is None or self.cycle.response_complete) and not self.flow.write_paused
+    def on_response_complete(self) -> None:
+        is_last = not self.pipeline
+        super().on_response_complete()
+        self._unset_keepalive_if_required()  # any byte would cancel uvicorn's timer, so ours does its job
+        self.idle_since = self.loop.time()
+        if is_last and self.last_words is not None:
+            self._close()
 
-    def _is_ordinary(self) -> bool:
-        parser, fields = self.parser, dict(self.headers)
-        self._length = int(fields.get(b"content-length", 0))
-        return (
-            self._is_free()
-            and parser.get_method() == b"POST"
-            and parser.get_http_version() == "1.1"
-            and parser.should_keep_alive()
-            and not (parser.should_upgrade() or self.expect_100_continue)
-            and 0 < self._length <= SMALL_BYTES
-            and bool(self.gate and self.gate.admits(fields))
-        )
-
-    def _learn(self, head: bytes, body: bytes) -> None:
-        """If they were all of a request, and no more."""
-        if head.startswith(b"POST ") and len(body) == self._length and not self._is_parsing:
-            if (len(self._known_heads) + 1) * len(head) > _KNOWN_HEAD_BYTES:
-                self._known_heads.clear()
-            self._known_heads[head] = self._length
-
-    def _begin(self, body: bytes) -> bool:
-        started = time.perf_counter()
-        if not (begun := self.gate and self.gate.begin_decision(body)):
-            return False
-        if self.timeout_keep_alive_task:
-            self._unset_keepalive_if_required()
-        self.cycle = request = _Answering()  # type: ignore[assignment]
-        decision, visit = begun
-        decision.add_done_callback(partial(self._answer, request, visit, started))
-        return True
-
-    def _take_body(self) -> list[bytes] | None:
-        body, self._body = self._body, None
-        if self._patience:
-            self._patience.cancel()
-            self._patience = None
-        return body
-
-    def _go_the_long_way(self) -> None:
-        if (body := self._take_body()) is not None and not self.transport.is_closing():
-            super().on_headers_complete()
-            super().on_body(b"".join(body))
-
-    def _answer(
-        self, request: _Answering, visit: Visit | None, started: float, decision: "asyncio.Future[Any]"
-    ) -> None:
-        assert self.gate
-        reply = self.gate.end_decision(decision, visit, started)
-        transport, state = self.transport, self.server_state
-        request.response_complete = True
-        if transport.is_closing():
+    def stop_reading(self, refusal: Refusal | None) -> None:
+        """Answer the requests that came whole, then refuse what followed them, and close."""
+        if self.last_words is not None:
             return
-        if self._usual_headers[0] is not state.default_headers:  # uvicorn makes a new list each second
-            self._usual_headers = state.default_headers, _lines(state.default_headers)
-        head, body = (
-            (_OK, reply)
-            if isinstance(reply, bytes)
-            else (STATUS_LINE[reply.status] + _lines(reply.headers), reply.body)
-        )
-        closes = b"" if request.keep_alive else b"connection: close\r\n"
-        transport.write(
-            b"%b%b%bcontent-length: %d\r\n\r\n%b" % (head, self._usual_headers[1], closes, len(body), body)
-        )
-        if closes:
-            transport.close()
-        if closes or self.pipeline or self.flow.read_paused:
-            self.on_response_complete()
+        self.last_words = self._written(refusal) if refusal else b""
+        must_wait = self.owes_answer
+        if self.reading is Reading.BODY:
+            if self.cycle.response_started:
+                self.last_words = b""  # one request gets one answer
+            elif self.pipeline:
+                self.pipeline.popleft()
+            else:
+                # The application hears that the caller has left, so it never sees a part of a body as whole.
+                self.cycle.disconnected, must_wait = True, False
+                self.cycle.message_event.set()
+        if not must_wait:
+            self._close()
+
+    def _parse(self, data: bytes) -> bytes:
+        """Returns what is still to be parsed.
+
+        The parser passes over the body of a request that offers an upgrade. So a new parser is given the same
+        request without the offer, which RFC 9110 lets a server ignore.
+        """
+        try:
+            self.parser.feed_data(data)
+        except httptools.HttpParserUpgrade as upgrade:
+            method, version = self.parser.get_method(), self.parser.get_http_version().encode()
+            kept = [header for header in self.headers if header[0] != b"upgrade"]
+            if len(kept) == len(self.headers):
+                raise httptools.HttpParserError("CONNECT is not served") from None
+            self.parser = httptools.HttpRequestParser(self)
+            rest: bytes = data[upgrade.args[0] :]
+            return b"%b %b HTTP/%b\r\n%b\r\n%b" % (method, self.url, version, header_lines(kept), rest)
+        return b""
+
+    def _close_if_overdue(self) -> None:
+        """A slow body is timed by whoever reads it."""
+        self._timer, now = self.loop.call_later(_LOOK_SECONDS, self._close_if_overdue), self.loop.time()
+        if self.owes_answer:
             return
-        # Uvicorn would set a timer after each answer, and cancel it at the next request.
-        self._idle_since = self.loop.time()
-        if not self._idle_timer:
-            self._close_if_idle()
+        if self.reading is not Reading.HEAD:
+            if now > self.idle_since + self.timeout_keep_alive:
+                self.stop_reading(None)
+        elif now > max(self._head_since, self.idle_since) + min(HEAD_SECONDS, self.timeout_keep_alive):
+            self.stop_reading(Refusal(408, "the request's head came too slowly"))
 
-    def _close_if_idle(self) -> None:
-        self._idle_timer = None
-        if self._idle_since is None:  # whoever answers next sees to it
-            return
-        if (left := self._idle_since + self.timeout_keep_alive - self.loop.time()) > 0:
-            self._idle_timer = self.loop.call_later(left, self._close_if_idle)
-        else:
-            self.timeout_keep_alive_handler()
+    def _written(self, refusal: Refusal) -> bytes:
+        status, headers, body = problem(refusal)
+        framing = [(b"content-length", b"%d" % len(body)), (b"connection", b"close")]
+        lines = header_lines(self.server_state.default_headers + headers + framing)
+        return b"%b%b\r\n%b" % (STATUS_LINE[status], lines, body)
+
+    def _close(self) -> None:
+        if not self.transport.is_closing():
+            self.transport.write(self.last_words or b"")
+            self.transport.close()
 
 
-def _lines(headers: list[tuple[bytes, bytes]]) -> bytes:
+def header_lines(headers: Headers) -> bytes:
     return b"".join([b"%b: %b\r\n" % header for header in headers])

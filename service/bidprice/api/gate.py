@@ -1,13 +1,13 @@
-"""What every request passes first: access, the body's limit, and the short way for decisions.
+"""What every request passes before the application: access, the body's limits, and its pool's owner.
 
-FastAPI's routing and dependencies cost more than a decision does, so the two deciding routes are answered
-here, as plain ASGI, by the same functions that FastAPI documents.
+An order that goes the short way (see `short_way`) passes the same checks here, without ASGI.
 """
 
 import asyncio
 import logging
+import re
 import time
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -28,39 +28,34 @@ from bidprice.runtime.service import Service
 log = logging.getLogger("bidprice")
 
 _JSON = (b"content-type", b"application/json")
+_FAULT = [(b"content-type", b"text/plain; charset=utf-8")], b"Internal Server Error"  # as Starlette has it
+_COMPRESSED = re.compile(rb"(?i)gzip|deflate|compress|zstd|\bbr\b")
 
 
 class Gate:
     def __init__(self, service: Service, deciding: Deciding, access: Access, requests: Requests) -> None:
         self._access, self._requests, self._receiver = access, requests, Receiver()
         self._deciding = deciding
-        self._direct = {"/decide": deciding.decide, "/decide/batch": deciding.decide_batch}
         self._router = Router(service.node, service) if isinstance(service.node, ClusterNode) else None
 
     async def serve(self, scope: Scope, receive: Receive, send: Send, app: ASGIApp) -> None:
+        if scope["method"] == "HEAD":
+            scope = {**scope, "method": "GET"}  # the server keeps the original, and so sends no body
         started, method, path = time.perf_counter(), scope["method"], scope["path"]
         headers = dict(scope["headers"])
-        direct = self._direct.get(path) if method == "POST" else None
         body, forwarded = None, False
         try:
-            self._access.check(Role.CLIENT if direct else role_needed(method, path), headers)
-            limit = MAX_BODY_BYTES if direct else body_limit(method, path)
+            self._access.check(role_needed(method, path), headers)
+            limit = body_limit(method, path)
             body = await self._receiver.read(receive, headers, limit) if limit else b""
-            if limit == MAX_BODY_BYTES:
-                _check_content_type(headers, body)
-            if self._router and self._router.concerns(method, path):
-                request = Request(method, path, scope["query_string"], headers, body)
-                here = (
-                    partial(self._decide, direct, body)
-                    if direct
-                    else partial(_collect, app, scope, _replay(body, receive))
-                )
-                reply, forwarded = await self._router.answer(request, here)
-            elif direct:
-                reply = Reply(200, [_JSON], await direct(body))
-            else:
+            if limit == MAX_BODY_BYTES and method != "DELETE":
+                _check_is_json(headers, body)
+            if not (self._router and self._router.concerns(method, path)):
                 await self._pass_on(scope, _replay(body, receive), send, app, started)
                 return
+            request = Request(method, path, scope["query_string"], headers, body)
+            here = partial(_collect, app, scope, _replay(body, receive))
+            reply, forwarded = await self._router.answer(request, here)
         except BidpriceError as error:
             reply = problem(error)
             if body is None and reply.status in (408, 413, 503):
@@ -73,14 +68,14 @@ class Gate:
             reply.headers.append((b"content-length", b"%d" % len(reply.body)))
         await send({"type": "http.response.start", "status": reply.status, "headers": reply.headers})
         await send({"type": "http.response.body", "body": reply.body})
-        route = "forwarded" if forwarded else path if direct else _route_of(scope)
+        route = "forwarded" if forwarded else _route_of(scope)
         self._requests.note(route, reply.status, time.perf_counter() - started)
 
     def admits(self, headers: Mapping[bytes, bytes]) -> bool:
         """Whether a `POST /decide` with these headers need not go through ASGI. That never changes."""
         try:
             self._access.check(Role.CLIENT, headers)
-            _check_content_type(headers, b"{}")
+            _check_is_json(headers, b"{}")
         except BidpriceError:
             return False
         return True
@@ -108,7 +103,7 @@ class Gate:
             reply = problem(error)
         except (Exception, asyncio.CancelledError):
             log.exception("a decision failed")
-            reply = Reply(500, [], b"")
+            reply = Reply(500, list(_FAULT[0]), _FAULT[1])
         if visit and self._router:
             self._router.leave(visit)
             try:
@@ -121,9 +116,6 @@ class Gate:
             "/decide", 200 if isinstance(reply, bytes) else reply.status, time.perf_counter() - started
         )
         return reply
-
-    async def _decide(self, direct: Callable[[bytes], Awaitable[bytes]], body: bytes) -> Reply:
-        return Reply(200, [_JSON], await direct(body))
 
     async def _pass_on(
         self, scope: Scope, receive: Receive, send: Send, app: ASGIApp, started: float
@@ -164,11 +156,16 @@ def _replay(body: bytes, original: Receive) -> Receive:
 
 
 def _route_of(scope: Scope) -> str:
-    return getattr(scope.get("route"), "path", "other")
+    """An order that was refused before it was routed still counts under its route."""
+    is_order = scope["method"] == "POST" and scope["path"] in ("/decide", "/decide/batch")
+    return str(scope["path"]) if is_order else getattr(scope.get("route"), "path", "other")
 
 
-def _check_content_type(headers: Mapping[bytes, bytes], body: bytes) -> None:
+def _check_is_json(headers: Mapping[bytes, bytes], body: bytes) -> None:
     """A page from another origin can send a form or plain text unasked, but not JSON."""
+    for name in (b"content-encoding", b"transfer-encoding"):
+        if body and name in headers and _COMPRESSED.search(headers[name]):
+            raise Refusal(415, "JSON must be sent uncompressed", field=name.decode().title())
     given = headers.get(b"content-type", b"")
     if given == _JSON[1] or not (body or given):
         return

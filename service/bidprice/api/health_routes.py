@@ -19,14 +19,12 @@ class Health(BaseModel):
     status: Literal["ok"] = "ok"
 
 
-@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def healthz() -> Health:
     """The process is alive."""
     return Health()
 
 
-@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses={503: documented()[503]})
 async def readyz(service: TheService) -> Health:
     """Orders can be decided and stored."""

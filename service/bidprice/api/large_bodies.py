@@ -76,15 +76,26 @@ def is_quick_batch(body: bytes) -> bool:
 
 def split_batch(body: bytes) -> tuple[Batch, Iterator[list[Order]]]:
     """The batch without its orders; and the orders in parts, each parsed only when it is asked for."""
+    outside, edges = _without_items(body)
+    batch = bodies.parse(bodies.BATCH, outside)
+    if batch["orders"]:
+        raise InvalidInput("is given twice", field="orders")
+    return batch, _parts(body, edges)
+
+
+def outer_fields(body: bytes) -> bytes:
+    """A body that is quick to parse: a large one loses the items of its first list or object."""
+    return body if len(body) <= SMALL_BYTES else _without_items(body)[0]
+
+
+def _without_items(body: bytes) -> tuple[bytes, list[int]]:
+    """The body with its first list or object emptied, and the edges of the items that were there."""
     edges = _measure(np.frombuffer(body, np.uint8), MAX_BATCH_ORDERS + 1).edges.tolist()
     if len(edges) > MAX_BATCH_ORDERS + 1:
         raise InvalidInput(f"must have at most {MAX_BATCH_ORDERS} items", field="orders")
     outside = body[: edges[0] + 1] + body[edges[-1] :] if len(edges) > 1 else body
     check_size(outside)
-    batch = bodies.parse(bodies.BATCH, outside)
-    if batch["orders"]:
-        raise InvalidInput("is given twice", field="orders")
-    return batch, _parts(body, edges)
+    return outside, edges
 
 
 def _parts(body: bytes, edges: list[int]) -> Iterator[list[Order]]:

@@ -16,7 +16,7 @@ from bidprice.model.limits import MAX_BODY_BYTES, MAX_HISTORY_BYTES, MAX_WAITING
 IDLE_SECONDS = 10.0
 SLOWEST_BYTES_PER_SECOND = 2**16
 _SMALL_BODY_BYTES = 2**14  # these are let in however many large ones wait
-_WITH_BODY = re.compile(r"POST /(decide|decide/batch|quote|pools/.+)|(PUT|PATCH) /pools/.+", re.DOTALL)
+_WITH_BODY = re.compile(r"POST /(decide|decide/batch|quote|pools/.+)|(PUT|PATCH|DELETE) /pools/.+", re.DOTALL)
 _HISTORY = re.compile(r"/pools/[^/]+/history")
 
 
@@ -25,9 +25,9 @@ class Gone(Exception):
 
 
 def body_limit(method: str, path: str) -> int:
-    """Zero for a route that takes no body."""
-    if _HISTORY.fullmatch(path):
-        return MAX_HISTORY_BYTES if method == "PUT" else 0
+    """Zero for a request that changes nothing. Any other is read whole first, even if it needs no body."""
+    if method == "PUT" and _HISTORY.fullmatch(path):
+        return MAX_HISTORY_BYTES
     return MAX_BODY_BYTES if _WITH_BODY.fullmatch(f"{method} {path}") else 0
 
 

@@ -3,11 +3,14 @@
 import asyncio
 import re
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from typing import NamedTuple
 from urllib.parse import parse_qsl
 
 import msgspec
+from pydantic_core import from_json
 
+from bidprice.api import large_bodies
 from bidprice.api.forwarding import FORWARDED, Forwarder, NotSent, Request
 from bidprice.api.problems import Reply, problem
 from bidprice.model.errors import BidpriceError, Unavailable
@@ -168,10 +171,7 @@ def pool_of(request: Request) -> str | None:
     """None if it is about no pool, or names one so badly that any node can refuse it."""
     path = request.path
     if path in _NAMED_IN_BODY:
-        try:
-            name = _read_name(request.body).pool
-        except (msgspec.MsgspecError, UnicodeError, RecursionError):
-            return None
+        name = _named_in(request.body)
     elif path == "/state":
         query = parse_qsl(request.query.decode("latin-1"), keep_blank_values=True)
         name = dict(query).get("pool", DEFAULT_POOL)
@@ -179,7 +179,16 @@ def pool_of(request: Request) -> str | None:
         name = path.split("/")[2]
     else:
         return None
-    return name if _is_pool_id(name) else None
+    return name if isinstance(name, str) and _is_pool_id(name) else None
+
+
+def _named_in(body: bytes) -> object:
+    """The routes' own parser has the last word: it takes NaN, and the last of a repeated key."""
+    with suppress(msgspec.MsgspecError, UnicodeError, RecursionError):
+        return _read_name(body).pool
+    with suppress(ValueError, AttributeError):
+        return from_json(large_bodies.outer_fields(body)).get("pool", DEFAULT_POOL)
+    return None
 
 
 def _lost_race(owner: str | None, request: Request, reply: Reply) -> bool:

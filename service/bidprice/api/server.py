@@ -13,8 +13,8 @@ from starlette.types import ASGIApp
 from bidprice.api import large_bodies
 from bidprice.api.access import Access
 from bidprice.api.app import App
-from bidprice.api.connections import BoundedProtocol
 from bidprice.api.process import keep_pauses_short
+from bidprice.api.short_way import ShortWayProtocol
 from bidprice.core.pool import PoolCore
 from bidprice.files.pool_file import PoolFile
 from bidprice.forecast.history import History
@@ -28,6 +28,7 @@ from bidprice.runtime.service import Service
 log = logging.getLogger("bidprice")
 
 DRAIN_SECONDS = 15
+IDLE_SECONDS = 75  # longer than most balancers keep a connection, so that they close first
 _BACKLOG = 2048
 
 
@@ -36,7 +37,7 @@ class Server(uvicorn.Server):
         """`stand_down` is run on a signal to stop, while requests are still taken."""
         self._stand_down = stand_down
 
-        class Protocol(BoundedProtocol):
+        class Protocol(ShortWayProtocol):
             gate = app.gate if isinstance(app, App) else None
 
         config = uvicorn.Config(
@@ -48,7 +49,7 @@ class Server(uvicorn.Server):
             access_log=False,
             server_header=False,
             proxy_headers=False,
-            timeout_keep_alive=75,  # longer than most balancers keep a connection, so that they close first
+            timeout_keep_alive=IDLE_SECONDS,
             timeout_graceful_shutdown=DRAIN_SECONDS,
         )
         super().__init__(config)
@@ -73,6 +74,8 @@ def bind(host: str, port: int) -> socket.socket:
         family, kind, protocol, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
         listener = socket.socket(family, kind, protocol)
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        if hasattr(socket, "TCP_USER_TIMEOUT"):  # it ends a connection whose caller reads nothing
+            listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, 1000 * IDLE_SECONDS)
         listener.bind(address)
     except (OSError, UnicodeError) as error:
         raise InvalidInput(
