@@ -50,6 +50,9 @@ class Faults:
     def cut(self, node: int) -> float:
         return self._time(lambda: self._cluster.cut_a_commit(node))
 
+    def stall(self, node: int) -> float:
+        return self._time(self._cluster.proxies[node].stall_open_connections)
+
     def roll(self, _: int) -> float:
         seconds = []
         for node in range(len(self._cluster.nodes)):
@@ -69,6 +72,7 @@ FAULTS: dict[str, Callable[[Faults, int], float]] = {
     "an owner stopped past its lease": Faults.pause,
     "PostgreSQL crashed and restarted": Faults.crash_postgres,
     "a connection cut during a commit": Faults.cut,
+    "a pooler that stalls its open connections": Faults.stall,
     "a rolling restart": Faults.roll,
 }
 

@@ -28,7 +28,7 @@ CHECKS: dict[str, Check] = {
 
 
 @click.command()
-@click.option("--commit", default="bc55cd8", show_default=True, help="The release.")
+@click.option("--commit", default="04a8372", show_default=True, help="The release.")
 @click.option("--only", type=click.Choice(list(CHECKS)), multiple=True, help="May be repeated.")
 @click.option(
     "--replay",

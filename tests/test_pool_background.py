@@ -102,3 +102,10 @@ def test_bad_arguments(given, field):
     with pytest.raises(InvalidInput) as error:
         Pool({"seats": 5}, horizon=10, **given)
     assert error.value.field == field
+
+
+def test_the_call_after_a_new_history_waits_for_its_prices():
+    pool = Pool({"seats": 5}, horizon=200, background=True)
+    pool.decide(1, [0])
+    pool.set_history([(100.0 + np.arange(200), np.ones(200))])
+    assert pool.decide(2, [1]).price > 100

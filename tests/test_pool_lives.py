@@ -59,8 +59,29 @@ def test_bad_input_changes_nothing(pool):
     assert (ledger(pool), pool.state().orders) == ((50, 8, 0), 1)
 
 
+@pytest.mark.parametrize("more", [{}, {"segment": "web"}])
+def test_an_id_that_the_pool_made_is_safe_to_retry(pool, more):
+    first = pool.decide(50, [8], time=T, **more)
+    assert pool.decide(50, [8], id=first.id, time=T, **more) == first
+    with pytest.raises(Conflict):
+        pool.decide(50, [1], id=first.id, time=T, **more)
+    assert ledger(pool) == (50, 8, 0)
+
+
+def test_a_callers_number_is_not_a_made_id(pool):
+    made = pool.decide(50, [3], time=T)
+    assert pool.order("1", time=T).id == made.id
+    assert pool.decide(50, [3], id="1", time=T).sequence == 2
+    pool.amend("1", reward=7, demand=[2], time=T)
+    pool.cancel(made.id, time=T)
+    assert ledger(pool) == (7, 2, 0)
+    pool.decide(1, [1], time=T)
+    with pytest.raises(NotFound):
+        pool.cancel("3", time=T)
+
+
 def test_a_made_id_is_never_one_that_the_caller_has_used(pool):
-    pool.decide(50, [8], id="2", time=T)
+    pool.decide(50, [8], id="bidprice-2", time=T)
     pool.cancel(pool.decide(1, [1], time=T).id, time=T)
     assert ledger(pool) == (50, 8, 0)
 
@@ -73,3 +94,5 @@ def test_old_orders_are_forgotten_unless_named_or_held(pool, monkeypatch, limit)
     assert {pool.confirm(id, time=T).status for id in kept + latest} == {"confirmed"}
     with pytest.raises(NotFound):
         pool.cancel(forgotten, time=T)
+    with pytest.raises(InvalidInput, match="no longer keeps"):
+        pool.decide(1, [1], id=forgotten, time=T)

@@ -107,7 +107,7 @@ def test_a_fault_in_mid_run_is_named_and_changes_nothing(reward, demand, id, fie
 
 def test_its_decision_is_an_ordinary_frozen_one():
     decision = Pool(RESOURCES, horizon=100).decide(1, {"c": 41})
-    assert decision == Decision("1", "default", False, "no_capacity", 0.0, 1, "c")
+    assert decision == Decision("bidprice-1", "default", False, "no_capacity", 0.0, 1, "c")
     assert pickle.loads(pickle.dumps(decision)) == decision
     with pytest.raises(dataclasses.FrozenInstanceError):
         decision.accepted = True
@@ -124,6 +124,6 @@ def test_an_interrupt_as_a_run_ends_loses_no_order(monkeypatch, where):
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
         patch.setattr(f"bidprice.{where}", interrupt)
         pool.state()
-    assert pool.decide(1, [1, 0, 0]).id == "21"
+    assert pool.decide(1, [1, 0, 0]).id == "bidprice-21"
     state = pool.state()
     assert (state.orders, state.revenue, state.resources["a"].sold) == (21, 21, 21)

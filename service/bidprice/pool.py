@@ -24,14 +24,15 @@ from bidprice.ledger.life import DecidedOrder, DecidedOrders
 from bidprice.model import bodies
 from bidprice.model.arrays import Flags, Floats, Indices
 from bidprice.model.decisions import ACCEPTED, NO_CAPACITY, REASONS, Decision, Decisions, OrderRecord, Quote
-from bidprice.model.details import NO_DETAILS, Content, Details
-from bidprice.model.errors import Conflict, InvalidInput, NotFound
+from bidprice.model.details import NO_DETAILS, Details
+from bidprice.model.errors import InvalidInput, NotFound
 from bidprice.model.lives import Season
 from bidprice.model.orders import Orders, PackedTerms
 from bidprice.model.period_state import PeriodState, capacity_change, checked_moment, joined_periods
 from bidprice.model.plain import plain
 from bidprice.model.quick_terms import is_plain_id, packer
 from bidprice.model.resources import GivenDemand
+from bidprice.model.retries import first_tries
 from bidprice.model.settings import PoolSettings
 from bidprice.model.state import PoolState
 from bidprice.model.times import Time, When, date_columns, timestamps
@@ -53,7 +54,7 @@ class Pool:
 
     Other keywords are the settings of a pool file. Re-solves run within the call that makes them due, so
     the same orders always get the same answers; `lag` swaps each one in that many orders late. With
-    `background` they run on a thread, and only a season's first call waits for one.
+    `background` they run on a thread, and a call waits only for the first prices from a history.
     """
 
     def __init__(
@@ -141,9 +142,8 @@ class Pool:
         if hold_seconds:
             requests.check_holds(order, [0], "")
         with self._alone():
-            decided = self._book.get(id) if id and id in self._book.named else None
-            if decided and decided.asked != Content.of(order, details, 0):
-                raise Conflict("is already used by an order with other content", field="id")
+            decided = self._book.retried(id) if id else None
+            first_tries(order, details, [id], lambda _: decided.asked if decided else None, lambda *_: "id")
             self._advance(moment, needs_clock=bool(hold_seconds))
             decided = decided or self._decide_new(order, details, id, moment)
             fields = self._core.refresh(decided).decision(self._settings.id, resources)
@@ -351,7 +351,7 @@ class Pool:
     def _decide_plain(self, terms: PackedTerms, id: str | None, moment: float | None) -> Decision | None:
         """None for a retry, and for an order that cannot be one of a run."""
         book, now = self._book, time.time() if moment is None else moment
-        if id in book.named:
+        if id and book.retried(id):
             return None
         if not self._singles.takes_one(now):
             self._singles.end()

@@ -12,7 +12,11 @@ from bidprice.api.history_reader import HistoryReader
 from tests.support.rig import eventually
 from tests.support.sockets import connected, post, request
 
-H2C = {"Connection": "Upgrade, HTTP2-Settings", "Upgrade": "h2c", "HTTP2-Settings": "AAMAAABkAAQCAAAAAAIAAAAA"}
+H2C = {
+    "Connection": "Upgrade, HTTP2-Settings",
+    "Upgrade": "h2c",
+    "HTTP2-Settings": "AAMAAABkAAQCAAAAAAIAAAAA",
+}
 ONE_SEAT = b'{"demand": {"seats": 1}}'
 CHANGES = [
     "POST /pools/default/orders/a/confirm",
@@ -52,6 +56,25 @@ async def test_an_offer_to_upgrade_does_not_lose_the_body(caller, line, status, 
     assert await seats(caller) == after
 
 
+async def test_curl_with_http2_holds_and_confirms(caller):
+    url = "http://{}:{}".format(*caller.writer.get_extra_info("peername"))
+    hold = '{"id": "a", "reward": 9, "demand": [3], "hold_seconds": 60}'
+    for path, body in (("/decide", hold), ("/pools/default/orders/a/confirm", ONE_SEAT.decode())):
+        words = [
+            "curl",
+            "--http2",
+            "--fail",
+            "--silent",
+            "--noproxy",
+            "*",
+            "-H",
+            "content-type:application/json",
+            "-d",
+        ]
+        assert await (await asyncio.create_subprocess_exec(*words, body, url + path)).wait() == 0
+    assert await seats(caller) == (1, 0)
+
+
 async def test_requests_may_follow_an_offer_to_upgrade(caller):
     websocket = request("GET /state", Connection="Upgrade", Upgrade="websocket")
     caller.writer.write(post({}, **H2C) + websocket + post({}, **H2C))
@@ -81,7 +104,9 @@ async def test_a_body_that_is_not_whole_changes_nothing(caller, line, how, behin
 
 async def test_a_compressed_cancellation_is_not_taken_for_an_empty_one(caller):
     await hold_three(caller)
-    status, _, problem = await caller.ask(request(CHANGES[1], gzip.compress(ONE_SEAT), Content_Encoding="gzip"))
+    status, _, problem = await caller.ask(
+        request(CHANGES[1], gzip.compress(ONE_SEAT), Content_Encoding="gzip")
+    )
     assert (status, problem["field"], await seats(caller)) == (415, "Content-Encoding", (3, 3))
 
 

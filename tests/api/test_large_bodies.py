@@ -114,7 +114,7 @@ async def endless(read, pause=None):
         ("GET /static/a/history", 404),
         ("PUT /static/a/history", 405),
         ("GET /healthz", 200),
-        ("DELETE /pools/default/history", 204),
+        ("GET /pools/default", 200),
     ],
 )
 async def test_a_route_that_takes_no_body_reads_none(http, route, status):

@@ -1,3 +1,4 @@
+import asyncio
 import csv
 import json
 
@@ -6,6 +7,8 @@ import pytest
 
 from bidprice.api.history_reader import HistoryReader
 from bidprice.cli.main import main
+from bidprice.runtime import solving
+from tests.support.rig import HeldSolver, Rig, broken, eventually
 from tests.support.web import decide, get, lines, refusal, seats
 
 LOG = "/pools/default/orders"
@@ -98,3 +101,20 @@ async def test_a_history_is_not_given_to_a_pool_that_took_the_name_meanwhile(rig
 
     monkeypatch.setattr(HistoryReader, "read", slowly)
     assert refusal(await http.put("/pools/default/history", content="reward,cargo\n1,1\n")) == (409, None)
+
+
+@pytest.mark.parametrize("solve", [solving.solve, broken])
+async def test_a_history_is_answered_once_its_prices_are_in(tmp_path, solve):
+    async with Rig(tmp_path, solve=HeldSolver()) as rig:
+        await rig.create(resources={"seats": 5}, horizon=50)
+        past = "reward,seats\n" + "".join(f"{100 + n},1\n" for n in range(50))
+        sending = asyncio.create_task(rig.http.put("/pools/default/history", content=past))
+        await eventually(lambda: rig.core().job)
+        await asyncio.sleep(0.1)
+        assert not sending.done()
+        rig.solve.let_go(solve)
+        warnings = (await sending).json()["warnings"]
+        if solve is broken:
+            assert "the solver broke" in warnings[-1]
+        else:
+            assert (warnings, (await decide(rig.http, 50, [1]))["reason"]) == ([], "below_price")

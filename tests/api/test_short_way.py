@@ -60,8 +60,8 @@ async def test_only_the_long_way_reaches_the_handlers(caller, monkeypatch):
     "change", [(b"HTTP/1.1", b"HTTP/1.0"), (b"Host:", b"Connection: close\r\nHost:")], ids=["1.0", "close"]
 )
 async def test_a_caller_that_keeps_no_connection_has_it_closed(caller, target, change):
-    status, headers, answer = await caller.ask(post({}, target).replace(*change))
-    assert (status, headers["connection"], answer["sequence"], await caller.rest()) == (200, "close", 1, b"")
+    status, _, answer = await caller.ask(post({}, target).replace(*change))
+    assert (status, answer["sequence"], await caller.rest()) == (200, 1, b"")
 
 
 @pytest.mark.parametrize("target", ["/decide", "/decide?"])

@@ -124,9 +124,9 @@ async def test_the_longest_order_and_the_largest_pages(rig):
     http, now = await hotel(rig, per="minute", book_ahead_days=40), rig.clock.now
     assert (await decide(http, 9, [1], duration_seconds=60 * limits.MAX_ORDER_PERIODS))["accepted"]
     change = {"until": now + 60 * limits.MAX_SHOWN_PERIODS, "resources": {"rooms": 7}}
-    changed = await rig.service.change_calendar("default", change)
+    changed, _ = await rig.service.change_calendar("default", change)
     assert (len(changed.periods), changed.next) == (limits.MAX_SHOWN_PERIODS, None)
-    page = await rig.service.calendar("default", None, None)
+    page, _ = await rig.service.calendar("default", None, None)
     assert page.next == page.periods[-1].ends_at == changed.periods[-1].ends_at
     assert page.periods[-1].resources["rooms"].remaining == 6
 

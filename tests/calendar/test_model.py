@@ -89,7 +89,7 @@ class Calls:
 
     async def check(self):
         model, held = self.model, self.model.held()
-        page = await self.rig.service.calendar("default", model.now - 5 * DAY, model.now + 13 * DAY)
+        page, _ = await self.rig.service.calendar("default", model.now - 5 * DAY, model.now + 13 * DAY)
         state = await self.rig.state()
         accounts = [(model.now, model.now + 1, "once", state.resources["once"])] + [
             (int(period.starts_at.timestamp()), period.ends_at.timestamp(), *account)

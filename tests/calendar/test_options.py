@@ -15,7 +15,7 @@ ROOMS = {"resources": {"a": 10, "b": 10}, "per": "day"}
 async def prices(rig):
     """Each resource's, for a night whose orders are all still to come."""
     await rig.settle()
-    page = await rig.service.calendar("default", START + 6 * DAY, START + 6 * DAY + 1)
+    page, _ = await rig.service.calendar("default", START + 6 * DAY, START + 6 * DAY + 1)
     return [page.periods[0].resources[name].price for name in "ab"]
 
 

@@ -227,3 +227,43 @@ def test_the_reading_table_needs_no_flag_and_yields_to_one(replay):
     pool = BY_COUNT + "[reading]\ncolumn.reward = 'Fare'\nset.seats = 1\nwhere.Kind = 'a'"
     assert figures(replay(pool, "Kind,Fare a,3 b,5"))[2] == 3
     assert figures(replay(pool, "Kind,Fare a,3 b,5", "--json --where Kind=b"))[2] == 5
+
+
+@pytest.mark.parametrize("other", ["2026-03-06,web", "2026-03-05,agency"])
+def test_an_id_that_comes_again_with_other_details_is_no_retry(replay, other):
+    pool, rows = (
+        "per = 'day'\n" + SEATS,
+        "id,time,reward,seats,starts_at,segment a,2026-03-01,5,1,2026-03-05,web",
+    )
+    assert figures(replay(pool, f"{rows} a,2026-03-02,5,1,2026-03-05,web"))[0] == 1
+    assert "orders 1 and 2 have the id 'a'" in replay(pool, f"{rows} a,2026-03-02,5,1,{other}").err
+
+
+@pytest.mark.parametrize("flags", ["--decisions past.csv", "--report ./past.csv", "--decisions link.csv"])
+def test_no_output_replaces_a_history(replay, tmp_path, flags):
+    (tmp_path / "past.csv").write_text(past := "reward,seats\n9,1\n")
+    (tmp_path / "link.csv").hardlink_to(tmp_path / "past.csv")
+    ran = replay(BY_COUNT + "[[history]]\nfile = 'past.csv'\n", "reward,seats 1,1", flags)
+    assert (ran.status, "would overwrite" in ran.err, (tmp_path / "past.csv").read_text()) == (2, True, past)
+
+
+@pytest.mark.parametrize(
+    ("columns", "past", "said"),
+    [
+        ("reward,seats,time", range(40, 80), "so it is left out"),
+        ("reward,seats,time", range(80), "so it is left out"),
+        ("reward,seats,time", range(50), "holds some of the orders"),
+        ("reward,seats,time", range(40), None),
+        ("reward,seats,note", range(40, 80), "so it is left out"),
+        ("reward,seats,note", range(80), "so it is left out"),
+        ("reward,seats,note", range(40), None),
+    ],
+)
+def test_any_history_that_holds_the_replayed_orders_is_named(replay, tmp_path, columns, past, said):
+    def rows(numbers):
+        return [columns, *(f"{1 + n * n % 17},1,2026-03-02T{n // 10:02}:0{n % 10}:00Z" for n in numbers)]
+
+    (tmp_path / "past.csv").write_text("\n".join(rows(past)))
+    ran = replay(BY_COUNT + "[[history]]\nfile = 'past.csv'\n", " ".join(rows(range(40, 80))))
+    assert said in ran.err if said else "that are replayed" not in ran.err
+    assert ("History" in ran.err) == (said != "so it is left out")

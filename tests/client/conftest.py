@@ -1,5 +1,6 @@
 import inspect
 import secrets
+import socket
 
 import pytest
 
@@ -54,3 +55,10 @@ async def client(connect, service, pool):
     client = connect(service.url, key="admin", pool=pool)
     await client.create_pool({"seats": 10, "bags": 5}, horizon=100, policy="fcfs")
     return client
+
+
+@pytest.fixture
+def dead_url():
+    with socket.socket() as held:  # bound but not listening, so that nothing else can take the port
+        held.bind(("127.0.0.1", 0))
+        yield f"http://127.0.0.1:{held.getsockname()[1]}"

@@ -1,7 +1,6 @@
 """Both clients through loopback proxies that fail as they are told to."""
 
 import json
-import socket
 import threading
 import time
 from email.utils import formatdate
@@ -57,13 +56,6 @@ def proxy(service):
         server.closing.set()
         server.shutdown()
         server.server_close()
-
-
-@pytest.fixture
-def dead_url():
-    with socket.socket() as held:  # bound but not listening, so that nothing else can take the port
-        held.bind(("127.0.0.1", 0))
-        yield f"http://127.0.0.1:{held.getsockname()[1]}"
 
 
 @pytest.fixture

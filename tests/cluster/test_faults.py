@@ -5,13 +5,16 @@ import json
 import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from urllib.parse import urlsplit
 
 import pytest
 
 from bidprice import Client
+from bidprice.model.errors import StoreError
+from bidprice.store.opening import open_member
 from tests.support.buyers import SETTINGS, Buyers
-from tests.support.cluster import Cluster
+from tests.support.cluster import Cluster, proxied
 from tests.support.postgres import PASSWORD, Postgres
 from tests.support.proxy import COMMIT
 from tests.support.server import until
@@ -192,3 +195,25 @@ def test_the_retrying_client_sees_no_error_in_a_rolling_restart(cluster, pools):
     for sequences in (bought.result() for bought in buying):
         assert sequences == list(range(1, max(sequences) + 1))
     assert cluster.audit().clean
+
+
+def test_when_one_connection_stalls_a_node_gives_up_its_others(postgres):
+    proxy, url = proxied(postgres.new_database())
+    member = open_member(url, "http://127.0.0.1:1", 5)
+    with (
+        closing(proxy),
+        closing(member),
+        closing(member.store),
+        closing(member.loader),
+        ThreadPoolExecutor(1) as thread,
+    ):
+        member.renew()
+        proxy.stall_open_connections()
+        committing = thread.submit(member.store.probe)
+        with pytest.raises(StoreError, match="no answer in 3 s"):
+            member.renew()
+        # Neither of the others runs into a time-out of its own.
+        with pytest.raises(StoreError, match="on this connection or on another"):
+            committing.result()
+        assert member.loader.pools() == {}
+        assert member.renew()

@@ -338,3 +338,22 @@ async def test_a_calendar_is_forwarded_and_handed_over(nodes):
         assert pruned.json() == {"orders": 0}
     with closing(open_store(nodes.url, None, read_only=True)) as store:
         assert audit(store).clean
+
+
+@pytest.mark.parametrize("shadowed", ['"pool": "other"', '"pool": null', '"pool": [1]', '"reward": NaN'])
+@pytest.mark.parametrize("padding", [0, 2**15])
+async def test_a_repeated_key_is_read_alike_on_every_node(nodes, shadowed, padding):
+    owner = await nodes.add()
+    await nodes.make("mine")
+    other = await nodes.add()
+    body = f'{{{shadowed}, "id": "a", "pool": "mine", "reward": 5, "demand": [1]}}'.ljust(padding)
+    headers = ADMIN | {"content-type": "application/json"}
+    answers = [
+        await nodes.ask(node, "POST", "/decide", None, headers, content=body) for node in (other, owner)
+    ]
+    assert [(each.status_code, each.headers["bidprice-owner"]) for each in answers] == [
+        (200, owner.address)
+    ] * 2
+    assert answers[0].json() == answers[1].json()
+    head = await nodes.ask(other, "HEAD", "/pools/mine")
+    assert (head.status_code, head.content, int(head.headers["content-length"]) > 0) == (200, b"", True)

@@ -8,7 +8,7 @@ import pytest
 from bidprice.forecast.history import History, PastSeason
 from bidprice.model.errors import Unavailable
 from bidprice.model.orders import Orders
-from bidprice.runtime import deciding
+from bidprice.runtime import deciding, memory
 from tests.support.rig import HeldSolver, Rig
 from tests.support.web import refusal
 
@@ -92,3 +92,19 @@ async def test_wide_holds_take_about_what_is_counted_for_them_and_are_bounded(tm
             tracemalloc.stop()
         assert taken == pytest.approx(await counted(rig) - before, rel=0.25)
         assert refusal(await rig.http.post("/decide", json=hold)) == (503, None)
+
+
+@pytest.mark.parametrize(
+    ("line", "folder", "name"),
+    [("0::/a/b/c", "", "memory.max"), ("4:cpu,memory:/a/b/c", "memory", "memory.limit_in_bytes")],
+)
+def test_the_budget_follows_the_lowest_limit_of_any_enclosing_cgroup(
+    tmp_path, monkeypatch, line, folder, name
+):
+    (tmp_path / folder / "a/b/c").mkdir(parents=True)
+    for group, limit in {"a": 1200 * MIB, "a/b": 800 * MIB, "a/b/c": "max"}.items():
+        (tmp_path / folder / group / name).write_text(f"{limit}\n")
+    (tmp_path / "cgroup").write_text(f"9:pids:/other\n{line}\n")
+    monkeypatch.setattr(memory, "_OWN_CGROUPS", tmp_path / "cgroup")
+    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
+    assert memory.default_budget() == 100 * MIB

@@ -77,14 +77,14 @@ async def read(http):
     return seen
 
 
-async def write(folder):
+async def write(folder, kept=KEPT, fill=fill, read=read):
     async with Rig(folder) as rig:
         sent = await fill(rig)
         expected = {"now": rig.clock.now, "sent": sent, "read": await read(rig.http)}
     sql(folder, "VACUUM")
-    KEPT.mkdir(exist_ok=True)
-    shutil.copy(folder / DATABASE, KEPT / "store.db")
-    (KEPT / "expected.json").write_text(json.dumps(expected, separators=(",", ":")) + "\n")
+    kept.mkdir(exist_ok=True)
+    shutil.copy(folder / DATABASE, kept / "store.db")
+    (kept / "expected.json").write_text(json.dumps(expected, separators=(",", ":")) + "\n")
 
 
 if __name__ == "__main__":

@@ -130,7 +130,7 @@ class CalendarModel:
         more = Counter(order.uses(time))
         more.subtract(self.orders[name].uses(time) if name in self.orders else {})
         for cell, amount in more.items():
-            allowed = exact(self.capacity(cell)) + SETTINGS["overbooking"].get(cell[0], 0)
+            allowed = (own := exact(self.capacity(cell))) and own + SETTINGS["overbooking"].get(cell[0], 0)
             if amount > 0 and self.sold[cell] + amount > allowed and not overdraw:
                 return 409
         self.sold.update(more)

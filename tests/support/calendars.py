@@ -26,7 +26,7 @@ async def hotel(rig, rooms=2, **settings):
 
 
 async def nights(rig, first, stop, field="sold"):
-    page = await rig.service.calendar("default", day(first), day(stop))
+    page, _ = await rig.service.calendar("default", day(first), day(stop))
     return [getattr(period.resources["rooms"], field) for period in page.periods]
 
 
@@ -34,7 +34,7 @@ async def check_store(rig):
     """The audit is clean, and a restart changes no period."""
 
     async def balances():
-        page = await rig.service.calendar("default", rig.clock.now - 9 * DAY, rig.clock.now + 40 * DAY)
+        page, _ = await rig.service.calendar("default", rig.clock.now - 9 * DAY, rig.clock.now + 40 * DAY)
         return [
             (period.starts_at, name, each.capacity, each.sold, each.held)
             for period in page.periods

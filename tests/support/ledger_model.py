@@ -270,7 +270,8 @@ class Model:
 
     def _allowed(self):
         return {
-            name: nanos(size) + nanos(self.overbooking.get(name, 0)) for name, size in self.capacity.items()
+            name: nanos(size) and nanos(size) + nanos(self.overbooking.get(name, 0))
+            for name, size in self.capacity.items()
         }
 
 

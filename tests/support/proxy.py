@@ -15,7 +15,7 @@ class Proxy:
         self.flowing = threading.Event()
         """Cleared, nothing passes and nothing is closed, as in a partition."""
         self.flowing.set()
-        self._trap = None
+        self._trap, self._stalled = None, set()
         self._trap_lock = threading.Lock()
         self._sockets = {self._listener}
         threading.Thread(target=self._accept, daemon=True).start()
@@ -29,6 +29,10 @@ class Proxy:
         cut, answered = threading.Event(), threading.Event()
         self._trap = marker, deliver, cut, answered
         return cut, answered
+
+    def stall_open_connections(self):
+        """As a pooler that hangs: nothing more is passed on from these, but new ones work."""
+        self._stalled = set(self._sockets)
 
     def close(self):
         self.flowing.set()
@@ -54,6 +58,8 @@ class Proxy:
         with contextlib.suppress(OSError):
             while data := client.recv(2**20):
                 self.flowing.wait()
+                if client in self._stalled:
+                    continue
                 if trap := self._spring(data):
                     sprung.append(trap)
                     return self._cut(client, server, data, trap)

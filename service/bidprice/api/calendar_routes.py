@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 
 from bidprice.api.json_bodies import by_size, json_response, parse_body
-from bidprice.api.parameters import Body, PoolName, TheService
+from bidprice.api.parameters import Body, IfMatch, PoolName, TheService
 from bidprice.api.pool_routes import Pruned
 from bidprice.api.problems import documented
 from bidprice.api.schemas import json_body
@@ -36,19 +36,19 @@ async def read_calendar(
     resource: Annotated[tuple[str, ...], Query(max_length=100, description="Only these resources.")] = (),
 ) -> Response:
     """The capacity, sales and price of each period that touches a range of time."""
-    return await _page_response(service, await service.calendar(id, start, until, resource))
+    return await _page_response(service, *await service.calendar(id, start, until, resource))
 
 
 @router.patch(
     "/pools/{id}/calendar",
     response_model=CalendarPage,
-    responses=documented(404, 413, 415, 422),
+    responses=documented(404, 412, 413, 415, 422),
     openapi_extra=json_body(CapacityChange, _CHANGES),
 )
-async def change_calendar(service: TheService, id: PoolName, body: Body) -> Response:
+async def change_calendar(service: TheService, id: PoolName, body: Body, if_match: IfMatch) -> Response:
     """Set the capacity of the periods that touch a range of time. Safe to repeat."""
     change = await parse_body(service, partial(bodies.parse, CAPACITY_CHANGE), body)
-    return await _page_response(service, await service.change_calendar(id, change))
+    return await _page_response(service, *await service.change_calendar(id, change, if_match))
 
 
 @router.delete("/pools/{id}/orders", responses=documented(404, 422))
@@ -59,9 +59,10 @@ async def prune_orders(
     return Pruned(orders=await service.prune_orders(id, before))
 
 
-async def _page_response(service: Service, page: CalendarPage) -> Response:
+async def _page_response(service: Service, page: CalendarPage, version: str) -> Response:
     items = sum(1 + len(period.resources) for period in page.periods)
     response = await json_response(service, page, items)
+    response.headers["ETag"] = f'"{version}"'
     await by_size(service, items, _free, page)
     return response
 

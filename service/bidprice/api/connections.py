@@ -28,7 +28,7 @@ class Reading(Enum):
 class BoundedProtocol(HttpToolsProtocol):
     reading = Reading.NOTHING
     last_words: bytes | None = None
-    """Once nothing more can be read, this is sent after the answers that are owed, and the connection ends."""
+    """Set once nothing more can be read. It follows the answers that are owed, and ends the connection."""
     _since_progress = 0
     """Bytes that have come since a request's head was last whole, or its body last grew."""
     _head_since = 0.0

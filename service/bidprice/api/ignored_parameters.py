@@ -43,6 +43,8 @@ def _unknown_names(scope: Scope) -> str:
         return ""
     known = {field.alias for field in route.dependant.query_params}
     known |= {parameter["name"] for parameter in (route.openapi_extra or {}).get("parameters", ())}
-    given = dict.fromkeys(pair.partition("=")[0] for pair in scope["query_string"].decode("latin-1").split("&"))
+    given = dict.fromkeys(
+        pair.partition("=")[0] for pair in scope["query_string"].decode("latin-1").split("&")
+    )
     unknown = (name for name in map(unquote_plus, given) if name and name not in known)
     return ", ".join(quote(name[:_LONGEST_NAME], safe="") for name in islice(unknown, _MOST_NAMED))

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import Depends, Path, Query, Request
+from fastapi import Depends, Header, Path, Query, Request
 
 from bidprice.model.fields import ORDER_ID_PATTERN, POOL_ID_PATTERN
 from bidprice.model.limits import MAX_ID_LENGTH
@@ -18,6 +18,16 @@ async def _body(request: Request) -> bytes:
     return await request.body()
 
 
+async def _versions(
+    if_match: Annotated[str | None, Header(description="Only if the pool still has this ETag.")] = None,
+) -> list[str] | None:
+    """A proxy that compresses an answer marks its tag as weak, but it names the same version."""
+    if if_match is None or if_match.strip() == "*":
+        return None
+    return [tag.strip().removeprefix("W/").strip('"') for tag in if_match.split(",")]
+
+
+IfMatch = Annotated[list[str] | None, Depends(_versions)]
 TheService = Annotated[Service, Depends(_service)]
 Body = Annotated[bytes, Depends(_body)]
 PoolName = Annotated[str, Path(pattern=POOL_ID_PATTERN, examples=["default"])]

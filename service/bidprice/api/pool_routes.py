@@ -2,13 +2,13 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Header, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
 from starlette.datastructures import QueryParams
 
 from bidprice.api.history_reader import HistoryReader
-from bidprice.api.json_bodies import by_size, json_response, parse_body
-from bidprice.api.parameters import Body, PoolName, TheService
+from bidprice.api.json_bodies import json_response, parse_body
+from bidprice.api.parameters import Body, IfMatch, PoolName, TheService
 from bidprice.api.problems import documented
 from bidprice.api.schemas import json_body
 from bidprice.files.history_process import Job
@@ -16,9 +16,9 @@ from bidprice.files.options import OPTION_NAMES, ReadOptions
 from bidprice.forecast.history import History
 from bidprice.model.errors import Conflict, InvalidInput
 from bidprice.model.fields import POOL_ID_PATTERN
-from bidprice.model.settings import DateTime, PoolChange, PoolSettings
+from bidprice.model.settings import ChangedSettings, DateTime, PoolChange, PoolSettings
 from bidprice.model.state import HistoryReceipt, PoolState, PoolSummary, SeasonTotals
-from bidprice.runtime.service import DEFAULT_POOL, Service, settings_version
+from bidprice.runtime.service import DEFAULT_POOL, Service
 from bidprice.runtime.trace import PoolTrace
 
 router = APIRouter(tags=["pools"])
@@ -79,32 +79,30 @@ async def create_pool(service: TheService, id: PoolName, body: Body) -> Response
     if "id" in settings.model_fields_set and settings.id != id:
         raise InvalidInput("must be the id in the path", field="id")
     is_new = await service.node.create(settings.model_copy(update={"id": id}))
-    return await _settings_response(service, await service.settings(id), 201 if is_new else 200)
+    return await _settings_response(service, *await service.versioned_settings(id), 201 if is_new else 200)
 
 
 @router.get("/pools/{id}", response_model=PoolSettings, responses=documented(404, 422))
 async def read_pool(service: TheService, id: PoolName) -> Response:
     """The settings. Send their `ETag` header as `If-Match` to change them only if no one else has."""
-    return await _settings_response(service, await service.settings(id))
+    return await _settings_response(service, *await service.versioned_settings(id))
 
 
 @router.patch(
     "/pools/{id}",
-    response_model=PoolSettings,
+    response_model=ChangedSettings,
     responses=documented(404, 412, 413, 415, 422),
     openapi_extra=json_body(
         PoolChange, {"a smaller aircraft": {"resources": {"seats": 150}}, "pause": {"paused": True}}
     ),
 )
-async def change_pool(
-    service: TheService,
-    id: PoolName,
-    body: Body,
-    if_match: Annotated[str | None, Header(description="Only if the settings still have this ETag.")] = None,
-) -> Response:
+async def change_pool(service: TheService, id: PoolName, body: Body, if_match: IfMatch) -> Response:
     """Change capacities, add resources, move the horizon, or pause. Prompts a re-solve."""
     change = await parse_body(service, PoolChange.parse, body, lists=4)
-    return await _settings_response(service, await service.change(id, change, _versions(if_match)))
+    settings, version, warnings = await service.change(id, change, if_match)
+    if warnings:
+        settings = ChangedSettings.model_construct(None, **dict(settings), warnings=warnings)
+    return await _settings_response(service, settings, version)
 
 
 @router.post("/pools/{id}/reset-clock", status_code=204, responses=documented(404, 413, 415, 422))
@@ -126,7 +124,10 @@ async def set_history(
     id: PoolName,
     opens_at: Annotated[DateTime | None, Query(description="When the past season opened.")] = None,
 ) -> HistoryReceipt:
-    """Replace the pool's past seasons with an order file. Other query parameters say how to read it."""
+    """Replace the pool's past seasons with an order file. The answer comes once its prices are in.
+
+    Other query parameters say how to read it.
+    """
     given = QueryParams([pair for pair in request.query_params.multi_items() if pair[0] != "opens_at"])
     options, settings = ReadOptions.parse(given), await service.settings(id)
     job = Job(settings, options, settings.timestamp(opens_at) if opens_at else None)
@@ -140,12 +141,15 @@ async def set_history(
     if list(now.resources)[: len(names)] != names or not same_seasons:
         raise Conflict("the pool was made again, with other settings, while its history was read")
     await service.set_history(id, history)
+    if problem := await service.node.wait_for_prices(id):
+        receipt.warnings.append(f"the history is stored, but the prices do not follow from it yet: {problem}")
     return receipt
 
 
 @router.delete("/pools/{id}/history", status_code=204, responses=documented(404, 422))
 async def delete_history(service: TheService, id: PoolName) -> None:
     await service.set_history(id, History())
+    await service.node.wait_for_prices(id)
 
 
 @router.get("/pools/{id}/seasons", response_model=SeasonList, responses=documented(404, 422))
@@ -182,15 +186,9 @@ async def trace(
     return await json_response(service, trace, len(trace.resources) * len(trace.time) // 10)
 
 
-async def _settings_response(service: Service, settings: PoolSettings, status: int = 200) -> Response:
-    count = len(settings.resources)
-    response = await json_response(service, settings, count, status)
-    response.headers["ETag"] = f'"{await by_size(service, count, settings_version, settings)}"'
+async def _settings_response(
+    service: Service, settings: PoolSettings, version: str, status: int = 200
+) -> Response:
+    response = await json_response(service, settings, len(settings.resources), status)
+    response.headers["ETag"] = f'"{version}"'
     return response
-
-
-def _versions(if_match: str | None) -> list[str] | None:
-    """A proxy that compresses an answer marks its tag as weak, but it names the same settings."""
-    if if_match is None or if_match.strip() == "*":
-        return None
-    return [tag.strip().removeprefix("W/").strip('"') for tag in if_match.split(",")]

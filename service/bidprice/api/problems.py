@@ -28,7 +28,7 @@ _MEANINGS = {
     404: "There is no such pool or order.",
     408: "The body came too slowly.",
     409: "The request contradicts something already done.",
-    412: "The settings have changed since the version that If-Match names.",
+    412: "The pool has changed since the version that If-Match names.",
     413: "The body is too large.",
     415: "The body is not marked as JSON.",
     422: "A field is invalid. Nothing was changed.",

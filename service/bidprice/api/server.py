@@ -102,6 +102,8 @@ async def serve(
     async with node:
         for file in files:
             await _add_pool(node, file)
+        # Or the first orders would go for nothing, while the prices from a history are worked out.
+        await asyncio.gather(*(node.wait_for_prices(file.settings.id) for file in files if file.history))
         server = Server(App(Service(node), access), node.stand_down)
         large_bodies.warm_up()
         keep_pauses_short()

@@ -63,7 +63,6 @@ def replay(
     for flag, given in (("--policy", policies), ("--capacity-scale", scales)):
         if decisions and len(set(given)) > 1:
             raise click.UsageError(f"--decisions holds the answers of one replay: give {flag} only once")
-    _check_outputs([pool_file, order_file], {"--decisions": decisions, "--report": report})
 
     from bidprice.kernels.meanwhile import compiled_meanwhile
     from bidprice.lab.report import replay_report
@@ -71,6 +70,8 @@ def replay(
     from bidprice.runtime.warm_up import ahead_of
 
     pool, file = _load(pool_file, order_file, resolve_every, read_options)
+    inputs = [pool_file, order_file, *(path for path, _ in pool.sources)]
+    _check_outputs(inputs, {"--decisions": decisions, "--report": report})
     click.get_current_context().with_resource(compiled_meanwhile(*ahead_of(pool.settings)))
     with _naming(order_file):
         overview = _begin(pool, file, order_file.name, as_json=as_json)
@@ -102,12 +103,17 @@ def replay(
 
 
 def _check_outputs(inputs: list[Path], outputs: dict[str, Path | None]) -> None:
-    taken = {path.resolve() for path in inputs}
+    taken = set(map(_identity, inputs))
     for flag, path in outputs.items():
-        if path and path.resolve() in taken:
+        if path and _identity(path) in taken:
             raise click.UsageError(f"{flag} would overwrite {path}, which this command also uses")
         if path:
-            taken.add(path.resolve())
+            taken.add(_identity(path))
+
+
+def _identity(path: Path) -> object:
+    """The same for every name of a file: a link, or another letter case where that does not count."""
+    return (path.stat().st_dev, path.stat().st_ino) if path.exists() else path.resolve()
 
 
 def _load(

@@ -1,6 +1,7 @@
 """Reading the service's answers. Fields that this release does not know are passed over."""
 
 import json
+import logging
 import time
 from contextlib import suppress
 from dataclasses import fields
@@ -22,6 +23,8 @@ from bidprice.model.errors import (
     Unavailable,
 )
 from bidprice.model.settings import PoolSettings
+
+log = logging.getLogger("bidprice")
 
 _ERRORS: dict[int, type[BidpriceError]] = {
     400: InvalidInput,
@@ -66,9 +69,11 @@ def _known(answer: dict[str, Any], names: set[str]) -> dict[str, Any]:
 
 
 def settings(response: httpx.Response) -> PoolSettings:
-    known = PoolSettings.model_fields
+    known, answer = PoolSettings.model_fields, response.json()
+    for warning in answer.get("warnings", ()):
+        log.warning("pool %s: %s", answer.get("id"), warning)
     return PoolSettings.parse(
-        {name: value for name, value in response.json().items() if name in known}, accepted=known
+        {name: value for name, value in answer.items() if name in known}, accepted=known
     )
 
 

@@ -131,9 +131,10 @@ class AsyncClient(BaseClient):
         start: When | None = None,
         until: When | None = None,
         *,
+        if_match: str | None = None,
         pool: str | None = None,
     ) -> list[PeriodState]:
-        return await self._run(self._on(pool).set_capacity(resources, start, until))
+        return await self._run(self._on(pool).set_capacity(resources, start, until, if_match))
 
     async def pools(self) -> list[PoolSummary]:
         return await self._run(calls.pools())
@@ -198,7 +199,7 @@ class AsyncClient(BaseClient):
         await self.aclose()
 
     def _open(self) -> None:
-        self._http = httpx.AsyncClient(**self._http_options)
+        self._http = httpx.AsyncClient(**self._http_options(httpx.AsyncHTTPTransport))
         # httpx's own queue slows with the square of its length, so calls wait their turn here.
         self._turns = asyncio.Semaphore(MAX_CONNECTIONS)
 

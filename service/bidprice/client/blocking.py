@@ -144,10 +144,11 @@ class Client(BaseClient):
         start: When | None = None,
         until: When | None = None,
         *,
+        if_match: str | None = None,
         pool: str | None = None,
     ) -> list[PeriodState]:
         """Set the capacity of the periods from `start` until another time. None restores the pool's own."""
-        return self._run(self._on(pool).set_capacity(resources, start, until))
+        return self._run(self._on(pool).set_capacity(resources, start, until, if_match))
 
     def pools(self) -> list[PoolSummary]:
         """Every pool, by id."""
@@ -222,7 +223,7 @@ class Client(BaseClient):
         self.close()
 
     def _open(self) -> None:
-        self._http, self._process = httpx.Client(**self._http_options), os.getpid()
+        self._http, self._process = httpx.Client(**self._http_options(httpx.HTTPTransport)), os.getpid()
 
     def _pages(self, after: int, format: LogFormat, pool: str | None) -> Iterator[Page]:
         yield (page := self._run(self._on(pool).page(after, format)))

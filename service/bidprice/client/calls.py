@@ -96,10 +96,16 @@ class PoolCalls:
         return Call("GET", f"{self._path}/calendar", self._pool, _one(CalendarPage), query=query, slow=True)
 
     def set_capacity(
-        self, resources: Mapping[str, float | None], start: When | None, until: When | None
+        self,
+        resources: Mapping[str, float | None],
+        start: When | None,
+        until: When | None,
+        if_match: str | None,
     ) -> Call[list[PeriodState]]:
         body, read = _json(capacity_change(resources, start, until)), _many(PeriodState, "periods")
-        return Call("PATCH", f"{self._path}/calendar", self._pool, read, body, slow=True)
+        return Call(
+            "PATCH", f"{self._path}/calendar", self._pool, read, body, slow=True, if_match=_etag(if_match)
+        )
 
     def create(self, resources: Mapping[str, float], settings: Mapping[str, Any]) -> Call[PoolSettings]:
         checked = PoolSettings.parse(plain({"id": self._pool, "resources": resources, **settings}))
@@ -112,10 +118,8 @@ class PoolCalls:
         return Call("GET", self._path, self._pool, lambda r: (answers.settings(r), r.headers["etag"]))
 
     def change(self, changes: Mapping[str, Any], if_match: str | None) -> Call[PoolSettings]:
-        if if_match is not None and not (isinstance(if_match, str) and re.fullmatch("[!-~]+", if_match)):
-            raise InvalidInput("must be an ETag, as settings_and_etag gives it", field="if_match")
         body = _as_given(PoolChange.parse(plain(changes)))
-        return Call("PATCH", self._path, self._pool, answers.settings, body, if_match=if_match)
+        return Call("PATCH", self._path, self._pool, answers.settings, body, if_match=_etag(if_match))
 
     def reset_clock(self) -> Call[None]:
         return Call("POST", f"{self._path}/reset-clock", self._pool, lambda _: None)
@@ -155,6 +159,12 @@ class PoolCalls:
 
 def pools() -> Call[list[PoolSummary]]:
     return Call("GET", "/pools", None, _many(PoolSummary, "pools"))
+
+
+def _etag(given: str | None) -> str | None:
+    if given is not None and not (isinstance(given, str) and re.fullmatch("[!-~]+", given)):
+        raise InvalidInput("must be an ETag, as settings_and_etag gives it", field="if_match")
+    return given
 
 
 def _as_query(option: Any) -> Any:

@@ -3,6 +3,7 @@
 import random
 import time
 from typing import Generic
+from urllib.parse import urlencode
 
 import httpx
 
@@ -37,10 +38,10 @@ class Tries(Generic[Result]):
 
     def request(self, http: httpx.Client | httpx.AsyncClient) -> httpx.Request:
         call = self._call
+        query = urlencode(httpx.QueryParams(call.query).multi_items())  # httpx 0.27 would not escape a %
         return http.build_request(
             call.method,
-            self._url + call.path,
-            params=call.query or None,
+            self._url + call.path + (f"?{query}" if query else ""),
             content=call.body,
             headers=({"Content-Type": call.media_type} if call.body is not None else {})
             | ({"If-Match": call.if_match} if call.if_match else {}),

@@ -10,7 +10,7 @@ import numpy as np
 from bidprice.core.calendar_pricing import CalendarPricing
 from bidprice.core.pool import PoolCore
 from bidprice.forecast.standing import Returns
-from bidprice.ledger.calendar import KEPT_AFTER_END, Capacity, period_balance, sold_in
+from bidprice.ledger.calendar import KEPT_AFTER_END, CalendarLedger, Capacity, period_balance, sold_in
 from bidprice.model.arrays import Floats, Ints, Records
 from bidprice.model.errors import InvalidInput
 from bidprice.model.limits import MAX_BOOK_AHEAD_DAYS, MAX_SHOWN_PERIODS
@@ -18,6 +18,8 @@ from bidprice.model.period_state import CalendarPage, PeriodBalance, PeriodState
 from bidprice.model.periods import DAY
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.overbooking import add_standing
+
+_MOST_WARNINGS = 20
 
 Moment = str | float | None
 """A value that has passed `fields.Moment`."""
@@ -109,6 +111,7 @@ def sheet(pool: PoolCore, now: float, start: Moment, until: Moment, only: Sequen
     for place, grid in enumerate(calendar.grids):
         if grid.seconds < np.inf and len(its := wanted[calendar.grid_of[wanted] == place]):
             oldest = grid.start(int(ledger.current[place]) - KEPT_AFTER_END) if ledger.forgets else first
+            oldest = max(oldest, grid.start(grid.period_at(pool.season_joined_at)))  # when the pool was made
             if last >= max(first, oldest):
                 low, high = grid.periods_at(np.array([max(first, oldest), last])).tolist()
                 periods = np.arange(low, min(high + 2, low + 3 + MAX_SHOWN_PERIODS // len(its)))
@@ -157,6 +160,23 @@ def capacities(pool: PoolCore, change: Mapping[str, Any]) -> list[Capacity]:
             f"one change may set at most {MAX_SHOWN_PERIODS:,} periods, over all its resources", field="until"
         )
     return found
+
+
+def capacity_warnings(pool: PoolCore, changed: Mapping[str, float]) -> list[str]:
+    """For new capacities of the pool's own: the periods that keep a higher one of their own."""
+    if not isinstance(ledger := pool.ledger, CalendarLedger):
+        return []
+    resources, periods, own = ledger.own_capacities()
+    is_above = own > ledger.limits.capacity[resources]
+    found, firsts, counts = np.unique(resources[is_above], return_index=True, return_counts=True)
+    named = zip(found.tolist(), periods[is_above][firsts].tolist(), counts.tolist(), strict=True)
+    warnings = (
+        f"{ledger.names[i]} keeps a higher capacity of its own in {count:,} period{'s' * (count > 1)},"
+        f" the first{ledger.calendar.describe(i, first)}: to follow the pool's, set that to null"
+        for i, first, count in named
+        if ledger.names[i] in changed
+    )
+    return list(islice(warnings, _MOST_WARNINGS))
 
 
 def changed(pool: PoolCore, change: Mapping[str, Any]) -> Sheet:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from bidprice.files.json_table import json_column
 from bidprice.files.table import Column, Table, check_size
+from bidprice.model.errors import InvalidInput
 
 _LEVELS = 3
 
@@ -28,6 +29,10 @@ def with_members(table: Table, is_wanted: Callable[[str], bool]) -> Table:
 
 
 def _members(column: Column) -> Iterator[Column]:
-    objects = [value if isinstance(value, dict) else {} for value in column.values or ()]
+    """A column that cannot be read has none. It is an error only if it is used itself."""
+    try:
+        objects = [value if isinstance(value, dict) else {} for value in column.values or ()]
+    except InvalidInput:
+        return
     for key in dict.fromkeys(key for each in objects for key in each):
         yield json_column(f"{column.header}.{key}", [each.get(key) for each in objects], column.place)

@@ -14,12 +14,14 @@ from pydantic import TypeAdapter, ValidationError
 
 from bidprice.files.options import DETECT, ReadOptions
 from bidprice.files.order_file import read_orders
-from bidprice.files.sameness import share_their_orders
+from bidprice.files.sameness import shares_in_common
 from bidprice.files.text import decode, read_bytes
 from bidprice.model.errors import InvalidInput
 from bidprice.model.lives import Season
 from bidprice.model.seasons import misfit_warnings
 from bidprice.model.settings import DateTime, PoolSettings
+
+_MOST, _SOME = 0.5, 0.05  # shares of orders that a history has in common with a replay
 
 
 @dataclass(frozen=True)
@@ -29,21 +31,27 @@ class PoolFile:
     warnings: list[str]
     reading: ReadOptions = DETECT
     """For the file that is replayed: the `[reading]` table, overridden by the command's options."""
-    exports: Sequence[tuple[Path, list[Season]]] = ()
-    """The histories with `use_reading`."""
+    sources: Sequence[tuple[Path, list[Season]]] = ()
+    """Each file that a `[[history]]` table names, with the seasons that were read from it."""
 
     def for_replaying(self, seasons: Sequence[Season]) -> "PoolFile":
-        """Without those of the `exports` that hold these very orders, which the pool must not foresee."""
-        same = [(path, past) for path, past in self.exports if share_their_orders(past, seasons)]
-        left_out = {id(season) for _, past in same for season in past}
-        kept = [it for it in self.warnings if not it.startswith(tuple(str(path) for path, _ in same))]
-        said = [
-            f"{path}: holds the orders that are replayed, so it is left out of the history"
-            for path, _ in same
-        ]
-        return replace(
-            self, history=[it for it in self.history if id(it) not in left_out], warnings=kept + said
-        )
+        """Without the past seasons that hold these very orders, which the pool must not foresee."""
+        history, warnings = list[Season](), list(self.warnings)
+        for path, past in self.sources:
+            shares = shares_in_common(past, seasons)
+            history += (kept := [it for it, share in zip(past, shares, strict=True) if share <= _MOST])
+            if past and not kept:
+                warnings = [it for it in warnings if not it.startswith(str(path))]
+            if len(kept) < len(past):
+                what = "the seasons with them are" if kept else "it is"
+                warnings.append(
+                    f"{path}: holds the orders that are replayed, so {what} left out of the history"
+                )
+            elif max(shares, default=0.0) > _SOME:
+                warnings.append(
+                    f"{path}: holds some of the orders that are replayed, which flatters the result"
+                )
+        return replace(self, history=history, warnings=warnings)
 
 
 def read_pool_file(path: Path, options: ReadOptions = DETECT, *, replayed: Path | None = None) -> PoolFile:
@@ -53,8 +61,7 @@ def read_pool_file(path: Path, options: ReadOptions = DETECT, *, replayed: Path 
     """
     warnings: list[str] = []
     text = decode(read_bytes(path), str(path), options.encoding, (), warnings)
-    history: list[Season] = []
-    exports = []
+    sources = []
     try:
         fields = _parse(text)
         tables = _history_tables(fields.pop("history", []))
@@ -66,12 +73,12 @@ def read_pool_file(path: Path, options: ReadOptions = DETECT, *, replayed: Path 
         for index, table in enumerate(tables):
             with _within(f"history[{index}]"):
                 past = _Past.of(table, path.parent, settings, reading, options)
-                if not (past.uses_reading and replayed and _is_same_file(past.path, replayed)):
-                    history += (seasons := past.read(settings, warnings))
-                    exports += [(past.path, seasons)] if past.uses_reading else []
+                is_replayed = past.uses_reading and replayed and _is_same_file(past.path, replayed)
+                sources.append((past.path, [] if is_replayed else past.read(settings, warnings)))
     except InvalidInput as error:
         raise type(error)(f"{path}: {error}") from None
-    return PoolFile(settings, history, warnings, reading.overridden_by(options), exports)
+    history = [season for _, seasons in sources for season in seasons]
+    return PoolFile(settings, history, warnings, reading.overridden_by(options), sources)
 
 
 @contextmanager

@@ -1,7 +1,8 @@
 """An order file's cells before they mean anything, and the way back from a cell to its line."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any, SupportsInt, TypeAlias
 
 import numpy as np
@@ -27,6 +28,26 @@ HEADER_ROWS = 100
 Score = tuple[bool, int, int]
 HeaderScore = Callable[[Sequence[str]], Score]
 """Higher for a row that is more like the header. The first part tells if it can serve as one."""
+
+
+class LazyValues(Sequence[Any]):
+    """A column's values, made when one is first asked for. That may raise `InvalidInput`."""
+
+    def __init__(self, count: int, make: Callable[[], list[Any]]) -> None:
+        self._count, self._made = count, cache(make)
+
+    @staticmethod
+    def taken(values: Sequence[Any], chosen: Ints) -> "LazyValues":
+        return LazyValues(len(chosen), lambda: list(map(list(values).__getitem__, chosen.tolist())))
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._made()[index]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._made())
 
 
 @dataclass(frozen=True)
@@ -75,7 +96,7 @@ class Column:
             cells=self.cells.take(chosen),
             place=lambda index: self.place(int(chosen[index])),
             typed=None if self.typed is None else self.typed[chosen],
-            values=None if self.values is None else [self.values[index] for index in chosen.tolist()],
+            values=None if self.values is None else LazyValues.taken(self.values, chosen),
         )
 
 

@@ -32,7 +32,7 @@ from bidprice.ledger.accounts import ACCOUNT
 from bidprice.ledger.calendar import CalendarLedger
 from bidprice.ledger.holds import Hold
 from bidprice.ledger.pages import PAGE, PERIOD, Pages
-from bidprice.ledger.season import Ledger
+from bidprice.ledger.season import Ledger, overbooking_of
 from bidprice.model.arrays import Records
 from bidprice.model.calendar import Window
 from bidprice.model.dates import Dates
@@ -115,7 +115,12 @@ class StoredLedger(Record):
     def load_current(self, settings: PoolSettings, now: float) -> Ledger:
         """That of the season in which the pool is, which may have a calendar."""
         if not self.calendar:
-            return self.load()
+            season = self.load()
+            if season.overbooking != overbooking_of(
+                settings
+            ):  # an earlier release overbooked a capacity of 0
+                season.resize(settings)
+            return season
         ledger = CalendarLedger(self._window, settings, now)
         ledger.pages = self.calendar.load()
         ledger.set_time(now)

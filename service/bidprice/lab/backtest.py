@@ -13,13 +13,14 @@ from bidprice.files.order_file import OrderFile
 from bidprice.forecast.history import History
 from bidprice.forecast.past import line_up
 from bidprice.lab.results import Result
-from bidprice.lab.retries import first_tries
 from bidprice.lab.running import Progress, Timeline, open_part, run
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.decisions import Decisions
-from bidprice.model.errors import InvalidInput
+from bidprice.model.details import NO_DETAILS
+from bidprice.model.errors import Conflict, InvalidInput
 from bidprice.model.lives import Lives, Season
 from bidprice.model.orders import Orders
+from bidprice.model.retries import first_tries
 from bidprice.model.settings import PolicyName, PoolSettings
 
 
@@ -98,7 +99,7 @@ def _without_retries(settings: PoolSettings, file: OrderFile) -> tuple[list[Part
     for label, season, rows in zip(file.labels, file.seasons, file.rows, strict=True):
         if settings.timed and season.times is None:
             raise InvalidInput("needs a `time` column of dates and times, as the pool sells by the clock")
-        first_rows[rows] = rows[first_tries(season, rows, file.ids)]
+        first_rows[rows] = _first_rows(season, rows, file)
         new = first_rows[rows] == rows
         times = season.times[new] if settings.timed and season.times is not None else None
         lives = (
@@ -110,6 +111,27 @@ def _without_retries(settings: PoolSettings, file: OrderFile) -> tuple[list[Part
             Part(label, season.orders if new.all() else season.orders.take(new), times, rows[new], lives)
         )
     return parts, first_rows
+
+
+def _first_rows(season: Season, rows: Ints, file: OrderFile) -> Ints:
+    """For each of a season's orders, the row of the first with its id."""
+    ids = [file.ids[row] for row in rows.tolist()] if file.ids else []
+    if len(set(ids)) == len(ids):
+        return rows
+    details = dict(season.lives.details(season.orders) if season.lives else NO_DETAILS)
+    if file.option_names:
+        details["options"] = [file.option_names[row] for row in rows.tolist()]
+
+    def named(first: int, again: int) -> str:
+        return f"orders {rows[first] + 1} and {rows[again] + 1} have the id {ids[again]!r}"
+
+    try:
+        return rows[first_tries(season.orders, details, ids, lambda _: None, named)]
+    except Conflict as error:
+        raise InvalidInput(
+            f"{error.field}, but another reward, demand, segment, hold or dates; an id may be repeated only"
+            " to retry the same order, or for its options in consecutive rows that name an `option`"
+        ) from None
 
 
 def _joined(parts: list[Part]) -> list[Part]:

@@ -16,7 +16,7 @@ from bidprice.kernels.watching import working_seconds
 from bidprice.lab.calendar_hindsight import Expanded, expanded
 from bidprice.lab.results import Result
 from bidprice.ledger.calendar import CalendarLedger
-from bidprice.ledger.season import Ledger
+from bidprice.ledger.season import Ledger, overbooking_of
 from bidprice.model.arrays import Floats
 from bidprice.model.decisions import DecisionArrays
 from bidprice.model.lives import Lives, as_they_stand
@@ -109,10 +109,11 @@ def hindsight_terms(
 
 def hindsight_capacity(settings: PoolSettings) -> Floats:
     """Capacity, plus overbooking where that costs nothing."""
-    free = {
-        name: units for name, units in settings.overbooking.items() if not settings.overbooking_cost.get(name)
-    }
-    return np.array([size + free.get(name, 0.0) for name, size in settings.resources.items()])
+    is_free = [not settings.overbooking_cost.get(name) for name in settings.resources]
+    capacity: Floats = np.array(list(settings.resources.values())) + np.multiply(
+        overbooking_of(settings), is_free
+    )
+    return capacity
 
 
 def overbooking_cost(settings: PoolSettings, ledger: Ledger) -> float:

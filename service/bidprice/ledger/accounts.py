@@ -1,11 +1,15 @@
 """The ledger's compiled half: what is left of each resource, exactly, and the check-and-debit."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from bidprice.kernels.compiled import inline, kernel
 from bidprice.kernels.orders import cells, unsigned
 from bidprice.model.amounts import NANOS
 from bidprice.model.arrays import Floats, OrderArrays, Records
+
+Amounts = TypeVar("Amounts", float, Floats)
 
 # What is left is whole + nanos / 10⁹, with 0 ≤ nanos < 10⁹.
 ACCOUNT = np.dtype([("whole", np.int64), ("nanos", np.int64)], align=True)
@@ -25,6 +29,12 @@ def scratch_accounts(left: Floats) -> Records:
     accounts = np.zeros(len(left), ACCOUNT)
     accounts["whole"], accounts["nanos"] = np.floor(left), left % 1 * 1e9
     return accounts
+
+
+@inline
+def allowed_overbooking(capacity: Amounts, overbooking: Amounts) -> Amounts:
+    """A capacity of 0 sells nothing, whatever the setting `overbooking` is."""
+    return overbooking * (capacity > 0)
 
 
 @inline

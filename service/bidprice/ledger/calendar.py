@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bidprice.ledger import pages
+from bidprice.ledger.accounts import allowed_overbooking
 from bidprice.ledger.life import Change
 from bidprice.ledger.pages import PAGE, PERIOD, Limits, Pages
-from bidprice.ledger.season import Ledger, balance
+from bidprice.ledger.season import Ledger, balance, overbooking_of
 from bidprice.model.amounts import NANOS, from_nanos, to_nanos
 from bidprice.model.arrays import Floats, Ints, Records
 from bidprice.model.calendar import Window
@@ -68,8 +69,10 @@ class CalendarLedger(Ledger):
             self._fix_ended_capacities()
         self.calendar = Calendar(settings)
         self.names, self.capacity = list(settings.resources), capacity.tolist()
-        self.overbooking = [settings.overbooking.get(name, 0.0) for name in self.names]
-        self.limits = Limits(capacity, np.array(self.overbooking, np.float64))
+        self.overbooking = overbooking_of(settings)
+        self.limits = Limits(
+            capacity, np.array([settings.overbooking.get(it, 0.0) for it in self.names], float)
+        )
         self.set_time(self._now)
 
     # Time
@@ -101,8 +104,8 @@ class CalendarLedger(Ledger):
         return self.pages.read(self.limits, resources, periods)
 
     def balances(self) -> dict[str, dict[str, Any]]:
-        accounts = self.read(*self._currently()).tolist()
-        return dict(zip(self.names, map(period_balance, accounts, self.overbooking), strict=True))
+        accounts, overbooking = self.read(*self._currently()).tolist(), self.limits.overbooking.tolist()
+        return dict(zip(self.names, map(period_balance, accounts, overbooking), strict=True))
 
     def remaining(self) -> Floats:
         return self.allowed - sold_in(self.read(*self._currently()))
@@ -112,10 +115,19 @@ class CalendarLedger(Ledger):
         resources, firsts = self.pages.places
         return np.repeat(resources, PAGE), (firsts[:, None] + np.arange(PAGE)).reshape(-1)
 
+    def own_capacities(self) -> tuple[Ints, Ints, Floats]:
+        """The resource, period and capacity of each period that has its own and has not ended, in order."""
+        (resources, firsts), capacities = self.pages.places, self.pages.used[1]["capacity"]
+        places = np.flatnonzero(~np.isnan(capacities))
+        resources, periods = resources[places // PAGE], firsts[places // PAGE] + places % PAGE
+        chosen = np.flatnonzero(periods >= self.current_of(resources))
+        chosen = chosen[np.lexsort((periods[chosen], resources[chosen]))]
+        return resources[chosen], periods[chosen], capacities[places[chosen]]
+
     def all_remaining(self) -> tuple[Ints, Floats]:
         resources, periods = self.every_period()
         accounts = self.read(resources, periods)
-        left = accounts["capacity"] + self.limits.overbooking[resources] - sold_in(accounts)
+        left = accounts["capacity"] + self.limits.overbooking_in(accounts, resources) - sold_in(accounts)
         return resources, np.where(np.abs(left) > 1e-15 * accounts["sold"] + 1e-12, left, 0.0)
 
     @property
@@ -218,7 +230,8 @@ class CalendarLedger(Ledger):
         return np.arange(len(self.names)), self.current[self.calendar.grid_of]
 
     def _note_allowed(self) -> None:
-        self.allowed = self.read(*self._currently())["capacity"] + self.limits.overbooking
+        capacities = self.read(*self._currently())["capacity"]
+        self.allowed = capacities + allowed_overbooking(capacities, self.limits.overbooking)
 
     def _fix_ended_capacities(self) -> None:
         """So that a new capacity is not shown for periods that ended before it."""
@@ -231,6 +244,7 @@ class CalendarLedger(Ledger):
 def period_balance(account: tuple[int, int, int, int, float], overbooking: float) -> dict[str, Any]:
     """The fields of `model.state.Balance`."""
     sold, sold_nanos, held, held_nanos, capacity = account
+    overbooking = allowed_overbooking(capacity, overbooking)
     return balance(capacity, overbooking, sold * NANOS + sold_nanos, held * NANOS + held_nanos)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bidprice.kernels.compiled import inline, kernel
-from bidprice.ledger.accounts import ACCOUNT_RANGE, split
+from bidprice.ledger.accounts import ACCOUNT_RANGE, allowed_overbooking, split
 from bidprice.model.amounts import NANOS
 from bidprice.model.arrays import Flags, Floats, Ints, Records
 
@@ -93,6 +93,10 @@ class Limits(NamedTuple):
     capacity: Floats
     overbooking: Floats
 
+    def overbooking_in(self, accounts: Records, resources: Ints) -> Floats:
+        """For accounts that were read with their capacities."""
+        return allowed_overbooking(accounts["capacity"], self.overbooking[resources])
+
 
 @inline
 def _slot(pages: Pages, key: int) -> int:
@@ -171,7 +175,8 @@ def fits(
     whole, nanos = amount
     if place >= 0:
         whole, nanos = whole + pages.periods[place]["sold"], nanos + pages.periods[place]["sold_nanos"]
-    capacity, overbooking = capacity_at(pages, limits, resource, place), limits.overbooking[resource]
+    capacity = capacity_at(pages, limits, resource, place)
+    overbooking = allowed_overbooking(capacity, limits.overbooking[resource])
     if abs(whole) > ACCOUNT_RANGE:
         return False
     if not enforce or amount[0] < 0 or whole + 3 < capacity + overbooking:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bidprice.kernels.compiled import kernel
-from bidprice.ledger.accounts import ACCOUNT, ACCOUNT_RANGE, as_floats
+from bidprice.ledger.accounts import ACCOUNT, ACCOUNT_RANGE, allowed_overbooking, as_floats
 from bidprice.ledger.life import Change
 from bidprice.model.amounts import NANOS, from_nanos, to_nanos
 from bidprice.model.arrays import Codes, Floats, Ints
@@ -40,7 +40,7 @@ class Ledger:
         """Take up new capacities. What is sold stays sold."""
         sold = [self._allowed(i) - self._left(i) for i in range(len(self.names))]
         self.names, self.capacity = list(settings.resources), list(settings.resources.values())
-        self.overbooking = [settings.overbooking.get(name, 0.0) for name in self.names]
+        self.overbooking = overbooking_of(settings)
         sold += [0] * (len(self.names) - len(sold))
         self.accounts = np.array(
             [divmod(self._allowed(i) - nanos, NANOS) for i, nanos in enumerate(sold)], ACCOUNT
@@ -145,6 +145,12 @@ class Ledger:
     def _left(self, resource: int) -> int:
         whole, nanos = self.accounts[resource].tolist()
         return int(whole * NANOS + nanos)
+
+
+def overbooking_of(settings: PoolSettings) -> list[float]:
+    """How far each resource may be sold beyond the pool's own capacity."""
+    given = settings.overbooking
+    return [allowed_overbooking(size, given.get(name, 0.0)) for name, size in settings.resources.items()]
 
 
 def balance(capacity: float, overbooking: float, sold: int, held: int) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""An order's details: all its fields but the pool, the reward and the demand. And what a retry is.
+"""An order's details: all its fields but the pool, the reward and the demand.
 
 Details go by name from the request to the journal and back, so a new field of `bodies.Order` is stored,
 recovered and compared on a retry with no further code.

@@ -4,10 +4,17 @@ import re
 from collections.abc import Iterable
 from datetime import date, datetime
 from functools import lru_cache
-from typing import Annotated
+from typing import Annotated, cast
 
-from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, WithJsonSchema
-from pydantic_core import ErrorDetails
+from pydantic import (
+    BeforeValidator,
+    Field,
+    GetPydanticSchema,
+    PlainValidator,
+    ValidationError,
+    WithJsonSchema,
+)
+from pydantic_core import CoreSchema, ErrorDetails
 
 from bidprice.model import limits
 from bidprice.model.errors import InvalidInput
@@ -95,7 +102,8 @@ ResourceName = Annotated[
     str, Field(strict=True, min_length=1, max_length=limits.MAX_NAME_LENGTH, pattern=NAME_PATTERN)
 ]
 # Only the first complaint is ever shown, and a million of them would take gigabytes.
-FirstFault = Field(fail_fast=True)
+# Before pydantic 2.14, `Field(fail_fast=True)` cannot be given to a dictionary, though its validator has it.
+FirstFault = GetPydanticSchema(lambda kind, handler: cast(CoreSchema, {**handler(kind), "fail_fast": True}))
 Demand = Annotated[list[Number], FirstFault] | Annotated[dict[str, Number], FirstFault]
 
 _UNION_TAGS = ("list[", "dict[", "[key]")

@@ -220,7 +220,14 @@ class PoolSettings(_Checked):
         fields["resources"] = self.resources | change.resources
         fields["overbooking"] = self.overbooking | change.overbooking
         fields["overbooking_cost"] = self.overbooking_cost | change.overbooking_cost
-        fields["per"] = self._per_with(change.per)
+        fields["per"] = per = self._per_with(change.per)
+        sold_once = [name for name in change.resources if isinstance(per, dict) and name not in per]
+        has_end = fields.get("horizon", self.horizon) or fields.get("closes_at", self.closes_at)
+        if sold_once and sold_once[0] not in self.resources and not has_end:
+            detail = (
+                "is required for a new resource; or, to sell it once, give the pool a window or a horizon"
+            )
+            raise InvalidInput(detail, field=f"per.{sold_once[0]}")
         return self.replace(**fields)
 
     def _per_with(self, added: dict[str, Per]) -> Per | dict[str, Per] | None:
@@ -257,6 +264,13 @@ class PoolChange(_Checked):
     per: Annotated[PerResource, WrapValidator(_one_complaint)] = {}
     """For the resources that this change adds."""
     book_ahead_days: BookAhead | None = None
+
+
+class ChangedSettings(PoolSettings):
+    """The answer to a change that did less than it seems to."""
+
+    warnings: list[str] = []
+    """Left out unless there are any."""
 
 
 def accepted_settings(fields: Mapping[str, Any]) -> PoolSettings:

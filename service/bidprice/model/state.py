@@ -17,6 +17,7 @@ class _View(BaseModel):
 class Balance(_View):
     capacity: float
     overbooking: float
+    """As in the settings; but 0 where the capacity is 0."""
     sold: float
     """Including what is held."""
     held: float

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bidprice.kernels.compiled import inline, kernel
+from bidprice.ledger.season import overbooking_of
 from bidprice.model.arrays import Floats
 from bidprice.model.settings import PoolSettings
 
@@ -21,7 +22,10 @@ class Overbooking(NamedTuple):
     def of(settings: PoolSettings) -> "Overbooking":
         allowance, cost = np.zeros((2, len(settings.resources)))
         if settings.overbooking_cost:
-            allowance[:] = [settings.overbooking.get(name, 0.0) for name in settings.resources]
+            given = [settings.overbooking.get(name, 0.0) for name in settings.resources]
+            allowance[:] = (
+                given if settings.per else overbooking_of(settings)
+            )  # a period has its own capacity
             cost[:] = [settings.overbooking_cost.get(name, 0.0) for name in settings.resources]
         return Overbooking(allowance * (cost > 0), cost * (allowance > 0))
 

@@ -27,12 +27,12 @@ class BackgroundDriver(Driver):
         self._process: int | None = None
         self._jobs: SimpleQueue[Resolve | None] = SimpleQueue()
         self._outcomes: SimpleQueue[Outcome] = SimpleQueue()
-        self._rest_until = 0.0
+        self._rest_until, self._history = 0.0, pool.history
 
     def resolve(self) -> None:
         pool = self.pool
-        # No timer begins a season's first plan, and without it the first orders would go for nothing.
-        waits = not pool.pricing.seen
+        # Without the first plan of a season, or from a new history, the next orders could go for nothing.
+        waits, self._history = not pool.pricing.seen or pool.history is not self._history, pool.history
         while True:
             if pool.job and not self._swap_in(waits):
                 return

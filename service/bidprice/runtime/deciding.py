@@ -16,11 +16,12 @@ from bidprice.model.bodies import Order
 from bidprice.model.dates import DateArrays
 from bidprice.model.decisions import NO_CAPACITY, DecisionArrays
 from bidprice.model.details import Content, Details, details_at
-from bidprice.model.errors import BidpriceError, Conflict, InvalidInput, Unavailable
+from bidprice.model.errors import BidpriceError, InvalidInput, Unavailable
 from bidprice.model.ids import made_ids, made_sequence, new_secrets
 from bidprice.model.limits import MAX_HELD_AMOUNTS, MAX_OPEN_HOLDS
 from bidprice.model.orders import Orders
 from bidprice.model.resources import CheckedOrders
+from bidprice.model.retries import first_tries
 from bidprice.model.sent import Answer, answers_of
 from bidprice.runtime.live import KnownOrders, LivePool, OrderRequest
 from bidprice.runtime.memory import Memory
@@ -80,43 +81,31 @@ class Decider:
         for j, short in enumerate(checked.short_lists):
             if short and ids[j] not in known:
                 pool.resource_index.check_length(short[0], prefix.format(j) + short[1])
-        firsts = self._first_tries(orders, details, ids, prefix)
-        new = list(firsts.values())
+
+        def asked_before(j: int) -> Content | None:
+            if order := known.get(ids[j] or ""):
+                return order.asked
+            if made_sequence(self._token, ids[j] or ""):
+                detail = "has the form of the ids that this pool makes, but is none of them"
+                raise InvalidInput(detail, field=prefix.format(j) + "id")
+            return None
+
+        firsts = first_tries(orders, details, ids, asked_before, lambda _, j: prefix.format(j) + "id")
+        new = [j for j, first in enumerate(firsts) if first == j]
         self._check_holds(orders, details, new, prefix)
         if len(new) < len(orders):
             orders, details = orders.take(np.array(new, np.int64)), details_at(details, new)
         answers, decided = self._new_orders(orders, details, new, prefix)
-        by_key = dict(zip(firsts, answers, strict=True))
+        by_place = dict(zip(new, answers, strict=True))
         for j, answer in enumerate(answers) if repeated else ():
             if answer.id in repeated:  # a later request of this turn may repeat it
                 known[answer.id] = decided.order(j, answer.id, answer.sequence, pool.ledger.season, pool.now)
         return [
             Answer(**pool.refresh(known[order_id]).decision(pool.settings.id, pool.resource_index))
             if order_id in known
-            else by_key[order_id or j]
+            else by_place[firsts[j]]
             for j, order_id in enumerate(ids)
         ]
-
-    def _first_tries(
-        self, orders: Orders, details: Details, ids: Sequence[str | None], prefix: str
-    ) -> dict[str | int, int]:
-        """The place of the first order with each new id. One without an id goes by its place."""
-        firsts: dict[str | int, int] = {}
-        for j, order_id in enumerate(ids):
-            if order_id in self._known:
-                first = self._known[order_id].asked
-            elif order_id and made_sequence(self._token, order_id):
-                detail = "has the form of the ids that this pool makes, but is none of them"
-                raise InvalidInput(detail, field=prefix.format(j) + "id")
-            elif (place := firsts.setdefault(order_id or j, j)) != j:
-                first = Content.of(orders, details, place)
-            else:
-                continue
-            if first != Content.of(orders, details, j):
-                raise Conflict(
-                    "is already used by an order with other content", field=prefix.format(j) + "id"
-                )
-        return firsts
 
     def _check_holds(self, orders: Orders, details: Details, new: Iterable[int], prefix: str) -> None:
         """`new` is the places of the orders that are not retries."""

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ log = logging.getLogger("bidprice")
 _KEPT_FOR_SAMPLES = 0.1  # of the budget
 _SMALLEST_SAMPLE = 2**13
 _PROCESS_BYTES = 2**30  # the code and its libraries, and the largest requests while they are worked on
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_OWN_CGROUPS, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def default_budget() -> int:
@@ -25,11 +26,23 @@ def default_budget() -> int:
 
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     limits += [resource.getrlimit(limit)[0] for limit in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-    for path in _CGROUP_LIMITS:
+    for path in _cgroup_limit_files():
         with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
+            limits.append(int(path.read_text()))
     smallest = min(limit for limit in limits if limit > 0)
     return max((smallest - _PROCESS_BYTES) // 2, smallest // 8)
+
+
+def _cgroup_limit_files() -> Iterator[Path]:
+    """Of the process's control group and all that hold it, in both versions of the interface."""
+    groups = {"": "/", "memory": "/"}  # version 2 names no controller
+    with contextlib.suppress(OSError, ValueError):
+        for line in _OWN_CGROUPS.read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            groups |= dict.fromkeys(controllers.split(","), group)
+    for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
+        own = Path(groups[controller].lstrip("/"))
+        yield from (_CGROUPS / controller / each / name for each in (own, *own.parents))
 
 
 class Memory:

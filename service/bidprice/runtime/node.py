@@ -28,6 +28,7 @@ from bidprice.runtime.loading import Damage, take_up, take_up_small
 from bidprice.runtime.memory import Memory, default_budget
 from bidprice.runtime.resolvers import Resolvers
 from bidprice.runtime.threads import Threads
+from bidprice.solver.budget import BUDGET_SECONDS
 from bidprice.store.large_writes import create_in_parts
 from bidprice.store.protocol import Handle, Store
 
@@ -132,6 +133,20 @@ class Node:
             await pool.busy.wait()
         pool.check()
         return pool
+
+    async def wait_for_prices(self, name: str) -> str | None:
+        """Until the re-solve that is due or in flight has ended. Returns why, if it gave no prices."""
+        if not (pool := self.pools.get(name)):
+            return "the pool is not on this node"
+        core, deadline = pool.core, time.monotonic() + BUDGET_SECONDS
+        completed, failed = core.resolves.completed, core.resolves.failed
+        while (
+            core.job or core.pricing.due
+        ) and core.resolves.completed + core.resolves.failed == completed + failed:
+            if pool.dropped or time.monotonic() > deadline:
+                return "its re-solve has not ended"
+            await asyncio.sleep(TIMER_SECONDS / 10)
+        return core.resolves.last_error if core.resolves.failed != failed else None
 
     async def stored(self, name: str) -> PoolCore | None:
         """A pool, whichever node decides for it. Only to be read."""

@@ -1,10 +1,9 @@
 """All that can be asked of a node's pools. The HTTP routes are a thin layer over this."""
 
 import asyncio
-import hashlib
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
 from msgspec import UNSET
@@ -13,12 +12,11 @@ from bidprice.core import calendar_view, requests, sizes, view
 from bidprice.core.calendar_view import Moment
 from bidprice.core.pool import PoolCore
 from bidprice.forecast.history import History
-from bidprice.journal.records import pack_settings
 from bidprice.ledger.calendar import Restored, capacity_runs
 from bidprice.ledger.life import DecidedOrder
 from bidprice.model.bodies import Amendment, Batch, Confirmation, Order
 from bidprice.model.decisions import OrderRecord, Quote
-from bidprice.model.errors import Conflict, InvalidInput, NotFound, Outdated
+from bidprice.model.errors import Conflict, InvalidInput, NotFound
 from bidprice.model.options import size_of
 from bidprice.model.period_state import CalendarPage
 from bidprice.model.plain_bodies import PlainBatch
@@ -27,7 +25,7 @@ from bidprice.model.selling_calendar import Calendar
 from bidprice.model.sent import Answer
 from bidprice.model.settings import PoolChange, PoolSettings
 from bidprice.model.state import ClockState, PoolState, PoolSummary, SeasonTotals
-from bidprice.runtime import work
+from bidprice.runtime import versions, work
 from bidprice.runtime.clock import seconds_ahead
 from bidprice.runtime.deciding import check_room_to_hold
 from bidprice.runtime.interleaving import interleaved
@@ -44,6 +42,12 @@ _LOG_STRIDE = 1000  # orders read at a time
 _PAGE_AMOUNTS = 500_000
 QUICK_RECORD = 200  # in amounts. A turn may answer hundreds of callers at once.
 _PAGE_BYTES = 8 * 2**20
+
+
+class Changed(NamedTuple):
+    settings: PoolSettings
+    version: str
+    warnings: list[str]
 
 
 class Service:
@@ -146,31 +150,54 @@ class Service:
     async def settings(self, name: str) -> PoolSettings:
         return (await self.node.loaded(name)).core.settings
 
+    async def versioned_settings(self, name: str) -> tuple[PoolSettings, str]:
+        pool = await self.node.loaded(name)
+        if (
+            not (settings := pool.core.settings).per
+            and work.of_resources(len(settings.resources)) <= work.QUICK
+        ):
+            return settings, versions.settings_version(settings)  # without waiting for a long turn
+        pool = await self.node.current(name)
+        return await self._read(
+            pool, lambda core: (core.settings, versions.version_of(core)), work.of_version(pool.core)
+        )
+
     async def trace(self, name: str, only: Sequence[str] = ()) -> PoolTrace:
         pool = await self.node.current(name)
         return await self._read(pool, lambda core: pool.trace.read(core, only))
 
     async def calendar(
         self, name: str, start: Moment, until: Moment, only: Sequence[str] = ()
-    ) -> CalendarPage:
-        pool, now = await self.node.current(name), self.node.clock()
-        sheet = await self._read(
-            pool, lambda core: calendar_view.sheet(core, now, start, until, only), work.of_calendar(pool.core)
-        )
-        return await self._page(sheet)
+    ) -> tuple[CalendarPage, str]:
+        """The page, and the pool's version."""
 
-    async def change_calendar(self, name: str, change: Mapping[str, Any]) -> CalendarPage:
-        def apply(core: PoolCore, _: KnownOrders) -> calendar_view.Sheet:
+        def read(core: PoolCore) -> tuple[calendar_view.Sheet, str]:
+            return calendar_view.sheet(core, now, start, until, only), versions.version_of(core)
+
+        pool, now = await self.node.current(name), self.node.clock()
+        sheet, version = await self._read(
+            pool, read, work.of_calendar(pool.core) + work.of_version(pool.core)
+        )
+        return await self._page(sheet), version
+
+    async def change_calendar(
+        self, name: str, change: Mapping[str, Any], if_match: Collection[str] | None = None
+    ) -> tuple[CalendarPage, str]:
+        """The periods that were set, and the pool's new version."""
+
+        def apply(core: PoolCore, _: KnownOrders) -> tuple[calendar_view.Sheet, str]:
             capacities = calendar_view.capacities(core, change)
+            versions.check_calendar(core, if_match)
             self.node.memory.check(
                 calendar_view.pricing_of(core).ledger.check_room(capacity_runs(capacities))
             )
             core.set_capacities(capacities)
-            return calendar_view.changed(core, change)
+            return calendar_view.changed(core, change), versions.version_of(core)
 
         pool = await self.node.loaded(name)
         estimate = work.of_settings(pool.core, 10 * len(change["resources"])) + work.of_calendar(pool.core)
-        return await self._page(await self.node.committer.run(pool, apply, estimate))
+        sheet, version = await self.node.committer.run(pool, apply, estimate + 2 * work.of_version(pool.core))
+        return await self._page(sheet), version
 
     async def _page(self, sheet: calendar_view.Sheet) -> CalendarPage:
         if 2 * work.of_resources(len(sheet.resources)) <= work.QUICK:
@@ -178,23 +205,21 @@ class Service:
         async with self.record_lock(sheet.settings.id):
             return await self.node.threads.long.call(sheet.page)
 
-    async def change(
-        self, name: str, change: PoolChange, if_match: Collection[str] | None = None
-    ) -> PoolSettings:
+    async def change(self, name: str, change: PoolChange, if_match: Collection[str] | None = None) -> Changed:
         """With `if_match`, only if the settings' version is one of those."""
 
-        def apply(core: PoolCore, _: KnownOrders) -> PoolSettings:
-            if if_match is not None and settings_version(core.settings) not in if_match:
-                raise Outdated("the settings have changed since they were read", field="If-Match")
+        def apply(core: PoolCore, _: KnownOrders) -> Changed:
+            versions.check_settings(core, if_match)
             added = [name for name in change.resources if name not in core.settings.resources]
             self.node.memory.check(sizes.resources_memory(len(added), sum(map(len, added))))
             core.change(change)
-            return core.settings
+            warnings = calendar_view.capacity_warnings(core, change.resources)
+            return Changed(core.settings, versions.version_of(core), warnings)
 
         pool = await self.node.loaded(name)
-        estimate = work.of_settings(pool.core, len(change.resources))
-        settings: PoolSettings = await self.node.committer.run(pool, apply, estimate)
-        return settings
+        estimate = work.of_settings(pool.core, len(change.resources)) + 2 * work.of_version(pool.core)
+        changed: Changed = await self.node.committer.run(pool, apply, estimate)
+        return changed
 
     async def reset_clock(self, name: str) -> None:
         pool, now = await self.node.loaded(name), self.node.clock()
@@ -297,11 +322,6 @@ class Service:
             return record()
         async with self.record_lock(name):
             return await self.node.threads.long.call(record)
-
-
-def settings_version(settings: PoolSettings) -> str:
-    """The same on every node and after a restart, for as long as the settings are."""
-    return hashlib.blake2b(pack_settings(settings), digest_size=12).hexdigest()
 
 
 def _check_pool_names(name: str, orders: list[Order], first: int) -> None:

@@ -94,6 +94,11 @@ def of_calendar(pool: PoolCore) -> int:
     return _CHANGE + 2 * _PERIOD * int(min(calendar.on_sale * 2, MAX_SHOWN_PERIODS)) if calendar else 0
 
 
+def of_version(pool: PoolCore) -> int:
+    """Going through the settings, and through a calendar's accounts for those with their own capacity."""
+    return of_resources(len(pool.settings.resources)) + pool.ledger.size // (_BYTES_COPIED // 2)
+
+
 def of_settings(pool: PoolCore, more_resources: int) -> int:
     """Changing them, or beginning a season. Both go through the history."""
     return _SETTINGS + of_resources(len(pool.settings.resources) + more_resources) + pool.history.size // 10

@@ -172,7 +172,7 @@ class CalendarRecount(SeasonRecount):
                     ("what is held", held * NANOS + held_nanos, held_in.get(cell, 0)),
                     (
                         "capacity",
-                        to_nanos(capacity) + to_nanos(ledger.overbooking[i]),
+                        to_nanos(capacity) + to_nanos(ledger.limits.overbooking.item(i)),
                         self._allowed_with(i, capacities.get(cell)),
                     ),
                 ]

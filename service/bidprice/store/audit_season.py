@@ -24,7 +24,9 @@ class SeasonRecount:
         self.resize(settings)
 
     def resize(self, settings: PoolSettings) -> None:
+        """Earlier releases sold `overbooking` even on a capacity of 0, so that is no overselling here."""
         self._enforced = settings.enforce_capacity
+        self._is_closed = [not capacity for capacity in settings.resources.values()]
         self._names = list(settings.resources)
         self._allowed = [
             to_nanos(capacity) + to_nanos(settings.overbooking.get(name, 0.0))
@@ -73,9 +75,10 @@ class SeasonRecount:
     def _balance_differences(self, ledger: Ledger) -> Iterator[str]:
         for i, (left, held) in enumerate(ledger.exact_balances()):
             allowed = to_nanos(ledger.capacity[i]) + to_nanos(ledger.overbooking[i])
+            expected = to_nanos(ledger.overbooking[i]) if self._is_closed[i] else self._allowed[i]
             for what, kept, found in (
-                ("capacity", allowed, self._allowed[i]),
-                ("what is left", left, self._allowed[i] - self._sold[i]),
+                ("capacity", allowed, expected),
+                ("what is left", left, expected - self._sold[i]),
                 ("what is held", held, self._held[i]),
             ):
                 if kept != found:

@@ -191,4 +191,4 @@ def cost_of(plan: Curves, resource: int, c: int, share: float, stock: Stock, use
             total += (cut - below) * _wanted(mean, variance, curve["variance"], free, use)
         if fare > cut:
             total += (fare - cut) * _wanted(mean, variance, curve["variance"], at_most, use)
-    return float(total)
+    return float(total) if total * use > 0 else 0.0  # rounding may give a cost of nothing the wrong sign

@@ -9,7 +9,7 @@ from bidprice.forecast.standing import Expected
 from bidprice.kernels.compiled import inline, kernel
 from bidprice.kernels.orders import cells
 from bidprice.ledger import pages
-from bidprice.ledger.accounts import split
+from bidprice.ledger.accounts import allowed_overbooking, split
 from bidprice.ledger.pages import FIRST, PART, RESOURCE, STOP, WHOLE, Limits, Pages
 from bidprice.model.arrays import Floats, Ints, OrderArrays
 from bidprice.model.decisions import ACCEPTED, BELOW_PRICE, CLOSED, NO_CAPACITY, DecisionArrays
@@ -117,10 +117,9 @@ def _expected(incoming: Incoming, j: int, k: int) -> tuple[float, float]:
 def _period_cost(
     accounts: Accounts, prices: Prices, i: int, period: int, place: int, now: float, use: float
 ) -> float:
-    unsold = pages.capacity_at(accounts.pages, accounts.limits, i, place) - pages.sold_at(
-        accounts.pages, place
-    )
-    stock = Stock(unsold, accounts.limits.overbooking[i], prices.costs[i], prices.kept)
+    capacity = pages.capacity_at(accounts.pages, accounts.limits, i, place)
+    overbooking = allowed_overbooking(capacity, accounts.limits.overbooking[i])
+    stock = Stock(capacity - pages.sold_at(accounts.pages, place), overbooking, prices.costs[i], prices.kept)
     c = curve_of(prices.plan, i, period)
     return cost_of(prices.plan, i, c, still_to_come(prices.plan, c, now) if c >= 0 else 0.0, stock, use)
 

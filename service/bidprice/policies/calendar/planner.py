@@ -74,7 +74,7 @@ class CalendarPlanner:
             note_returns(plan, seen.bookings, fates, calendar, sold, seen.now)
         supply = solving.Supply(
             accounts["capacity"] - sold,
-            given.limits.overbooking[resources],
+            given.limits.overbooking_in(accounts, resources),
             costs[resources],
             fates.kept if fates else 1.0,
         )

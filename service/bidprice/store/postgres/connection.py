@@ -5,6 +5,7 @@ it up at each send, poll and read, and must win it back from a busy event loop e
 """
 
 import contextlib
+import math
 import os
 import select
 import socket
@@ -57,16 +58,28 @@ class Array(tuple[int, bytes]):
 Parameter = Array | bool | int | float | str | None
 
 
+class Route:
+    """The way to the server that a node's connections share.
+
+    A pooler may stop relaying on all that are open, yet take new ones. So when an answer is overdue on one,
+    all that were opened before then are given up, and none has to wait for its own time-out.
+    """
+
+    stalled_at = -math.inf
+
+
 class Connection:
     """Used by one thread at a time. Each statement is a transaction, unless it is within `transaction`."""
 
-    def __init__(self, url: str, *, timeout_seconds: float, read_only: bool = False) -> None:
+    def __init__(
+        self, url: str, *, timeout_seconds: float, read_only: bool = False, route: Route | None = None
+    ) -> None:
         given = _parse(url)
         wanted = {} if read_only else {"target_session_attrs": "read-write"}
         self._settings = make_conninfo(
             "", **(_unless_set(_DEFAULTS | wanted, given) | given | {"client_encoding": "UTF8"})
         )
-        self._timeout_seconds = timeout_seconds
+        self._timeout_seconds, self._route = timeout_seconds, route or Route()
         self._link: _Link | None = None
         self._in_transaction = False
 
@@ -118,7 +131,7 @@ class Connection:
         if self._link is None:
             if self._in_transaction:
                 raise _failure("the connection was lost during a transaction")
-            self._link = _Link(self._settings)
+            self._link = _Link(self._settings, self._route)
         return self._link
 
 
@@ -128,7 +141,7 @@ class _Link:
     Keepalives notice a dead host, but not a stopped server or a proxy that passes nothing on.
     """
 
-    def __init__(self, settings: str) -> None:
+    def __init__(self, settings: str, route: Route) -> None:
         self._connection = psycopg.connect(settings, autocommit=True, prepare_threshold=None)
         self.socket = socket.socket(fileno=os.dup(self._connection.fileno()))
         self._transformer = Transformer(self._connection)
@@ -137,7 +150,8 @@ class _Link:
         self._connection.add_notice_handler(
             lambda notice: note(notice.source_function) if notice.severity_nonlocalized == "WARNING" else None
         )
-        self._used_at = time.monotonic()
+        self._route = route
+        self._opened_at = self._used_at = time.monotonic()
         self._due_at: float | None = None
         self._overdue = False
         self._closing = threading.Event()
@@ -163,14 +177,16 @@ class _Link:
             return self._transformer.load_rows(0, result.ntuples, tuple)
         if self._overdue:
             raise _failure(f"no answer in {timeout_seconds:.0f} s")
+        if self._is_stale:
+            raise _failure("no answer, on this connection or on another")
         message = result.error_field(pq.DiagnosticField.MESSAGE_PRIMARY) or result.error_message
         kind = StoreDamaged if result.error_field(pq.DiagnosticField.SQLSTATE) in _CORRUPT else StoreError
         raise _failure(message.decode(errors="replace"), kind)
 
     def closed_while_idle(self) -> bool:
         """A server says nothing unasked, except farewell. Finding that now spares a caller a 503."""
-        if time.monotonic() - self._used_at < _IDLE_SECONDS:
-            return False
+        if self._is_stale or time.monotonic() - self._used_at < _IDLE_SECONDS:
+            return self._is_stale
         poll = select.poll()
         poll.register(self.socket, select.POLLIN)
         return bool(poll.poll(0))
@@ -181,10 +197,15 @@ class _Link:
         self._connection.close()
         self.socket.close()
 
+    @property
+    def _is_stale(self) -> bool:
+        return self._opened_at < self._route.stalled_at
+
     def _watch(self) -> None:
         while not self._closing.wait(0.25):
             if (due_at := self._due_at) is not None and time.monotonic() > due_at:
-                self._overdue = True
+                self._overdue, self._due_at, self._route.stalled_at = True, None, time.monotonic()
+            if self._is_stale:
                 with contextlib.suppress(OSError):
                     self.socket.shutdown(socket.SHUT_RDWR)
 

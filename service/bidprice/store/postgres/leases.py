@@ -8,7 +8,7 @@ import time
 from bidprice.journal.records import FORMAT_VERSION
 from bidprice.model.errors import StoreError
 from bidprice.store.membership import Renewal
-from bidprice.store.postgres.connection import Connection
+from bidprice.store.postgres.connection import Connection, Route
 from bidprice.store.postgres.store import PostgresStore, owners
 
 log = logging.getLogger("bidprice")
@@ -22,10 +22,12 @@ _LEASE_TIMEOUT_SECONDS = 3.0  # longer than the functions wait for a lock
 class PostgresMember:
     def __init__(self, url: str, address: str, lease_seconds: float) -> None:
         self.address, self.lease_seconds = address, lease_seconds
-        self._id = secrets.randbits(63)
-        self.loader = PostgresStore(url, node=self._id, timeout_seconds=_LOAD_TIMEOUT_SECONDS)
-        self.store = PostgresStore(url, node=self._id, timeout_seconds=_COMMIT_TIMEOUT_SECONDS)
-        self._connection = Connection(url, timeout_seconds=max(_LEASE_TIMEOUT_SECONDS, lease_seconds / 3))
+        self._id, route = secrets.randbits(63), Route()
+        self.loader = PostgresStore(url, node=self._id, timeout_seconds=_LOAD_TIMEOUT_SECONDS, route=route)
+        self.store = PostgresStore(url, node=self._id, timeout_seconds=_COMMIT_TIMEOUT_SECONDS, route=route)
+        self._connection = Connection(
+            url, timeout_seconds=max(_LEASE_TIMEOUT_SECONDS, lease_seconds / 3), route=route
+        )
         self._is_new = True
         self._complained_at = -math.inf
         self._placement: tuple[str, int] | None = None

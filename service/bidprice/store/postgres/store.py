@@ -10,7 +10,7 @@ from bidprice.journal.outbox import Writes
 from bidprice.model.errors import Conflict, StoreError, Unavailable
 from bidprice.store.membership import Owners
 from bidprice.store.postgres import schema
-from bidprice.store.postgres.connection import Array, Connection, Parameter
+from bidprice.store.postgres.connection import Array, Connection, Parameter, Route
 from bidprice.store.protocol import Handle, checked, checksum, entry
 from bidprice.store.upgrading import as_upgraded
 
@@ -27,12 +27,13 @@ class PostgresStore:
         read_only: bool = False,
         node: int | None = None,
         timeout_seconds: float = _TOOL_TIMEOUT_SECONDS,
+        route: Route | None = None,
     ) -> None:
         """It writes the pools of `node`. Without one it is a tool's, and writes only those of no node."""
         self._node, self._read_only = node, read_only
         self._in_doubt: dict[int, int] = {}
         """By pool, the last epoch in which a commit failed. It may be visible, yet not on the standby."""
-        self._connection = Connection(url, timeout_seconds=timeout_seconds, read_only=read_only)
+        self._connection = Connection(url, timeout_seconds=timeout_seconds, read_only=read_only, route=route)
         try:
             self._format = schema.prepare(self._connection, read_only=read_only, is_node=node is not None)
         except BaseException:

@@ -1,4 +1,4 @@
-"""Every release must read the kept store as the release that wrote it did."""
+"""Every release must read each kept store as the release that wrote it did."""
 
 import json
 import shutil
@@ -8,11 +8,9 @@ import pytest
 from bidprice.model.settings import POLICY_NAMES
 from bidprice.store.audit import audit
 from bidprice.store.directory import DATABASE
-from tests.store.format_1 import KEPT, read
+from tests.store import format_1, format_2
 from tests.support.rig import Clock, HeldSolver, Rig
-from tests.support.web import decide, get
-
-EXPECTED = json.loads((KEPT / "expected.json").read_text())
+from tests.support.web import get
 
 
 def as_far_as(got, expected):
@@ -35,22 +33,31 @@ def without_autos_prices(answer):
     return answer | {"resources": resources}
 
 
+@pytest.fixture(params=[format_1, format_2], ids=["format 1", "format 2"])
+def script(request):
+    return request.param
+
+
 @pytest.fixture
-def folder(tmp_path):
-    shutil.copy(KEPT / "store.db", tmp_path / DATABASE)
-    return tmp_path
+def kept(script, tmp_path):
+    """What its release read from the store, which is copied to `tmp_path`."""
+    shutil.copy(script.KEPT / "store.db", tmp_path / DATABASE)
+    return json.loads((script.KEPT / "expected.json").read_text())
 
 
-async def test_it_reads_as_it_did(folder):
-    async with Rig(folder, clock=Clock(EXPECTED["now"]), solve=HeldSolver()) as rig:
-        expected = {path: without_autos_prices(answer) for path, answer in EXPECTED["read"].items()}
-        assert as_far_as(await read(rig.http), expected) == expected
-        for sent in EXPECTED["sent"]:
-            assert await decide(rig.http, **sent["order"]) == sent["answer"]
+async def test_it_reads_as_it_did(script, kept, tmp_path):
+    async with Rig(tmp_path, clock=Clock(kept["now"]), solve=HeldSolver()) as rig:
+        expected = {path: without_autos_prices(answer) for path, answer in kept["read"].items()}
+        if closed := expected.get("/state?pool=closed"):  # that release overbooked a capacity of 0
+            closed["resources"]["rooms"] = {"sold": 1, "overbooking": 0, "remaining": 0, "shortfall": 1}
+        assert as_far_as(await script.read(rig.http), expected) == expected
+        for sent in kept["sent"]:
+            assert (await rig.http.post("/decide", json=sent["order"])).json() == sent["answer"]
 
 
-async def test_its_pools_go_on(folder):
-    async with Rig(folder, clock=Clock(EXPECTED["now"])) as rig:
+async def test_its_pools_go_on(kept, tmp_path):
+    async with Rig(tmp_path, clock=Clock(kept["now"])) as rig:
+        assert (await rig.node.in_store(audit)).problems == []
         for pool in POLICY_NAMES:
             names = ("confirmed", "cancelled", "expired", "held")
             for name in names:
