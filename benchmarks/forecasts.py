@@ -14,6 +14,7 @@ from bidprice.solver.once import hindsight
 
 COUNT, WIDTH = 10**4, 5
 DAY = {"opens_at": "1970-01-01T00:00:00Z", "closes_at": "1970-01-02T00:00:00Z"}
+HORIZONS: dict[str, dict[str, Any]] = {"by count": {"horizon": COUNT}, "by the clock": DAY}
 WRONG = {
     "half the volume": (0.5, 1),
     "twice the volume": (2, 1),
@@ -28,10 +29,10 @@ def arrays(count: int, seed: int, trial: int) -> tuple[Floats, Floats, Floats]:
     return orders.rewards, orders.amounts.reshape(-1, WIDTH), times
 
 
-def share(trials: int, horizon: dict[str, Any], volume: float = 0, level: float = 1) -> float:
+def share(trials: range, horizon: dict[str, Any], volume: float = 0, level: float = 1) -> float:
     """In percent of hindsight, with a history of that volume and level, if any."""
     shares = []
-    for trial in range(trials):
+    for trial in trials:
         stream = Input("I", WIDTH, COUNT).draw(0, trial)
         pool = Pool(stream.settings.resources, **horizon)
         if volume:
@@ -47,15 +48,14 @@ def share(trials: int, horizon: dict[str, Any], volume: float = 0, level: float 
 @click.option("--trials", default=5, type=click.IntRange(1), show_default=True)
 def main(trials: int) -> None:
     heading()
-    horizons: dict[str, dict[str, Any]] = {"by count": {"horizon": COUNT}, "by the clock": DAY}
-    plain = {name: share(trials, horizon) for name, horizon in horizons.items()}
+    plain = {name: share(range(trials), horizon) for name, horizon in HORIZONS.items()}
     known, unknown = plain.values()
     row(
         "count not given", f"{unknown:.2f}% against {known:.2f}%", "within 0.5 points", known - unknown <= 0.5
     )
-    for name, horizon in horizons.items():
+    for name, horizon in HORIZONS.items():
         for wrong, (volume, level) in WRONG.items():
-            earned = share(trials, horizon, volume, level)
+            earned = share(range(trials), horizon, volume, level)
             measured = f"{earned:.2f}% against {plain[name]:.2f}% with none"
             row(f"a history with {wrong}, {name}", measured, "within 1 point", plain[name] - earned <= 1)
 

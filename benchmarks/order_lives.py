@@ -30,6 +30,12 @@ MARKETS = {
     "stays, overbooked at a cost": overbooked(STAYS, 0.5, 300),
     "stays, overbooked cheaply": overbooked(STAYS, 0.1, 60),
 }
+PASTS: dict[str, dict[str, Any]] = {
+    "No history": {},
+    "A history": {"history": 1.0},
+    "Half its rate": {"history": 1.0, "rate": 0.5},
+    "Twice its rate": {"history": 1.0, "rate": 2.0},
+}
 
 
 def _fewer_changes(seasons: Sequence[Season]) -> list[Season]:
@@ -64,13 +70,7 @@ def _public(
 
 
 def _made_up(seeds: int, only: str) -> None:
-    cases: dict[str, dict[str, Any]] = {
-        "No history": {},
-        "A history": {"history": 1.0},
-        "Half its rate": {"history": 1.0, "rate": 0.5},
-        "Twice its rate": {"history": 1.0, "rate": 2.0},
-    }
-    print(f"\n| `auto`, and `fcfs` | {' | '.join(cases)} |\n|---|{'--:|' * len(cases)}")
+    print(f"\n| `auto`, and `fcfs` | {' | '.join(PASTS)} |\n|---|{'--:|' * len(PASTS)}")
     for name, market in MARKETS.items():
         if only in name:
             cells = [
@@ -78,7 +78,7 @@ def _made_up(seeds: int, only: str) -> None:
                     f"{np.mean([market.share(seed, policy=policy, **case) for seed in range(seeds)]):.1f}"
                     for policy in ("auto", "fcfs")
                 )
-                for case in cases.values()
+                for case in PASTS.values()
             ]
             print(f"| {name} | {' | '.join(cells)} |", flush=True)
 

@@ -123,15 +123,15 @@ class Season:
             settings["history"] = [past._replace(rewards=past.rewards * self.history_level)]
         return settings
 
-    def shares(self, seed: int) -> tuple[float, float]:
-        """Of hindsight, in percent: `auto`'s and `fcfs`'s."""
+    def share(self, seed: int, policy: str) -> float:
+        """Of hindsight, in percent."""
         rewards, demands, times = self.draw(seed)
         capacity = (demands.sum(axis=0) / self.load).round()
-        resources = {f"r{i}": amount for i, amount in enumerate(capacity)}
-        best = hindsight(Orders.from_dense(rewards, demands), capacity)
+        pool = Pool(
+            {f"r{i}": amount for i, amount in enumerate(capacity)}, policy=policy, **self.settings(seed)
+        )
+        earned = rewards @ pool.decide_many(rewards, demands, times=times).accepted
+        return float(100 * earned / hindsight(Orders.from_dense(rewards, demands), capacity))
 
-        def share(policy: str) -> float:
-            pool = Pool(resources, policy=policy, **self.settings(seed))
-            return float(100 * rewards @ pool.decide_many(rewards, demands, times=times).accepted / best)
-
-        return share("auto"), share("fcfs")
+    def shares(self, seed: int) -> tuple[float, float]:
+        return self.share(seed, "auto"), self.share(seed, "fcfs")

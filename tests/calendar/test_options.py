@@ -52,7 +52,7 @@ async def test_the_best_options_are_kept_and_only_the_one_taken_is_watched(rig):
     await rig.service.decide_batch({"orders": orders})
     await rig.service.cancel("default", "x")
     for _ in range(2):
-        log = rig.core().pricing.log
+        log = rig.core().pricing.sample
         (rows, asked, _), dates = log.view()
         assert asked.rewards.tolist() == [11, 50, *range(10, 12 - MOST_KEPT, -1), 1]
         assert rows["sequence"].tolist() == [2] * MOST_KEPT + [3]

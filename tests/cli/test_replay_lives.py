@@ -51,11 +51,11 @@ def test_overbooking_costs_what_stands_above_capacity_in_the_end(replay, tmp_pat
     assert "<th>overbooking cost</th>" in (tmp_path / "out.html").read_text()
 
 
-def test_a_segment_alone_changes_no_price_and_no_retry(replay):
+def test_a_segment_alone_changes_no_price(replay):
     pool = "horizon = 60\npolicy = 'multi-phase'\n[resources]\nseats = 20\n"
     rows = [f"{n % 59},{1 + n % 59 * 37 % 50},1" for n in range(60)]
     replay(pool, " ".join(["id,reward,seats", *rows]), "--decisions out.csv")
     plain = list(map(float, decisions("price")))
-    labelled = ["id,reward,seats,segment", *(f"{row},leg{n}" for n, row in enumerate(rows))]
+    labelled = ["id,reward,seats,segment", *(f"{row},leg{n % 59}" for n, row in enumerate(rows))]
     assert replay(pool, " ".join(labelled), "--decisions out.csv").status == 0
     assert list(map(float, decisions("price"))) == pytest.approx(plain)

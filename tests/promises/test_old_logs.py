@@ -16,15 +16,23 @@ from tests.support.server import Server
 ORDERS = [order for season in SEASONS for order in season]
 HORIZON = 8
 
-every_log = pytest.mark.parametrize(
-    ("log", "names"),
-    [
-        pytest.param(release / f"{pool}.{form}", names, id=f"{release.name}-{pool}.{form}")
-        for release in RELEASES
-        for pool, names in POOLS.items()
-        for form in ("csv", "jsonl", "pages.csv")
-    ],
-)
+
+def logs_of(releases):
+    return pytest.mark.parametrize(
+        ("log", "names"),
+        [
+            pytest.param(release / f"{pool}.{form}", names, id=f"{release.name}-{pool}.{form}")
+            for release in releases
+            for pool, names in POOLS.items()
+            for form in ("csv", "jsonl", "pages.csv")
+        ],
+    )
+
+
+every_log = logs_of(RELEASES)
+# The first release's logs do not tell what became of the orders.
+FIRST = "bc55cd8"
+every_first_log = logs_of([release for release in RELEASES if release.name == FIRST])
 
 
 def resources(names):
@@ -59,6 +67,8 @@ def test_replay_decides_the_orders_that_were_sent(tmp_path, log, names, flags):
     for order, row in zip(ORDERS, rows, strict=True):
         if order.id:  # `--decisions` marks an id that starts like a formula
             assert row["id"] == ("'" if order.id[0] in "=-" else "") + order.id
+    if log.parent.name != FIRST:
+        return
     expected = [Pool(resources(names), horizon=HORIZON).decide_many(*arrays(season)) for season in SEASONS]
     assert [row["reason"] for row in rows] == [reason for each in expected for reason in each.reasons]
     assert [float(row["price"]) for row in rows] == pytest.approx(
@@ -67,10 +77,11 @@ def test_replay_decides_the_orders_that_were_sent(tmp_path, log, names, flags):
 
 
 @every_log
-def test_every_row_counts_in_full_whatever_its_status(tmp_path, log, names):
+def test_every_row_counts_unless_the_log_tells_that_it_ended(tmp_path, log, names):
     totals, _ = replay(tmp_path, log, dict.fromkeys(names, 10_000), "--policy", "fcfs")
     assert totals["accepted"] == len(ORDERS)
-    assert totals["revenue"] == pytest.approx(sum(order.reward for order in ORDERS), rel=1e-12)
+    ended = () if log.parent.name == FIRST else ("1e5", "id")  # one was cancelled, and one expired
+    assert totals["revenue"] == pytest.approx(sum(it.reward for it in ORDERS if it.id not in ended), rel=1e-12)
 
 
 @every_log
@@ -80,7 +91,7 @@ def test_resources_named_like_columns_take_nothing_from_those_columns(tmp_path, 
     assert totals["accepted"] == len(ORDERS)
 
 
-@every_log
+@every_first_log
 def test_a_pool_learns_from_it_as_from_the_orders_themselves(tmp_path, log, names):
     def prices(pool):
         return pool.decide_many(*arrays(SEASONS[0])).prices

@@ -248,9 +248,7 @@ async def test_a_deleted_pool_is_freed_without_the_collector(tmp_path):
                 )
                 await rig.settle()
                 rig.clock.now += 3600
-            parts = [
-                weakref.ref(part) for part in (rig.core(), rig.core().pricing, rig.core().pricing.planner)
-            ]
+            parts = [weakref.ref(part) for part in (rig.core(), rig.core().pricing, rig.core().planner)]
             await rig.node.delete("default")
             await rig.create(resources={"seats": 1}, horizon=9)
             await rig.decide(1, [1])

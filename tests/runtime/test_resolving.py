@@ -64,7 +64,7 @@ async def test_a_failed_re_solve_changes_nothing_and_is_shown(rig, solve):
     await rig.swap_in(solve)
     after = await rig.state()
     assert (after.resolves.failed, after.resolves.completed, bool(after.resolves.last_error)) == (1, 0, True)
-    assert (after.resources, core.pricing.policy.history_trust()) == (before.resources, 0)
+    assert (after.resources, core.pricing.report(core.now).history_trust) == (before.resources, 0)
     assert len(await sell(rig, 2)) == 2
     await rig.swap_in()
     assert (await rig.state()).resolves.completed == 1

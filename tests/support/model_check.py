@@ -113,7 +113,7 @@ class Episode:
         if kind == "sell":
             return fields_of(await service.decide_batch({"orders": arguments[0]}))
         if kind == "patch":
-            return await service.change("default", PoolChange.parse(arguments[0]))
+            return (await service.change("default", PoolChange.parse(arguments[0]))).settings
         return await getattr(service, "order" if kind == "read" else kind)("default", *arguments)
 
     async def compare(self, group, results):

@@ -26,8 +26,8 @@ class Gone(Exception):
 
 def body_limit(method: str, path: str) -> int:
     """Zero for a request that changes nothing. Any other is read whole first, even if it needs no body."""
-    if method == "PUT" and _HISTORY.fullmatch(path):
-        return MAX_HISTORY_BYTES
+    if _HISTORY.fullmatch(path):
+        return {"PUT": MAX_HISTORY_BYTES, "DELETE": MAX_BODY_BYTES}.get(method, 0)
     return MAX_BODY_BYTES if _WITH_BODY.fullmatch(f"{method} {path}") else 0
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bidprice.core.pricing import Arriving, Pricing, Versions
+from bidprice.core.pricing import OrderBatch, Pricing, StateSizes, Versions
 from bidprice.forecast.calendar.bookings import BookingLog
 from bidprice.forecast.calendar.fates import ALL_THE_WAY, Fates, leads_of
 from bidprice.forecast.calendar.memory import Seen
@@ -17,30 +17,33 @@ from bidprice.ledger.life import Change
 from bidprice.model.arrays import Floats, Ints, Saved
 from bidprice.model.decisions import DecisionArrays
 from bidprice.model.settings import PoolSettings
-from bidprice.policies.answering import ENFORCE, OVERSELL, RECORDED
 from bidprice.policies.base import Plan
-from bidprice.policies.calendar import deciding
+from bidprice.policies.calendar import prices
 from bidprice.policies.calendar.curves import Curves
-from bidprice.policies.calendar.deciding import Accounts, Incoming, Prices
 from bidprice.policies.calendar.planner import CalendarPlanner, PlanInput, plan_seconds
+from bidprice.policies.calendar.prices import CalendarPrices
+from bidprice.policies.loop import QUOTE, Incoming
 from bidprice.policies.overbooking import Overbooking
 
 FIRST_ORDERS = 16  # fewer tell nothing
 _INITIAL_PRICES_WORTH = 200  # orders
 _FEWEST_BETWEEN = 48  # orders between two re-solves
 _NOTABLE_SHARE = 0.05  # of a resource
+_NO_PERIODS = np.zeros((0, 1, 2), np.int64)
 
 
 class CalendarPricing(Pricing):
     """`fcfs` is the same without a plan."""
 
+    sample: BookingLog
+    versions = Versions(prices=1, forecast=1)
+
     def __init__(self, settings: PoolSettings, ledger: CalendarLedger, history: History, now: float) -> None:
         self.ledger = ledger
-        self.log = BookingLog()
+        self.sample = BookingLog()
         self.fates: Fates | None = None
         self.plan = Curves.flat(np.array([settings.initial_prices.get(name, 0.0) for name in ledger.names]))
         self._plans = settings.policy == "auto"
-        self._mode = ENFORCE if settings.enforce_capacity else OVERSELL
         self._seen = 0
         self._resolve_at = self._first_orders = NEVER
         if self._plans:
@@ -50,43 +53,44 @@ class CalendarPricing(Pricing):
         self._refresh_at = math.inf
         self._orders_between = 0
         """As the last plan advised."""
-        self.restart_planner()
         self.reconsider(settings, history, now)
 
     # Orders
 
-    def decide(self, arriving: Arriving, decisions: DecisionArrays, *, recorded: bool = False) -> None:
-        incoming, ledger = (
-            self._incoming(arriving, decisions, RECORDED if recorded else self._mode),
-            self.ledger,
-        )
-        done, pages = deciding.decide(incoming, self._accounts(), self._prices, 0)
-        while pages:
-            ledger.pages = ledger.pages.with_room(pages)
-            done, pages = deciding.decide(incoming, self._accounts(), self._prices, done)
-        self.observe(arriving, decisions)
+    def decide(self, batch: OrderBatch, decisions: DecisionArrays, booking: int) -> None:
+        orders, times, tags, _, dates = batch
+        assert dates
+        rows, times, tags = orders.every_option, orders.for_each_option(times), orders.for_each_option(tags)
+        ledger, calendar, priced = self.ledger, self.ledger.calendar, self._prices
+        if self.fates:
+            starts_at = np.minimum(np.maximum(dates.starts_at, times), times + calendar.ahead_seconds)
+            priced = priced._replace(
+                expected=self.fates.expect(rows, tags, leads_of(calendar, times, starts_at))
+            )
+        incoming, start = Incoming(rows.arrays, times, decisions, booking, not self._plans), 0
+        while True:
+            accounts = ledger.accounts_for(dates.periods, enforce=self._settings.enforce_capacity)
+            if (start := prices.decide(incoming, accounts, priced, start, len(orders))) == len(orders):
+                break
+            ledger.pages = ledger.pages.grown()
+        if booking != QUOTE:
+            self.observe(batch, decisions)
 
-    def observe(self, arriving: Arriving, decisions: DecisionArrays) -> None:
-        orders, times, tags, first, dates = arriving
+    def observe(self, batch: OrderBatch, decisions: DecisionArrays) -> None:
+        orders, times, tags, first, dates = batch
         self._seen += len(orders)
         if self._plans and dates:
-            self.log.add(orders, dates, decisions, tags, times, first)
+            self.sample.add(orders, dates, decisions, tags, times, first)
         if self._seen >= self._resolve_at:
             self._schedule()
             self.prompt()
 
-    def quote(self, arriving: Arriving) -> DecisionArrays:
-        decisions = DecisionArrays.blank_for(arriving.orders)
-        incoming = self._incoming(arriving, decisions, self._mode)._replace(quote=True)
-        deciding.decide(incoming, self._accounts(), self._prices, 0)
-        return decisions
-
     def note_change(self, change: Change, returned: dict[int, float], now: float) -> None:
         if not self._plans:
             return
-        self.log.change(change)
+        self.sample.change(change)
         if self.fates:
-            deciding.take_back(self.plan, self.ledger.runs(change.before, change.after, change.time))
+            prices.take_back(self.plan, self.ledger.runs(change.before, change.after, change.time))
             capacity = self.ledger.capacity
             # Only so is what was counted on told from what was not.
             if any(abs(amount) > _NOTABLE_SHARE * capacity[i] for i, amount in returned.items()):
@@ -97,28 +101,13 @@ class CalendarPricing(Pricing):
         return self.period_prices(resources, self.ledger.current_of(resources), now)
 
     def period_prices(self, resources: Ints, periods: Ints, now: float) -> Floats:
-        return deciding.unit_prices(self._accounts(), self._prices, resources, periods, now)
+        return prices.unit_prices(
+            self.ledger.accounts_for(_NO_PERIODS, enforce=True), self._prices, resources, periods, now
+        )
 
     def unsold_at_risk(self, now: float) -> Floats:
         """A period's price falls to nothing as it ends, so no capacity is kept back in vain."""
         return np.zeros(len(self.ledger.names))
-
-    def _incoming(self, arriving: Arriving, decisions: DecisionArrays, mode: int) -> Incoming:
-        orders, times, tags, _, dates = arriving
-        assert dates
-        orders, times, tags = orders.every_option, orders.for_each_option(times), orders.for_each_option(tags)
-        expected = AS_ASKED
-        if self.fates:
-            calendar = self.ledger.calendar
-            starts_at = np.minimum(np.maximum(dates.starts_at, times), times + calendar.ahead_seconds)
-            expected = self.fates.expect(orders, tags, leads_of(calendar, times, starts_at))
-        return Incoming(orders.arrays, dates.periods, times, expected, mode, decisions, False)
-
-    def _accounts(self) -> Accounts:
-        ledger = self.ledger
-        return Accounts(
-            ledger.pages, ledger.limits, ledger.calendar.grid_of, ledger.calendar.lengths, ledger.current
-        )
 
     def _take_up(self, plan: Curves, fates: Fates | None) -> None:
         width = len(self.ledger.names)
@@ -128,17 +117,13 @@ class CalendarPricing(Pricing):
         )
         kept, running = (fates.kept, fates.running) if fates else (1.0, ALL_THE_WAY)
         costs = Overbooking.of(self._settings).cost * self._plans
-        self._prices = Prices(self.plan, costs, kept, running, -math.inf if self._plans else 0.0)
+        self._prices = CalendarPrices(self.plan, costs, kept, running, AS_ASKED)
 
     # Time and settings
 
     @property
     def seen(self) -> int:
         return self._seen
-
-    def is_open(self, now: float) -> bool:
-        window = self.ledger.window
-        return not window or window.opens <= now < window.closes
 
     def next_tick(self, now: float) -> float:
         return min(
@@ -158,7 +143,7 @@ class CalendarPricing(Pricing):
             self.prompt()
 
     def go_back(self, now: float) -> None:
-        self.log.forget_after(now)
+        self.sample.forget_after(now)
         self._refresh_at = now
 
     def reconsider(self, settings: PoolSettings, history: History, now: float) -> None:
@@ -169,7 +154,7 @@ class CalendarPricing(Pricing):
     # Re-solves
 
     def prompt(self) -> None:
-        known = self.log.seen + (self.history.dated.count if self.history.dated else 0)
+        known = self.sample.seen + (self.history.dated.count if self.history.dated else 0)
         enough = FIRST_ORDERS if self.history else self._first_orders
         self.due = known >= enough or bool(len(self.plan.curves))
 
@@ -182,9 +167,9 @@ class CalendarPricing(Pricing):
         return max(1, self._resolve_at - self._seen)
 
     def resolve_input(self, now: float) -> PlanInput:
-        ledger, log = self.ledger, self.log
+        ledger, log = self.ledger, self.sample
         self._refresh_at = (
-            now + plan_seconds(ledger.calendar) if self.is_open(now) or log.seen < 1 else math.inf
+            now + plan_seconds(ledger.calendar) if ledger.is_open(now) or log.seen < 1 else math.inf
         )
         if not self._settings.resolve_every:
             self._schedule()
@@ -197,17 +182,10 @@ class CalendarPricing(Pricing):
         self._orders_between = int(plan.extras["orders_between"].item())
         return True
 
-    def catch_up_size(self, given: PlanInput) -> int:
-        return 0
-
-    def restart_planner(self) -> None:
-        self.planner = CalendarPlanner()
+    def new_planner(self) -> CalendarPlanner:
+        return CalendarPlanner()
 
     # Saving
-
-    @property
-    def versions(self) -> Versions:
-        return Versions(prices=1, forecast=1)
 
     def save_prices(self) -> Saved:
         schedule = np.array(
@@ -221,36 +199,15 @@ class CalendarPricing(Pricing):
         self._orders_between, self._resolve_at = int(between), int(resolve_at)
 
     def save_forecast(self) -> Saved:
-        return self.log.save() | {"seen": np.array([self._seen])}
+        return self.sample.save() | {"seen": np.array([self._seen])}
 
     def load_forecast(self, saved: Saved, latest: LatestOrders) -> None:
-        self.log.load(saved)
+        self.sample.load(saved)
         self._seen = saved["seen"].item()
 
     def resume(self, now: float) -> None:
         self.prompt()
         self.due &= math.isinf(self._refresh_at) or not len(self.plan.curves)
 
-    # Sizes
-
-    @property
-    def prices_size(self) -> int:
-        return self.plan.size
-
-    @property
-    def forecast_size(self) -> int:
-        return self.log.size
-
-    @property
-    def fixed_size(self) -> int:
-        return self.plan.size
-
-    @property
-    def sample_size(self) -> int:
-        return self.log.size
-
-    def sample_has_room(self, orders: int, amounts: int) -> bool:
-        return not self._plans or self.log.has_room(orders, amounts)
-
-    def limit_sample(self, most_bytes: int, now: float) -> None:
-        self.log.shrink_to(most_bytes, now)
+    def sizes(self) -> StateSizes:
+        return StateSizes(self.plan.size, self.sample.size, self.plan.size)

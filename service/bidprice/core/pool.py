@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bidprice.core.calendar_pricing import CalendarPricing
-from bidprice.core.pricing import Arriving, Pricing
+from bidprice.core.pricing import OrderBatch, Pricing
 from bidprice.core.resolves import Resolve, ResolveStats
 from bidprice.core.season_pricing import SeasonPricing
 from bidprice.forecast.history import History
@@ -30,6 +30,7 @@ from bidprice.model.orders import NOTHING, Orders, PackedTerms
 from bidprice.model.resources import ResourceIndex
 from bidprice.model.settings import PoolChange, PoolSettings
 from bidprice.policies.base import Plan
+from bidprice.policies.loop import FOLLOW, GIVEN, QUOTE
 
 _INSTANT = 2e-6  # seconds: enough to show in the decision log
 
@@ -70,11 +71,18 @@ class PoolCore:
             ledger or (CalendarLedger(window, settings, now) if settings.per else Ledger(1, window, settings))
         )
 
-    def new_pricing(self, outcomes: OutcomeLog | None = None) -> Pricing:
-        """One that has seen no order. `outcomes` are those of earlier seasons."""
+    def restart_pricing(self, outcomes: OutcomeLog | None = None) -> Pricing:
+        """Begin again with prices that have seen no order. `outcomes` are those of earlier seasons."""
         if isinstance(self.ledger, CalendarLedger):
-            return CalendarPricing(self.settings, self.ledger, self.history, self.now)
-        return SeasonPricing(self.settings, self.ledger, self.history, self.now, outcomes)
+            self.pricing = CalendarPricing(self.settings, self.ledger, self.history, self.now)
+        else:
+            self.pricing = SeasonPricing(self.settings, self.ledger, self.history, self.now, outcomes)
+        self.restart_planner()
+        return self.pricing
+
+    def restart_planner(self) -> None:
+        """A planner keeps its work from one re-solve to the next. A new one begins from nothing."""
+        self.planner = self.pricing.new_planner()
 
     # Orders
 
@@ -95,7 +103,7 @@ class PoolCore:
         first, came = self.sequence + 1, np.array([self.now]) if times is None else times
         dates = dates or self.dates_of(orders, details, came)
         if self.is_open:
-            self.pricing.decide(Arriving(orders, came, tags_of(details), first, dates), decisions)
+            self.pricing.decide(OrderBatch(orders, came, tags_of(details), first, dates), decisions, FOLLOW)
         else:
             decisions.codes[:] = CLOSED
         self._count(orders, decisions, details, dates, times)
@@ -120,14 +128,13 @@ class PoolCore:
         return calendar.dates(dates_by_option(orders, details), came, len(orders.every_option))
 
     def quote(self, order: Orders, now: float, details: Details = NO_DETAILS) -> DecisionArrays:
+        decisions, times = DecisionArrays.blank_for(order), np.array([max(self.now, now)])
         if self.is_open:
-            times = np.array([max(self.now, now)])
-            return self.pricing.quote(
-                Arriving(order, times, tags_of(details), 0, self.dates_of(order, details, times))
-            )
-        closed = DecisionArrays.blank_for(order)
-        closed.codes[:] = CLOSED
-        return closed
+            batch = OrderBatch(order, times, tags_of(details), 0, self.dates_of(order, details, times))
+            self.pricing.decide(batch, decisions, QUOTE)
+        else:
+            decisions.codes[:] = CLOSED
+        return decisions
 
     def cancel(self, order: DecidedOrder) -> None:
         self._change(order, changing.cancellation(self.refresh(order), self.now))
@@ -156,7 +163,7 @@ class PoolCore:
 
     @property
     def is_open(self) -> bool:
-        return not self.settings.paused and self.pricing.is_open(self.now)
+        return not self.settings.paused and self.ledger.is_open(self.now)
 
     @property
     def next_tick(self) -> float:
@@ -208,9 +215,10 @@ class PoolCore:
         self.resolves.swapped_at = min(now, self.resolves.swapped_at)
         if self.settings.renew and self.ledger.window != self.settings.window(now):
             self.ledger.window, self.resolves.swapped_after = self.settings.window(now), 0
-            self.pricing = self.new_pricing(self._season_pricing.outcomes)
+            self.restart_pricing(self._season_pricing.outcomes)
         else:
-            self.pricing.go_back(now)
+            if isinstance(self.pricing, CalendarPricing):
+                self.pricing.go_back(now)
             self.pricing.reconsider(self.settings, self.history, now)
         self._note_settings(begins=False)
 
@@ -250,7 +258,7 @@ class PoolCore:
         self.pricing.due = False
         pricing = self.pricing
         self.job = Resolve(
-            pricing.planner, pricing.resolve_input(self.now), self._version, self.now, pricing.seen
+            self.planner, pricing.resolve_input(self.now), self._version, self.now, pricing.seen
         )
         return self.job
 
@@ -264,7 +272,7 @@ class PoolCore:
         if job is None or not self.wants(job) or isinstance(result, CalledOff):
             resolves.dropped += 1
             if isinstance(result, Exception):
-                self.pricing.restart_planner()
+                self.restart_planner()
                 self.pricing.prompt()
             return False
         try:
@@ -291,7 +299,7 @@ class PoolCore:
     def fail_resolve(self, error: Exception) -> None:
         self.resolves.failed += 1
         self.resolves.last_error = f"{type(error).__name__}: {error}"[:500]
-        self.pricing.restart_planner()  # its working set may be half updated
+        self.restart_planner()  # its working set may be half updated
 
     # Recovery, which decides nothing again
 
@@ -303,8 +311,8 @@ class PoolCore:
         self.ledger.pass_time(self.now)
         orders, details, decisions, dates = event.load()
         if event.codes[0] != CLOSED or (dates and self.is_open):
-            arriving = Arriving(orders, np.array([event.time]), tags_of(details), event.sequence, dates)
-            self.pricing.decide(arriving, decisions, recorded=True)
+            batch = OrderBatch(orders, np.array([event.time]), tags_of(details), event.sequence, dates)
+            self.pricing.decide(batch, decisions, GIVEN)
         self._count(orders, decisions, details, dates)
 
     def _count(
@@ -389,7 +397,7 @@ class PoolCore:
 
     def _begin_season(self, ledger: Ledger, outcomes: OutcomeLog | None = None) -> None:
         self.ledger = ledger
-        self.pricing = self.new_pricing(outcomes)
+        self.restart_pricing(outcomes)
         self.season_joined_at = self.now
         self.last_priced = self.sequence
         """The sequence of the last order that was not answered `closed`."""

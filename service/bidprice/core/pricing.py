@@ -1,8 +1,11 @@
-"""What a pool needs of its prices. `SeasonPricing` gives them by season, and `CalendarPricing` by period."""
+"""What a pool needs of its prices. `SeasonPricing` gives them by season, and `CalendarPricing` by period.
+
+Each holds a policy's state and what the forecast has seen of the orders, and knows when to re-solve.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from bidprice.forecast.history import History
 from bidprice.forecast.observations import LatestOrders
@@ -15,45 +18,72 @@ from bidprice.model.settings import PoolSettings
 from bidprice.policies.base import Plan
 
 
-class Arriving(NamedTuple):
-    """Consecutive orders. `times` and `tags` have one for each order, or one for all."""
+class OrderBatch(NamedTuple):
+    """Consecutive orders. `times` and `tags` have a value for each order, or one for all."""
 
     orders: Orders
     times: Floats
-    """They lie before `next_tick`."""
+    """In seconds since 1970. They lie before `next_tick`."""
     tags: Floats
+    """Each is an order's segment, and whether it is a hold: see `forecast.tags`."""
     first: int
     """The first order's sequence."""
     dates: DateArrays | None = None
-    """On a calendar."""
+    """On a calendar, those of each option."""
 
 
 class Versions(NamedTuple):
-    """Of what is saved. A pool rebuilds what it has learned when either has changed."""
+    """The versions of what is saved. A pool rebuilds what it has learned when either has changed."""
 
     prices: int
     forecast: int
 
 
+class StateSizes(NamedTuple):
+    """In bytes."""
+
+    prices: int
+    """What `save_prices` gives."""
+    forecast: int
+    """What `save_forecast` gives."""
+    fixed: int
+    """What it keeps in memory, apart from its sample."""
+
+
+class OrderSample(Protocol):
+    """The orders that re-solves learn from."""
+
+    @property
+    def size(self) -> int:
+        """In bytes."""
+
+    def has_room(self, orders: int, amounts: int) -> bool:
+        """Whether so many more can be added without copying those that it has."""
+
+    def shrink_to(self, size: int, now: float) -> bool:
+        """Forget orders, to free memory. Returns whether it had to."""
+
+
 class Pricing(ABC):
     due: bool
     """Whether a re-solve is wanted."""
-    planner: Callable[[Any], Plan]
-    """It is given a `resolve_input`, on any thread."""
+    sample: OrderSample
+    versions: Versions
+
+    @property
+    @abstractmethod
+    def seen(self) -> int:
+        """How many orders it has priced."""
 
     # Orders
 
     @abstractmethod
-    def decide(self, arriving: Arriving, decisions: DecisionArrays, *, recorded: bool = False) -> None:
-        """Fill in `decisions` and debit the ledger; or, if they are `recorded`, act on them as they are."""
-
-    @abstractmethod
-    def quote(self, arriving: Arriving) -> DecisionArrays:
-        """For one order. Changes nothing."""
+    def decide(self, batch: OrderBatch, decisions: DecisionArrays, booking: int) -> None:
+        """Run the decision loop, and let the forecast see the orders. `booking` is as in `loop.Incoming`."""
 
     @abstractmethod
     def note_change(self, change: Change, returned: dict[int, float], now: float) -> None:
-        """The ledger has taken it. `returned` is what came back to the current ledger, by resource."""
+        """The ledger has taken a change. `returned` is what came back to the current ledger, by resource."""
 
     @abstractmethod
     def prices(self, now: float) -> Floats:
@@ -61,17 +91,9 @@ class Pricing(ABC):
 
     @abstractmethod
     def unsold_at_risk(self, now: float) -> Floats:
-        """Of each resource for which orders were refused, what would stay unsold if few more came."""
+        """For each resource for which orders were refused: what would stay unsold if few more came."""
 
     # Time and settings
-
-    @property
-    @abstractmethod
-    def seen(self) -> int:
-        """How many orders it has priced."""
-
-    @abstractmethod
-    def is_open(self, now: float) -> bool: ...
 
     @abstractmethod
     def next_tick(self, now: float) -> float:
@@ -84,12 +106,9 @@ class Pricing(ABC):
     @abstractmethod
     def pass_time(self, now: float) -> None: ...
 
-    def go_back(self, now: float) -> None:  # noqa: B027 (most have nothing to do)
-        """The pool's clock is set back."""
-
     @abstractmethod
     def reconsider(self, settings: PoolSettings, history: History, now: float) -> None:
-        """Take up the ledger's capacities and window, and a history. Prompts a re-solve."""
+        """Take up the ledger's capacities and window, and a history. That prompts a re-solve."""
 
     # Re-solves
 
@@ -102,24 +121,17 @@ class Pricing(ABC):
         """How many orders may be decided at once, without passing the point at which a re-solve falls due."""
 
     @abstractmethod
+    def new_planner(self) -> Callable[[Any], Plan]:
+        """It is given a `resolve_input`, on any thread."""
+
+    @abstractmethod
     def resolve_input(self, now: float) -> Any: ...
 
     @abstractmethod
     def swap_in(self, plan: Plan, given: Any, now: float) -> bool:
-        """Returns whether the plan was used."""
-
-    @abstractmethod
-    def catch_up_size(self, given: Any) -> int:
-        """How many orders and amounts `swap_in` must go through."""
-
-    @abstractmethod
-    def restart_planner(self) -> None: ...
+        """Take up a plan that was made from `given`. Returns whether it did."""
 
     # Saving
-
-    @property
-    @abstractmethod
-    def versions(self) -> Versions: ...
 
     @abstractmethod
     def save_prices(self) -> Saved:
@@ -136,32 +148,7 @@ class Pricing(ABC):
 
     @abstractmethod
     def resume(self, now: float) -> None:
-        """After loading. Prices resume where they were."""
-
-    # Sizes, in bytes
-
-    @property
-    @abstractmethod
-    def prices_size(self) -> int: ...
-
-    @property
-    @abstractmethod
-    def forecast_size(self) -> int:
-        """Of what `save_forecast` gives."""
-
-    @property
-    @abstractmethod
-    def fixed_size(self) -> int:
-        """In memory, without its sample."""
-
-    @property
-    @abstractmethod
-    def sample_size(self) -> int: ...
+        """Go on after loading, from the prices as they were."""
 
     @abstractmethod
-    def sample_has_room(self, orders: int, amounts: int) -> bool:
-        """Whether so many more can be added without copying those that it has."""
-
-    @abstractmethod
-    def limit_sample(self, most_bytes: int, now: float) -> None:
-        """Learn from fewer orders, to free memory."""
+    def sizes(self) -> StateSizes: ...

@@ -48,7 +48,7 @@ def recover(documents: Mapping[str, bytes], journal: Journal) -> Recovered:
         swap = _restore_learning(pool, snapshot, documents, journal)
     except _Unusable as error:
         unusable = str(error)
-        pool.pricing = pool.new_pricing()
+        pool.restart_pricing()
     box = Outbox(snapshot.token, snapshot.position, snapshot.number)
     for entry in journal.tail(snapshot.position):
         box.position += 1

@@ -7,13 +7,14 @@ import numpy as np
 
 from bidprice.core.calendar_pricing import CalendarPricing
 from bidprice.core.pool import PoolCore
-from bidprice.core.pricing import Arriving
+from bidprice.core.pricing import OrderBatch
 from bidprice.core.resolves import Solve
 from bidprice.core.season_pricing import SeasonPricing
 from bidprice.forecast.tags import tags_of
 from bidprice.journal.entries import DecisionsEntry, Journal, joined_decisions, joined_orders, joined_tags
 from bidprice.ledger.season import Ledger
 from bidprice.model.decisions import CLOSED
+from bidprice.policies.loop import GIVEN
 
 _PAGE_ENTRIES = 4096
 _PAGE_AMOUNTS = 2**18
@@ -26,7 +27,7 @@ def relearn(pool: PoolCore, journal: Journal, solve: Solve) -> None:
     The prices come out near the old ones, not equal: earlier re-solves are not gone through, and what
     became of earlier seasons' orders is forgotten.
     """
-    pricing = pool.pricing = pool.new_pricing()
+    pricing = pool.restart_pricing()
     if isinstance(pricing, CalendarPricing):
         _observe_again(pricing, journal, pool.sequence)
     else:
@@ -43,10 +44,10 @@ def _observe_again(pricing: CalendarPricing, journal: Journal, last: int) -> Non
     first = max(1, last - _CALENDAR_ORDERS)
     for entry in journal.decisions(first, last):
         orders, details, decisions, dates = entry.load()
-        arriving = Arriving(orders, np.array([entry.time]), tags_of(details), entry.sequence, dates)
-        pricing.observe(arriving, decisions)
+        batch = OrderBatch(orders, np.array([entry.time]), tags_of(details), entry.sequence, dates)
+        pricing.observe(batch, decisions)
     for change in journal.changes(first, last):
-        pricing.log.change(change)
+        pricing.sample.change(change)
 
 
 def _stepped_through(pool: PoolCore, journal: Journal) -> SeasonPricing:
@@ -61,7 +62,7 @@ def _stepped_through(pool: PoolCore, journal: Journal) -> SeasonPricing:
                 times.append(entry.time)
                 seen.append(seen[-1] + len(entry.codes))
             _step_through(pricing, page)
-    if ledger.orders and pricing.policy.learns_what_stands:
+    if ledger.orders and pricing.policy.forecasts:
         pricing.outcomes.changes = 0
         for change in journal.changes(first, pool.sequence):
             when = change.time if ledger.window else seen[bisect_right(times, change.time) - 1]
@@ -98,8 +99,8 @@ def _step_through(pricing: SeasonPricing, page: list[DecisionsEntry]) -> None:
         stop = len(orders)
         if window:
             stop = int(np.searchsorted(times, horizon.tick_start(horizon.tick(times[start]) + 1)))
-        arriving = Arriving(
+        batch = OrderBatch(
             orders.between(start, stop), times[start:stop], tags[start:stop], page[0].sequence + start
         )
-        pricing.decide(arriving, decisions.between(start, stop), recorded=True)
+        pricing.decide(batch, decisions.between(start, stop), GIVEN)
         start = stop

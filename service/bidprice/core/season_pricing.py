@@ -1,22 +1,29 @@
 """One season's prices: the policy, what it has seen, and when it is solved again."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
-from bidprice.core.pricing import Arriving, Pricing, Versions
+from bidprice.core.pricing import OrderBatch, Pricing, StateSizes, Versions
 from bidprice.forecast import observations
 from bidprice.forecast.history import History
 from bidprice.forecast.observations import LatestOrders, Observations
 from bidprice.forecast.outcomes import OutcomeLog, OutcomesView
+from bidprice.forecast.sample import Sample
+from bidprice.forecast.stage import Stage
 from bidprice.forecast.standing import IN_THE_END, Returns
-from bidprice.forecast.tags import between
+from bidprice.forecast.tags import UNTAGGED, between
+from bidprice.kernels.compiled import unchecked
+from bidprice.ledger.accounts import SeasonAccounts
 from bidprice.ledger.life import Change
 from bidprice.ledger.season import Ledger
 from bidprice.model.arrays import Floats, Saved
 from bidprice.model.decisions import DecisionArrays
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
-from bidprice.policies.answering import ENFORCE, OVERSELL, RECORDED, Incoming
-from bidprice.policies.base import Plan, ResolveInput, Singly
+from bidprice.policies.base import Plan, Planner, Report, ResolveInput
+from bidprice.policies.loop import FOLLOW, QUOTE, Incoming
 from bidprice.policies.overbooking import Overbooking
 from bidprice.policies.table import POLICIES
 
@@ -25,6 +32,8 @@ _COPIES = 3  # of the sample for a history
 
 
 class SeasonPricing(Pricing):
+    sample: Sample
+
     def __init__(
         self,
         settings: PoolSettings,
@@ -38,10 +47,10 @@ class SeasonPricing(Pricing):
         self.outcomes = outcomes or OutcomeLog()
         self.outcomes.begin(ledger.season)
         self.policy = POLICIES[settings.policy](settings)
-        self.planner = self.policy.planner()
+        self.versions = Versions(self.policy.state_version, observations.STATE_VERSION)
         self.observed = Observations(settings, ledger.window, history, self.policy.sample_limit, now)
         self.horizon, self.sample = self.observed.horizon, self.observed.sample
-        self._mode = ENFORCE if settings.enforce_capacity else OVERSELL
+        self._enforce, self._is_plain_cap = settings.enforce_capacity, settings.policy == "fcfs"
         self._solved_tick = self.horizon.tick(now)
         self._refunds = 0
         self.resolve_at = 0
@@ -55,7 +64,7 @@ class SeasonPricing(Pricing):
 
     def _aim(self, settings: PoolSettings, history: History, now: float) -> None:
         self.policy.settings = settings
-        self.history = history if self.policy.plans_from_history else History()
+        self.history = history if self.policy.forecasts else History()
         self.overbooking = Overbooking.of(settings)
         if window := self.ledger.window:
             self.outcomes.span(window.opens, window.closes - window.opens)
@@ -63,50 +72,70 @@ class SeasonPricing(Pricing):
         self.schedule(now)
         self.prompt()
 
-    def decide(self, arriving: Arriving, decisions: DecisionArrays, *, recorded: bool = False) -> None:
-        orders, times, tags, first, _ = arriving
-        horizon, mode = self.horizon, RECORDED if recorded else self._mode
-        start, count = 0, len(orders)
-        while start < count:
-            rest = between(times, start, count)
-            now = float(rest[0])
+    def decide(self, batch: OrderBatch, decisions: DecisionArrays, booking: int) -> None:
+        orders, times, tags, first, _ = batch
+        horizon, start, count = self.horizon, 0, len(orders)
+        if booking == QUOTE:
+            # By count, the estimate that the order itself would prompt says how far the season has come.
+            is_stale = not horizon.window and horizon.is_check_due(now := times.item())
+            stage = horizon.fresh_stage(now) if is_stale else horizon.stage(times.item())
+            self._run_loop(batch, horizon.progress_of(times), decisions, QUOTE, stage)
+            return
+        while start < count:  # in parts, each of which ends where the horizon is to be estimated again
+            now = float(between(times, start, count)[0])
             if horizon.check(now):
                 self.policy.aim(self.ledger.remaining(), horizon.stage(now))
                 self.resolve_at = min(
                     self.resolve_at, self.policy.next_resolve(horizon.stage(now), self.history)
                 )
-            stop = min(count, start + horizon.check_at - horizon.seen)
-            part, answers = orders, decisions
+            stop, part, answers = min(count, start + horizon.check_at - horizon.seen), batch, decisions
             if stop - start < count:
-                part, answers = orders.between(start, stop), decisions.between(start, stop)
-            progress = horizon.progress_of(rest[: stop - start])
-            its_tags = between(tags, start, stop)
-            self.policy.decide(
-                Incoming(part.every_option.arrays, progress, self.ledger.accounts, mode, answers),
-                its_tags,
-                horizon.stage(now),
-            )
-            self._observe(Arriving(part, rest[: stop - start], its_tags, first + start), answers, progress)
+                its_times, its_tags = between(times, start, stop), between(tags, start, stop)
+                part = OrderBatch(orders.between(start, stop), its_times, its_tags, first + start)
+                answers = decisions.between(start, stop)
+            progress = horizon.progress_of(part.times)
+            self._run_loop(part, progress, answers, booking, horizon.stage(now))
+            self._observe(part, answers, progress)
             start = stop
         self._note_if_due(float(times[-1]))
 
-    def singly(self, room: Orders, progress: Floats, decisions: DecisionArrays, now: float) -> Singly | None:
-        """The policy's quick way, up to the next estimate of the horizon. `take_in` must follow it."""
+    def _run_loop(
+        self, batch: OrderBatch, progress: Floats, decisions: DecisionArrays, booking: int, stage: Stage
+    ) -> None:
+        incoming = Incoming(
+            batch.orders.every_option.arrays, progress, decisions, booking, self._is_plain_cap
+        )
+        accounts, start, count = SeasonAccounts(self.ledger.accounts, self._enforce), 0, len(decisions.codes)
+        while start < count:
+            loop, prices, stop = self.policy.pricer(incoming, batch.tags, stage, start)
+            start = loop(incoming, accounts, prices, start, min(count, stop))
+
+    def open_run(
+        self, room: Orders, progress: Floats, decisions: DecisionArrays, now: float
+    ) -> tuple[Callable[[int, int], int], int] | None:
+        """The decision loop for plain orders that will be written into `room`, and how many it may take.
+
+        It holds until anything else is done to the pricing, and `close_run` must follow it. Returns None if
+        the next order must go by `decide`.
+        """
         horizon = self.horizon
-        if horizon.is_check_due(now):
+        if horizon.is_check_due(now) or self.policy.looks_ahead:
             return None
-        incoming = Incoming(room.arrays, progress, self.ledger.accounts, self._mode, decisions)
-        way = self.policy.singly(incoming, horizon.stage(now))
-        return way and Singly(way.decide, min(way.most, horizon.check_at - horizon.seen))
+        incoming = Incoming(room.arrays, progress, decisions, FOLLOW, self._is_plain_cap)
+        loop, prices, stop = self.policy.pricer(incoming, UNTAGGED, horizon.stage(now), 0)
+        arguments = incoming, SeasonAccounts(self.ledger.accounts, self._enforce), prices
+        return partial(unchecked(loop, *arguments, 0, 1), *arguments), min(
+            stop, horizon.check_at - horizon.seen
+        )
 
-    def take_in(self, arriving: Arriving, decisions: DecisionArrays) -> None:
-        """All else that `decide` does, for orders that were decided `singly`."""
-        self._observe(arriving, decisions, self.horizon.progress_of(arriving.times))
-        self._note_if_due(float(arriving.times[-1]))
+    def close_run(self, batch: OrderBatch, decisions: DecisionArrays) -> None:
+        """Do all that `decide` does after the loop, for the orders of a run."""
+        self._observe(batch, decisions, self.horizon.progress_of(batch.times))
+        self._note_if_due(float(batch.times[-1]))
 
-    def _observe(self, arriving: Arriving, decisions: DecisionArrays, progress: Floats) -> None:
-        orders, came, tags, first, _ = arriving
-        if self.policy.learns_what_stands:
+    def _observe(self, batch: OrderBatch, decisions: DecisionArrays, progress: Floats) -> None:
+        orders, came, tags, first, _ = batch
+        if self.policy.forecasts:
             if not self.horizon.window:
                 came = np.arange(self.horizon.seen + 1.0, self.horizon.seen + 1 + len(orders))
             self.outcomes.add(decisions.terms_of(orders), decisions.codes, tags, came, first)
@@ -124,24 +153,6 @@ class SeasonPricing(Pricing):
             return 1
         return min(self.resolve_at, horizon.check_at) - horizon.seen
 
-    def quote(self, arriving: Arriving) -> DecisionArrays:
-        order, tags, now = arriving.orders, arriving.tags, arriving.times.item()
-        decisions = DecisionArrays.blank_for(order)
-        incoming = Incoming(
-            order.every_option.arrays,
-            self.horizon.progress_of(np.array([now])),
-            self.ledger.accounts,
-            self._mode,
-            decisions,
-            True,
-        )
-        # By count, the estimate that the order itself would prompt says how far the season has come.
-        is_stale = not self.horizon.window and self.horizon.is_check_due(now)
-        self.policy.decide(
-            incoming, tags, self.horizon.fresh_stage(now) if is_stale else self.horizon.stage(now)
-        )
-        return decisions
-
     def _refund(self, returned: dict[int, float], now: float) -> None:
         """A change to an earlier order moves the prices at once; a large one, or many, prompt a re-solve."""
         self.policy.refund(returned, self.ledger.remaining(), self.horizon.stage(now))
@@ -151,7 +162,7 @@ class SeasonPricing(Pricing):
             self.prompt()
 
     def note_change(self, change: Change, returned: dict[int, float], now: float) -> None:
-        if self.policy.learns_what_stands:
+        if self.policy.forecasts:
             when = change.time if self.horizon.window else self.horizon.seen
             self.outcomes.change(change.season, change.sequence, change.status, change.after, when)
         if returned:
@@ -159,18 +170,14 @@ class SeasonPricing(Pricing):
 
     def _is_large(self, returned: dict[int, float]) -> bool:
         accounts, allowed = self.ledger.accounts, self.ledger.allowed
-        if self.policy.standing():  # returns are counted on, and come all the time
+        if self.policy.standing:  # returns are counted on, and come all the time
             return any(
                 abs(amount) > _NOTABLE_SHARE * allowed[resource] for resource, amount in returned.items()
             )
         return any(abs(amount) * 200 >= accounts[resource]["whole"] for resource, amount in returned.items())
 
-    def restart_planner(self) -> None:
-        self.planner = self.policy.planner()
-
-    def limit_sample(self, most_bytes: int, now: float) -> None:
-        if self.sample.shrink_to(most_bytes):
-            self.restart_planner()  # which would keep them alive
+    def new_planner(self) -> Planner:
+        return self.policy.planner()
 
     def prompt(self) -> None:
         self.due = bool(len(self.sample) or self.history)
@@ -206,24 +213,27 @@ class SeasonPricing(Pricing):
             self.history,
             self.overbooking,
             self.watched(now) if for_planner else None,
-            self.policy.returning(),
+            self.policy.returning.copy(),
         )
 
     def returns(self, now: float) -> Returns:
         """What is expected back in the end, of all that is sold."""
-        sold, model = self.ledger.allowed - self.ledger.remaining(), self.policy.standing()
+        sold, model = self.ledger.allowed - self.ledger.remaining(), self.policy.standing
         if model and (watched := self.watched(now)):
             return Returns.of(watched.this_season, sold, model, IN_THE_END)
         return Returns(*np.zeros((2, len(sold))))
 
     def unsold_at_risk(self, now: float) -> Floats:
         """Zero where either is little, and outside the window."""
-        allowed, remaining, stage = self.ledger.allowed, self.ledger.remaining(), self.horizon.stage(now)
+        allowed, remaining = self.ledger.allowed, self.ledger.remaining()
         if self.ledger.orders == self.ledger.accepted or not self.horizon.is_open(now):
             return np.zeros(len(allowed))
-        refused, per_order = self.policy.outlook(allowed, remaining, stage)
-        unsold = remaining - self.horizon.to_come(now).low * per_order
-        return np.where(np.minimum(unsold, refused) > _NOTABLE_SHARE * allowed, unsold, 0.0)
+        report = self.report(now)
+        unsold = remaining - self.horizon.to_come(now).low * report.demand
+        return np.where(np.minimum(unsold, report.refused) > _NOTABLE_SHARE * allowed, unsold, 0.0)
+
+    def report(self, now: float) -> Report:
+        return self.policy.report(self.ledger.allowed - self.ledger.remaining(), self.horizon.stage(now))
 
     def prices(self, now: float) -> Floats:
         return self.policy.prices(self.ledger.remaining(), self.horizon.stage(now))
@@ -232,25 +242,14 @@ class SeasonPricing(Pricing):
     def seen(self) -> int:
         return self.horizon.seen
 
-    def is_open(self, now: float) -> bool:
-        return self.horizon.is_open(now)
-
     def next_tick(self, now: float) -> float:
         return self.horizon.tick_start(self.horizon.tick(now) + 1)
 
     def last_refresh(self, now: float) -> float | None:
-        return self.horizon.tick_start(self.horizon.tick(now)) if self.is_open(now) else None
+        return self.horizon.tick_start(self.horizon.tick(now)) if self.horizon.is_open(now) else None
 
     def swap_in(self, plan: Plan, given: ResolveInput, now: float) -> bool:
         return self.policy.swap_in(plan, given, self.resolve_input(now, for_planner=False))
-
-    def catch_up_size(self, given: ResolveInput) -> int:
-        missed = self.sample.view().since(given.stage.seen)
-        return len(missed) + missed.amount_count // 2
-
-    @property
-    def versions(self) -> Versions:
-        return Versions(self.policy.state_version, observations.STATE_VERSION)
 
     def save_prices(self) -> Saved:
         return self.policy.save()
@@ -268,27 +267,12 @@ class SeasonPricing(Pricing):
     def resume(self, now: float) -> None:
         """Only a plan that was never swapped in is asked for again at once."""
         self.schedule(now)
-        self.due = bool(self.history) and not self.policy.history_trust()
+        self.due = bool(self.history) and not self.report(now).history_trust
 
-    @property
-    def prices_size(self) -> int:
-        return self.policy.size
-
-    @property
-    def forecast_size(self) -> int:
-        return self._for_history_size + self.outcomes.size
-
-    @property
-    def fixed_size(self) -> int:
-        return _COPIES * self._for_history_size + self.policy.size + self.outcomes.size
-
-    @property
-    def _for_history_size(self) -> int:
-        return self.observed.for_history.size if self.observed.for_history else 0
-
-    @property
-    def sample_size(self) -> int:
-        return self.sample.size
-
-    def sample_has_room(self, orders: int, amounts: int) -> bool:
-        return self.sample.has_room(orders, amounts)
+    def sizes(self) -> StateSizes:
+        prices = sum(array.nbytes for array in self.policy.save().values())
+        for_history, outcomes = (
+            self.observed.for_history.size if self.observed.for_history else 0,
+            self.outcomes.size,
+        )
+        return StateSizes(prices, for_history + outcomes, _COPIES * for_history + prices + outcomes)

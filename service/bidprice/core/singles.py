@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bidprice.core.driver import Driver
-from bidprice.core.pricing import Arriving
+from bidprice.core.pricing import OrderBatch
 from bidprice.core.season_pricing import SeasonPricing
 from bidprice.forecast.tags import UNTAGGED
 from bidprice.model.decisions import DecisionArrays
@@ -44,9 +44,9 @@ class Singles:
         self._driver.resolve()
         room, self._window = self._room or self._make_room(), pool.ledger.window
         progress = self._progress[: _MOST_ORDERS if self._window else 0]
-        if not (way := pricing.singly(room, progress, self._decisions, pool.now)):
+        if not (run := pricing.open_run(room, progress, self._decisions, pool.now)):
             return False
-        self._decide, self._most = way.decide, min(_MOST_ORDERS, way.most, self._driver.orders_in_a_run())
+        self._decide, self._most = run[0], min(_MOST_ORDERS, run[1], self._driver.orders_in_a_run())
         self._until, self._follows_clock = pool.next_alarm, bool(self._window or pool.holds.open)
         return True
 
@@ -60,7 +60,7 @@ class Singles:
         if window := self._window:
             times[j] = now = self._pool.now
             progress[j] = (now - window.opens) / (window.closes - window.opens)
-        self._decide(j)
+        self._decide(j, j + 1)
         self.count, self._cells = j + 1, stop
         answer = codes[j], prices[j], lacking[j]
         if j + 1 == self._most:
@@ -77,7 +77,7 @@ class Singles:
         first = pool.count_singles(orders, decisions)
         self.count = self._most = self._cells = 0
         times = self._times[:count] if self._window else np.array([pool.now])
-        pool.pricing.take_in(Arriving(orders, times, UNTAGGED, first), decisions)
+        pool.pricing.close_run(OrderBatch(orders, times, UNTAGGED, first), decisions)
         self._driver.resolve()
 
     def _make_room(self) -> Orders:

@@ -19,16 +19,17 @@ def fixed_memory(pool: PoolCore) -> int:
         + holds_memory(len(pool.holds.open), pool.holds.amount_count)
         + history_memory(pool.history)
         + pool.ledger.size
-        + pool.pricing.fixed_size
+        + pool.pricing.sizes().fixed
     )
 
 
 def sample_memory(pool: PoolCore) -> int:
-    return _COPIES * pool.pricing.sample_size
+    return _COPIES * pool.pricing.sample.size
 
 
 def limit_sample(pool: PoolCore, memory: int) -> None:
-    pool.pricing.limit_sample(memory // _COPIES, pool.now)
+    if pool.pricing.sample.shrink_to(memory // _COPIES, pool.now):
+        pool.restart_planner()  # which would keep the forgotten orders alive
 
 
 def settings_memory(resources: ResourceIndex) -> int:
@@ -48,14 +49,14 @@ def history_memory(history: History) -> int:
 
 
 def snapshot_size(pool: PoolCore) -> int:
-    resources = pool.resource_index
+    resources, learned = pool.resource_index, pool.pricing.sizes()
     return (
         (100 * len(resources.names) + 3 * resources.name_length) * (1 + len(pool.earlier))
         + 200 * len(pool.holds.open)  # they take as long to gather as this would to write
         + _AMOUNT_BYTES * pool.holds.amount_count
         + pool.ledger.size
-        + pool.pricing.prices_size
-        + pool.pricing.forecast_size
+        + learned.prices
+        + learned.forecast
     )
 
 
@@ -67,4 +68,4 @@ def write_size(pool: PoolCore) -> int:
     size = box.size + (pool.history.size if box.history_changed else 0)
     if box.needs_snapshot or box.finished:
         return size + snapshot_size(pool)
-    return size + (pool.pricing.prices_size if box.prices_changed else 0)
+    return size + (pool.pricing.sizes().prices if box.prices_changed else 0)

@@ -25,7 +25,7 @@ def state(pool: PoolCore, now: float) -> PoolState:
         | {
             "pool": pool.settings.id,
             "policy": pool.settings.policy,
-            "status": "paused" if pool.settings.paused else "open" if pricing.is_open(now) else "closed",
+            "status": "paused" if pool.settings.paused else "open" if pool.ledger.is_open(now) else "closed",
             "method": methods.pop() if len(methods) == 1 else "mixed",
             # One by one: a single call for thousands would keep other threads waiting.
             "resources": {name: ResourceState(**fields) for name, fields in resources.items()},
@@ -45,7 +45,8 @@ def _add_plan(
     expected = stage.seen if is_over else max(stage.seen, stage.horizon)
     unsold = 1 - stage.seen / max(expected, 1)
     prices = pricing.policy.prices(ledger.remaining(), stage).tolist()
-    tables = pricing.policy.uses_tables().tolist()
+    report = pricing.report(now)
+    tables = report.has_table.tolist()
     at_risk = pricing.unsold_at_risk(now).tolist()
     for balance, price, table, allowed, risk in zip(
         resources.values(), prices, tables, ledger.allowed.tolist(), at_risk, strict=True
@@ -64,7 +65,7 @@ def _add_plan(
         "expected_orders_high": max(expected, round(high)),
         "under_delivering": any(at_risk),
         "history_seasons": len(pool.history),
-        "history_trust": pricing.policy.history_trust() if pricing.history else None,
+        "history_trust": report.history_trust if pricing.history else None,
     }
 
 

@@ -69,7 +69,7 @@ class Sample:
             and kept.has_room(orders, amounts)
         )
 
-    def shrink_to(self, size: int) -> bool:
+    def shrink_to(self, size: int, now: float) -> bool:
         """Returns whether it had to. The last two orders always stay."""
         first = self.first
         while self.size > size and len(self) > 2:

@@ -144,6 +144,12 @@ class Returns(NamedTuple):
         return Returns(np.minimum(mean, np.maximum(sold, 0.0)), variance + (RATE_ERROR * mean) ** 2)
 
 
+@inline
+def counted_on(returned: float, expected: float) -> float:
+    """The part of a return that was expected. Either is negative if orders take more than they asked."""
+    return min(max(returned, min(expected, 0.0)), max(expected, 0.0))
+
+
 class _Cases(NamedTuple):
     tags: Floats
     came: Floats

@@ -1,16 +1,22 @@
 """How a function becomes a numba kernel."""
 
 import contextlib
+import functools
+import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba.core.typing.templates import infer_getattr, make_overload_method_template
+from numba.extending import overload, register_jitable
 
 from bidprice.kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
+Record = TypeVar("Record", bound=type)
+
+_INLINE = {"error_model": "numpy", "forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
 _unchecked: dict[object, object] = {}
 
 
@@ -37,7 +43,30 @@ def inline(function: Function) -> Function:
 
     Python runs it as it is written, which spares compiling the code that would unpack its arguments.
     """
-    return cast(
-        Function,
-        register_jitable(error_model="numpy", forceinline=True, _nrt=False, no_cfunc_wrapper=True)(function),
-    )
+    return cast(Function, register_jitable(**_INLINE)(function))
+
+
+def with_methods(record: Record) -> Record:
+    """Let kernels call the methods of a named tuple. Each is inlined, as by `inline`."""
+    for name, method in vars(record).items():
+        if inspect.isfunction(method) and not name.startswith("_"):
+            _add_method(record, name, method)
+    return record
+
+
+def _add_method(record: type, name: str, method: Callable[..., object]) -> None:
+    """Numba's `overload_method` would give the method to every named tuple, and hide fields of that name."""
+
+    @functools.wraps(method)
+    def implementation(*_: object) -> Callable[..., object]:
+        return method
+
+    key = f"{record.__module__}.{record.__name__}.{name}"
+    base = make_overload_method_template(numba.types.BaseNamedTuple, key, implementation, inline="never")
+
+    class Template(base):  # type: ignore[misc, valid-type]
+        def _resolve(self, kind: Any, attribute: str) -> object:
+            return super()._resolve(kind, key) if (kind.instance_class, attribute) == (record, name) else None
+
+    overload(implementation, jit_options=_INLINE, strict=False)(implementation)
+    infer_getattr(Template)

@@ -13,6 +13,12 @@ def unsigned(index: int) -> int:
 
 
 @inline
+def signed(index: int) -> int:
+    """For an index that takes part in arithmetic, or that numba must see as of one type with others."""
+    return np.int64(index)  # type: ignore[return-value]
+
+
+@inline
 def cells(orders: OrderArrays, j: int) -> range:
     """Order j's entries."""
     return range(unsigned(orders.starts[j]), unsigned(orders.starts[j + 1]))

@@ -1,11 +1,11 @@
 """The ledger's compiled half: what is left of each resource, exactly, and the check-and-debit."""
 
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from bidprice.kernels.compiled import inline, kernel
-from bidprice.kernels.orders import cells, unsigned
+from bidprice.kernels.compiled import inline, kernel, with_methods
+from bidprice.kernels.orders import cells, signed, unsigned
 from bidprice.model.amounts import NANOS
 from bidprice.model.arrays import Floats, OrderArrays, Records
 
@@ -54,32 +54,46 @@ def split(amount: float) -> tuple[int, int]:
     return int(whole), int(np.ceil((amount - whole) * 1e9))
 
 
-@inline
-def remaining(accounts: Records, i: int) -> float:
-    """For prices, so as a float, and never below zero."""
-    return float(max(0.0, accounts[i]["whole"] + accounts[i]["nanos"] * 1e-9))
+@with_methods
+class SeasonAccounts(NamedTuple):
+    """A season's accounts as the decision loop sees them."""
 
+    records: Records
+    """(resources,) of ACCOUNT."""
+    enforce: bool
 
-@inline
-def lacking(accounts: Records, orders: OrderArrays, j: int, enforce: bool) -> int:
-    """The first resource of which order j asks for more than is left, or -1."""
-    for k in cells(orders, j):
-        account = accounts[unsigned(orders.resources[k])]
-        after = account["whole"] - orders.amounts[k]
-        if abs(after) > ACCOUNT_RANGE:
-            return int(orders.resources[k])
-        if after < 1.0 and orders.amounts[k] > 0 and enforce:
+    def remaining(self, resource: int) -> float:
+        """For prices, so as a float, and never below zero."""
+        return float(max(0.0, self.records[resource]["whole"] + self.records[resource]["nanos"] * 1e-9))
+
+    def is_on_sale(self, orders: OrderArrays, row: int) -> bool:
+        return True
+
+    def lacking(self, orders: OrderArrays, row: int) -> tuple[int, int]:
+        """It names the first resource of which the row asks for more than is left."""
+        for k in cells(orders, row):
+            account = self.records[unsigned(orders.resources[k])]
+            after = account["whole"] - orders.amounts[k]
+            if abs(after) > ACCOUNT_RANGE:
+                return signed(orders.resources[k]), 0
+            if after < 1.0 and orders.amounts[k] > 0 and self.enforce:
+                whole, nanos = split(orders.amounts[k])
+                if account["whole"] - whole - (account["nanos"] < nanos) < 0:
+                    return signed(orders.resources[k]), 0
+        return -1, 0
+
+    def room(self, orders: OrderArrays, row: int) -> float:
+        room = np.inf
+        for k in cells(orders, row):
+            if orders.amounts[k] > 0:
+                room = min(room, self.remaining(unsigned(orders.resources[k])) / orders.amounts[k])
+        return room
+
+    def debit(self, orders: OrderArrays, row: int) -> bool:
+        for k in cells(orders, row):
+            account = self.records[unsigned(orders.resources[k])]
             whole, nanos = split(orders.amounts[k])
-            if account["whole"] - whole - (account["nanos"] < nanos) < 0:
-                return int(orders.resources[k])
-    return -1
-
-
-@inline
-def debit(accounts: Records, orders: OrderArrays, j: int) -> None:
-    for k in cells(orders, j):
-        account = accounts[unsigned(orders.resources[k])]
-        whole, nanos = split(orders.amounts[k])
-        borrow = account["nanos"] < nanos
-        account["whole"] -= whole + borrow
-        account["nanos"] += borrow * NANOS - nanos
+            borrow = account["nanos"] < nanos
+            account["whole"] -= whole + borrow
+            account["nanos"] += borrow * NANOS - nanos
+        return True

@@ -11,6 +11,7 @@ import numpy as np
 
 from bidprice.ledger import pages
 from bidprice.ledger.accounts import allowed_overbooking
+from bidprice.ledger.dated_accounts import DatedAccounts
 from bidprice.ledger.life import Change
 from bidprice.ledger.pages import PAGE, PERIOD, Limits, Pages
 from bidprice.ledger.season import Ledger, balance, overbooking_of
@@ -102,6 +103,11 @@ class CalendarLedger(Ledger):
 
     def read(self, resources: Ints, periods: Ints) -> Records:
         return self.pages.read(self.limits, resources, periods)
+
+    def accounts_for(self, periods: Ints, *, enforce: bool) -> DatedAccounts:
+        """For the decision loop, with the periods of the orders at hand."""
+        grids = self.calendar.grid_of, self.calendar.lengths, self.current
+        return DatedAccounts(self.pages, self.limits, *grids, periods, enforce)
 
     def balances(self) -> dict[str, dict[str, Any]]:
         accounts, overbooking = self.read(*self._currently()).tolist(), self.limits.overbooking.tolist()

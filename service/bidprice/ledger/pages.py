@@ -68,6 +68,10 @@ class Pages(NamedTuple):
         count = self.made.item()
         return self if count + more <= len(self.keys) else Pages.of(*self.used, more + count // 2)
 
+    def grown(self) -> "Pages":
+        """With about twice the room for more."""
+        return self.with_room(2 * (len(self.keys) - self.made.item()) + 1)
+
     def read(self, limits: "Limits", resources: Ints, periods: Ints) -> Records:
         """A copy of these accounts, each with its capacity."""
         places, accounts = places_of(self, resources, periods, False), np.zeros(len(periods), PERIOD)

@@ -47,6 +47,9 @@ class Ledger:
         )
         self.allowed = np.add(self.capacity, self.overbooking)
 
+    def is_open(self, now: float) -> bool:
+        return not self.window or self.window.opens <= now < self.window.closes
+
     def remaining(self) -> Floats:
         """For prices, so as floats; negative where more is sold than is allowed."""
         return as_floats(self.accounts)

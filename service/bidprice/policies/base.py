@@ -1,13 +1,13 @@
-"""What every policy does: answer orders now, and say when and how its prices are solved again.
+"""What every policy of a season does: it gives prices, learns from orders, and plans.
 
-A policy lives on the decision path. Its planner lives with the re-solve workers, and the two share
-nothing: a `ResolveInput` goes one way and a `Plan` comes back.
+A policy lives on the decision path. Its planner lives with the re-solve workers, and the two share nothing:
+a `ResolveInput` goes one way and a `Plan` comes back.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -17,33 +17,38 @@ from bidprice.forecast.outcomes import OutcomesView
 from bidprice.forecast.sample import SampleView
 from bidprice.forecast.stage import NEVER, Stage
 from bidprice.forecast.standing import Standing
+from bidprice.ledger.accounts import SeasonAccounts
 from bidprice.model.arrays import Flags, Floats, Saved
 from bidprice.model.errors import SolverError
 from bidprice.model.settings import PoolSettings
-from bidprice.policies.answering import Incoming
 from bidprice.policies.duals import Duals
+from bidprice.policies.loop import Incoming
 from bidprice.policies.overbooking import Overbooking
 
 
 @dataclass(frozen=True, slots=True)
 class ResolveInput:
+    """A season at one moment. Later orders leave it as it is."""
+
     stage: Stage
     to_come: ToCome
     capacity: Floats
-    """With any overbooking."""
+    """It includes any overbooking."""
     remaining: Floats
-    """Negative where a resource is oversold."""
+    """It is negative where a resource is oversold."""
     sample: SampleView
     history: History
     overbooking: Overbooking
-    outcomes: OutcomesView | None = None
-    """None while no order, past or present, is known to have changed."""
-    returning: Floats | None = None
-    """What the policy expects back of each resource."""
+    outcomes: OutcomesView | None
+    """What became of accepted orders. It is None while no order, past or present, is known to have changed."""
+    returning: Floats
+    """How much of each resource the policy expects to come back."""
 
 
 @dataclass(frozen=True, slots=True)
 class Plan:
+    """The result of a re-solve."""
+
     prices: Floats | None
     """None if the policy's rules call for no new prices."""
     extras: Saved = field(default_factory=dict)
@@ -63,46 +68,58 @@ class Plan:
 Planner = Callable[[ResolveInput], Plan]
 
 
-class Singly(NamedTuple):
-    decide: Callable[[int], None]
-    """Is given 0, 1, 2 and so on, each once that order has been written into the incoming arrays."""
-    most: int
+class Pricer(NamedTuple):
+    """A policy's prices for some incoming orders, and the decision loop that was built for them."""
+
+    loop: Callable[[Incoming, SeasonAccounts, Any, int, int], int]
+    prices: Any
+    """It has the methods of `loop.Prices`."""
+    stop: int = NEVER
+    """From this order on, another `Pricer` is needed."""
 
 
-def ceil_root(value: int, degree: int) -> int:
-    """⌈value^(1/degree)⌉, exactly."""
-    root: int = round(value ** (1 / degree))
-    return root if root**degree >= value else root + 1
+class Report(NamedTuple):
+    """What a policy can tell an operator, besides its prices. Each array has a value for each resource."""
+
+    refused: Floats
+    """How much demand its price has turned away."""
+    demand: Floats
+    """How much the average order to come can be expected to buy."""
+    has_table: Flags
+    """Whether its price comes from a dynamic program."""
+    history_trust: float | None = None
 
 
 class Policy(ABC):
-    """A subclass is one season's worth of state. Whatever `decide` changes, `save` must return."""
+    """A subclass holds one season's state. Whatever an order changes in it, `save` must return."""
 
     state_version: ClassVar[int] = 1
     """Raise it when what `save` returns changes its meaning. Pools then rebuild that state when loaded."""
     sample_limit: ClassVar[int] = 0
-    """How many of the season's orders its planner is shown; zero if it has no planner."""
-    plans_from_history: ClassVar[bool] = False
-    learns_what_stands: ClassVar[bool] = False
+    """How many of the season's orders its planner is shown. It is zero if there is no planner."""
+    forecasts: ClassVar[bool] = False
+    """Whether it plans from a history, and from what becomes of accepted orders."""
+    standing: Standing | None = None
+    """Its model of what will stand. Without one, it takes every order to stand as it is."""
+    looks_ahead = False
+    """Whether `pricer` now needs the incoming orders themselves, so that they cannot be written in later."""
 
     def __init__(self, settings: PoolSettings) -> None:
         self.settings = settings
         self.duals = Duals(np.array([settings.initial_prices.get(name, 0.0) for name in settings.resources]))
-
-    def batch(self, stage: Stage) -> int:
-        """The paper's f."""
-        return self.settings.resolve_every or ceil_root(stage.horizon, 3)
+        self.returning: Floats = np.zeros(0)
+        """If it has a model of what will stand: how much of each resource it expects to come back."""
 
     @abstractmethod
-    def decide(self, incoming: Incoming, tags: Floats, stage: Stage) -> None:
-        """Answer the orders, debit those accepted, and step the prices. `stage` is before the first."""
+    def pricer(self, incoming: Incoming, tags: Floats, stage: Stage, start: int) -> Pricer:
+        """For the incoming orders from `start` on. `stage` is that before order 0.
 
-    def singly(self, incoming: Incoming, stage: Stage) -> Singly | None:
-        """`decide` for plain, untagged orders that are yet to come, if it has a quick way.
-
-        It holds until anything else is done to the policy.
+        The orders' `times` are shares of the season's window, and are empty if it goes by count.
         """
-        return None
+
+    def prices(self, remaining: Floats, stage: Stage) -> Floats:
+        """What the next unit of each resource is worth."""
+        return self.duals.prices()
 
     @abstractmethod
     def aim(self, remaining: Floats, stage: Stage) -> None:
@@ -110,7 +127,7 @@ class Policy(ABC):
 
     @abstractmethod
     def refund(self, returned: Mapping[int, float], remaining: Floats, stage: Stage) -> None:
-        """Some of what was sold came back; a negative amount is more taken."""
+        """Some of what was sold came back. A negative amount means that more was taken."""
 
     def next_resolve(self, stage: Stage, history: History) -> int:
         """How many orders will have been seen when the next re-solve falls due."""
@@ -121,44 +138,29 @@ class Policy(ABC):
         return lambda given: Plan(None)
 
     def swap_in(self, plan: Plan, given: ResolveInput, now: ResolveInput) -> bool:
-        """Swap a plan in, the season having moved on to `now`. Returns whether it was used."""
+        """Take up a plan that was made from `given`, when the season has moved on. Returns whether it did."""
         if plan.prices is not None:
             self.duals.set(plan.prices)
         return plan.prices is not None
 
-    def prices(self, remaining: Floats, stage: Stage) -> Floats:
-        """What the next unit of each resource is worth."""
-        return self.duals.prices()
-
-    def outlook(self, capacity: Floats, remaining: Floats, stage: Stage) -> tuple[Floats, Floats]:
-        """Of each resource: what its price has turned away, and what an order to come can be expected to buy.
-
-        By default, any price may have turned away any amount, and sales go on as they have.
-        """
-        refused = np.where(self.prices(remaining, stage) > 0, np.inf, 0.0)
-        return refused, (capacity - remaining) / max(stage.seen, 1)
-
-    def uses_tables(self) -> Flags:
-        """Which prices come from a dynamic program."""
-        return np.zeros(len(self.duals.records), np.bool_)
-
-    def standing(self) -> Standing | None:
-        """Its model of what stands; None if it takes every order to stand as it is."""
-        return None
-
-    def returning(self) -> Floats | None:
-        return None
-
-    def history_trust(self) -> float | None:
-        return None
-
-    @property
-    def size(self) -> int:
-        """Of its state, in bytes."""
-        return sum(array.nbytes for array in self.save().values())
+    def report(self, sold: Floats, stage: Stage) -> Report:
+        """By default, any price may have turned away any amount, and sales go on as they have."""
+        refused = np.where(self.duals.prices() > 0, np.inf, 0.0)
+        return Report(refused, sold / max(stage.seen, 1), np.zeros(len(sold), np.bool_))
 
     def save(self) -> Saved:
         return {"duals": self.duals.save()}
 
     def load(self, saved: Saved) -> None:
         self.duals.load(saved["duals"])
+
+
+def batch_size(settings: PoolSettings, stage: Stage) -> int:
+    """The paper's f: the usual number of orders between two re-solves."""
+    return settings.resolve_every or ceil_root(stage.horizon, 3)
+
+
+def ceil_root(value: int, degree: int) -> int:
+    """⌈value^(1/degree)⌉, exactly."""
+    root: int = round(value ** (1 / degree))
+    return root if root**degree >= value else root + 1

@@ -31,18 +31,18 @@ class Duals:
     def __init__(self, prices: Floats) -> None:
         self.records = np.zeros(len(prices), DUAL)
         self.records["gain"] = 1.0
-        self.clock = 0.0
+        self.clock = np.zeros(1)
         self.set(prices)
 
     def prices(self) -> Floats:
         records = self.records
-        drift = records["gain"] * records["level"] * (self.clock - records["mark"])
+        drift = records["gain"] * records["level"] * (self.clock[0] - records["mark"])
         prices: Floats = np.maximum(0.0, records["price"] - drift)
         return prices
 
     def set(self, prices: Floats) -> None:
         self.records["price"] = prices
-        self.records["mark"] = self.clock = 0.0
+        self.records["mark"] = self.clock[0] = 0.0
 
     def aim(self, levels: Floats) -> None:
         """From now on, drift by these levels. Resources beyond the last are added, at a price of zero."""
@@ -56,4 +56,4 @@ class Duals:
         return np.append(self.records.view(np.float64), self.clock)
 
     def load(self, saved: Floats) -> None:
-        self.records, self.clock = saved[:-1].copy().view(DUAL), float(saved[-1])
+        self.records, self.clock = saved[:-1].copy().view(DUAL), saved[-1:].copy()

@@ -3,15 +3,16 @@
 import numpy as np
 
 from bidprice.forecast.stage import Stage
+from bidprice.ledger.accounts import SeasonAccounts
 from bidprice.model.arrays import Floats, Saved
 from bidprice.model.settings import PoolSettings
-from bidprice.policies.answering import SHADOW, Incoming
-from bidprice.policies.base import Singly, ceil_root
+from bidprice.policies.base import Pricer, ceil_root
 from bidprice.policies.duals import Duals
-from bidprice.policies.stepping import Stepping, Steps, step_through
+from bidprice.policies.loop import QUOTE, REHEARSE, Incoming
+from bidprice.policies.stepping import SteppedPolicy, SteppedPrices, Steps, decide
 
 
-class FirstOrderRestart(Stepping):
+class FirstOrderRestart(SteppedPolicy):
     def __init__(self, settings: PoolSettings) -> None:
         super().__init__(settings)
         self._learner: Duals | None = Duals(self.duals.prices())
@@ -22,18 +23,32 @@ class FirstOrderRestart(Stepping):
         restart_at = max(t, ceil_root(stage.horizon**2, 3))  # an estimated horizon may have shrunk
         return Steps(until=restart_at, constant=self.settings.step_constant * stage.horizon ** (-1 / 3))
 
-    def singly(self, incoming: Incoming, stage: Stage) -> Singly | None:
-        return None if self._learner else super().singly(incoming, stage)
+    @property
+    def looks_ahead(self) -> bool:  # type: ignore[override]
+        return self._learner is not None
 
-    def take_steps(self, incoming: Incoming, start: int, stop: int, t: int, steps: Steps) -> None:
-        super().take_steps(incoming, start, stop, t, steps)
-        if self._learner is None or incoming.quote:
-            return
-        learning = Steps(harmonic=2 * self.settings.step_constant, shift=1.0)
-        step_through(self._learner, incoming._replace(mode=SHADOW), start, stop, t, learning)
-        if t + stop - start > steps.until:
-            self.duals.set(self._learner.prices())
+    def pricer(self, incoming: Incoming, tags: Floats, stage: Stage, start: int) -> Pricer:
+        pricer = super().pricer(incoming, tags, stage, start)
+        return (
+            pricer._replace(loop=self._decide_twice)
+            if self._learner and incoming.booking != QUOTE
+            else pricer
+        )
+
+    def _decide_twice(
+        self, incoming: Incoming, accounts: SeasonAccounts, prices: SteppedPrices, start: int, stop: int
+    ) -> int:
+        """The second prices learn from what they alone would have accepted."""
+        learner, steps = self._learner, Steps(harmonic=2 * self.settings.step_constant, shift=1.0)
+        assert learner
+        second = SteppedPrices(learner.records, learner.clock, prices.seen, steps)
+        copy = accounts._replace(records=accounts.records.copy())
+        decide(incoming._replace(booking=REHEARSE), copy, second, start, stop)
+        decide(incoming, accounts, prices, start, stop)
+        if prices.seen + stop >= prices.steps.until:
+            self.duals.set(learner.prices())
             self._learner = None
+        return stop
 
     def aim(self, remaining: Floats, stage: Stage) -> None:
         super().aim(remaining, stage)

@@ -9,21 +9,22 @@ counts are planned.
 import bisect
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from bidprice.forecast.history import History
 from bidprice.forecast.stage import Stage
-from bidprice.kernels.compiled import kernel
+from bidprice.kernels.compiled import kernel, with_methods
 from bidprice.kernels.orders import cost
-from bidprice.ledger.accounts import debit
+from bidprice.ledger.accounts import SeasonAccounts
 from bidprice.model.arrays import Floats, Ints, Saved
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
-from bidprice.policies.answering import NONE_YET, Incoming, answer, rows_of, weigh
-from bidprice.policies.base import Plan, Planner, ResolveInput, Singly
+from bidprice.policies.base import Plan, Planner, Pricer, ResolveInput, batch_size
+from bidprice.policies.loop import Advice, Incoming, decide_orders
 from bidprice.policies.resolving import SeasonLp
-from bidprice.policies.stepping import Stepping, Steps
+from bidprice.policies.stepping import SteppedPolicy, Steps
 from bidprice.solver.columns import Columns
 from bidprice.solver.once import solve_once
 
@@ -43,7 +44,7 @@ def schedule(horizon: int) -> list[int]:
     return sorted(times)
 
 
-class Infrequent(Stepping):
+class Infrequent(SteppedPolicy):
     sample_limit = 2**21
 
     def __init__(self, settings: PoolSettings) -> None:
@@ -52,25 +53,26 @@ class Infrequent(Stepping):
 
     def steps(self, t: int, stage: Stage) -> Steps:
         """None while counts are planned, or the first re-solve is not long overdue."""
-        patience = 3 * self.batch(stage)
+        patience = 3 * batch_size(self.settings, stage)
         if len(self._types):
             return Steps()
         return Steps(until=patience) if t <= patience else Steps(harmonic=self.settings.step_constant)
 
-    def decide(self, incoming: Incoming, tags: Floats, stage: Stage) -> None:
+    def pricer(self, incoming: Incoming, tags: Floats, stage: Stage, start: int) -> Pricer:
         if not len(self._types):
-            super().decide(incoming, tags, stage)
-            return
+            return super().pricer(incoming, tags, stage, start)
         type_of = self._types.find(Orders.of(incoming.orders))
-        _decide(incoming, type_of, self.duals.prices(), self._plan["planned"], self._plan["expected"])
-
-    def singly(self, incoming: Incoming, stage: Stage) -> Singly | None:
-        return None if len(self._types) else super().singly(incoming, stage)
+        if len(counts := incoming.decisions.choices["count"]):
+            type_of[np.repeat(counts > 1, counts)] = -1
+        return Pricer(
+            _decide,
+            _PlannedCounts(self.duals.prices(), type_of, self._plan["planned"], self._plan["expected"]),
+        )
 
     def next_resolve(self, stage: Stage, history: History) -> int:
         times = schedule(stage.horizon)
         place = bisect.bisect_right(times, stage.seen)
-        return times[place] if place < len(times) else stage.seen + self.batch(stage)
+        return times[place] if place < len(times) else stage.seen + batch_size(self.settings, stage)
 
     def planner(self) -> Planner:
         lp = SeasonLp()
@@ -108,27 +110,38 @@ class Infrequent(Stepping):
         self._types.add(
             Orders.from_counts(rewards, counts.astype(np.int64), resources.astype(np.int32), amounts)
         )
+        self.looks_ahead = bool(len(self._types))
+
+
+@with_methods
+class _PlannedCounts(NamedTuple):
+    prices: Floats
+    type_of: Ints
+    """Each row's type, or -1 if the plan does not know it."""
+    planned: Floats
+    """(types,): how many are still to be accepted."""
+    expected: Floats
+    """(types,): how many are still to come."""
+
+    def price(
+        self, incoming: Incoming, accounts: SeasonAccounts, order: int, row: int
+    ) -> tuple[float, float]:
+        price, kind = cost(incoming.orders, row, self.prices), self.type_of[row]
+        if kind < 0:
+            return price, price
+        return price, -np.inf if self.planned[kind] >= self.expected[kind] / 2 else np.inf
+
+    def learn(
+        self, incoming: Incoming, accounts: SeasonAccounts, order: int, advice: Advice, is_booked: bool
+    ) -> None:
+        kind = self.type_of[advice.row]
+        if kind >= 0:
+            self.planned[kind] -= is_booked
+            self.expected[kind] -= 1
 
 
 @kernel
-def _decide(incoming: Incoming, type_of: Ints, p: Floats, planned: Floats, expected: Floats) -> None:
-    """type_of has one for each row. It indexes planned and expected, or is -1."""
-    orders = incoming.orders
-    for j in range(len(incoming.decisions.codes)):
-        row, last = rows_of(incoming.decisions, j)
-        n = type_of[row]
-        if last > row + 1:
-            best = NONE_YET
-            for option in range(row, last):
-                best = weigh(incoming, j, option, cost(orders, option, p), best, True)
-            row, n = best.row, -1
-        price = cost(orders, row, p)
-        wanted = orders.rewards[row] >= price if n < 0 else planned[n] >= expected[n] / 2
-        x = answer(incoming, j, row, price, wanted)
-        if incoming.quote:
-            break
-        if x:
-            debit(incoming.accounts, orders, row)
-        if n >= 0:
-            planned[n] -= x
-            expected[n] -= 1
+def _decide(
+    incoming: Incoming, accounts: SeasonAccounts, prices: _PlannedCounts, start: int, stop: int
+) -> int:
+    return decide_orders(incoming, accounts, prices, start, stop)

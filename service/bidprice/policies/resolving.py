@@ -7,8 +7,8 @@ from bidprice.forecast.sample import SampleView
 from bidprice.forecast.stage import Stage
 from bidprice.model.arrays import Saved
 from bidprice.model.settings import PoolSettings
-from bidprice.policies.base import Plan, Planner, ResolveInput
-from bidprice.policies.stepping import Stepping, Steps
+from bidprice.policies.base import Plan, Planner, ResolveInput, batch_size
+from bidprice.policies.stepping import SteppedPolicy, Steps
 from bidprice.solver.options.working_set import OptionsWorkingSet
 from bidprice.solver.problem import Solution
 from bidprice.solver.working_set import WorkingSet
@@ -39,7 +39,7 @@ class SeasonLp:
         return working_set.solve(np.maximum(given.remaining, 0.0) * (working_set.count / given.stage.to_come))
 
 
-class Resolving(Stepping):
+class ResolvedPolicy(SteppedPolicy):
     """Re-solves when t is a multiple of f, and the constraints are not violated."""
 
     sample_limit = 2**21
@@ -49,7 +49,7 @@ class Resolving(Stepping):
         self._swapped_at = 0
 
     def next_resolve(self, stage: Stage, history: History) -> int:
-        f = self.batch(stage)
+        f = batch_size(self.settings, stage)
         if self.settings.resolve_first_batch and stage.seen < f:
             return stage.seen + 1
         return (stage.seen // f + 1) * f

@@ -11,6 +11,7 @@ import numpy as np
 from bidprice.core import sizes
 from bidprice.core.pool import PoolCore
 from bidprice.core.resolves import Resolve
+from bidprice.core.season_pricing import SeasonPricing
 from bidprice.ledger.holds import Hold
 from bidprice.model.bodies import Order
 from bidprice.model.details import Details, details_of
@@ -123,8 +124,8 @@ def of_time(pool: PoolCore, now: float) -> int:
 
 def of_sampling(pool: PoolCore, orders: int, amounts: int, memory: int) -> int:
     """Moving the sample, should it outgrow its room or the memory that it may take."""
-    stays = pool.pricing.sample_has_room(orders, amounts) and sizes.sample_memory(pool) <= memory
-    return 0 if stays else pool.pricing.sample_size // _BYTES_COPIED
+    stays = pool.pricing.sample.has_room(orders, amounts) and sizes.sample_memory(pool) <= memory
+    return 0 if stays else pool.pricing.sample.size // _BYTES_COPIED
 
 
 def of_swap(pool: PoolCore, job: Resolve, result: object) -> int:
@@ -132,4 +133,8 @@ def of_swap(pool: PoolCore, job: Resolve, result: object) -> int:
     if not pool.wants(job):  # it may be of a season whose orders are no longer there
         return _CHANGE
     size = sum(np.size(extra) for extra in result.extras.values()) if isinstance(result, Plan) else 0
-    return _CHANGE + pool.pricing.catch_up_size(job.given) + size // 2 + len(pool.settings.resources)
+    missed = 0
+    if isinstance(pool.pricing, SeasonPricing):
+        orders = pool.pricing.sample.view().since(job.seen)
+        missed = len(orders) + orders.amount_count // 2
+    return _CHANGE + missed + size // 2 + len(pool.settings.resources)

@@ -72,7 +72,7 @@ def test_it_never_sees_a_change_before_its_time(horizon):
 def test_segments_are_bounded():
     season = carts(segments=np.arange(600) % 200)
     pool, _ = play({"resources": {"seats": 5000}, "horizon": 600, "resolve_every": 100}, season)
-    assert len(pool.pricing.policy.standing().segments) == MAX_SEGMENTS
+    assert len(pool.pricing.policy.standing.segments) == MAX_SEGMENTS
 
 
 @pytest.mark.parametrize(("cost", "sold"), [(None, 15), (3, 15), (8, 10)])

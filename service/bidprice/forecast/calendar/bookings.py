@@ -164,12 +164,15 @@ class BookingLog:
         """In bytes."""
         return 112 * self._count + 20 * self._room.asked.starts.item(self._count)
 
-    def shrink_to(self, size: int, now: float) -> None:
+    def shrink_to(self, size: int, now: float) -> bool:
+        """Returns whether it had to."""
         if self.size > size and self._count > _FEWEST:
             self._most = max(_FEWEST, self._count * size // self.size)
             self._thin(now)
-        elif 2 * self.size < size:
+            return True
+        if 2 * self.size < size:
             self._most = MOST_ORDERS
+        return False
 
     def _thin(self, now: float) -> None:
         kept = self.view()

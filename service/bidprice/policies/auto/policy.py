@@ -5,20 +5,20 @@ from collections.abc import Mapping
 import numpy as np
 
 from bidprice.forecast.history import History
-from bidprice.forecast.stage import NEVER, Stage
-from bidprice.forecast.standing import AS_ASKED, IN_TIME, Expected, Standing
-from bidprice.kernels.compiled import unchecked
-from bidprice.ledger.accounts import as_floats, scratch_accounts
-from bidprice.model.arrays import Flags, Floats, Saved
+from bidprice.forecast.stage import Stage
+from bidprice.forecast.standing import AS_ASKED, IN_TIME, Expected, Standing, counted_on
+from bidprice.ledger.accounts import SeasonAccounts, as_floats, scratch_accounts
+from bidprice.ledger.season import overbooking_of
+from bidprice.model.arrays import Floats, Saved
 from bidprice.model.decisions import DecisionArrays
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
-from bidprice.policies.answering import SHADOW, Incoming
 from bidprice.policies.auto import steps
 from bidprice.policies.auto.expecting import Books
 from bidprice.policies.auto.planner import AutoPlanner
 from bidprice.policies.auto.tables import Tables
-from bidprice.policies.base import Plan, Planner, Policy, ResolveInput, Singly
+from bidprice.policies.base import Plan, Planner, Policy, Pricer, Report, ResolveInput, batch_size
+from bidprice.policies.loop import REHEARSE, Incoming
 from bidprice.policies.overbooking import Overbooking
 
 _DENSITY = 16  # near either end, re-solves are this fraction of the distance to it apart
@@ -34,7 +34,7 @@ _INITIAL_PRICES_WORTH = 50  # orders
 class Auto(Policy):
     state_version = 2
     sample_limit = 2**18
-    plans_from_history = learns_what_stands = True
+    forecasts = True
 
     def __init__(self, settings: PoolSettings) -> None:
         super().__init__(settings)
@@ -45,7 +45,6 @@ class Auto(Policy):
         self._season["forgotten"] = -self._head_start
         self._season["pacing"] = settings.pacing == "even"
         self._aimed_with: PoolSettings | None = None
-        self._standing: Standing | None = None
         self._counted = IN_TIME
         self._has_options = False
         """Whether the last plan was for orders with options."""
@@ -57,13 +56,16 @@ class Auto(Policy):
             return 0
         return min(_INITIAL_PRICES_WORTH, (self.settings.horizon or 10**9) // 10)
 
-    def _state(self, expected: Expected = AS_ASKED) -> steps.StepState:
-        return steps.StepState(self.duals.records, self._known, self._season, self._tables, expected)
+    def _prices(self, stage: Stage, expected: Expected = AS_ASKED) -> steps.AutoPrices:
+        duals = self.duals
+        return steps.AutoPrices(
+            duals.records, duals.clock, self._known, self._season, self._tables, expected, stage
+        )
 
-    def decide(self, incoming: Incoming, tags: Floats, stage: Stage) -> None:
+    def pricer(self, incoming: Incoming, tags: Floats, stage: Stage, start: int) -> Pricer:
         expected = AS_ASKED
-        if self._standing:
-            came = incoming.progress
+        if self.standing:
+            came = incoming.times
             if not len(came):
                 seen = stage.seen + 1.0 + np.arange(len(incoming.decisions.codes))
                 came = seen / (seen + np.maximum(np.abs(stage.horizon - seen), 1.0))
@@ -71,20 +73,8 @@ class Auto(Policy):
                 tags, came = (
                     np.repeat(np.broadcast_to(each, len(choices)), choices["count"]) for each in (tags, came)
                 )
-            expected = self._standing.expect(Orders.of(incoming.orders), tags, came, self._counted)
-        count, duals = len(incoming.decisions.codes), self.duals
-        duals.clock = steps.decide(incoming, 0, count, self._state(expected), stage, duals.clock)
-
-    def singly(self, incoming: Incoming, stage: Stage) -> Singly | None:
-        if self._standing:
-            return None
-        state, duals = self._state(), self.duals
-        kernel = unchecked(steps.decide, incoming, 0, 1, state, stage, 0.0)
-
-        def decide(j: int) -> None:
-            duals.clock = kernel(incoming, j, j + 1, state, stage, duals.clock)
-
-        return Singly(decide, NEVER)
+            expected = self.standing.expect(Orders.of(incoming.orders), tags, came, self._counted)
+        return Pricer(steps.decide, self._prices(stage, expected))
 
     def aim(self, remaining: Floats, stage: Stage) -> None:
         if self.settings is not self._aimed_with:
@@ -106,23 +96,21 @@ class Auto(Policy):
             steps.NO_CEILING if settings.initial_prices or stage.seen else 0,
         )
         self._known = np.concatenate([self._known, added]).astype(steps.RESOURCE)
-        self._known["capacity"] = [
-            capacity + settings.overbooking.get(name, 0.0) for name, capacity in settings.resources.items()
-        ]
+        self.returning = self._known["returning"]
+        self._known["capacity"] = np.add(list(settings.resources.values()), overbooking_of(settings))
         allowance, cost = Overbooking.of(settings)
         self._known["withheld"], self._known["margin"], self._known["cost"] = allowance, -allowance, cost
-        self._standing = self._standing and self._standing.widened(len(self._known))
+        self.standing = self.standing and self.standing.widened(len(self._known))
         self._aimed_with = settings
 
     def refund(self, returned: Mapping[int, float], remaining: Floats, stage: Stage) -> None:
         """What was counted on moves no price. The next re-solve sees whether more or less has come."""
         returning, surplus = self._known["returning"], {}
         for resource, amount in returned.items():
-            expected = float(returning[resource])
-            counted_on = min(max(amount, min(expected, 0.0)), max(expected, 0.0))
-            returning[resource] -= counted_on
-            if amount != counted_on:
-                surplus[resource] = amount - counted_on
+            expected = counted_on(amount, float(returning[resource]))
+            returning[resource] -= expected
+            if amount != expected:
+                surplus[resource] = amount - expected
         if surplus:
             amounts = np.zeros(len(remaining))
             amounts[list(surplus)] = list(surplus.values())
@@ -137,7 +125,7 @@ class Auto(Policy):
         self.aim(remaining, stage)
 
     def next_resolve(self, stage: Stage, history: History) -> int:
-        f = self.batch(stage)
+        f = batch_size(self.settings, stage)
         if self.settings.resolve_every:
             return (stage.seen // f + 1) * f
         to_nearer_end = min(stage.seen, stage.to_come)
@@ -184,12 +172,11 @@ class Auto(Policy):
         first, returning = len(now.sample.orders) - len(missed), self._known["returning"]
         progress = now.sample.progress[first:] if self.settings.timed else np.zeros(0)
         really = returning.copy()
-        if self._standing and now.returning is not None and given.returning is not None:
+        if self.standing:
             really += now.returning - given.returning
-        shadow = Incoming(
-            missed.every_option.arrays, progress, accounts, SHADOW, DecisionArrays.blank_for(missed)
-        )
-        self.decide(shadow, now.sample.tags[first:], given.stage)
+        incoming = Incoming(missed.every_option.arrays, progress, DecisionArrays.blank_for(missed), REHEARSE)
+        loop, prices, _ = self.pricer(incoming, now.sample.tags[first:], given.stage, 0)
+        loop(incoming, SeasonAccounts(accounts, False), prices, 0, len(missed))
         surplus = now.remaining - as_floats(accounts) + (really - returning)
         returning[:] = really
         self._allow_for(surplus, now.remaining, now.stage)
@@ -208,8 +195,9 @@ class Auto(Policy):
         self._has_options = "options" in extras
 
     def _set_standing(self, saved: Saved) -> None:
-        self._standing = Standing.load(saved)
-        self._counted = saved["counted"].item() if self._standing else IN_TIME
+        self.standing = Standing.load(saved)
+        self.looks_ahead = self.standing is not None
+        self._counted = saved["counted"].item() if self.standing else IN_TIME
 
     def _set_tables(self, knots: Floats, values: Floats) -> None:
         self._tables = steps.UnitValues(knots, values.reshape(len(knots), int(self._known["cells"].sum())))
@@ -226,32 +214,17 @@ class Auto(Policy):
 
     def prices(self, remaining: Floats, stage: Stage) -> Floats:
         prices = self.duals.prices()
-        steps.unit_values(self._state(), stage, remaining, prices)
+        steps.unit_values(self._prices(stage), remaining, prices)
         return prices
 
-    def outlook(self, capacity: Floats, remaining: Floats, stage: Stage) -> tuple[Floats, Floats]:
+    def report(self, sold: Floats, stage: Stage) -> Report:
         """Its prices fall as far as they must, so it can sell all that the orders to come ask for."""
-        known = self._known
-        return known["refused"], known["demand"] if self._season["planned"][0] else known["asked"] / max(
-            stage.seen, 1
-        )
-
-    def uses_tables(self) -> Flags:
-        flags: Flags = self._known["unit"] > 0
-        return flags
-
-    def standing(self) -> Standing | None:
-        return self._standing
-
-    def returning(self) -> Floats:
-        returning: Floats = self._known["returning"].copy()
-        return returning
-
-    def history_trust(self) -> float | None:
-        return float(self._season["trust"][0])
+        known, season = self._known, self._season[0]
+        demand = known["demand"] if season["planned"] else known["asked"] / max(stage.seen, 1)
+        return Report(known["refused"], demand, known["unit"] > 0, float(season["trust"]))
 
     def save(self) -> Saved:
-        standing = self._standing.save() | {"counted": np.array([self._counted])} if self._standing else {}
+        standing = self.standing.save() | {"counted": np.array([self._counted])} if self.standing else {}
         return (
             super().save()
             | standing
@@ -267,6 +240,7 @@ class Auto(Policy):
     def load(self, saved: Saved) -> None:
         super().load(saved)
         self._known = saved["resources"].copy().view(steps.RESOURCE)
+        self.returning = self._known["returning"]
         self._season = saved["season"].copy().view(steps.SEASON)
         self._set_tables(saved["knots"].copy(), saved["values"].copy())
         self._set_standing(saved)

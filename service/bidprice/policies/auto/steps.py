@@ -11,12 +11,12 @@ import numpy as np
 
 from bidprice.forecast.stage import Stage
 from bidprice.forecast.standing import Expected
-from bidprice.kernels.compiled import inline, kernel
+from bidprice.kernels.compiled import inline, kernel, with_methods
 from bidprice.kernels.orders import cells, unsigned
-from bidprice.ledger.accounts import debit, remaining
+from bidprice.ledger.accounts import SeasonAccounts
 from bidprice.model.arrays import Floats, OrderArrays, Records
-from bidprice.policies.answering import NONE_YET, SHADOW, Incoming, answer, rows_of, weigh
 from bidprice.policies.duals import current
+from bidprice.policies.loop import REHEARSE, ROUNDING, Advice, Incoming, decide_orders, rounded_price
 from bidprice.policies.overbooking import excess
 
 RESOURCE = np.dtype(
@@ -66,32 +66,9 @@ class UnitValues(NamedTuple):
     """(K, cells): at each knot, the value of a resource's nth unit."""
 
 
-class StepState(NamedTuple):
-    duals: Records
-    """(m,). A dual's level is boost · remaining."""
-    resources: Records
-    """(m,) of RESOURCE."""
-    season: Records
-    """(1,) of SEASON."""
-    tables: UnitValues
-    expected: Expected
-    """Of the orders being decided; empty to take them as asked."""
-
-
-class _Moment(NamedTuple):
-    """When an order comes."""
-
-    t: int
-    progress: float
-    knot: int
-    """The tables' last before then."""
-    clock: float
-
-
 # The diagonal overstates the response of all prices together, and understates that of one against another.
 # The first matters most while learning, and the second while selling the last of each resource.
 _LEARNING, PACING = 0.7, 1.5
-_TIE = 1e-9  # so that rounding, which differs from one unit to another, decides nothing
 NO_CEILING = 1e100
 # With even pacing, a price starts to rise when sales lead by the first share of capacity.
 # At the second, they stop.
@@ -125,9 +102,9 @@ def knot_before(knots: Floats, progress: float) -> int:
 
 
 @inline
-def _left(resource: Records, accounts: Records, i: int) -> float:
+def _left(resource: Records, remaining: float) -> float:
     """What the plan has to sell."""
-    return float(max(0.0, remaining(accounts, i) + resource["returning"] - resource["withheld"]))
+    return float(max(0.0, remaining + resource["returning"] - resource["withheld"]))
 
 
 @inline
@@ -143,8 +120,10 @@ def _with_overbooking(resource: Records, price: float, left: float, use: float) 
 def _lead(resource: Records, season: Records, progress: float, t: int, left: float) -> float:
     """How far its sales are ahead of an even spread: 0 up to the free lead, and 1 at the most."""
     due = t / season["count"] if season["count"] else (progress - season["began"]) / (1 - season["began"])
-    ahead = 1 - left / resource["capacity"] - due if resource["capacity"] > 0 else 0.0
-    return float(max(0.0, (ahead - _FREE_LEAD) / (_MOST_LEAD - _FREE_LEAD) - _TIE))
+    ahead = (
+        1 - (left + resource["returning"]) / resource["capacity"] - due if resource["capacity"] > 0 else 0.0
+    )
+    return float(max(0.0, (ahead - _FREE_LEAD) / (_MOST_LEAD - _FREE_LEAD) - ROUNDING))
 
 
 @inline
@@ -152,47 +131,6 @@ def _markup(resource: Records, lead: float) -> float:
     """On a unit. It settles where the orders that still pay are the best that the pace has room for."""
     worth = resource["offered"] / resource["wanted"] if resource["wanted"] else 0.0
     return float(worth * (min(lead / (1 - lead), _MOST_MARKUP) if lead < 1 else _MOST_MARKUP))
-
-
-@inline
-def _paced_price(
-    incoming: Incoming, state: StepState, j: int, moment: _Moment, price: float, counted: bool
-) -> float:
-    """Row j's price with even pacing. Past the most lead, it is more than whatever the order offers."""
-    orders, season, reward = incoming.orders, state.season[0], incoming.orders.rewards[j]
-    progress, t, stopped = moment.progress, moment.t, False
-    for k in cells(orders, j):
-        i, amount = unsigned(orders.resources[k]), orders.amounts[k]
-        resource = state.resources[i]
-        if amount > 0:
-            lead = _lead(
-                resource, season, progress, t, remaining(incoming.accounts, i) + resource["returning"]
-            )
-            price, stopped = price + amount * _markup(resource, lead), stopped or lead >= 1
-            if counted:
-                resource["offered"] += abs(reward) / (orders.starts[j + 1] - orders.starts[j])
-                resource["wanted"] += amount
-                resource["refused"] += amount * (lead >= 1 or (lead > 0 and price > reward))
-    return max(price, reward + 0.01 * abs(reward), 1e-300) if stopped else price
-
-
-@kernel
-def unit_values(state: StepState, stage: Stage, left: Floats, prices: Floats) -> None:
-    """Make the duals' prices (m,) those of the next unit: from its table if it has one, and paced."""
-    tables, season, progress = state.tables, state.season[0], stage.progress
-    knot = knot_before(tables.knots, progress)
-    for i in range(len(prices)):
-        resource, unit = state.resources[i], state.resources[i]["unit"]
-        if unit > 0:
-            free = max(left[i] + resource["returning"] - resource["withheld"], 0.0)
-            prices[i] = table_price(resource, tables, knot, progress, free, unit) / unit
-        if resource["cost"]:
-            prices[i] = _with_overbooking(resource, prices[i], max(left[i], 0.0), unit or 1.0)
-        if season["pacing"] and progress < 1:
-            prices[i] += _markup(
-                resource,
-                _lead(resource, season, progress, stage.seen + 1, max(left[i], 0.0) + resource["returning"]),
-            )
 
 
 @inline
@@ -217,113 +155,141 @@ def _guess_gain(resource: Records, season: Records, amount: float, supply: float
     return float(2 * season["rewards"] / max(resource["squares"] * supplied, 1e-200))
 
 
-@inline
-def _raise_ceilings(
-    orders: OrderArrays, j: int, reward: float, amounts: Floats, first: int, resources: Records
-) -> None:
-    for k in cells(orders, j):
-        resource, amount = resources[unsigned(orders.resources[k])], amounts[k - first]
-        if amount <= 0 or reward > amount * resource["ceiling"]:
-            resource["ceiling"] = reward / amount if amount > 0 else NO_CEILING
+@with_methods
+class AutoPrices(NamedTuple):
+    duals: Records
+    """(m,). A dual's level is boost · remaining."""
+    clock: Floats
+    resources: Records
+    """(m,) of RESOURCE."""
+    season: Records
+    """(1,) of SEASON."""
+    tables: UnitValues
+    expected: Expected
+    """Of the orders being decided; empty to take them as asked."""
+    stage: Stage
 
+    def terms(self, orders: OrderArrays, row: int) -> tuple[float, Floats, int, float]:
+        """A row's reward and amounts if it stands, where the amounts begin, and the chance that it stays."""
+        if len(self.expected.shares):
+            return (
+                self.expected.rewards[row],
+                self.expected.amounts,
+                unsigned(orders.starts[0]),
+                self.expected.shares[row],
+            )
+        return orders.rewards[row], orders.amounts, unsigned(0), 1.0
 
-@inline
-def _price(
-    incoming: Incoming, state: StepState, j: int, moment: _Moment, counted: bool
-) -> tuple[float, float]:
-    """Row j's price, and what it would be at the ceilings. Even pacing notes a `counted` row."""
-    orders, accounts, expected = incoming.orders, incoming.accounts, state.expected
-    rewards, amounts, first = orders.rewards, orders.amounts, unsigned(0)
-    if len(expected.shares):
-        rewards, amounts, first = expected.rewards, expected.amounts, unsigned(orders.starts[0])
-    reward, share = rewards[j], expected.shares[j] if len(expected.shares) else 1.0
-    price = top = 0.0
-    for k in cells(orders, j):
-        i, amount = unsigned(orders.resources[k]), amounts[k - first]
-        resource = state.resources[i]
-        top += amount * resource["ceiling"]
-        if resource["unit"]:
-            left = _left(resource, accounts, i)
-            cost = table_price(resource, state.tables, moment.knot, moment.progress, left, amount)
-        else:
-            cost = amount * current(state.duals, i, moment.clock)
-        if resource["cost"] and amount > 0:
-            cost = amount * _with_overbooking(resource, cost / amount, remaining(accounts, i), amount * share)
-        price += cost
-    if reward != orders.rewards[j]:  # the price is what must be offered, not what would stand of it
-        price = price * orders.rewards[j] / reward if reward else price
-    if state.season[0]["pacing"] > 0:
-        price = _paced_price(incoming, state, j, moment, price, counted)
-    if price - _TIE * abs(price) <= orders.rewards[j] < price:
-        price = orders.rewards[j]
-    return price, top
+    def progress_at(self, incoming: Incoming, order: int) -> float:
+        if len(incoming.times):
+            return float(incoming.times[min(order, len(incoming.times) - 1)])
+        return (self.stage.seen + order + 1) / self.stage.horizon
 
-
-@kernel
-def _best_row(incoming: Incoming, state: StepState, order: int, moment: _Moment) -> int:
-    """A kernel of its own, so that the loop stays short for plain orders."""
-    first, last = rows_of(incoming.decisions, order)
-    if last == first + 1:
-        return first
-    best = NONE_YET
-    for row in range(first, last):
-        best = weigh(incoming, order, row, _price(incoming, state, row, moment, False)[0], best, True)
-    return best.row
-
-
-@kernel
-def decide(incoming: Incoming, start: int, stop: int, state: StepState, stage: Stage, clock: float) -> float:
-    """The incoming orders `start` to `stop`; `stage` is before order 0. Returns the duals' clock."""
-    orders, progress, accounts, mode = incoming.orders, incoming.progress, incoming.accounts, incoming.mode
-    duals, known, season, tables = (
-        state.duals,
-        state.resources,
-        state.season[0],
-        state.tables,
-    )
-    t, horizon, is_planned = stage.seen + start, stage.horizon, season["planned"] > 0
-    expected = state.expected
-    rewards, amounts, first = orders.rewards, orders.amounts, unsigned(0)
-    if len(expected.shares):
-        rewards, amounts, first = expected.rewards, expected.amounts, unsigned(orders.starts[0])
-    for order in range(start, stop):
-        t += 1
-        now = progress[min(order, len(progress) - 1)] if len(progress) else t / horizon
-        moment = _Moment(t, now, knot_before(tables.knots, now), clock)
-        j = _best_row(incoming, state, order, moment) if len(incoming.decisions.choices) else order
-        reward, share = rewards[j], expected.shares[j] if len(expected.shares) else 1.0
-        price, top = _price(incoming, state, j, moment, not incoming.quote and mode != SHADOW)
-        x = answer(incoming, order, j, price, orders.rewards[j] >= price)
-        if incoming.quote:
-            break
-        if mode != SHADOW:
-            season["rewards"] += abs(orders.rewards[j])
-            season["demands"] += orders.starts[j + 1] - orders.starts[j]
-        if x:
-            debit(accounts, orders, j)
-        to_come = max(1, abs(horizon - t))
-        step = step_size(season, t, to_come)
-        if not is_planned or reward > top + _TIE * abs(top):
-            _raise_ceilings(orders, j, reward, amounts, first, known)
-        # A refusal is laid to the resources that cost at least half their share of the reward.
-        blame = (
-            2.0 * (orders.starts[j + 1] - orders.starts[j]) * (mode != SHADOW and orders.rewards[j] < price)
+    def price(
+        self, incoming: Incoming, accounts: SeasonAccounts, order: int, row: int
+    ) -> tuple[float, float]:
+        orders, offered, progress = (
+            incoming.orders,
+            incoming.orders.rewards[row],
+            self.progress_at(incoming, order),
         )
-        reward = max(reward, 0.0)
-        for k in cells(orders, j):
+        reward, amounts, first, share = self.terms(orders, row)
+        price, knot = 0.0, knot_before(self.tables.knots, progress)
+        for k in cells(orders, row):
+            i, amount = unsigned(orders.resources[k]), amounts[k - first]
+            resource = self.resources[i]
+            if resource["unit"]:
+                cost = table_price(
+                    resource, self.tables, knot, progress, _left(resource, accounts.remaining(i)), amount
+                )
+            else:
+                cost = amount * current(self.duals, i, self.clock[0])
+            if resource["cost"] and amount > 0:
+                cost = amount * _with_overbooking(
+                    resource, cost / amount, accounts.remaining(i), amount * share
+                )
+            price += cost
+        if reward != offered:  # the price is what must be offered, not what would stand of it
+            price = price * offered / reward if reward else price
+        if self.season[0]["pacing"]:
+            is_stopped = False
+            for k in cells(orders, row):
+                i, amount = unsigned(orders.resources[k]), orders.amounts[k]
+                if amount > 0:
+                    lead = _lead(
+                        self.resources[i],
+                        self.season[0],
+                        progress,
+                        self.stage.seen + order + 1,
+                        accounts.remaining(i),
+                    )
+                    price, is_stopped = (
+                        price + amount * _markup(self.resources[i], lead),
+                        is_stopped or lead >= 1,
+                    )
+            price = max(price, offered + 0.01 * abs(offered), 1e-300) if is_stopped else price
+        price = rounded_price(price, offered, ROUNDING)
+        return price, price
+
+    def learn(
+        self, incoming: Incoming, accounts: SeasonAccounts, order: int, advice: Advice, is_booked: bool
+    ) -> None:
+        orders, row, season, clock = incoming.orders, advice.row, self.season[0], self.clock[0]
+        reward, amounts, first, share = self.terms(orders, row)
+        t, is_real = self.stage.seen + order + 1, incoming.booking != REHEARSE
+        count, offered = orders.starts[row + 1] - orders.starts[row], orders.rewards[row]
+        if is_real:
+            season["rewards"] += abs(offered)
+            season["demands"] += count
+        to_come = max(1, abs(self.stage.horizon - t))
+        step, top = step_size(season, t, to_come), 0.0
+        for k in cells(orders, row):
+            top += amounts[k - first] * self.resources[unsigned(orders.resources[k])]["ceiling"]
+        raises = not season["planned"] or reward > top + ROUNDING * abs(top)
+        # A refusal is laid to the resources that cost at least half their share of the reward.
+        blame = 2.0 * count * (is_real and offered < advice.price)
+        for k in cells(orders, row):
             i = unsigned(orders.resources[k])
-            dual, p = duals[i], current(duals, i, clock)
-            resource, amount = known[i], amounts[k - first]
-            if x and len(expected.shares):
+            dual, p = self.duals[i], current(self.duals, i, clock)
+            resource, amount = self.resources[i], amounts[k - first]
+            if raises and (amount <= 0 or reward > amount * resource["ceiling"]):
+                resource["ceiling"] = reward / amount if amount > 0 else NO_CEILING
+            if season["pacing"] and is_real and orders.amounts[k] > 0:
+                resource["offered"] += abs(offered) / count
+                resource["wanted"] += orders.amounts[k]
+                lead = _lead(resource, season, self.progress_at(incoming, order), t, accounts.remaining(i))
+                resource["refused"] += orders.amounts[k] * (blame > 0 and lead > 0)
+            if is_booked and len(self.expected.shares):
                 back = orders.amounts[k] - amount * share
                 resource["returning"] += back
                 resource["variance"] += abs(back * amount * share)
-            dual["level"] = resource["boost"] * _left(resource, accounts, i)
-            if mode != SHADOW and not resource["measured"]:
+            dual["level"] = resource["boost"] * _left(resource, accounts.remaining(i))
+            if is_real and not resource["measured"]:
                 dual["gain"] = _guess_gain(resource, season, amount, dual["level"] * t / to_come, t)
-            resource["refused"] += amount if blame * amount * p > reward else 0.0
-            stepped = p + dual["gain"] * step * (amount * share * x - dual["level"] / to_come)
+            resource["refused"] += amount if blame * amount * p > max(reward, 0.0) else 0.0
+            stepped = p + dual["gain"] * step * (amount * share * is_booked - dual["level"] / to_come)
             dual["price"] = max(0.0, min(stepped, resource["ceiling"]))
             dual["mark"] = clock + step / to_come
-        clock += step / to_come
-    return clock
+        self.clock[0] = clock + step / to_come
+
+
+@kernel
+def decide(incoming: Incoming, accounts: SeasonAccounts, prices: AutoPrices, start: int, stop: int) -> int:
+    return decide_orders(incoming, accounts, prices, start, stop)
+
+
+@kernel
+def unit_values(state: AutoPrices, left: Floats, prices: Floats) -> None:
+    """Make the duals' prices (m,) those of the next unit: from its table if it has one, and paced."""
+    tables, season, progress = state.tables, state.season[0], state.stage.progress
+    knot = knot_before(tables.knots, progress)
+    for i in range(len(prices)):
+        resource, unit = state.resources[i], state.resources[i]["unit"]
+        if unit > 0:
+            prices[i] = table_price(resource, tables, knot, progress, _left(resource, left[i]), unit) / unit
+        if resource["cost"]:
+            prices[i] = _with_overbooking(resource, prices[i], max(left[i], 0.0), unit or 1.0)
+        if season["pacing"] and progress < 1:
+            prices[i] += _markup(
+                resource, _lead(resource, season, progress, state.stage.seen + 1, max(left[i], 0.0))
+            )

@@ -1,0 +1,158 @@
+"""The one loop that decides orders, for every policy, in a season or on a calendar.
+
+For each order it asks the policy for the price of each option, asks the ledger which options fit, and chooses
+one. That gives the *advice*: what the pool thinks should be done. It then books the order, as the advice says
+or as it is told, and lets the policy learn from it.
+
+Numba builds the loop once for each sort of prices, since the methods that it calls are inlined.
+"""
+
+from typing import NamedTuple, Protocol, TypeVar
+
+from bidprice.kernels.compiled import inline
+from bidprice.model.arrays import Floats, OrderArrays
+from bidprice.model.decisions import ACCEPTED, BELOW_PRICE, CLOSED, NO_CAPACITY, DecisionArrays
+
+# What the loop does with its advice.
+FOLLOW = 0  # It writes the advice as the decision, and books it.
+QUOTE = 1  # It writes the advice for the first order, and changes nothing else.
+GIVEN = 2  # It books the decisions that are already written, as in recovery.
+REHEARSE = 3  # It writes nothing, and books whatever pays, on accounts that are a copy.
+
+ROUNDING = 1e-9
+"""Values within this share of each other count as equal, so that the units in use decide nothing."""
+
+
+class Incoming(NamedTuple):
+    """Consecutive orders to decide."""
+
+    orders: OrderArrays
+    """Each option of each order is one *row*. `decisions.choices` says which rows are an order's."""
+    times: Floats
+    """When they came, on the policy's own scale. One value may stand for all."""
+    decisions: DecisionArrays
+    booking: int
+    """FOLLOW, QUOTE, GIVEN or REHEARSE."""
+    is_plain_cap: bool = False
+    """A plain cap takes no order that offers nothing, and takes the first of equal options."""
+
+
+class Advice(NamedTuple):
+    """What the pool would answer for one row."""
+
+    row: int
+    code: int
+    price: float
+    resource: int
+    """The resource of which too little is left, or -1."""
+    period: int
+
+
+class Accounts(Protocol):
+    """What the loop needs of a ledger."""
+
+    def is_on_sale(self, orders: OrderArrays, row: int) -> bool: ...
+
+    def lacking(self, orders: OrderArrays, row: int) -> tuple[int, int]:
+        """A resource of which too little is left, or -1; and the period in which that is so."""
+
+    def room(self, orders: OrderArrays, row: int) -> float:
+        """How many times over the row would fit."""
+
+    def debit(self, orders: OrderArrays, row: int) -> bool:
+        """Returns False, with nothing changed, if the accounts first need more memory."""
+
+
+AnyAccounts = TypeVar("AnyAccounts", bound=Accounts)
+Read = TypeVar("Read", bound=Accounts, contravariant=True)
+
+
+class Prices(Protocol[Read]):
+    """What the loop needs of a policy."""
+
+    def price(self, incoming: Incoming, accounts: Read, order: int, row: int) -> tuple[float, float]:
+        """A row's price, and the least reward that is accepted. Only `infrequent` tells the two apart."""
+
+    def learn(self, incoming: Incoming, accounts: Read, order: int, advice: Advice, is_booked: bool) -> None:
+        """Take note of an order. If it is booked, the accounts already show it."""
+
+
+@inline
+def decide_orders(
+    incoming: Incoming, accounts: AnyAccounts, prices: Prices[AnyAccounts], start: int, stop: int
+) -> int:
+    """Decide the orders from `start` to `stop`. Returns `stop`, or the order that needs larger accounts."""
+    decisions, booking = incoming.decisions, incoming.booking
+    for order in range(start, stop):
+        advice = _advise(incoming, accounts, prices, order)
+        if booking <= QUOTE:
+            decisions.codes[order], decisions.prices[order] = advice.code, advice.price
+            decisions.lacking[order], decisions.periods[order] = max(advice.resource, 0), advice.period
+            if len(decisions.choices):
+                decisions.choices[order]["place"] = advice.row - _rows_of(decisions, order)[0]
+        if booking == QUOTE:
+            break
+        is_booked = (decisions.codes[order] if booking == GIVEN else advice.code) == ACCEPTED
+        if is_booked and not accounts.debit(incoming.orders, advice.row):
+            return order
+        prices.learn(incoming, accounts, order, advice, is_booked)
+    return stop
+
+
+@inline
+def _advise(incoming: Incoming, accounts: AnyAccounts, prices: Prices[AnyAccounts], order: int) -> Advice:
+    """The advice for the best of an order's options; or, if its decision is given, for the one taken."""
+    orders, decisions, booking = incoming.orders, incoming.decisions, incoming.booking
+    first, stop = _rows_of(decisions, order)
+    if booking == GIVEN and stop > first + 1:
+        first += int(decisions.choices[order]["place"])
+        stop = first + 1
+    best = Advice(first, CLOSED, 0.0, -1, 0)
+    for row in range(first, stop):
+        if not accounts.is_on_sale(orders, row):
+            continue
+        price, least = prices.price(incoming, accounts, order, row)
+        resource, period = (-1, 0) if booking == REHEARSE else accounts.lacking(orders, row)
+        pays = orders.rewards[row] >= least and (orders.rewards[row] > 0 or not incoming.is_plain_cap)
+        code = NO_CAPACITY if resource >= 0 else ACCEPTED if pays else BELOW_PRICE
+        advice = Advice(row, code, price, resource, period)
+        if stop > first + 1 and booking != REHEARSE:
+            noted = decisions.options[decisions.choices[0]["first"] + row]
+            noted["price"], noted["fits"] = price, resource < 0
+        if best.code == CLOSED or _is_better(incoming, accounts, advice, best):
+            best = advice
+    return best
+
+
+@inline
+def _is_better(incoming: Incoming, accounts: Accounts, this: Advice, best: Advice) -> bool:
+    """An option that fits beats one that does not, and then the higher margin wins.
+
+    A tie goes to the option of which more would fit, so that one does not fill up while another goes unsold.
+    """
+    orders = incoming.orders
+    if (this.resource < 0) != (best.resource < 0):
+        return this.resource < 0
+    margin, best_margin = orders.rewards[this.row] - this.price, orders.rewards[best.row] - best.price
+    is_tie = abs(margin - best_margin) <= ROUNDING * abs(orders.rewards[this.row])
+    if incoming.is_plain_cap or not is_tie or (margin >= 0) != (best_margin >= 0):
+        return bool(margin > best_margin)
+    if incoming.booking == REHEARSE:
+        return False
+    return accounts.room(orders, this.row) > accounts.room(orders, best.row) * (1 + ROUNDING)
+
+
+@inline
+def _rows_of(decisions: DecisionArrays, order: int) -> tuple[int, int]:
+    """Where an order's rows start and stop."""
+    choices = decisions.choices
+    if not len(choices):
+        return order, order + 1
+    first = choices[order]["first"] - choices[0]["first"]
+    return first, first + choices[order]["count"]
+
+
+@inline
+def rounded_price(price: float, reward: float, tolerance: float) -> float:
+    """A price that is above the reward only by rounding is lowered to it, so that the order is accepted."""
+    return reward if price - tolerance * abs(price) <= reward < price else price
