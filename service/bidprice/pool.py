@@ -1,6 +1,5 @@
 """Deciding in your own process."""
 
-import operator
 import os
 import threading
 import time
@@ -9,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,17 +20,24 @@ from bidprice.core.pool import PoolCore
 from bidprice.core.singles import Singles
 from bidprice.forecast.past import line_up
 from bidprice.ledger.life import DecidedOrder, DecidedOrders
-from bidprice.model import bodies
+from bidprice.model import keywords
 from bidprice.model.arrays import Flags, Floats, Indices
 from bidprice.model.decisions import ACCEPTED, NO_CAPACITY, REASONS, Decision, Decisions, OrderRecord, Quote
 from bidprice.model.details import NO_DETAILS, Details
 from bidprice.model.errors import InvalidInput, NotFound
+from bidprice.model.keywords import (
+    AmendmentFields,
+    ConfirmationFields,
+    Demand,
+    OrderFields,
+    QuoteFields,
+    spelled_out,
+)
 from bidprice.model.lives import Season
 from bidprice.model.orders import Orders, PackedTerms
 from bidprice.model.period_state import PeriodState, capacity_change, checked_moment, joined_periods
 from bidprice.model.plain import plain
 from bidprice.model.quick_terms import is_plain_id, packer
-from bidprice.model.resources import GivenDemand
 from bidprice.model.retries import first_tries
 from bidprice.model.settings import PoolSettings
 from bidprice.model.state import PoolState
@@ -41,8 +47,6 @@ from bidprice.runtime.solving import solve
 from bidprice.runtime.solving_apart import solve_apart
 
 PastOrders = str | os.PathLike[str] | tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, ArrayLike]
-
-_NONES = (None,) * 6
 
 
 class Pool:
@@ -98,45 +102,34 @@ class Pool:
         pool._core.set_history(line_up(file.history, pool._settings))
         return pool
 
+    @spelled_out
     def decide(
         self,
         reward: float | None = None,
-        demand: GivenDemand | ArrayLike | None = None,
+        demand: Demand | None = None,
         *,
-        options: Sequence[Mapping[str, Any]] | None = None,
         id: str | None = None,
-        hold_seconds: float | None = None,
-        segment: str | None = None,
-        starts_at: When | None = None,
-        ends_at: When | None = None,
-        duration_seconds: float | None = None,
         time: Time | None = None,
+        **fields: Unpack[OrderFields],
     ) -> Decision:
         """Answer one order. `time`, by default now, matters if the pool sells by the clock or holds."""
-        rest = options, hold_seconds, segment, starts_at, ends_at, duration_seconds
-        is_plain = all(map(operator.is_, rest, _NONES))
-        if is_plain and (terms := self._pack(reward, demand)) is not None and (id is None or is_plain_id(id)):
+        if (
+            not fields
+            and (terms := self._pack(reward, demand)) is not None
+            and (id is None or is_plain_id(id))
+        ):
             moment = None if time is None else self._time(time)
             with self._lock:
                 decision = self._decide_plain(terms, id, moment)
             if decision:
                 self._warn_of_failure()
                 return decision
-        body = _body(
-            reward=reward,
-            demand=demand,
-            options=options,
-            id=id,
-            hold_seconds=hold_seconds,
-            segment=segment,
-            starts_at=starts_at,
-            ends_at=ends_at,
-            duration_seconds=duration_seconds,
-        )
+        body = keywords.order(fields, reward=reward, demand=demand, id=id)
+        hold_seconds = body.get("hold_seconds")
         resources = self._core.resource_index
         order, details = (
             resources.orders([body], "demand"),
-            resources.details([body]) if options or len(body) > 2 else NO_DETAILS,
+            resources.details([body]) if "options" in body or len(body) > 2 else NO_DETAILS,
         )
         moment = self._time(time)
         if hold_seconds:
@@ -146,9 +139,9 @@ class Pool:
             first_tries(order, details, [id], lambda _: decided.asked if decided else None, lambda *_: "id")
             self._advance(moment, needs_clock=bool(hold_seconds))
             decided = decided or self._decide_new(order, details, id, moment)
-            fields = self._core.refresh(decided).decision(self._settings.id, resources)
+            answer = self._core.refresh(decided).decision(self._settings.id, resources)
         self._warn_of_failure()
-        return Decision(**fields)
+        return Decision(**answer)
 
     def order(self, id: str, *, time: Time | None = None) -> OrderRecord:
         """An order that `decide` answered, its answer, and its changes since."""
@@ -158,35 +151,17 @@ class Pool:
         """Return an order's capacity, and take back its revenue."""
         return self._on_order(id, time, PoolCore.cancel)
 
+    @spelled_out
     def confirm(
-        self,
-        id: str,
-        *,
-        reward: float | None = None,
-        demand: GivenDemand | ArrayLike | None = None,
-        revive: bool = False,
-        overdraw: bool = False,
-        time: Time | None = None,
+        self, id: str, *, time: Time | None = None, **fields: Unpack[ConfirmationFields]
     ) -> OrderRecord:
         """Confirm an order, on new terms if any are given."""
-        given = plain({"reward": reward, "demand": demand, "revive": revive, "overdraw": overdraw})
-        return self._on_order(
-            id, time, partial(requests.confirm, body=bodies.parse(bodies.CONFIRMATION, given))
-        )
+        return self._on_order(id, time, partial(requests.confirm, body=keywords.confirmation(fields)))
 
-    def amend(
-        self,
-        id: str,
-        *,
-        reward: float | None = None,
-        demand: GivenDemand | ArrayLike | None = None,
-        hold_seconds: float | None = None,
-        ends_at: When | None = None,
-        time: Time | None = None,
-    ) -> OrderRecord:
+    @spelled_out
+    def amend(self, id: str, *, time: Time | None = None, **fields: Unpack[AmendmentFields]) -> OrderRecord:
         """Give an order that stands new terms, or its hold a new end. What is left out stays."""
-        given = plain({"reward": reward, "demand": demand, "hold_seconds": hold_seconds, "ends_at": ends_at})
-        return self._on_order(id, time, partial(requests.amend, body=bodies.parse(bodies.AMENDMENT, given)))
+        return self._on_order(id, time, partial(requests.amend, body=keywords.amendment(fields)))
 
     def decide_many(
         self,
@@ -224,28 +199,17 @@ class Pool:
         self._warn_of_failure()
         return Decisions(decisions.prices, decisions.codes, _columns_of(decisions.places, is_given))
 
+    @spelled_out
     def quote(
         self,
         reward: float | None = None,
-        demand: GivenDemand | ArrayLike | None = None,
+        demand: Demand | None = None,
         *,
-        options: Sequence[Mapping[str, Any]] | None = None,
-        segment: str | None = None,
-        starts_at: When | None = None,
-        ends_at: When | None = None,
-        duration_seconds: float | None = None,
         time: Time | None = None,
+        **fields: Unpack[QuoteFields],
     ) -> Quote:
         """What `decide` would say, without taking the order."""
-        body = _body(
-            reward=reward,
-            demand=demand,
-            options=options,
-            segment=segment,
-            starts_at=starts_at,
-            ends_at=ends_at,
-            duration_seconds=duration_seconds,
-        )
+        body = keywords.order(fields, is_quote=True, reward=reward, demand=demand)
         with self._alone():
             self._advance(self._time(time))
             self._driver.resolve()
@@ -411,11 +375,6 @@ class Pool:
             raise InvalidInput("each item must be a path, or (rewards, demands[, times])", field="history")
         orders = self._core.resource_index.dense(past[0], past[1])
         return [Season(orders, self._times(past[2] if len(past) == 3 else None, len(orders)))]
-
-
-def _body(**fields: object) -> bodies.Order:
-    given = {name: plain(value) for name, value in fields.items() if value is not None}
-    return bodies.parse(bodies.ORDER, given)
 
 
 def _columns_of(places: Indices, is_given: Flags | None) -> Indices | None:

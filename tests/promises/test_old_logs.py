@@ -81,7 +81,9 @@ def test_every_row_counts_unless_the_log_tells_that_it_ended(tmp_path, log, name
     totals, _ = replay(tmp_path, log, dict.fromkeys(names, 10_000), "--policy", "fcfs")
     assert totals["accepted"] == len(ORDERS)
     ended = () if log.parent.name == FIRST else ("1e5", "id")  # one was cancelled, and one expired
-    assert totals["revenue"] == pytest.approx(sum(it.reward for it in ORDERS if it.id not in ended), rel=1e-12)
+    assert totals["revenue"] == pytest.approx(
+        sum(it.reward for it in ORDERS if it.id not in ended), rel=1e-12
+    )
 
 
 @every_log

@@ -1,173 +1,66 @@
 """The client for asyncio."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterable, Mapping
-from datetime import date
-from typing import Any, Self
+from collections.abc import AsyncIterator, Callable, Coroutine
+from functools import partial
+from typing import Any, Concatenate, ParamSpec, Self
 
 import httpx
 
-from bidprice.client import calls
 from bidprice.client.answers import Page
 from bidprice.client.base import MAX_CONNECTIONS, BaseClient
 from bidprice.client.call import Call, Result
-from bidprice.client.calls import Demand, LogFormat, Options, OrderSource
+from bidprice.client.calls import Calls, LogFormat, as_method
 from bidprice.client.tries import Again
-from bidprice.model.decisions import Decision, OrderRecord, Quote
 from bidprice.model.period_state import PeriodState, joined_periods
-from bidprice.model.settings import PoolSettings
-from bidprice.model.state import HistoryReceipt, PoolState, PoolSummary, SeasonTotals
+from bidprice.model.state import SeasonTotals
 from bidprice.model.times import When
+
+Parameters = ParamSpec("Parameters")
+
+
+def _awaited(
+    call: Callable[Concatenate[Calls, Parameters], Call[Result]], *, reads_a_file: bool = False
+) -> Callable[Concatenate["AsyncClient", Parameters], Coroutine[Any, Any, Result]]:
+    async def method(
+        self: "AsyncClient", /, *arguments: Parameters.args, **keywords: Parameters.kwargs
+    ) -> Result:
+        make = partial(call, self._calls, *arguments, **keywords)
+        return await self._run(await asyncio.to_thread(make) if reads_a_file else make())
+
+    return as_method(call, method)
 
 
 class AsyncClient(BaseClient):
     """`Client`, awaited: see there for what each method does. Use each in one event loop."""
 
-    async def decide(
-        self,
-        reward: float | None = None,
-        demand: Demand | None = None,
-        *,
-        options: Options | None = None,
-        id: str | None = None,
-        hold_seconds: float | None = None,
-        segment: str | None = None,
-        starts_at: When | None = None,
-        ends_at: When | None = None,
-        duration_seconds: float | None = None,
-        pool: str | None = None,
-    ) -> Decision:
-        return await self._run(
-            self._on(pool).decide(
-                reward,
-                demand,
-                id,
-                options=options,
-                hold_seconds=hold_seconds,
-                segment=segment,
-                starts_at=starts_at,
-                ends_at=ends_at,
-                duration_seconds=duration_seconds,
-            )
-        )
-
-    async def decide_batch(
-        self, orders: Iterable[Mapping[str, Any]], *, pool: str | None = None
-    ) -> list[Decision]:
-        return await self._run(self._on(pool).decide_batch(orders))
-
-    async def quote(
-        self,
-        reward: float | None = None,
-        demand: Demand | None = None,
-        *,
-        options: Options | None = None,
-        segment: str | None = None,
-        starts_at: When | None = None,
-        ends_at: When | None = None,
-        duration_seconds: float | None = None,
-        pool: str | None = None,
-    ) -> Quote:
-        return await self._run(
-            self._on(pool).quote(
-                reward,
-                demand,
-                options=options,
-                segment=segment,
-                starts_at=starts_at,
-                ends_at=ends_at,
-                duration_seconds=duration_seconds,
-            )
-        )
-
-    async def state(self, *, pool: str | None = None) -> PoolState:
-        return await self._run(self._on(pool).state())
-
-    async def order(self, id: str, *, pool: str | None = None) -> OrderRecord:
-        return await self._run(self._on(pool).order(id))
-
-    async def cancel(self, id: str, *, pool: str | None = None) -> OrderRecord:
-        return await self._run(self._on(pool).cancel(id))
-
-    async def confirm(
-        self,
-        id: str,
-        *,
-        reward: float | None = None,
-        demand: Demand | None = None,
-        revive: bool = False,
-        overdraw: bool = False,
-        pool: str | None = None,
-    ) -> OrderRecord:
-        return await self._run(
-            self._on(pool).confirm(id, reward=reward, demand=demand, revive=revive, overdraw=overdraw)
-        )
-
-    async def amend(
-        self,
-        id: str,
-        *,
-        reward: float | None = None,
-        demand: Demand | None = None,
-        hold_seconds: float | None = None,
-        ends_at: When | None = None,
-        pool: str | None = None,
-    ) -> OrderRecord:
-        return await self._run(
-            self._on(pool).amend(id, reward=reward, demand=demand, hold_seconds=hold_seconds, ends_at=ends_at)
-        )
+    decide = _awaited(Calls.decide)
+    decide_batch = _awaited(Calls.decide_batch)
+    quote = _awaited(Calls.quote)
+    state = _awaited(Calls.state)
+    order = _awaited(Calls.order)
+    cancel = _awaited(Calls.cancel)
+    confirm = _awaited(Calls.confirm)
+    amend = _awaited(Calls.amend)
+    set_capacity = _awaited(Calls.set_capacity)
+    pools = _awaited(Calls.pools)
+    create_pool = _awaited(Calls.create_pool)
+    settings = _awaited(Calls.settings)
+    settings_and_etag = _awaited(Calls.settings_and_etag)
+    change_pool = _awaited(Calls.change_pool)
+    reset_clock = _awaited(Calls.reset_clock)
+    delete_pool = _awaited(Calls.delete_pool)
+    set_history = _awaited(Calls.set_history, reads_a_file=True)
+    delete_history = _awaited(Calls.delete_history)
+    prune = _awaited(Calls.prune)
 
     async def calendar(
         self, start: When | None = None, until: When | None = None, *, pool: str | None = None
     ) -> list[PeriodState]:
-        pages = [await self._run(self._on(pool).calendar(start, until))]
+        pages = [await self._run(self._calls.calendar_page(start, until, pool))]
         while pages[-1].next:
-            pages.append(await self._run(self._on(pool).calendar(pages[-1].next, until)))
+            pages.append(await self._run(self._calls.calendar_page(pages[-1].next, until, pool)))
         return joined_periods(pages)
-
-    async def set_capacity(
-        self,
-        resources: Mapping[str, float | None],
-        start: When | None = None,
-        until: When | None = None,
-        *,
-        if_match: str | None = None,
-        pool: str | None = None,
-    ) -> list[PeriodState]:
-        return await self._run(self._on(pool).set_capacity(resources, start, until, if_match))
-
-    async def pools(self) -> list[PoolSummary]:
-        return await self._run(calls.pools())
-
-    async def create_pool(
-        self, resources: Mapping[str, float], *, pool: str | None = None, **settings: Any
-    ) -> PoolSettings:
-        return await self._run(self._on(pool or settings.get("id")).create(resources, settings))
-
-    async def settings(self, *, pool: str | None = None) -> PoolSettings:
-        return await self._run(self._on(pool).settings())
-
-    async def settings_and_etag(self, *, pool: str | None = None) -> tuple[PoolSettings, str]:
-        return await self._run(self._on(pool).settings_and_etag())
-
-    async def change_pool(
-        self, *, if_match: str | None = None, pool: str | None = None, **changes: Any
-    ) -> PoolSettings:
-        return await self._run(self._on(pool).change(changes, if_match))
-
-    async def reset_clock(self, *, pool: str | None = None) -> None:
-        await self._run(self._on(pool).reset_clock())
-
-    async def delete_pool(self, *, pool: str | None = None) -> None:
-        await self._run(self._on(pool).delete())
-
-    async def set_history(
-        self, file: OrderSource, *, pool: str | None = None, **options: Any
-    ) -> HistoryReceipt:
-        return await self._run(await asyncio.to_thread(self._on(pool).set_history, file, options))
-
-    async def delete_history(self, *, pool: str | None = None) -> None:
-        await self._run(self._on(pool).delete_history())
 
     async def log(self, *, after: int = 0, pool: str | None = None) -> AsyncIterator[dict[str, Any]]:
         async for page in self._pages(after, "jsonl", pool):
@@ -182,12 +75,9 @@ class AsyncClient(BaseClient):
 
     async def seasons(self, *, pool: str | None = None) -> list[SeasonTotals]:
         found: list[SeasonTotals] = []
-        while more := await self._run(self._on(pool).seasons(found)):
+        while more := await self._run(self._calls.seasons_page(found, pool)):
             found += more
         return found
-
-    async def prune(self, *, before: int | date | str, pool: str | None = None) -> int:
-        return await self._run(self._on(pool).prune(before))
 
     async def aclose(self) -> None:
         await self._http.aclose()
@@ -204,9 +94,9 @@ class AsyncClient(BaseClient):
         self._turns = asyncio.Semaphore(MAX_CONNECTIONS)
 
     async def _pages(self, after: int, format: LogFormat, pool: str | None) -> AsyncIterator[Page]:
-        yield (page := await self._run(self._on(pool).page(after, format)))
+        yield (page := await self._run(self._calls.log_page(after, format, pool)))
         while page.next_after:
-            yield (page := await self._run(self._on(pool).page(page.next_after, format, first=False)))
+            yield (page := await self._run(self._calls.log_page(page.next_after, format, pool, first=False)))
 
     async def _run(self, call: Call[Result]) -> Result:
         tries = self._tries(call)

@@ -10,7 +10,7 @@ from typing import Any
 import httpx
 
 from bidprice.client.call import Call, Result
-from bidprice.client.calls import PoolCalls
+from bidprice.client.calls import Calls
 from bidprice.client.ids import new_ids
 from bidprice.client.nodes import Nodes
 from bidprice.client.proxies import proxy_for
@@ -46,7 +46,7 @@ class BaseClient(ABC):
         key = (key or "").strip()  # one that was read from a file ends in a newline
         if not re.fullmatch("[!-~]*", key):
             raise InvalidInput("must be printable ASCII, without spaces", field="key")
-        self._nodes, self._own_pool = Nodes(url), PoolCalls(pool)
+        self._nodes, self._calls = Nodes(url), Calls(pool)
         self._patience = timeout_seconds, retry_seconds
         authorization = {"Authorization": f"Bearer {key}"} if key else {}
         self._headers = {"User-Agent": f"bidprice/{__version__}", **authorization}
@@ -84,9 +84,6 @@ class BaseClient(ABC):
             ) from None
         mounts = {str(httpx.URL(url).join("/")): transports[proxy] for url, proxy in proxies.items()}
         return {"headers": self._headers, "mounts": mounts, "transport": next(iter(mounts.values()))}
-
-    def _on(self, pool: str | None) -> PoolCalls:
-        return self._own_pool if pool is None else PoolCalls(pool)
 
     def _tries(self, call: Call[Result]) -> Tries[Result]:
         return Tries(call, self._nodes, *self._patience)

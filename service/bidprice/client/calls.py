@@ -1,164 +1,235 @@
 """Each route as a call. Every one is safe to send again."""
 
+import inspect
 import json
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, date, datetime
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, Unpack, get_args
 
 import httpx
-from numpy.typing import ArrayLike
 from pydantic import BaseModel
 
 from bidprice.client import answers
-from bidprice.client.call import Call
+from bidprice.client.call import Call, Result
 from bidprice.client.ids import new_ids
 from bidprice.client.order_calls import order_call
-from bidprice.model import bodies
+from bidprice.model import bodies, keywords
 from bidprice.model.decisions import Decision, OrderRecord, Quote
 from bidprice.model.errors import InvalidInput
 from bidprice.model.fields import POOL_ID_PATTERN
+from bidprice.model.keywords import (
+    AmendmentFields,
+    ConfirmationFields,
+    Demand,
+    OrderFields,
+    QuoteFields,
+    spelled_out,
+)
 from bidprice.model.period_state import CalendarPage, PeriodState, capacity_change, checked_moment
 from bidprice.model.plain import plain
 from bidprice.model.settings import PoolChange, PoolSettings
 from bidprice.model.state import HistoryReceipt, PoolState, PoolSummary, SeasonTotals
 from bidprice.model.times import When
 
+Method = TypeVar("Method", bound=Callable[..., object])
 Model = TypeVar("Model", bound=BaseModel)
-Demand = Mapping[str, float] | ArrayLike
-Options = Sequence[Mapping[str, Any]]
 OrderSource = str | os.PathLike[str] | bytes
 LogFormat = Literal["jsonl", "csv"]
 
 
-class PoolCalls:
-    """The calls about one pool. What is plainly wrong is refused here, before anything is sent."""
+class Calls:
+    """Each method of the clients, with its parameters. What is plainly wrong is refused before it is sent."""
 
     def __init__(self, pool: str) -> None:
-        if not (isinstance(pool, str) and re.fullmatch(POOL_ID_PATTERN, pool)):
-            raise InvalidInput("must be 1 to 64 letters, digits, '.', '_' or '-'", field="pool")
-        self._pool, self._path = pool, f"/pools/{pool}"
+        """`pool` is for the calls that name none."""
+        self._own_pool = _checked_pool(pool)
 
+    @spelled_out
     def decide(
-        self, reward: float | None, demand: Demand | None, id: str | None, **details: object
+        self,
+        reward: float | None = None,
+        demand: Demand | None = None,
+        *,
+        id: str | None = None,
+        pool: str | None = None,
+        **fields: Unpack[OrderFields],
     ) -> Call[Decision]:
-        id = new_ids(1)[0] if id is None else id
-        body = self._order(id=id, reward=reward, demand=demand, **details)
+        """Answer one order. Without an `id`, one is made first, so that a retry cannot sell twice."""
+        id, pool = new_ids(1)[0] if id is None else id, self._pool(pool)
+        body = _json(keywords.order(fields, pool=pool, id=id, reward=reward, demand=demand))
         advice = f"the order may have been decided: send it again with id={id!r}"
-        return Call("POST", "/decide", self._pool, lambda r: answers.decision(r.json()), body, advice=advice)
+        return Call("POST", "/decide", pool, lambda r: answers.decision(r.json()), body, advice=advice)
 
-    def decide_batch(self, orders: Iterable[Mapping[str, Any]]) -> Call[list[Decision]]:
+    def decide_batch(
+        self, orders: Iterable[Mapping[str, Any]], *, pool: str | None = None
+    ) -> Call[list[Decision]]:
+        """Answer orders in turn. Each is a dictionary of `decide`'s fields."""
+
         def read(response: httpx.Response) -> list[Decision]:
             return [answers.decision(answer) for answer in response.json()["decisions"]]
 
-        batch = bodies.parse(bodies.BATCH, {"pool": self._pool, "orders": plain(list(orders))})
+        batch = bodies.parse(bodies.BATCH, {"pool": self._pool(pool), "orders": plain(list(orders))})
         ids = new_ids(len(batch["orders"]))
         advice = "the orders may have been decided: send them again with the same ids"
         if not all(order.get("id") for order in batch["orders"]):
             advice += f" (those made for them count up from {ids[0]!r}, in hexadecimal)"
         for order, made in zip(batch["orders"], ids, strict=True):
             order["id"] = order.get("id") or made
-        return Call("POST", "/decide/batch", self._pool, read, _json(batch), advice=advice)
+        return Call("POST", "/decide/batch", batch["pool"], read, _json(batch), advice=advice)
 
-    def quote(self, reward: float | None, demand: Demand | None, **details: object) -> Call[Quote]:
-        return Call(
-            "POST",
-            "/quote",
-            self._pool,
-            answers.quote,
-            self._order(reward=reward, demand=demand, **details),
-        )
+    @spelled_out
+    def quote(
+        self,
+        reward: float | None = None,
+        demand: Demand | None = None,
+        *,
+        pool: str | None = None,
+        **fields: Unpack[QuoteFields],
+    ) -> Call[Quote]:
+        """What `decide` would say, without taking the order."""
+        body = keywords.order(fields, is_quote=True, pool=self._pool(pool), reward=reward, demand=demand)
+        return Call("POST", "/quote", body["pool"], answers.quote, _json(body))
 
-    def state(self) -> Call[PoolState]:
-        return Call("GET", "/state", self._pool, _one(PoolState), query={"pool": self._pool})
+    def state(self, *, pool: str | None = None) -> Call[PoolState]:
+        """The current season's ledger, prices and re-solves."""
+        return Call("GET", "/state", self._pool(pool), _one(PoolState), query={"pool": self._pool(pool)})
 
-    def order(self, id: str) -> Call[OrderRecord]:
-        return order_call("GET", self._pool, id)
+    def order(self, id: str, *, pool: str | None = None) -> Call[OrderRecord]:
+        """An order, its answer, and its changes since."""
+        return order_call("GET", self._pool(pool), id)
 
-    def cancel(self, id: str) -> Call[OrderRecord]:
-        return order_call("POST", self._pool, id, "/cancel")
+    def cancel(self, id: str, *, pool: str | None = None) -> Call[OrderRecord]:
+        """Return an order's capacity, and take back its revenue."""
+        return order_call("POST", self._pool(pool), id, "/cancel")
 
-    def confirm(self, id: str, **body: object) -> Call[OrderRecord]:
-        body |= {flag: None for flag in ("revive", "overdraw") if body[flag] is False}
-        checked = bodies.parse(bodies.CONFIRMATION, plain(_given(body)))
-        return order_call("POST", self._pool, id, "/confirm", _json(checked))
+    @spelled_out
+    def confirm(
+        self, id: str, *, pool: str | None = None, **fields: Unpack[ConfirmationFields]
+    ) -> Call[OrderRecord]:
+        """Confirm an order, on new terms if any are given."""
+        return order_call("POST", self._pool(pool), id, "/confirm", _json(keywords.confirmation(fields)))
 
-    def amend(self, id: str, **body: object) -> Call[OrderRecord]:
-        return order_call(
-            "PATCH", self._pool, id, body=_json(bodies.parse(bodies.AMENDMENT, plain(_given(body))))
-        )
+    @spelled_out
+    def amend(
+        self, id: str, *, pool: str | None = None, **fields: Unpack[AmendmentFields]
+    ) -> Call[OrderRecord]:
+        """Give an order that stands new terms or a new end, or its hold more time. What is left out stays."""
+        return order_call("PATCH", self._pool(pool), id, body=_json(keywords.amendment(fields)))
 
-    def calendar(self, start: When | None, until: When | None) -> Call[CalendarPage]:
-        query = _given({"from": _in_query(start, "start"), "until": _in_query(until, "until")})
-        return Call("GET", f"{self._path}/calendar", self._pool, _one(CalendarPage), query=query, slow=True)
+    def calendar_page(self, start: When | None, until: When | None, pool: str | None) -> Call[CalendarPage]:
+        query = {"from": _in_query(start, "start"), "until": _in_query(until, "until")}
+        query = {name: value for name, value in query.items() if value is not None}
+        return self._on(pool, "GET", "/calendar", _one(CalendarPage), query=query, slow=True)
 
     def set_capacity(
         self,
         resources: Mapping[str, float | None],
-        start: When | None,
-        until: When | None,
-        if_match: str | None,
+        start: When | None = None,
+        until: When | None = None,
+        *,
+        if_match: str | None = None,
+        pool: str | None = None,
     ) -> Call[list[PeriodState]]:
+        """Set the capacity of the periods from `start` until another time. None restores the pool's own."""
         body, read = _json(capacity_change(resources, start, until)), _many(PeriodState, "periods")
-        return Call(
-            "PATCH", f"{self._path}/calendar", self._pool, read, body, slow=True, if_match=_etag(if_match)
+        return self._on(pool, "PATCH", "/calendar", read, body=body, slow=True, if_match=_etag(if_match))
+
+    def pools(self) -> Call[list[PoolSummary]]:
+        """Every pool, by id."""
+        return Call("GET", "/pools", None, _many(PoolSummary, "pools"))
+
+    def create_pool(
+        self, /, resources: Mapping[str, float], *, pool: str | None = None, **settings: Any
+    ) -> Call[PoolSettings]:
+        """Other keywords are the settings of a pool file. Repeated, it changes nothing."""
+        pool = self._pool(pool or settings.get("id"))
+        checked = PoolSettings.parse(plain({"id": pool, "resources": resources, **settings}))
+        return self._on(pool, "PUT", "", answers.settings, body=_as_given(checked), slow=True)
+
+    def settings(self, *, pool: str | None = None) -> Call[PoolSettings]:
+        """The settings as they stand now."""
+        return self._on(pool, "GET", "", answers.settings)
+
+    def settings_and_etag(self, *, pool: str | None = None) -> Call[tuple[PoolSettings, str]]:
+        """The settings, and the tag that makes a change with `if_match` fail if another comes first."""
+        return self._on(pool, "GET", "", lambda r: (answers.settings(r), r.headers["etag"]))
+
+    def change_pool(
+        self, /, *, if_match: str | None = None, pool: str | None = None, **changes: Any
+    ) -> Call[PoolSettings]:
+        """Set any of the settings that can change, such as `resources`, `closes_at` or `paused`."""
+        body = _as_given(PoolChange.parse(plain(changes)))
+        return self._on(pool, "PATCH", "", answers.settings, body=body, if_match=_etag(if_match))
+
+    def reset_clock(self, *, pool: str | None = None) -> Call[None]:
+        """Bring a pool whose time is ahead of the clock back to the present."""
+        return self._on(pool, "POST", "/reset-clock", lambda _: None)
+
+    def delete_pool(self, *, pool: str | None = None) -> Call[None]:
+        """Delete a pool, with all its orders."""
+        return self._on(pool, "DELETE", "", lambda _: None, deletes_pool=True)
+
+    def set_history(
+        self, /, file: OrderSource, *, pool: str | None = None, **options: Any
+    ) -> Call[HistoryReceipt]:
+        """Replace the past seasons with an order file: its path or its bytes. Keywords say how to read it."""
+        body, kind = file if isinstance(file, bytes) else Path(file).read_bytes(), "application/octet-stream"
+        query = {key: _as_query(value) for key, value in options.items() if value is not None}
+        return self._on(
+            pool, "PUT", "/history", _one(HistoryReceipt), body=body, query=query, media_type=kind, slow=True
         )
 
-    def create(self, resources: Mapping[str, float], settings: Mapping[str, Any]) -> Call[PoolSettings]:
-        checked = PoolSettings.parse(plain({"id": self._pool, "resources": resources, **settings}))
-        return Call("PUT", self._path, self._pool, answers.settings, _as_given(checked), slow=True)
+    def delete_history(self, *, pool: str | None = None) -> Call[None]:
+        """Forget the past seasons."""
+        return self._on(pool, "DELETE", "/history", lambda _: None, slow=True)
 
-    def settings(self) -> Call[PoolSettings]:
-        return Call("GET", self._path, self._pool, answers.settings)
-
-    def settings_and_etag(self) -> Call[tuple[PoolSettings, str]]:
-        return Call("GET", self._path, self._pool, lambda r: (answers.settings(r), r.headers["etag"]))
-
-    def change(self, changes: Mapping[str, Any], if_match: str | None) -> Call[PoolSettings]:
-        body = _as_given(PoolChange.parse(plain(changes)))
-        return Call("PATCH", self._path, self._pool, answers.settings, body, if_match=_etag(if_match))
-
-    def reset_clock(self) -> Call[None]:
-        return Call("POST", f"{self._path}/reset-clock", self._pool, lambda _: None)
-
-    def delete(self) -> Call[None]:
-        return Call("DELETE", self._path, self._pool, lambda _: None, deletes_pool=True)
-
-    def set_history(self, source: OrderSource, options: Mapping[str, Any]) -> Call[HistoryReceipt]:
-        body = source if isinstance(source, bytes) else Path(source).read_bytes()
-        path, read = f"{self._path}/history", _one(HistoryReceipt)
-        query = {key: _as_query(value) for key, value in options.items() if value is not None}
-        return Call("PUT", path, self._pool, read, body, query, "application/octet-stream", slow=True)
-
-    def delete_history(self) -> Call[None]:
-        return Call("DELETE", f"{self._path}/history", self._pool, lambda _: None)
-
-    def page(self, after: int, format: LogFormat, *, first: bool = True) -> Call[answers.Page]:
+    def log_page(
+        self, after: int, format: LogFormat, pool: str | None, *, first: bool = True
+    ) -> Call[answers.Page]:
         read = partial(answers.page, headless=format == "csv" and not first)
-        query = {"after": after, "format": format}
-        return Call("GET", f"{self._path}/orders", self._pool, read, query=query, slow=True)
+        return self._on(pool, "GET", "/orders", read, query={"after": after, "format": format}, slow=True)
 
-    def seasons(self, earlier: list[SeasonTotals]) -> Call[list[SeasonTotals]]:
+    def seasons_page(self, earlier: list[SeasonTotals], pool: str | None) -> Call[list[SeasonTotals]]:
         """The page that follows the seasons already read."""
         query = {"after": earlier[-1].season if earlier else 0, "limit": 1000}
-        read = _many(SeasonTotals, "seasons")
-        return Call("GET", f"{self._path}/seasons", self._pool, read, query=query, slow=True)
+        return self._on(pool, "GET", "/seasons", _many(SeasonTotals, "seasons"), query=query, slow=True)
 
-    def prune(self, before: int | date | str) -> Call[int]:
+    def prune(self, *, before: int | date | str, pool: str | None = None) -> Call[int]:
+        """Delete the orders before a season's number or, on a calendar, a date. Returns how many went."""
         is_season = not isinstance(plain(before), date | str) or str(before).isdecimal()
-        path = f"{self._path}/{'seasons' if is_season else 'orders'}"
+        path = "/seasons" if is_season else "/orders"
         query = {"before": before if is_season else _in_query(before, "before")}
-        return Call("DELETE", path, self._pool, lambda r: int(r.json()["orders"]), query=query, slow=True)
+        return self._on(pool, "DELETE", path, lambda r: int(r.json()["orders"]), query=query, slow=True)
 
-    def _order(self, **fields: object) -> bytes:
-        return _json(bodies.parse(bodies.ORDER, plain({"pool": self._pool, **_given(fields)})))
+    def _pool(self, pool: str | None) -> str:
+        return self._own_pool if pool is None else _checked_pool(pool)
+
+    def _on(
+        self, pool: str | None, method: str, path: str, read: Callable[[httpx.Response], Result], **more: Any
+    ) -> Call[Result]:
+        """A call to a path below the pool's own."""
+        pool = self._pool(pool)
+        return Call(method, f"/pools/{pool}{path}", pool, read, **more)
 
 
-def pools() -> Call[list[PoolSummary]]:
-    return Call("GET", "/pools", None, _many(PoolSummary, "pools"))
+def as_method(call: Callable[..., object], method: Method) -> Method:
+    """Give a client's method the name, docstring and signature of its call, with the call's result."""
+    signature = inspect.signature(call)
+    result = get_args(signature.return_annotation)[0]
+    vars(method)["__signature__"] = signature.replace(return_annotation=result)
+    method.__name__, method.__qualname__, method.__doc__ = call.__name__, call.__name__, call.__doc__
+    method.__annotations__ = call.__annotations__ | {"return": result}
+    return method
+
+
+def _checked_pool(pool: str) -> str:
+    if not (isinstance(pool, str) and re.fullmatch(POOL_ID_PATTERN, pool)):
+        raise InvalidInput("must be 1 to 64 letters, digits, '.', '_' or '-'", field="pool")
+    return pool
 
 
 def _etag(given: str | None) -> str | None:
@@ -181,11 +252,6 @@ def _one(kind: type[Model]) -> Callable[[httpx.Response], Model]:
 
 def _many(kind: type[Model], key: str) -> Callable[[httpx.Response], list[Model]]:
     return lambda response: [kind.model_validate(item) for item in response.json()[key]]
-
-
-def _given(fields: Mapping[str, object]) -> dict[str, object]:
-    """A service of an earlier release refuses a field that it does not know, even an empty one."""
-    return {name: value for name, value in fields.items() if value is not None}
 
 
 def _in_query(given: object, field: str) -> str | None:

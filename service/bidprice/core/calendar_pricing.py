@@ -1,4 +1,4 @@
-"""A calendar's prices: its plan, the orders that it has seen, and when it is solved again."""
+"""A calendar's prices: its plan, the orders that the forecast has seen, and when to solve again."""
 
 import math
 
@@ -33,7 +33,7 @@ _NO_PERIODS = np.zeros((0, 1, 2), np.int64)
 
 
 class CalendarPricing(Pricing):
-    """`fcfs` is the same without a plan."""
+    """Under `fcfs` it makes no plans, so its prices stay as they began."""
 
     sample: BookingLog
     versions = Versions(prices=1, forecast=1)
@@ -52,7 +52,7 @@ class CalendarPricing(Pricing):
             )
         self._refresh_at = math.inf
         self._orders_between = 0
-        """As the last plan advised."""
+        """How many orders the last plan advised between two re-solves."""
         self.reconsider(settings, history, now)
 
     # Orders
@@ -77,6 +77,7 @@ class CalendarPricing(Pricing):
             self.observe(batch, decisions)
 
     def observe(self, batch: OrderBatch, decisions: DecisionArrays) -> None:
+        """Show decided orders to the forecast."""
         orders, times, tags, first, dates = batch
         self._seen += len(orders)
         if self._plans and dates:
@@ -143,6 +144,7 @@ class CalendarPricing(Pricing):
             self.prompt()
 
     def go_back(self, now: float) -> None:
+        """Forget what was learned after this time, as the pool's clock is set back."""
         self.sample.forget_after(now)
         self._refresh_at = now
 
@@ -159,7 +161,7 @@ class CalendarPricing(Pricing):
         self.due = known >= enough or bool(len(self.plan.curves))
 
     def _schedule(self) -> None:
-        """Often while the pool is young. Later, sales move the prices, and the clock prompts too."""
+        """Re-solve often while the pool is young. Later, sales and the clock move the prices."""
         usual = min(max(_FEWEST_BETWEEN, self._orders_between), max(FIRST_ORDERS, self._seen // 8))
         self._resolve_at = self._seen + (self._settings.resolve_every or usual) if self._plans else NEVER
 

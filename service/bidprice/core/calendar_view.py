@@ -1,4 +1,4 @@
-"""A calendar for people: its periods' balances and prices, and the ranges of periods that they name."""
+"""Reading a calendar's periods with their balances and prices, and finding those that a request names."""
 
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
@@ -34,11 +34,11 @@ class Sheet(NamedTuple):
     prices: Floats
     returns: Returns
     periods: Sequence[tuple[float, float, int]] = ()
-    """Each one's start, its end, and how many of the resources are its."""
+    """Each period's start, its end, and how many of the entries in `resources` belong to it."""
     next: float | None = None
 
     def balances(self) -> list[tuple[str, dict[str, Any]]]:
-        """Each resource's name, and the fields of `PeriodBalance`."""
+        """For each entry, the resource's name and the fields of `PeriodBalance`."""
         names, overbooking = list(self.settings.resources), self.settings.overbooking
         balances = [
             (names[i], period_balance(account, overbooking.get(names[i], 0.0)) | {"price": price})
@@ -73,7 +73,7 @@ def pricing_of(pool: PoolCore) -> CalendarPricing:
 def add_plan(
     balances: dict[str, dict[str, Any]], pool: PoolCore, pricing: CalendarPricing, now: float
 ) -> dict[str, Any]:
-    """Add the fields of `ResourceState` to the current periods' balances. Returns those of `Pace`."""
+    """Add a calendar's fields of `ResourceState` to the balances. Returns the fields of `Pace`."""
     ledger, resources = pricing.ledger, np.arange(len(balances))
     balances.update(_read(pool, resources, ledger.current_of(resources), now).balances())
     edges = [
@@ -102,7 +102,7 @@ def add_plan(
 
 
 def sheet(pool: PoolCore, now: float, start: Moment, until: Moment, only: Sequence[str] = ()) -> Sheet:
-    """The periods that touch a range, of those that are on sale or have only just ended."""
+    """Read the periods that touch a range of time, of those that are on sale or have only just ended."""
     ledger, now = pricing_of(pool).ledger, max(now, pool.now)
     calendar, wanted = ledger.calendar, _resources(pool, only, "resource")
     first, last = _range(pool, start, until, now)
@@ -136,7 +136,7 @@ def sheet(pool: PoolCore, now: float, start: Moment, until: Moment, only: Sequen
 
 
 def capacities(pool: PoolCore, change: Mapping[str, Any]) -> list[Capacity]:
-    """What a `CapacityChange` sets. Periods that have ended are left as they were."""
+    """The capacities that a `CapacityChange` sets. Periods that have ended are left as they were."""
     ledger, amounts = pricing_of(pool).ledger, change["resources"]
     first, last = _range(pool, change.get("from"), change.get("until"), pool.now)
     if last > pool.now + MAX_BOOK_AHEAD_DAYS * DAY:
@@ -163,7 +163,7 @@ def capacities(pool: PoolCore, change: Mapping[str, Any]) -> list[Capacity]:
 
 
 def capacity_warnings(pool: PoolCore, changed: Mapping[str, float]) -> list[str]:
-    """For new capacities of the pool's own: the periods that keep a higher one of their own."""
+    """Name the periods that keep a higher capacity of their own than one just given to the pool."""
     if not isinstance(ledger := pool.ledger, CalendarLedger):
         return []
     resources, periods, own = ledger.own_capacities()
@@ -180,7 +180,7 @@ def capacity_warnings(pool: PoolCore, changed: Mapping[str, float]) -> list[str]
 
 
 def changed(pool: PoolCore, change: Mapping[str, Any]) -> Sheet:
-    """The periods that a change has set."""
+    """Read the periods that a change has set."""
     first, last = _range(pool, change.get("from"), change.get("until"), pool.now)
     return sheet(
         pool,
@@ -192,7 +192,7 @@ def changed(pool: PoolCore, change: Mapping[str, Any]) -> Sheet:
 
 
 def _range(pool: PoolCore, start: Moment, until: Moment, now: float) -> tuple[float, float]:
-    """Its first instant and its last."""
+    """The first and the last instant of a range of time."""
     calendar = pricing_of(pool).ledger.calendar
     first = now if start is None else calendar.timestamp(start)
     if until is None:

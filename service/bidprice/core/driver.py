@@ -1,4 +1,4 @@
-"""Running a pool by itself, with each re-solve swapped in a set number of orders after it falls due."""
+"""Running a pool without the service: re-solves run in the caller's own thread, so results are repeatable."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from bidprice.model.orders import Orders
 
 
 class Driver:
-    """`solve` runs a job, and gives its result and the seconds that it took."""
+    """Each re-solve is swapped in `lag` orders after it falls due. `solve` runs it, and times it."""
 
     def __init__(self, pool: PoolCore, solve: Solve, lag: int = 0) -> None:
         self.pool = pool
@@ -26,7 +26,7 @@ class Driver:
         details: Details = NO_DETAILS,
         into: DecisionArrays | None = None,
     ) -> DecisionArrays:
-        """`times` ascend, from the pool's own. Without them, the orders come at the pool's time."""
+        """Decide orders at ascending `times`, or at the pool's own time, with the re-solves between them."""
         pool, decisions = self.pool, into or DecisionArrays.blank_for(orders)
         first_ends = _first_ends(times, details)
         start, count = 0, len(orders)
@@ -52,21 +52,21 @@ class Driver:
         return decisions
 
     def orders_until_resolve(self) -> int:
-        """How many may be decided before `resolve` has something to do."""
+        """How many orders may be decided before `resolve` has something to do."""
         pool = self.pool
         until_swap = self._swap_after - pool.sequence
         return min(until_swap, pool.pricing.orders_until_resolve(pool.now)) if pool.is_open else until_swap
 
     def orders_in_a_run(self) -> int:
-        """The same, for a caller who asks `has_news` before each order."""
+        """How many orders may be decided in a row, by a caller who asks `has_news` before each."""
         return self.orders_until_resolve()
 
     def has_news(self) -> bool:
-        """Whether `resolve` has something to do sooner than that."""
+        """Whether `resolve` has something to do before that many orders have come."""
         return False
 
     def advance(self, now: float) -> None:
-        """As the service's timer would: the last refresh before `now` happens at its own time."""
+        """Move the time on as the service's timer would: the last refresh of prices has its own time."""
         pool, now = self.pool, float(now)
         if pool.next_tick <= now:
             window = pool.settings.window(now)

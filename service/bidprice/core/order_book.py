@@ -40,7 +40,7 @@ Kept = DecidedOrder | PlainOrder
 
 
 class OrderBook:
-    """An order that came with an id is kept for good. Of the others, the open holds and the latest are."""
+    """An order that came with an id is kept for good. Of the others, open holds and the latest are kept."""
 
     def __init__(self) -> None:
         self.named: dict[str, Kept] = {}
@@ -49,7 +49,7 @@ class OrderBook:
         self._old_holds: dict[str, Kept] = {}
 
     def get(self, order_id: str) -> DecidedOrder | None:
-        """While the caller has given no id, an order's sequence names it too."""
+        """Find an order by its id. While the caller has given no id, an order's sequence names it too."""
         return self._find(order_id) or (None if self.named else self._find(_MADE + order_id))
 
     def retried(self, order_id: str) -> DecidedOrder | None:

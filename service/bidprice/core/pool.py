@@ -36,7 +36,7 @@ _INSTANT = 2e-6  # seconds: enough to show in the decision log
 
 
 class PoolCore:
-    """Call `advance` before anything else that happens at a new time."""
+    """One pool's settings, ledger, holds and prices. Call `advance` first whenever the time has moved on."""
 
     def __init__(
         self,
@@ -46,18 +46,18 @@ class PoolCore:
         outbox: Outbox | None = None,
         ledger: Ledger | None = None,
     ) -> None:
-        """A pool that is recovered is given its season's ledger."""
+        """A pool that is being recovered is given its season's ledger."""
         self.settings = self.first_settings = settings
         self.resource_index = ResourceIndex(settings)
         self.now = now
         self.history = history or History()
         self.outbox = outbox
-        """Collects what must be stored; None for a pool that is not."""
+        """It collects what must be stored. A pool that lives only in memory has none."""
         self.sequence = 0
-        """The last order's. It runs on from season to season."""
+        """The number of the last order. It runs on from season to season."""
         self.holds = Holds()
         self.earlier: dict[int, Ledger] = {}
-        """Finished seasons whose orders may still change: the last, and any with open holds."""
+        """The ledgers of finished seasons whose orders may still change: the last, and any with holds."""
         self.resolves = ResolveStats(now)
         self.job: Resolve | None = None
         self.season_joined_at = now
@@ -116,18 +116,19 @@ class PoolCore:
         return first
 
     def count_singles(self, orders: Orders, decisions: DecisionArrays) -> int:
-        """Orders that `core.singles` decided. Returns the first one's sequence."""
+        """Total up the orders that `core.singles` decided. Returns the first one's sequence."""
         self._count(orders, decisions, NO_DETAILS, None)
         return self.sequence + 1 - len(orders)
 
     def dates_of(self, orders: Orders, details: Details, times: Floats | None = None) -> DateArrays | None:
-        """Of each option of orders that come now, or at these times. None without a calendar."""
+        """The dates of each option of orders that come now, or at `times`. A season has none."""
         if not (calendar := self.resource_index.calendar):
             return None
         came = np.array([self.now]) if times is None else orders.for_each_option(times)
         return calendar.dates(dates_by_option(orders, details), came, len(orders.every_option))
 
     def quote(self, order: Orders, now: float, details: Details = NO_DETAILS) -> DecisionArrays:
+        """The decision that one order would get. Nothing is sold or learned."""
         decisions, times = DecisionArrays.blank_for(order), np.array([max(self.now, now)])
         if self.is_open:
             batch = OrderBatch(order, times, tags_of(details), 0, self.dates_of(order, details, times))
@@ -186,7 +187,7 @@ class PoolCore:
         self.pricing.pass_time(self.now)
 
     def expire_next(self, now: float) -> bool:
-        """One step of `advance`. Returns whether a hold had ended."""
+        """Move the time on, and expire the first hold that has ended. Returns whether one had."""
         self.now = max(self.now, now)
         hold = self.holds.first()
         if not hold or hold.expires_at > self.now:
@@ -234,7 +235,7 @@ class PoolCore:
         self._note_settings(begins=False)
 
     def set_capacities(self, capacities: Sequence[Capacity]) -> None:
-        """Of periods of a calendar that have not ended."""
+        """Set the capacities of periods of a calendar that have not ended."""
         assert isinstance(self.ledger, CalendarLedger)
         self.ledger.set_capacities(capacities)
         self.pricing.prompt()
@@ -251,7 +252,7 @@ class PoolCore:
 
     @property
     def resolve_due(self) -> bool:
-        """At most one is in flight; those that fall due meanwhile merge into the next."""
+        """Whether one should begin. At most one runs at a time, and those due meanwhile become one."""
         return self.pricing.due and self.job is None
 
     def begin_resolve(self) -> Resolve:
@@ -263,11 +264,11 @@ class PoolCore:
         return self.job
 
     def wants(self, job: Resolve) -> bool:
-        """Whether its result could still be used."""
+        """Whether a re-solve's result could still be used."""
         return job.version == self._version
 
     def end_resolve(self, result: Plan | Exception, seconds: float) -> bool:
-        """Swap in what the job in flight gave, unless it failed or is stale. Returns whether it was."""
+        """Swap in the running re-solve's result, unless it failed or is stale. Returns whether it did."""
         job, self.job, resolves = self.job, None, self.resolves
         if job is None or not self.wants(job) or isinstance(result, CalledOff):
             resolves.dropped += 1
@@ -304,6 +305,7 @@ class PoolCore:
     # Recovery, which decides nothing again
 
     def redo(self, event: DecisionsEntry | Change) -> None:
+        """Apply an entry of the journal again, with the decisions that it holds."""
         self.now = max(self.now, event.time)
         if isinstance(event, Change):
             self._apply(event)
@@ -323,6 +325,7 @@ class PoolCore:
         dates: DateArrays | None,
         times: Floats | None = None,
     ) -> None:
+        """Add decided orders to the totals, and open the holds among them."""
         if orders.options:
             orders, dates = decisions.terms_of(orders), decisions.dates_of(dates)
         self.ledger.count(orders.rewards, decisions.codes)
@@ -378,7 +381,7 @@ class PoolCore:
 
     @property
     def _season_pricing(self) -> SeasonPricing:
-        """A pool that renews has no calendar."""
+        """The pricing of a pool that renews, which never has a calendar."""
         assert isinstance(self.pricing, SeasonPricing)
         return self.pricing
 

@@ -1,4 +1,4 @@
-"""From the stored records to a pool. Nothing is decided again."""
+"""Making a pool from its stored records. Nothing is decided again."""
 
 import contextlib
 from collections.abc import Iterator, Mapping
@@ -41,6 +41,7 @@ class Recovered(NamedTuple):
 
 
 def recover(documents: Mapping[str, bytes], journal: Journal) -> Recovered:
+    """Load the last snapshot, and then apply the journal's entries that follow it."""
     snapshot = read_snapshot(documents)
     pool = _restore_facts(snapshot, read_history(documents))
     swap = unusable = None
@@ -94,7 +95,7 @@ def _restore_facts(snapshot: Snapshot, history: History) -> PoolCore:
 def _restore_learning(
     pool: PoolCore, snapshot: Snapshot, documents: Mapping[str, bytes], journal: Journal
 ) -> StoredPrices | None:
-    """As of the snapshot. Returns the last swap, if it came further on in the journal."""
+    """Load what was learned by the snapshot. Returns the last swap of prices, if it came later."""
     try:
         learned = decode(documents.get(LEARNED, b""), StoredLearning)
         swap = decode(documents[PRICES], StoredPrices) if documents.get(PRICES) else learned.prices
@@ -120,7 +121,7 @@ def _load_prices(pool: PoolCore, stored: StoredPrices) -> None:
 
 
 def _latest(journal: Journal, last: int, count: int) -> tuple[Orders, Floats, Floats]:
-    """The `count` orders up to a sequence that were not answered `closed`, their times and their tags."""
+    """The last `count` priced orders up to a sequence, with their times and their tags."""
     found: list[DecisionsEntry] = []
     wanted = count
     while wanted > 0:

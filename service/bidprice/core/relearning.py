@@ -41,6 +41,7 @@ def relearn(pool: PoolCore, journal: Journal, solve: Solve) -> None:
 
 
 def _observe_again(pricing: CalendarPricing, journal: Journal, last: int) -> None:
+    """Show a calendar's forecast its latest orders and their changes."""
     first = max(1, last - _CALENDAR_ORDERS)
     for entry in journal.decisions(first, last):
         orders, details, decisions, dates = entry.load()
@@ -51,6 +52,7 @@ def _observe_again(pricing: CalendarPricing, journal: Journal, last: int) -> Non
 
 
 def _stepped_through(pool: PoolCore, journal: Journal) -> SeasonPricing:
+    """A season's pricing that has seen its orders again, on a ledger that is then thrown away."""
     ledger = pool.ledger
     scratch = Ledger(ledger.season, ledger.window, pool.settings)
     pricing = SeasonPricing(pool.settings, scratch, pool.history, pool.season_joined_at)
@@ -72,7 +74,7 @@ def _stepped_through(pool: PoolCore, journal: Journal) -> SeasonPricing:
 
 
 def _pages(entries: Iterable[DecisionsEntry]) -> Iterator[list[DecisionsEntry]]:
-    """Consecutive ones whose orders were not answered `closed`. A call for each would be far slower."""
+    """Group consecutive entries whose orders were priced. A call to the kernel for each would be far slower."""
     page: list[DecisionsEntry] = []
     amounts = 0
     for entry in entries:

@@ -45,7 +45,7 @@ class Replayer:
         self._decided = self._next_change = 0
 
     def decide_until(self, stop: int) -> DecisionArrays:
-        """The next orders of one season, up to this place, with the changes that come before the last."""
+        """Decide the next orders of one season, up to this place, with the changes among them."""
         start = self._decided
         while self._next_change < len(self._after) and self._after[self._next_change] < stop:
             place, option = self._targets[self._next_change]
@@ -56,7 +56,7 @@ class Replayer:
         return self._decisions.between(start, stop)
 
     def finish(self) -> None:
-        """The changes that come after the last order, and the ends of the holds. Nothing is solved again."""
+        """Apply the changes that follow the last order, and expire the holds. Nothing is solved again."""
         while self._next_change < len(self._after):
             self._apply_next(self._pool.advance)
         while hold := self._pool.holds.first():

@@ -1,4 +1,4 @@
-"""From the bodies that callers send about orders, to what the pool does with them."""
+"""Checking the bodies that callers send about orders, and turning them into calls on the pool."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -45,7 +45,10 @@ def quote(pool: PoolCore, body: Order, now: float) -> Quote:
 def check_dates(
     pool: PoolCore, orders: Orders, details: Details, dates: DateArrays, places: Sequence[int], prefix: str
 ) -> int:
-    """Of new orders at these places in their request. Returns the memory that the ledger may need."""
+    """Check the dates of new orders, which have these `places` in their request.
+
+    Returns the memory that the ledger may need for them.
+    """
     _check_dates(pool, orders, details, dates, places, prefix)
     assert isinstance(pool.ledger, CalendarLedger)
     return pool.ledger.check_room_for(orders.every_option, dates)
@@ -73,7 +76,7 @@ def _check_dates(
 
 
 def check_holds(orders: Orders, held: Iterable[int], prefix: str) -> None:
-    """The expiry of a hold with a negative demand would take back what may by then be sold."""
+    """Refuse a hold with a negative demand. Its expiry would take back what may by then be sold."""
     for j in held:
         terms = orders.between(j, j + 1).every_option
         if terms.amounts[terms.span].min(initial=0.0) < 0:

@@ -1,4 +1,4 @@
-"""A pool's re-solves: the one in flight, whether another is due, and how they have gone."""
+"""A pool's re-solves: the one that is running, and the record of how they have gone."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,13 +9,13 @@ from bidprice.policies.base import Plan
 
 @dataclass(frozen=True, slots=True)
 class Resolve:
-    """A re-solve. `run` may be called on any thread."""
+    """One re-solve. `run` may be called on any thread."""
 
     planner: Callable[[Any], Plan]
     given: Any
-    """Its pricing's `resolve_input`."""
+    """What the pricing's `resolve_input` gave."""
     version: int
-    """Of the pool's season, settings and history when it was asked."""
+    """The version of the pool's season, settings and history when it began."""
     started_at: float
     seen: int = 0
     """How many orders had been priced by then."""

@@ -1,4 +1,4 @@
-"""From a pool to the records that are stored of it."""
+"""Turning a pool into the records that are stored of it."""
 
 from dataclasses import asdict
 
@@ -24,7 +24,7 @@ from bidprice.journal.records import encode, pack_settings
 
 
 def take_writes(pool: PoolCore) -> Writes | None:
-    """Empty the pool's outbox."""
+    """Empty the pool's outbox, and add a snapshot or new prices if those are due."""
     box = pool.outbox
     if not box or not (box.entries or box.needs_snapshot or box.prices_changed):
         return None

@@ -1,4 +1,4 @@
-"""One season's prices: the policy, what it has seen, and when it is solved again."""
+"""One season's prices: the policy, what the forecast has seen, and when to solve again."""
 
 from collections.abc import Callable
 from functools import partial
@@ -42,7 +42,7 @@ class SeasonPricing(Pricing):
         now: float,
         outcomes: OutcomeLog | None = None,
     ) -> None:
-        """`outcomes` are those of the pool's earlier seasons."""
+        """`outcomes` tell what became of the orders of the pool's earlier seasons."""
         self.ledger = ledger
         self.outcomes = outcomes or OutcomeLog()
         self.outcomes.begin(ledger.season)
@@ -134,6 +134,7 @@ class SeasonPricing(Pricing):
         self._note_if_due(float(batch.times[-1]))
 
     def _observe(self, batch: OrderBatch, decisions: DecisionArrays, progress: Floats) -> None:
+        """Show decided orders to the forecast."""
         orders, came, tags, first, _ = batch
         if self.policy.forecasts:
             if not self.horizon.window:
@@ -154,7 +155,7 @@ class SeasonPricing(Pricing):
         return min(self.resolve_at, horizon.check_at) - horizon.seen
 
     def _refund(self, returned: dict[int, float], now: float) -> None:
-        """A change to an earlier order moves the prices at once; a large one, or many, prompt a re-solve."""
+        """A change to an earlier order moves the prices at once. A large one, or many, prompt a re-solve."""
         self.policy.refund(returned, self.ledger.remaining(), self.horizon.stage(now))
         self._refunds += 1
         if self._refunds >= self.resolve_at - self.horizon.seen or self._is_large(returned):
@@ -186,7 +187,7 @@ class SeasonPricing(Pricing):
         self.resolve_at = self.policy.next_resolve(self.horizon.stage(now), self.history)
 
     def pass_time(self, now: float) -> None:
-        """Prices are refreshed each tick, even when no order comes."""
+        """Prompt a re-solve in each tick of the window, even if no order comes."""
         tick = self.horizon.tick(now)
         if tick != self._solved_tick:
             self._solved_tick = tick
@@ -194,7 +195,7 @@ class SeasonPricing(Pricing):
                 self.prompt()
 
     def watched(self, now: float) -> OutcomesView | None:
-        """None while no order, past or present, is known to have changed."""
+        """What has become of the accepted orders. It is None while none is known to have changed."""
         if not (self.outcomes.changes or self.history.outcomes):
             return None
         if self.horizon.window:
@@ -217,14 +218,14 @@ class SeasonPricing(Pricing):
         )
 
     def returns(self, now: float) -> Returns:
-        """What is expected back in the end, of all that is sold."""
+        """How much of what is sold is expected to come back in the end."""
         sold, model = self.ledger.allowed - self.ledger.remaining(), self.policy.standing
         if model and (watched := self.watched(now)):
             return Returns.of(watched.this_season, sold, model, IN_THE_END)
         return Returns(*np.zeros((2, len(sold))))
 
     def unsold_at_risk(self, now: float) -> Floats:
-        """Zero where either is little, and outside the window."""
+        """It is zero outside the window, and where little was refused or would stay unsold."""
         allowed, remaining = self.ledger.allowed, self.ledger.remaining()
         if self.ledger.orders == self.ledger.accepted or not self.horizon.is_open(now):
             return np.zeros(len(allowed))
@@ -265,7 +266,7 @@ class SeasonPricing(Pricing):
         self.outcomes.load(saved)
 
     def resume(self, now: float) -> None:
-        """Only a plan that was never swapped in is asked for again at once."""
+        """A re-solve is due at once only if no plan from the history was ever swapped in."""
         self.schedule(now)
         self.due = bool(self.history) and not self.report(now).history_trust
 

@@ -24,7 +24,7 @@ class Singles:
     def __init__(self, driver: Driver) -> None:
         self._driver, self._pool, self._has_news = driver, driver.pool, driver.has_news
         self.count = self._most = self._cells = 0
-        """`count` is how many orders the run has, which the pool's sequence lacks."""
+        """How many orders the run has. The pool's own sequence does not count them yet."""
         self._until, self._follows_clock = 0.0, False
         self._room: Orders | None = None
 
@@ -37,7 +37,7 @@ class Singles:
         return True
 
     def begin(self) -> bool:
-        """Returns False if the next order must go by `Driver.decide`."""
+        """Begin a run. Returns False if the next order must go by `Driver.decide`."""
         pool, pricing = self._pool, self._pool.pricing
         if not (isinstance(pricing, SeasonPricing) and pool.is_open):
             return False
@@ -51,7 +51,7 @@ class Singles:
         return True
 
     def decide(self, terms: PackedTerms) -> tuple[int, float, int]:
-        """Returns the code, the price, and the resource that is lacking."""
+        """Decide one order of the run. Returns its code, its price, and the resource that is lacking."""
         rewards, starts, resources, amounts, times, progress, codes, prices, lacking = self._views
         j, start = self.count, self._cells
         stop = start + len(terms.amounts) // 8
@@ -68,7 +68,7 @@ class Singles:
         return answer
 
     def end(self) -> None:
-        """The pool is then as if each order had gone by `Driver.decide`."""
+        """End the run. The pool is then as if each order had gone by `Driver.decide`."""
         pool, count, self._most = self._pool, self.count, self.count
         if not (count and self._room and isinstance(pool.pricing, SeasonPricing)):
             return

@@ -1,4 +1,4 @@
-"""How large a pool is, in memory and when it is written. Estimates, and quick to make."""
+"""Quick estimates of how many bytes a pool takes, in memory and when it is written."""
 
 from bidprice.core.pool import PoolCore
 from bidprice.forecast.history import History
@@ -12,7 +12,7 @@ _COPIES = 3  # of a sample or a history: room to grow, and what the re-solves ke
 
 
 def fixed_memory(pool: PoolCore) -> int:
-    """What it cannot give up: all but its sample."""
+    """The memory that a pool cannot give up: all but its sample of orders."""
     return (
         settings_memory(pool.resource_index)
         + resources_memory(len(pool.settings.resources), 0) * len(pool.earlier) // 4
@@ -61,7 +61,7 @@ def snapshot_size(pool: PoolCore) -> int:
 
 
 def write_size(pool: PoolCore) -> int:
-    """Of what `saving.take_writes` would give now."""
+    """The size of what `saving.take_writes` would give now."""
     box = pool.outbox
     if not box:
         return 0

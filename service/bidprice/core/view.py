@@ -1,4 +1,4 @@
-"""A pool's state, for people."""
+"""A pool's state, as `/state` and `Pool.state` show it."""
 
 from dataclasses import asdict
 from typing import Any
@@ -38,7 +38,7 @@ def state(pool: PoolCore, now: float) -> PoolState:
 def _add_plan(
     resources: dict[str, dict[str, Any]], pool: PoolCore, pricing: SeasonPricing, now: float
 ) -> dict[str, Any]:
-    """Add the fields of `ResourceState` to the balances. Returns those of `Pace`."""
+    """Add a season's fields of `ResourceState` to the balances. Returns the fields of `Pace`."""
     ledger = pool.ledger
     stage = pricing.horizon.fresh_stage(now)
     is_over = bool(pricing.horizon.window) and stage.progress >= 1

@@ -1,8 +1,8 @@
-"""Prices that take a step after every order, at a cost that follows the order's own demands.
+"""Prices that take a step after every order, in a time that depends only on the order's own resources.
 
-A step is p ← (p + gain · (step · a·x - drift · level))⁺. For a resource that the order does not use only
-the drift is left, and it only ever lowers the price. So drifts are summed on one clock, and each price
-catches up with the clock when it is next needed.
+A step is p ← (p + gain · (step · a·x - drift · level))⁺, where a·x is what the order took. For a resource
+that the order does not use, only the drift is left, and that only ever lowers the price. So the drifts are
+summed on one clock, and each price catches up with the clock when it is next needed.
 """
 
 import numpy as np
@@ -23,6 +23,7 @@ DUAL = np.dtype(
 
 @inline
 def current(duals: Records, i: int, clock: float) -> float:
+    """Resource i's price when the clock has this reading."""
     dual = duals[i]
     return float(max(0.0, dual["price"] - dual["gain"] * dual["level"] * (clock - dual["mark"])))
 

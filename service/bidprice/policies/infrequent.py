@@ -36,6 +36,7 @@ _NO_TYPES = {name: np.zeros(0) for name in (*_TYPE_ARRAYS, "planned", "expected"
 
 @lru_cache(maxsize=64)
 def schedule(horizon: int) -> list[int]:
+    """The counts of orders at which it re-solves: half way, and ever more often towards both ends."""
     times = {math.ceil(horizon / 2)}
     span = horizon**DECAY
     while span > 1.5:
@@ -52,7 +53,7 @@ class Infrequent(SteppedPolicy):
         self._adopt(_NO_TYPES)
 
     def steps(self, t: int, stage: Stage) -> Steps:
-        """None while counts are planned, or the first re-solve is not long overdue."""
+        """It takes steps only if no counts are planned and the first re-solve is long overdue."""
         patience = 3 * batch_size(self.settings, stage)
         if len(self._types):
             return Steps()

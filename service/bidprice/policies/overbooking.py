@@ -13,7 +13,7 @@ from bidprice.model.settings import PoolSettings
 
 
 class Overbooking(NamedTuple):
-    """By resource; both are zero unless it may be overbooked at a cost."""
+    """How far each resource may be overbooked at a cost, and that cost. Both are zero for any other."""
 
     allowance: Floats
     cost: Floats
@@ -43,13 +43,13 @@ def excess(mean: float, variance: float) -> float:
 
 @inline
 def chance(mean: float, variance: float) -> float:
-    """That a normal variable is positive."""
+    """The chance that a normal variable is positive."""
     return 0.5 * math.erfc(-mean / math.sqrt(2 * variance)) if variance > 0 else 1.0 * (mean > 0)
 
 
 @kernel
 def shortfalls(means: Floats, variances: Floats) -> tuple[Floats, Floats]:
-    """The chance that more stands than capacity, and by how much on average. `means` are less capacity."""
+    """The chance that more stands than capacity, and by how much on average. `means` are net of capacity."""
     chances, amounts = np.empty(len(means)), np.empty(len(means))
     for i in range(len(means)):
         chances[i], amounts[i] = chance(means[i], variances[i]), excess(means[i], variances[i])
@@ -59,7 +59,7 @@ def shortfalls(means: Floats, variances: Floats) -> tuple[Floats, Floats]:
 def add_standing(
     balances: Sequence[tuple[str, dict[str, Any]]], back: Floats, variances: Floats, settings: PoolSettings
 ) -> None:
-    """To each resource's balance, what is expected to stand of it when so much comes `back`."""
+    """Add to each resource's balance what is expected to stand of it, when so much comes `back`."""
     above = np.array([balance["sold"] - balance["capacity"] for _, balance in balances], np.float64)
     # Unless orders grow, no more can stand than is sold.
     chances, amounts = shortfalls(above - back, np.where((above > 0) | (back < 0), variances, 0.0))

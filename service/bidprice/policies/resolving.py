@@ -25,7 +25,7 @@ class SeasonLp:
         self._first = -1
 
     def update(self, seen: SampleView, width: int, first: int = 0) -> WorkingSet | OptionsWorkingSet:
-        """Leave out the season's `first` orders, and any that the sample has dropped."""
+        """Add the new orders. It leaves out the season's `first` orders, and any that the sample has dropped."""
         first = max(first, seen.first)
         orders = seen.since(first)
         kind = OptionsWorkingSet if orders.options else WorkingSet
@@ -40,7 +40,7 @@ class SeasonLp:
 
 
 class ResolvedPolicy(SteppedPolicy):
-    """Re-solves when t is a multiple of f, and the constraints are not violated."""
+    """It re-solves when t is a multiple of f, unless a resource is oversold."""
 
     sample_limit = 2**21
 
@@ -68,7 +68,7 @@ class ResolvedPolicy(SteppedPolicy):
         return super().swap_in(plan, given, now)
 
     def hold(self, t: int, until: int, patience: int) -> Steps:
-        """No steps up to `until`; but if none is swapped in for `patience` orders, steps take over."""
+        """Take no steps up to `until`, unless no re-solve is swapped in for `patience` orders."""
         if t <= self._swapped_at + patience:
             return Steps(min(until, self._swapped_at + patience))
         return Steps(until, harmonic=self.settings.step_constant)

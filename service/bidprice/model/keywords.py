@@ -1,0 +1,83 @@
+"""The keywords by which Python callers give an order's fields. `Pool` and both clients take these.
+
+They mirror the bodies in `bodies`, with Python's types in place of JSON's.
+"""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypedDict, TypeVar, get_args, get_type_hints
+
+from numpy.typing import ArrayLike
+
+from bidprice.model import bodies
+from bidprice.model.plain import plain
+from bidprice.model.times import When
+
+Function = TypeVar("Function", bound=Callable[..., object])
+Demand = Mapping[str, float] | ArrayLike
+
+
+class QuoteFields(TypedDict, total=False):
+    options: Sequence[Mapping[str, Any]] | None
+    segment: str | None
+    starts_at: When | None
+    ends_at: When | None
+    duration_seconds: float | None
+
+
+class OrderFields(QuoteFields, total=False):
+    hold_seconds: float | None
+
+
+class ConfirmationFields(TypedDict, total=False):
+    reward: float | None
+    demand: Demand | None
+    revive: bool
+    overdraw: bool
+
+
+class AmendmentFields(TypedDict, total=False):
+    reward: float | None
+    demand: Demand | None
+    hold_seconds: float | None
+    ends_at: When | None
+
+
+def order(fields: QuoteFields, *, is_quote: bool = False, **terms: object) -> bodies.Order:
+    """The checked body of an order. `terms` are the fields that its caller names itself."""
+    given = _given(QuoteFields if is_quote else OrderFields, fields)
+    return bodies.parse(
+        bodies.ORDER, plain({name: it for name, it in terms.items() if it is not None}) | given
+    )
+
+
+def confirmation(fields: ConfirmationFields) -> bodies.Confirmation:
+    return bodies.parse(bodies.CONFIRMATION, _given(ConfirmationFields, fields))
+
+
+def amendment(fields: AmendmentFields) -> bodies.Amendment:
+    return bodies.parse(bodies.AMENDMENT, _given(AmendmentFields, fields))
+
+
+def _given(kind: type, fields: Mapping[str, object]) -> dict[str, object]:
+    """Without those at their defaults: an earlier release refuses a field that it does not know."""
+    known = kind.__annotations__
+    if unknown := fields.keys() - known.keys():
+        raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
+    return {name: plain(value) for name, value in fields.items() if value is not _default(known[name])}
+
+
+def _default(hint: object) -> bool | None:
+    return False if hint is bool else None
+
+
+def spelled_out(function: Function) -> Function:
+    """Show each keyword of `**fields: Unpack[...]` in the function's signature, as `help` reads it."""
+    signature = inspect.signature(function)
+    *named, fields = signature.parameters.values()
+    keywords = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=_default(hint), annotation=hint)
+        for name, hint in get_type_hints(get_args(fields.annotation)[0]).items()
+    ]
+    function.__signature__ = signature.replace(parameters=named + keywords)  # type: ignore[attr-defined]
+    return function
