@@ -9,7 +9,7 @@ import numpy as np
 from bidprice.forecast.past import line_up
 from bidprice.lab.running import Timeline, run
 from bidprice.model.arrays import Floats
-from bidprice.model.lives import CANCEL, CONFIRM, Changes, Lives, Season
+from bidprice.model.lives import CANCEL, CONFIRM, Changes, Lifecycles, Season
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 
@@ -60,7 +60,9 @@ def season_of(
                 )
             )
     labels = np.full(count, None) if segments is None else np.asarray(segments).astype(str).astype(object)
-    lives = Lives(times, labels, np.full(count, hold_seconds), np.ones(count, np.bool_), Changes.of(parts))
+    lives = Lifecycles(
+        times, labels, np.full(count, hold_seconds), np.ones(count, np.bool_), Changes.of(parts)
+    )
     return Season(orders, times, OPENS, lives)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.targets import data_argument
 from bidprice.files.order_file import read_orders
 from bidprice.files.pool_file import read_pool_file
-from bidprice.forecast import mix
+from bidprice.forecast import corrections
 from bidprice.lab.backtest import Backtest
 from bidprice.model.lives import Season
 from bidprice.model.settings import PolicyName
@@ -54,7 +54,7 @@ def main(data: Path) -> None:
         backtest = Backtest.of(
             settings, orders, [moved(past, level, volume) for past in pool.history if volume]
         )
-        with mock.patch.object(mix, "_trust", return_value=1.0):
+        with mock.patch.object(corrections, "_trust", return_value=1.0):
             in_full = share(backtest, "auto") if volume else ""
         history = f"rewards times {level:g}, volume times {volume:g}" if volume else "none"
         print(

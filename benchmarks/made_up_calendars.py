@@ -13,7 +13,7 @@ from bidprice.lab.results import Result
 from bidprice.lab.running import Timeline, run
 from bidprice.model.arrays import Floats
 from bidprice.model.decisions import DecisionArrays
-from bidprice.model.lives import AMEND, CANCEL, Changes, Lives, Season
+from bidprice.model.lives import AMEND, CANCEL, Changes, Lifecycles, Season
 from bidprice.model.orders import Orders
 from bidprice.model.periods import DAY
 from bidprice.model.settings import PoolSettings
@@ -107,7 +107,7 @@ def cluster(seed: int, gpus: int = 160, days: int = 28, *, end_early: bool = Fal
     orders = Orders.from_dense(sizes * used / 3600 * random.lognormal(0, 0.7, count), sizes[:, None])
     nothing = np.full(count, np.nan)
     asked = used * random.uniform(1, 3, count) if end_early else used
-    lives = Lives.plain(times, np.column_stack([nothing, nothing, asked]))
+    lives = Lifecycles.plain(times, np.column_stack([nothing, nothing, asked]))
     if end_early:
         ends = Changes(np.arange(count), times + used, np.full(count, AMEND), orders, nothing, times + used)
         lives = replace(lives, changes=Changes.of([ends]))
@@ -151,7 +151,7 @@ def stays(
     cancellations = Changes(
         gone, when, np.full(len(gone), CANCEL), orders.take(gone), np.full(len(gone), np.nan)
     )
-    lives = Lives.plain(times, np.column_stack([starts, starts + nights * DAY, np.full(count, np.nan)]))
+    lives = Lifecycles.plain(times, np.column_stack([starts, starts + nights * DAY, np.full(count, np.nan)]))
     return Season(orders, times, lives=replace(lives, changes=Changes.of([cancellations])))
 
 

@@ -16,7 +16,14 @@ from typing import Any, NamedTuple
 import click
 import numpy as np
 
-from benchmarks import forecasts, made_up_calendars, made_up_options, order_lives, wrong_forecasts
+from benchmarks import (
+    forecasts,
+    made_up_calendars,
+    made_up_options,
+    order_lives,
+    special_cases,
+    wrong_forecasts,
+)
 from benchmarks.real_demand import TARGETS
 from benchmarks.targets import data_argument
 from bidprice.files.order_file import read_orders
@@ -60,6 +67,8 @@ def _made_up(seed: int) -> Iterator[Case]:
     for name, options in made_up_options.CASES.items():
         benchmark = "made-up options" + " on a calendar" * ("per" in options.settings)
         yield Case(benchmark, name, partial(lambda it: _share(it.backtest(seed)), options))
+    for name, special in special_cases.CASES.items():
+        yield Case("special cases", name, partial(special, seed))
     for name in ("I", "II", "III", "finite"):
         for width in (1, 5, 20):
             yield Case(

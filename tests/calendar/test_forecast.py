@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from bidprice.forecast.calendar.future import forecast
-from bidprice.forecast.calendar.past import Past
-from bidprice.forecast.calendar.sources import WEEK, Record
+from bidprice.forecast.calendar.demand import forecast
+from bidprice.forecast.calendar.past import PastDemand
+from bidprice.forecast.calendar.patterns import WEEK, Coverage
 from bidprice.model.orders import Orders
 
 DAY, HOUR = 86_400.0, 3600.0
@@ -15,7 +15,7 @@ MONDAY = 20_003 * DAY
 def past_of(came, rewards=1.0, leads=0.0):
     came = np.asarray(came, float)
     rewards, ones = np.broadcast_to(rewards, came.shape).astype(float), np.ones(len(came))
-    return Past(
+    return PastDemand(
         Orders.from_dense(rewards, ones[:, None]),
         came,
         came + leads,
@@ -34,7 +34,7 @@ def arrivals(start, days, daily, seed=0):
 
 def ahead(past, now, days, records=None):
     """The orders expected on each day from now, and their mean reward."""
-    records = records or [Record(past.came[0], now, past.starts.min(), np.inf)]
+    records = records or [Coverage(past.came[0], now, past.starts.min(), np.inf)]
     copies = forecast(past, records, now, 2 * DAY, now + days * DAY, HOUR)
     day = ((past.came[copies.rows] + copies.shifts - now) // DAY).astype(int)
     assert day.min() >= 0
@@ -96,7 +96,7 @@ def test_a_year_says_nothing_of_the_dates_that_it_does_not_cover():
     """The export ends where the time ahead begins, and the pool has run for a month."""
     old, now = arrivals(MONDAY, 100, 10), MONDAY + (364 + 102) * DAY
     own = arrivals(now - 30 * DAY, 30, 10, seed=1)
-    records = [Record(old[0], old[-1], old[0], old[-1]), Record(own[0], now, own[0], np.inf)]
+    records = [Coverage(old[0], old[-1], old[0], old[-1]), Coverage(own[0], now, own[0], np.inf)]
     counts, _ = ahead(past_of(np.concatenate([old, own])), now, 28, records)
     assert counts.mean() == pytest.approx(10, rel=0.2)
 

@@ -77,7 +77,7 @@ def test_a_cache_that_cannot_be_written_to_is_still_read(start, tmp_path, monkey
     [
         ("model/amounts.py", "ledger/pages.py", True),
         ("model/amounts.py", "policies/auto/steps.py", True),
-        ("model/periods.py", "forecast/calendar/sources.py", True),
+        ("model/periods.py", "forecast/calendar/patterns.py", True),
         ("ledger/pages.py", "policies/calendar/prices.py", True),
         ("api/app.py", "ledger/pages.py", False),
     ],

@@ -6,8 +6,8 @@ import numpy as np
 
 from bidprice.core.pricing import OrderBatch, Pricing, StateSizes, Versions
 from bidprice.forecast.calendar.bookings import BookingLog
-from bidprice.forecast.calendar.fates import ALL_THE_WAY, Fates, leads_of
-from bidprice.forecast.calendar.memory import Seen
+from bidprice.forecast.calendar.cache import LogView
+from bidprice.forecast.calendar.standing import ALL_THE_WAY, CalendarStanding, leads_of
 from bidprice.forecast.history import History
 from bidprice.forecast.observations import LatestOrders
 from bidprice.forecast.stage import NEVER
@@ -19,7 +19,7 @@ from bidprice.model.decisions import DecisionArrays
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.base import Plan
 from bidprice.policies.calendar import prices
-from bidprice.policies.calendar.curves import Curves
+from bidprice.policies.calendar.curves import DemandCurves
 from bidprice.policies.calendar.planner import CalendarPlanner, PlanInput, plan_seconds
 from bidprice.policies.calendar.prices import CalendarPrices
 from bidprice.policies.loop import QUOTE, Incoming
@@ -41,8 +41,10 @@ class CalendarPricing(Pricing):
     def __init__(self, settings: PoolSettings, ledger: CalendarLedger, history: History, now: float) -> None:
         self.ledger = ledger
         self.sample = BookingLog()
-        self.fates: Fates | None = None
-        self.plan = Curves.flat(np.array([settings.initial_prices.get(name, 0.0) for name in ledger.names]))
+        self.standing: CalendarStanding | None = None
+        self.plan = DemandCurves.flat(
+            np.array([settings.initial_prices.get(name, 0.0) for name in ledger.names])
+        )
         self._plans = settings.policy == "auto"
         self._seen = 0
         self._resolve_at = self._first_orders = NEVER
@@ -62,10 +64,10 @@ class CalendarPricing(Pricing):
         assert dates
         rows, times, tags = orders.every_option, orders.for_each_option(times), orders.for_each_option(tags)
         ledger, calendar, priced = self.ledger, self.ledger.calendar, self._prices
-        if self.fates:
+        if self.standing:
             starts_at = np.minimum(np.maximum(dates.starts_at, times), times + calendar.ahead_seconds)
             priced = priced._replace(
-                expected=self.fates.expect(rows, tags, leads_of(calendar, times, starts_at))
+                expected=self.standing.expect(rows, tags, leads_of(calendar, times, starts_at))
             )
         incoming, start = Incoming(rows.arrays, times, decisions, booking, not self._plans), 0
         while True:
@@ -90,7 +92,7 @@ class CalendarPricing(Pricing):
         if not self._plans:
             return
         self.sample.change(change)
-        if self.fates:
+        if self.standing:
             prices.take_back(self.plan, self.ledger.runs(change.before, change.after, change.time))
             capacity = self.ledger.capacity
             # Only so is what was counted on told from what was not.
@@ -110,13 +112,13 @@ class CalendarPricing(Pricing):
         """A period's price falls to nothing as it ends, so no capacity is kept back in vain."""
         return np.zeros(len(self.ledger.names))
 
-    def _take_up(self, plan: Curves, fates: Fates | None) -> None:
+    def _take_up(self, plan: DemandCurves, standing: CalendarStanding | None) -> None:
         width = len(self.ledger.names)
-        self.plan, self.fates = (
+        self.plan, self.standing = (
             plan.widened(width),
-            fates and fates._replace(model=fates.model.widened(width)),
+            standing and standing._replace(model=standing.model.widened(width)),
         )
-        kept, running = (fates.kept, fates.running) if fates else (1.0, ALL_THE_WAY)
+        kept, running = (standing.kept, standing.running) if standing else (1.0, ALL_THE_WAY)
         costs = Overbooking.of(self._settings).cost * self._plans
         self._prices = CalendarPrices(self.plan, costs, kept, running, AS_ASKED)
 
@@ -150,7 +152,7 @@ class CalendarPricing(Pricing):
 
     def reconsider(self, settings: PoolSettings, history: History, now: float) -> None:
         self._settings, self.history = settings, history if self._plans else History()
-        self._take_up(self.plan, self.fates)
+        self._take_up(self.plan, self.standing)
         self.prompt()
 
     # Re-solves
@@ -176,11 +178,11 @@ class CalendarPricing(Pricing):
         if not self._settings.resolve_every:
             self._schedule()
         began, history = min(log.began, now), self.history.dated
-        seen = Seen(now, ledger.calendar, history, log.view(), log.version, began, log.seen, log.changes)
+        seen = LogView(now, ledger.calendar, history, log.view(), log.version, began, log.seen, log.changes)
         return PlanInput(seen, self._settings, ledger.pages.copy(), ledger.limits, self.plan)
 
     def swap_in(self, plan: Plan, given: PlanInput, now: float) -> bool:
-        self._take_up(Curves.load(plan.extras), Fates.load(plan.extras))
+        self._take_up(DemandCurves.load(plan.extras), CalendarStanding.load(plan.extras))
         self._orders_between = int(plan.extras["orders_between"].item())
         return True
 
@@ -193,10 +195,10 @@ class CalendarPricing(Pricing):
         schedule = np.array(
             [self._refresh_at, self._orders_between, min(self._resolve_at, 2**53)], np.float64
         )
-        return self.plan.save() | (self.fates.save() if self.fates else {}) | {"schedule": schedule}
+        return self.plan.save() | (self.standing.save() if self.standing else {}) | {"schedule": schedule}
 
     def load_prices(self, saved: Saved) -> None:
-        self._take_up(Curves.load(saved), Fates.load(saved))
+        self._take_up(DemandCurves.load(saved), CalendarStanding.load(saved))
         self._refresh_at, between, resolve_at = saved["schedule"].tolist()
         self._orders_between, self._resolve_at = int(between), int(resolve_at)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bidprice.core.calendar_pricing import CalendarPricing
 from bidprice.core.pool import PoolCore
-from bidprice.forecast.standing import Returns
+from bidprice.forecast.standing import ExpectedReturns
 from bidprice.ledger.calendar import KEPT_AFTER_END, CalendarLedger, Capacity, period_balance, sold_in
 from bidprice.model.arrays import Floats, Ints, Records
 from bidprice.model.errors import InvalidInput
@@ -25,14 +25,14 @@ Moment = str | float | None
 """A value that has passed `fields.Moment`."""
 
 
-class Sheet(NamedTuple):
+class PeriodSheet(NamedTuple):
     """Some periods of some resources, copied from the pool. They can then be shown on any thread."""
 
     settings: PoolSettings
     resources: Ints
     accounts: Records
     prices: Floats
-    returns: Returns
+    returns: ExpectedReturns
     periods: Sequence[tuple[float, float, int]] = ()
     """Each period's start, its end, and how many of the entries in `resources` belong to it."""
     next: float | None = None
@@ -101,7 +101,7 @@ def add_plan(
     }
 
 
-def sheet(pool: PoolCore, now: float, start: Moment, until: Moment, only: Sequence[str] = ()) -> Sheet:
+def sheet(pool: PoolCore, now: float, start: Moment, until: Moment, only: Sequence[str] = ()) -> PeriodSheet:
     """Read the periods that touch a range of time, of those that are on sale or have only just ended."""
     ledger, now = pricing_of(pool).ledger, max(now, pool.now)
     calendar, wanted = ledger.calendar, _resources(pool, only, "resource")
@@ -179,7 +179,7 @@ def capacity_warnings(pool: PoolCore, changed: Mapping[str, float]) -> list[str]
     return list(islice(warnings, _MOST_WARNINGS))
 
 
-def changed(pool: PoolCore, change: Mapping[str, Any]) -> Sheet:
+def changed(pool: PoolCore, change: Mapping[str, Any]) -> PeriodSheet:
     """Read the periods that a change has set."""
     first, last = _range(pool, change.get("from"), change.get("until"), pool.now)
     return sheet(
@@ -211,14 +211,16 @@ def _resources(pool: PoolCore, names: Sequence[str], field: str) -> Ints:
     return np.array([index[name] for name in dict.fromkeys(names or index)], np.int64)
 
 
-def _read(pool: PoolCore, resources: Ints, periods: Ints, now: float) -> Sheet:
+def _read(pool: PoolCore, resources: Ints, periods: Ints, now: float) -> PeriodSheet:
     pricing = pricing_of(pool)
     accounts, curves = pricing.ledger.read(resources, periods), pricing.plan.read(resources, periods)
     has_ended = periods < pricing.ledger.current_of(resources)
     accounts["held"][has_ended] = accounts["held_nanos"][has_ended] = 0
     back = np.minimum(curves["returning"], np.maximum(sold_in(accounts), 0.0))
-    returns = Returns(back * ~has_ended, curves["variance"] * ~has_ended)
-    return Sheet(pool.settings, resources, accounts, pricing.period_prices(resources, periods, now), returns)
+    returns = ExpectedReturns(back * ~has_ended, curves["variance"] * ~has_ended)
+    return PeriodSheet(
+        pool.settings, resources, accounts, pricing.period_prices(resources, periods, now), returns
+    )
 
 
 def _in_utc(time: float) -> datetime:

@@ -12,7 +12,7 @@ from bidprice.ledger.life import DecidedOrder, DecidedOrders
 from bidprice.model.decisions import ACCEPTED, DecisionArrays
 from bidprice.model.details import details_between
 from bidprice.model.errors import Conflict, InvalidInput
-from bidprice.model.lives import CANCEL, CONFIRM, Lives
+from bidprice.model.lives import CANCEL, CONFIRM, Lifecycles
 from bidprice.model.orders import Orders
 
 
@@ -22,7 +22,7 @@ class Replayer:
     A file tells what happened. So a confirmation is booked even if its hold has ended or it does not fit.
     """
 
-    def __init__(self, driver: Driver, orders: Orders, lives: Lives) -> None:
+    def __init__(self, driver: Driver, orders: Orders, lives: Lifecycles) -> None:
         self._driver, self._pool, self._orders, self._lives = driver, driver.pool, orders, lives
         self._details, self._times = lives.details(orders), lives.order_times(orders)
         self._decisions = DecisionArrays.blank_for(orders)

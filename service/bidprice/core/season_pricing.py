@@ -12,7 +12,7 @@ from bidprice.forecast.observations import LatestOrders, Observations
 from bidprice.forecast.outcomes import OutcomeLog, OutcomesView
 from bidprice.forecast.sample import Sample
 from bidprice.forecast.stage import Stage
-from bidprice.forecast.standing import IN_THE_END, Returns
+from bidprice.forecast.standing import IN_THE_END, ExpectedReturns
 from bidprice.forecast.tags import UNTAGGED, between
 from bidprice.kernels.compiled import unchecked
 from bidprice.ledger.accounts import SeasonAccounts
@@ -22,7 +22,7 @@ from bidprice.model.arrays import Floats, Saved
 from bidprice.model.decisions import DecisionArrays
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
-from bidprice.policies.base import Plan, Planner, Report, ResolveInput
+from bidprice.policies.base import Plan, Planner, PolicyReport, ResolveInput
 from bidprice.policies.loop import FOLLOW, QUOTE, Incoming
 from bidprice.policies.overbooking import Overbooking
 from bidprice.policies.table import POLICIES
@@ -217,12 +217,12 @@ class SeasonPricing(Pricing):
             self.policy.returning.copy(),
         )
 
-    def returns(self, now: float) -> Returns:
+    def returns(self, now: float) -> ExpectedReturns:
         """How much of what is sold is expected to come back in the end."""
         sold, model = self.ledger.allowed - self.ledger.remaining(), self.policy.standing
         if model and (watched := self.watched(now)):
-            return Returns.of(watched.this_season, sold, model, IN_THE_END)
-        return Returns(*np.zeros((2, len(sold))))
+            return ExpectedReturns.of(watched.this_season, sold, model, IN_THE_END)
+        return ExpectedReturns(*np.zeros((2, len(sold))))
 
     def unsold_at_risk(self, now: float) -> Floats:
         """It is zero outside the window, and where little was refused or would stay unsold."""
@@ -233,7 +233,7 @@ class SeasonPricing(Pricing):
         unsold = remaining - self.horizon.to_come(now).low * report.demand
         return np.where(np.minimum(unsold, report.refused) > _NOTABLE_SHARE * allowed, unsold, 0.0)
 
-    def report(self, now: float) -> Report:
+    def report(self, now: float) -> PolicyReport:
         return self.policy.report(self.ledger.allowed - self.ledger.remaining(), self.horizon.stage(now))
 
     def prices(self, now: float) -> Floats:

@@ -19,7 +19,7 @@ from bidprice.model.bodies import ORDER, parse
 from bidprice.model.decisions import OrderChange
 from bidprice.model.errors import InvalidInput
 from bidprice.model.limits import MAX_HOLD_SECONDS, MAX_ID_LENGTH
-from bidprice.model.lives import AMEND, CANCEL, CONFIRM, Changes, Lives
+from bidprice.model.lives import AMEND, CANCEL, CONFIRM, Changes, Lifecycles
 from bidprice.model.orders import Orders
 from bidprice.model.resources import ResourceIndex
 from bidprice.model.settings import PoolSettings
@@ -36,7 +36,7 @@ def lives_of(
     settings: PoolSettings,
     options: ReadOptions,
     warnings: list[str],
-) -> Lives | None:
+) -> Lifecycles | None:
     """In the file's order. None if it has none of the columns. `periods` multiply a settled rate."""
     if not layout.fields.keys() & set(LIFE_COLUMNS) and layout.cancelled is None and dates is None:
         return None
@@ -66,7 +66,7 @@ def lives_of(
     for action, at in ((CONFIRM, settled_at), (CANCEL, cancelled_at)):
         rows = np.setdiff1d(np.flatnonzero(~np.isnan(at)), listed.order)
         parts.append(Changes(rows, at[rows], np.full(len(rows), action), terms.take(rows), nothing[rows]))
-    return Lives(moments, _segments(layout, count), holds, is_known, Changes.of(parts), dates)
+    return Lifecycles(moments, _segments(layout, count), holds, is_known, Changes.of(parts), dates)
 
 
 def _segments(layout: Layout, count: int) -> NDArray[np.object_]:

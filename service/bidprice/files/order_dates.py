@@ -15,7 +15,7 @@ from bidprice.model.arrays import Floats, Ints
 from bidprice.model.dates import DATE_FIELDS
 from bidprice.model.errors import InvalidInput
 from bidprice.model.limits import MAX_AMOUNT, MAX_BOOK_AHEAD_DAYS, MAX_ORDER_PERIODS
-from bidprice.model.lives import Lives
+from bidprice.model.lives import Lifecycles
 from bidprice.model.periods import DAY
 from bidprice.model.resources import OUT_OF_RANGE
 from bidprice.model.selling_calendar import Calendar
@@ -27,7 +27,7 @@ _ENDS = ("ends_at", "duration_seconds", "periods")
 def dates_of(
     layout: Layout, times: Times | None, settings: PoolSettings, options: ReadOptions, warnings: list[str]
 ) -> Floats | None:
-    """As `Lives.dates`. An order of no length is given no end, so it takes the period of its start."""
+    """As `Lifecycles.dates`. An order of no length is given no end, so it takes the period of its start."""
     given = {name: rows for name in ("starts_at", *_ENDS) if len(rows := layout.filled(name))}
     calendar = Calendar.of(settings)
     for name, rows in () if calendar else given.items():
@@ -71,7 +71,7 @@ def periods_paid(
         )
     if not (calendar and times and dates is not None):
         return np.fmax(_periods(layout, options), 1.0)
-    starts, ends = Lives.plain(times.orders, dates).spans()
+    starts, ends = Lifecycles.plain(times.orders, dates).spans()
     lasts = np.fmax(starts, np.nextafter(ends, -np.inf))
     return (calendar.finest.periods_at(lasts) - calendar.finest.periods_at(starts) + 1).astype(np.float64)
 

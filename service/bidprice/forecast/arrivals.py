@@ -15,7 +15,7 @@ _RIPPLE = 0.03  # no rate of orders is steadier than this from block to block, h
 _LATEST, _TOGETHER, _SQUARES = range(3)
 
 
-class Curve(NamedTuple):
+class BookingCurve(NamedTuple):
     """How many orders had come by each point of a season, in straight lines."""
 
     progress: Floats
@@ -26,14 +26,14 @@ class Curve(NamedTuple):
         return counts
 
 
-EVEN = Curve(np.array([0.0, 1.0]), np.array([0.0, 1.0]))
+EVEN = BookingCurve(np.array([0.0, 1.0]), np.array([0.0, 1.0]))
 
 
 class Arrivals:
     """This season's curve. It is finest at the start, so a rush of minutes shows in a window of weeks."""
 
     def __init__(self, began: float) -> None:
-        self._points = Curve(np.array([began]), np.zeros(1))
+        self._points = BookingCurve(np.array([began]), np.zeros(1))
         # The last order's progress, how many came at that instant, and the sum of such counts' squares.
         self._instants = np.array([began, 0.0, 0.0])
         self.count = 0
@@ -67,7 +67,7 @@ class Arrivals:
         if silent_until is not None or self.count > self._points.counts[-1] * (1 + 1 / _FINENESS):
             self._points = self.curve(silent_until or 0.0)
 
-    def curve(self, until: float) -> Curve:
+    def curve(self, until: float) -> BookingCurve:
         """The orders of one instant are spread over the time since the point before."""
         progress, counts = self._points
         latest = max(float(self._instants[_LATEST]), self.began + _SHORTEST)
@@ -75,7 +75,7 @@ class Arrivals:
         added = [latest] if self.count > counts[-1] else []
         if until > max(latest, progress[-1]) or not (added or kept > 1):
             added.append(max(until, latest))
-        return Curve(
+        return BookingCurve(
             np.concatenate([progress[:kept], added]),
             np.concatenate([counts[:kept], [self.count] * len(added)]),
         )
@@ -93,11 +93,11 @@ class Arrivals:
         }
 
     def load(self, saved: Saved) -> None:
-        self._points = Curve(saved["arrival_progress"], saved["arrival_counts"])
+        self._points = BookingCurve(saved["arrival_progress"], saved["arrival_counts"])
         self._instants, self.count = saved["instants"][:-1].copy(), int(saved["instants"][-1])
 
 
-class Binned(NamedTuple):
+class Bins(NamedTuple):
     """A season's orders in halves of blocks, beside the share of a season that a curve expects in each."""
 
     counts: Floats
@@ -111,7 +111,7 @@ class Binned(NamedTuple):
         return Blocks(*_pair_up(self, dispersion), mean_rate)
 
 
-def edges_of(season: Curve, expected: Curve) -> Floats:
+def edges_of(season: BookingCurve, expected: BookingCurve) -> Floats:
     """Of halves of blocks, each with an equal part of the orders, of those expected, and of the time."""
     progress, so_far = season.progress, expected.at(season.progress)
     mass = season.counts / max(season.counts[-1], 1.0) + (so_far - so_far[0]) / max(
@@ -137,9 +137,9 @@ def _deviance(count: float, expected: float) -> float:
 
 
 @kernel
-def _dispersion(binned: Binned) -> float:
+def _dispersion(bins: Bins) -> float:
     """Each bin is held against its two neighbours, so a trend adds nothing. A jump or two are left out."""
-    counts, lengths = binned.counts, binned.lengths
+    counts, lengths = bins.counts, bins.lengths
     total, largest = 0.0, np.zeros(4)
     for b in range(1, len(counts) - 1):
         three = counts[b - 1] + counts[b] + counts[b + 1]
@@ -152,10 +152,10 @@ def _dispersion(binned: Binned) -> float:
 
 
 @kernel
-def _pair_up(binned: Binned, dispersion: float) -> tuple[Floats, Floats, Floats]:
+def _pair_up(bins: Bins, dispersion: float) -> tuple[Floats, Floats, Floats]:
     counts, lengths, centres = np.empty(BLOCKS), np.empty(BLOCKS), np.empty(BLOCKS)
     for b in range(BLOCKS):
-        early, late = binned.counts[2 * b] + 1e-12, binned.counts[2 * b + 1] + 1e-12
-        counts[b], lengths[b] = (early + late) / dispersion, binned.lengths[2 * b] + binned.lengths[2 * b + 1]
-        centres[b] = (binned.lengths[2 * b] / lengths[b] + late / (early + late)) / 2
+        early, late = bins.counts[2 * b] + 1e-12, bins.counts[2 * b + 1] + 1e-12
+        counts[b], lengths[b] = (early + late) / dispersion, bins.lengths[2 * b] + bins.lengths[2 * b + 1]
+        centres[b] = (bins.lengths[2 * b] / lengths[b] + late / (early + late)) / 2
     return counts, lengths, centres

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bidprice.forecast.arrivals import Arrivals
-from bidprice.forecast.count import Prior, ToCome, by_clock, by_count
+from bidprice.forecast.count import CountForecast, CountPrior, by_clock, by_count
 from bidprice.forecast.history import History
 from bidprice.forecast.stage import NEVER, Stage
 from bidprice.model.arrays import Floats, Saved
@@ -40,8 +40,8 @@ class Horizon:
         if window != self.window:
             self._move_window(window, now)
         self._count, self._error = settings.horizon or 1, settings.horizon_error
-        self._prior = Prior.of(settings.horizon, settings.horizon_error, history) if window else None
-        self._latest: tuple[tuple[int, float], ToCome] | None = None
+        self._prior = CountPrior.of(settings.horizon, settings.horizon_error, history) if window else None
+        self._latest: tuple[tuple[int, float], CountForecast] | None = None
         self.check_at = self.seen if window or self._error else NEVER
         self.expected = self.estimate(now)
 
@@ -101,7 +101,7 @@ class Horizon:
         if self.window:
             self._arrivals.add(progress, count)
 
-    def to_come(self, now: float) -> ToCome:
+    def to_come(self, now: float) -> CountForecast:
         key = self.seen, self.window.progress(now) if self.window else 0.0
         if not self._latest or self._latest[0] != key:
             self._latest = key, self._forecast(key[1])
@@ -112,12 +112,14 @@ class Horizon:
             return self._count
         return self.seen + max(1, round(self.to_come(now).median))
 
-    def _forecast(self, progress: float) -> ToCome:
+    def _forecast(self, progress: float) -> CountForecast:
         if self._prior:
-            return by_clock(self._arrivals, progress, self._prior) if progress < 1 else ToCome.exactly(0)
+            return (
+                by_clock(self._arrivals, progress, self._prior) if progress < 1 else CountForecast.exactly(0)
+            )
         if self._error:
             return by_count(self._count, self._error, self.seen)
-        return ToCome.exactly(Stage(self.seen, self._count, 0.0).to_come)
+        return CountForecast.exactly(Stage(self.seen, self._count, 0.0).to_come)
 
     def _move_window(self, window: Window | None, now: float) -> None:
         old, self.window, self._checked_tick = self.window, window, -1

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bidprice.forecast import regimes
-from bidprice.forecast.arrivals import BLOCKS, Binned
+from bidprice.forecast.arrivals import BLOCKS, Bins
 from bidprice.forecast.evidence import FEWEST_ORDERS, lumpiness, sizes
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.orders import Orders
 
 FEWEST_FOR_A_LEVEL = 4 * BLOCKS  # orders
-_RIVALS = regimes.Rivals.of(
+_HYPOTHESES = regimes.Hypotheses.of(
     [(1e-4, 30.0, 0.7), (0.06, 8.0, 0.2), (0.3, 20.0, 0.1)],  # steady; steps; waves
     stop=1e-9,
     falls_for=0.5,
@@ -39,7 +39,7 @@ def of_this_season(orders: Orders, units: Floats, rest: float) -> OwnLevel:
     if not (binned := _binned(rewards, worth.expected(orders), bins, lumpiness(orders, units))):
         return OwnLevel(1.0, 1.0)
     dispersion = binned.dispersion(_RIPPLE)
-    fit = regimes.fit(binned.blocks(dispersion, binned.counts.sum() / dispersion), _RIVALS)
+    fit = regimes.fit(binned.blocks(dispersion, binned.counts.sum() / dispersion), _HYPOTHESES)
     chances = np.exp(fit.log_weights - fit.log_weights.max())
     chances /= chances.sum()
     if chances[:, 0].sum() * (1 - fit.chance_of_trend(0)) > 1 - _SURE:
@@ -112,13 +112,11 @@ def _bins(count: int) -> Ints:
     return np.arange(count) * _BINS // count
 
 
-def _binned(rewards: Floats, expected: Floats, bins: Ints, noise: float) -> Binned | None:
+def _binned(rewards: Floats, expected: Floats, bins: Ints, noise: float) -> Bins | None:
     """As so many Poisson arrivals as would vary alike. `noise` multiplies independent orders' variance."""
     total, whole = rewards.sum(), expected.sum()
     if not (total > 0 and whole > 0):
         return None
     strays = rewards / total - expected / whole
     arrivals = 1 / max(noise * float(strays @ strays), 1e-9)
-    return Binned(
-        np.bincount(bins, rewards) * (arrivals / total), np.bincount(bins, expected) / whole + 1e-12
-    )
+    return Bins(np.bincount(bins, rewards) * (arrivals / total), np.bincount(bins, expected) / whole + 1e-12)

@@ -11,7 +11,7 @@ from bidprice.kernels.compiled import kernel
 from bidprice.kernels.orders import cells
 from bidprice.model.arrays import Codes, Flags, Floats, Ints, OrderArrays, Records, Saved
 from bidprice.model.decisions import ACCEPTED, Status
-from bidprice.model.lives import Lives
+from bidprice.model.lives import Lifecycles
 from bidprice.model.orders import Orders, Terms
 
 OUTCOME = np.dtype(
@@ -43,7 +43,7 @@ class Outcomes(NamedTuple):
         return Outcomes(np.zeros(0, OUTCOME), Orders.empty(), np.zeros(0))
 
     @staticmethod
-    def told(orders: Orders, lives: Lives, tags: Floats) -> "Outcomes":
+    def from_file(orders: Orders, lives: Lifecycles, tags: Floats) -> "Outcomes":
         """As a file tells them, on its clock."""
         ends, rows = lives.ends(orders), np.zeros(len(orders), OUTCOME)
         rows["tag"], rows["came"], rows["reward"] = tags, lives.times, ends.terms.rewards
@@ -139,7 +139,7 @@ class Outcomes(NamedTuple):
         return Outcomes(saved["rows"].view(OUTCOME), asked, saved["standing"])
 
 
-class Watched(NamedTuple):
+class SeasonOutcomes(NamedTuple):
     """One season's outcomes, on that season's clock: seconds, or orders seen if it goes by count."""
 
     outcomes: Outcomes
@@ -149,24 +149,24 @@ class Watched(NamedTuple):
     length: float
     now: float
 
-    def in_progress(self) -> "Watched":
+    def in_progress(self) -> "SeasonOutcomes":
         """A copy whose clock runs from 0 to 1 over the season, and on beyond it."""
         rows = self.outcomes.rows.copy()
         for name in ("came", "settled", "ended"):
             rows[name] = (rows[name] - self.opens) / self.length
         outcomes = self.outcomes._replace(rows=rows, amounts=self.outcomes.amounts.copy())
-        return Watched(outcomes, self.weight, 0.0, 1.0, (self.now - self.opens) / self.length)
+        return SeasonOutcomes(outcomes, self.weight, 0.0, 1.0, (self.now - self.opens) / self.length)
 
 
 class OutcomesView(NamedTuple):
-    this_season: Watched
+    this_season: SeasonOutcomes
     """In progress. Later changes leave it as it is, so another thread may read it."""
-    earlier: list[Watched]
+    earlier: list[SeasonOutcomes]
     changes: int
     """How many the pool has seen."""
 
 
-class _Season:
+class _SeasonLog:
     """An order is kept while its lot, a fixed number in [0, 1), is below 1 / weight."""
 
     def __init__(self, number: int, outcomes: Outcomes, weight: float = 1.0) -> None:
@@ -178,8 +178,8 @@ class _Season:
     def outcomes(self) -> Outcomes:
         return self._room.first(self.count)
 
-    def watched(self, now: float) -> Watched:
-        return Watched(self.outcomes, self.weight, self.opens, self.length, now)
+    def watched(self, now: float) -> SeasonOutcomes:
+        return SeasonOutcomes(self.outcomes, self.weight, self.opens, self.length, now)
 
     def add(self, orders: Orders, codes: Codes, tags: Floats, came: Floats, first: int, most: int) -> None:
         rows, room, _ = self._room = self._room.with_room(self.count, orders)
@@ -208,7 +208,7 @@ class OutcomeLog:
     """A pool's own, through its seasons: an order may change after its season has ended."""
 
     def __init__(self) -> None:
-        self._seasons = [_Season(0, Outcomes.none())]
+        self._seasons = [_SeasonLog(0, Outcomes.none())]
         self.changes = 0
 
     def begin(self, season: int) -> None:
@@ -218,7 +218,7 @@ class OutcomeLog:
         kept = [each for each in self._seasons if each.count][-32:]
         while sum(each.outcomes.size for each in kept) > 256 * self._most and len(kept) > 1:
             del kept[0]
-        self._seasons = [*kept, _Season(season, Outcomes.none())]
+        self._seasons = [*kept, _SeasonLog(season, Outcomes.none())]
 
     def span(self, opens: float, length: float) -> None:
         """Where this season lies on its clock."""
@@ -262,7 +262,7 @@ class OutcomeLog:
         for number, weight, opens, length in saved["outcomes"][:-1].reshape(-1, 4).tolist():
             prefix = f"outcomes.{int(number)}."
             its = {name.removeprefix(prefix): part for name, part in saved.items() if name.startswith(prefix)}
-            self._seasons.append(_Season(int(number), Outcomes.load(its), weight))
+            self._seasons.append(_SeasonLog(int(number), Outcomes.load(its), weight))
             self.span(opens, length)
 
 

@@ -36,7 +36,7 @@ class Outliers:
         return np.unique(found) if len(found) else found
 
 
-class UsualOrders:
+class CleanSample:
     """A season's sample as it grows, with an ordinary order in the place of each outlier."""
 
     def __init__(self, width: int, first: int) -> None:

@@ -47,7 +47,7 @@ def _line_up(season: Season, settings: PoolSettings) -> Iterator[tuple[PastSeaso
     orders = season.orders
     taken, lives = season.lives.likeliest(orders) if season.lives else (orders, None)
     tags = tags_of(lives.details(taken)) if lives else UNTAGGED
-    outcomes = Outcomes.told(taken, lives, tags) if lives else None
+    outcomes = Outcomes.from_file(taken, lives, tags) if lives else None
     for start, stop, window in _spans(season, settings):
         if window and season.times is not None:
             progress = np.clip(progress_in(window, season.times[start:stop]), 0.0, 1.0)

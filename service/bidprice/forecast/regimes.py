@@ -31,7 +31,7 @@ _NORMAL: Floats = np.ascontiguousarray(NORMAL[_RANKS])
 _COUNT, _LENGTH, _GROWTH, _GROWTH_ERROR, _HAS_TREND = range(5)
 
 
-class Rivals(NamedTuple):
+class Hypotheses(NamedTuple):
     """The ways in which a rate may behave."""
 
     changes: Floats
@@ -46,9 +46,9 @@ class Rivals(NamedTuple):
     """Times a regime's age: how much longer a fall is followed."""
 
     @staticmethod
-    def of(rows: list[tuple[float, float, float]], *, stop: float, falls_for: float) -> "Rivals":
+    def of(rows: list[tuple[float, float, float]], *, stop: float, falls_for: float) -> "Hypotheses":
         changes, shapes, weights = np.array(rows).T.copy()
-        return Rivals(changes, shapes, weights, stop, falls_for)
+        return Hypotheses(changes, shapes, weights, stop, falls_for)
 
 
 class Blocks(NamedTuple):
@@ -62,13 +62,13 @@ class Blocks(NamedTuple):
     mean_rate: float
 
 
-class Fit(NamedTuple):
+class RegimeFit(NamedTuple):
     log_weights: Floats
-    """(rivals, blocks): of each rival, with the present regime starting at each block."""
+    """(hypotheses, blocks): of each rival, with the present regime starting at each block."""
     regimes: Floats
     """(blocks, 5): what the present regime is like, if it started at each block."""
     mean_rate: float
-    rivals: Rivals
+    hypotheses: Hypotheses
 
     def rate(self, first: int) -> float:
         """The mean, from this block on."""
@@ -78,13 +78,17 @@ class Fit(NamedTuple):
         return float(self.regimes[first, _HAS_TREND])
 
     def paths(self, weights: Floats, rest: float) -> Floats:
-        """Equally likely counts of arrivals in the `rest` of the time. `weights` is (rivals, blocks)."""
-        return _paths(self.regimes, self.mean_rate, self.rivals, np.cumsum(weights), rest, _UNIFORM, _NORMAL)
+        """Equally likely counts of arrivals in the `rest` of the time. `weights` is (hypotheses, blocks)."""
+        return _paths(
+            self.regimes, self.mean_rate, self.hypotheses, np.cumsum(weights), rest, _UNIFORM, _NORMAL
+        )
 
 
-def fit(blocks: Blocks, rivals: Rivals) -> Fit:
-    log_likelihoods, regimes = _fit(blocks, rivals.changes, rivals.shapes)
-    return Fit(log_likelihoods + np.log(rivals.weights)[:, None], regimes, blocks.mean_rate, rivals)
+def fit(blocks: Blocks, hypotheses: Hypotheses) -> RegimeFit:
+    log_likelihoods, regimes = _fit(blocks, hypotheses.changes, hypotheses.shapes)
+    return RegimeFit(
+        log_likelihoods + np.log(hypotheses.weights)[:, None], regimes, blocks.mean_rate, hypotheses
+    )
 
 
 def plausibility(errors: Floats) -> Floats:
@@ -118,10 +122,14 @@ def _weigh_trend(count: float, lean: float, regime: Floats) -> float:
 @kernel
 def _fit(blocks: Blocks, changes: Floats, shapes: Floats) -> tuple[Floats, Floats]:
     """Sums over every way to cut the blocks into regimes, by the forward recursion."""
-    size, rivals = len(blocks.counts), len(changes)
-    up_to, latest, regimes = np.zeros((rivals, size + 1)), np.zeros((rivals, size)), np.zeros((size, 5))
-    starts, stays = np.zeros(rivals), np.zeros(rivals)
-    for r in range(rivals):
+    size, hypotheses = len(blocks.counts), len(changes)
+    up_to, latest, regimes = (
+        np.zeros((hypotheses, size + 1)),
+        np.zeros((hypotheses, size)),
+        np.zeros((size, 5)),
+    )
+    starts, stays = np.zeros(hypotheses), np.zeros(hypotheses)
+    for r in range(hypotheses):
         starts[r] = shapes[r] * math.log(shapes[r] / blocks.mean_rate) - math.lgamma(shapes[r])
         stays[r] = math.log(1 - changes[r])
     for stop in range(1, size + 1):
@@ -134,14 +142,14 @@ def _fit(blocks: Blocks, changes: Floats, shapes: Floats) -> tuple[Floats, Float
             lean = min(0.95, max(-0.95, 1 - 2 * before_end / (count * length))) if count > 1e-9 else 0.0
             trend = _weigh_trend(count, lean, regimes[first])
             regimes[first, _COUNT], regimes[first, _LENGTH] = count, length
-            for r in range(rivals):
+            for r in range(hypotheses):
                 shape = count + shapes[r]
                 level = math.lgamma(shape) - shape * math.log(length + shapes[r] / blocks.mean_rate)
                 latest[r, first] = up_to[r, first] + starts[r] + level + trend + (stop - first - 1) * stays[r]
                 up_to[r, stop] = (
                     latest[r, first] if first == stop - 1 else _add_logs(up_to[r, stop], latest[r, first])
                 )
-        for r in range(rivals):
+        for r in range(hypotheses):
             up_to[r, stop] += math.log(changes[r])
     return latest, regimes
 
@@ -170,7 +178,7 @@ def _follow_trend(
 def _paths(
     regimes: Floats,
     mean_rate: float,
-    rivals: Rivals,
+    hypotheses: Hypotheses,
     cumulative: Floats,
     rest: float,
     uniform: Floats,
@@ -180,17 +188,17 @@ def _paths(
     for n in range(len(counts)):
         while cumulative[cell] < (n + 0.5) / len(counts) * cumulative[-1]:
             cell += 1
-        change, shape, first = rivals.changes[cell // size], rivals.shapes[cell // size], cell % size
+        change, shape, first = hypotheses.changes[cell // size], hypotheses.shapes[cell // size], cell % size
         regime, u, z = regimes[first], uniform[n], normal[n]
         count, age = regime[_COUNT], regime[_LENGTH]
-        time = min(rest, regimes[0, _LENGTH] * math.expm1(min(-math.log(u[6]) / rivals.stop, 100.0)))
+        time = min(rest, regimes[0, _LENGTH] * math.expm1(min(-math.log(u[6]) / hypotheses.stop, 100.0)))
         # The present regime, for as long as it lasts.
         hazard = change * (size - first) / age
         lasts = min(time, -math.log(u[1]) / hazard)
         rate = (count + shape) / (age + shape / mean_rate) * _gamma(count + shape, z[0])
         growth = regime[_GROWTH] + regime[_GROWTH_ERROR] * z[2] if u[3] < regime[_HAS_TREND] else 0.0
         growth = min(100.0, max(-100.0, growth if abs(growth) > 1e-9 else 1e-9))
-        arrivals, rate = _follow_trend(rate, growth, age, lasts, rivals.falls_for)
+        arrivals, rate = _follow_trend(rate, growth, age, lasts, hypotheses.falls_for)
         # Those after it. Their mean is the surer, the more of them there have been and are to come.
         several = 1 / (1 / (1 + change * size / 2) + 1 / (1 + hazard * (time - lasts) / 2))
         if u[5] < change + (1 - change) * _RETURN * math.exp(min(growth, 0.0) / 2):

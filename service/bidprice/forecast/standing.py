@@ -1,4 +1,4 @@
-"""What is expected to stand of an order, and of those on the books. `forecast.learning` fits the model.
+"""What is expected to stand of an order, and of those on the books. `forecast.standing_fit` fits the model.
 
 Three things can happen: a hold lapses, a firm order is cancelled, or an order is settled on other terms. Its
 reward counts if it stands in the end. Its demand counts unless it comes back in time to be sold again.
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.forecast.outcomes import Outcomes, Watched
+from bidprice.forecast.outcomes import Outcomes, SeasonOutcomes
 from bidprice.forecast.survival import AGES, Place, place, summed_to
 from bidprice.kernels.compiled import inline, kernel
 from bidprice.kernels.orders import cells, unsigned
@@ -34,7 +34,7 @@ _NEW: Flags = np.zeros(1, np.bool_)
 _NOT_YET: Floats = np.full(1, -math.inf)
 
 
-class Standing(NamedTuple):
+class StandingModel(NamedTuple):
     """The model. A row is for LAPSE, CANCELLATION and so on."""
 
     hazards: Floats
@@ -58,10 +58,10 @@ class Standing(NamedTuple):
         return {f"standing.{name}": array.reshape(-1) for name, array in self._asdict().items()}
 
     @staticmethod
-    def load(saved: Saved) -> "Standing | None":
+    def load(saved: Saved) -> "StandingModel | None":
         if "standing.hazards" not in saved:
             return None
-        flat = Standing(*(saved[f"standing.{name}"] for name in Standing._fields))
+        flat = StandingModel(*(saved[f"standing.{name}"] for name in StandingModel._fields))
         return flat._replace(
             hazards=flat.hazards.reshape(3, -1),
             factors=flat.factors.reshape(3, CLASSES, -1),
@@ -69,25 +69,25 @@ class Standing(NamedTuple):
             lines=flat.lines.reshape(-1, 4),
         )
 
-    def widened(self, width: int) -> "Standing":
+    def widened(self, width: int) -> "StandingModel":
         """Resources that it does not know are settled as asked."""
         added = width - len(self.sale_ends)
         lines = np.concatenate([self.lines[:-1], np.tile(UNCHANGED, (added, 1)), self.lines[-1:]])
         return self._replace(sale_ends=np.append(self.sale_ends, np.ones(added)), lines=lines)
 
-    def expect(self, orders: Orders, tags: Floats, came: Floats, counted: float) -> "Expected":
+    def expect(self, orders: Orders, tags: Floats, came: Floats, counted: float) -> "ExpectedTerms":
         """Of each option of new orders. `came` is in progress; it and `tags` may have one for all."""
-        cases = _Cases(orders.for_each_option(tags), orders.for_each_option(came), _NEW, _NOT_YET)
+        cases = _OrderStates(orders.for_each_option(tags), orders.for_each_option(came), _NEW, _NOT_YET)
         return _expect(orders.every_option.arrays, cases, self, counted)
 
-    def expect_of_books(self, books: Outcomes, now: Floats, counted: float) -> "Expected":
+    def expect_of_books(self, books: Outcomes, now: Floats, counted: float) -> "ExpectedTerms":
         """Of orders on their present terms. `now` is in progress, and may have one for all."""
         rows, orders = books.rows, books.terms.with_rewards(books.asked.rewards)
-        cases = _Cases(rows["tag"].copy(), rows["came"].copy(), np.isfinite(rows["settled"]), now)
+        cases = _OrderStates(rows["tag"].copy(), rows["came"].copy(), np.isfinite(rows["settled"]), now)
         return _expect(orders.arrays, cases, self, counted)
 
 
-class Expected(NamedTuple):
+class ExpectedTerms(NamedTuple):
     """Order j is worth as much as `shares[j]` of a sure order with these terms."""
 
     rewards: Floats
@@ -108,7 +108,7 @@ class Expected(NamedTuple):
         return np.add.reduceat(self.shares, asked.options.firsts[:-1]) / asked.options.counts
 
     def mean_terms(self, asked: Orders) -> Orders:
-        mean = Expected(
+        mean = ExpectedTerms(
             self.rewards * self.shares,
             self.amounts * np.repeat(self.shares, asked.every_option.counts),
             self.shares,
@@ -116,17 +116,17 @@ class Expected(NamedTuple):
         return mean.sure_terms(asked)
 
 
-AS_ASKED = Expected(np.zeros(0), np.zeros(0), np.zeros(0))
+AS_ASKED = ExpectedTerms(np.zeros(0), np.zeros(0), np.zeros(0))
 
 
-class Returns(NamedTuple):
+class ExpectedReturns(NamedTuple):
     """What the orders on the books will give back, of each resource. Negative if they will take more."""
 
     mean: Floats
     variance: Floats
 
     @staticmethod
-    def of(books: Watched, sold: Floats, model: Standing, counted: float) -> "Returns":
+    def of(books: SeasonOutcomes, sold: Floats, model: StandingModel, counted: float) -> "ExpectedReturns":
         """`books` is in progress."""
         outcomes, width = books.outcomes, len(sold)
         rows, orders = outcomes.rows, outcomes.terms
@@ -141,7 +141,7 @@ class Returns(NamedTuple):
         if books.weight > 1 and (is_sold := (sold > 0) & (sampled > 0)).any():
             # The sample has missed some of what is sold, or has too much of it.
             mean += (sold - sampled) * np.mean(mean[is_sold] / sampled[is_sold])
-        return Returns(np.minimum(mean, np.maximum(sold, 0.0)), variance + (RATE_ERROR * mean) ** 2)
+        return ExpectedReturns(np.minimum(mean, np.maximum(sold, 0.0)), variance + (RATE_ERROR * mean) ** 2)
 
 
 @inline
@@ -150,7 +150,7 @@ def counted_on(returned: float, expected: float) -> float:
     return min(max(returned, min(expected, 0.0)), max(expected, 0.0))
 
 
-class _Cases(NamedTuple):
+class _OrderStates(NamedTuple):
     tags: Floats
     came: Floats
     is_settled: Flags
@@ -166,7 +166,7 @@ def _lead(orders: OrderArrays, j: int, came: float, sale_ends: Floats) -> float:
 
 
 @inline
-def _classes(model: Standing, lead: float, reward: float, tag: float) -> tuple[int, int, int]:
+def _classes(model: StandingModel, lead: float, reward: float, tag: float) -> tuple[int, int, int]:
     by_reward, by_segment = 0, MAX_SEGMENTS
     for edge in model.reward_edges:
         by_reward += reward > edge
@@ -177,7 +177,7 @@ def _classes(model: Standing, lead: float, reward: float, tag: float) -> tuple[i
 
 
 @kernel
-def classify(orders: OrderArrays, tags: Floats, came: Floats, model: Standing) -> tuple[Floats, Ints]:
+def classify(orders: OrderArrays, tags: Floats, came: Floats, model: StandingModel) -> tuple[Floats, Ints]:
     """Each order's lead; and its classes by lead, by reward and by segment, (3, n)."""
     leads, classes = np.empty(len(tags)), np.empty((3, len(tags)), np.int64)
     for j in range(len(tags)):
@@ -187,7 +187,9 @@ def classify(orders: OrderArrays, tags: Floats, came: Floats, model: Standing) -
 
 
 @inline
-def _spared(model: Standing, event: int, classes: tuple[int, int, int], start: Place, stop: Place) -> float:
+def _spared(
+    model: StandingModel, event: int, classes: tuple[int, int, int], start: Place, stop: Place
+) -> float:
     """The chance that it does not happen between two ages."""
     summed = model.hazards[event]
     if not summed[len(AGES)]:
@@ -210,7 +212,7 @@ def _settled(line: Floats, shift: Floats, asked: float, chance: float) -> float:
 
 
 @kernel
-def _expect(orders: OrderArrays, cases: _Cases, model: Standing, counted: float) -> Expected:
+def _expect(orders: OrderArrays, cases: _OrderStates, model: StandingModel, counted: float) -> ExpectedTerms:
     count, first = len(orders.rewards), orders.starts[0]
     rewards, amounts, shares = np.empty(count), np.empty(orders.starts[-1] - first), np.empty(count)
     start, end = place(0.0), place(np.inf)
@@ -247,4 +249,4 @@ def _expect(orders: OrderArrays, cases: _Cases, model: Standing, counted: float)
         reward = _settled(model.lines[-1], model.shifts[REWARD, classes[2]], orders.rewards[j], will_settle)
         shares[j] = max(stays, _LEAST_SHARE) * size
         rewards[j] = reward * (max(stands, _LEAST_SHARE) / shares[j])
-    return Expected(rewards, amounts, shares)
+    return ExpectedTerms(rewards, amounts, shares)

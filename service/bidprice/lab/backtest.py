@@ -18,7 +18,7 @@ from bidprice.model.arrays import Floats, Ints
 from bidprice.model.decisions import Decisions
 from bidprice.model.details import NO_DETAILS
 from bidprice.model.errors import Conflict, InvalidInput
-from bidprice.model.lives import Lives, Season
+from bidprice.model.lives import Lifecycles, Season
 from bidprice.model.orders import Orders
 from bidprice.model.retries import first_tries
 from bidprice.model.settings import PolicyName, PoolSettings
@@ -31,7 +31,7 @@ class Part(NamedTuple):
     orders: Orders
     times: Floats | None
     rows: Ints
-    lives: Lives | None
+    lives: Lifecycles | None
 
 
 class Replayed(NamedTuple):
@@ -148,7 +148,7 @@ def _joined(parts: list[Part]) -> list[Part]:
             orders,
             np.concatenate([times for times, _ in timed]),
             rows,
-            Lives.join(lives) if lives else None,
+            Lifecycles.join(lives) if lives else None,
         )
     ]
 

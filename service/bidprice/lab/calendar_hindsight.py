@@ -6,7 +6,7 @@ import numpy as np
 
 from bidprice.model.arrays import Flags, Floats, Ints
 from bidprice.model.errors import InvalidInput
-from bidprice.model.lives import Lives, as_they_stand
+from bidprice.model.lives import Lifecycles, as_they_stand
 from bidprice.model.orders import Orders
 from bidprice.model.selling_calendar import Calendar
 
@@ -23,7 +23,7 @@ class Expanded(NamedTuple):
     """The pool's resource in each row."""
 
 
-def expanded(calendar: Calendar, orders: Orders, lives: Lives, capacity: Floats) -> Expanded:
+def expanded(calendar: Calendar, orders: Orders, lives: Lifecycles, capacity: Floats) -> Expanded:
     """Each order on the terms that would stand. One that came when not on sale pays and uses nothing."""
     if orders.options:
         whole = expanded(calendar, orders.options.terms, lives, capacity)

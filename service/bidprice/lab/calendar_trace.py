@@ -9,7 +9,7 @@ from bidprice.core.pool import PoolCore
 from bidprice.lab.running import Timeline
 from bidprice.ledger.calendar import sold_in
 from bidprice.model.arrays import Floats, Ints
-from bidprice.model.lives import Lives
+from bidprice.model.lives import Lifecycles
 from bidprice.model.periods import Grid
 
 MOST_RESOURCES = 3
@@ -38,7 +38,7 @@ class CalendarWatch:
         calendar, times = pool.resource_index.calendar, timeline.times
         if not calendar or times is None:
             return
-        lives = timeline.lives or Lives.plain(times)
+        lives = timeline.lives or Lifecycles.plain(times)
         wanted_at = np.clip(lives.spans()[0], lives.times, lives.times + calendar.ahead_seconds)
         for i in [i for i in scarcest.tolist() if calendar.grid(i).seconds < np.inf][:MOST_RESOURCES]:
             grid = calendar.grid(i)

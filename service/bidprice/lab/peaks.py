@@ -5,17 +5,19 @@ import numpy as np
 from bidprice.forecast.past import calendar_seasons
 from bidprice.lab.running import open_part
 from bidprice.model.arrays import Floats
-from bidprice.model.lives import Lives
+from bidprice.model.lives import Lifecycles
 from bidprice.model.orders import Orders
 from bidprice.model.selling_calendar import Calendar
 from bidprice.model.settings import PoolSettings
 
 
-def peak_demand(settings: PoolSettings, orders: Orders, times: Floats | None, lives: Lives | None) -> Floats:
+def peak_demand(
+    settings: PoolSettings, orders: Orders, times: Floats | None, lives: Lifecycles | None
+) -> Floats:
     """Of plain orders that come to one pool, if all were accepted. `lives` only gives their dates."""
     width, calendar = len(settings.resources), Calendar.of(settings)
     if calendar and times is not None:
-        return _in_one_period(calendar, orders, lives or Lives.plain(times), width)
+        return _in_one_period(calendar, orders, lives or Lifecycles.plain(times), width)
     if settings.renew and times is not None:
         spans = [(start, stop) for start, stop, _ in calendar_seasons(times, settings)]
     else:
@@ -26,7 +28,7 @@ def peak_demand(settings: PoolSettings, orders: Orders, times: Floats | None, li
     return peaks
 
 
-def off_the_calendar(settings: PoolSettings, lives: Lives | None) -> int:
+def off_the_calendar(settings: PoolSettings, lives: Lifecycles | None) -> int:
     """How many orders start in a period that has ended when they come, or reach too far ahead."""
     if not (lives and lives.dates is not None and (calendar := Calendar.of(settings))):
         return 0
@@ -36,7 +38,7 @@ def off_the_calendar(settings: PoolSettings, lives: Lives | None) -> int:
     return int((is_past | (firsts == stops)).sum())
 
 
-def _in_one_period(calendar: Calendar, orders: Orders, lives: Lives, width: int) -> Floats:
+def _in_one_period(calendar: Calendar, orders: Orders, lives: Lifecycles, width: int) -> Floats:
     ranges = calendar.ranges(orders, calendar.spanning(lives.spans()[0], lives.last_ends(), lives.times))
     resources, amounts = orders.resources[orders.span].astype(np.int64), orders.amounts[orders.span]
     # All resources' periods on one line, along which use rises where an order starts and falls where it ends.

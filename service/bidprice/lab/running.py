@@ -19,7 +19,7 @@ from bidprice.ledger.calendar import CalendarLedger
 from bidprice.ledger.season import Ledger, overbooking_of
 from bidprice.model.arrays import Floats
 from bidprice.model.decisions import DecisionArrays
-from bidprice.model.lives import Lives, as_they_stand
+from bidprice.model.lives import Lifecycles, as_they_stand
 from bidprice.model.orders import Orders
 from bidprice.model.selling_calendar import Calendar
 from bidprice.model.settings import PoolSettings
@@ -46,11 +46,11 @@ class Timeline:
     times: Floats | None
     """Ascending; None unless the pool is timed."""
     spans: Sequence[Span]
-    lives: Lives | None = None
+    lives: Lifecycles | None = None
 
     @staticmethod
     def of(
-        settings: PoolSettings, orders: Orders, times: Floats | None = None, lives: Lives | None = None
+        settings: PoolSettings, orders: Orders, times: Floats | None = None, lives: Lifecycles | None = None
     ) -> "Timeline":
         """Solves each season's hindsight, over what would stand of the orders that came while it was open."""
         best, capacity, _ = hindsight_terms(settings, orders, times, lives)
@@ -98,12 +98,12 @@ class Player:
 
 
 def hindsight_terms(
-    settings: PoolSettings, orders: Orders, times: Floats | None, lives: Lives | None
+    settings: PoolSettings, orders: Orders, times: Floats | None, lives: Lifecycles | None
 ) -> Expanded:
     """The orders as they would stand, and what there is to sell."""
     capacity, calendar = hindsight_capacity(settings), Calendar.of(settings)
     if calendar and times is not None:
-        return expanded(calendar, orders, lives or Lives.plain(orders.for_each_option(times)), capacity)
+        return expanded(calendar, orders, lives or Lifecycles.plain(orders.for_each_option(times)), capacity)
     return Expanded(as_they_stand(orders, lives), capacity, np.arange(len(capacity)))
 
 

@@ -76,7 +76,7 @@ class Ends(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Lives:
+class Lifecycles:
     """Each array has a value for each order; or, if they have options, for each of `Orders.every_option`."""
 
     times: Floats
@@ -92,10 +92,10 @@ class Lives:
     """(n, 3): each order's `starts_at`, `ends_at` and `duration_seconds`; NaN where it gives none."""
 
     @staticmethod
-    def plain(times: Floats, dates: Floats | None = None) -> "Lives":
+    def plain(times: Floats, dates: Floats | None = None) -> "Lifecycles":
         """Of orders to which nothing happens."""
         count = len(times)
-        return Lives(
+        return Lifecycles(
             times,
             np.full(count, None),
             np.full(count, np.nan),
@@ -104,10 +104,10 @@ class Lives:
             dates,
         )
 
-    def take(self, chosen: Ints) -> "Lives":
+    def take(self, chosen: Ints) -> "Lifecycles":
         return self.split([chosen])[0]
 
-    def split(self, parts: Sequence[Ints]) -> list["Lives"]:
+    def split(self, parts: Sequence[Ints]) -> list["Lifecycles"]:
         """Each part is the places of some orders, and no two parts share one."""
         part_of, places = np.full((2, len(self.times)), -1)
         for number, part in enumerate(parts):
@@ -116,7 +116,7 @@ class Lives:
         ends = np.searchsorted(part_of[self.changes.order][by_part], np.arange(len(parts) + 1))
         changes = self.changes._replace(order=places[self.changes.order]).take(by_part)
         return [
-            Lives(
+            Lifecycles(
                 self.times[part],
                 self.segments[part],
                 self.hold_seconds[part],
@@ -135,9 +135,9 @@ class Lives:
         ]
 
     @staticmethod
-    def join(parts: Sequence["Lives"]) -> "Lives":
+    def join(parts: Sequence["Lifecycles"]) -> "Lifecycles":
         firsts = np.cumsum([0, *(len(part.times) for part in parts)])
-        return Lives(
+        return Lifecycles(
             np.concatenate([part.times for part in parts]),
             np.concatenate([part.segments for part in parts]),
             np.concatenate([part.hold_seconds for part in parts]),
@@ -169,7 +169,7 @@ class Lives:
     def order_times(self, orders: Orders) -> Floats:
         return self.times[orders.options.firsts[:-1]] if orders.options else self.times
 
-    def likeliest(self, orders: Orders) -> tuple[Orders, "Lives"]:
+    def likeliest(self, orders: Orders) -> tuple[Orders, "Lifecycles"]:
         """As plain orders: of each, the option that it is known to have taken, or else the best paid."""
         if not orders.options:
             return orders, self
@@ -231,11 +231,11 @@ class Season:
     """Seconds since 1970, if known."""
     opens_at: float | None = None
     """When this season opened, if known."""
-    lives: Lives | None = None
+    lives: Lifecycles | None = None
     """None if nothing is told of what becomes of the orders."""
 
 
-def as_they_stand(orders: Orders, lives: Lives | None) -> Orders:
+def as_they_stand(orders: Orders, lives: Lifecycles | None) -> Orders:
     """Each order on its last terms. One that is cancelled or expires pays nothing and uses nothing."""
     if lives is None:
         return orders

@@ -11,12 +11,12 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from bidprice.forecast.count import ToCome
+from bidprice.forecast.count import CountForecast
 from bidprice.forecast.history import History
 from bidprice.forecast.outcomes import OutcomesView
 from bidprice.forecast.sample import SampleView
 from bidprice.forecast.stage import NEVER, Stage
-from bidprice.forecast.standing import Standing
+from bidprice.forecast.standing import StandingModel
 from bidprice.ledger.accounts import SeasonAccounts
 from bidprice.model.arrays import Flags, Floats, Saved
 from bidprice.model.errors import SolverError
@@ -31,7 +31,7 @@ class ResolveInput:
     """A season at one moment. Later orders leave it as it is."""
 
     stage: Stage
-    to_come: ToCome
+    to_come: CountForecast
     capacity: Floats
     """It includes any overbooking."""
     remaining: Floats
@@ -78,7 +78,7 @@ class Pricer(NamedTuple):
     """From this order on, another `Pricer` is needed."""
 
 
-class Report(NamedTuple):
+class PolicyReport(NamedTuple):
     """What a policy can tell an operator, besides its prices. Each array has a value for each resource."""
 
     refused: Floats
@@ -99,7 +99,7 @@ class Policy(ABC):
     """How many of the season's orders its planner is shown. It is zero if there is no planner."""
     forecasts: ClassVar[bool] = False
     """Whether it plans from a history, and from what becomes of accepted orders."""
-    standing: Standing | None = None
+    standing: StandingModel | None = None
     """Its model of what will stand. Without one, it takes every order to stand as it is."""
     looks_ahead = False
     """Whether `pricer` now needs the incoming orders themselves, so that they cannot be written in later."""
@@ -143,10 +143,10 @@ class Policy(ABC):
             self.duals.set(plan.prices)
         return plan.prices is not None
 
-    def report(self, sold: Floats, stage: Stage) -> Report:
+    def report(self, sold: Floats, stage: Stage) -> PolicyReport:
         """By default, any price may have turned away any amount, and sales go on as they have."""
         refused = np.where(self.duals.prices() > 0, np.inf, 0.0)
-        return Report(refused, sold / max(stage.seen, 1), np.zeros(len(sold), np.bool_))
+        return PolicyReport(refused, sold / max(stage.seen, 1), np.zeros(len(sold), np.bool_))
 
     def save(self) -> Saved:
         return {"duals": self.duals.save()}

@@ -171,7 +171,7 @@ class Service:
     ) -> tuple[CalendarPage, str]:
         """The page, and the pool's version."""
 
-        def read(core: PoolCore) -> tuple[calendar_view.Sheet, str]:
+        def read(core: PoolCore) -> tuple[calendar_view.PeriodSheet, str]:
             return calendar_view.sheet(core, now, start, until, only), versions.version_of(core)
 
         pool, now = await self.node.current(name), self.node.clock()
@@ -185,7 +185,7 @@ class Service:
     ) -> tuple[CalendarPage, str]:
         """The periods that were set, and the pool's new version."""
 
-        def apply(core: PoolCore, _: KnownOrders) -> tuple[calendar_view.Sheet, str]:
+        def apply(core: PoolCore, _: KnownOrders) -> tuple[calendar_view.PeriodSheet, str]:
             capacities = calendar_view.capacities(core, change)
             versions.check_calendar(core, if_match)
             self.node.memory.check(
@@ -199,7 +199,7 @@ class Service:
         sheet, version = await self.node.committer.run(pool, apply, estimate + 2 * work.of_version(pool.core))
         return await self._page(sheet), version
 
-    async def _page(self, sheet: calendar_view.Sheet) -> CalendarPage:
+    async def _page(self, sheet: calendar_view.PeriodSheet) -> CalendarPage:
         if 2 * work.of_resources(len(sheet.resources)) <= work.QUICK:
             return sheet.page()
         async with self.record_lock(sheet.settings.id):

@@ -12,7 +12,7 @@ from bidprice.core import view
 from bidprice.core.driver import Driver
 from bidprice.core.pool import PoolCore
 from bidprice.forecast.count import by_count
-from bidprice.forecast.expected import Forecast
+from bidprice.forecast.demand import DemandForecast
 from bidprice.forecast.past import line_up
 from bidprice.kernels.meanwhile import Helper, Steps, compiled_meanwhile
 from bidprice.kernels.watching import runs_from_cache
@@ -20,7 +20,7 @@ from bidprice.ledger.calendar import Capacity
 from bidprice.ledger.life import Change
 from bidprice.model.arrays import Floats
 from bidprice.model.decisions import DecisionArrays
-from bidprice.model.lives import CANCEL, Changes, Lives, Season
+from bidprice.model.lives import CANCEL, Changes, Lifecycles, Season
 from bidprice.model.orders import NOTHING, Orders
 from bidprice.model.periods import DAY
 from bidprice.model.settings import PolicyName, PoolSettings
@@ -119,7 +119,7 @@ def warm_up_calendar_decisions() -> None:
 
 def warm_up_tables() -> None:
     orders, capacity = _some_orders().between(0, 8), np.full(2, 3.0)
-    forecast = Forecast.steady(orders, np.ones(8), 8)
+    forecast = DemandForecast.steady(orders, np.ones(8), 8)
     tables.build(forecast, by_count(8, 0.2, 0), capacity, capacity, np.ones(2), 0.0)
 
 
@@ -147,7 +147,7 @@ def warm_up_options() -> None:
 def warm_up_calendar() -> None:
     orders, times = Orders.from_dense(np.arange(1.0, 41.0), np.ones((40, 1))), 10 * DAY * np.arange(40.0)
     dates = np.column_stack([times + DAY, times + 3 * DAY, np.full(40, np.nan)])
-    lives = replace(Lives.plain(times, dates), changes=_cancellations(orders.between(0, 8), times + 1))
+    lives = replace(Lifecycles.plain(times, dates), changes=_cancellations(orders.between(0, 8), times + 1))
     pool = PoolCore(_CALENDAR, 400 * DAY, line_up([Season(orders, times, lives=lives)], _CALENDAR))
     Driver(pool, solve).decide(orders.between(0, 20), details={"hold_seconds": [1.0] * 20})
     Driver(pool, solve).decide(Orders.from_options(np.array([0, 2]), orders.between(0, 2)))
@@ -167,7 +167,7 @@ def _cancellations(orders: Orders, times: Floats) -> Changes:
 def warm_up_changes() -> None:
     orders, settings = _some_orders().between(0, 8), _SEASON
     times = np.arange(len(orders), dtype=np.float64)
-    lives = replace(Lives.plain(times), changes=_cancellations(orders, times + 1))
+    lives = replace(Lifecycles.plain(times), changes=_cancellations(orders, times + 1))
     pool = PoolCore(settings, 0.0, line_up([Season(orders, lives=lives)], settings))
     Driver(pool, solve).decide(orders)
     view.state(pool, 0.0)

@@ -3,8 +3,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from bidprice.forecast.count import ToCome
-from bidprice.forecast.expected import Forecast
+from bidprice.forecast.count import CountForecast
+from bidprice.forecast.demand import DemandForecast
 from bidprice.model.orders import Orders
 from bidprice.policies.auto import programs, tables
 
@@ -17,11 +17,11 @@ def test_one_resource_gets_the_values_of_a_plain_dynamic_program():
         for reward, size, count in zip(rewards, sizes, counts, strict=True):
             gains[size:] += count / 4000 * np.maximum(reward - (values[size:] - values[:-size]), 0)
         values += gains
-    forecast = Forecast.steady(
+    forecast = DemandForecast.steady(
         Orders.from_dense(rewards, np.array(sizes, float)[:, None]), counts, counts.sum()
     )
     built = tables.build(
-        forecast, ToCome.exactly(32), np.array([12.0]), np.array([12.0]), np.array([165.0]), 0.0
+        forecast, CountForecast.exactly(32), np.array([12.0]), np.array([12.0]), np.array([165.0]), 0.0
     )
     by_knot = built.values.reshape(len(built.knots), -1)
     assert by_knot[0, :12] == pytest.approx(np.diff(values), rel=0.04)
@@ -79,11 +79,13 @@ def test_the_work_of_a_pass_is_bounded(demands, weights, has_table, monkeypatch)
     monkeypatch.setattr(programs, "solve", solve)
     demands, weights = np.array(demands, float), np.array(weights, float)
     capacity = np.append(3.0, np.full(demands.shape[1] - 1, 1e8))
-    forecast = Forecast.steady(Orders.from_dense(np.ones(len(demands)), demands), weights, weights.sum())
+    forecast = DemandForecast.steady(
+        Orders.from_dense(np.ones(len(demands)), demands), weights, weights.sum()
+    )
     assert (
         bool(
             tables.build(
-                forecast, ToCome.exactly(weights.sum()), capacity, capacity, capacity * 0, 0.0
+                forecast, CountForecast.exactly(weights.sum()), capacity, capacity, capacity * 0, 0.0
             ).units[0]
         )
         == has_table

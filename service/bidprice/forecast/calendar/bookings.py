@@ -1,4 +1,4 @@
-"""Past orders with their real dates: a sample that is dense for the last minutes, and reaches back years."""
+"""PastDemand orders with their real dates: a sample that is dense for the last minutes, and reaches back years."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -10,7 +10,7 @@ from bidprice.forecast.calendar.options import KeptOptions, are_first
 from bidprice.forecast.outcomes import Outcomes
 from bidprice.forecast.tags import tags_of
 from bidprice.model.errors import InvalidInput
-from bidprice.model.lives import Lives, Season
+from bidprice.model.lives import Lifecycles, Season
 
 
 def dated_history(seasons: Sequence[Season]) -> Bookings | None:
@@ -29,7 +29,7 @@ def _bookings(season: Season) -> Bookings:
     if season.times is None:
         raise InvalidInput("needs the time of each order, as the pool has a calendar", field="history")
     options = season.orders.as_options()
-    lives = season.lives or Lives.plain(season.orders.for_each_option(season.times))
+    lives = season.lives or Lifecycles.plain(season.orders.for_each_option(season.times))
     rows, owners, is_first = KeptOptions.of(options, options.best_paid(lives.is_known), options.terms.rewards)
     orders, lives = (
         (options.terms.take(rows), lives.take(rows)) if season.orders.options else (options.terms, lives)
@@ -39,6 +39,6 @@ def _bookings(season: Season) -> Bookings:
     dates["used_until"] = np.fmax(lives.last_ends(), dates["starts_at"])
     dates["ends_at"] = np.fmax(dates["ends_at"], dates["starts_at"])
     dates["weight"], dates["watched"] = 1.0, lives.is_known & is_first & (season.lives is not None)
-    outcomes = Outcomes.told(orders, lives, tags_of(lives.details(orders)))
+    outcomes = Outcomes.from_file(orders, lives, tags_of(lives.details(orders)))
     outcomes.rows["sequence"] = owners
     return Bookings(outcomes, dates)

@@ -1,12 +1,12 @@
-"""Past orders made ready to be repeated: on the local clock, and on the terms that will stand on average."""
+"""PastDemand orders made ready to be repeated: on the local clock, and on the terms that will stand on average."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from bidprice.forecast.calendar.bookings import Bookings
-from bidprice.forecast.calendar.fates import PARTS, Fates, leads_of
 from bidprice.forecast.calendar.options import are_first
+from bidprice.forecast.calendar.standing import PARTS, CalendarStanding, leads_of
 from bidprice.model.arrays import Flags, Floats
 from bidprice.model.limits import MAX_BOOK_AHEAD_DAYS
 from bidprice.model.orders import Orders
@@ -16,8 +16,8 @@ from bidprice.model.selling_calendar import Calendar
 _FURTHEST = MAX_BOOK_AHEAD_DAYS * DAY
 
 
-class Marks(NamedTuple):
-    """The columns of `Past` by which orders are counted."""
+class PastColumns(NamedTuple):
+    """The columns of `PastDemand` by which orders are counted."""
 
     came: Floats
     starts: Floats
@@ -25,7 +25,7 @@ class Marks(NamedTuple):
     sizes: Floats
 
 
-class Past(NamedTuple):
+class PastDemand(NamedTuple):
     """In order of arrival. Times are local."""
 
     orders: Orders
@@ -42,14 +42,14 @@ class Past(NamedTuple):
     """Whether it begins an order. The others are further options of that order."""
 
     @staticmethod
-    def of(bookings: Bookings, calendar: Calendar, fates: Fates | None) -> "Past":
+    def of(bookings: Bookings, calendar: Calendar, standing: CalendarStanding | None) -> "PastDemand":
         came, dates, orders = bookings.came.copy(), bookings.dates, bookings.outcomes.asked
         starts = np.clip(dates["starts_at"], came - 32 * DAY, came + _FURTHEST)
         lengths = np.clip(dates["ends_at"] - starts, 0.0, _FURTHEST)
-        if fates:
+        if standing:
             leads = leads_of(calendar, came, starts)
-            orders = fates.expect(orders, bookings.outcomes.rows["tag"].copy(), leads).mean_terms(orders)
-            lengths *= (fates.running[:, None] > bookings.outcomes.lots * 64 % 1).sum(axis=0) / PARTS
+            orders = standing.expect(orders, bookings.outcomes.rows["tag"].copy(), leads).mean_terms(orders)
+            lengths *= (standing.running[:, None] > bookings.outcomes.lots * 64 % 1).sum(axis=0) / PARTS
         lasts = starts + np.maximum(lengths - 1e-3, 0.0)
         # The middle of a period is still in one period after any shift. Its edges would be in two.
         is_dated, grid = starts != came, calendar.finest
@@ -61,34 +61,34 @@ class Past(NamedTuple):
         sizes = sizes * (1 + (lasts - starts) / grid.seconds)
         came, starts, lasts = (to_local(calendar, moments) for moments in (came, starts, lasts))
         is_first = are_first(bookings.outcomes.rows["sequence"])
-        return Past(
+        return PastDemand(
             orders, came, starts, lasts, dates["weight"].copy(), asked.rewards.copy(), sizes, is_first
         )
 
     @property
-    def marks(self) -> Marks:
-        return Marks(self.came, self.starts, self.rewards, self.sizes)
+    def columns(self) -> PastColumns:
+        return PastColumns(self.came, self.starts, self.rewards, self.sizes)
 
-    def followed_by(self, later: "Past") -> "Past":
+    def followed_by(self, later: "PastDemand") -> "PastDemand":
         columns = (np.concatenate(pair) for pair in zip(self[1:], later[1:], strict=True))
-        return Past(Orders.join([self.orders, later.orders]), *columns)
+        return PastDemand(Orders.join([self.orders, later.orders]), *columns)
 
-    def earlier_by(self, seconds: float) -> "Past":
+    def earlier_by(self, seconds: float) -> "PastDemand":
         return self._replace(
             came=self.came - seconds, starts=self.starts - seconds, lasts=self.lasts - seconds
         )
 
-    def since(self, first: int) -> "Past":
+    def since(self, first: int) -> "PastDemand":
         return self._with(self.orders.between(first, len(self.came)), slice(first, None))
 
-    def by_order(self) -> "Past":
+    def by_order(self) -> "PastDemand":
         """With only the first option of each order."""
         if self.is_first.all():
             return self
         return self._with(self.orders.take(self.is_first), self.is_first)
 
-    def _with(self, orders: Orders, chosen: slice | Flags) -> "Past":
-        return Past._make([orders, *(column[chosen] for column in self[1:])])
+    def _with(self, orders: Orders, chosen: slice | Flags) -> "PastDemand":
+        return PastDemand._make([orders, *(column[chosen] for column in self[1:])])
 
 
 def to_local(calendar: Calendar, times: Floats) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from bidprice.client import Client
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.errors import InvalidInput
-from bidprice.model.lives import Lives, Season
+from bidprice.model.lives import Lifecycles, Season
 from bidprice.model.orders import Orders
 from bidprice.model.period_state import PeriodState
 from bidprice.model.periods import DAY
@@ -32,7 +32,7 @@ class MovedDates(NamedTuple):
             raise InvalidInput("the order file needs a `time` column, as the pool has a calendar")
         grid = Calendar(settings).finest
         starts_at, ends_at = (
-            season.lives or Lives.plain(season.orders.for_each_option(season.times))
+            season.lives or Lifecycles.plain(season.orders.for_each_option(season.times))
         ).spans()
         # A stray date, years from the rest, is answered `closed` and must not move the others.
         first = grid.period_at(float(season.times.min()))

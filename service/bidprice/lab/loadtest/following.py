@@ -10,7 +10,7 @@ import numpy as np
 from bidprice.lab.loadtest.workload import Workload
 from bidprice.model.arrays import Floats
 from bidprice.model.limits import MAX_HOLD_SECONDS
-from bidprice.model.lives import AMEND, CANCEL, CONFIRM, Changes, Lives
+from bidprice.model.lives import AMEND, CANCEL, CONFIRM, Changes, Lifecycles
 from bidprice.model.orders import Orders, named
 
 _ROUTES = {CONFIRM: ("POST", "/confirm"), AMEND: ("PATCH", ""), CANCEL: ("POST", "/cancel")}
@@ -35,7 +35,7 @@ class Follower:
     one that would is cancelled at that place.
     """
 
-    def __init__(self, workload: Workload, lives: Lives, pool: str) -> None:
+    def __init__(self, workload: Workload, lives: Lifecycles, pool: str) -> None:
         self._count, self._names = len(workload.stock), list(workload.settings.resources)
         self._pool, self._is_held = pool, ~np.isnan(lives.hold_seconds)
         stock = workload.stock.every_option
@@ -105,7 +105,7 @@ class Follower:
             heapq.heappush(self.waiting, last._replace(change=-1))
 
 
-def _with_ends(orders: Orders, lives: Lives) -> Changes:
+def _with_ends(orders: Orders, lives: Lifecycles) -> Changes:
     ended_at = lives.ends(orders).ended_at
     ending = np.flatnonzero(np.isfinite(ended_at))
     ends = Changes(

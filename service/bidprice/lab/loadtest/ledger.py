@@ -11,7 +11,7 @@ from bidprice.lab.loadtest.received import Received
 from bidprice.lab.results import share
 from bidprice.model.amounts import NANOS
 from bidprice.model.arrays import Floats
-from bidprice.model.lives import Lives, as_they_stand
+from bidprice.model.lives import Lifecycles, as_they_stand
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 from bidprice.model.state import Balance, PoolState
@@ -43,7 +43,7 @@ class LedgerCheck:
     after: PoolState
     stock: Orders
     received: Received
-    lives: Lives | None = None
+    lives: Lifecycles | None = None
     periods: PeriodCheck | None = None
 
     def check(self, *, shared: bool) -> LedgerVerdict:

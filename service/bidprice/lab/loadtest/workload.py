@@ -19,7 +19,7 @@ from bidprice.lab.loadtest.dates import MovedDates
 from bidprice.model.arrays import Ints
 from bidprice.model.errors import InvalidInput
 from bidprice.model.limits import MAX_AMOUNT, MAX_BOOK_AHEAD_DAYS
-from bidprice.model.lives import Lives, Season
+from bidprice.model.lives import Lifecycles, Season
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 
@@ -67,7 +67,7 @@ class Workload:
     stock: Orders
     history: Sequence[Season] = ()
     warnings: list[str] = field(default_factory=list)
-    lives: Lives | None = None
+    lives: Lifecycles | None = None
     dates: MovedDates | None = None
     """For a pool with a calendar. Without them, each order takes the current period."""
 
@@ -188,7 +188,7 @@ def _counted(settings: PoolSettings, horizon: int, scale: float = 1.0) -> PoolSe
     return settings.replace(resources=resources, overbooking=overbooking, horizon=horizon, **untimed)
 
 
-def _add_details(orders: list[_Order], lives: Lives, chosen: Ints) -> None:
+def _add_details(orders: list[_Order], lives: Lifecycles, chosen: Ints) -> None:
     details = zip(lives.hold_seconds[chosen].tolist(), lives.segments[chosen].tolist(), strict=True)
     for order, (seconds, segment) in zip(orders, details, strict=True):
         order.hold_seconds, order.segment = None if math.isnan(seconds) else seconds, segment

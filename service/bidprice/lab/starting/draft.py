@@ -14,7 +14,7 @@ from bidprice.files.options import ReadOptions
 from bidprice.files.order_file import OrderFile, read_orders
 from bidprice.lab.overview import Overview
 from bidprice.model import limits
-from bidprice.model.lives import Lives
+from bidprice.model.lives import Lifecycles
 from bidprice.model.periods import DAY, SECONDS, Per
 from bidprice.model.selling_calendar import Calendar
 from bidprice.model.settings import PoolSettings
@@ -96,8 +96,8 @@ def _calendar(file: OrderFile, guess: Guess) -> dict[str, Any]:
     return timing
 
 
-def _lives(file: OrderFile) -> Lives:
-    return Lives.join([season.lives for season in file.seasons if season.lives])
+def _lives(file: OrderFile) -> Lifecycles:
+    return Lifecycles.join([season.lives for season in file.seasons if season.lives])
 
 
 def _round_up(peak: float) -> float:

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.forecast.count import ToCome
-from bidprice.forecast.expected import Forecast
-from bidprice.forecast.mix import Mix, Own
-from bidprice.forecast.outliers import UsualOrders
+from bidprice.forecast.corrections import Corrections, SeasonCorrection
+from bidprice.forecast.count import CountForecast
+from bidprice.forecast.demand import DemandForecast
+from bidprice.forecast.outliers import CleanSample
 from bidprice.forecast.sample import SampleView
 from bidprice.model.arrays import Floats, Saved
-from bidprice.policies.auto import curvature, hedging, tables
-from bidprice.policies.auto.choosing import Choosing, Solved, enough_orders
-from bidprice.policies.auto.expecting import Expecting
+from bidprice.policies.auto import curvature, scenarios, tables
+from bidprice.policies.auto.net_demand import NetDemand
+from bidprice.policies.auto.option_solver import OptionSolver, SolvedPrices, enough_orders
 from bidprice.policies.auto.steps import NO_CEILING
 from bidprice.policies.auto.tables import Tables
 from bidprice.policies.base import Plan, ResolveInput
@@ -42,19 +42,19 @@ class _Priced(NamedTuple):
 class AutoPlanner:
     def __init__(self) -> None:
         self._lp = SeasonLp()
-        self._usual = UsualOrders(0, 0)
-        self._mix = Mix()
-        self._expecting = Expecting()
-        self._choosing = Choosing()
+        self._usual = CleanSample(0, 0)
+        self._corrections = Corrections()
+        self._net = NetDemand()
+        self._options = OptionSolver()
         self._last = np.zeros(0)
 
     def __call__(self, given: ResolveInput) -> Plan:
         if len(self._last) != len(given.remaining):
             self._last = np.zeros(len(given.remaining))
         given = replace(given, sample=self._without_outliers(given))
-        if self._expecting.update(given):
+        if self._net.update(given):
             self._lp = SeasonLp()
-        books, cost = self._expecting.books(given), given.overbooking.cost
+        books, cost = self._net.books(given), given.overbooking.cost
         at_most = given.remaining + books.returning
         plan = self._for(given, at_most - books.withheld)
         if plan.prices is not None and cost.any():
@@ -66,7 +66,7 @@ class AutoPlanner:
         if plan.prices is None:
             return plan
         prices = np.where(books.withheld > 0, np.minimum(plan.prices, cost), plan.prices)
-        return Plan(prices, plan.extras | books._asdict() | self._expecting.save())
+        return Plan(prices, plan.extras | books._asdict() | self._net.save())
 
     def _for(self, given: ResolveInput, left: Floats) -> Plan:
         given = replace(given, remaining=np.maximum(left, 0.0))
@@ -77,7 +77,7 @@ class AutoPlanner:
     def _without_outliers(self, given: ResolveInput) -> SampleView:
         replaced, place = self._usual.replaced, (len(given.remaining), given.sample.first)
         if (self._usual.width, self._usual.first) != place:
-            self._usual = UsualOrders(*place)
+            self._usual = CleanSample(*place)
         sample = self._usual.of(given.sample)
         if self._usual.replaced != replaced:
             self._lp = SeasonLp()
@@ -87,10 +87,10 @@ class AutoPlanner:
         """The orders still to come are taken to be like those seen."""
         remaining, (seen, _, progress), count = given.remaining, given.stage, given.stage.to_come
         width = len(remaining)
-        own = self._mix.own(given.sample, given.stage, width)
+        own = self._corrections.own(given.sample, given.stage, width)
         if given.sample.orders.options:
             own = own._replace(first=max(own.first, seen - enough_orders(count, width)))
-        working_set = self._lp.update(self._expecting.mean_sample(given.sample, self._lp), width, own.first)
+        working_set = self._lp.update(self._net.mean_sample(given.sample, self._lp), width, own.first)
         whole, to_come = working_set.whole(), given.to_come.less(own.moving)
         # Planning for one order more keeps a little back from the last few, which may be better than most.
         capacity = remaining * (working_set.count / (count + 1))
@@ -98,12 +98,12 @@ class AutoPlanner:
         if isinstance(working_set, WorkingSet):
             solved, problem = self._solve_season(working_set, capacity, to_come, count, cost)
         else:
-            solved, problem = self._choosing.solve(whole, capacity, to_come.times(1 / count), cost), whole
+            solved, problem = self._options.solve(whole, capacity, to_come.times(1 / count), cost), whole
         built = Tables.none(width)
-        asked = given.sample.since(seen - _FEW_ORDERS) if self._expecting.model else problem.orders
+        asked = given.sample.since(seen - _FEW_ORDERS) if self._net.model else problem.orders
         if tables.whole_units(asked, given.capacity).any():
             forecast = self._own_forecast(given, own, count)._replace(lumpiness=own.lumpiness)
-            to_come = to_come.times(forecast.weights.sum() / count) if self._expecting.model else to_come
+            to_come = to_come.times(forecast.weights.sum() / count) if self._net.model else to_come
             built = tables.build(
                 forecast, to_come, given.capacity, remaining, solved.prices, progress, solved.width
             )
@@ -123,8 +123,8 @@ class AutoPlanner:
         return _plan(prices, gains, ceilings, built, extras | _marked(whole))
 
     def _solve_season(
-        self, working_set: WorkingSet, capacity: Floats, to_come: ToCome, count: int, cost: Floats
-    ) -> tuple[Solved, Problem]:
+        self, working_set: WorkingSet, capacity: Floats, to_come: CountForecast, count: int, cost: Floats
+    ) -> tuple[SolvedPrices, Problem]:
         """Of plain orders. Also returns the part of the problem that lies near the margin."""
         whole, width = working_set.whole(), len(capacity)
         if width > MAX_EXACT_WIDTH:
@@ -136,47 +136,52 @@ class AutoPlanner:
             _smoothed(whole, capacity, prices) if is_few else _as_solved(problem, prices, working_set.count)
         )
         hedged = _hedged(whole, capacity, priced.prices, to_come, count)
-        return Solved(
-            *priced, *hedged, hedging.ceilings(problem, prices), _wanted(whole, prices, cost)
+        return SolvedPrices(
+            *priced, *hedged, scenarios.ceilings(problem, prices), _wanted(whole, prices, cost)
         ), problem
 
-    def _solve_forecast(self, problem: Problem, given: ResolveInput) -> Solved:
+    def _solve_forecast(self, problem: Problem, given: ResolveInput) -> SolvedPrices:
         remaining, count, cost = given.remaining, given.stage.to_come, given.overbooking.cost
         if problem.orders.options:
-            return self._choosing.solve(problem, remaining, given.to_come.times(1 / count), cost)
+            return self._options.solve(problem, remaining, given.to_come.times(1 / count), cost)
         prices = self._solve(problem, remaining)
         priced = _smoothed(problem, remaining, prices)
         hedged = _hedged(problem, remaining, priced.prices, given.to_come, count)
-        return Solved(*priced, *hedged, hedging.ceilings(problem, prices), _wanted(problem, prices, cost))
+        return SolvedPrices(
+            *priced, *hedged, scenarios.ceilings(problem, prices), _wanted(problem, prices, cost)
+        )
 
-    def _own_forecast(self, given: ResolveInput, own: Own, count: float) -> Forecast:
-        if self._expecting.model:
-            orders, weights = self._expecting.sure_orders(given.sample, own.first)
-            return Forecast.steady(orders, weights, count * weights.sum())
+    def _own_forecast(self, given: ResolveInput, own: SeasonCorrection, count: float) -> DemandForecast:
+        if self._net.model:
+            orders, weights = self._net.sure_orders(given.sample, own.first)
+            return DemandForecast.steady(orders, weights, count * weights.sum())
         whole = self._lp.update(given.sample, len(given.remaining), own.first).whole()
-        return Forecast.steady(whole.orders, whole.weights, count)
+        return DemandForecast.steady(whole.orders, whole.weights, count)
 
     def _from_history(self, given: ResolveInput) -> Plan | None:
         """None if the history is not to be believed, or has no more orders."""
         remaining, progress, count = given.remaining, given.stage.progress, given.stage.to_come
         width = len(remaining)
-        past, own = self._mix.past(given.sample, given.stage, given.history, width), Own()
+        past, own = (
+            self._corrections.past(given.sample, given.stage, given.history, width),
+            SeasonCorrection(),
+        )
         if past.trust < _LEAST_TRUST:
             return None
-        sure, share = self._expecting.sure_history(given.history), 1.0
-        if self._expecting.model:
+        sure, share = self._net.sure_history(given.history), 1.0
+        if self._net.model:
             later = sure.progress > progress
             share = sure.weights[later].sum() / max(given.history.average.weights[later].sum(), 1e-300)
-        forecast = Forecast.from_history(sure, progress, count * past.trust * share, past.level)
+        forecast = DemandForecast.from_history(sure, progress, count * past.trust * share, past.level)
         if forecast is None:
             return None
         if past.pulls is not None:
             forecast = forecast.tilted(past.pulls)
         if past.trust < 1:
-            own = self._mix.own(given.sample, given.stage, width)
+            own = self._corrections.own(given.sample, given.stage, width)
             ours = self._own_forecast(given, own, count * (1 - past.trust))
             forecast = forecast.plus(ours._replace(types=ours.types.at_level(own.level)))
-        share = forecast.weights.sum() / count if self._expecting.model else 1.0
+        share = forecast.weights.sum() / count if self._net.model else 1.0
         forecast = forecast._replace(lumpiness=past.lumpiness)
         problem = Problem.of(forecast.types, forecast.totals(), width)
         solved = self._solve_forecast(problem, given)
@@ -249,7 +254,7 @@ def _wanted(problem: Problem, prices: Floats, cost: Floats) -> Floats:
     return problem.orders.usage(len(prices), problem.weights * pays)
 
 
-def _boosts(forecast: Forecast, shares: Floats, width: int) -> Floats:
+def _boosts(forecast: DemandForecast, shares: Floats, width: int) -> Floats:
     """Each resource's planned sales to an order that comes soon, over those to any still to come."""
     soon, rest, taken = forecast.totals(_SOON), forecast.totals(), np.clip(shares, 0.0, 1.0)
     if soon.sum() < 1:
@@ -263,13 +268,13 @@ def _boosts(forecast: Forecast, shares: Floats, width: int) -> Floats:
 
 
 def _hedged(
-    problem: Problem, capacity: Floats, prices: Floats, to_come: ToCome, count: int
+    problem: Problem, capacity: Floats, prices: Floats, to_come: CountForecast, count: int
 ) -> tuple[Floats, Floats]:
     """Prices that allow for doubt about the `count` planned for, and how much faster they then sell."""
     if to_come.is_exact:
         return prices, np.ones(len(prices))
-    some = hedging.thinned(problem, capacity)
-    prices, sales = hedging.mean_prices(some, capacity, prices, to_come.scenarios / count)
+    some = scenarios.thinned(problem, capacity)
+    prices, sales = scenarios.mean_prices(some, capacity, prices, to_come.scenarios / count)
     return prices, np.divide(sales, capacity, out=np.ones(len(prices)), where=capacity > 0)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bidprice.forecast.history import History
 from bidprice.forecast.stage import Stage
-from bidprice.forecast.standing import AS_ASKED, IN_TIME, Expected, Standing, counted_on
+from bidprice.forecast.standing import AS_ASKED, IN_TIME, ExpectedTerms, StandingModel, counted_on
 from bidprice.ledger.accounts import SeasonAccounts, as_floats, scratch_accounts
 from bidprice.ledger.season import overbooking_of
 from bidprice.model.arrays import Floats, Saved
@@ -14,10 +14,10 @@ from bidprice.model.decisions import DecisionArrays
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.auto import steps
-from bidprice.policies.auto.expecting import Books
+from bidprice.policies.auto.net_demand import NetCapacity
 from bidprice.policies.auto.planner import AutoPlanner
 from bidprice.policies.auto.tables import Tables
-from bidprice.policies.base import Plan, Planner, Policy, Pricer, Report, ResolveInput, batch_size
+from bidprice.policies.base import Plan, Planner, Policy, PolicyReport, Pricer, ResolveInput, batch_size
 from bidprice.policies.loop import REHEARSE, Incoming
 from bidprice.policies.overbooking import Overbooking
 
@@ -56,7 +56,7 @@ class Auto(Policy):
             return 0
         return min(_INITIAL_PRICES_WORTH, (self.settings.horizon or 10**9) // 10)
 
-    def _prices(self, stage: Stage, expected: Expected = AS_ASKED) -> steps.AutoPrices:
+    def _prices(self, stage: Stage, expected: ExpectedTerms = AS_ASKED) -> steps.AutoPrices:
         duals = self.duals
         return steps.AutoPrices(
             duals.records, duals.clock, self._known, self._season, self._tables, expected, stage
@@ -189,13 +189,13 @@ class Auto(Policy):
         known["ceiling"], known["demand"] = extras["ceilings"], extras["demands"]
         known["first_cell"] = np.cumsum(extras["cells"]) - extras["cells"]
         self._set_tables(extras["knots"], extras["values"])
-        for name in Books._fields:
+        for name in NetCapacity._fields:
             known[name] = extras[name]
         self._set_standing(extras)
         self._has_options = "options" in extras
 
     def _set_standing(self, saved: Saved) -> None:
-        self.standing = Standing.load(saved)
+        self.standing = StandingModel.load(saved)
         self.looks_ahead = self.standing is not None
         self._counted = saved["counted"].item() if self.standing else IN_TIME
 
@@ -217,11 +217,11 @@ class Auto(Policy):
         steps.unit_values(self._prices(stage), remaining, prices)
         return prices
 
-    def report(self, sold: Floats, stage: Stage) -> Report:
+    def report(self, sold: Floats, stage: Stage) -> PolicyReport:
         """Its prices fall as far as they must, so it can sell all that the orders to come ask for."""
         known, season = self._known, self._season[0]
         demand = known["demand"] if season["planned"] else known["asked"] / max(stage.seen, 1)
-        return Report(known["refused"], demand, known["unit"] > 0, float(season["trust"]))
+        return PolicyReport(known["refused"], demand, known["unit"] > 0, float(season["trust"]))
 
     def save(self) -> Saved:
         standing = self.standing.save() | {"counted": np.array([self._counted])} if self.standing else {}

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bidprice.forecast.stage import Stage
-from bidprice.forecast.standing import Expected
+from bidprice.forecast.standing import ExpectedTerms
 from bidprice.kernels.compiled import inline, kernel, with_methods
 from bidprice.kernels.orders import cells, unsigned
 from bidprice.ledger.accounts import SeasonAccounts
@@ -34,7 +34,7 @@ RESOURCE = np.dtype(
         ("capacity", np.float64),
         ("offered", np.float64),  # with even pacing, its share of the rewards
         ("wanted", np.float64),  # and the sum of the demands that they were offered for
-        ("returning", np.float64),  # these four are those of `expecting.Books`
+        ("returning", np.float64),  # these four are those of `expecting.NetCapacity`
         ("withheld", np.float64),
         ("margin", np.float64),
         ("variance", np.float64),
@@ -165,7 +165,7 @@ class AutoPrices(NamedTuple):
     season: Records
     """(1,) of SEASON."""
     tables: UnitValues
-    expected: Expected
+    expected: ExpectedTerms
     """Of the orders being decided; empty to take them as asked."""
     stage: Stage
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.forecast.count import ToCome
-from bidprice.forecast.expected import KNOTS, Forecast
+from bidprice.forecast.count import CountForecast
+from bidprice.forecast.demand import KNOTS, DemandForecast
 from bidprice.kernels.compiled import kernel
 from bidprice.model.arrays import Floats, Ints, OrderArrays
 from bidprice.model.orders import Orders
-from bidprice.policies.auto import hedging, netting, programs
+from bidprice.policies.auto import fare_transformation, programs, scenarios
 
 MAX_UNITS = 500
 _MAX_CELLS = 2**16
@@ -41,8 +41,8 @@ def whole_units(orders: Orders, capacity: Floats) -> Floats:
 
 
 def build(
-    forecast: Forecast,
-    to_come: ToCome,
+    forecast: DemandForecast,
+    to_come: CountForecast,
     capacity: Floats,
     remaining: Floats,
     prices: Floats,
@@ -54,16 +54,24 @@ def build(
     Where orders have options, `width` is that over which the dual was rounded to find `prices`.
     """
     units = whole_units(forecast.types, capacity)
-    if not units.any() or progress >= 1 or (forecast.types.options and not netting.suits(forecast)):
+    if (
+        not units.any()
+        or progress >= 1
+        or (forecast.types.options and not fare_transformation.suits(forecast))
+    ):
         return Tables.none(len(units))
     counted = forecast
     if forecast.types.options:
-        forecast = netting.as_plain(forecast, prices, width)
+        forecast = fare_transformation.as_plain(forecast, prices, width)
         to_come = to_come.times(forecast.weights.sum() / counted.weights.sum())
         if not len(forecast.weights):
             return Tables.none(len(units))
     left = np.floor(np.divide(remaining, units, out=np.zeros(len(units)), where=units > 0) + 1e-6)
-    scaling = None if to_come.is_exact and forecast.lumpiness == 1 else hedging.Scaling.of(to_come, forecast)
+    scaling = (
+        None
+        if to_come.is_exact and forecast.lumpiness == 1
+        else scenarios.ScenarioScale.of(to_come, forecast)
+    )
     size, reach = (scaling.size, scaling.reach) if scaling else (1.0, 1.0)
     scaled = forecast._replace(weights=forecast.weights * size)
     counts = np.where(units > 0, np.ceil(left * reach - 1e-6) + _SPARE_UNITS, 0)
@@ -77,7 +85,7 @@ def build(
     return Tables(problem.units, cells, progress + (1 - progress) * KNOTS[_KEPT], values.reshape(-1))
 
 
-def _affordable(forecast: Forecast, units: Floats, counts: Floats) -> programs.Programs | None:
+def _affordable(forecast: DemandForecast, units: Floats, counts: Floats) -> programs.Programs | None:
     """The programs of the cheapest resources whose work is within the bounds. `counts` is their cells."""
     types = forecast.types
     parts = np.bincount(forecast.type_of, programs.parts_of(forecast.weights), len(types))
@@ -95,7 +103,7 @@ def _affordable(forecast: Forecast, units: Floats, counts: Floats) -> programs.P
     return None
 
 
-def _programs(forecast: Forecast, units: Floats, cells: Ints) -> programs.Programs:
+def _programs(forecast: DemandForecast, units: Floats, cells: Ints) -> programs.Programs:
     """Without the arrivals that use no resource with a table."""
     types = forecast.types
     tabled = np.concatenate([[0], np.cumsum(units[types.resources[types.span]] > 0)])

@@ -31,7 +31,7 @@ CURVE = np.dtype(
 )
 
 
-class Curves(NamedTuple):
+class DemandCurves(NamedTuple):
     firsts: Ints
     """(m,): each resource's first period that has a curve."""
     ends: Ints
@@ -46,17 +46,17 @@ class Curves(NamedTuple):
     """(c, KNOTS + 1): how much of that is still to come, at even steps from `begins` to `followed_until`."""
 
     @staticmethod
-    def blank(firsts: Ints, counts: Ints, otherwise: Floats) -> "Curves":
+    def blank(firsts: Ints, counts: Ints, otherwise: Floats) -> "DemandCurves":
         ends = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
         levels, shares = (
             np.zeros((ends[-1], LEVELS, 3), np.float32),
             np.zeros((ends[-1], KNOTS + 1), np.float32),
         )
-        return Curves(firsts, ends, otherwise, np.zeros(ends[-1], CURVE), levels, shares)
+        return DemandCurves(firsts, ends, otherwise, np.zeros(ends[-1], CURVE), levels, shares)
 
     @staticmethod
-    def flat(prices: Floats) -> "Curves":
-        return Curves.blank(np.zeros(len(prices), np.int64), np.zeros(len(prices), np.int64), prices)
+    def flat(prices: Floats) -> "DemandCurves":
+        return DemandCurves.blank(np.zeros(len(prices), np.int64), np.zeros(len(prices), np.int64), prices)
 
     @property
     def places(self) -> tuple[Ints, Ints]:
@@ -76,7 +76,7 @@ class Curves(NamedTuple):
         found[exists] = self.curves[places[exists]]
         return found
 
-    def widened(self, width: int) -> "Curves":
+    def widened(self, width: int) -> "DemandCurves":
         added = (0, width - len(self.firsts))
         return self._replace(
             firsts=np.pad(self.firsts, added),
@@ -89,8 +89,8 @@ class Curves(NamedTuple):
         return {name: array.reshape(-1) for name, array in flat._asdict().items()}
 
     @staticmethod
-    def load(saved: Saved) -> "Curves":
-        flat = Curves(*(saved[name] for name in Curves._fields))
+    def load(saved: Saved) -> "DemandCurves":
+        flat = DemandCurves(*(saved[name] for name in DemandCurves._fields))
         count = int(flat.ends[-1])
         return flat._replace(
             curves=flat.curves.view(CURVE).reshape(count),
@@ -99,7 +99,7 @@ class Curves(NamedTuple):
         )
 
 
-class Stock(NamedTuple):
+class PeriodStock(NamedTuple):
     """One period of one resource, as the ledger has it."""
 
     unsold: float
@@ -108,18 +108,18 @@ class Stock(NamedTuple):
     cost: float
     """Of a unit overbooked; 0 if that is free."""
     kept: float
-    """See `Fates.kept`."""
+    """See `CalendarStanding.kept`."""
 
 
 @inline
-def curve_of(plan: Curves, resource: int, period: int) -> int:
+def curve_of(plan: DemandCurves, resource: int, period: int) -> int:
     """Or -1."""
     place = plan.ends[resource] + period - plan.firsts[resource]
     return int(place) if plan.ends[resource] <= place < plan.ends[resource + 1] else -1
 
 
 @inline
-def still_to_come(plan: Curves, c: int, now: float) -> float:
+def still_to_come(plan: DemandCurves, c: int, now: float) -> float:
     curve = plan.curves[c]
     if now <= curve["begins"]:
         return 1.0
@@ -164,7 +164,7 @@ def _wanted(mean: float, variance: float, standing: float, free: float, use: flo
 
 
 @inline
-def cost_of(plan: Curves, resource: int, c: int, share: float, stock: Stock, use: float) -> float:
+def cost_of(plan: DemandCurves, resource: int, c: int, share: float, stock: PeriodStock, use: float) -> float:
     """What it gives up to sell `use` more, when `share` of curve c's orders are still to come."""
     if c < 0:
         over = max(0.0, use - stock.unsold) - max(0.0, -stock.unsold)

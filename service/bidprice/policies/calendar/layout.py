@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.forecast.calendar.past import Past, to_local
-from bidprice.forecast.calendar.sources import Copies
+from bidprice.forecast.calendar.past import PastDemand, to_local
+from bidprice.forecast.calendar.patterns import Repeats
 from bidprice.kernels.compiled import inline, kernel
 from bidprice.kernels.orders import cells
 from bidprice.model.arrays import Flags, Floats, Ints, OrderArrays
 from bidprice.model.selling_calendar import Calendar
-from bidprice.policies.calendar.curves import Curves
-from bidprice.policies.calendar.solving import Demand
+from bidprice.policies.calendar.curves import DemandCurves
+from bidprice.policies.calendar.solving import PeriodDemand
 
 MOST_CURVES = 2**15
 _FOR_LONGER_PERIODS = 256  # a month's price depends on the days in it; not on each minute
@@ -25,11 +25,11 @@ class _Grids(NamedTuple):
     lengths: Floats
     grid_of: Ints
     ends: Ints
-    """As in `Curves`."""
+    """As in `DemandCurves`."""
 
 
 @dataclass(frozen=True, slots=True)
-class Layout:
+class PeriodLayout:
     calendar: Calendar
     now: float
     reach: float
@@ -45,7 +45,9 @@ class Layout:
     """(m,): only these resources have curves."""
 
     @staticmethod
-    def of(calendar: Calendar, past: Past, now: float, soon: float, once_until: float) -> "Layout":
+    def of(
+        calendar: Calendar, past: PastDemand, now: float, soon: float, once_until: float
+    ) -> "PeriodLayout":
         """For the orders of the next `soon` seconds. What has no periods is sold until `once_until`."""
         some = slice(None, None, 1 + len(past.came) // 2048)
         reach = np.quantile(past.lasts[some] - past.came[some], 0.998).clip(0.0, calendar.ahead_seconds)
@@ -66,12 +68,14 @@ class Layout:
             else np.where(steps, max(once_until, now + 1), now)
             for grid, first, count in zip(calendar.grids, current, counts, strict=True)
         ]
-        return Layout(calendar, now, float(reach), until, current, counts, np.array(edges, float), is_asked)
+        return PeriodLayout(
+            calendar, now, float(reach), until, current, counts, np.array(edges, float), is_asked
+        )
 
-    def blank_plan(self, soon: float, closes: float) -> Curves:
+    def blank_plan(self, soon: float, closes: float) -> DemandCurves:
         """With each curve's times."""
         grid_of = self.calendar.grid_of
-        plan = Curves.blank(
+        plan = DemandCurves.blank(
             self.current[grid_of], self.counts[grid_of] * self.is_asked, np.zeros(len(grid_of))
         )
         (resources, periods), curves = plan.places, plan.curves
@@ -82,7 +86,7 @@ class Layout:
         curves["followed_until"] = np.maximum(np.minimum(curves["closes"], self.now + soon), curves["begins"])
         return plan
 
-    def demand(self, plan: Curves, past: Past, ahead: Copies) -> Demand:
+    def demand(self, plan: DemandCurves, past: PastDemand, ahead: Repeats) -> PeriodDemand:
         calendar = self.calendar
         edges = to_local(calendar, self.edges.reshape(-1)).reshape(self.edges.shape)
         grids = _Grids(edges, self.counts, calendar.lengths, calendar.grid_of, plan.ends)
@@ -107,8 +111,8 @@ def _place(grids: _Grids, g: int, moment: float) -> int:
 
 @kernel
 def _demand(
-    orders: OrderArrays, came: Floats, starts: Floats, lasts: Floats, ahead: Copies, grids: _Grids
-) -> Demand:
+    orders: OrderArrays, came: Floats, starts: Floats, lasts: Floats, ahead: Repeats, grids: _Grids
+) -> PeriodDemand:
     count, size, at = len(ahead.rows), 0, 0
     for row in ahead.rows:
         size += orders.starts[row + 1] - orders.starts[row]
@@ -132,4 +136,4 @@ def _demand(
             beyond[at] = stop - first - (stops[at] - firsts[at])
             at += 1
         entries[j + 1] = at
-    return Demand(rewards, ahead.weights, times, entries, resources, amounts, firsts, stops, beyond)
+    return PeriodDemand(rewards, ahead.weights, times, entries, resources, amounts, firsts, stops, beyond)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidprice.forecast.calendar.future import forecast
-from bidprice.forecast.calendar.memory import Memory, Seen
-from bidprice.forecast.calendar.past import Past, to_local
-from bidprice.forecast.calendar.sources import YEAR, Record
+from bidprice.forecast.calendar.cache import LogView, PastCache
+from bidprice.forecast.calendar.demand import forecast
+from bidprice.forecast.calendar.past import PastDemand, to_local
+from bidprice.forecast.calendar.patterns import YEAR, Coverage
 from bidprice.forecast.stage import Stage
 from bidprice.ledger.calendar import sold_in
 from bidprice.ledger.pages import Limits, Pages
@@ -16,9 +16,9 @@ from bidprice.model.selling_calendar import Calendar
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.base import Plan
 from bidprice.policies.calendar import solving
-from bidprice.policies.calendar.choosing import Choosing
-from bidprice.policies.calendar.curves import Curves
-from bidprice.policies.calendar.layout import Layout
+from bidprice.policies.calendar.curves import DemandCurves
+from bidprice.policies.calendar.layout import PeriodLayout
+from bidprice.policies.calendar.option_shares import OptionShares
 from bidprice.policies.calendar.returns import note_returns
 from bidprice.policies.overbooking import Overbooking
 
@@ -33,35 +33,35 @@ def plan_seconds(calendar: Calendar) -> float:
 
 @dataclass(frozen=True, slots=True)
 class PlanInput:
-    seen: Seen
+    seen: LogView
     settings: PoolSettings
     pages: Pages
     limits: Limits
-    last: Curves
+    last: DemandCurves
 
 
 class CalendarPlanner:
     def __init__(self) -> None:
-        self._memory = Memory()
+        self._cache = PastCache()
 
     def __call__(self, given: PlanInput) -> Plan:
         seen, settings, costs = given.seen, given.settings, Overbooking.of(given.settings).cost
-        past, records = self._memory.recall(seen, to_the_end=bool(costs.any()))
-        calendar, fates, orders = seen.calendar, self._memory.fates, past.by_order()
+        past, records = self._cache.recall(seen, to_the_end=bool(costs.any()))
+        calendar, standing, orders = seen.calendar, self._cache.standing, past.by_order()
         soon, shortest = 2 * plan_seconds(calendar), min(DAY, calendar.finest.seconds) / 8
         rate = _rate(orders, records, shortest)
         once_until = closes = settings.closes_at.timestamp() if settings.closes_at else np.inf
         if not settings.closes_at:
             once_until = seen.now + Stage(seen.orders, settings.horizon or 1, 0.0).to_come / rate
-        layout = Layout.of(calendar, past, seen.now, soon, min(once_until, seen.now + 10 * YEAR))
+        layout = PeriodLayout.of(calendar, past, seen.now, soon, min(once_until, seen.now + 10 * YEAR))
 
         now, until = to_local(
             calendar, np.array([seen.now, min(layout.until, max(closes, seen.now))])
         ).tolist()
         plan = layout.blank_plan(soon, closes)
         ahead = forecast(orders, records, now, soon, until, shortest)
-        choosing = None if orders is past else Choosing(ahead, past.is_first)
-        demand = layout.demand(plan, past, choosing.copies if choosing else ahead)
+        option_shares = None if orders is past else OptionShares(ahead, past.is_first)
+        demand = layout.demand(plan, past, option_shares.repeats if option_shares else ahead)
 
         resources, periods = plan.places
         last, accounts = (
@@ -70,21 +70,23 @@ class CalendarPlanner:
         )
         plan.curves["price"] = np.where(last["closes"] > 0, last["price"], given.last.otherwise[resources])
         plan.curves["doubt"], sold = _DOUBT, sold_in(accounts)
-        if fates:
-            note_returns(plan, seen.bookings, fates, calendar, sold, seen.now)
-        supply = solving.Supply(
+        if standing:
+            note_returns(plan, seen.bookings, standing, calendar, sold, seen.now)
+        supply = solving.PeriodSupply(
             accounts["capacity"] - sold,
             given.limits.overbooking_in(accounts, resources),
             costs[resources],
-            fates.kept if fates else 1.0,
+            standing.kept if standing else 1.0,
         )
-        solving.solve(plan, demand, supply, _ROUNDS if len(given.last.curves) else _FIRST_ROUNDS, choosing)
+        solving.solve(
+            plan, demand, supply, _ROUNDS if len(given.last.curves) else _FIRST_ROUNDS, option_shares
+        )
         # Re-solves that take much work come seldom, so that the work for each order is bounded.
         between = np.array([max(rate * soon / 16, len(plan.curves) / 32, len(demand.rewards) / 64)])
-        return Plan(None, plan.save() | (fates.save() if fates else {}) | {"orders_between": between})
+        return Plan(None, plan.save() | (standing.save() if standing else {}) | {"orders_between": between})
 
 
-def _rate(past: Past, records: list[Record], shortest: float) -> float:
+def _rate(past: PastDemand, records: list[Coverage], shortest: float) -> float:
     """Orders a second, over the last day or the last 256 orders, whichever is longer."""
     first = min(past.came.searchsorted(past.came[-1] - DAY, "right"), max(0, len(past.came) - 256))
     seconds = records[-1].ended - max(records[0].began, past.came[first])

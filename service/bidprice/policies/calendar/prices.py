@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.forecast.calendar.fates import PARTS
-from bidprice.forecast.standing import Expected, counted_on
+from bidprice.forecast.calendar.standing import PARTS
+from bidprice.forecast.standing import ExpectedTerms, counted_on
 from bidprice.kernels.compiled import kernel, with_methods
 from bidprice.kernels.orders import cells, signed
 from bidprice.ledger import pages
 from bidprice.ledger.dated_accounts import DatedAccounts
 from bidprice.ledger.pages import FIRST, PART, RESOURCE, STOP, WHOLE
 from bidprice.model.arrays import Floats, Ints, OrderArrays
-from bidprice.policies.calendar.curves import Curves, Stock, cost_of, curve_of, still_to_come
+from bidprice.policies.calendar.curves import DemandCurves, PeriodStock, cost_of, curve_of, still_to_come
 from bidprice.policies.loop import Advice, Incoming, decide_orders, rounded_price
 
 _FARE_ROUNDING = 1e-6  # fares are kept to seven digits
@@ -22,14 +22,14 @@ _FARE_ROUNDING = 1e-6  # fares are kept to seven digits
 class CalendarPrices(NamedTuple):
     """The incoming orders' `times` are in seconds, one for each row."""
 
-    plan: Curves
+    plan: DemandCurves
     overbooking_costs: Floats
     """(resources,)."""
     kept: float
     """Of the demand that is not cancelled in time to be sold again, the share that counts against capacity."""
     running: Floats
     """(PARTS,): the share of orders that have not ended early, in each part of the duration asked for."""
-    expected: Expected
+    expected: ExpectedTerms
     """What will stand of each row. It is empty if the rows are taken as asked."""
 
     def price(self, incoming: Incoming, accounts: DatedAccounts, order: int, row: int) -> tuple[float, float]:
@@ -76,7 +76,7 @@ class CalendarPrices(NamedTuple):
     ) -> float:
         """What it gives up to sell `use` more of one period, whose account is at `place`."""
         unsold, overbooking = accounts.unsold(resource, place)
-        stock = Stock(unsold, overbooking, self.overbooking_costs[resource], self.kept)
+        stock = PeriodStock(unsold, overbooking, self.overbooking_costs[resource], self.kept)
         c = curve_of(self.plan, resource, period)
         return cost_of(
             self.plan, resource, c, still_to_come(self.plan, c, now) if c >= 0 else 0.0, stock, use
@@ -104,7 +104,7 @@ def unit_prices(
 
 
 @kernel
-def take_back(plan: Curves, runs: Ints) -> None:
+def take_back(plan: DemandCurves, runs: Ints) -> None:
     """Note a change to the ledger. A return that was expected moves no price, as it was already counted on."""
     for run in runs:
         returned = -(run[WHOLE] + run[PART] * 1e-9)

@@ -5,27 +5,32 @@ from typing import NamedTuple
 import numpy as np
 
 from bidprice.forecast.calendar.bookings import Bookings
-from bidprice.forecast.calendar.fates import PARTS, Fates, leads_of
-from bidprice.forecast.standing import IN_TIME, RATE_ERROR, Expected
+from bidprice.forecast.calendar.standing import PARTS, CalendarStanding, leads_of
+from bidprice.forecast.standing import IN_TIME, RATE_ERROR, ExpectedTerms
 from bidprice.kernels.compiled import kernel
 from bidprice.model.arrays import Flags, Floats, Ints, OrderArrays
 from bidprice.model.selling_calendar import Calendar
-from bidprice.policies.calendar.curves import Curves, curve_of
+from bidprice.policies.calendar.curves import DemandCurves, curve_of
 
 
-class _Books(NamedTuple):
+class _OpenOrders(NamedTuple):
     orders: OrderArrays
     periods: Ints
     """(n, grids, 2): each order's first and last."""
     weights: Floats
-    expected: Expected
+    expected: ExpectedTerms
     in_time: Floats
     """The mean of each amount, once what can still be sold again has come back."""
     may_end_early: Flags
 
 
 def note_returns(
-    plan: Curves, bookings: Bookings, fates: Fates, calendar: Calendar, sold: Floats, now: float
+    plan: DemandCurves,
+    bookings: Bookings,
+    standing: CalendarStanding,
+    calendar: Calendar,
+    sold: Floats,
+    now: float,
 ) -> None:
     """`bookings` is a sample, so its sums are scaled to what is `sold` of each curve's period."""
     dates, oldest = bookings.dates, calendar.coarsest.start(calendar.coarsest.period_at(now))
@@ -34,29 +39,31 @@ def note_returns(
     )
     if not is_open.any():
         return
-    books = _books(bookings.take(np.flatnonzero(is_open)), fates, calendar, now)
-    sampled, returning, late, variance = _sums(plan, books, calendar.grid_of, fates.running).T
+    books = _books(bookings.take(np.flatnonzero(is_open)), standing, calendar, now)
+    sampled, returning, late, variance = _sums(plan, books, calendar.grid_of, standing.running).T
     scale = np.divide(np.maximum(sold, 0.0), sampled, out=np.zeros(len(sold)), where=sampled > 0)
     curves = plan.curves
     curves["returning"], curves["late"] = returning * scale, late * scale
     curves["variance"] = variance * scale + (RATE_ERROR * curves["returning"]) ** 2
 
 
-def _books(standing: Bookings, fates: Fates, calendar: Calendar, now: float) -> _Books:
-    dates, outcomes, terms = standing.dates, standing.outcomes, standing.outcomes.terms
+def _books(booked: Bookings, standing: CalendarStanding, calendar: Calendar, now: float) -> _OpenOrders:
+    dates, outcomes, terms = booked.dates, booked.outcomes, booked.outcomes.terms
     starts, ends = dates["starts_at"], dates["used_until"]
     moments = np.column_stack([starts, np.maximum(starts, np.nextafter(ends, -np.inf))])
     periods = np.stack([grid.periods_at(moments) for grid in calendar.grids], axis=1)
-    leads = leads_of(calendar, standing.came, starts)
-    expected = in_time = fates.expect_of_books(outcomes, leads, now, fates.counted)
-    if fates.counted != IN_TIME:
-        in_time = fates.expect_of_books(outcomes, leads, now, IN_TIME)
+    leads = leads_of(calendar, booked.came, starts)
+    expected = in_time = standing.expect_of_books(outcomes, leads, now, standing.counted)
+    if standing.counted != IN_TIME:
+        in_time = standing.expect_of_books(outcomes, leads, now, IN_TIME)
     amounts = in_time.mean_terms(terms).amounts
-    return _Books(terms.arrays, periods, dates["weight"].copy(), expected, amounts, ends == dates["ends_at"])
+    return _OpenOrders(
+        terms.arrays, periods, dates["weight"].copy(), expected, amounts, ends == dates["ends_at"]
+    )
 
 
 @kernel
-def _sums(plan: Curves, books: _Books, grid_of: Ints, running: Floats) -> Floats:
+def _sums(plan: DemandCurves, books: _OpenOrders, grid_of: Ints, running: Floats) -> Floats:
     """(c, 4): what is on the books, what of it returns, what of that returns late, and its variance."""
     sums, orders = np.zeros((len(plan.curves), 4)), books.orders
     for j in range(len(books.weights)):

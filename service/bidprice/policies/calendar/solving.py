@@ -11,8 +11,17 @@ import numpy as np
 
 from bidprice.kernels.compiled import inline, kernel
 from bidprice.model.arrays import Floats, Ints
-from bidprice.policies.calendar.choosing import FEWEST_ROUNDS, Choosing
-from bidprice.policies.calendar.curves import DEVIATION, FARE, KNOTS, LEVELS, MEAN, Curves, Stock, cost_of
+from bidprice.policies.calendar.curves import (
+    DEVIATION,
+    FARE,
+    KNOTS,
+    LEVELS,
+    MEAN,
+    DemandCurves,
+    PeriodStock,
+    cost_of,
+)
+from bidprice.policies.calendar.option_shares import FEWEST_ROUNDS, OptionShares
 from bidprice.solver.budget import check_budget
 
 _STEP = 0.6  # of the way to the next prices, in each round
@@ -22,7 +31,7 @@ _MARGINS = np.array(
 )
 
 
-class Demand(NamedTuple):
+class PeriodDemand(NamedTuple):
     """The orders to come. Order j has the entries from `starts[j]` to `starts[j + 1]`."""
 
     rewards: Floats
@@ -38,8 +47,8 @@ class Demand(NamedTuple):
     """and so many periods that have none."""
 
 
-class Supply(NamedTuple):
-    """The fields of `Stock`, for each curve."""
+class PeriodSupply(NamedTuple):
+    """The fields of `PeriodStock`, for each curve."""
 
     unsold: Floats
     overbooking: Floats
@@ -48,7 +57,11 @@ class Supply(NamedTuple):
 
 
 def solve(
-    plan: Curves, demand: Demand, supply: Supply, rounds: int, choosing: Choosing | None = None
+    plan: DemandCurves,
+    demand: PeriodDemand,
+    supply: PeriodSupply,
+    rounds: int,
+    option_shares: OptionShares | None = None,
 ) -> None:
     """Fill in the plan's levels and shares, starting from the prices that it has."""
     resources, width = plan.places[0], len(plan.firsts)
@@ -57,7 +70,7 @@ def solve(
     counts = np.maximum(np.bincount(resources[far], minlength=width), 1)
     (fares, uses), highest = _typical(demand, len(resources)), _highest_fares(demand, width)[resources]
     prices, margins = plan.curves["price"].copy(), np.zeros(len(demand.rewards))
-    for _ in range(max(rounds, FEWEST_ROUNDS) if choosing else rounds):
+    for _ in range(max(rounds, FEWEST_ROUNDS) if option_shares else rounds):
         check_budget()
         # Even a period that is free takes a little, or it could never come to have a price.
         shares = prices + fares
@@ -65,8 +78,8 @@ def solve(
             np.bincount(resources[far], each[far], width) / counts for each in (prices, shares)
         )
         margins, surpluses = _margins(demand, _summed(prices), _summed(shares), plan.otherwise, others)
-        if choosing:
-            demand = demand._replace(weights=choosing.weights(demand.rewards, surpluses))
+        if option_shares:
+            demand = demand._replace(weights=option_shares.weights(demand.rewards, surpluses))
         _draw(plan, _tally(demand, margins, len(prices)), prices, shares, highest)
         prices += _STEP * (_prices(plan, resources, supply, uses) - prices)
     plan.curves["price"] = prices
@@ -85,7 +98,7 @@ def _add(steps: Floats, first: int, stop: int, value: float) -> None:
 
 
 @kernel
-def _typical(demand: Demand, count: int) -> tuple[Floats, Floats]:
+def _typical(demand: PeriodDemand, count: int) -> tuple[Floats, Floats]:
     """For each curve the mean fare of a unit, were rewards shared evenly; and the mean amount asked."""
     rewards, amounts, orders = np.zeros((3, count + 1))
     for j in range(len(demand.rewards)):
@@ -109,7 +122,7 @@ def _typical(demand: Demand, count: int) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _highest_fares(demand: Demand, width: int) -> Floats:
+def _highest_fares(demand: PeriodDemand, width: int) -> Floats:
     """For each resource: no unit is worth more than a whole order that it could serve."""
     highest = np.zeros(width)
     for j in range(len(demand.rewards)):
@@ -122,7 +135,7 @@ def _highest_fares(demand: Demand, width: int) -> Floats:
 
 @kernel
 def _margins(
-    demand: Demand, prices: Floats, shares: Floats, other_prices: Floats, other_shares: Floats
+    demand: PeriodDemand, prices: Floats, shares: Floats, other_prices: Floats, other_shares: Floats
 ) -> tuple[Floats, Floats]:
     """Each order's reward less its price, over the sum of its shares; and the same undivided.
 
@@ -143,7 +156,7 @@ def _margins(
 
 
 @kernel
-def _tally(demand: Demand, margins: Floats, count: int) -> Floats:
+def _tally(demand: PeriodDemand, margins: Floats, count: int) -> Floats:
     """(count + 1, LEVELS, 4): differences of the sums of the orders, their amounts, margins and variances.
 
     An order that finds one period full is lost whole, so that period forgoes more than its share of the
@@ -169,7 +182,7 @@ def _tally(demand: Demand, margins: Floats, count: int) -> Floats:
 
 
 @kernel
-def _draw(plan: Curves, steps: Floats, prices: Floats, shares: Floats, highest: Floats) -> None:
+def _draw(plan: DemandCurves, steps: Floats, prices: Floats, shares: Floats, highest: Floats) -> None:
     sums = np.zeros((LEVELS, 4))
     for c in range(len(prices)):
         drawn, mean, variance, above = 0, 0.0, 0.0, highest[c]
@@ -189,16 +202,16 @@ def _draw(plan: Curves, steps: Floats, prices: Floats, shares: Floats, highest: 
 
 
 @kernel
-def _prices(plan: Curves, resources: Ints, supply: Supply, uses: Floats) -> Floats:
+def _prices(plan: DemandCurves, resources: Ints, supply: PeriodSupply, uses: Floats) -> Floats:
     prices = np.empty(len(resources))
     for c in range(len(prices)):
-        stock = Stock(supply.unsold[c], supply.overbooking[c], supply.cost[c], supply.kept)
+        stock = PeriodStock(supply.unsold[c], supply.overbooking[c], supply.cost[c], supply.kept)
         prices[c] = max(0.0, cost_of(plan, resources[c], c, 1.0, stock, uses[c]) / uses[c])
     return prices
 
 
 @kernel
-def _time_curves(plan: Curves, demand: Demand, margins: Floats) -> None:
+def _time_curves(plan: DemandCurves, demand: PeriodDemand, margins: Floats) -> None:
     """Fill in how much is still to come at each knot. The orders that pay are those that matter."""
     curves = plan.curves
     totals, early = np.zeros(len(curves) + 1), np.zeros((len(curves), KNOTS))

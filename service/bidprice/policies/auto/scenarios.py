@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.forecast.count import SCENARIO_EDGES, ToCome
-from bidprice.forecast.expected import Forecast
+from bidprice.forecast.count import SCENARIO_EDGES, CountForecast
+from bidprice.forecast.demand import DemandForecast
 from bidprice.forecast.history import scatter, spread_out
 from bidprice.kernels.compiled import inline, kernel
 from bidprice.kernels.orders import cells, unsigned
@@ -77,7 +77,7 @@ def ceilings(problem: Problem, prices: Floats) -> Floats:
     return np.where(is_capped, prices, np.inf)
 
 
-class Scaling(NamedTuple):
+class ScenarioScale(NamedTuple):
     """How one set of tables stands for every scenario."""
 
     factors: Floats
@@ -96,13 +96,15 @@ class Scaling(NamedTuple):
     """How far they go, over what is left: scenarios with fewer orders are read further along."""
 
     @staticmethod
-    def of(to_come: ToCome, forecast: Forecast) -> "Scaling":
+    def of(to_come: CountForecast, forecast: DemandForecast) -> "ScenarioScale":
         total, counts = float(forecast.weights.sum()), forecast.types.counts[forecast.type_of]
         power = float(counts @ forecast.weights) / max(float(counts**2 @ forecast.weights), 1e-300)
         factors = to_come.scenarios / total
         alone, (low, high) = factors**power, (np.array([to_come.low, to_come.high]) / total) ** power
         size = float(max(min(1 / forecast.lumpiness, _MOST_REACH * low), min(high / 8, 1.0), 1e-3))
-        return Scaling(factors, alone, size, float(np.clip(size / max(alone[1], 1e-9), 1.0, _MOST_REACH)))
+        return ScenarioScale(
+            factors, alone, size, float(np.clip(size / max(alone[1], 1e-9), 1.0, _MOST_REACH))
+        )
 
     def mean_values(self, values: Floats, firsts: Ints, cells: Ints, asked: Floats) -> Floats:
         """The first `cells` of each table, averaged over the scenarios.
@@ -157,7 +159,7 @@ def _chance_asked(unit: float, mean: float) -> float:
 
 @kernel
 def _mean_values(
-    values: Floats, firsts: Ints, cells: Ints, asked: Floats, scaling: Scaling, chances: Floats
+    values: Floats, firsts: Ints, cells: Ints, asked: Floats, scaling: ScenarioScale, chances: Floats
 ) -> Floats:
     """values (cells, knots). Past its end, a table falls to nothing over its own length again."""
     mean, row = np.zeros((cells.sum(), values.shape[1])), 0

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bidprice.forecast.history import AverageSeason, History, spread_out
-from bidprice.forecast.learning import learn
 from bidprice.forecast.sample import Sample, SampleView
 from bidprice.forecast.stage import Stage
-from bidprice.forecast.standing import IN_THE_END, IN_TIME, Returns, Standing
+from bidprice.forecast.standing import IN_THE_END, IN_TIME, ExpectedReturns, StandingModel
+from bidprice.forecast.standing_fit import learn
 from bidprice.model.arrays import Floats, Saved
 from bidprice.model.orders import Orders
 from bidprice.policies.base import ResolveInput
@@ -18,7 +18,7 @@ _FEW = 4096  # orders
 _REFIT = 1.125  # the model is fitted again when the orders or the changes have grown by this factor
 
 
-class Books(NamedTuple):
+class NetCapacity(NamedTuple):
     """Each has a value for each resource. The plan is for `remaining + returning - withheld`."""
 
     returning: Floats
@@ -30,7 +30,7 @@ class Books(NamedTuple):
     """Of that."""
 
 
-class _Occasion(NamedTuple):
+class _FitInputs(NamedTuple):
     """When a model was fitted."""
 
     history: History
@@ -38,7 +38,7 @@ class _Occasion(NamedTuple):
     changes: int
     stage: Stage
 
-    def is_outdated_by(self, now: "_Occasion") -> bool:
+    def is_outdated_by(self, now: "_FitInputs") -> bool:
         moved = abs(now.stage.progress - self.stage.progress)
         return (
             now.history is not self.history
@@ -49,15 +49,15 @@ class _Occasion(NamedTuple):
         )
 
 
-class Expecting:
+class NetDemand:
     """It keeps one model for as long as it may, since the season's LP starts afresh with each."""
 
     def __init__(self) -> None:
-        self.model: Standing | None = None
+        self.model: StandingModel | None = None
         self._counted = IN_TIME
         self._kept_to_the_end = 1.0
         """Of the demand that is not back in time."""
-        self._fitted: _Occasion | None = None
+        self._fitted: _FitInputs | None = None
         self._came = np.zeros(1)
         self._copy = Sample(0)
         self._copied_with: object = None
@@ -69,7 +69,7 @@ class Expecting:
             had_one, self.model, self._fitted = self.model is not None, None, None
             return had_one
         allowance = given.overbooking.allowance
-        occasion = _Occasion(given.history, allowance, given.outcomes.changes, given.stage)
+        occasion = _FitInputs(given.history, allowance, given.outcomes.changes, given.stage)
         if self._fitted and not self._fitted.is_outdated_by(occasion):
             return False
         model = self.model = learn(given.outcomes, given.history, given.sample, len(given.remaining))
@@ -87,15 +87,15 @@ class Expecting:
         self._counted = IN_THE_END if 2 * is_covered.sum() > len(allowance) else IN_TIME
         return True
 
-    def books(self, given: ResolveInput) -> Books:
+    def books(self, given: ResolveInput) -> NetCapacity:
         allowance, nothing = given.overbooking.allowance, np.zeros(len(given.remaining))
         if not (self.model and given.outcomes):
-            return Books(nothing, allowance, -allowance, nothing)
+            return NetCapacity(nothing, allowance, -allowance, nothing)
         books, sold = given.outcomes.this_season, given.capacity - given.remaining
-        in_time = Returns.of(books, sold, self.model, IN_TIME).mean
+        in_time = ExpectedReturns.of(books, sold, self.model, IN_TIME).mean
         if not allowance.any():
-            return Books(in_time, nothing, nothing, nothing)
-        in_the_end, variance = Returns.of(books, sold, self.model, IN_THE_END)
+            return NetCapacity(in_time, nothing, nothing, nothing)
+        in_the_end, variance = ExpectedReturns.of(books, sold, self.model, IN_THE_END)
         # Two limits: what may be on the books at once, and what may stand in the end at no cost.
         at_once, at_no_cost = given.remaining + in_time, given.remaining + in_the_end - allowance
         if self._counted == IN_THE_END:
@@ -104,7 +104,7 @@ class Expecting:
             at_no_cost = at_no_cost / self._kept_to_the_end
         withheld = np.where(allowance > 0, np.maximum(at_once - at_no_cost, 0.0), 0.0)
         returning = at_once - given.remaining
-        return Books(returning, withheld, in_the_end - allowance - returning, variance)
+        return NetCapacity(returning, withheld, in_the_end - allowance - returning, variance)
 
     def save(self) -> Saved:
         return self.model.save() | {"counted": np.array([self._counted])} if self.model else {}

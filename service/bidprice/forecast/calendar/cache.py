@@ -1,4 +1,4 @@
-"""What a calendar's re-solves keep from one to the next: the orders' fates, and the past made ready."""
+"""What a calendar's re-solves keep from one to the next: the orders' standing, and the past made ready."""
 
 import math
 from dataclasses import dataclass
@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidprice.forecast.calendar.bookings import Bookings
-from bidprice.forecast.calendar.fates import Fates
-from bidprice.forecast.calendar.past import Past, to_local
-from bidprice.forecast.calendar.sources import WEEK, YEAR, Record
+from bidprice.forecast.calendar.past import PastDemand, to_local
+from bidprice.forecast.calendar.patterns import WEEK, YEAR, Coverage
+from bidprice.forecast.calendar.standing import CalendarStanding
 from bidprice.model.selling_calendar import Calendar
 
 
 @dataclass(frozen=True, slots=True)
-class Seen:
+class LogView:
     """A pool's `BookingLog` at one moment, and its history."""
 
     now: float
@@ -27,28 +27,36 @@ class Seen:
     changes: int
 
 
-class Memory:
+class PastCache:
     def __init__(self) -> None:
-        self.fates: Fates | None = None
+        self.standing: CalendarStanding | None = None
         self._fitted: tuple[Calendar, Bookings | None, bool, int, int] | None = None
         self._version: object = None
-        self._own: Past | None = None
-        self._history: Past | None = None
+        self._own: PastDemand | None = None
+        self._history: PastDemand | None = None
 
-    def recall(self, seen: Seen, *, to_the_end: bool) -> tuple[Past, list[Record]]:
-        """The history and then the pool's own orders, and what each covers. See `Fates.learn`."""
+    def recall(self, seen: LogView, *, to_the_end: bool) -> tuple[PastDemand, list[Coverage]]:
+        """The history and then the pool's own orders, and what each covers. See `CalendarStanding.learn`."""
         if self._is_stale(seen, to_the_end):
-            self.fates = _learn(seen, to_the_end)
+            self.standing = _learn(seen, to_the_end)
             self._fitted = seen.calendar, seen.history, to_the_end, seen.orders, seen.changes
-            self._own, self._history = None, seen.history and Past.of(seen.history, seen.calendar, self.fates)
+            self._own, self._history = (
+                None,
+                seen.history and PastDemand.of(seen.history, seen.calendar, self.standing),
+            )
         if self._own is None or seen.version is not self._version:
-            self._own, self._version = Past.of(seen.bookings, seen.calendar, self.fates), seen.version
+            self._own, self._version = (
+                PastDemand.of(seen.bookings, seen.calendar, self.standing),
+                seen.version,
+            )
         elif len(added := np.arange(len(self._own.came), seen.bookings.count)):
-            self._own = self._own.followed_by(Past.of(seen.bookings.take(added), seen.calendar, self.fates))
+            self._own = self._own.followed_by(
+                PastDemand.of(seen.bookings.take(added), seen.calendar, self.standing)
+            )
         began, now = to_local(seen.calendar, np.array([seen.began, seen.now])).tolist()
         return _lined_up(self._history, self._own, began, now)
 
-    def _is_stale(self, seen: Seen, to_the_end: bool) -> bool:
+    def _is_stale(self, seen: LogView, to_the_end: bool) -> bool:
         if not self._fitted:
             return True
         calendar, history, was_to_the_end, orders, changes = self._fitted
@@ -57,32 +65,34 @@ class Memory:
             or seen.history is not history
             or to_the_end != was_to_the_end
             or seen.changes > changes + min(changes // 8, 512)
-            or (self.fates is not None and seen.orders > orders + min(orders // 8, 2048))
+            or (self.standing is not None and seen.orders > orders + min(orders // 8, 2048))
         )
 
 
-def _learn(seen: Seen, to_the_end: bool) -> Fates | None:
+def _learn(seen: LogView, to_the_end: bool) -> CalendarStanding | None:
     bookings, until = seen.bookings, np.full(seen.bookings.count, seen.now)
     if seen.history:
         rows = seen.history.outcomes.rows
         exported = max(rows["came"].max(), rows["ended"][np.isfinite(rows["ended"])].max(initial=0))
         bookings = Bookings.join([seen.history, bookings])
         until = np.concatenate([np.full(seen.history.count, exported), until])
-    return Fates.learn(bookings, until, seen.calendar, to_the_end=to_the_end)
+    return CalendarStanding.learn(bookings, until, seen.calendar, to_the_end=to_the_end)
 
 
-def _lined_up(history: Past | None, own: Past, began: float, now: float) -> tuple[Past, list[Record]]:
+def _lined_up(
+    history: PastDemand | None, own: PastDemand, began: float, now: float
+) -> tuple[PastDemand, list[Coverage]]:
     past, records = own, []
     if history:
         if history.came[-1] > now:  # a backtest of an earlier year, or a forecast written as a history
             years = math.ceil((history.came[-1] - now) / YEAR)
             history = history.earlier_by(math.ceil(years * YEAR / WEEK) * WEEK)
         last = history.came[-1]
-        records.append(Record(history.came[0], last, history.starts.min(), history.starts.max()))
+        records.append(Coverage(history.came[0], last, history.starts.min(), history.starts.max()))
         past, began = (
             history.followed_by(own.since(int(own.came.searchsorted(last, "right")))),
             max(began, last),
         )
     if len(own.came):
-        records.append(Record(began, now, own.starts.min(), np.inf))
+        records.append(Coverage(began, now, own.starts.min(), np.inf))
     return past, records

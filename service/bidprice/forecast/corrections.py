@@ -34,7 +34,7 @@ _TOLERATED = 0.1  # a miss of this size halves the trust in a history, or sets e
 _USUAL_LEVEL_CHANGE = 0.15  # from one season to the next
 
 
-class Own(NamedTuple):
+class SeasonCorrection(NamedTuple):
     """This season's orders as a guide."""
 
     first: int = 0
@@ -46,7 +46,7 @@ class Own(NamedTuple):
     lumpiness: float = 1.0
 
 
-class Past(NamedTuple):
+class HistoryCorrection(NamedTuple):
     """The history as a guide."""
 
     trust: float = 1.0
@@ -58,20 +58,20 @@ class Past(NamedTuple):
     lumpiness: float = 1.0
 
 
-class Mix:
+class Corrections:
     """Each guide is judged again whenever the orders seen have grown by a sixteenth."""
 
     def __init__(self) -> None:
-        self._own, self._own_until = Own(), 0
-        self._past, self._past_until = Past(), 0
+        self._own, self._own_until = SeasonCorrection(), 0
+        self._past, self._past_until = HistoryCorrection(), 0
         self._history: History | None = None
 
-    def own(self, sample: SampleView, stage: Stage, width: int) -> Own:
+    def own(self, sample: SampleView, stage: Stage, width: int) -> SeasonCorrection:
         if stage.seen >= self._own_until:
             self._own, self._own_until = _judge_own(sample, stage, width), _next_look(stage)
         return self._own
 
-    def past(self, sample: SampleView, stage: Stage, history: History, width: int) -> Past:
+    def past(self, sample: SampleView, stage: Stage, history: History, width: int) -> HistoryCorrection:
         if self._history is not history or stage.seen >= self._past_until:
             self._past, self._past_until = _judge_past(sample, stage, history, width), _next_look(stage)
             self._history = history
@@ -82,10 +82,10 @@ def _next_look(stage: Stage) -> int:
     return stage.seen + stage.seen // 16 + 4
 
 
-def _judge_own(sample: SampleView, stage: Stage, width: int) -> Own:
+def _judge_own(sample: SampleView, stage: Stage, width: int) -> SeasonCorrection:
     count = len(sample.orders)
     if count < level.FEWEST_FOR_A_LEVEL:
-        return Own()
+        return SeasonCorrection()
     orders = _some(sample.orders)
     units, rest = Scale.of(orders, width).units, stage.to_come / count
     cuts = [len(orders) * n // 4 for n in range(5)]
@@ -102,7 +102,9 @@ def _judge_own(sample: SampleView, stage: Stage, width: int) -> Own:
     first = count - max(FEWEST_ORDERS, round(count * kept / 4 * own.kept))
     # Where demand moves, a resource's may also end altogether, as when its date passes.
     lasts = 1 - moving / 2
-    return Own(sample.first + first if first else 0, own.level * lasts, moving, _clear_lumps(orders, units))
+    return SeasonCorrection(
+        sample.first + first if first else 0, own.level * lasts, moving, _clear_lumps(orders, units)
+    )
 
 
 def _ask_alike(ones: list[OrderStatistics], others: list[OrderStatistics]) -> bool:
@@ -114,12 +116,12 @@ def _clear_lumps(orders: Orders, units: Floats) -> float:
     return min(found, _MOST_LUMPINESS) if found > _LEAST_LUMPINESS else 1.0
 
 
-def _judge_past(sample: SampleView, stage: Stage, history: History, width: int) -> Past:
+def _judge_past(sample: SampleView, stage: Stage, history: History, width: int) -> HistoryCorrection:
     count, average = len(sample.orders), history.average
     units = Scale.of(average.types, width).units
     lumps = _clear_lumps(history.seasons[-1].orders, units)
     if count < level.FEWEST_FOR_A_LEVEL:
-        return Past(lumpiness=lumps)
+        return HistoryCorrection(lumpiness=lumps)
     chosen = spread_out(count, _COMPARED)
     progress = (
         sample.progress[chosen] if sample.progress.any() else (sample.first + chosen + 0.5) / stage.horizon
@@ -140,7 +142,9 @@ def _judge_past(sample: SampleView, stage: Stage, history: History, width: int) 
     ours = [OrderStatistics.of(own.between(*span), units) for span in ((0, half), (half, len(own)))]
     cuts = [places[0], places[half], places[-1], (places[-1] + end) // 2, end]
     theirs = [OrderStatistics.of(_between(average, *span), units) for span in pairwise(cuts)]
-    return Past(_trust(ours, theirs, ratio), ratio, _pulls(ours, theirs, places[-1] / end), lumps)
+    return HistoryCorrection(
+        _trust(ours, theirs, ratio), ratio, _pulls(ours, theirs, places[-1] / end), lumps
+    )
 
 
 def _pulls(ours: list[OrderStatistics], theirs: list[OrderStatistics], passed: float) -> Floats | None:

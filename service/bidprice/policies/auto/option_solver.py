@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.forecast.count import ToCome
+from bidprice.forecast.count import CountForecast
 from bidprice.forecast.history import spread_out
 from bidprice.model.arrays import Floats
-from bidprice.policies.auto import hedging
+from bidprice.policies.auto import scenarios
 from bidprice.solver.options.gaps import Gaps
 from bidprice.solver.options.softmax import Point, Softmax
 from bidprice.solver.problem import Problem
@@ -16,7 +16,7 @@ _NARROWEST = 0.02  # of the mean reward, for each share of the orders that is in
 _SOLVED_SCENARIOS = [0, 3, 7, 12, 16, 19]  # the prices of the others lie between theirs
 
 
-class Solved(NamedTuple):
+class SolvedPrices(NamedTuple):
     """What a re-solve finds, with options or without."""
 
     prices: Floats
@@ -34,13 +34,13 @@ class Solved(NamedTuple):
     """Over which the choice among options was rounded."""
 
 
-class Choosing:
+class OptionSolver:
     """Each solve starts from the last one's prices."""
 
     def __init__(self) -> None:
         self._last = np.zeros(0)
 
-    def solve(self, problem: Problem, capacity: Floats, to_come: ToCome, cost: Floats) -> Solved:
+    def solve(self, problem: Problem, capacity: Floats, to_come: CountForecast, cost: Floats) -> SolvedPrices:
         """`to_come` is in multiples of the problem's orders."""
         softmax, money = Softmax(problem), problem.scale.money
         if len(self._last) != len(capacity):
@@ -55,7 +55,7 @@ class Choosing:
         is_dear = (cost > 0) & (prices > cost)
         wanted = softmax.at(np.where(is_dear, cost, prices), width).usage if is_dear.any() else 0 * prices
         gains = _gains(problem, softmax, point, width)
-        return Solved(prices, gains, point.shares, hedged, boosts, _ceilings(problem), wanted, width)
+        return SolvedPrices(prices, gains, point.shares, hedged, boosts, _ceilings(problem), wanted, width)
 
 
 def enough_orders(to_come: int, width: int) -> int:
@@ -92,12 +92,12 @@ def _gains(problem: Problem, softmax: Softmax, point: Point, width: float) -> Fl
 
 def _mean_prices(problem: Problem, capacity: Floats, prices: Floats, width: float, factors: Floats) -> Floats:
     """Over scenarios with `factors` times the orders. A sample shows how far each would move the prices."""
-    softmax = Softmax(hedging.thinned(problem, capacity))
+    softmax = Softmax(scenarios.thinned(problem, capacity))
     middle, solved = softmax.minimise(capacity, prices, width).prices, factors[_SOLVED_SCENARIOS]
     moves = [
         softmax.minimise(capacity / max(factor, 1e-9), middle, width).prices - middle for factor in solved
     ]
-    weights = [hedging.WEIGHTS @ np.interp(factors, solved, corner) for corner in np.eye(len(solved))]
+    weights = [scenarios.WEIGHTS @ np.interp(factors, solved, corner) for corner in np.eye(len(solved))]
     return np.maximum(prices + np.array(weights) @ np.array(moves), 0.0)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.forecast.calendar.past import Past
+from bidprice.forecast.calendar.past import PastDemand
 from bidprice.kernels.compiled import kernel
 from bidprice.model.arrays import Flags, Floats, Ints
 from bidprice.model.periods import DAY
@@ -19,7 +19,7 @@ _FEWEST_WEEKS, _MOST_WEEKS, _ENOUGH_ORDERS = 4, 26, 400
 _GOLDEN = 0.6180339887498949
 
 
-class Record(NamedTuple):
+class Coverage(NamedTuple):
     """What a part of the past covers: the orders that came from `began` until `ended`, for these starts."""
 
     began: float
@@ -28,8 +28,8 @@ class Record(NamedTuple):
     last_start: float
 
 
-class Copies(NamedTuple):
-    """Past orders at other times, on the local clock."""
+class Repeats(NamedTuple):
+    """PastDemand orders at other times, on the local clock."""
 
     rows: Ints
     """Among the past's."""
@@ -39,21 +39,21 @@ class Copies(NamedTuple):
     """What each one's reward is multiplied by."""
 
     @staticmethod
-    def join(parts: Sequence["Copies"]) -> "Copies":
-        none = Copies(np.zeros(0, np.int64), *np.zeros((3, 0)))
-        return Copies(*(np.concatenate(column) for column in zip(none, *parts, strict=True)))
+    def join(parts: Sequence["Repeats"]) -> "Repeats":
+        none = Repeats(np.zeros(0, np.int64), *np.zeros((3, 0)))
+        return Repeats(*(np.concatenate(column) for column in zip(none, *parts, strict=True)))
 
     @staticmethod
-    def since(past: Past, start: float) -> "Copies":
+    def since(past: PastDemand, start: float) -> "Repeats":
         """The orders themselves."""
         rows = np.arange(past.came.searchsorted(start, "right"), len(past.came))
-        return Copies(rows, np.zeros(len(rows)), past.weights[rows], np.ones(len(rows)))
+        return Repeats(rows, np.zeros(len(rows)), past.weights[rows], np.ones(len(rows)))
 
-    def take(self, chosen: Flags) -> "Copies":
-        return Copies(self.rows[chosen], self.shifts[chosen], self.weights[chosen], self.levels[chosen])
+    def take(self, chosen: Flags) -> "Repeats":
+        return Repeats(self.rows[chosen], self.shifts[chosen], self.weights[chosen], self.levels[chosen])
 
 
-class Source(NamedTuple):
+class Pattern(NamedTuple):
     """Some past orders, which come again after their shifts, and then after every `cycle`."""
 
     rows: Ints
@@ -64,18 +64,18 @@ class Source(NamedTuple):
     cycle: float
 
 
-def sample(sources: Sequence[Source], edges: Floats, most: int) -> Copies:
+def sample(patterns: Sequence[Pattern], edges: Floats, most: int) -> Repeats:
     """At most so many of the orders that come between each two edges."""
-    return Copies.join(
+    return Repeats.join(
         [
-            _copies(source, edges[n], edges[n + 1], most // len(sources), salt)
-            for salt, source in enumerate(sources)
+            _repeats(pattern, edges[n], edges[n + 1], most // len(patterns), salt)
+            for salt, pattern in enumerate(patterns)
             for n in range(len(edges) - 1)
         ]
     )
 
 
-def year_lags(records: Sequence[Record], now: float, until: float) -> Floats:
+def year_lags(records: Sequence[Coverage], now: float, until: float) -> Floats:
     """(n, 2): the seconds back to each year that says something of the time ahead, and its weight.
 
     They are whole weeks, so that a Saturday is like a Saturday.
@@ -89,15 +89,17 @@ def year_lags(records: Sequence[Record], now: float, until: float) -> Floats:
     return np.column_stack([lags, 0.5 ** np.arange(len(lags))])
 
 
-def by_year(past: Past, lags: Floats) -> list[Source]:
+def by_year(past: PastDemand, lags: Floats) -> list[Pattern]:
     rows = np.arange(len(past.came))
     return [
-        Source(rows, np.full(len(rows), lag), past.weights * weight, past.came + lag, _ONCE)
+        Pattern(rows, np.full(len(rows), lag), past.weights * weight, past.came + lag, _ONCE)
         for lag, weight in lags.tolist()
     ]
 
 
-def of_late(past: Past, records: Sequence[Record], now: float, shortest: float) -> tuple[list[Source], float]:
+def of_late(
+    past: PastDemand, records: Sequence[Coverage], now: float, shortest: float
+) -> tuple[list[Pattern], float]:
     """The latest weeks, by the week and by the day; and the seconds for which they were watched."""
     enough = past.came[max(0, len(past.came) - _ENOUGH_ORDERS)]
     wanted, spans = min(max(records[-1].ended - enough, _FEWEST_WEEKS * WEEK), _MOST_WEEKS * WEEK), []
@@ -115,17 +117,17 @@ def of_late(past: Past, records: Sequence[Record], now: float, shortest: float) 
     by_week = _folded(past, spans, WEEK, now)
     share = _weekliness(past, by_week)
     pairs = (by_week, share), (by_day, 1 - share)
-    return [source._replace(weights=source.weights * part) for source, part in pairs if part > 0], watched
+    return [pattern._replace(weights=pattern.weights * part) for pattern, part in pairs if part > 0], watched
 
 
-def _steady(past: Past, start: float, watched: float, now: float) -> Source:
+def _steady(past: PastDemand, start: float, watched: float, now: float) -> Pattern:
     """Less than a day shows no pattern, only a rate."""
     rows = np.arange(past.came.searchsorted(start), len(past.came))
     times = now + (np.arange(len(rows)) + 0.5) * (watched / max(len(rows), 1))
-    return Source(rows, times - past.came[rows], past.weights[rows], times, watched)
+    return Pattern(rows, times - past.came[rows], past.weights[rows], times, watched)
 
 
-def _folded(past: Past, spans: Sequence[tuple[float, float]], cycle: float, now: float) -> Source:
+def _folded(past: PastDemand, spans: Sequence[tuple[float, float]], cycle: float, now: float) -> Pattern:
     """All the cycles of some stretches of the past, laid over one another."""
     rows = np.concatenate(
         [np.arange(past.came.searchsorted(a), past.came.searchsorted(b, "right")) for a, b in spans]
@@ -135,10 +137,10 @@ def _folded(past: Past, spans: Sequence[tuple[float, float]], cycle: float, now:
     seen = sum(np.floor((stop - came) / cycle) - np.ceil((start - came) / cycle) + 1 for start, stop in spans)
     order = np.argsort(came + shifts)
     weights = past.weights[rows] / np.maximum(seen, 1)
-    return Source(rows[order], shifts[order], weights[order], (came + shifts)[order], cycle)
+    return Pattern(rows[order], shifts[order], weights[order], (came + shifts)[order], cycle)
 
 
-def _weekliness(past: Past, by_week: Source) -> float:
+def _weekliness(past: PastDemand, by_week: Pattern) -> float:
     """How much of the difference between the days of the week is more than chance, in number or worth."""
     days, share = (by_week.times // DAY % 7).astype(np.int64), 0.0
     rewards = past.rewards[by_week.rows]
@@ -150,20 +152,20 @@ def _weekliness(past: Past, by_week: Source) -> float:
 
 
 @kernel
-def _copies(source: Source, start: float, stop: float, most: int, salt: int) -> Copies:
+def _repeats(pattern: Pattern, start: float, stop: float, most: int, salt: int) -> Repeats:
     """An even sample of at most so many of the orders that come after `start`, up to `stop`."""
-    count, times, cycle = len(source.rows), source.times, source.cycle
+    count, times, cycle = len(pattern.rows), pattern.times, pattern.cycle
     ends = np.zeros(2)
     for n, moment in enumerate((start, stop)):
         turns = math.floor((moment - times[0]) / cycle) if count and cycle < _ONCE else 0
         ends[n] = turns * count + np.searchsorted(times, moment - turns * cycle, "right")
     size = int(min(ends[1] - ends[0], most))
     step = (ends[1] - ends[0]) / max(size, 1)
-    found = Copies(np.empty(size, np.int64), np.empty(size), np.empty(size), np.ones(size))
+    found = Repeats(np.empty(size, np.int64), np.empty(size), np.empty(size), np.ones(size))
     for n in range(size):
         # Not at even steps, or the same orders could be drawn in every cycle.
         place = ends[0] + (n + (n + 7919 * salt) * _GOLDEN % 1 * (step > 1)) * step
         turns, k = divmod(math.floor(place), count)
-        found.rows[n], found.shifts[n] = source.rows[k], source.shifts[k] + turns * cycle
-        found.weights[n] = source.weights[k] * step
+        found.rows[n], found.shifts[n] = pattern.rows[k], pattern.shifts[k] + turns * cycle
+        found.weights[n] = pattern.weights[k] * step
     return found

@@ -9,9 +9,9 @@ import numpy as np
 
 from bidprice.forecast.calendar.bookings import Bookings
 from bidprice.forecast.history import spread_out
-from bidprice.forecast.learning import fit
 from bidprice.forecast.outcomes import Outcomes
-from bidprice.forecast.standing import CANCELLATION, IN_THE_END, IN_TIME, Expected, Standing
+from bidprice.forecast.standing import CANCELLATION, IN_THE_END, IN_TIME, ExpectedTerms, StandingModel
+from bidprice.forecast.standing_fit import fit
 from bidprice.model.arrays import Floats, Saved
 from bidprice.model.orders import Orders
 from bidprice.model.selling_calendar import Calendar
@@ -22,8 +22,8 @@ _FITTED, _FEW = 2**13, 2**10  # orders
 _CONVINCING = 200  # orders whose dates have come: with so many, half the cancellations are counted on
 
 
-class Fates(NamedTuple):
-    model: Standing
+class CalendarStanding(NamedTuple):
+    model: StandingModel
     unit: float
     """The seconds in one unit of the orders' clocks."""
     counted: float
@@ -36,7 +36,7 @@ class Fates(NamedTuple):
     @staticmethod
     def learn(
         past: Bookings, watched_until: Floats, calendar: Calendar, *, to_the_end: bool
-    ) -> "Fates | None":
+    ) -> "CalendarStanding | None":
         """None if nothing has happened to any order."""
         known = np.flatnonzero(past.dates["watched"] > 0)
         known = known[spread_out(len(known), _FITTED)]
@@ -53,28 +53,30 @@ class Fates(NamedTuple):
             over = np.count_nonzero(some.came + leads <= until)
             model.hazards[CANCELLATION] *= over / (over + _CONVINCING)
         kept = _kept_to_the_end(model, outcomes) if to_the_end else 1.0
-        return Fates(model, unit, IN_THE_END if to_the_end else IN_TIME, kept, _running(some, until))
+        return CalendarStanding(
+            model, unit, IN_THE_END if to_the_end else IN_TIME, kept, _running(some, until)
+        )
 
-    def expect(self, orders: Orders, tags: Floats, leads: Floats) -> Expected:
+    def expect(self, orders: Orders, tags: Floats, leads: Floats) -> ExpectedTerms:
         """Of new orders."""
         return self.model.expect(orders, tags, 1 - leads / self.unit, self.counted)
 
-    def expect_of_books(self, books: Outcomes, leads: Floats, now: float, counted: float) -> Expected:
+    def expect_of_books(self, books: Outcomes, leads: Floats, now: float, counted: float) -> ExpectedTerms:
         return self.model.expect_of_books(
             *_on_own_clocks(books, leads, np.full(len(leads), now), self.unit), counted
         )
 
     def save(self) -> Saved:
         return self.model.save() | {
-            "fates": np.array([self.unit, self.counted, self.kept]),
+            "standing": np.array([self.unit, self.counted, self.kept]),
             "running": self.running,
         }
 
     @staticmethod
-    def load(saved: Saved) -> "Fates | None":
-        model = Standing.load(saved)
-        unit, counted, kept = saved["fates"].tolist() if model else (0.0, 0.0, 0.0)
-        return model and Fates(model, unit, counted, kept, saved["running"])
+    def load(saved: Saved) -> "CalendarStanding | None":
+        model = StandingModel.load(saved)
+        unit, counted, kept = saved["standing"].tolist() if model else (0.0, 0.0, 0.0)
+        return model and CalendarStanding(model, unit, counted, kept, saved["running"])
 
 
 def leads_of(calendar: Calendar, came: Floats, starts_at: Floats) -> Floats:
@@ -91,7 +93,7 @@ def _on_own_clocks(outcomes: Outcomes, leads: Floats, now: Floats, unit: float) 
     return outcomes._replace(rows=rows), rows["came"] + (now - came) / unit
 
 
-def _kept_to_the_end(model: Standing, outcomes: Outcomes) -> float:
+def _kept_to_the_end(model: StandingModel, outcomes: Outcomes) -> float:
     some = outcomes.take(spread_out(len(outcomes.rows), _FEW))
     stay, stand = (
         model.expect(some.asked, some.rows["tag"].copy(), some.rows["came"].copy(), counted).shares.sum()

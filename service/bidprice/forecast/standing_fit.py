@@ -17,7 +17,7 @@ from bidprice.forecast.standing import (
     REWARDS,
     SETTLEMENT,
     UNCHANGED,
-    Standing,
+    StandingModel,
     classify,
 )
 from bidprice.model.arrays import Flags, Floats, Ints
@@ -28,7 +28,7 @@ _PAST_SETTLEMENTS = 200  # those of the history and of earlier seasons count as 
 _LATE = 1 / 32  # of a season: a resource asked for so long after its history's last order is no date
 
 
-def learn(seen: OutcomesView, history: History, sample: SampleView, width: int) -> Standing:
+def learn(seen: OutcomesView, history: History, sample: SampleView, width: int) -> StandingModel:
     watched = [*(season.in_progress() for season in seen.earlier), seen.this_season]
     parts = [history.outcomes or Outcomes.none(), *(season.outcomes for season in watched)]
     outcomes, counts = Outcomes.join(parts), [len(part.rows) for part in parts]
@@ -37,7 +37,7 @@ def learn(seen: OutcomesView, history: History, sample: SampleView, width: int) 
     return fit(outcomes, now, is_own, _sale_ends(history, sample, width))
 
 
-def fit(outcomes: Outcomes, now: Floats, is_own: Flags, sale_ends: Floats) -> Standing:
+def fit(outcomes: Outcomes, now: Floats, is_own: Flags, sale_ends: Floats) -> StandingModel:
     """For each order, `now` is up to when it was watched, and `is_own` whether it is like those to come."""
     rows, asked, model = outcomes.rows, outcomes.asked, _blank(outcomes, sale_ends)
     leads, classes = classify(asked.arrays, rows["tag"].copy(), rows["came"].copy(), model)
@@ -63,11 +63,11 @@ def fit(outcomes: Outcomes, now: Floats, is_own: Flags, sale_ends: Floats) -> St
     return model
 
 
-def _blank(outcomes: Outcomes, sale_ends: Floats) -> Standing:
+def _blank(outcomes: Outcomes, sale_ends: Floats) -> StandingModel:
     """With its classes: the commonest segments have one each, and the others share one."""
     codes, counts = np.unique(outcomes.rows["tag"] // 2, return_counts=True)
     rewards = outcomes.asked.rewards
-    return Standing(
+    return StandingModel(
         np.zeros((3, len(survival.AGES) + 1)),
         np.ones((3, CLASSES, len(survival.PHASES) - 1)),
         np.zeros((2, MAX_SEGMENTS + 1, 2)),
@@ -99,7 +99,7 @@ def _last_asked(orders: Orders, progress: Floats, width: int, gaps: float = 1.0)
     return ends
 
 
-def _fit_settlements(model: Standing, settled: Outcomes, segments: Ints, is_own: Flags) -> None:
+def _fit_settlements(model: StandingModel, settled: Outcomes, segments: Ints, is_own: Flags) -> None:
     asked, width = settled.asked, len(model.sale_ends)
     weights = np.where(is_own, 1.0, min(1.0, _PAST_SETTLEMENTS / max(1, (~is_own).sum())))
     orders, resources = np.repeat(np.arange(len(asked)), asked.counts), asked.resources.astype(np.int64)

@@ -13,7 +13,7 @@ KNOTS = np.concatenate([[0, 1 / 64, 1 / 32], np.arange(1, 17) / 16])
 _MOST_ARRIVALS = 8192  # for orders that are spread evenly
 
 
-class Forecast(NamedTuple):
+class DemandForecast(NamedTuple):
     """`weights[e]` orders like `types[type_of[e]]` come in stretch `stretch[e]`, between two knots."""
 
     types: Orders
@@ -26,7 +26,7 @@ class Forecast(NamedTuple):
     @staticmethod
     def from_history(
         history: AverageSeason, progress: float, to_come: float, level: float
-    ) -> "Forecast | None":
+    ) -> "DemandForecast | None":
         """The history from this point of its seasons on; None if nothing came so late."""
         first = np.searchsorted(history.progress, progress, "right")
         if first == len(history.progress):
@@ -37,7 +37,7 @@ class Forecast(NamedTuple):
         weights = np.bincount(which, history.weights[first:])
         used, type_of = np.unique(cells // len(KNOTS), return_inverse=True)
         types = history.types.take(used)
-        return Forecast(
+        return DemandForecast(
             types.at_level(level),
             type_of,
             cells % len(KNOTS),
@@ -45,7 +45,7 @@ class Forecast(NamedTuple):
         )
 
     @staticmethod
-    def steady(types: Orders, weights: Floats, to_come: float) -> "Forecast":
+    def steady(types: Orders, weights: Floats, to_come: float) -> "DemandForecast":
         """More of the same, at an even rate."""
         stretches = len(KNOTS) - 1
         if len(types) * stretches <= _MOST_ARRIVALS:
@@ -60,17 +60,17 @@ class Forecast(NamedTuple):
                 _stretch_of(scatter(0, len(type_of))),
                 np.ones(len(type_of)),
             )
-        return Forecast(types, type_of, stretch, weights * (to_come / weights.sum()))
+        return DemandForecast(types, type_of, stretch, weights * (to_come / weights.sum()))
 
-    def plus(self, other: "Forecast") -> "Forecast":
-        return Forecast(
+    def plus(self, other: "DemandForecast") -> "DemandForecast":
+        return DemandForecast(
             Orders.join([self.types, other.types]),
             np.concatenate([self.type_of, other.type_of + len(self.types)]),
             np.concatenate([self.stretch, other.stretch]),
             np.concatenate([self.weights, other.weights]),
         )
 
-    def tilted(self, pulls: Floats) -> "Forecast":
+    def tilted(self, pulls: Floats) -> "DemandForecast":
         """As many orders, but more for some resources and fewer for others. `pulls` are logs of factors."""
         types = self.types
         totals = np.append(0.0, np.cumsum(pulls[types.resources[types.span]]))[types.starts - types.starts[0]]

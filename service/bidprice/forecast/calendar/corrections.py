@@ -1,12 +1,12 @@
-"""Scaling a forecast by how it would have done on the orders that have just come."""
+"""ScenarioScale a forecast by how it would have done on the orders that have just come."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.forecast.calendar.past import Marks
-from bidprice.forecast.calendar.sources import Copies
+from bidprice.forecast.calendar.past import PastColumns
+from bidprice.forecast.calendar.patterns import Repeats
 from bidprice.kernels.compiled import inline, kernel
 from bidprice.model.arrays import Floats
 from bidprice.model.periods import DAY
@@ -21,7 +21,7 @@ _NEARBY_DAYS = 5.0
 _PRIOR_ORDERS = 10.0  # with so many near a date, it is believed as much as all dates together
 
 
-class Tally(NamedTuple):
+class PickupTotals(NamedTuple):
     """Sums over some orders. A size is an order's amounts times its periods."""
 
     by_age: Floats
@@ -30,12 +30,12 @@ class Tally(NamedTuple):
     """(3, _DAYS): of weights, rewards and sizes."""
 
     @staticmethod
-    def of(marks: Marks, copies: Copies, now: float) -> "Tally":
-        by_age, by_start = _sums(marks, copies, now)
-        return Tally(np.cumsum(by_age, axis=1), by_start)
+    def of(columns: PastColumns, repeats: Repeats, now: float) -> "PickupTotals":
+        by_age, by_start = _sums(columns, repeats, now)
+        return PickupTotals(np.cumsum(by_age, axis=1), by_start)
 
 
-class Factors(NamedTuple):
+class ScaleFactors(NamedTuple):
     """What the weight and the reward of an order to come are multiplied by."""
 
     weights_by_wait: Floats
@@ -46,51 +46,53 @@ class Factors(NamedTuple):
     """(_DAYS,): an order's reward follows these from its old start to its new one."""
 
 
-def since_last_year(real: Tally, said: Tally, to_come: float) -> Factors:
+def since_last_year(actual: PickupTotals, predicted: PickupTotals, to_come: float) -> ScaleFactors:
     """One factor for the number of orders, and one for their rates, which are compared date by date.
 
     A few early bookings say little of the many `to_come`, however unlike last year's they are.
     """
-    log_ratio, noise = _numbers(real, said)
+    log_ratio, noise = _numbers(actual, predicted)
     weights = _believed(log_ratio[-1:], _CHANCE * noise[-1:] + _WANDER**2)
-    (_, rewards, sizes), (_, old_rewards, old_sizes) = (_nearby(each.by_start) for each in (real, said))
+    (_, rewards, sizes), (_, old_rewards, old_sizes) = (
+        _nearby(each.by_start) for each in (actual, predicted)
+    )
     both = (rewards > 0) & (old_rewards > 0) & (sizes > 0) & (old_sizes > 0)
     rates = np.zeros(1)
     if both.any():
         logs = np.log(rewards[both] / sizes[both] * old_sizes[both] / old_rewards[both])
         mean = np.average(logs, weights=1 / (1 / sizes[both] + 1 / old_sizes[both]))
-        rates = _believed(np.array([mean]), _CHANCE * _rates(real, said)[1][-1:] + _WANDER**2)
-    share = min(1.0, said.by_age[0, -1] / max(to_come, 1.0))
+        rates = _believed(np.array([mean]), _CHANCE * _rates(actual, predicted)[1][-1:] + _WANDER**2)
+    share = min(1.0, predicted.by_age[0, -1] / max(to_come, 1.0))
     weights, rates = (np.exp(share * logs).repeat(_AGES) for logs in (weights, rates))
-    return Factors(weights, rates, *np.ones((2, _DAYS)))
+    return ScaleFactors(weights, rates, *np.ones((2, _DAYS)))
 
 
-def since_last_weeks(real: Tally, said: Tally) -> Factors:
+def since_last_weeks(actual: PickupTotals, predicted: PickupTotals) -> ScaleFactors:
     """Where orders book ahead, the bookings for a date also show how busy and how dear it is."""
     weights, rewards = (
         _believed(log_ratio, _CHANCE * noise)
-        for log_ratio, noise in (_numbers(real, said), _rates(real, said))
+        for log_ratio, noise in (_numbers(actual, predicted), _rates(actual, predicted))
     )
-    counts, offered, sizes = real.by_start.sum(axis=1)
-    if not real.by_start[0, _DAYS_BEFORE + 2 :].any() or offered <= 0 or sizes <= 0:
-        return Factors(np.exp(_LASTING * weights), np.exp(_LASTING * rewards), *np.ones((2, _DAYS)))
-    near, expected = _nearby(real.by_start), _nearby(said.by_start[:1])[0] * math.exp(weights[-1])
+    counts, offered, sizes = actual.by_start.sum(axis=1)
+    if not actual.by_start[0, _DAYS_BEFORE + 2 :].any() or offered <= 0 or sizes <= 0:
+        return ScaleFactors(np.exp(_LASTING * weights), np.exp(_LASTING * rewards), *np.ones((2, _DAYS)))
+    near, expected = _nearby(actual.by_start), _nearby(predicted.by_start[:1])[0] * math.exp(weights[-1])
     busy = ((near[0] + _PRIOR_ORDERS) / (expected + _PRIOR_ORDERS)) ** _LASTING
     prior = _PRIOR_ORDERS * sizes / counts
     rates = np.maximum(near[1] * (sizes / offered) + prior, 1e-9) / (near[2] + prior)
-    return Factors(np.exp(_LASTING * weights), np.ones(_AGES), busy, rates)
+    return ScaleFactors(np.exp(_LASTING * weights), np.ones(_AGES), busy, rates)
 
 
-def _numbers(real: Tally, said: Tally) -> tuple[Floats, Floats]:
+def _numbers(actual: PickupTotals, predicted: PickupTotals) -> tuple[Floats, Floats]:
     """By age: the log of the ratio of the numbers of orders, and its variance by chance."""
-    a, b = real.by_age, said.by_age
+    a, b = actual.by_age, predicted.by_age
     return np.log((a[0] + 1) / (b[0] + 1)), (a[3] + b[3] + 2) / (np.maximum(a[0], b[0]) + 1) ** 2
 
 
-def _rates(real: Tally, said: Tally) -> tuple[Floats, Floats]:
+def _rates(actual: PickupTotals, predicted: PickupTotals) -> tuple[Floats, Floats]:
     """Likewise for the reward of a unit. Not a number where there is none."""
     with np.errstate(all="ignore"):
-        w, r, s, ww, rr, rs, ss = np.stack([real.by_age, said.by_age], axis=1)
+        w, r, s, ww, rr, rs, ss = np.stack([actual.by_age, predicted.by_age], axis=1)
         rate = r / s
         noise = np.maximum(rr - 2 * rate * rs + rate**2 * ss, 0) / r**2 + (ww / w**2) ** 2
         return np.log(rate[0] / rate[1]), noise.sum(axis=0)
@@ -127,12 +129,12 @@ def _day(moment: float, now: float) -> int:
 
 
 @kernel
-def _sums(marks: Marks, copies: Copies, now: float) -> tuple[Floats, Floats]:
+def _sums(columns: PastColumns, repeats: Repeats, now: float) -> tuple[Floats, Floats]:
     by_age, by_start = np.zeros((7, _AGES)), np.zeros((3, _DAYS))
-    for j in range(len(copies.rows)):
-        row, shift, w = copies.rows[j], copies.shifts[j], copies.weights[j]
-        r, s = w * marks.rewards[row], w * marks.sizes[row]
-        age, day = _age(now - marks.came[row] - shift), _day(marks.starts[row] + shift, now)
+    for j in range(len(repeats.rows)):
+        row, shift, w = repeats.rows[j], repeats.shifts[j], repeats.weights[j]
+        r, s = w * columns.rewards[row], w * columns.sizes[row]
+        age, day = _age(now - columns.came[row] - shift), _day(columns.starts[row] + shift, now)
         for n, value in enumerate((w, r, s, w * w, r * r, r * s, s * s)):
             by_age[n, age] += value
         for n, value in enumerate((w, r, s)):
@@ -141,10 +143,10 @@ def _sums(marks: Marks, copies: Copies, now: float) -> tuple[Floats, Floats]:
 
 
 @kernel
-def correct(marks: Marks, copies: Copies, factors: Factors, now: float) -> None:
-    for j in range(len(copies.rows)):
-        row, shift = copies.rows[j], copies.shifts[j]
-        wait, day = _age(marks.came[row] + shift - now), _day(marks.starts[row] + shift, now)
-        copies.weights[j] *= factors.weights_by_wait[wait] * factors.weights_by_start[day]
-        moved = factors.going_rates[day] / factors.going_rates[_day(marks.starts[row], now)]
-        copies.levels[j] = factors.rewards_by_wait[wait] * min(max(moved, 0.1), 10.0)
+def correct(columns: PastColumns, repeats: Repeats, factors: ScaleFactors, now: float) -> None:
+    for j in range(len(repeats.rows)):
+        row, shift = repeats.rows[j], repeats.shifts[j]
+        wait, day = _age(columns.came[row] + shift - now), _day(columns.starts[row] + shift, now)
+        repeats.weights[j] *= factors.weights_by_wait[wait] * factors.weights_by_start[day]
+        moved = factors.going_rates[day] / factors.going_rates[_day(columns.starts[row], now)]
+        repeats.levels[j] = factors.rewards_by_wait[wait] * min(max(moved, 0.1), 10.0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bidprice.forecast.calendar.sources import Copies
+from bidprice.forecast.calendar.patterns import Repeats
 from bidprice.kernels.compiled import kernel
 from bidprice.model.arrays import Flags, Floats, Ints
 from bidprice.model.orders import firsts_of, ranges
@@ -12,13 +12,13 @@ _WIDTH = 0.2  # of the order's highest reward. It allows for prices moving befor
 _LEAST = 1e-4  # a smaller share would be lost in the rounding of a curve's sums
 
 
-class Choosing:
+class OptionShares:
     """An option's share grows as exp(margin / width), and is averaged over the rounds so that it settles."""
 
-    def __init__(self, ahead: Copies, is_first: Flags) -> None:
-        """`ahead` are copies of orders by their places among the bookings that are marked `is_first`."""
+    def __init__(self, ahead: Repeats, is_first: Flags) -> None:
+        """`ahead` are repeats of orders by their places among the bookings that are marked `is_first`."""
         counts, rows = ranges(np.flatnonzero(np.append(is_first, True)), ahead.rows)
-        self.copies = Copies(rows, *(np.repeat(column, counts) for column in ahead[1:]))
+        self.repeats = Repeats(rows, *(np.repeat(column, counts) for column in ahead[1:]))
         """One for each option, with its order's whole weight."""
         self._firsts, self._shares, self._rounds = firsts_of(counts), np.zeros(len(rows)), 0
 
@@ -26,7 +26,7 @@ class Choosing:
         """For the next round."""
         self._rounds += 1
         self._shares += (_shares(self._firsts, rewards, margins) - self._shares) * (2 / (self._rounds + 1))
-        return self.copies.weights * self._shares
+        return self.repeats.weights * self._shares
 
 
 @kernel

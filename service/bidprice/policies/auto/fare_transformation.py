@@ -7,7 +7,7 @@ The steps up to the best choice pay, and those on from it do not. Airlines call 
 
 import numpy as np
 
-from bidprice.forecast.expected import Forecast
+from bidprice.forecast.demand import DemandForecast
 from bidprice.kernels.compiled import inline, kernel
 from bidprice.kernels.orders import add_usage, cells, cost, options_of, unsigned
 from bidprice.model.arrays import Floats, Ints, OptionArrays, OrderArrays
@@ -19,13 +19,13 @@ _OTHERS = 3  # of an order's options besides its best, only so many of the next 
 _MOST_STEPS = 3  # that lead up to the best
 
 
-def suits(forecast: Forecast) -> bool:
+def suits(forecast: DemandForecast) -> bool:
     """Not if the average order has more options than are kept: single prices then mostly earn more."""
     counts = forecast.types.as_options().counts[forecast.type_of]
     return bool(counts @ forecast.weights <= (_OTHERS + 1) * forecast.weights.sum())
 
 
-def as_plain(forecast: Forecast, prices: Floats, width: float) -> Forecast:
+def as_plain(forecast: DemandForecast, prices: Floats, width: float) -> DemandForecast:
     """`prices` come from the dual rounded over `width`, so margins within that of the best count as tied.
 
     Rounding parts the prices of options that tie. Were that gap kept, each option would be priced as the
@@ -42,7 +42,7 @@ def as_plain(forecast: Forecast, prices: Floats, width: float) -> Forecast:
     firsts = _net(options.arrays, prices, ties, steps.arrays)
     repeats = np.diff(firsts)[forecast.type_of]
     within = np.arange(repeats.sum()) - np.repeat(np.cumsum(repeats) - repeats, repeats)
-    return Forecast(
+    return DemandForecast(
         steps.between(0, firsts[-1]),
         np.repeat(firsts[forecast.type_of], repeats) + within,
         np.repeat(forecast.stretch, repeats),

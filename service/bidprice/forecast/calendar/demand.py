@@ -1,0 +1,74 @@
+"""The orders to come, as repeats of past ones.
+
+Earlier years count wherever they know about an order's dates, and the latest weeks fill in the rest. An
+export of one year's stays, say, knows nothing of the bookings for the next, so their absence is no lull.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bidprice.forecast.calendar import corrections, patterns
+from bidprice.forecast.calendar.corrections import PickupTotals
+from bidprice.forecast.calendar.past import PastColumns, PastDemand
+from bidprice.forecast.calendar.patterns import Coverage, Repeats
+from bidprice.kernels.compiled import kernel
+from bidprice.model.arrays import Floats
+
+_MOST = 2**14  # repeats, in each stretch of the time ahead. Each stretch is 16 times as long as the last.
+_LATEST_WEEKS = 0.15  # their weight, where last year's is 1
+_REACH = 32  # times the seconds watched: further ahead, the latest orders count for less and less
+_THEMSELVES: Floats = np.array([[0.0, 1.0]])
+
+
+def forecast(
+    past: PastDemand, records: Sequence[Coverage], now: float, soon: float, until: float, shortest: float
+) -> Repeats:
+    """The orders that come by `until`. Those of the next `soon` seconds are drawn most densely.
+
+    A pool's first orders are taken to have come over `shortest` seconds at least.
+    """
+    columns, covered, lags = past.columns, np.array(records), patterns.year_lags(records, now, until)
+    edges = np.unique(np.minimum(now + np.append(0.0, soon * 16.0 ** np.arange(8)), until))
+    lately = np.array([max(now - corrections.LOOK_BACK, records[0].began), now])
+    actual = Repeats.since(past, lately[0])
+
+    def cover(repeats: Repeats, lags: Floats = lags) -> Floats:
+        return _cover(columns, repeats, lags, covered)
+
+    def tally(repeats: Repeats, lags: Floats = _THEMSELVES) -> PickupTotals:
+        return PickupTotals.of(columns, repeats.take(cover(repeats, lags) > 0), now)
+
+    weeks, watched = patterns.of_late(past, records, now, shortest)
+    most = min(_MOST // 4 if len(lags) else _MOST, max(_MOST // 16, 2 * len(past.came)))
+    ahead, predicted = patterns.sample(weeks, edges, most), patterns.sample(weeks, lately, most)
+    waits = np.maximum(past.came[ahead.rows] + ahead.shifts - now, _REACH * watched)
+    ahead.weights[:] *= _REACH * watched / waits * _LATEST_WEEKS / (_LATEST_WEEKS + cover(ahead))
+    corrections.correct(columns, ahead, corrections.since_last_weeks(tally(actual), tally(predicted)), now)
+    if not len(lags):
+        return ahead
+
+    years = patterns.by_year(past, lags)
+    again, predicted = patterns.sample(years, edges, _MOST), patterns.sample(years, lately, _MOST)
+    again.weights[:] /= _LATEST_WEEKS + cover(again)
+    predicted.weights[:] /= np.maximum(cover(predicted), lags[-1, 1])
+    to_come = again.weights[past.came[again.rows] + again.shifts < now + corrections.LOOK_BACK].sum()
+    corrections.correct(
+        columns, again, corrections.since_last_year(tally(actual, lags), tally(predicted), to_come), now
+    )
+    return Repeats.join([ahead, again])
+
+
+@kernel
+def _cover(columns: PastColumns, repeats: Repeats, lags: Floats, records: Floats) -> Floats:
+    """For each copy, the sum of the weights of the lags at which such an order would be on record."""
+    totals = np.zeros(len(repeats.rows))
+    for j in range(len(totals)):
+        for n in range(len(lags)):
+            shift = repeats.shifts[j] - lags[n, 0]
+            came, start = columns.came[repeats.rows[j]] + shift, columns.starts[repeats.rows[j]] + shift
+            for r in range(len(records)):
+                if records[r, 0] <= came <= records[r, 1] and records[r, 2] <= start <= records[r, 3]:
+                    totals[j] += lags[n, 1]
+                    break
+    return totals
