@@ -100,7 +100,7 @@ def _simulated(source: Input, seed: int, lag: int = 0) -> float:
 
 
 def compared(shares: dict[str, dict[str, float]], before: dict[str, dict[str, float]]) -> Iterator[str]:
-    """A row for each benchmark: its mean, and the mean change in its cases with the standard error of that."""
+    """A row for each benchmark: its mean, and the mean change in its cases with its standard error."""
     yield "| Benchmark | Cases | Mean | Change | Cases that differ |\n|---|--:|--:|--:|--:|"
     for benchmark, found in shares.items():
         earlier = before.get(benchmark, {})

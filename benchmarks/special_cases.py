@@ -1,16 +1,18 @@
 """Made-up seasons, each of which calls for one of `auto`'s mechanisms that no other benchmark needs."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from benchmarks.changing_seasons import OPENS, Market, season_of
+from benchmarks.made_up_calendars import START, Case
 from benchmarks.seasons import DAY, WINDOW
 from benchmarks.seasons import Season as Shape
 from bidprice import Pool
 from bidprice.model.arrays import Floats
-from bidprice.model.lives import Season
+from bidprice.model.lives import CANCEL, Changes, Lifecycles, Season
 from bidprice.model.orders import Orders
 from bidprice.solver.once import hindsight
 
@@ -25,7 +27,7 @@ def _share(
 
 def equal_pay(seed: int) -> float:
     """Every unit pays the same, and far fewer orders come than the pool was told."""
-    demands = np.random.default_rng(seed).integers(1, 4, (1000, 1)) * 1.0
+    demands = np.random.default_rng(seed).integers(1, 4, (1000, 1)).astype(np.float64)
     return _share(0.3 * demands[:, 0], demands, [1500.0], horizon=5000)
 
 
@@ -42,14 +44,6 @@ def other_products(seed: int) -> float:
     rewards, demands = random.uniform(0, 2, (2, 3000)), random.uniform(0, 2, (2, 3000, 2))
     history = [(rewards[1] * np.geomspace(0.2, 5, 3000), demands[1] * [0.3, 2])]
     return _share(rewards[0], demands[0], [1200.0, 1500.0], horizon=3000, history=history)
-
-
-def many_past_days(seed: int) -> float:
-    """Six past days have the same shape as this one."""
-    day = Shape("bids", 2.5, "two peaks", orders=1000)
-    rewards, demands, times = day.draw(seed)
-    history = [day.draw(100 * seed + number) for number in range(1, 7)]
-    return _share(rewards, demands, [round(demands.sum() / 2.5)], times, history=history, **WINDOW)
 
 
 def _plain(random: np.random.Generator, _: float) -> Season:
@@ -71,12 +65,40 @@ def _two_models(random: np.random.Generator, _: float) -> Season:
     )
 
 
-def _large_sale(random: np.random.Generator, _: float) -> Season:
-    """Far more orders are on the books than the sample of their outcomes holds."""
-    times = OPENS + np.sort(random.uniform(0, DAY, 40_000))
-    cancelled = np.where(random.random(40_000) < 0.3, times + random.exponential(DAY / 8, 40_000), np.inf)
-    orders = Orders.from_dense(random.lognormal(0, 0.5, 40_000), np.ones((40_000, 1)))
-    return season_of(orders, times, cancelled=cancelled)
+def options_by_the_clock(seed: int) -> float:
+    """Each order takes either of two resources. The pool is told only the window, and orders fade."""
+    rewards, demands, times = Shape("bids", 1.5, "fades", orders=1500).draw(seed)
+    terms = Orders.from_dense(np.repeat(rewards, 2), np.kron(demands[:, :1], np.eye(2)).astype(np.float64))
+    orders, capacity = Orders.from_options(np.arange(0, len(terms) + 1, 2), terms), demands[:, 0].sum() / 3
+    return Case({"resources": {"r0": capacity, "r1": capacity}} | WINDOW, Season(orders, times), []).share(
+        "auto"
+    )
+
+
+def first_hour_rush(seed: int) -> float:
+    """A new pool's first hour is 40 times as busy as the rest of the month, which its cap just covers."""
+    random = np.random.default_rng(seed)
+    times = START + np.sort(np.append(random.uniform(0, 3600, 400), random.uniform(3600, 30 * DAY, 7200)))
+    orders = Orders.from_dense(random.lognormal(0, 0.5, len(times)), np.ones((len(times), 1)))
+    return Case({"resources": {"r": 7600}, "per": "month"}, Season(orders, times), []).share("auto")
+
+
+def no_shows(seed: int) -> float:
+    """A third of the guests do not come, which is far more than the overbooking that is allowed."""
+    random = np.random.default_rng(seed)
+    nights = START + random.integers(40, 100, 3600) * DAY
+    came = nights - random.uniform(0, 40 * DAY, 3600)
+    nights, came, nothing = nights[came.argsort()], np.sort(came), np.full(3600, np.nan)
+    orders = Orders.from_dense(100 * random.lognormal(0, 0.3, 3600), np.ones((3600, 1)))
+    gone = np.flatnonzero(random.random(3600) < 1 / 3)
+    changes = Changes(
+        gone, nights[gone] + 0.9 * DAY, np.full(len(gone), CANCEL), orders.take(gone), nothing[gone]
+    )
+    lives = Lifecycles.plain(came, np.column_stack([nights, nights + DAY, nothing]))
+    settings = {"resources": {"r": 20}, "per": "day", "overbooking": {"r": 2}, "overbooking_cost": {"r": 400}}
+    return Case(
+        settings, Season(orders, came, lives=replace(lives, changes=Changes.of([changes]))), []
+    ).share("auto")
 
 
 _CHEAP = {"overbooking": {"r": 20}, "overbooking_cost": {"r": 1}}
@@ -84,8 +106,9 @@ CASES: dict[str, Callable[[int], float]] = {
     "equal pay": equal_pay,
     "a huge order in the history": huge_past_order,
     "a history of other products": other_products,
-    "many past days": many_past_days,
     "cheap overbooking": Market({"resources": {"r": 20}, "horizon": 400} | _CHEAP, _plain).share,
     "segments that settle differently": Market({"resources": {"r": 4e5}, "horizon": 3000}, _two_models).share,
-    "a large sale": Market({"resources": {"r": 15_000}, "horizon": 40_000}, _large_sale).share,
+    "options by the clock": options_by_the_clock,
+    "a rush in the first hour": first_hour_rush,
+    "no-shows": no_shows,
 }

@@ -6,8 +6,8 @@ from typing import Any
 
 from benchmarks.isolating.stand import Stand, batch, case, names
 from benchmarks.targets import seconds_of
-from bidprice.core.calendar_pricing import FIRST_ORDERS
 from bidprice.model import limits
+from bidprice.policies.parameters import CURVES
 
 CALENDAR, DAY = "/pools/default/calendar", 86_400
 
@@ -66,7 +66,9 @@ def _(stand: Stand) -> None:
     with stand.measuring():
         stand.ask(
             "POST /decide/batch",
-            batch(order | {"demand": {name: 1}} for name in names(max(stand.sized(count), FIRST_ORDERS))),
+            batch(
+                order | {"demand": {name: 1}} for name in names(max(stand.sized(count), CURVES.first_orders))
+            ),
         )
         resolved(stand)
         stand.refuse("POST /decide", order | {"demand": {f"r{count}": 1}}, 503)

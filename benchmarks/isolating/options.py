@@ -4,8 +4,8 @@ from random import Random
 
 from benchmarks.isolating.calendars import by_the_minute, resolved
 from benchmarks.isolating.stand import Stand, batch, case, names
-from bidprice.core.calendar_pricing import FIRST_ORDERS
 from bidprice.model import limits
+from bidprice.policies.parameters import CURVES
 
 
 def offers(random: Random, count: int, width: int, **dates: float) -> list[dict[str, object]]:
@@ -54,7 +54,7 @@ def _(stand: Stand) -> None:
         option | {"starts_at": int(start) + 60 * n}
         for n, option in enumerate(offers(random, limits.MAX_OPTIONS, 1, duration_seconds=seconds))
     ]
-    body = batch({"id": str(n), "options": options} for n in range(max(stand.sized(90), FIRST_ORDERS)))
+    body = batch({"id": str(n), "options": options} for n in range(max(stand.sized(90), CURVES.first_orders)))
     with stand.measuring():
         decide_twice_and_read(stand, body)
         options[0]["duration_seconds"] = seconds + 1

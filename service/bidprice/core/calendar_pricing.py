@@ -24,11 +24,8 @@ from bidprice.policies.calendar.planner import CalendarPlanner, PlanInput, plan_
 from bidprice.policies.calendar.prices import CalendarPrices
 from bidprice.policies.loop import QUOTE, Incoming
 from bidprice.policies.overbooking import Overbooking
+from bidprice.policies.parameters import CURVES, STEPS
 
-FIRST_ORDERS = 16  # fewer tell nothing
-_INITIAL_PRICES_WORTH = 200  # orders
-_FEWEST_BETWEEN = 48  # orders between two re-solves
-_NOTABLE_SHARE = 0.05  # of a resource
 _NO_PERIODS = np.zeros((0, 1, 2), np.int64)
 
 
@@ -36,22 +33,17 @@ class CalendarPricing(Pricing):
     """Under `fcfs` it makes no plans, so its prices stay as they began."""
 
     sample: BookingLog
-    versions = Versions(prices=1, forecast=1)
+    versions = Versions(prices=2, forecast=1)
 
     def __init__(self, settings: PoolSettings, ledger: CalendarLedger, history: History, now: float) -> None:
         self.ledger = ledger
         self.sample = BookingLog()
         self.standing: CalendarStanding | None = None
-        self.plan = DemandCurves.flat(
-            np.array([settings.initial_prices.get(name, 0.0) for name in ledger.names])
-        )
-        self._plans = settings.policy == "auto"
+        initial = [settings.initial_prices.get(name, 0.0) for name in ledger.names]
+        self.plan, self._plans = DemandCurves.flat(np.array(initial)), settings.policy == "auto"
         self._seen = 0
-        self._resolve_at = self._first_orders = NEVER
-        if self._plans:
-            self._resolve_at = self._first_orders = (
-                _INITIAL_PRICES_WORTH if settings.initial_prices else FIRST_ORDERS
-            )
+        first = STEPS.initial_prices_orders if settings.initial_prices else CURVES.first_orders
+        self._resolve_at = self._first_orders = first if self._plans else NEVER
         self._refresh_at = math.inf
         self._orders_between = 0
         """How many orders the last plan advised between two re-solves."""
@@ -66,9 +58,8 @@ class CalendarPricing(Pricing):
         ledger, calendar, priced = self.ledger, self.ledger.calendar, self._prices
         if self.standing:
             starts_at = np.minimum(np.maximum(dates.starts_at, times), times + calendar.ahead_seconds)
-            priced = priced._replace(
-                expected=self.standing.expect(rows, tags, leads_of(calendar, times, starts_at))
-            )
+            expected = self.standing.expect(rows, tags, leads_of(calendar, times, starts_at))
+            priced = priced._replace(expected=expected)
         incoming, start = Incoming(rows.arrays, times, decisions, booking, not self._plans), 0
         while True:
             accounts = ledger.accounts_for(dates.periods, enforce=self._settings.enforce_capacity)
@@ -94,19 +85,14 @@ class CalendarPricing(Pricing):
         self.sample.change(change)
         if self.standing:
             prices.take_back(self.plan, self.ledger.runs(change.before, change.after, change.time))
-            capacity = self.ledger.capacity
-            # Only so is what was counted on told from what was not.
-            if any(abs(amount) > _NOTABLE_SHARE * capacity[i] for i, amount in returned.items()):
-                self._resolve_at = min(self._resolve_at, self._seen + _FEWEST_BETWEEN // 4)
 
     def prices(self, now: float) -> Floats:
         resources = np.arange(len(self.ledger.names))
         return self.period_prices(resources, self.ledger.current_of(resources), now)
 
     def period_prices(self, resources: Ints, periods: Ints, now: float) -> Floats:
-        return prices.unit_prices(
-            self.ledger.accounts_for(_NO_PERIODS, enforce=True), self._prices, resources, periods, now
-        )
+        accounts = self.ledger.accounts_for(_NO_PERIODS, enforce=True)
+        return prices.unit_prices(accounts, self._prices, resources, periods, now)
 
     def unsold_at_risk(self, now: float) -> Floats:
         """A period's price falls to nothing as it ends, so no capacity is kept back in vain."""
@@ -114,10 +100,8 @@ class CalendarPricing(Pricing):
 
     def _take_up(self, plan: DemandCurves, standing: CalendarStanding | None) -> None:
         width = len(self.ledger.names)
-        self.plan, self.standing = (
-            plan.widened(width),
-            standing and standing._replace(model=standing.model.widened(width)),
-        )
+        self.plan = plan.widened(width)
+        self.standing = standing and standing._replace(model=standing.model.widened(width))
         kept, running = (standing.kept, standing.running) if standing else (1.0, ALL_THE_WAY)
         costs = Overbooking.of(self._settings).cost * self._plans
         self._prices = CalendarPrices(self.plan, costs, kept, running, AS_ASKED)
@@ -129,11 +113,8 @@ class CalendarPricing(Pricing):
         return self._seen
 
     def next_tick(self, now: float) -> float:
-        return min(
-            self.ledger.next_edge,
-            self._refresh_at,
-            *(edge for edge in self.ledger.window or () if edge > now),
-        )
+        edges = (edge for edge in self.ledger.window or () if edge > now)
+        return min(self.ledger.next_edge, self._refresh_at, *edges)
 
     def last_refresh(self, now: float) -> float | None:
         if now < self._refresh_at:
@@ -159,12 +140,13 @@ class CalendarPricing(Pricing):
 
     def prompt(self) -> None:
         known = self.sample.seen + (self.history.dated.count if self.history.dated else 0)
-        enough = FIRST_ORDERS if self.history else self._first_orders
+        enough = CURVES.first_orders if self.history else self._first_orders
         self.due = known >= enough or bool(len(self.plan.curves))
 
     def _schedule(self) -> None:
         """Re-solve often while the pool is young. Later, sales and the clock move the prices."""
-        usual = min(max(_FEWEST_BETWEEN, self._orders_between), max(FIRST_ORDERS, self._seen // 8))
+        usual = max(CURVES.fewest_between, self._orders_between)
+        usual = min(usual, max(CURVES.first_orders, self._seen // 8))
         self._resolve_at = self._seen + (self._settings.resolve_every or usual) if self._plans else NEVER
 
     def orders_until_resolve(self, now: float) -> int:
@@ -172,9 +154,8 @@ class CalendarPricing(Pricing):
 
     def resolve_input(self, now: float) -> PlanInput:
         ledger, log = self.ledger, self.sample
-        self._refresh_at = (
-            now + plan_seconds(ledger.calendar) if ledger.is_open(now) or log.seen < 1 else math.inf
-        )
+        goes_on = ledger.is_open(now) or log.seen < 1
+        self._refresh_at = now + plan_seconds(ledger.calendar) if goes_on else math.inf
         if not self._settings.resolve_every:
             self._schedule()
         began, history = min(log.began, now), self.history.dated
@@ -192,9 +173,7 @@ class CalendarPricing(Pricing):
     # Saving
 
     def save_prices(self) -> Saved:
-        schedule = np.array(
-            [self._refresh_at, self._orders_between, min(self._resolve_at, 2**53)], np.float64
-        )
+        schedule = np.array([self._refresh_at, self._orders_between, min(self._resolve_at, 2**53)], float)
         return self.plan.save() | (self.standing.save() if self.standing else {}) | {"schedule": schedule}
 
     def load_prices(self, saved: Saved) -> None:

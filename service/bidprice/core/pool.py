@@ -290,10 +290,7 @@ class PoolCore:
             return False
         resolves.completed += 1
         resolves.swapped_at, resolves.swapped_after = self.now, self.pricing.seen
-        resolves.last_seconds, resolves.last_lag_orders = (
-            seconds,
-            resolves.swapped_after - job.seen,
-        )
+        resolves.last_seconds, resolves.last_lag_orders = seconds, resolves.swapped_after - job.seen
         resolves.total_lag_orders += resolves.last_lag_orders
         return True
 

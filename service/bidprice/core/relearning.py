@@ -74,7 +74,7 @@ def _stepped_through(pool: PoolCore, journal: Journal) -> SeasonPricing:
 
 
 def _pages(entries: Iterable[DecisionsEntry]) -> Iterator[list[DecisionsEntry]]:
-    """Group consecutive entries whose orders were priced. A call to the kernel for each would be far slower."""
+    """Group consecutive entries whose orders were priced. One kernel call each would be far slower."""
     page: list[DecisionsEntry] = []
     amounts = 0
     for entry in entries:

@@ -25,10 +25,11 @@ from bidprice.model.settings import PoolSettings
 from bidprice.policies.base import Plan, Planner, PolicyReport, ResolveInput
 from bidprice.policies.loop import FOLLOW, QUOTE, Incoming
 from bidprice.policies.overbooking import Overbooking
+from bidprice.policies.parameters import SCHEDULE
 from bidprice.policies.table import POLICIES
 
-_NOTABLE_SHARE = 0.05  # of a resource
-_COPIES = 3  # of the sample for a history
+_WARNED_SHARE = 0.05  # Operators are warned when this share of a resource is at risk of going unsold.
+_COPIES = 3  # The sample for a history may be in memory this many times.
 
 
 class SeasonPricing(Pricing):
@@ -81,13 +82,11 @@ class SeasonPricing(Pricing):
             stage = horizon.fresh_stage(now) if is_stale else horizon.stage(times.item())
             self._run_loop(batch, horizon.progress_of(times), decisions, QUOTE, stage)
             return
-        while start < count:  # in parts, each of which ends where the horizon is to be estimated again
+        while start < count:  # Each part ends where the horizon is to be estimated again.
             now = float(between(times, start, count)[0])
             if horizon.check(now):
-                self.policy.aim(self.ledger.remaining(), horizon.stage(now))
-                self.resolve_at = min(
-                    self.resolve_at, self.policy.next_resolve(horizon.stage(now), self.history)
-                )
+                self.policy.aim(self.ledger.remaining(), stage := horizon.stage(now))
+                self.resolve_at = min(self.resolve_at, self.policy.next_resolve(stage, self.history))
             stop, part, answers = min(count, start + horizon.check_at - horizon.seen), batch, decisions
             if stop - start < count:
                 its_times, its_tags = between(times, start, stop), between(tags, start, stop)
@@ -102,9 +101,8 @@ class SeasonPricing(Pricing):
     def _run_loop(
         self, batch: OrderBatch, progress: Floats, decisions: DecisionArrays, booking: int, stage: Stage
     ) -> None:
-        incoming = Incoming(
-            batch.orders.every_option.arrays, progress, decisions, booking, self._is_plain_cap
-        )
+        rows = batch.orders.every_option.arrays
+        incoming = Incoming(rows, progress, decisions, booking, self._is_plain_cap)
         accounts, start, count = SeasonAccounts(self.ledger.accounts, self._enforce), 0, len(decisions.codes)
         while start < count:
             loop, prices, stop = self.policy.pricer(incoming, batch.tags, stage, start)
@@ -124,9 +122,8 @@ class SeasonPricing(Pricing):
         incoming = Incoming(room.arrays, progress, decisions, FOLLOW, self._is_plain_cap)
         loop, prices, stop = self.policy.pricer(incoming, UNTAGGED, horizon.stage(now), 0)
         arguments = incoming, SeasonAccounts(self.ledger.accounts, self._enforce), prices
-        return partial(unchecked(loop, *arguments, 0, 1), *arguments), min(
-            stop, horizon.check_at - horizon.seen
-        )
+        most = min(stop, horizon.check_at - horizon.seen)
+        return partial(unchecked(loop, *arguments, 0, 1), *arguments), most
 
     def close_run(self, batch: OrderBatch, decisions: DecisionArrays) -> None:
         """Do all that `decide` does after the loop, for the orders of a run."""
@@ -145,12 +142,14 @@ class SeasonPricing(Pricing):
     def _note_if_due(self, now: float) -> None:
         horizon = self.horizon
         if horizon.seen >= self.resolve_at:
-            self.due |= bool(horizon.window) or horizon.seen != horizon.expected  # d_T has no meaning
+            self.due |= (
+                bool(horizon.window) or horizon.seen != horizon.expected
+            )  # At t = T nothing is to come.
             self.schedule(now)
 
     def orders_until_resolve(self, now: float) -> int:
         horizon = self.horizon
-        if horizon.is_check_due(now):  # which may bring that point forward
+        if horizon.is_check_due(now):  # A new estimate may bring the re-solve forward.
             return 1
         return min(self.resolve_at, horizon.check_at) - horizon.seen
 
@@ -170,12 +169,10 @@ class SeasonPricing(Pricing):
             self._refund(returned, now)
 
     def _is_large(self, returned: dict[int, float]) -> bool:
-        accounts, allowed = self.ledger.accounts, self.ledger.allowed
-        if self.policy.standing:  # returns are counted on, and come all the time
-            return any(
-                abs(amount) > _NOTABLE_SHARE * allowed[resource] for resource, amount in returned.items()
-            )
-        return any(abs(amount) * 200 >= accounts[resource]["whole"] for resource, amount in returned.items())
+        accounts, (of_left, of_capacity) = self.ledger.accounts, SCHEDULE.large_return
+        if self.policy.standing:  # Returns are counted on, and come all the time.
+            return any(abs(amount) > of_capacity * self.ledger.allowed[i] for i, amount in returned.items())
+        return any(abs(amount) / of_left >= accounts[i]["whole"] for i, amount in returned.items())
 
     def new_planner(self) -> Planner:
         return self.policy.planner()
@@ -231,7 +228,7 @@ class SeasonPricing(Pricing):
             return np.zeros(len(allowed))
         report = self.report(now)
         unsold = remaining - self.horizon.to_come(now).low * report.demand
-        return np.where(np.minimum(unsold, report.refused) > _NOTABLE_SHARE * allowed, unsold, 0.0)
+        return np.where(np.minimum(unsold, report.refused) > _WARNED_SHARE * allowed, unsold, 0.0)
 
     def report(self, now: float) -> PolicyReport:
         return self.policy.report(self.ledger.allowed - self.ledger.remaining(), self.horizon.stage(now))
@@ -272,8 +269,6 @@ class SeasonPricing(Pricing):
 
     def sizes(self) -> StateSizes:
         prices = sum(array.nbytes for array in self.policy.save().values())
-        for_history, outcomes = (
-            self.observed.for_history.size if self.observed.for_history else 0,
-            self.outcomes.size,
-        )
+        for_history = self.observed.for_history.size if self.observed.for_history else 0
+        outcomes = self.outcomes.size
         return StateSizes(prices, for_history + outcomes, _COPIES * for_history + prices + outcomes)

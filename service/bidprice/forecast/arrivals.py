@@ -1,22 +1,25 @@
-"""When orders came, and how many of them came together."""
+"""When a season's orders came, and how many of them came together.
+
+A point in a season is given as its *progress*, which runs from 0 when sales open to 1 when they close.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from bidprice.forecast.parameters import COUNT
 from bidprice.forecast.regimes import Blocks
 from bidprice.kernels.compiled import inline, kernel
 from bidprice.model.arrays import Floats, Saved
 
 BLOCKS = 16
-_FINENESS = 32  # a point is kept whenever the count has grown by this fraction
-_SHORTEST = 2.0**-16  # of a window: less time than this is taken to be this much
-_RIPPLE = 0.03  # no rate of orders is steadier than this from block to block, however many orders show it
+_FINENESS = 32  # A point of the curve is kept whenever the count has grown by one part in this many.
+_SHORTEST = 2.0**-16  # A shorter share of a window is taken to be this long.
 _LATEST, _TOGETHER, _SQUARES = range(3)
 
 
 class BookingCurve(NamedTuple):
-    """How many orders had come by each point of a season, in straight lines."""
+    """How many orders had come by each point of a season, with straight lines between the points."""
 
     progress: Floats
     counts: Floats
@@ -30,7 +33,9 @@ EVEN = BookingCurve(np.array([0.0, 1.0]), np.array([0.0, 1.0]))
 
 
 class Arrivals:
-    """This season's curve. It is finest at the start, so a rush of minutes shows in a window of weeks."""
+    """This season's booking curve. It is finest at the start, so a rush of minutes shows in a window of
+    weeks.
+    """
 
     def __init__(self, began: float) -> None:
         self._points = BookingCurve(np.array([began]), np.zeros(1))
@@ -40,7 +45,9 @@ class Arrivals:
 
     @staticmethod
     def of_ticks(began: float, counts: Floats, ticks: int) -> "Arrivals":
-        """From the counts in the first of so many equal parts of the window."""
+        """Build it from the counts in the first of so many equal parts of the window, as format 1 stored
+        them.
+        """
         arrivals = Arrivals(began)
         for tick in np.flatnonzero(counts).tolist():
             arrivals.mark(tick / ticks)
@@ -68,17 +75,17 @@ class Arrivals:
             self._points = self.curve(silent_until or 0.0)
 
     def curve(self, until: float) -> BookingCurve:
-        """The orders of one instant are spread over the time since the point before."""
+        """The curve up to this progress. The orders of one instant are spread over the time since the point
+        before.
+        """
         progress, counts = self._points
         latest = max(float(self._instants[_LATEST]), self.began + _SHORTEST)
         kept = len(progress) if self.count == counts[-1] else int(progress.searchsorted(latest))
         added = [latest] if self.count > counts[-1] else []
         if until > max(latest, progress[-1]) or not (added or kept > 1):
             added.append(max(until, latest))
-        return BookingCurve(
-            np.concatenate([progress[:kept], added]),
-            np.concatenate([counts[:kept], [self.count] * len(added)]),
-        )
+        totals = [self.count] * len(added)
+        return BookingCurve(np.concatenate([progress[:kept], added]), np.concatenate([counts[:kept], totals]))
 
     def rescale(self, scale: float, shift: float) -> None:
         """The window has moved, so that each progress p is now p * scale + shift."""
@@ -98,12 +105,14 @@ class Arrivals:
 
 
 class Bins(NamedTuple):
-    """A season's orders in halves of blocks, beside the share of a season that a curve expects in each."""
+    """A season's orders, in two bins for each block. A bin's length is the share of a season that it should
+    hold.
+    """
 
     counts: Floats
     lengths: Floats
 
-    def dispersion(self, ripple: float = _RIPPLE) -> float:
+    def dispersion(self, ripple: float = COUNT.ripple) -> float:
         """The variance of the counts over Poisson's: about the size of the lumps in which orders come."""
         return max(_dispersion(self), float(self.counts.sum()) / BLOCKS * ripple**2)
 
@@ -112,11 +121,12 @@ class Bins(NamedTuple):
 
 
 def edges_of(season: BookingCurve, expected: BookingCurve) -> Floats:
-    """Of halves of blocks, each with an equal part of the orders, of those expected, and of the time."""
+    """The edges of the bins. Each has an equal part of the orders, of those that were expected, and of the
+    time.
+    """
     progress, so_far = season.progress, expected.at(season.progress)
-    mass = season.counts / max(season.counts[-1], 1.0) + (so_far - so_far[0]) / max(
-        so_far[-1] - so_far[0], 1e-12
-    )
+    so_far -= so_far[0]
+    mass = season.counts / max(season.counts[-1], 1.0) + so_far / max(so_far[-1], 1e-12)
     mass += 1e-3 * (progress - progress[0]) / (progress[-1] - progress[0])
     edges: Floats = np.interp(np.arange(2 * BLOCKS + 1) * (mass[-1] / (2 * BLOCKS)), mass, progress)
     return edges
@@ -138,7 +148,7 @@ def _deviance(count: float, expected: float) -> float:
 
 @kernel
 def _dispersion(bins: Bins) -> float:
-    """Each bin is held against its two neighbours, so a trend adds nothing. A jump or two are left out."""
+    """Each bin is compared with its two neighbours, so a trend adds nothing. A jump or two are left out."""
     counts, lengths = bins.counts, bins.lengths
     total, largest = 0.0, np.zeros(4)
     for b in range(1, len(counts) - 1):
@@ -148,7 +158,7 @@ def _dispersion(bins: Bins) -> float:
         for n in range(len(largest)):
             largest[n], deviance = max(largest[n], deviance), min(largest[n], deviance)
         total += deviance
-    return max(1.0, 1.3 * total / (len(counts) - 2 - len(largest)))  # the factor makes up for those left out
+    return max(1.0, 1.3 * total / (len(counts) - 2 - len(largest)))  # The 1.3 makes up for those left out.
 
 
 @kernel

@@ -1,7 +1,7 @@
 """What sort of orders are to come: like the history's or like this season's, and how sure that is.
 
-Each guide is corrected, and then judged, by how far it has missed this season so far, beyond what chance
-and lumps explain.
+Each of those two guides is corrected, and then judged, by how far it has missed this season so far, beyond
+what chance explains.
 """
 
 from itertools import pairwise
@@ -9,52 +9,41 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.forecast import level
-from bidprice.forecast.evidence import (
-    FEWEST_ORDERS,
-    OrderStatistics,
-    lumpiness,
-    movement,
-    shift_in_usage,
-    surprises,
-    unlikeness,
-)
-from bidprice.forecast.history import AverageSeason, History, spread_out
+from bidprice.forecast import evidence, level
+from bidprice.forecast.evidence import FEWEST_ORDERS, OrderStatistics
+from bidprice.forecast.history import AverageSeason, History
+from bidprice.forecast.parameters import CORRECTIONS
 from bidprice.forecast.sample import SampleView
 from bidprice.forecast.stage import Stage
+from bidprice.forecast.thinning import spread_out
 from bidprice.model.arrays import Floats
 from bidprice.model.orders import Orders
 from bidprice.solver.problem import Scale
 
-_MOST_MOVING = 0.35  # of a resource's demand
-_BOOKED_EARLY = 0.5  # of a date's lead on its history
-_LEAST_LUMPINESS, _MOST_LUMPINESS = 2.5, 5.0  # less may be chance, and more makes the tables too coarse
-_COMPARED = 4096  # orders, at most, in each set
-_TOLERATED = 0.1  # a miss of this size halves the trust in a history, or sets earlier orders aside
-_USUAL_LEVEL_CHANGE = 0.15  # from one season to the next
+_COMPARED = 4096  # At most this many orders of each set are compared.
 
 
 class SeasonCorrection(NamedTuple):
-    """This season's orders as a guide."""
+    """How to use this season's orders as a guide to the rest."""
 
     first: int = 0
-    """How many of the earliest are set aside."""
+    """How many of the earliest orders are set aside."""
     level: float = 1.0
-    """The rewards to be expected, over those of the others."""
+    """The rewards to be expected, over those of the orders that are kept."""
     moving: float = 0.0
     """The share of each resource's demand that is expected to move to others."""
     lumpiness: float = 1.0
 
 
 class HistoryCorrection(NamedTuple):
-    """The history as a guide."""
+    """How to use the history as a guide to the rest of this season."""
 
     trust: float = 1.0
-    """Its share of the forecast."""
+    """The history's share of the forecast. This season's orders have the rest."""
     level: float = 1.0
-    """This season's rewards, over its own."""
-    pulls: Floats | None = None
-    """For each resource the log of its demand to come, over what the history has."""
+    """This season's rewards, over the history's."""
+    tilts: Floats | None = None
+    """For each resource, the log of its demand to come over what the history has."""
     lumpiness: float = 1.0
 
 
@@ -66,12 +55,12 @@ class Corrections:
         self._past, self._past_until = HistoryCorrection(), 0
         self._history: History | None = None
 
-    def own(self, sample: SampleView, stage: Stage, width: int) -> SeasonCorrection:
+    def of_season(self, sample: SampleView, stage: Stage, width: int) -> SeasonCorrection:
         if stage.seen >= self._own_until:
             self._own, self._own_until = _judge_own(sample, stage, width), _next_look(stage)
         return self._own
 
-    def past(self, sample: SampleView, stage: Stage, history: History, width: int) -> HistoryCorrection:
+    def of_history(self, sample: SampleView, stage: Stage, history: History, width: int) -> HistoryCorrection:
         if self._history is not history or stage.seen >= self._past_until:
             self._past, self._past_until = _judge_past(sample, stage, history, width), _next_look(stage)
             self._history = history
@@ -86,14 +75,14 @@ def _judge_own(sample: SampleView, stage: Stage, width: int) -> SeasonCorrection
     count = len(sample.orders)
     if count < level.FEWEST_FOR_A_LEVEL:
         return SeasonCorrection()
-    orders = _some(sample.orders)
+    orders = sample.orders if count <= _COMPARED else sample.orders.take(spread_out(count, _COMPARED))
     units, rest = Scale.of(orders, width).units, stage.to_come / count
     cuts = [len(orders) * n // 4 for n in range(5)]
     quarters = [OrderStatistics.of(orders.between(*span), units) for span in pairwise(cuts)]
     # Demand that has moved in every quarter, as where resources are dates, will go on moving.
-    moved = min(movement(*pair) for pair in pairwise(quarters))
-    moving = min(moved * (4 * rest) ** 0.5, _MOST_MOVING)
-    kept = 1  # quarters, latest first: doubled while those before ask for the same resources
+    moved = min(evidence.movement(*pair) for pair in pairwise(quarters))
+    moving = min(moved * (4 * rest) ** 0.5, CORRECTIONS.most_moving)
+    kept = 1  # The latest quarter is kept, and as many again while those ask for the same resources.
     while kept < 4 and not moving and _ask_alike(quarters[-kept:], quarters[-2 * kept : -kept]):
         kept *= 2
     orders, own = orders.between(cuts[4 - kept], len(orders)), level.OwnLevel(1.0, 1.0)
@@ -101,19 +90,22 @@ def _judge_own(sample: SampleView, stage: Stage, width: int) -> SeasonCorrection
         own = level.of_this_season(orders, units, rest * 4 / kept)
     first = count - max(FEWEST_ORDERS, round(count * kept / 4 * own.kept))
     # Where demand moves, a resource's may also end altogether, as when its date passes.
-    lasts = 1 - moving / 2
+    to_come = own.level * (1 - moving / 2)
     return SeasonCorrection(
-        sample.first + first if first else 0, own.level * lasts, moving, _clear_lumps(orders, units)
+        sample.first + first if first else 0, to_come, moving, _clear_lumps(orders, units)
     )
 
 
 def _ask_alike(ones: list[OrderStatistics], others: list[OrderStatistics]) -> bool:
-    return shift_in_usage(OrderStatistics.pooled(ones), OrderStatistics.pooled(others)) < _TOLERATED
+    return (
+        evidence.shift_in_usage(OrderStatistics.pooled(ones), OrderStatistics.pooled(others))
+        < CORRECTIONS.tolerated_miss
+    )
 
 
 def _clear_lumps(orders: Orders, units: Floats) -> float:
-    found = lumpiness(orders, units)
-    return min(found, _MOST_LUMPINESS) if found > _LEAST_LUMPINESS else 1.0
+    found, (least, most) = evidence.lumpiness(orders, units), CORRECTIONS.lumpiness_range
+    return min(found, most) if found > least else 1.0
 
 
 def _judge_past(sample: SampleView, stage: Stage, history: History, width: int) -> HistoryCorrection:
@@ -123,64 +115,49 @@ def _judge_past(sample: SampleView, stage: Stage, history: History, width: int) 
     if count < level.FEWEST_FOR_A_LEVEL:
         return HistoryCorrection(lumpiness=lumps)
     chosen = spread_out(count, _COMPARED)
-    progress = (
-        sample.progress[chosen] if sample.progress.any() else (sample.first + chosen + 0.5) / stage.horizon
-    )
-    # Where each of these orders came among the history's.
+    progress = sample.progress[chosen]
+    if not sample.progress.any():
+        progress = (sample.first + chosen + 0.5) / stage.horizon
+    # These are the places at which this season's orders came among the history's.
     places = (average.progress.searchsorted(progress) + average.progress.searchsorted(progress, "right")) // 2
     own, half, end = sample.orders.take(chosen), len(chosen) // 2, len(average.progress)
-    start, stop = _at_least(places[0], places[-1], average)
-    past = _between(average, start, stop)
-    ratio = level.against_history(
-        own,
-        past,
-        (places - start) * (len(past) / (stop - start)),
-        units,
-        stage.to_come / count,
-        _USUAL_LEVEL_CHANGE / len(history) ** 0.5,
+    past, error = (
+        _between(average, places[0], places[-1]),
+        CORRECTIONS.yearly_level_change / len(history) ** 0.5,
     )
+    ratio = level.against_history(own, past, units, stage.to_come / count, error)
     ours = [OrderStatistics.of(own.between(*span), units) for span in ((0, half), (half, len(own)))]
     cuts = [places[0], places[half], places[-1], (places[-1] + end) // 2, end]
     theirs = [OrderStatistics.of(_between(average, *span), units) for span in pairwise(cuts)]
     return HistoryCorrection(
-        _trust(ours, theirs, ratio), ratio, _pulls(ours, theirs, places[-1] / end), lumps
+        _trust(ours, theirs, ratio), ratio, _tilts(ours, theirs, places[-1] / end), lumps
     )
 
 
-def _pulls(ours: list[OrderStatistics], theirs: list[OrderStatistics], passed: float) -> Floats | None:
-    """A resource that is ahead of its history may stay ahead, or may only have been booked earlier.
+def _tilts(ours: list[OrderStatistics], theirs: list[OrderStatistics], passed: float) -> Floats | None:
+    """Where resources are dates, one that is ahead of its history was partly only booked earlier.
 
-    Where resources are dates, part of a lead is taken to be early booking. As the share of the season that
-    has `passed` grows, that gives way to how the resources that led in its first half did in the second.
+    That counts for less as the share of the season that has `passed` grows.
     """
-    (early, _), (late, variances) = surprises(ours[0], theirs[0]), surprises(ours[1], theirs[1])
-    product, chance = float(early @ late), 4 * float(early**2 @ variances)
-    shown = product / (early @ early) * (1 - chance / product**2) if product**2 > chance else 0.0
-    are_dates = min(1.0, shift_in_usage(theirs[2], theirs[3]) / (3 * _TOLERATED))
-    carried = passed * np.clip(shown, -1.0, 1.0) - (1 - passed) * _BOOKED_EARLY * are_dates
-    lead = surprises(OrderStatistics.pooled(ours), OrderStatistics.pooled(theirs[:2]))[0]
-    return carried * lead if carried else None
+    are_dates = min(1.0, evidence.shift_in_usage(theirs[2], theirs[3]) / (3 * CORRECTIONS.tolerated_miss))
+    if not (early := (1 - passed) * CORRECTIONS.booked_early * are_dates):
+        return None
+    return -early * evidence.leads(OrderStatistics.pooled(ours), OrderStatistics.pooled(theirs[:2]))
 
 
 def _trust(ours: list[OrderStatistics], theirs: list[OrderStatistics], level: float) -> float:
-    """From the halves of this season so far; and the history's, and then the halves of the rest of it."""
-    missed = np.mean([unlikeness(own, past.at_level(level)) for own, past in zip(ours, theirs, strict=False)])
-    # Without the history, later orders would be taken to look like earlier ones. It need only beat that;
-    # and where its own later orders ask for other resources, as with dates, that is easily beaten.
-    rival = max(unlikeness(*ours), shift_in_usage(theirs[1], theirs[3]), shift_in_usage(theirs[2], theirs[3]))
-    return float(1 / (1 + (max(0.0, missed - rival) / _TOLERATED) ** 2))
-
-
-def _some(orders: Orders) -> Orders:
-    return orders if len(orders) <= _COMPARED else orders.take(spread_out(len(orders), _COMPARED))
-
-
-def _at_least(start: int, stop: int, history: AverageSeason) -> tuple[int, int]:
-    """A span of the history's orders, with the nearest others if it has few."""
-    lacking = max(0, 2 * FEWEST_ORDERS - (stop - start))
-    return max(0, start - lacking), min(len(history.progress), stop + lacking)
+    """`ours` are the two halves of this season so far. `theirs` are the history's, and then the halves of its
+    rest.
+    """
+    missed = np.mean([evidence.unlikeness(ours[half], theirs[half].at_level(level)) for half in range(2)])
+    # Without the history, later orders would be taken to look like earlier ones, so it need only beat that.
+    # Where its own later orders ask for other resources, as with dates, that is easily beaten.
+    rival = max(evidence.unlikeness(*ours), *(evidence.shift_in_usage(theirs[n], theirs[3]) for n in (1, 2)))
+    return float(1 / (1 + (max(0.0, missed - rival) / CORRECTIONS.tolerated_miss) ** 2))
 
 
 def _between(history: AverageSeason, start: int, stop: int) -> Orders:
-    start, stop = _at_least(start, stop, history)
+    """A span of the history's orders, with the nearest others if it has few."""
+    lacking = max(0, 2 * FEWEST_ORDERS - (stop - start))
+    start, stop = max(0, start - lacking), min(len(history.progress), stop + lacking)
     return history.types.take(history.type_of[start + spread_out(stop - start, _COMPARED)])

@@ -1,4 +1,7 @@
-"""How unlike two sets of orders are, beyond what chance explains. Free of units."""
+"""How unlike two sets of orders are, beyond what chance explains.
+
+Amounts are divided by each resource's typical amount, its entry in `units`, so no result depends on units.
+"""
 
 import math
 from collections.abc import Sequence
@@ -6,29 +9,29 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bidprice.forecast.parameters import CORRECTIONS
 from bidprice.kernels.compiled import kernel
 from bidprice.kernels.orders import cells
 from bidprice.model.arrays import Floats, OrderArrays
 from bidprice.model.orders import Orders
 
-FEWEST_ORDERS = 8  # from fewer, nothing is concluded
+FEWEST_ORDERS = 8  # Nothing is concluded from fewer.
 _QUANTILES = (np.arange(16) + 0.5) / 16
 _EDGES = np.arange(1, 16) / 16
-_STRAY = np.sqrt(_EDGES * (1 - _EDGES))  # of an empirical distribution function, between the quantiles
-_CHANCE = 2.5  # standard errors
+_STRAY = np.sqrt(_EDGES * (1 - _EDGES))  # This is how far one order strays from each edge's quantile.
 _RUNS = 32
 
 
 class OrderStatistics(NamedTuple):
-    """What matters of some orders to their prices."""
+    """What a set of orders asks for, and what it offers."""
 
     orders: float
-    """How many they count for: fewer than they are, where their sizes differ."""
+    """How many orders they count for. That is fewer than they are, where their sizes differ."""
     lumpiness: float
     worth: Floats
     """Quantiles of the reward for each unit asked for."""
     usage: Floats
-    """Of each resource, by the average order."""
+    """How much of each resource the average order asks for."""
     spread: Floats
     """The standard deviation of that usage."""
 
@@ -40,35 +43,35 @@ class OrderStatistics(NamedTuple):
         usage = np.bincount(resources, amounts, width) / count
         spread = np.sqrt(np.maximum(np.bincount(resources, amounts**2, width) / count - usage**2, 0.0))
         size = sizes(orders, units)
-        # Weighted by size, so that orders which ask for next to nothing do not make the tail.
+        # The quantiles are weighted by size, so that tiny orders do not make the tail.
         order = np.argsort(orders.rewards / size)
         reached = np.cumsum(size[order])
         chosen = order[np.searchsorted(reached, _QUANTILES * reached[-1])]
-        return OrderStatistics(
-            float(size.sum() ** 2 / (size @ size)),
-            lumpiness(orders, units),
-            orders.rewards[chosen] / size[chosen],
-            usage,
-            spread,
-        )
+        worth, counts_for = orders.rewards[chosen] / size[chosen], float(size.sum() ** 2 / (size @ size))
+        return OrderStatistics(counts_for, lumpiness(orders, units), worth, usage, spread)
 
     @staticmethod
     def pooled(parts: Sequence["OrderStatistics"]) -> "OrderStatistics":
-        """Of equally large sets together."""
+        """The statistics of several equally large sets together."""
         orders, *others = zip(*parts, strict=True)
-        return OrderStatistics(
-            len(parts) ** 2 / sum(1 / each for each in orders), *(np.mean(each, axis=0) for each in others)
-        )
+        counts_for = len(parts) ** 2 / sum(1 / each for each in orders)
+        return OrderStatistics(counts_for, *(np.mean(each, axis=0) for each in others))
 
     def at_level(self, level: float) -> "OrderStatistics":
         return self._replace(worth=self.worth * level)
 
 
+def totals(orders: Orders, values: Floats) -> Floats:
+    """Sum up, for each order, values of which there is one for each of its amounts."""
+    return np.bincount(np.repeat(np.arange(len(orders)), orders.counts), values, len(orders)).astype(
+        np.float64
+    )
+
+
 def sizes(orders: Orders, units: Floats) -> Floats:
+    """How many units each order asks for, of all resources together."""
     amounts = np.abs(orders.amounts[orders.span]) / units[orders.resources[orders.span]]
-    totals = np.concatenate([[0.0], np.cumsum(amounts)])[orders.starts - orders.starts[0]]
-    each: Floats = np.maximum(np.diff(totals), 1e-9)
-    return each
+    return np.maximum(totals(orders, amounts), 1e-9)
 
 
 def lumpiness(orders: Orders, units: Floats) -> float:
@@ -77,13 +80,11 @@ def lumpiness(orders: Orders, units: Floats) -> float:
     Each run is held against the next, so that a slow change adds nothing.
     """
     length = len(orders) // _RUNS
-    if length < 2:
-        return 1.0
-    return _lumpiness(orders.arrays, units, length)
+    return _lumpiness(orders.arrays, units, length) if length >= 2 else 1.0
 
 
 def unlikeness(one: OrderStatistics, other: OrderStatistics) -> float:
-    """Zero for orders from one source; about 0.1 where rewards or demands differ by a tenth."""
+    """It is zero for orders from one source, and about 0.1 where rewards or demands differ by a tenth."""
     luck = _noise(one, other) * float(np.diff(one.worth + other.worth) @ _STRAY) / 2
     return float(np.hypot(_excess(one.worth, other.worth, luck), shift_in_usage(one, other)))
 
@@ -91,10 +92,8 @@ def unlikeness(one: OrderStatistics, other: OrderStatistics) -> float:
 def shift_in_usage(one: OrderStatistics, other: OrderStatistics) -> float:
     """The part of their unlikeness that lies in what they ask for."""
     # A mean over many resources strays less by chance than one does.
-    luck = (
-        _noise(one, other) * (0.4 + 0.6 / len(one.usage) ** 0.5) * np.maximum(one.spread, other.spread).mean()
-    )
-    return _excess(one.usage, other.usage, luck)
+    spread = np.maximum(one.spread, other.spread).mean()
+    return _excess(one.usage, other.usage, _noise(one, other) * (0.4 + 0.6 / len(one.usage) ** 0.5) * spread)
 
 
 def movement(one: OrderStatistics, other: OrderStatistics) -> float:
@@ -103,26 +102,24 @@ def movement(one: OrderStatistics, other: OrderStatistics) -> float:
     if not (before.sum() and after.sum()):
         return 0.0
     moved = np.abs(before / before.sum() - after / after.sum()).sum()
-    errors = np.hypot(
-        one.spread / before.sum() / one.orders**0.5, other.spread / after.sum() / other.orders**0.5
-    )
+    errors = one.spread / before.sum() / one.orders**0.5
+    errors = np.hypot(errors, other.spread / after.sum() / other.orders**0.5)
     luck = errors.sum() * (1 + 1.5 / len(errors) ** 0.5)
     return math.sqrt(max(0.0, moved**2 - luck**2)) / 2
 
 
-def surprises(ours: OrderStatistics, theirs: OrderStatistics) -> tuple[Floats, Floats]:
-    """For each resource the log of our usage over theirs, and its variance. Rare ones lean towards zero."""
+def leads(ours: OrderStatistics, theirs: OrderStatistics) -> Floats:
+    """For each resource, the log of its share of our usage over theirs. Rare resources lean towards zero."""
     own, past = np.abs(ours.usage) * ours.orders, np.abs(theirs.usage)
     expected = past * (own.sum() / max(past.sum(), 1e-300))
-    both = (own + expected) / 2
-    variances = (
-        both / (both + FEWEST_ORDERS) ** 2 * (ours.lumpiness + theirs.lumpiness * ours.orders / theirs.orders)
-    )
-    return np.log((own + FEWEST_ORDERS) / (expected + FEWEST_ORDERS)), variances
+    logs: Floats = np.log((own + FEWEST_ORDERS) / (expected + FEWEST_ORDERS))
+    return logs
 
 
 def _noise(one: OrderStatistics, other: OrderStatistics) -> float:
-    return _CHANCE * math.sqrt(one.lumpiness / one.orders + other.lumpiness / other.orders)
+    return CORRECTIONS.standard_errors * math.sqrt(
+        one.lumpiness / one.orders + other.lumpiness / other.orders
+    )
 
 
 def _excess(one: Floats, other: Floats, luck: float) -> float:
@@ -132,9 +129,9 @@ def _excess(one: Floats, other: Floats, luck: float) -> float:
 
 @kernel
 def _lumpiness(orders: OrderArrays, units: Floats, length: int) -> float:
-    """The greater of that of the demands and that of the rewards."""
+    """The lumpiness of the demands or that of the rewards, whichever is greater."""
     width = len(units)
-    runs, squares = np.zeros((_RUNS, width + 1)), np.zeros(width + 1)  # the last column is the rewards'
+    runs, squares = np.zeros((_RUNS, width + 1)), np.zeros(width + 1)  # The last column is the rewards'.
     for j in range(_RUNS * length):
         runs[j // length, width] += orders.rewards[j]
         squares[width] += orders.rewards[j] ** 2

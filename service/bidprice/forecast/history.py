@@ -1,4 +1,4 @@
-"""Past seasons, lined up with this one."""
+"""A pool's history: past seasons, lined up with this one. `past` makes it from order files."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from bidprice.forecast.calendar.bookings import Bookings
 from bidprice.forecast.outcomes import Outcomes
 from bidprice.forecast.outliers import Outliers
 from bidprice.forecast.tags import UNTAGGED
+from bidprice.forecast.thinning import spread_out
 from bidprice.model.arrays import Flags, Floats, Ints
 from bidprice.model.orders import Orders
 from bidprice.solver.columns import distinct
@@ -18,8 +19,7 @@ from bidprice.solver.columns import distinct
 MAX_SEASONS = 1000
 MAX_ORDERS = 2**17
 MAX_CELLS = 2**21
-_POINTS = 256  # of a curve
-_FEWEST_BETWEEN_POINTS = 8  # orders
+_POINTS, _FEWEST_BETWEEN_POINTS = 256, 8  # A booking curve has so many points, at least so many orders apart.
 
 
 class PastSeason(NamedTuple):
@@ -29,7 +29,7 @@ class PastSeason(NamedTuple):
     weight: float = 1.0
     """How many orders each stands for, if only a sample is kept."""
     tags: Floats = UNTAGGED
-    """One for each order, or one for all."""
+    """There is one for each order, or one for all: see `tags`."""
 
     def take(self, chosen: Ints | Flags, weight: float) -> "PastSeason":
         tags = self.tags[chosen] if len(self.tags) == len(self.orders) else self.tags
@@ -41,22 +41,6 @@ class PastSeason(NamedTuple):
         if count <= most:
             return self
         return self.take(spread_out(count, most), self.weight * count / most)
-
-
-def scatter(start: int, stop: int) -> Floats:
-    """For each count in the range a fixed number in [0, 1). Any stretch of them covers it evenly."""
-    multiples: Floats = np.arange(start, stop, dtype=np.float64) * 0.6180339887498949
-    return multiples - np.floor(multiples)
-
-
-def spread_out(count: int, most: int) -> Ints:
-    """At most `most` of `count` positions: one from each equal stretch, placed so as to miss any cycle."""
-    if count <= most:
-        return np.arange(count)
-    edges = np.arange(most + 1) * count // most
-    within = scatter(0, most)
-    chosen: Ints = edges[:-1] + (within * np.diff(edges)).astype(np.int64)
-    return chosen
 
 
 class AverageSeason(NamedTuple):
@@ -74,18 +58,18 @@ class AverageSeason(NamedTuple):
 class History:
     seasons: tuple[PastSeason, ...] = ()
     outcomes: Outcomes | None = None
-    """What became of a sample of the orders, in progress; None unless a file told of changes."""
+    """What became of a sample of the orders, with times as progress. It is None unless a file told of
+    changes.
+    """
     dated: Bookings | None = None
-    """In place of both, for a pool with a calendar. It counts as one season."""
+    """A pool with a calendar has this in place of the other two. It counts as one season."""
 
     @staticmethod
     def of(seasons: Sequence[PastSeason], outcomes: Outcomes | None = None) -> "History":
-        """The latest seasons, each thinned to its share of the limits."""
+        """Keep the latest seasons, each thinned to its share of the limits."""
         kept = [season for season in seasons if len(season.orders)][-MAX_SEASONS:]
-        return History(
-            tuple(season.thinned(MAX_ORDERS // len(kept), MAX_CELLS // len(kept)) for season in kept),
-            outcomes,
-        )
+        thinned = (season.thinned(MAX_ORDERS // len(kept), MAX_CELLS // len(kept)) for season in kept)
+        return History(tuple(thinned), outcomes)
 
     def __len__(self) -> int:
         return len(self.seasons) + (self.dated is not None)
@@ -117,7 +101,9 @@ class History:
 
     @cached_property
     def curves(self) -> tuple[Floats, Floats]:
-        """Points of progress, closest where most orders came; and each season's count by each of them."""
+        """The booking curves: points of progress, closest where most orders came, and each season's count by
+        each.
+        """
         progress = self._arrivals()[0]
         some = np.sort(progress[spread_out(len(progress), 2**12)])
         inner = some[:: max(_FEWEST_BETWEEN_POINTS, len(some) // _POINTS)]

@@ -1,4 +1,4 @@
-"""Where a season stands: by count, or by the clock."""
+"""How far a season has come, and how many orders it will have in all. It goes by count, or by the clock."""
 
 import math
 
@@ -12,13 +12,15 @@ from bidprice.model.arrays import Floats, Saved
 from bidprice.model.calendar import Window
 from bidprice.model.settings import PoolSettings
 
-TICKS = 256  # equal parts of a window: the estimate and the prices are refreshed in each
-_CHECKS = 32  # the estimate is made again when the distance to either end has changed by this fraction
+TICKS = 256  # A window has this many equal parts. The estimate and the prices are refreshed in each.
+_CHECKS = (
+    32  # The estimate is also made again when the distance to either end changes by one part in so many.
+)
 _BY_COUNT: Floats = np.zeros(0)
 
 
 def progress_in(window: Window, times: Floats) -> Floats:
-    """Below 0 before the window, and above 1 after it."""
+    """The share of the window that has passed at each time. It is below 0 before it, and above 1 after it."""
     return (times - window.opens) / (window.closes - window.opens)
 
 
@@ -32,7 +34,7 @@ class Horizon:
 
     @property
     def began(self) -> float:
-        """The progress at which orders started to be counted: above zero for a pool made in mid-season."""
+        """The progress at which counting began. It is above zero for a pool made in mid-season."""
         return max(0.0, self._arrivals.began)
 
     def move(self, settings: PoolSettings, window: Window | None, history: History, now: float) -> None:
@@ -49,21 +51,23 @@ class Horizon:
         return Stage(self.seen, self.expected, self.progress(now))
 
     def fresh_stage(self, now: float) -> Stage:
-        """With an estimate made for the purpose, which the decision path does not take up."""
+        """Like `stage`, with an estimate that is made for the purpose and that the decision path does not
+        take up.
+        """
         return Stage(self.seen, self.estimate(now), self.progress(now))
 
     def progress(self, now: float) -> float:
         return self.window.progress(now) if self.window else min(1.0, self.seen / self.expected)
 
     def progress_of(self, times: Floats) -> Floats:
-        """For a kernel."""
+        """The progress at these times, for the decision loop. It is empty if the season goes by count."""
         return progress_in(self.window, times) if self.window else _BY_COUNT
 
     def is_open(self, now: float) -> bool:
         return not self.window or self.window.opens <= now < self.window.closes
 
     def tick(self, now: float) -> int:
-        """-1 before the window, and TICKS after it."""
+        """Which part of the window a time is in. It is -1 before the window, and TICKS after it."""
         if not self.window:
             return 0
         if not self.is_open(now):
@@ -113,10 +117,10 @@ class Horizon:
         return self.seen + max(1, round(self.to_come(now).median))
 
     def _forecast(self, progress: float) -> CountForecast:
+        if self._prior and progress >= 1:
+            return CountForecast.exactly(0)
         if self._prior:
-            return (
-                by_clock(self._arrivals, progress, self._prior) if progress < 1 else CountForecast.exactly(0)
-            )
+            return by_clock(self._arrivals, progress, self._prior)
         if self._error:
             return by_count(self._count, self._error, self.seen)
         return CountForecast.exactly(Stage(self.seen, self._count, 0.0).to_come)
@@ -135,10 +139,9 @@ class Horizon:
 
     def load(self, saved: Saved) -> None:
         self.seen, self.expected, self.check_at, self._checked_tick = saved["counts"].tolist()
-        if "arrivals" in saved:  # counted by the tick, as in the stores of format 1
-            self._arrivals = Arrivals.of_ticks(
-                saved["began"].item(), saved["arrivals"][: self._checked_tick + 1], TICKS
-            )
+        if "arrivals" in saved:  # The stores of format 1 counted by the tick.
+            counts = saved["arrivals"][: self._checked_tick + 1]
+            self._arrivals = Arrivals.of_ticks(saved["began"].item(), counts, TICKS)
         else:
             self._arrivals.load(saved)
         self._latest = None

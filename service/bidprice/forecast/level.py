@@ -1,6 +1,7 @@
-"""The level of rewards: the model of `regimes`, with rewards in the place of arrivals.
+"""The *level* of rewards: how much more or less orders now pay for the same resources.
 
-In the place of time stands what the orders were expected to offer, so rewards that do as expected are level.
+It uses the model of `regimes`. Rewards take the place of arrivals, and what the orders were expected to offer
+takes the place of time.
 """
 
 from typing import NamedTuple
@@ -9,19 +10,13 @@ import numpy as np
 
 from bidprice.forecast import regimes
 from bidprice.forecast.arrivals import BLOCKS, Bins
-from bidprice.forecast.evidence import FEWEST_ORDERS, lumpiness, sizes
-from bidprice.model.arrays import Floats, Ints
+from bidprice.forecast.evidence import FEWEST_ORDERS, lumpiness, sizes, totals
+from bidprice.forecast.parameters import CORRECTIONS
+from bidprice.model.arrays import Floats
 from bidprice.model.orders import Orders
 
-FEWEST_FOR_A_LEVEL = 4 * BLOCKS  # orders
-_HYPOTHESES = regimes.Hypotheses.of(
-    [(1e-4, 30.0, 0.7), (0.06, 8.0, 0.2), (0.3, 20.0, 0.1)],  # steady; steps; waves
-    stop=1e-9,
-    falls_for=0.5,
-)
-_RIPPLE = 0.003  # no level is steadier than this from block to block
-_SURE = 0.95  # that this season's rewards have moved, before any of its orders are set aside
-_EARLY_ERROR = 0.03  # how far the first half of a season's level may be from the second's, on a log scale
+FEWEST_FOR_A_LEVEL = 4 * BLOCKS  # With fewer orders, no level is measured.
+_HYPOTHESES = regimes.Hypotheses.of(CORRECTIONS.level_hypotheses, stop=1e-9, falls_for=0.5)
 _BINS = 2 * BLOCKS
 
 
@@ -29,54 +24,41 @@ class OwnLevel(NamedTuple):
     kept: float
     """The share of the orders, latest first, that stand for those to come."""
     level: float
-    """The rewards to come, over theirs."""
+    """The rewards to come, over those of the orders that are kept."""
 
 
 def of_this_season(orders: Orders, units: Floats, rest: float) -> OwnLevel:
-    """`rest` is how many orders are to come for each of these."""
-    rewards, bins = _rewards(orders), _bins(len(orders))
+    """See whether the level has moved during these orders. `rest` is how many are to come for each."""
+    rewards = _rewards(orders)
     worth = _Worth.of(orders, rewards, units)
-    if not (binned := _binned(rewards, worth.expected(orders), bins, lumpiness(orders, units))):
+    if not (binned := _binned(rewards, worth.expected(orders), lumpiness(orders, units))):
         return OwnLevel(1.0, 1.0)
-    dispersion = binned.dispersion(_RIPPLE)
+    dispersion = binned.dispersion(CORRECTIONS.level_ripple)
     fit = regimes.fit(binned.blocks(dispersion, binned.counts.sum() / dispersion), _HYPOTHESES)
     chances = np.exp(fit.log_weights - fit.log_weights.max())
     chances /= chances.sum()
-    if chances[:, 0].sum() * (1 - fit.chance_of_trend(0)) > 1 - _SURE:
+    if chances[:, 0].sum() * (1 - fit.chance_of_trend(0)) > 1 - CORRECTIONS.level_confidence:
         return OwnLevel(1.0, 1.0)
     to_come = float(np.median(fit.paths(chances, rest))) / rest
-    # The present regime's orders; or all, if the rewards are expected back at their mean.
+    # Keep the present regime's orders; or all of them, if the rewards are expected back at their mean.
     first = min((0, int(chances.sum(axis=0).argmax())), key=lambda block: abs(fit.rate(block) - to_come))
     return OwnLevel(1 - first / BLOCKS, to_come / max(fit.rate(first), to_come / 4, 1e-300))
 
 
-def against_history(
-    orders: Orders, past: Orders, places: Floats, units: Floats, rest: float, error: float
-) -> float:
-    """This season's rewards over the history's, as far as the evidence goes.
+def against_history(orders: Orders, past: Orders, units: Floats, rest: float, error: float) -> float:
+    """This season's rewards over the history's, shrunk towards 1 as far as the evidence is weak.
 
-    `past` is the history so far, and `places` says where among its orders each of this season's came.
-    `rest` is how many orders are to come for each of these, and `error` how far seasons usually differ,
-    on a log scale.
+    `past` is the history up to the same point. `rest` is how many orders are to come for each one seen, and
+    `error` is how far seasons usually differ, on a log scale.
     """
-    rewards, bins, past_rewards = _rewards(orders), _bins(len(orders)), _rewards(past)
-    worth = _Worth.of(past, past_rewards, units)
-    # What the history offered at about the same time, over what its resources were worth on the whole.
-    edges = places[np.minimum(bins.searchsorted(np.arange(_BINS + 1)), len(places) - 1)]
-    lacking = np.maximum(FEWEST_ORDERS - np.diff(edges), 0.0) / 2
-    spans = np.rint([edges[:-1] - lacking, edges[1:] + lacking]).clip(0, len(past)).astype(np.int64)
-    offered, usual = (
-        np.diff(np.append(0.0, np.cumsum(each))[spans], axis=0)[0]
-        for each in (past_rewards, worth.expected(past))
-    )
-    expected = worth.expected(orders) * np.divide(offered, usual, out=np.ones(_BINS), where=usual > 0)[bins]
+    rewards, expected = _rewards(orders), _Worth.of(past, _rewards(past), units).expected(orders)
     noise = lumpiness(orders, units) + lumpiness(past, units) * len(orders) / len(past)
-    if not (binned := _binned(rewards, expected, bins, noise)):
+    if not (binned := _binned(rewards, expected, noise)):
         return 1.0
     # The bins' scatter shows both their noise and whether the ratio is any steady thing.
     arrivals = binned.counts.sum()
     scatter = float(((binned.counts - arrivals * binned.lengths) ** 2).sum()) / arrivals
-    variance = max(scatter, 1.0) / arrivals + _EARLY_ERROR**2 * min(rest, 100.0)
+    variance = max(scatter, 1.0) / arrivals + CORRECTIONS.early_level_error**2 * min(rest, 100.0)
     logs = np.log(rewards.sum() / expected.sum()) + regimes.NORMAL * np.sqrt(variance)
     weights = regimes.plausibility(logs / error)
     return float(np.exp(logs @ weights / weights.sum()))
@@ -98,25 +80,20 @@ class _Worth(NamedTuple):
 
     def expected(self, orders: Orders) -> Floats:
         parts = np.abs(orders.amounts[orders.span]) * self.of_a_unit[orders.resources[orders.span]]
-        return np.bincount(np.repeat(np.arange(len(orders)), orders.counts), parts, len(orders)).astype(
-            np.float64
-        )
+        return totals(orders, parts)
 
 
 def _rewards(orders: Orders) -> Floats:
-    """No one order makes a regime: the largest two count as the third."""
+    """The rewards, with the largest two cut down to the third, so that no one order makes a regime."""
     return np.clip(orders.rewards, 0.0, max(np.sort(orders.rewards)[-3:][0], 0.0))
 
 
-def _bins(count: int) -> Ints:
-    return np.arange(count) * _BINS // count
-
-
-def _binned(rewards: Floats, expected: Floats, bins: Ints, noise: float) -> Bins | None:
-    """As so many Poisson arrivals as would vary alike. `noise` multiplies independent orders' variance."""
+def _binned(rewards: Floats, expected: Floats, noise: float) -> Bins | None:
+    """Turn rewards into as many Poisson arrivals as would vary alike. `noise` multiplies their variance."""
     total, whole = rewards.sum(), expected.sum()
     if not (total > 0 and whole > 0):
         return None
+    bins = np.arange(len(rewards)) * _BINS // len(rewards)
     strays = rewards / total - expected / whole
     arrivals = 1 / max(noise * float(strays @ strays), 1e-9)
     return Bins(np.bincount(bins, rewards) * (arrivals / total), np.bincount(bins, expected) / whole + 1e-12)

@@ -17,7 +17,7 @@ STATE_VERSION = 1
 """Raise it when what `save` returns changes its meaning. Pools then rebuild that state when loaded."""
 
 LatestOrders = Callable[[int], tuple[Orders, Floats, Floats]]
-"""Gives so many of the season's last orders, their times and their tags."""
+"""It gives so many of the season's last orders, with their times and their tags."""
 
 
 class Observations:
@@ -37,7 +37,7 @@ class Observations:
         self.horizon.add(len(orders), progress)
 
     def save(self) -> Saved:
-        """Without the sample's orders, which the journal has."""
+        """It leaves out the sample's orders, which the journal has."""
         saved = self.horizon.save() | {"sampled": np.array([len(self.sample)])}
         return saved | self.for_history.save() if self.for_history else saved
 

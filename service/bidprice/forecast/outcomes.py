@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bidprice.forecast.thinning import GOLDEN, lots_of
 from bidprice.kernels.buffer import orders_with_room, with_room
 from bidprice.kernels.compiled import kernel
 from bidprice.kernels.orders import cells
@@ -19,21 +20,22 @@ OUTCOME = np.dtype(
         ("sequence", np.float64),
         ("tag", np.float64),
         ("came", np.float64),
-        ("settled", np.float64),  # when it was first confirmed or amended, as no hold; infinite for not yet
-        ("ended", np.float64),  # when it was cancelled or expired; likewise
-        ("reward", np.float64),  # as it stands, or last stood
+        ("settled", np.float64),  # When it was first confirmed, or amended as a firm order; else infinite.
+        ("ended", np.float64),  # When it was cancelled or expired; else infinite.
+        ("reward", np.float64),  # Its reward as it stands, or last stood.
     ],
     align=True,
 )
-MOST_ORDERS = 2**13  # of this season, and of the earlier ones together
+MOST_ORDERS = 2**13  # So many are kept of this season, and as many of the earlier ones together.
 _MOST_WHILE_UNCHANGED = 2**11
 _CELLS_PER_ORDER = 8
-_GOLDEN = 0.6180339887498949
 
 
 class Outcomes(NamedTuple):
+    """Some orders as they were asked, and what has become of each."""
+
     rows: Records
-    """(n,) of OUTCOME."""
+    """There is one OUTCOME for each order."""
     asked: Orders
     amounts: Floats
     """For each amount asked, what stands of it, or last stood."""
@@ -44,7 +46,7 @@ class Outcomes(NamedTuple):
 
     @staticmethod
     def from_file(orders: Orders, lives: Lifecycles, tags: Floats) -> "Outcomes":
-        """As a file tells them, on its clock."""
+        """The outcomes as an order file tells them, with its times."""
         ends, rows = lives.ends(orders), np.zeros(len(orders), OUTCOME)
         rows["tag"], rows["came"], rows["reward"] = tags, lives.times, ends.terms.rewards
         rows["settled"], rows["ended"] = ends.settled_at, ends.ended_at
@@ -66,9 +68,7 @@ class Outcomes(NamedTuple):
 
     @property
     def lots(self) -> Floats:
-        """For each order a fixed number in [0, 1), by which samples are drawn."""
-        lots: Floats = self.rows["sequence"] * _GOLDEN % 1
-        return lots
+        return lots_of(self.rows["sequence"])
 
     @property
     def size(self) -> int:
@@ -76,7 +76,7 @@ class Outcomes(NamedTuple):
         return self.rows.nbytes + self.asked.size + self.amounts.nbytes
 
     def between(self, start: int, stop: int) -> "Outcomes":
-        """A view, to `take` from."""
+        """A view of some orders, which is good only to `take` from."""
         return Outcomes(self.rows[start:stop], self.asked.between(start, stop), self.amounts)
 
     def take(self, chosen: Ints | Flags) -> "Outcomes":
@@ -91,7 +91,9 @@ class Outcomes(NamedTuple):
             self.amounts[span] = [terms.demand.get(resource, 0.0) for resource in resources]
 
     def note(self, count: int, sequence: int, status: Status, terms: Terms, now: float) -> int | None:
-        """A change to an order, if it is among the first `count`. Returns its place, if it still stands."""
+        """Record a change, if its order is among the first `count`. Returns the order's place, if it still
+        stands.
+        """
         rows = self.rows
         place = bisect_left(rows["sequence"], sequence, 0, count)
         if place == count or (row := rows[place])["sequence"] != sequence:
@@ -106,7 +108,7 @@ class Outcomes(NamedTuple):
         return place
 
     def first(self, count: int) -> "Outcomes":
-        """A view of the part in use, where these have room to grow."""
+        """A view of the part that is in use, where the arrays have room to grow."""
         room, used = self.asked, self.asked.starts.item(count)
         asked = Orders(
             room.rewards[:count], room.starts[: count + 1], room.resources[:used], room.amounts[:used]
@@ -114,20 +116,18 @@ class Outcomes(NamedTuple):
         return Outcomes(self.rows[:count], asked, self.amounts[:used])
 
     def with_room(self, count: int, more: Orders) -> "Outcomes":
-        """For `more` after the first `count`."""
+        """These arrays or larger ones, with room for `more` after the first `count` orders."""
         if (wider := orders_with_room(self.asked, count, more)) is self.asked:
             return self
-        return Outcomes(
-            with_room(self.rows, len(wider.rewards)), wider, with_room(self.amounts, len(wider.amounts))
-        )
+        rows, amounts = with_room(self.rows, len(wider.rewards)), with_room(self.amounts, len(wider.amounts))
+        return Outcomes(rows, wider, amounts)
 
     def append(
         self, count: int, orders: Orders, kept: Codes, tags: Floats, came: Floats, first: int, weight: float
     ) -> int:
-        """After the first `count`, those whose code in `kept` is ACCEPTED. Returns the new count."""
-        return _append(
-            orders.arrays, kept, tags, came, first, weight, self.rows, self.asked.arrays, self.amounts, count
-        )
+        """Write a sample of the ACCEPTED orders after the first `count`. Returns the new count."""
+        room = self.rows, self.asked.arrays, self.amounts
+        return _append(orders.arrays, kept, tags, came, first, weight, *room, count)
 
     def save(self) -> Saved:
         extras = {"rows": self.rows.view(np.float64), "standing": self.amounts}
@@ -150,7 +150,7 @@ class SeasonOutcomes(NamedTuple):
     now: float
 
     def in_progress(self) -> "SeasonOutcomes":
-        """A copy whose clock runs from 0 to 1 over the season, and on beyond it."""
+        """A copy whose times are progress: from 0 to 1 over the season, and on beyond it."""
         rows = self.outcomes.rows.copy()
         for name in ("came", "settled", "ended"):
             rows[name] = (rows[name] - self.opens) / self.length
@@ -160,14 +160,14 @@ class SeasonOutcomes(NamedTuple):
 
 class OutcomesView(NamedTuple):
     this_season: SeasonOutcomes
-    """In progress. Later changes leave it as it is, so another thread may read it."""
+    """Its times are progress. Later changes leave it as it is, so another thread may read it."""
     earlier: list[SeasonOutcomes]
     changes: int
-    """How many the pool has seen."""
+    """How many changes the pool has seen."""
 
 
 class _SeasonLog:
-    """An order is kept while its lot, a fixed number in [0, 1), is below 1 / weight."""
+    """A sample of one season's accepted orders, in which each stands for `weight`."""
 
     def __init__(self, number: int, outcomes: Outcomes, weight: float = 1.0) -> None:
         self.number, self.weight = number, weight
@@ -184,19 +184,14 @@ class _SeasonLog:
     def add(self, orders: Orders, codes: Codes, tags: Floats, came: Floats, first: int, most: int) -> None:
         rows, room, _ = self._room = self._room.with_room(self.count, orders)
         self.count = self._room.append(self.count, orders, codes, tags, came, first, self.weight)
-        if (
-            self.count > most
-            or room.starts.item(self.count) > _CELLS_PER_ORDER * most
-            or len(rows) > 2 * most
-        ):
+        is_full = self.count > most or room.starts.item(self.count) > _CELLS_PER_ORDER * most
+        if is_full or len(rows) > 2 * most:
             self.thin_to(most)
 
     def thin_to(self, most: int) -> None:
         kept = self.outcomes
-        lots, counts = kept.lots, kept.asked.counts
-        while (chosen := lots * self.weight < 1).sum() > most or counts[
-            chosen
-        ].sum() > _CELLS_PER_ORDER * most:
+        lots, counts, most_cells = kept.lots, kept.asked.counts, _CELLS_PER_ORDER * most
+        while (chosen := lots * self.weight < 1).sum() > most or counts[chosen].sum() > most_cells:
             self.weight *= 2
         self._room, self.count = kept.take(chosen), int(chosen.sum())
 
@@ -205,7 +200,9 @@ class _SeasonLog:
 
 
 class OutcomeLog:
-    """A pool's own, through its seasons: an order may change after its season has ended."""
+    """The outcomes of a pool's own orders, through its seasons. An order may change after its season has
+    ended.
+    """
 
     def __init__(self) -> None:
         self._seasons = [_SeasonLog(0, Outcomes.none())]
@@ -221,11 +218,13 @@ class OutcomeLog:
         self._seasons = [*kept, _SeasonLog(season, Outcomes.none())]
 
     def span(self, opens: float, length: float) -> None:
-        """Where this season lies on its clock."""
+        """Say where this season lies on its clock."""
         self._seasons[-1].opens, self._seasons[-1].length = opens, length
 
     def add(self, orders: Orders, codes: Codes, tags: Floats, came: Floats, first: int) -> None:
-        """Those accepted. `first` is the first order's sequence; the arrays may have one for all."""
+        """Add the accepted orders. `first` is the first order's sequence. `tags` and `came` may have one
+        value for all.
+        """
         if len(codes) > 1 or codes.item() == ACCEPTED:
             self._seasons[-1].add(orders, codes, tags, came, first, self._most)
 
@@ -256,7 +255,7 @@ class OutcomeLog:
         return saved
 
     def load(self, saved: Saved) -> None:
-        if "outcomes" not in saved:  # as in the stores of format 1
+        if "outcomes" not in saved:  # The stores of format 1 have none.
             return
         self._seasons, self.changes = [], int(saved["outcomes"][-1])
         for number, weight, opens, length in saved["outcomes"][:-1].reshape(-1, 4).tolist():
@@ -280,14 +279,11 @@ def _append(
     count: int,
 ) -> int:
     for j in range(len(codes)):
-        if codes[j] != ACCEPTED or (first + j) * _GOLDEN % 1 * weight >= 1:
+        if codes[j] != ACCEPTED or (first + j) * GOLDEN % 1 * weight >= 1:
             continue
         row, cell = rows[count], room.starts[count]
-        row["sequence"], row["tag"], row["came"] = (
-            first + j,
-            tags[min(j, len(tags) - 1)],
-            came[min(j, len(came) - 1)],
-        )
+        row["sequence"], row["tag"] = first + j, tags[min(j, len(tags) - 1)]
+        row["came"] = came[min(j, len(came) - 1)]
         row["settled"], row["ended"], row["reward"] = np.inf, np.inf, orders.rewards[j]
         for k in cells(orders, j):
             room.resources[cell], room.amounts[cell] = orders.resources[k], orders.amounts[k]
@@ -300,7 +296,7 @@ def _append(
 
 @kernel
 def _standing_amounts(asked: OrderArrays, last: OrderArrays) -> Floats:
-    """As `Outcomes.set_terms` would leave them."""
+    """The amounts as `Outcomes.set_terms` would leave them."""
     amounts = np.zeros(len(asked.amounts))
     for j in range(len(asked.rewards)):
         cell = last.starts[j]

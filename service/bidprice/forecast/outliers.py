@@ -2,19 +2,18 @@
 
 import numpy as np
 
+from bidprice.forecast.parameters import CORRECTIONS
 from bidprice.forecast.sample import Sample, SampleView
 from bidprice.kernels.compiled import kernel
 from bidprice.kernels.orders import cells
 from bidprice.model.arrays import Floats, Ints, OrderArrays
 from bidprice.model.orders import Orders
 
-_REPEATS = 3  # once so many orders are about as large, they are part of the demand
-_LARGER = 6.0  # times the largest amount that is
-_LEAST_SHARE = 0.02  # of all that was asked of the resource: a smaller order moves no price
+_REPEATS = 3  # Once this many orders are about as large, they are part of the demand.
 
 
 class Outliers:
-    """The largest few amounts asked of each resource, and by which orders."""
+    """It tracks the largest few amounts that were asked of each resource, and which orders asked for them."""
 
     def __init__(self, width: int) -> None:
         self._amounts, self._askers = np.zeros((width, _REPEATS)), np.zeros((width, _REPEATS), np.int64)
@@ -26,13 +25,13 @@ class Outliers:
         return self._totals / max(self._count, 1)
 
     def among(self, orders: Orders) -> Ints:
-        """Their positions, ascending. `orders` must begin with those of the last call."""
+        """The positions of the outliers, ascending. `orders` must begin with those of the last call."""
         _rank(orders.arrays, self._count, self._amounts, self._askers, self._totals)
         self._count = len(orders)
         usual = self._amounts[:, -1]
         # The margin keeps rounding, which differs from one unit to another, from deciding.
-        least = np.maximum(_LARGER * usual, _LEAST_SHARE * self._totals) * (1 + 1e-9)
-        found = self._askers[self._amounts > np.where(usual > 0, least, np.inf)[:, None]]
+        least = np.maximum(CORRECTIONS.outlier_ratio * usual, CORRECTIONS.outlier_share * self._totals)
+        found = self._askers[self._amounts > np.where(usual > 0, least * (1 + 1e-9), np.inf)[:, None]]
         return np.unique(found) if len(found) else found
 
 

@@ -1,4 +1,4 @@
-"""Making history: lining up the seasons that a user gives, and keeping a sample of those that a pool sees."""
+"""Making a history: from the seasons that a user gives, and from a sample of those that a pool sees."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -6,10 +6,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bidprice.forecast.calendar.history import dated_history
-from bidprice.forecast.history import MAX_SEASONS, History, PastSeason, scatter, spread_out
+from bidprice.forecast.history import MAX_SEASONS, History, PastSeason
 from bidprice.forecast.horizon import progress_in
 from bidprice.forecast.outcomes import Outcomes
 from bidprice.forecast.tags import UNTAGGED, between, tags_of
+from bidprice.forecast.thinning import scatter, spread_out
 from bidprice.model.arrays import Floats, Saved
 from bidprice.model.calendar import Window, window_at
 from bidprice.model.lives import Season
@@ -52,7 +53,7 @@ def _line_up(season: Season, settings: PoolSettings) -> Iterator[tuple[PastSeaso
         if window and season.times is not None:
             progress = np.clip(progress_in(window, season.times[start:stop]), 0.0, 1.0)
         else:
-            progress = _evenly(stop - start)
+            progress = (np.arange(stop - start) + 0.5) / (stop - start)
         past = PastSeason(orders.between(start, stop), progress, 1.0, between(tags, start, stop))
         if not (lives and outcomes):
             yield past, None
@@ -62,17 +63,18 @@ def _line_up(season: Season, settings: PoolSettings) -> Iterator[tuple[PastSeaso
         its.rows["came"] = progress[is_known]
         for name in ("settled", "ended"):
             times = its.rows[name]
-            found = (
-                progress_in(window, times)
-                if window
-                else lives.times.searchsorted(times, "right") / len(orders)
-            )
+            if window:
+                found = progress_in(window, times)
+            else:
+                found = lives.times.searchsorted(times, "right") / len(orders)
             its.rows[name] = np.where(np.isinf(times), np.inf, np.maximum(found, its.rows["came"]))
         yield past, its
 
 
 def _spans(season: Season, settings: PoolSettings) -> Iterator[tuple[int, int, Window | None]]:
-    """Where each of the pool's seasons starts and stops among the orders; no window if it goes by count."""
+    """Where each of the pool's seasons starts and stops among the orders. It has no window if it goes by
+    count.
+    """
     times = season.times
     if times is None or not settings.timed or (times[0] == times[-1] and season.opens_at is None):
         yield 0, len(season.orders), None
@@ -82,13 +84,13 @@ def _spans(season: Season, settings: PoolSettings) -> Iterator[tuple[int, int, W
         length = window.closes - window.opens
         opens = window.opens if season.opens_at is None else season.opens_at
         if season.opens_at is None and not mostly_inside(times, opens, length):
-            # It is not known when this season opened: stretch it over the window.
+            # It is not known when this season opened, so it is stretched over the window.
             opens, length = times[0], max(times[-1] - times[0], 1e-6)
         yield 0, len(times), Window(opens, opens + length)
 
 
 def _sampled(outcomes: Outcomes) -> Outcomes | None:
-    """None if nothing happened to any."""
+    """A sample of the outcomes, or None if nothing happened to any order."""
     rows = outcomes.rows
     if np.isinf(rows["settled"]).all() and np.isinf(rows["ended"]).all():
         return None
@@ -96,14 +98,9 @@ def _sampled(outcomes: Outcomes) -> Outcomes | None:
     return outcomes.take(spread_out(len(rows), max(1, most)))
 
 
-def _evenly(count: int) -> Floats:
-    return (np.arange(count) + 0.5) / count
-
-
 class SeasonSample:
-    """An even sample of the whole of this season, to be history for the next.
-
-    Order t is kept while its lot, a fixed number in [0, 1), is below 1 / weight.
+    """An even sample of the whole of this season, to be history for the next. `thinning` says how it is
+    drawn.
     """
 
     _orders: int
@@ -129,11 +126,9 @@ class SeasonSample:
 
     def read(self) -> tuple[PastSeason, Floats]:
         """The sample, and its orders' lots."""
-        orders, progress, tags, lots = zip(*self._parts, strict=True)
-        season, all_lots = (
-            PastSeason(Orders.join(orders), np.concatenate(progress), self._weight, np.concatenate(tags)),
-            np.concatenate(lots),
-        )
+        orders, *columns = zip(*self._parts, strict=True)
+        progress, tags, all_lots = map(np.concatenate, columns)
+        season = PastSeason(Orders.join(orders), progress, self._weight, tags)
         self._restart(season, all_lots)
         return season, all_lots
 
@@ -155,13 +150,8 @@ class SeasonSample:
 
     def save(self) -> Saved:
         season, lots = self.read()
-        extras = {
-            "progress": season.progress,
-            "weight": np.array([season.weight]),
-            "lots": lots,
-            "tags": season.tags,
-        }
-        return season.orders.save() | extras
+        extras = {"progress": season.progress, "weight": np.array([season.weight]), "tags": season.tags}
+        return season.orders.save() | extras | {"lots": lots}
 
     def load(self, saved: Saved) -> None:
         orders = Orders.load(saved)

@@ -9,7 +9,7 @@ from bidprice.kernels.buffer import OrderBuffer, with_room
 from bidprice.model.arrays import Floats
 from bidprice.model.orders import Orders
 
-_CELLS_PER_ORDER = 16  # a sample of wider orders holds fewer of them
+_CELLS_PER_ORDER = 16  # A sample of orders with more amounts than this holds fewer of them.
 
 
 class SampleView(NamedTuple):
@@ -23,12 +23,12 @@ class SampleView(NamedTuple):
     tags: Floats
 
     def since(self, count: int) -> Orders:
-        """Those that came after the season's first `count`."""
+        """The orders that came after the season's first `count`."""
         return self.orders.between(min(max(0, count - self.first), len(self.orders)), len(self.orders))
 
 
 class Sample:
-    """Keeps at most `limit` orders: when it is full, the older half goes."""
+    """It keeps at most `limit` orders. When it is full, the older half goes."""
 
     def __init__(self, limit: int, first: int = 0) -> None:
         self.limit = limit
@@ -57,7 +57,7 @@ class Sample:
 
     @property
     def size(self) -> int:
-        """Its orders' bytes."""
+        """The size of its orders, in bytes."""
         return self._orders.view().size
 
     def has_room(self, orders: int, amounts: int) -> bool:

@@ -7,14 +7,12 @@ NEVER = 2**62
 
 
 class Stage(NamedTuple):
-    """Where a season stands."""
-
     seen: int
-    """The paper's t."""
+    """The number of orders so far: the paper's t."""
     horizon: int
-    """The paper's T: given, or the latest estimate."""
+    """The number of orders in all, as given or as last estimated: the paper's T."""
     progress: float
-    """From 0 to 1."""
+    """The share of the season that has passed, from 0 to 1."""
 
     @property
     def to_come(self) -> int:

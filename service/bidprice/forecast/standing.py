@@ -1,7 +1,8 @@
-"""What is expected to stand of an order, and of those on the books. `forecast.standing_fit` fits the model.
+"""What is expected to *stand* of an order: to be left in the end, after cancellations and settlements.
 
-Three things can happen: a hold lapses, a firm order is cancelled, or an order is settled on other terms. Its
+Three events can happen: a hold lapses, a firm order is cancelled, or an order is settled on other terms. Its
 reward counts if it stands in the end. Its demand counts unless it comes back in time to be sold again.
+`standing_fit` fits the model. All times here are progress: shares of the season.
 """
 
 import math
@@ -10,7 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bidprice.forecast.outcomes import Outcomes, SeasonOutcomes
+from bidprice.forecast.parameters import STANDING
 from bidprice.forecast.survival import AGES, Place, place, summed_to
+from bidprice.forecast.thinning import spread_out
 from bidprice.kernels.compiled import inline, kernel
 from bidprice.kernels.orders import cells, unsigned
 from bidprice.model.arrays import Flags, Floats, Ints, OrderArrays, Saved
@@ -18,40 +21,41 @@ from bidprice.model.orders import Orders
 
 LAPSE, CANCELLATION, SETTLEMENT = range(3)
 AMOUNTS, REWARD = range(2)
-LEADS = 11  # classes, each half as long as the last
-REWARDS = 3  # classes, of equal numbers of orders
+LEADS = 11  # There are this many classes of lead time, each half as long as the last.
+REWARDS = 3  # There are this many classes of reward, with equal numbers of orders.
 MAX_SEGMENTS = 64
 UNCHANGED = (0.0, 1.0, 0.0, 0.0)
-"""The line of an amount that is settled as asked."""
+"""The row of `StandingModel.lines` for an amount that is settled as asked."""
 CLASSES = LEADS + REWARDS + MAX_SEGMENTS + 1
-IN_TIME, IN_THE_END = 0.8, 1e100
-"""How much of the wait for an order's use may pass, for what it gives back to count."""
+IN_TIME, IN_THE_END = STANDING.in_time, 1e100
+"""The values of `counted`: what an order gives back counts if it does so within this share of its wait."""
 _SHORTEST_LEAD = 0.5 ** (LEADS - 1)
 _LEAST_SHARE = 0.01
-_IN_PROPORTION = 0.05  # an order's amounts shrink together unless they differ by more: whole units stay whole
-RATE_ERROR = 0.1  # of what is expected back
 _NEW: Flags = np.zeros(1, np.bool_)
 _NOT_YET: Floats = np.full(1, -math.inf)
 
 
 class StandingModel(NamedTuple):
-    """The model. A row is for LAPSE, CANCELLATION and so on."""
+    """The chance of each event, as in `survival`, and the terms on which orders are settled."""
 
     hazards: Floats
-    """(3, len(AGES) + 1), summed."""
+    """For each event, the hazard summed up to each age."""
     factors: Floats
-    """(3, CLASSES, phases): the classes by lead, then by reward, then by segment."""
+    """For each event, class and phase, a factor on the hazard. The classes are by lead, by reward, then by
+    segment.
+    """
     shifts: Floats
-    """(2, MAX_SEGMENTS + 1, 2): what a segment adds to the intercept and slope of AMOUNTS and REWARD."""
+    """For AMOUNTS and for REWARD, what each segment adds to the intercept and the slope in `lines`."""
     segments: Floats
-    """Their codes, ascending. All others share the last class."""
+    """The codes of the segments that have a class, ascending. All others share the last class."""
     reward_edges: Floats
     sale_ends: Floats
-    """(m,): the progress at which each resource is last asked for, which is taken for the time of its use."""
+    """The progress at which each resource is last asked for, which is taken for the time of its use."""
     lines: Floats
-    """(m + 1, 4): a settled amount's intercept and slope on what was asked, and the units of their shifts.
+    """For each resource, and last for the reward: a line from what was asked to what is settled.
 
-    Those units follow how much it varies, so one that is always as asked stays so. The last is the reward's.
+    A row has the intercept, the slope, and the units in which `shifts` change those. The units follow how
+    much the amount varies, so one that is always as asked stays so.
     """
 
     def save(self) -> Saved:
@@ -70,78 +74,80 @@ class StandingModel(NamedTuple):
         )
 
     def widened(self, width: int) -> "StandingModel":
-        """Resources that it does not know are settled as asked."""
+        """Add resources, which are taken to be settled as asked."""
         added = width - len(self.sale_ends)
         lines = np.concatenate([self.lines[:-1], np.tile(UNCHANGED, (added, 1)), self.lines[-1:]])
         return self._replace(sale_ends=np.append(self.sale_ends, np.ones(added)), lines=lines)
 
-    def expect(self, orders: Orders, tags: Floats, came: Floats, counted: float) -> "ExpectedTerms":
-        """Of each option of new orders. `came` is in progress; it and `tags` may have one for all."""
+    def expect(self, orders: Orders, tags: Floats, came: Floats, counted: float = IN_TIME) -> "ExpectedTerms":
+        """What will stand of each option of new orders. `tags` and `came` may have one value for all."""
         cases = _OrderStates(orders.for_each_option(tags), orders.for_each_option(came), _NEW, _NOT_YET)
         return _expect(orders.every_option.arrays, cases, self, counted)
 
     def expect_of_books(self, books: Outcomes, now: Floats, counted: float) -> "ExpectedTerms":
-        """Of orders on their present terms. `now` is in progress, and may have one for all."""
+        """What will stand of the orders on the books, on their present terms. `now` may have one value for
+        all.
+        """
         rows, orders = books.rows, books.terms.with_rewards(books.asked.rewards)
         cases = _OrderStates(rows["tag"].copy(), rows["came"].copy(), np.isfinite(rows["settled"]), now)
         return _expect(orders.arrays, cases, self, counted)
 
+    def kept_to_the_end(self, outcomes: Outcomes) -> float:
+        """Of the demand that is not back in time to be sold again, the share that stands in the end."""
+        some = outcomes.take(spread_out(len(outcomes.rows), 2048))
+        new = some.asked, some.rows["tag"].copy(), some.rows["came"].copy()
+        stay, stand = (self.expect(*new, counted).shares.sum() for counted in (IN_TIME, IN_THE_END))
+        return float(stand / stay) if stay else 1.0
+
 
 class ExpectedTerms(NamedTuple):
-    """Order j is worth as much as `shares[j]` of a sure order with these terms."""
+    """Order j is worth as much as `shares[j]` of a *sure* order, which has these terms for good."""
 
     rewards: Floats
     amounts: Floats
-    """One for each that was asked, from the first order's on."""
+    """There is one for each amount that was asked, from the first order's on."""
     shares: Floats
 
     def sure_terms(self, asked: Orders) -> Orders:
         each = asked.every_option
-        return asked.on_terms(
-            Orders(self.rewards, each.starts - each.starts[0], each.resources[each.span], self.amounts)
-        )
+        starts, resources = each.starts - each.starts[0], each.resources[each.span]
+        return asked.on_terms(Orders(self.rewards, starts, resources, self.amounts))
 
     def shares_of(self, asked: Orders) -> Floats:
-        """One for each order: the mean of its options'."""
+        """The share of each order, which is the mean of its options' shares."""
         if not asked.options:
             return self.shares
         return np.add.reduceat(self.shares, asked.options.firsts[:-1]) / asked.options.counts
 
     def mean_terms(self, asked: Orders) -> Orders:
-        mean = ExpectedTerms(
-            self.rewards * self.shares,
-            self.amounts * np.repeat(self.shares, asked.every_option.counts),
-            self.shares,
-        )
-        return mean.sure_terms(asked)
+        """The orders with the rewards and amounts that will stand on average."""
+        amounts = self.amounts * np.repeat(self.shares, asked.every_option.counts)
+        return ExpectedTerms(self.rewards * self.shares, amounts, self.shares).sure_terms(asked)
 
 
 AS_ASKED = ExpectedTerms(np.zeros(0), np.zeros(0), np.zeros(0))
 
 
 class ExpectedReturns(NamedTuple):
-    """What the orders on the books will give back, of each resource. Negative if they will take more."""
+    """What the orders on the books will give back of each resource. It is negative if they will take more."""
 
     mean: Floats
     variance: Floats
 
     @staticmethod
-    def of(books: SeasonOutcomes, sold: Floats, model: StandingModel, counted: float) -> "ExpectedReturns":
-        """`books` is in progress."""
+    def of(
+        books: SeasonOutcomes, sold: Floats, model: StandingModel, counted: float = IN_TIME
+    ) -> "ExpectedReturns":
         outcomes, width = books.outcomes, len(sold)
         rows, orders = outcomes.rows, outcomes.terms
         expected = model.expect_of_books(outcomes, np.array([books.now], np.float64), counted)
         weights = np.repeat(np.isinf(rows["ended"]) * books.weight, orders.counts)
         shares = np.repeat(expected.shares, orders.counts)
         back = orders.amounts - expected.amounts * shares
-        sampled, mean, variance = (
-            np.bincount(orders.resources, weights * each, width).astype(np.float64)
-            for each in (orders.amounts, back, np.abs(back * expected.amounts * shares))
-        )
-        if books.weight > 1 and (is_sold := (sold > 0) & (sampled > 0)).any():
-            # The sample has missed some of what is sold, or has too much of it.
-            mean += (sold - sampled) * np.mean(mean[is_sold] / sampled[is_sold])
-        return ExpectedReturns(np.minimum(mean, np.maximum(sold, 0.0)), variance + (RATE_ERROR * mean) ** 2)
+        mean = np.bincount(orders.resources, weights * back, width)
+        by_chance = np.bincount(orders.resources, weights * np.abs(back * expected.amounts * shares), width)
+        variance: Floats = by_chance.astype(np.float64) + (STANDING.rate_error * mean) ** 2
+        return ExpectedReturns(np.minimum(mean, np.maximum(sold, 0.0)), variance)
 
 
 @inline
@@ -178,7 +184,7 @@ def _classes(model: StandingModel, lead: float, reward: float, tag: float) -> tu
 
 @kernel
 def classify(orders: OrderArrays, tags: Floats, came: Floats, model: StandingModel) -> tuple[Floats, Ints]:
-    """Each order's lead; and its classes by lead, by reward and by segment, (3, n)."""
+    """Each order's lead time; and its classes by lead, by reward and by segment, as (3, n)."""
     leads, classes = np.empty(len(tags)), np.empty((3, len(tags)), np.int64)
     for j in range(len(tags)):
         leads[j] = _lead(orders, j, came[j], model.sale_ends)
@@ -190,7 +196,7 @@ def classify(orders: OrderArrays, tags: Floats, came: Floats, model: StandingMod
 def _spared(
     model: StandingModel, event: int, classes: tuple[int, int, int], start: Place, stop: Place
 ) -> float:
-    """The chance that it does not happen between two ages."""
+    """The chance that the event does not happen between two ages."""
     summed = model.hazards[event]
     if not summed[len(AGES)]:
         return 1.0
@@ -204,7 +210,7 @@ def _spared(
 
 @inline
 def _settled(line: Floats, shift: Floats, asked: float, chance: float) -> float:
-    """The mean, with this chance of a settlement. It keeps its sign."""
+    """The mean of an amount that is settled with this chance. It keeps its sign."""
     if not chance or not asked:
         return asked
     settled = line[0] + shift[0] * line[2] + (line[1] + shift[1] * line[3]) * asked
@@ -223,29 +229,26 @@ def _expect(orders: OrderArrays, cases: _OrderStates, model: StandingModel, coun
         classes = _classes(model, lead, orders.rewards[j], tag)
         age = max(0.0, cases.now[min(j, len(cases.now) - 1)] - came) / lead
         now, until = place(age), place(counted if counted > 1 else age + counted * max(0.0, 1 - age))
-        stays, stands = (
-            _spared(model, CANCELLATION, classes, now, until),
-            _spared(model, CANCELLATION, classes, now, end),
-        )
+        stays = _spared(model, CANCELLATION, classes, now, until)
+        stands = _spared(model, CANCELLATION, classes, now, end)
         settles = will_settle = 0.0
         if not is_settled:
             settles = 1 - _spared(model, SETTLEMENT, classes, now, until)
             will_settle = 1 - _spared(model, SETTLEMENT, classes, now, end)
-            if tag % 2:  # a hold that is still open is no likelier to be confirmed than a new one
+            if tag % 2:  # A hold that is still open is no likelier to be confirmed than a new one.
                 stays *= _spared(model, LAPSE, classes, start, until)
                 stands *= _spared(model, LAPSE, classes, start, end)
         size = sizes = 0.0
         for k in cells(orders, j):
-            asked = orders.amounts[k]
-            amounts[k - first] = _settled(
-                model.lines[orders.resources[k]], model.shifts[AMOUNTS, classes[2]], asked, settles
-            )
+            asked, line = orders.amounts[k], model.lines[orders.resources[k]]
+            amounts[k - first] = _settled(line, model.shifts[AMOUNTS, classes[2]], asked, settles)
             if asked:
                 size, sizes = size + amounts[k - first] / asked, sizes + 1
         size = size / sizes if sizes else 1.0
         for k in cells(orders, j):
             amount, asked = amounts[k - first] / size, orders.amounts[k]
-            amounts[k - first] = amount if abs(amount - asked) > _IN_PROPORTION * abs(asked) else asked
+            differs = abs(amount - asked) > STANDING.in_proportion * abs(asked)
+            amounts[k - first] = amount if differs else asked
         reward = _settled(model.lines[-1], model.shifts[REWARD, classes[2]], orders.rewards[j], will_settle)
         shares[j] = max(stays, _LEAST_SHARE) * size
         rewards[j] = reward * (max(stands, _LEAST_SHARE) / shares[j])

@@ -1,10 +1,13 @@
-"""Fitting the model of what stands to the outcomes of the history, of earlier seasons and of this one."""
+"""Fitting the model of what stands to the outcomes of orders: in the history, in earlier seasons and in this
+one.
+"""
 
 import numpy as np
 
 from bidprice.forecast import survival
 from bidprice.forecast.history import History
 from bidprice.forecast.outcomes import Outcomes, OutcomesView
+from bidprice.forecast.parameters import STANDING
 from bidprice.forecast.sample import SampleView
 from bidprice.forecast.standing import (
     AMOUNTS,
@@ -22,10 +25,6 @@ from bidprice.forecast.standing import (
 )
 from bidprice.model.arrays import Flags, Floats, Ints
 from bidprice.model.orders import Orders
-
-_PRIOR_SETTLEMENTS = 3.0  # a resource or a segment with this many is believed as much as the whole
-_PAST_SETTLEMENTS = 200  # those of the history and of earlier seasons count as so many, at most
-_LATE = 1 / 32  # of a season: a resource asked for so long after its history's last order is no date
 
 
 def learn(seen: OutcomesView, history: History, sample: SampleView, width: int) -> StandingModel:
@@ -64,7 +63,7 @@ def fit(outcomes: Outcomes, now: Floats, is_own: Flags, sale_ends: Floats) -> St
 
 
 def _blank(outcomes: Outcomes, sale_ends: Floats) -> StandingModel:
-    """With its classes: the commonest segments have one each, and the others share one."""
+    """A model in which nothing happens. The commonest segments have a class each; the rest share one."""
     codes, counts = np.unique(outcomes.rows["tag"] // 2, return_counts=True)
     rewards = outcomes.asked.rewards
     return StandingModel(
@@ -79,15 +78,19 @@ def _blank(outcomes: Outcomes, sale_ends: Floats) -> StandingModel:
 
 
 def _sale_ends(history: History, sample: SampleView, width: int) -> Floats:
+    """A resource that the history stopped asking for is a date, unless this season asks for it later."""
     if not history:
         return np.ones(width)
     ends = np.max([_last_asked(season.orders, season.progress, width) for season in history.seasons], axis=0)
-    is_date = (ends > 0) & (_last_asked(sample.orders, sample.progress, width, gaps=0) <= ends + _LATE)
+    lately = _last_asked(sample.orders, sample.progress, width, gaps=0)
+    is_date = (ends > 0) & (lately <= ends + STANDING.late_order)
     return np.where(is_date, np.minimum(ends, 1.0), 1.0)
 
 
 def _last_asked(orders: Orders, progress: Floats, width: int, gaps: float = 1.0) -> Floats:
-    """For each resource, so many mean gaps after its last order: one seldom asked for may be again."""
+    """For each resource, the time so many mean gaps after its last order. One that is seldom asked for may be
+    again.
+    """
     each = orders.every_option
     resources, when = each.resources[each.span], np.repeat(orders.for_each_option(progress), each.counts)
     first, last = np.ones(width), np.zeros(width)
@@ -101,26 +104,20 @@ def _last_asked(orders: Orders, progress: Floats, width: int, gaps: float = 1.0)
 
 def _fit_settlements(model: StandingModel, settled: Outcomes, segments: Ints, is_own: Flags) -> None:
     asked, width = settled.asked, len(model.sale_ends)
-    weights = np.where(is_own, 1.0, min(1.0, _PAST_SETTLEMENTS / max(1, (~is_own).sum())))
+    weights = np.where(is_own, 1.0, min(1.0, STANDING.past_settlements / max(1, (~is_own).sum())))
     orders, resources = np.repeat(np.arange(len(asked)), asked.counts), asked.resources.astype(np.int64)
     model.lines[:-1], model.shifts[AMOUNTS] = _regress(
         asked.amounts, settled.amounts, weights[orders], resources, width, segments[orders]
     )
-    paid = np.flatnonzero(asked.rewards)  # an offer of nothing is taken as it is
-    model.lines[-1:], model.shifts[REWARD] = _regress(
-        asked.rewards[paid],
-        settled.rows["reward"][paid],
-        weights[paid],
-        np.zeros_like(paid),
-        1,
-        segments[paid],
-    )
+    paid = np.flatnonzero(asked.rewards)  # An offer of nothing is taken as it is.
+    rewards = asked.rewards[paid], settled.rows["reward"][paid]
+    model.lines[-1:], model.shifts[REWARD] = _regress(*rewards, weights[paid], 0 * paid, 1, segments[paid])
 
 
 def _regress(
     asked: Floats, settled: Floats, weights: Floats, line_of: Ints, lines: int, segments: Ints
 ) -> tuple[Floats, Floats]:
-    """A line for each resource, leaning on the ratio over all; then each segment's shift, leaning on none.
+    """Fit a line for each resource, shrunk towards the overall ratio; and then each segment's shift from it.
 
     A line need not pass through zero: a call reserves its prompt plus an allowance, and uses part of that.
     """
@@ -132,10 +129,11 @@ def _regress(
     slopes += ratio
     misses = y - intercepts[line_of] - slopes[line_of] * x
     spreads = np.sqrt(np.bincount(line_of, weights * misses**2, lines) / counts)
-    spread = np.maximum(spreads[line_of], 1e-9)  # what hardly varies says little of a segment
-    shifts = _lines(
-        x, misses / spread, weights * (spread / spreads.max(initial=1e-9)) ** 2, segments, MAX_SEGMENTS + 1
-    )
+    spread = np.maximum(spreads[line_of], 1e-9)
+    weights = (
+        weights * (spread / spreads.max(initial=1e-9)) ** 2
+    )  # What hardly varies says little of a segment.
+    shifts = _lines(x, misses / spread, weights, segments, MAX_SEGMENTS + 1)
     return np.column_stack([intercepts * sizes, slopes, spreads * sizes, spreads]), np.column_stack(shifts)
 
 
@@ -146,7 +144,9 @@ def _lines(x: Floats, y: Floats, weights: Floats, group_of: Ints, groups: int) -
         return np.bincount(group_of, weights * values, groups).astype(np.float64)
 
     counts = np.maximum(total(1.0), 1e-300)
-    belief, means = counts / (counts + _PRIOR_SETTLEMENTS), total(x) / counts
+    belief, means = counts / (counts + STANDING.settlement_prior), total(x) / counts
     offsets = x - means[group_of]
-    slopes = belief * total(offsets * y) / (total(offsets**2) + 0.01)  # amounts that barely vary tell nothing
+    slopes = (
+        belief * total(offsets * y) / (total(offsets**2) + 0.01)
+    )  # Amounts that barely vary tell nothing.
     return belief * total(y) / counts - slopes * means, slopes

@@ -1,28 +1,27 @@
-"""How likely something is to happen to an order, and how soon, learned from orders that it may yet happen to.
+"""How likely an event is to happen to an order, and how soon: a proportional-hazards model.
 
-An order's age is a share of its lead: the time from its arrival to its use. Each stretch of age has a hazard,
-which each of the order's classes multiplies by a factor for that phase of its life (a proportional-hazards
-model). An order counts only for the ages that it has reached, so recent ones do not bias the rate.
+An order's *age* is a share of its lead time, which runs from its arrival to its use. Each stretch of age has
+a hazard, which each of the order's classes multiplies by a factor for that phase of its life. An order counts
+only for the ages that it has reached, so recent orders do not bias the rate.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from bidprice.forecast.parameters import STANDING
 from bidprice.kernels.compiled import inline, kernel
 from bidprice.model.arrays import Flags, Floats, Ints
 
-# Finest just after the order and just before its use. The last stretch has no end.
+# The stretches of age are finest just after the order and just before its use. The last has no end.
 AGES: Floats = np.concatenate([[0.0], 1 / (1 + np.exp(-np.linspace(-20.0, 4.5, 29))), [1.0, 1.01, 1.1, 2.0]])
-# Where each phase begins among the stretches. A class may cancel early, and yet seldom late.
-PHASES: Ints = np.append(AGES.searchsorted([0.0, 0.1, 0.6, 1.0]), len(AGES))
+# These are the stretches at which phases begin. A class may cancel early, and yet seldom late.
+PHASES: Ints = np.append(AGES.searchsorted(STANDING.phases), len(AGES))
 PHASE_OF: Ints = np.repeat(np.arange(len(PHASES) - 1), np.diff(PHASES))
-# With so many events a class is believed as much as the whole, and a phase as much as its class's whole life.
-_CLASS_PRIOR, _PHASE_PRIOR = 4.0, 40.0
 _ROUNDS = 8
 
 Place = tuple[int, float]
-"""A stretch, and how far through it."""
+"""An age, as a stretch and how far through it."""
 
 
 def fit(
@@ -52,8 +51,8 @@ def fit(
         for factor, member, seen in zip(factors, members, found, strict=True):
             multiples /= factor[member]
             expected = _by_class(multiples * at_base, member, len(factor))
-            overall = (seen.sum(1) + _CLASS_PRIOR) / (expected.sum(1) + _CLASS_PRIOR)
-            factor[:] = (seen + _PHASE_PRIOR) / (expected + _PHASE_PRIOR / overall[:, None])
+            overall = (seen.sum(1) + STANDING.class_prior) / (expected.sum(1) + STANDING.class_prior)
+            factor[:] = (seen + STANDING.phase_prior) / (expected + STANDING.phase_prior / overall[:, None])
             multiples *= factor[member]
     every = np.zeros(len(AGES))
     every[used] = hazards
@@ -65,7 +64,7 @@ def _by_class(values: Floats, member: Ints, size: int) -> Floats:
 
 
 def _share_survived(hazards: Floats) -> Floats:
-    """Of a stretch, on average, by an order to which it happened there."""
+    """The mean share of a stretch that an order came through, if the event happened to it there."""
     hazards = np.clip(hazards, 1e-4, 50.0)
     share: Floats = 1 / hazards - 1 / np.expm1(hazards)
     return share

@@ -1,4 +1,4 @@
-"""What the forecast keeps of an order's details, as one number: its segment, and whether it is a hold."""
+"""An order's *tag*: its segment, and whether it is a hold, as one number for the forecast to keep."""
 
 import zlib
 
@@ -11,7 +11,9 @@ UNTAGGED: Floats = np.zeros(1)
 
 
 def tags_of(details: Details) -> Floats:
-    """One for each order, or one for all. A tag is twice its segment's checksum, plus one for a hold."""
+    """A tag is twice its segment's checksum, plus one for a hold. There is one for each order, or one for
+    all.
+    """
     tags = UNTAGGED
     if segments := details.get("segment"):
         codes = {name: 2.0 + 2 * zlib.crc32(name.encode()) if name else 0.0 for name in set(segments)}
@@ -22,5 +24,5 @@ def tags_of(details: Details) -> Floats:
 
 
 def between(values: Floats, start: int, stop: int) -> Floats:
-    """Of values that are one for each order, or one for all."""
+    """Slice values of which there is one for each order, or one for all."""
     return values[start:stop] if len(values) > 1 else values

@@ -5,7 +5,7 @@ from html import escape
 
 import numpy as np
 
-from bidprice.forecast.history import spread_out
+from bidprice.forecast.thinning import spread_out
 from bidprice.lab.backtest import Backtest
 from bidprice.lab.calendar_charts import calendar_charts
 from bidprice.lab.charts import COLOURS, GREY, INK, Axis, Line, chart

@@ -68,7 +68,7 @@ class DatedAccounts(NamedTuple):
         return room
 
     def unsold(self, resource: int, place: int) -> tuple[float, float]:
-        """What is unsold of an account's capacity, which may be negative, and how far it may be overbooked."""
+        """What is unsold of an account's capacity (negative if overbooked), and its overbooking allowance."""
         capacity = pages.capacity_at(self.pages, self.limits, resource, place)
         overbooking = allowed_overbooking(capacity, self.limits.overbooking[resource])
         return capacity - pages.sold_at(self.pages, place), overbooking

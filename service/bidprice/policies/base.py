@@ -40,7 +40,7 @@ class ResolveInput:
     history: History
     overbooking: Overbooking
     outcomes: OutcomesView | None
-    """What became of accepted orders. It is None while no order, past or present, is known to have changed."""
+    """What became of accepted orders. It is None until some order, past or present, has changed."""
     returning: Floats
     """How much of each resource the policy expects to come back."""
 

@@ -25,7 +25,7 @@ class SeasonLp:
         self._first = -1
 
     def update(self, seen: SampleView, width: int, first: int = 0) -> WorkingSet | OptionsWorkingSet:
-        """Add the new orders. It leaves out the season's `first` orders, and any that the sample has dropped."""
+        """Add the new orders. The season's `first` orders are left out, as are any no longer sampled."""
         first = max(first, seen.first)
         orders = seen.since(first)
         kind = OptionsWorkingSet if orders.options else WorkingSet

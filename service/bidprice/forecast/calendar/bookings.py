@@ -1,4 +1,4 @@
-"""PastDemand orders with their real dates: a sample that is dense for the last minutes, and reaches back years."""
+"""Past orders with their real dates: a sample that is dense for the last minutes, and reaches back years."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,26 +19,28 @@ from bidprice.model.periods import DAY
 BOOKING = np.dtype(
     [
         ("starts_at", np.float64),
-        ("ends_at", np.float64),  # as asked; its start, if it gave no end
-        ("used_until", np.float64),  # its end as it stands
-        ("weight", np.float64),  # how many orders it stands for
-        ("watched", np.float64),  # 1 if what became of it is known: it was accepted
+        ("ends_at", np.float64),  # The end that was asked for; or its start, if it gave none.
+        ("used_until", np.float64),  # Its end as it stands.
+        ("weight", np.float64),  # How many orders it stands for.
+        ("watched", np.float64),  # It is 1 if the order was accepted, so that its outcome is known.
     ],
     align=True,
 )
 MOST_ORDERS = 2**16
 _CELLS_PER_ORDER = 8
 _FEWEST = 256
-_MEMORY = 750 * DAY  # two years, and the weeks round them
-_AGES = 600.0 * 8.0 ** np.arange(5)  # from 10 minutes to 4 weeks. Each stretch between gets a fair share.
+_MEMORY = 750 * DAY  # Orders are kept for two years and the weeks round them.
+_AGES = 600.0 * 8.0 ** np.arange(5)  # Ages from 10 minutes to 4 weeks part the sample in fair shares.
 
 
 class Bookings(NamedTuple):
-    """In order of arrival. All times are seconds since 1970. See also `forecast.calendar.options`."""
+    """They are in order of arrival, and all times are seconds since 1970. See `options` for orders with
+    options.
+    """
 
     outcomes: Outcomes
     dates: Records
-    """(n,) of BOOKING."""
+    """There is one BOOKING for each order."""
 
     @staticmethod
     def none() -> "Bookings":
@@ -67,7 +69,7 @@ class Bookings(NamedTuple):
         return Bookings(self.outcomes.take(chosen), self.dates[chosen])
 
     def thinned(self, most: int, ages: Floats) -> "Bookings":
-        """At most so many. An order is kept while its lot is below 1 / weight."""
+        """An even sample of at most so many, with a fair share for each class of age."""
         most = max(1, min(most, _CELLS_PER_ORDER * most * self.count // max(1, len(self.outcomes.amounts))))
         if self.count <= most:
             return self
@@ -97,7 +99,7 @@ def _fair_share(counts: Ints, total: int) -> int:
 
 
 class BookingLog:
-    """A pool's own. Between two thinnings it only grows, and changes touch no order's terms as asked."""
+    """A pool's own bookings. Between two thinnings it only grows, and no order's terms as asked change."""
 
     _room: Outcomes
     _dates: Records
@@ -125,7 +127,9 @@ class BookingLog:
         came: Floats,
         first: int,
     ) -> None:
-        """Those that were on sale. `tags` and `came` may have one for all; `first` is a sequence."""
+        """Add the orders that were on sale. `tags` and `came` may have one value for all, and `first` is a
+        sequence.
+        """
         count, codes, owners = self._count, decisions.codes, None
         self.seen += int(np.count_nonzero(codes != CLOSED))
         if orders.options:
@@ -186,7 +190,7 @@ class BookingLog:
         self._thin_at = _FEWEST + kept.count * 4 // 3
         self._thin_at_cells = _CELLS_PER_ORDER * _FEWEST + len(kept.outcomes.amounts) * 4 // 3
         self.version = object()
-        """Replaced whenever it is thinned."""
+        """It is replaced whenever the log is thinned."""
 
     def save(self) -> Saved:
         counts = [self.seen, self.changes, self.began, self._thin_at, self._thin_at_cells]
@@ -195,13 +199,14 @@ class BookingLog:
     def load(self, saved: Saved) -> None:
         self._keep(Bookings.load(saved))
         seen, changes, self.began, thin_at, cells = saved["counts"].tolist()
-        self.seen, self.changes, self._thin_at, self._thin_at_cells = map(
-            int, (seen, changes, thin_at, cells)
-        )
+        self.seen, self.changes = int(seen), int(changes)
+        self._thin_at, self._thin_at_cells = int(thin_at), int(cells)
 
 
 def _kept(options: Options, dates: DateArrays, decisions: DecisionArrays, came: Floats) -> KeptOptions:
-    """By their margins. One that was full is kept too, as it may have room another time."""
+    """Choose the options to keep by their margins. One that was full is kept too, as it may have room another
+    time.
+    """
     weighed = decisions.options[decisions.choices["first"][0] :][: len(options.terms)]
     is_near = dates.periods[:, 0, 0] < dates.periods[:, 0, 1]
     is_on_sale = weighed["fits"] | (is_near & (dates.starts_at > came - DAY))

@@ -1,4 +1,4 @@
-"""What a calendar's re-solves keep from one to the next: the orders' standing, and the past made ready."""
+"""What a calendar's re-solves keep from one to the next: the model of what stands, and past demand."""
 
 import math
 from dataclasses import dataclass
@@ -36,23 +36,22 @@ class PastCache:
         self._history: PastDemand | None = None
 
     def recall(self, seen: LogView, *, to_the_end: bool) -> tuple[PastDemand, list[Coverage]]:
-        """The history and then the pool's own orders, and what each covers. See `CalendarStanding.learn`."""
+        """The history and then the pool's own orders, and what each covers. `to_the_end` is true if
+        overbooking costs.
+        """
         if self._is_stale(seen, to_the_end):
             self.standing = _learn(seen, to_the_end)
             self._fitted = seen.calendar, seen.history, to_the_end, seen.orders, seen.changes
-            self._own, self._history = (
-                None,
-                seen.history and PastDemand.of(seen.history, seen.calendar, self.standing),
-            )
+            self._own = None
+            self._history = seen.history and PastDemand.of(seen.history, seen.calendar, self.standing)
         if self._own is None or seen.version is not self._version:
             self._own, self._version = (
                 PastDemand.of(seen.bookings, seen.calendar, self.standing),
                 seen.version,
             )
         elif len(added := np.arange(len(self._own.came), seen.bookings.count)):
-            self._own = self._own.followed_by(
-                PastDemand.of(seen.bookings.take(added), seen.calendar, self.standing)
-            )
+            later = PastDemand.of(seen.bookings.take(added), seen.calendar, self.standing)
+            self._own = self._own.followed_by(later)
         began, now = to_local(seen.calendar, np.array([seen.began, seen.now])).tolist()
         return _lined_up(self._history, self._own, began, now)
 
@@ -84,15 +83,13 @@ def _lined_up(
 ) -> tuple[PastDemand, list[Coverage]]:
     past, records = own, []
     if history:
-        if history.came[-1] > now:  # a backtest of an earlier year, or a forecast written as a history
+        if history.came[-1] > now:  # It is from a later year, as in a backtest or a written forecast.
             years = math.ceil((history.came[-1] - now) / YEAR)
             history = history.earlier_by(math.ceil(years * YEAR / WEEK) * WEEK)
         last = history.came[-1]
         records.append(Coverage(history.came[0], last, history.starts.min(), history.starts.max()))
-        past, began = (
-            history.followed_by(own.since(int(own.came.searchsorted(last, "right")))),
-            max(began, last),
-        )
+        past = history.followed_by(own.since(int(own.came.searchsorted(last, "right"))))
+        began = max(began, last)
     if len(own.came):
         records.append(Coverage(began, now, own.starts.min(), np.inf))
     return past, records

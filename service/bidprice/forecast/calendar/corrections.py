@@ -1,4 +1,6 @@
-"""ScenarioScale a forecast by how it would have done on the orders that have just come."""
+"""Scaling a calendar's forecast by its *pickup*: how the orders that have just come compare with what it
+predicted.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,27 +9,25 @@ import numpy as np
 
 from bidprice.forecast.calendar.past import PastColumns
 from bidprice.forecast.calendar.patterns import Repeats
+from bidprice.forecast.parameters import CALENDAR
 from bidprice.kernels.compiled import inline, kernel
 from bidprice.model.arrays import Floats
 from bidprice.model.periods import DAY
 
-LOOK_BACK = 120 * DAY
-_AGES = 64  # half octaves of seconds
-_DAYS_BEFORE, _DAYS = 200, 1200  # the starts that are told apart, round today
-_CHANCE = 4.0  # variances: a difference within two deviations is not believed
-_WANDER = 0.15  # nor is this much from one year to the next, as it may only be earlier or later booking
-_LASTING = 0.6  # the share of a recent change that is taken to go on
-_NEARBY_DAYS = 5.0
-_PRIOR_ORDERS = 10.0  # with so many near a date, it is believed as much as all dates together
+LOOK_BACK = CALENDAR.look_back_days * DAY
+_AGES = 64  # Spans of time fall into this many classes, each √2 times as long as the last.
+_DAYS_BEFORE, _DAYS = 200, 1200  # So many days of starts are told apart, beginning so many before today.
 
 
 class PickupTotals(NamedTuple):
-    """Sums over some orders. A size is an order's amounts times its periods."""
+    """Sums over some recent orders. An order's *size* is its amounts times its periods."""
 
     by_age: Floats
-    """(7, _AGES), up to each age: of weights w, rewards r and sizes s; and of w², r², rs and s²."""
+    """Seven sums over the orders up to each age: of weights w, rewards r and sizes s; and of w², r², rs and
+    s².
+    """
     by_start: Floats
-    """(3, _DAYS): of weights, rewards and sizes."""
+    """Three sums over the orders that start on each day: of weights, rewards and sizes."""
 
     @staticmethod
     def of(columns: PastColumns, repeats: Repeats, now: float) -> "PickupTotals":
@@ -40,57 +40,55 @@ class ScaleFactors(NamedTuple):
 
     weights_by_wait: Floats
     rewards_by_wait: Floats
-    """(_AGES,): an order that comes in an hour is scaled by the last hour."""
-    weights_by_start: Floats
+    """Both go by the wait until the order comes: one that comes in an hour is scaled by the last hour's
+    pickup.
+    """
     going_rates: Floats
-    """(_DAYS,): an order's reward follows these from its old start to its new one."""
+    """The reward for a unit on each day. An order that is repeated on another day follows it."""
 
 
 def since_last_year(actual: PickupTotals, predicted: PickupTotals, to_come: float) -> ScaleFactors:
-    """One factor for the number of orders, and one for their rates, which are compared date by date.
+    """Scale last year's orders: by one factor in number, and by one in reward, which is compared date by
+    date.
 
     A few early bookings say little of the many `to_come`, however unlike last year's they are.
     """
     log_ratio, noise = _numbers(actual, predicted)
-    weights = _believed(log_ratio[-1:], _CHANCE * noise[-1:] + _WANDER**2)
-    (_, rewards, sizes), (_, old_rewards, old_sizes) = (
-        _nearby(each.by_start) for each in (actual, predicted)
-    )
+    weights = _believed(log_ratio[-1:], noise[-1:], CALENDAR.yearly_wander)
+    (_, rewards, sizes), (_, old_rewards, old_sizes) = _nearby(actual.by_start), _nearby(predicted.by_start)
     both = (rewards > 0) & (old_rewards > 0) & (sizes > 0) & (old_sizes > 0)
     rates = np.zeros(1)
     if both.any():
         logs = np.log(rewards[both] / sizes[both] * old_sizes[both] / old_rewards[both])
         mean = np.average(logs, weights=1 / (1 / sizes[both] + 1 / old_sizes[both]))
-        rates = _believed(np.array([mean]), _CHANCE * _rates(actual, predicted)[1][-1:] + _WANDER**2)
+        rates = _believed(np.array([mean]), _rates(actual, predicted)[1][-1:], CALENDAR.yearly_wander)
     share = min(1.0, predicted.by_age[0, -1] / max(to_come, 1.0))
     weights, rates = (np.exp(share * logs).repeat(_AGES) for logs in (weights, rates))
-    return ScaleFactors(weights, rates, *np.ones((2, _DAYS)))
+    return ScaleFactors(weights, rates, np.ones(_DAYS))
 
 
 def since_last_weeks(actual: PickupTotals, predicted: PickupTotals) -> ScaleFactors:
-    """Where orders book ahead, the bookings for a date also show how busy and how dear it is."""
-    weights, rewards = (
-        _believed(log_ratio, _CHANCE * noise)
-        for log_ratio, noise in (_numbers(actual, predicted), _rates(actual, predicted))
-    )
+    """Scale the latest weeks' orders. Where orders book ahead, a date's bookings show how dear it is."""
+    weights = np.exp(CALENDAR.pace_carryover * _believed(*_numbers(actual, predicted)))
     counts, offered, sizes = actual.by_start.sum(axis=1)
     if not actual.by_start[0, _DAYS_BEFORE + 2 :].any() or offered <= 0 or sizes <= 0:
-        return ScaleFactors(np.exp(_LASTING * weights), np.exp(_LASTING * rewards), *np.ones((2, _DAYS)))
-    near, expected = _nearby(actual.by_start), _nearby(predicted.by_start[:1])[0] * math.exp(weights[-1])
-    busy = ((near[0] + _PRIOR_ORDERS) / (expected + _PRIOR_ORDERS)) ** _LASTING
-    prior = _PRIOR_ORDERS * sizes / counts
+        rewards = np.exp(CALENDAR.pace_carryover * _believed(*_rates(actual, predicted)))
+        return ScaleFactors(weights, rewards, np.ones(_DAYS))
+    near, prior = _nearby(actual.by_start), CALENDAR.prior_orders * sizes / counts
     rates = np.maximum(near[1] * (sizes / offered) + prior, 1e-9) / (near[2] + prior)
-    return ScaleFactors(np.exp(_LASTING * weights), np.ones(_AGES), busy, rates)
+    return ScaleFactors(weights, np.ones(_AGES), rates)
 
 
 def _numbers(actual: PickupTotals, predicted: PickupTotals) -> tuple[Floats, Floats]:
-    """By age: the log of the ratio of the numbers of orders, and its variance by chance."""
+    """For each age, the log of the ratio of the numbers of orders, and its variance by chance."""
     a, b = actual.by_age, predicted.by_age
     return np.log((a[0] + 1) / (b[0] + 1)), (a[3] + b[3] + 2) / (np.maximum(a[0], b[0]) + 1) ** 2
 
 
 def _rates(actual: PickupTotals, predicted: PickupTotals) -> tuple[Floats, Floats]:
-    """Likewise for the reward of a unit. Not a number where there is none."""
+    """For each age, the log of the ratio of the rewards for a unit, and its variance. They are NaN without
+    orders.
+    """
     with np.errstate(all="ignore"):
         w, r, s, ww, rr, rs, ss = np.stack([actual.by_age, predicted.by_age], axis=1)
         rate = r / s
@@ -98,8 +96,9 @@ def _rates(actual: PickupTotals, predicted: PickupTotals) -> tuple[Floats, Float
         return np.log(rate[0] / rate[1]), noise.sum(axis=0)
 
 
-def _believed(log_ratio: Floats, doubt: Floats) -> Floats:
+def _believed(log_ratio: Floats, variance: Floats, wander: float = 0.0) -> Floats:
     """The James-Stein estimate: nothing of a small difference, and nearly all of a large one."""
+    doubt = CALENDAR.chance_variances * variance + wander**2
     with np.errstate(all="ignore"):
         shrunk = log_ratio * np.maximum(0.0, 1 - doubt / log_ratio**2)
     return np.clip(np.where(np.isfinite(shrunk), shrunk, 0.0), -5.0, 5.0)
@@ -108,7 +107,7 @@ def _believed(log_ratio: Floats, doubt: Floats) -> Floats:
 @kernel
 def _nearby(rows: Floats) -> Floats:
     """For each day the sum over all days, each counting for less as it is further off."""
-    fade, sums = math.exp(-1 / _NEARBY_DAYS), rows.copy()
+    fade, sums = math.exp(-1 / CALENDAR.nearby_days), rows.copy()
     for n in range(len(rows)):
         before = after = 0.0
         for day in range(1, _DAYS):
@@ -144,9 +143,10 @@ def _sums(columns: PastColumns, repeats: Repeats, now: float) -> tuple[Floats, F
 
 @kernel
 def correct(columns: PastColumns, repeats: Repeats, factors: ScaleFactors, now: float) -> None:
+    """Apply the factors to the repeats, in place."""
     for j in range(len(repeats.rows)):
         row, shift = repeats.rows[j], repeats.shifts[j]
         wait, day = _age(columns.came[row] + shift - now), _day(columns.starts[row] + shift, now)
-        repeats.weights[j] *= factors.weights_by_wait[wait] * factors.weights_by_start[day]
+        repeats.weights[j] *= factors.weights_by_wait[wait]
         moved = factors.going_rates[day] / factors.going_rates[_day(columns.starts[row], now)]
         repeats.levels[j] = factors.rewards_by_wait[wait] * min(max(moved, 0.1), 10.0)

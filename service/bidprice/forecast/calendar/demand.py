@@ -1,4 +1,4 @@
-"""The orders to come, as repeats of past ones.
+"""The orders that will come to a calendar, as repeats of past ones.
 
 Earlier years count wherever they know about an order's dates, and the latest weeks fill in the rest. An
 export of one year's stays, say, knows nothing of the bookings for the next, so their absence is no lull.
@@ -12,12 +12,13 @@ from bidprice.forecast.calendar import corrections, patterns
 from bidprice.forecast.calendar.corrections import PickupTotals
 from bidprice.forecast.calendar.past import PastColumns, PastDemand
 from bidprice.forecast.calendar.patterns import Coverage, Repeats
+from bidprice.forecast.parameters import CALENDAR
 from bidprice.kernels.compiled import kernel
 from bidprice.model.arrays import Floats
 
-_MOST = 2**14  # repeats, in each stretch of the time ahead. Each stretch is 16 times as long as the last.
-_LATEST_WEEKS = 0.15  # their weight, where last year's is 1
-_REACH = 32  # times the seconds watched: further ahead, the latest orders count for less and less
+_MOST = (
+    2**14
+)  # So many repeats are drawn in each stretch of time ahead, which is 16 times as long as the last.
 _THEMSELVES: Floats = np.array([[0.0, 1.0]])
 
 
@@ -42,26 +43,26 @@ def forecast(
     weeks, watched = patterns.of_late(past, records, now, shortest)
     most = min(_MOST // 4 if len(lags) else _MOST, max(_MOST // 16, 2 * len(past.came)))
     ahead, predicted = patterns.sample(weeks, edges, most), patterns.sample(weeks, lately, most)
-    waits = np.maximum(past.came[ahead.rows] + ahead.shifts - now, _REACH * watched)
-    ahead.weights[:] *= _REACH * watched / waits * _LATEST_WEEKS / (_LATEST_WEEKS + cover(ahead))
+    reach, weight = CALENDAR.reach * watched, CALENDAR.latest_weeks_weight
+    waits = np.maximum(past.came[ahead.rows] + ahead.shifts - now, reach)
+    ahead.weights[:] *= reach / waits * weight / (weight + cover(ahead))
     corrections.correct(columns, ahead, corrections.since_last_weeks(tally(actual), tally(predicted)), now)
     if not len(lags):
         return ahead
 
     years = patterns.by_year(past, lags)
     again, predicted = patterns.sample(years, edges, _MOST), patterns.sample(years, lately, _MOST)
-    again.weights[:] /= _LATEST_WEEKS + cover(again)
+    again.weights[:] /= weight + cover(again)
     predicted.weights[:] /= np.maximum(cover(predicted), lags[-1, 1])
     to_come = again.weights[past.came[again.rows] + again.shifts < now + corrections.LOOK_BACK].sum()
-    corrections.correct(
-        columns, again, corrections.since_last_year(tally(actual, lags), tally(predicted), to_come), now
-    )
+    factors = corrections.since_last_year(tally(actual, lags), tally(predicted), to_come)
+    corrections.correct(columns, again, factors, now)
     return Repeats.join([ahead, again])
 
 
 @kernel
 def _cover(columns: PastColumns, repeats: Repeats, lags: Floats, records: Floats) -> Floats:
-    """For each copy, the sum of the weights of the lags at which such an order would be on record."""
+    """For each repeat, the sum of the weights of the lags at which such an order would be on record."""
     totals = np.zeros(len(repeats.rows))
     for j in range(len(totals)):
         for n in range(len(lags)):

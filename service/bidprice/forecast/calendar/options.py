@@ -1,6 +1,6 @@
-"""Orders with options in a calendar's sample. Each option is a booking, and an order's share its sequence.
+"""Orders with options in a calendar's sample. Each option is a booking, which has its order's sequence.
 
-The first is the one that was taken, or came nearest. Only that one is watched, or counts as an order.
+The first is the option that was taken, or came nearest. Only that one counts as an order, and has an outcome.
 """
 
 from typing import NamedTuple
@@ -10,18 +10,20 @@ import numpy as np
 from bidprice.model.arrays import Flags, Floats, Ints
 from bidprice.model.orders import Options
 
-MOST_KEPT = 8  # of one order's options
+MOST_KEPT = 8  # At most this many of one order's options are kept.
 
 
 class KeptOptions(NamedTuple):
     rows: Ints
-    """Among all the orders' options."""
+    """The row of each kept option, among all the orders' options."""
     owners: Ints
     is_first: Flags
 
     @staticmethod
     def of(options: Options, firsts: Ints, worths: Floats) -> "KeptOptions":
-        """Each order's row in `firsts`, and then those that are worth most. A worth of NaN leaves one out."""
+        """Keep each order's row in `firsts`, and then those that are worth most. A worth of NaN leaves one
+        out.
+        """
         is_first, owners = np.zeros(len(worths), np.bool_), options.owners
         is_first[firsts] = True
         rows = options.ranked(worths, is_first)

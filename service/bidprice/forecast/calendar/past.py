@@ -1,4 +1,4 @@
-"""PastDemand orders made ready to be repeated: on the local clock, and on the terms that will stand on average."""
+"""Past orders made ready to be repeated: on the local clock, and on the terms that will stand on average."""
 
 from typing import NamedTuple
 
@@ -7,6 +7,7 @@ import numpy as np
 from bidprice.forecast.calendar.bookings import Bookings
 from bidprice.forecast.calendar.options import are_first
 from bidprice.forecast.calendar.standing import PARTS, CalendarStanding, leads_of
+from bidprice.forecast.evidence import totals
 from bidprice.model.arrays import Flags, Floats
 from bidprice.model.limits import MAX_BOOK_AHEAD_DAYS
 from bidprice.model.orders import Orders
@@ -26,7 +27,7 @@ class PastColumns(NamedTuple):
 
 
 class PastDemand(NamedTuple):
-    """In order of arrival. Times are local."""
+    """The orders are in order of arrival, and their times are on the clock of `to_local`."""
 
     orders: Orders
     came: Floats
@@ -35,9 +36,9 @@ class PastDemand(NamedTuple):
     """A moment in each order's last period."""
     weights: Floats
     rewards: Floats
-    """As asked."""
+    """The rewards as they were offered."""
     sizes: Floats
-    """Their amounts, times their periods."""
+    """Each order's amounts, times its periods."""
     is_first: Flags
     """Whether it begins an order. The others are further options of that order."""
 
@@ -57,13 +58,10 @@ class PastDemand(NamedTuple):
             periods = grid.periods_at(moments[is_dated])
             moments[is_dated] = (grid.starts(periods) + grid.starts(periods + 1)) / 2
         asked = bookings.outcomes.asked
-        sizes = np.bincount(np.repeat(np.arange(len(asked)), asked.counts), np.abs(asked.amounts), len(asked))
-        sizes = sizes * (1 + (lasts - starts) / grid.seconds)
+        sizes = totals(asked, np.abs(asked.amounts)) * (1 + (lasts - starts) / grid.seconds)
         came, starts, lasts = (to_local(calendar, moments) for moments in (came, starts, lasts))
-        is_first = are_first(bookings.outcomes.rows["sequence"])
-        return PastDemand(
-            orders, came, starts, lasts, dates["weight"].copy(), asked.rewards.copy(), sizes, is_first
-        )
+        is_first, weights = are_first(bookings.outcomes.rows["sequence"]), dates["weight"].copy()
+        return PastDemand(orders, came, starts, lasts, weights, asked.rewards.copy(), sizes, is_first)
 
     @property
     def columns(self) -> PastColumns:
@@ -74,15 +72,14 @@ class PastDemand(NamedTuple):
         return PastDemand(Orders.join([self.orders, later.orders]), *columns)
 
     def earlier_by(self, seconds: float) -> "PastDemand":
-        return self._replace(
-            came=self.came - seconds, starts=self.starts - seconds, lasts=self.lasts - seconds
-        )
+        came, starts, lasts = self.came - seconds, self.starts - seconds, self.lasts - seconds
+        return self._replace(came=came, starts=starts, lasts=lasts)
 
     def since(self, first: int) -> "PastDemand":
         return self._with(self.orders.between(first, len(self.came)), slice(first, None))
 
     def by_order(self) -> "PastDemand":
-        """With only the first option of each order."""
+        """The same with only the first option of each order."""
         if self.is_first.all():
             return self
         return self._with(self.orders.take(self.is_first), self.is_first)
@@ -92,7 +89,7 @@ class PastDemand(NamedTuple):
 
 
 def to_local(calendar: Calendar, times: Floats) -> Floats:
-    """On a clock whose days all last 24 hours, so that a week later is the same time of day."""
+    """Put times on a clock whose days all last 24 hours, so that a week later is the same time of day."""
     days = calendar.days.periods_at(times)
     starts = calendar.days.starts(days)
     local: Floats = days * DAY + (times - starts) * (DAY / (calendar.days.starts(days + 1) - starts))

@@ -2,25 +2,28 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from bidprice.forecast.calendar.past import PastDemand
+from bidprice.forecast.parameters import CALENDAR
+from bidprice.forecast.thinning import GOLDEN
 from bidprice.kernels.compiled import kernel
 from bidprice.model.arrays import Flags, Floats, Ints
 from bidprice.model.periods import DAY
 
 WEEK = 7 * DAY
 YEAR = 365.2425 * DAY
-_ONCE = 1e12  # seconds: the cycle of orders that do not come a third time
-_YEARS = 4  # each counts half as much as the one after it
-_FEWEST_WEEKS, _MOST_WEEKS, _ENOUGH_ORDERS = 4, 26, 400
-_GOLDEN = 0.6180339887498949
+_ONCE = 1e12  # Orders that are repeated only once have a cycle of this many seconds.
+_MOST_YEARS = 4
 
 
 class Coverage(NamedTuple):
-    """What a part of the past covers: the orders that came from `began` until `ended`, for these starts."""
+    """What a part of the past covers: the orders that came from `began` until `ended`, with starts in this
+    range.
+    """
 
     began: float
     ended: float
@@ -29,10 +32,10 @@ class Coverage(NamedTuple):
 
 
 class Repeats(NamedTuple):
-    """PastDemand orders at other times, on the local clock."""
+    """Past orders, moved to other times on the local clock."""
 
     rows: Ints
-    """Among the past's."""
+    """Each one's row in `PastDemand`."""
     shifts: Floats
     weights: Floats
     levels: Floats
@@ -45,7 +48,7 @@ class Repeats(NamedTuple):
 
     @staticmethod
     def since(past: PastDemand, start: float) -> "Repeats":
-        """The orders themselves."""
+        """The past orders from `start` on, at their own times."""
         rows = np.arange(past.came.searchsorted(start, "right"), len(past.came))
         return Repeats(rows, np.zeros(len(rows)), past.weights[rows], np.ones(len(rows)))
 
@@ -65,28 +68,25 @@ class Pattern(NamedTuple):
 
 
 def sample(patterns: Sequence[Pattern], edges: Floats, most: int) -> Repeats:
-    """At most so many of the orders that come between each two edges."""
+    """Draw at most so many of the orders that come between each two edges."""
+    each, spans = most // len(patterns), list(pairwise(edges))
     return Repeats.join(
-        [
-            _repeats(pattern, edges[n], edges[n + 1], most // len(patterns), salt)
-            for salt, pattern in enumerate(patterns)
-            for n in range(len(edges) - 1)
-        ]
+        [_repeats(it, *span, each, salt) for salt, it in enumerate(patterns) for span in spans]
     )
 
 
 def year_lags(records: Sequence[Coverage], now: float, until: float) -> Floats:
-    """(n, 2): the seconds back to each year that says something of the time ahead, and its weight.
+    """A row for each year that says something of the time ahead: the seconds back to it, and its weight.
 
-    They are whole weeks, so that a Saturday is like a Saturday.
+    The lags are whole weeks, so that a Saturday is like a Saturday.
     """
     oldest = min(record.began for record in records)
     lags = [
         lag
         for lag in np.round(np.arange(1, (until - oldest) / YEAR + 1) * YEAR / WEEK) * WEEK
         if any(max(each.began, each.first_start) < until - lag and now - lag < each.ended for each in records)
-    ][:_YEARS]
-    return np.column_stack([lags, 0.5 ** np.arange(len(lags))])
+    ][:_MOST_YEARS]
+    return np.column_stack([lags, CALENDAR.year_decay ** np.arange(len(lags))])
 
 
 def by_year(past: PastDemand, lags: Floats) -> list[Pattern]:
@@ -100,9 +100,12 @@ def by_year(past: PastDemand, lags: Floats) -> list[Pattern]:
 def of_late(
     past: PastDemand, records: Sequence[Coverage], now: float, shortest: float
 ) -> tuple[list[Pattern], float]:
-    """The latest weeks, by the week and by the day; and the seconds for which they were watched."""
-    enough = past.came[max(0, len(past.came) - _ENOUGH_ORDERS)]
-    wanted, spans = min(max(records[-1].ended - enough, _FEWEST_WEEKS * WEEK), _MOST_WEEKS * WEEK), []
+    """The latest weeks' orders, repeated by the week and by the day; and for how many seconds they were
+    watched.
+    """
+    enough = past.came[max(0, len(past.came) - CALENDAR.enough_orders)]
+    fewest, most = CALENDAR.weeks_range
+    wanted, spans = min(max(records[-1].ended - enough, fewest * WEEK), most * WEEK), []
     for record in reversed(records):
         if (length := min(wanted, record.ended - record.began)) >= 0 and wanted > 0:
             spans.append((record.ended - length, record.ended))
@@ -128,7 +131,7 @@ def _steady(past: PastDemand, start: float, watched: float, now: float) -> Patte
 
 
 def _folded(past: PastDemand, spans: Sequence[tuple[float, float]], cycle: float, now: float) -> Pattern:
-    """All the cycles of some stretches of the past, laid over one another."""
+    """Lay all the cycles of some spans of the past over one another."""
     rows = np.concatenate(
         [np.arange(past.came.searchsorted(a), past.came.searchsorted(b, "right")) for a, b in spans]
     )
@@ -163,8 +166,8 @@ def _repeats(pattern: Pattern, start: float, stop: float, most: int, salt: int) 
     step = (ends[1] - ends[0]) / max(size, 1)
     found = Repeats(np.empty(size, np.int64), np.empty(size), np.empty(size), np.ones(size))
     for n in range(size):
-        # Not at even steps, or the same orders could be drawn in every cycle.
-        place = ends[0] + (n + (n + 7919 * salt) * _GOLDEN % 1 * (step > 1)) * step
+        # The steps are uneven, or the same orders could be drawn in every cycle.
+        place = ends[0] + (n + (n + 7919 * salt) * GOLDEN % 1 * (step > 1)) * step
         turns, k = divmod(math.floor(place), count)
         found.rows[n], found.shifts[n] = pattern.rows[k], pattern.shifts[k] + turns * cycle
         found.weights[n] = pattern.weights[k] * step

@@ -1,4 +1,5 @@
-"""What becomes of orders on a calendar: `forecast.standing`'s model, with each order on a clock of its own.
+"""What will stand of orders on a calendar: `forecast.standing`'s model, with each order on a clock of its
+own.
 
 That clock reads 1 when the order's first period ends, which is the last moment to sell that period again.
 """
@@ -8,18 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from bidprice.forecast.calendar.bookings import Bookings
-from bidprice.forecast.history import spread_out
 from bidprice.forecast.outcomes import Outcomes
-from bidprice.forecast.standing import CANCELLATION, IN_THE_END, IN_TIME, ExpectedTerms, StandingModel
+from bidprice.forecast.standing import IN_THE_END, IN_TIME, ExpectedTerms, StandingModel
 from bidprice.forecast.standing_fit import fit
+from bidprice.forecast.thinning import spread_out
 from bidprice.model.arrays import Floats, Saved
 from bidprice.model.orders import Orders
 from bidprice.model.selling_calendar import Calendar
 
-PARTS = 16  # of an order's duration
+PARTS = 16  # An order's duration is cut into this many parts.
 ALL_THE_WAY: Floats = np.ones(PARTS)
-_FITTED, _FEW = 2**13, 2**10  # orders
-_CONVINCING = 200  # orders whose dates have come: with so many, half the cancellations are counted on
+_FITTED = 2**13  # The model is fitted to at most this many orders.
 
 
 class CalendarStanding(NamedTuple):
@@ -27,17 +27,17 @@ class CalendarStanding(NamedTuple):
     unit: float
     """The seconds in one unit of the orders' clocks."""
     counted: float
-    """IN_TIME or IN_THE_END: until when what comes back counts."""
+    """It is IN_THE_END where overbooking has a cost, and otherwise IN_TIME."""
     kept: float
-    """Of the demand that is not back in time, the share that counts."""
+    """Of the demand that is not back in time to be sold again, the share that counts against capacity."""
     running: Floats
-    """(PARTS,): the share of orders that have not yet ended, in each part of the duration asked for."""
+    """For each of the PARTS of the duration asked for, the share of orders that have not ended before it."""
 
     @staticmethod
     def learn(
         past: Bookings, watched_until: Floats, calendar: Calendar, *, to_the_end: bool
     ) -> "CalendarStanding | None":
-        """None if nothing has happened to any order."""
+        """Fit the model. Returns None if nothing has happened to any order."""
         known = np.flatnonzero(past.dates["watched"] > 0)
         known = known[spread_out(len(known), _FITTED)]
         some, until = past.take(known), watched_until[known]
@@ -49,28 +49,20 @@ class CalendarStanding(NamedTuple):
         outcomes, now = _on_own_clocks(some.outcomes, leads, until, unit)
         is_recent = np.arange(len(known)) >= len(known) // 2
         model = fit(outcomes, now, is_recent, np.ones(len(calendar.grid_of)))
-        if to_the_end:  # a rate that is too high costs money, and only the end of an order's wait can show it
-            over = np.count_nonzero(some.came + leads <= until)
-            model.hazards[CANCELLATION] *= over / (over + _CONVINCING)
-        kept = _kept_to_the_end(model, outcomes) if to_the_end else 1.0
-        return CalendarStanding(
-            model, unit, IN_THE_END if to_the_end else IN_TIME, kept, _running(some, until)
-        )
+        counted, kept = (IN_THE_END, model.kept_to_the_end(outcomes)) if to_the_end else (IN_TIME, 1.0)
+        return CalendarStanding(model, unit, counted, kept, _running(some, until))
 
     def expect(self, orders: Orders, tags: Floats, leads: Floats) -> ExpectedTerms:
-        """Of new orders."""
+        """What will stand of new orders, whose lead times are in seconds."""
         return self.model.expect(orders, tags, 1 - leads / self.unit, self.counted)
 
     def expect_of_books(self, books: Outcomes, leads: Floats, now: float, counted: float) -> ExpectedTerms:
-        return self.model.expect_of_books(
-            *_on_own_clocks(books, leads, np.full(len(leads), now), self.unit), counted
-        )
+        outcomes, ages = _on_own_clocks(books, leads, np.full(len(leads), now), self.unit)
+        return self.model.expect_of_books(outcomes, ages, counted)
 
     def save(self) -> Saved:
-        return self.model.save() | {
-            "standing": np.array([self.unit, self.counted, self.kept]),
-            "running": self.running,
-        }
+        numbers = np.array([self.unit, self.counted, self.kept])
+        return self.model.save() | {"standing": numbers, "running": self.running}
 
     @staticmethod
     def load(saved: Saved) -> "CalendarStanding | None":
@@ -93,17 +85,8 @@ def _on_own_clocks(outcomes: Outcomes, leads: Floats, now: Floats, unit: float) 
     return outcomes._replace(rows=rows), rows["came"] + (now - came) / unit
 
 
-def _kept_to_the_end(model: StandingModel, outcomes: Outcomes) -> float:
-    some = outcomes.take(spread_out(len(outcomes.rows), _FEW))
-    stay, stand = (
-        model.expect(some.asked, some.rows["tag"].copy(), some.rows["came"].copy(), counted).shares.sum()
-        for counted in (IN_TIME, IN_THE_END)
-    )
-    return float(stand / stay) if stay else 1.0
-
-
 def _running(past: Bookings, now: Floats) -> Floats:
-    """Only orders whose asked end has passed count, or the short ones would be too many."""
+    """Only orders whose asked end has passed are counted, or the short ones would be too many."""
     dates = past.dates
     is_over = (dates["ends_at"] > dates["starts_at"]) & (dates["ends_at"] <= now)
     over = dates[is_over & np.isinf(past.outcomes.rows["ended"])]

@@ -1,8 +1,8 @@
-"""Orders with options as plain ones, which is what the dynamic programs take.
+"""Turning orders with options into plain orders, which is all that the dynamic programs can take.
 
-Near given prices, an order with options acts like several plain orders. Each is a step from one choice to
-another, and offers what that step adds to the order's margin, on top of the price of what it newly uses.
-The steps up to the best choice pay, and those on from it do not. Airlines call it a fare transformation.
+Near given prices, an order with options acts like several plain orders. Each is a *step* from one choice to
+another. It offers what that step adds to the order's margin, on top of the price of what it newly uses. The
+steps up to the best choice pay, and those beyond it do not. Airlines call this a fare transformation.
 """
 
 import numpy as np
@@ -12,23 +12,27 @@ from bidprice.kernels.compiled import inline, kernel
 from bidprice.kernels.orders import add_usage, cells, cost, options_of, unsigned
 from bidprice.model.arrays import Floats, Ints, OptionArrays, OrderArrays
 from bidprice.model.orders import Orders
+from bidprice.policies.parameters import PLAN
 from bidprice.solver.options.gaps import mean_sizes
 from bidprice.solver.problem import Scale
 
-_OTHERS = 3  # of an order's options besides its best, only so many of the next best are kept
-_MOST_STEPS = 3  # that lead up to the best
+_OTHERS = PLAN.rival_options
+_MOST_STEPS = 3  # At most so many steps lead up to an order's best option.
 
 
 def suits(forecast: DemandForecast) -> bool:
-    """Not if the average order has more options than are kept: single prices then mostly earn more."""
+    """It does not if the average order has more options than are kept, as single prices then mostly earn
+    more.
+    """
     counts = forecast.types.as_options().counts[forecast.type_of]
     return bool(counts @ forecast.weights <= (_OTHERS + 1) * forecast.weights.sum())
 
 
 def as_plain(forecast: DemandForecast, prices: Floats, width: float) -> DemandForecast:
-    """`prices` come from the dual rounded over `width`, so margins within that of the best count as tied.
+    """`prices` come from a softmax of this `width`, so a margin within that of the best counts as tied with
+    it.
 
-    Rounding parts the prices of options that tie. Were that gap kept, each option would be priced as the
+    The softmax parts the prices of options that tie. Were that gap kept, each option would be priced as the
     other, and the scarcer would sell first.
     """
     options = forecast.types.as_options()
@@ -36,24 +40,19 @@ def as_plain(forecast: DemandForecast, prices: Floats, width: float) -> DemandFo
     most, widest = _OTHERS + _MOST_STEPS, np.maximum.reduceat(options.terms.counts, options.firsts[:-1])
     counts = np.minimum(2 * options.counts, most)
     room = int(counts @ widest)
-    steps = Orders(
-        np.zeros(counts.sum()), np.zeros(counts.sum() + 1, np.int64), np.zeros(room, np.int32), np.zeros(room)
-    )
-    firsts = _net(options.arrays, prices, ties, steps.arrays)
+    rewards, starts = np.zeros(counts.sum()), np.zeros(counts.sum() + 1, np.int64)
+    steps = Orders(rewards, starts, np.zeros(room, np.int32), np.zeros(room))
+    firsts = _transform(options.arrays, prices, ties, steps.arrays)
     repeats = np.diff(firsts)[forecast.type_of]
     within = np.arange(repeats.sum()) - np.repeat(np.cumsum(repeats) - repeats, repeats)
-    return DemandForecast(
-        steps.between(0, firsts[-1]),
-        np.repeat(firsts[forecast.type_of], repeats) + within,
-        np.repeat(forecast.stretch, repeats),
-        np.repeat(forecast.weights, repeats),
-        forecast.lumpiness,
-    )
+    type_of = np.repeat(firsts[forecast.type_of], repeats) + within
+    stretch, weights = np.repeat(forecast.stretch, repeats), np.repeat(forecast.weights, repeats)
+    return DemandForecast(steps.between(0, firsts[-1]), type_of, stretch, weights, forecast.lumpiness)
 
 
 @kernel
-def _net(options: OptionArrays, p: Floats, ties: Floats, steps: OrderArrays) -> Ints:
-    """Fills in `steps`, and returns where each order's start."""
+def _transform(options: OptionArrays, p: Floats, ties: Floats, steps: OrderArrays) -> Ints:
+    """Fill in `steps`, and return where each order's steps start."""
     terms, firsts, count = options.terms, np.zeros(len(options.firsts), np.int64), 0
     margins, upper, lower = np.empty(len(terms.rewards)), np.zeros(len(p)), np.zeros(len(p))
     for j in range(len(firsts) - 1):
@@ -88,7 +87,7 @@ def _steps_up(
     steps: OrderArrays,
     count: int,
 ) -> int:
-    """Down from the best option, through the next best that each give back more of its demand, to refusal."""
+    """Add the steps between the best option and a refusal, through the next best options that use less."""
     best, margin, first = ranked[0], margins[ranked[0]], count
     add_usage(terms, best, 1.0, upper)
     for n in ranked[1:]:
@@ -114,7 +113,9 @@ def _add_step(
     steps: OrderArrays,
     count: int,
 ) -> int:
-    """Over option n's resources, what `upper` (m,) has above `lower` moves into a new step, if it has any."""
+    """Add a step for what the usage `upper` has above `lower`, in option n's resources. Returns the new
+    count.
+    """
     cell, reward = steps.starts[count], margin
     for k in cells(terms, n):
         i = unsigned(terms.resources[k])

@@ -1,37 +1,20 @@
-"""`auto`'s prices where orders have options: the minimum of the rounded dual, with no LP."""
-
-from typing import NamedTuple
+"""`auto`'s prices for orders with options. They minimise the LP's dual, with each choice smoothed by a
+softmax.
+"""
 
 import numpy as np
 
 from bidprice.forecast.count import CountForecast
-from bidprice.forecast.history import spread_out
+from bidprice.forecast.thinning import spread_out
 from bidprice.model.arrays import Floats
 from bidprice.policies.auto import scenarios
+from bidprice.policies.auto.plain_solver import SolvedPrices
+from bidprice.policies.parameters import PLAN
 from bidprice.solver.options.gaps import Gaps
 from bidprice.solver.options.softmax import Point, Softmax
 from bidprice.solver.problem import Problem
 
-_NARROWEST = 0.02  # of the mean reward, for each share of the orders that is in doubt
-_SOLVED_SCENARIOS = [0, 3, 7, 12, 16, 19]  # the prices of the others lie between theirs
-
-
-class SolvedPrices(NamedTuple):
-    """What a re-solve finds, with options or without."""
-
-    prices: Floats
-    gains: Floats
-    shares: Floats
-    """How much of each option these prices are meant to take."""
-    hedged: Floats
-    """The prices with doubt about the count allowed for."""
-    boosts: Floats
-    """How much faster those sell."""
-    ceilings: Floats
-    wanted: Floats
-    """What the orders would buy, were no price above the cost of overbooking."""
-    width: float = 0.0
-    """Over which the choice among options was rounded."""
+_SOLVED_SCENARIOS = [0, 3, 7, 12, 16, 19]  # The prices of the others are interpolated.
 
 
 class OptionSolver:
@@ -41,41 +24,43 @@ class OptionSolver:
         self._last = np.zeros(0)
 
     def solve(self, problem: Problem, capacity: Floats, to_come: CountForecast, cost: Floats) -> SolvedPrices:
-        """`to_come` is in multiples of the problem's orders."""
+        """`to_come` is in multiples of the problem's orders, and `cost` is that of overbooking."""
         softmax, money = Softmax(problem), problem.scale.money
         if len(self._last) != len(capacity):
             self._last = softmax.anneal(capacity, np.zeros(len(capacity)), money, money / 16).prices
         width = _width(problem, self._last)
         point = softmax.minimise(capacity, self._last, width)
-        prices = hedged = self._last = point.prices
-        boosts = np.ones(len(prices))
-        if not to_come.is_exact:
-            hedged = _mean_prices(problem, capacity, prices, width, to_come.scenarios)
-            np.divide(softmax.at(hedged, width).usage, capacity, out=boosts, where=capacity > 0)
+        prices = self._last = point.prices
+        hedged = (
+            prices if to_come.is_exact else _mean_prices(problem, capacity, prices, width, to_come.scenarios)
+        )
         is_dear = (cost > 0) & (prices > cost)
         wanted = softmax.at(np.where(is_dear, cost, prices), width).usage if is_dear.any() else 0 * prices
-        gains = _gains(problem, softmax, point, width)
-        return SolvedPrices(prices, gains, point.shares, hedged, boosts, _ceilings(problem), wanted, width)
+        return SolvedPrices(
+            prices, hedged, _gains(problem, softmax, point, width), _ceilings(problem), wanted, width
+        )
 
 
 def enough_orders(to_come: int, width: int) -> int:
-    """To learn from. So many add only a sixteenth to the variance that the orders to come bring."""
+    """How many orders to learn from. So many add only a sixteenth to the variance of the orders to come."""
     return max(16 * to_come, 256 * width, 4096)
 
 
 def _width(problem: Problem, prices: Floats) -> float:
-    """It takes in about as many orders as chance could have led to another choice."""
+    """The softmax's width. It takes in about as many orders as chance could have led to another choice."""
     orders, distances = problem.weights.sum(), Gaps.of(problem, prices).distances
-    share = min((len(prices) / orders) ** 0.5, 0.7)
+    share = min((len(prices) / orders) ** 0.5, PLAN.most_smoothed)
     some = spread_out(len(distances), 4096)
     some = some[np.argsort(distances[some])]
     reached = np.cumsum(problem.weights[some])
     found = distances[some[np.searchsorted(reached, share * reached[-1])]]
-    return float(np.clip(found / 2, _NARROWEST * share * problem.scale.money, problem.scale.money))
+    return float(
+        np.clip(found / 2, PLAN.narrowest_softmax * share * problem.scale.money, problem.scale.money)
+    )
 
 
 def _gains(problem: Problem, softmax: Softmax, point: Point, width: float) -> Floats:
-    """The inverse of the curvature, over a width that takes in as many orders as chance would move.
+    """One over the curvature, measured over a width that takes in as many orders as chance would move.
 
     Where few orders lie near a price, a narrower width would miss the rest, and steps would overshoot.
     """
@@ -91,18 +76,18 @@ def _gains(problem: Problem, softmax: Softmax, point: Point, width: float) -> Fl
 
 
 def _mean_prices(problem: Problem, capacity: Floats, prices: Floats, width: float, factors: Floats) -> Floats:
-    """Over scenarios with `factors` times the orders. A sample shows how far each would move the prices."""
+    """Average the prices over scenarios with `factors` times the orders. A sample shows how far each moves
+    them.
+    """
     softmax = Softmax(scenarios.thinned(problem, capacity))
     middle, solved = softmax.minimise(capacity, prices, width).prices, factors[_SOLVED_SCENARIOS]
-    moves = [
-        softmax.minimise(capacity / max(factor, 1e-9), middle, width).prices - middle for factor in solved
-    ]
+    moves = [softmax.minimise(capacity / max(each, 1e-9), middle, width).prices - middle for each in solved]
     weights = [scenarios.WEIGHTS @ np.interp(factors, solved, corner) for corner in np.eye(len(solved))]
     return np.maximum(prices + np.array(weights) @ np.array(moves), 0.0)
 
 
 def _ceilings(problem: Problem) -> Floats:
-    """The most that any option offers for a unit. To refuse even that one gains nothing."""
+    """The most that any option offers for a unit of each resource."""
     terms, ceilings = problem.orders.every_option, np.where(problem.scale.unknown, np.inf, 0.0)
     amounts = terms.amounts[terms.span]
     if amounts.min(initial=0.0) < 0:

@@ -1,9 +1,10 @@
-"""One dynamic program for each resource, each aware of how the others are likely to stand.
+"""The dynamic programs behind the value tables: one for each resource.
 
-A resource is sold alone to the forecast's orders, whose rewards are less the price of whatever else they
-use. At first those are the LP's prices, which is the usual decomposition. But the others' prices will move
-as they sell, and they may sell out. So the programs are run forwards to find, for each stretch of time,
-how likely each resource is to be on sale and the mean and variance of its price, and then solved again.
+A resource is sold alone to the forecast's orders, whose rewards are less the price of whatever else they use.
+At first those are the LP's prices, which is the usual decomposition. But the other prices will move, and the
+other resources may sell out. So the programs are run forwards to find each resource's *outlook*: for each
+stretch of time, the mean and variance of its price and the chance that it is on sale. They are then solved
+again.
 """
 
 from itertools import pairwise
@@ -14,15 +15,17 @@ import numpy as np
 from bidprice.kernels.compiled import inline, kernel
 from bidprice.kernels.orders import cells, unsigned
 from bidprice.model.arrays import Floats, Ints, OrderArrays
+from bidprice.policies.parameters import PLAN
 
-CHANCE = 0.25  # an arrival is split into parts no likelier than this, which makes its count near Poisson
-ROUNDS = 3
-Span = tuple[int, int, int]  # the cells of a table that a sale goes to and from, and how many of each
+Span = tuple[int, int, int]
+"""A sale moves `count` cells of a table from `high` to `low`. The three are (low, high, count)."""
 _MEAN, _VARIANCE, _ON_SALE = range(3)
 
 
 class Programs(NamedTuple):
-    """The arrivals to come, sorted by stretch, and the tables that they are sold from."""
+    """The arrivals to come, as in `DemandForecast` but sorted by stretch, and the tables that they are sold
+    from.
+    """
 
     types: OrderArrays
     type_of: Ints
@@ -36,26 +39,28 @@ class Programs(NamedTuple):
 
 def parts_of(weights: Floats) -> Floats:
     """Into how many parts each arrival is split, at most."""
-    parts: Floats = np.maximum(np.ceil(weights / CHANCE), 1.0)
+    parts: Floats = np.maximum(np.ceil(weights / PLAN.arrival_chance), 1.0)
     return parts
 
 
 def visits(programs: Programs) -> float:
-    """One pass's work apart from the tables: each arrival at each turn, and each amount of each part."""
+    """One pass's work apart from the tables. It counts each arrival at each turn, and each amount of each
+    part.
+    """
     parts = parts_of(programs.weights)
     turns = sum(parts[start:stop].max(initial=0) * (stop - start) for start, stop in pairwise(programs.ends))
     return float(turns + parts @ np.diff(programs.types.starts)[programs.type_of])
 
 
 def solve(programs: Programs, prices: Floats, left: Ints) -> Floats:
-    """The value of each unit at each knot: (knots, cells). `left` counts each table's units now."""
+    """The value of each unit at each knot, as (knots, cells). `left` is how many units each table has now."""
     outlook = np.zeros((len(programs.ends) - 1, len(prices), 3))
     outlook[..., _MEAN], outlook[..., _ON_SALE] = prices, 1.0
     values = _work_back(programs, outlook)
     # Each resource of an order would make up for the whole of the others' error, so each goes part way.
     counts, weights = np.diff(programs.types.starts)[programs.type_of], programs.weights
     damping = float(counts @ weights) / max(float(counts**2 @ weights), 1e-300)
-    for _ in range(ROUNDS - 1 if 0 < damping < 1 else 0):  # at 1, no order joins two resources
+    for _ in range(PLAN.table_rounds - 1 if 0 < damping < 1 else 0):  # At 1, no order joins two resources.
         found = _run_forward(programs, outlook, values, left)
         outlook += damping * (found - outlook)
         values = _work_back(programs, outlook)
@@ -78,7 +83,7 @@ def _whole_order(types: OrderArrays, j: int, outlook: Floats) -> tuple[float, fl
 def _without(
     whole: tuple[float, float, float], amount: float, outlook: Floats, i: int
 ) -> tuple[float, float, float]:
-    """The same, leaving resource i out; the variance as the reach of an even spread."""
+    """An order's margin, its spread and its chance of being served, with resource i left out."""
     margin, variance, on_sale = whole
     reach = np.sqrt(3 * max(0.0, variance - amount**2 * outlook[i, _VARIANCE])) + 1e-9 * abs(margin) + 1e-200
     return margin + amount * outlook[i, _MEAN], reach, on_sale / outlook[i, _ON_SALE]
@@ -86,11 +91,12 @@ def _without(
 
 @inline
 def _parts(weights: Floats, e: int) -> int:
-    return max(1, int(np.ceil(weights[e] / CHANCE - 1e-9)))
+    return max(1, int(np.ceil(weights[e] / PLAN.arrival_chance - 1e-9)))
 
 
 @inline
 def _turns(weights: Floats, start: int, stop: int) -> int:
+    """A stretch has as many turns as its likeliest arrival has parts."""
     turns = 1
     for e in range(start, stop):
         turns = max(turns, _parts(weights, e))
@@ -105,9 +111,12 @@ def _has_turn(e: int, parts: int, turn: int, turns: int) -> bool:
 
 @kernel
 def _work_back(programs: Programs, outlook: Floats) -> Floats:
+    """Go from the season's end to now, and return the marginal value of each unit at each knot."""
     units, firsts = programs.units, programs.firsts
     marginal = np.zeros((len(outlook) + 1, firsts[-1]))
-    values = np.zeros(firsts[-1] + len(units))  # of x units, from x = 0: so each table has one more
+    values = np.zeros(
+        firsts[-1] + len(units)
+    )  # The value of x units, from x = 0, so each table has one more.
     for stretch in range(len(outlook) - 1, -1, -1):
         _pass_through(programs, stretch, outlook[stretch], values, values[:0])
         for i in range(len(units)):
@@ -118,10 +127,10 @@ def _work_back(programs: Programs, outlook: Floats) -> Floats:
 
 @kernel
 def _run_forward(programs: Programs, outlook: Floats, marginal: Floats, left: Ints) -> Floats:
-    """The outlook that these values lead to."""
+    """Go from now to the season's end, and return the outlook that these marginal values lead to."""
     units, firsts = programs.units, programs.firsts
     found = outlook.copy()
-    chances = np.zeros(firsts[-1] + len(units))  # of x units being left, from x = 0
+    chances = np.zeros(firsts[-1] + len(units))  # The chance that x units are left, from x = 0.
     values = np.zeros(len(chances))
     for i in range(len(units)):
         chances[min(firsts[i] + left[i], firsts[i + 1]) + i] = 1.0
@@ -134,15 +143,16 @@ def _run_forward(programs: Programs, outlook: Floats, marginal: Floats, left: In
         _pass_through(programs, stretch, outlook[stretch], values, chances)
         for i in range(len(units)):
             if units[i] > 0:
-                _sum_up(
-                    before, chances, values, firsts[i] + i, firsts[i + 1] + i, units[i], found[stretch, i]
-                )
+                empty, full = firsts[i] + i, firsts[i + 1] + i
+                _sum_up(before, chances, values, empty, full, units[i], found[stretch, i])
     return found
 
 
 @kernel
 def _pass_through(programs: Programs, stretch: int, outlook: Floats, values: Floats, chances: Floats) -> None:
-    """One stretch's arrivals. Given `chances` they sell and move those; without, they add to the values."""
+    """Go through one stretch's arrivals. Given `chances`, they sell and move those. Otherwise they add to
+    `values`.
+    """
     types, type_of, weights, ends = programs.types, programs.type_of, programs.weights, programs.ends
     units, firsts = programs.units, programs.firsts
     turns, scratch = _turns(weights, ends[stretch], ends[stretch + 1]), np.empty(firsts[-1] + 1)
@@ -167,7 +177,7 @@ def _pass_through(programs: Programs, stretch: int, outlook: Floats, values: Flo
 
 @inline
 def _offer(values: Floats, gains: Floats, span: Span, reward: float, reach: float, chance: float) -> None:
-    """One moment earlier an order may come, its reward spread evenly by ± `reach`."""
+    """Add to the values what an order may earn. It has this `chance`, and offers `reward` ± `reach`."""
     low, high, count, curve = unsigned(span[0]), unsigned(span[1]), unsigned(span[2]), 0.25 / reach
     for x in range(count):
         margin = reward - (values[high + x] - values[low + x])
@@ -181,6 +191,7 @@ def _offer(values: Floats, gains: Floats, span: Span, reward: float, reach: floa
 def _sell(
     chances: Floats, values: Floats, moved: Floats, span: Span, reward: float, reach: float, chance: float
 ) -> None:
+    """Move the chances of what is left by the same order as in `_offer`, where it pays."""
     low, high, count, slope = unsigned(span[0]), unsigned(span[1]), unsigned(span[2]), 0.5 / reach
     for x in range(count):
         margin = reward - (values[high + x] - values[low + x])
@@ -195,7 +206,7 @@ def _sell(
 def _sum_up(
     before: Floats, after: Floats, values: Floats, empty: int, full: int, unit: float, outlook: Floats
 ) -> None:
-    """One resource's outlook (3,), from the chances of what is left at a stretch's two ends."""
+    """Write one resource's outlook, from the chances of what is left at a stretch's two ends."""
     on_sale, mean, square = 0.0, 0.0, 0.0
     for x in range(empty + 1, full + 1):
         chance, price = (before[x] + after[x]) / 2, (values[x] - values[x - 1]) / unit

@@ -1,4 +1,8 @@
-"""Prices that depend on what is left: a table of the value of each unit, where there are few."""
+"""Value tables: what each remaining unit of a resource is worth, at each point of the season.
+
+With few units left, one price is too coarse, since the last seat is worth more than the tenth from last. This
+file chooses the resources that get a table, and `programs` computes the values.
+"""
 
 from typing import NamedTuple
 
@@ -13,20 +17,21 @@ from bidprice.policies.auto import fare_transformation, programs, scenarios
 
 MAX_UNITS = 500
 _MAX_CELLS = 2**16
-# In one pass over the forecast, which is one call of a kernel:
-MAX_UPDATES = 5e7  # of a value in a table
-MAX_VISITS = 2e7  # see `programs.visits`
-_SPARE_UNITS = 4  # for cancellations before the next re-solve
-# The knots that a plan keeps. By the time the later ones are reached, a newer plan should have come.
+# These two bound one pass over the forecast, which is one call of a kernel.
+MAX_UPDATES = 5e7  # This counts changes to a value in a table.
+MAX_VISITS = 2e7  # This counts the rest of the work: see `programs.visits`.
+_SPARE_UNITS = 4  # Cancellations may give back so many before the next re-solve.
+# A plan keeps these of the forecast's knots. A newer plan should come before the later ones.
 _KEPT = np.array([0, 1, 2, 3, 4, 6, 10, 14, 18])
 
 
 class Tables(NamedTuple):
     units: Floats
-    """What one unit of each resource is; zero if it has no table."""
+    """The amount that is one unit of each resource. It is zero if the resource has no table."""
     cells: Floats
     """How many units each table covers."""
     knots: Floats
+    """The points of the season, from 0 to 1, at which the tables are given."""
     values: Floats
     """For each knot, each table's value of its first unit, its second, and so on."""
 
@@ -36,7 +41,9 @@ class Tables(NamedTuple):
 
 
 def whole_units(orders: Orders, capacity: Floats) -> Floats:
-    """For each resource the largest unit that all its demands are multiples of, if it has few; else zero."""
+    """Each resource's largest unit of which all demands are multiples. It is zero if there are too many
+    units.
+    """
     return _whole_units(orders.every_option.arrays, capacity)
 
 
@@ -49,9 +56,9 @@ def build(
     progress: float,
     width: float = 0.0,
 ) -> Tables:
-    """Where the tables would be too large or too slow, the costliest resources keep plain prices.
+    """Where the tables would be too large or too slow, the resources that take most work keep single prices.
 
-    Where orders have options, `width` is that over which the dual was rounded to find `prices`.
+    `prices` are the LP's. For orders with options, `width` is the softmax width with which they were found.
     """
     units = whole_units(forecast.types, capacity)
     if (
@@ -67,26 +74,24 @@ def build(
         if not len(forecast.weights):
             return Tables.none(len(units))
     left = np.floor(np.divide(remaining, units, out=np.zeros(len(units)), where=units > 0) + 1e-6)
-    scaling = (
-        None
-        if to_come.is_exact and forecast.lumpiness == 1
-        else scenarios.ScenarioScale.of(to_come, forecast)
-    )
-    size, reach = (scaling.size, scaling.reach) if scaling else (1.0, 1.0)
+    is_certain = to_come.is_exact and forecast.lumpiness == 1
+    scale = None if is_certain else scenarios.ScenarioScale.of(to_come, forecast)
+    size, reach = (scale.size, scale.reach) if scale else (1.0, 1.0)
     scaled = forecast._replace(weights=forecast.weights * size)
     counts = np.where(units > 0, np.ceil(left * reach - 1e-6) + _SPARE_UNITS, 0)
     if (problem := _affordable(scaled, units, counts)) is None:
         return Tables.none(len(units))
     values = programs.solve(problem, prices, np.ceil(left * size - 1e-6).astype(np.int64))[_KEPT]
     cells = np.where(problem.units > 0, left + _SPARE_UNITS, 0.0)
-    if scaling:
-        asked = forecast.types.usage(len(units), forecast.totals()) / np.where(units > 0, units, 1.0)
-        values = scaling.mean_values(values, problem.firsts, cells.astype(np.int64), asked)
+    if scale:
+        values = scale.mean_values(values, problem.firsts, cells.astype(np.int64))
     return Tables(problem.units, cells, progress + (1 - progress) * KNOTS[_KEPT], values.reshape(-1))
 
 
 def _affordable(forecast: DemandForecast, units: Floats, counts: Floats) -> programs.Programs | None:
-    """The programs of the cheapest resources whose work is within the bounds. `counts` is their cells."""
+    """Set up programs for as many resources as the bounds on work allow. `counts` is each one's number of
+    cells.
+    """
     types = forecast.types
     parts = np.bincount(forecast.type_of, programs.parts_of(forecast.weights), len(types))
     updates = counts * np.bincount(types.resources[types.span], np.repeat(parts, types.counts), len(units))
@@ -104,7 +109,7 @@ def _affordable(forecast: DemandForecast, units: Floats, counts: Floats) -> prog
 
 
 def _programs(forecast: DemandForecast, units: Floats, cells: Ints) -> programs.Programs:
-    """Without the arrivals that use no resource with a table."""
+    """Set up the programs, leaving out the arrivals that use no resource with a table."""
     types = forecast.types
     tabled = np.concatenate([[0], np.cumsum(units[types.resources[types.span]] > 0)])
     kept = np.flatnonzero(np.diff(tabled[types.starts - types.starts[0]])[forecast.type_of])
@@ -118,13 +123,13 @@ def _programs(forecast: DemandForecast, units: Floats, cells: Ints) -> programs.
 
 @kernel
 def _whole_units(orders: OrderArrays, capacity: Floats) -> Floats:
-    units = np.zeros(len(capacity))  # -1 once a resource is ruled out
+    units = np.zeros(len(capacity))  # It is -1 once a resource is ruled out.
     for k in range(orders.starts[0], orders.starts[-1]):
         i = orders.resources[k]
         if units[i] >= 0:
             finest = capacity[i] / MAX_UNITS * (1 - 1e-9)
             larger, smaller = orders.amounts[k], units[i]
-            while smaller > 1e-6 * finest:  # Euclid's, to within rounding
+            while smaller > 1e-6 * finest:  # This is Euclid's algorithm, to within rounding.
                 larger, smaller = smaller, abs(larger - smaller * np.rint(larger / smaller))
             units[i] = larger if orders.amounts[k] > 0 and larger >= finest > 0 else -1.0
     for i in range(len(units)):

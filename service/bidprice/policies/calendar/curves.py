@@ -1,7 +1,8 @@
-"""A plan's curves: for each period of each resource, how much is still to be asked of it at each fare.
+"""A calendar's plan: a demand *curve* for each period of each resource, of how much is still to come at each
+fare.
 
-A unit's price is what it would earn otherwise: the sum, over the fares, of the chance that the orders to come
-at that fare or above will want it. So it rises with each sale, and falls as the period draws near.
+A unit's price is its expected marginal revenue: the sum, over the fares, of the chance that the orders to
+come at that fare or above will want it. So it rises with each sale, and falls as the period draws near.
 """
 
 import math
@@ -18,14 +19,13 @@ FARE, MEAN, DEVIATION = range(3)
 KNOTS = 8
 CURVE = np.dtype(
     [
-        ("begins", np.float64),  # when its orders start to come
-        ("followed_until", np.float64),  # the last of its knots
-        ("closes", np.float64),  # when they have all come
-        ("doubt", np.float64),  # about their number, as a share of it
-        ("returning", np.float64),  # what the orders on the books will give back
-        ("late", np.float64),  # and how much of that comes too late to be sold again
-        ("variance", np.float64),  # of what will stand
-        ("price", np.float64),  # as it was solved
+        ("begins", np.float64),  # When its orders start to come.
+        ("followed_until", np.float64),  # When the last of its knots is.
+        ("closes", np.float64),  # When its orders have all come.
+        ("returning", np.float64),  # What the orders on the books will give back.
+        ("late", np.float64),  # How much of that comes too late to be sold again.
+        ("variance", np.float64),  # The variance of what will stand.
+        ("price", np.float64),  # The price of a unit when it was solved.
     ],
     align=True,
 )
@@ -33,25 +33,27 @@ CURVE = np.dtype(
 
 class DemandCurves(NamedTuple):
     firsts: Ints
-    """(m,): each resource's first period that has a curve."""
+    """Each resource's first period that has a curve."""
     ends: Ints
-    """(m + 1,): resource i has the curves from `ends[i]` to `ends[i + 1]`."""
+    """Resource i has the curves from `ends[i]` to `ends[i + 1]`."""
     otherwise: Floats
-    """(m,): the price in a period that has none."""
+    """Each resource's price in a period that has no curve."""
     curves: Records
-    """(c,) of CURVE."""
+    """There is one CURVE for each curve."""
     levels: NDArray[np.float32]
-    """(c, LEVELS, 3), by falling fare: the amount to come at that fare or above. A fare of zero ends them."""
+    """For each curve, LEVELS falling fares with the MEAN and DEVIATION of the demand at or above. A zero ends
+    them.
+    """
     shares: NDArray[np.float32]
-    """(c, KNOTS + 1): how much of that is still to come, at even steps from `begins` to `followed_until`."""
+    """For each curve, the share of its demand that is still to come at even steps from `begins` to
+    `followed_until`.
+    """
 
     @staticmethod
     def blank(firsts: Ints, counts: Ints, otherwise: Floats) -> "DemandCurves":
         ends = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
-        levels, shares = (
-            np.zeros((ends[-1], LEVELS, 3), np.float32),
-            np.zeros((ends[-1], KNOTS + 1), np.float32),
-        )
+        levels = np.zeros((ends[-1], LEVELS, 3), np.float32)
+        shares = np.zeros((ends[-1], KNOTS + 1), np.float32)
         return DemandCurves(firsts, ends, otherwise, np.zeros(ends[-1], CURVE), levels, shares)
 
     @staticmethod
@@ -70,7 +72,7 @@ class DemandCurves(NamedTuple):
         return sum(array.nbytes for array in self)
 
     def read(self, resources: Ints, periods: Ints) -> Records:
-        """A copy of these curves; zeros where there is none."""
+        """A copy of these periods' curves, with zeros where there is none."""
         places, found = self.ends[resources] + periods - self.firsts[resources], np.zeros(len(periods), CURVE)
         exists = (places >= self.ends[resources]) & (places < self.ends[resources + 1])
         found[exists] = self.curves[places[exists]]
@@ -78,11 +80,8 @@ class DemandCurves(NamedTuple):
 
     def widened(self, width: int) -> "DemandCurves":
         added = (0, width - len(self.firsts))
-        return self._replace(
-            firsts=np.pad(self.firsts, added),
-            ends=np.pad(self.ends, added, "edge"),
-            otherwise=np.pad(self.otherwise, added),
-        )
+        firsts, otherwise = np.pad(self.firsts, added), np.pad(self.otherwise, added)
+        return self._replace(firsts=firsts, ends=np.pad(self.ends, added, "edge"), otherwise=otherwise)
 
     def save(self) -> Saved:
         flat = self._replace(curves=self.curves.view(np.float64))
@@ -103,23 +102,24 @@ class PeriodStock(NamedTuple):
     """One period of one resource, as the ledger has it."""
 
     unsold: float
-    """Of its capacity; negative once it is overbooked."""
+    """What is left of its capacity. It is negative once the period is overbooked."""
     overbooking: float
     cost: float
-    """Of a unit overbooked; 0 if that is free."""
+    """The cost of a unit overbooked. It is 0 if that is free."""
     kept: float
-    """See `CalendarStanding.kept`."""
+    """Of the demand that is not back in time to be sold again, the share that counts against capacity."""
 
 
 @inline
 def curve_of(plan: DemandCurves, resource: int, period: int) -> int:
-    """Or -1."""
+    """The place of a period's curve, or -1 if it has none."""
     place = plan.ends[resource] + period - plan.firsts[resource]
     return int(place) if plan.ends[resource] <= place < plan.ends[resource + 1] else -1
 
 
 @inline
 def still_to_come(plan: DemandCurves, c: int, now: float) -> float:
+    """The share of curve c's demand that comes after `now`."""
     curve = plan.curves[c]
     if now <= curve["begins"]:
         return 1.0
@@ -158,21 +158,20 @@ def _wanted(mean: float, variance: float, standing: float, free: float, use: flo
     if (mean - free) ** 2 > 64 * (variance + use * use) and 16 * variance < mean * mean:
         return use * (mean > free)
     spread = math.sqrt(math.log1p(variance / mean**2)) if mean > 1e-100 else 0.0
-    if abs(use) < 1e-6 * free and spread > 0:  # the difference below would be all rounding
+    if abs(use) < 1e-6 * free and spread > 0:  # The difference below would be all rounding.
         return use * _below(math.log(mean / free) / spread - spread / 2)
     return _excess(mean, spread, free - use) - _excess(mean, spread, free)
 
 
 @inline
 def cost_of(plan: DemandCurves, resource: int, c: int, share: float, stock: PeriodStock, use: float) -> float:
-    """What it gives up to sell `use` more, when `share` of curve c's orders are still to come."""
+    """The revenue given up by selling `use` more, when `share` of curve c's demand is still to come."""
     if c < 0:
         over = max(0.0, use - stock.unsold) - max(0.0, -stock.unsold)
-        return float(
-            max(plan.otherwise[resource] * use, stock.cost * over) if over else plan.otherwise[resource] * use
-        )
+        price = plan.otherwise[resource] * use
+        return float(max(price, stock.cost * over) if over else price)
     curve = plan.curves[c]
-    # Two limits: what may stand in the end at no cost, and what may be on the books at once.
+    # There are two limits: what may stand in the end at no cost, and what may be on the books at once.
     at_no_cost = stock.unsold + curve["returning"]
     at_most = (at_no_cost + stock.overbooking - curve["late"]) * stock.kept
     cost, free = stock.cost, min(at_no_cost, at_most) if stock.cost else at_most
@@ -185,10 +184,10 @@ def cost_of(plan: DemandCurves, resource: int, c: int, share: float, stock: Peri
             break
         below = plan.levels[c, level + 1, FARE] if level + 1 < LEVELS else 0.0
         mean, deviation = share * plan.levels[c, level, MEAN], float(plan.levels[c, level, DEVIATION])
-        variance = share * deviation**2 + (curve["doubt"] * mean) ** 2
-        cut = min(max(cost, below), fare) if cost else fare  # a fare above the cost pays for overbooking
+        variance = share * deviation**2
+        cut = min(max(cost, below), fare) if cost else fare  # A fare above the cost pays for overbooking.
         if cut > below:
             total += (cut - below) * _wanted(mean, variance, curve["variance"], free, use)
         if fare > cut:
             total += (fare - cut) * _wanted(mean, variance, curve["variance"], at_most, use)
-    return float(total) if total * use > 0 else 0.0  # rounding may give a cost of nothing the wrong sign
+    return float(total) if total * use > 0 else 0.0  # Rounding may give a cost of nothing the wrong sign.

@@ -1,4 +1,7 @@
-"""Which periods get a curve, and which of those each order to come takes."""
+"""Which periods get a demand curve, and which of those each order to come takes.
+
+A *grid* is the periods of one length, such as days. Each resource is sold on one grid.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,19 +16,20 @@ from bidprice.model.arrays import Flags, Floats, Ints, OrderArrays
 from bidprice.model.selling_calendar import Calendar
 from bidprice.policies.calendar.curves import DemandCurves
 from bidprice.policies.calendar.solving import PeriodDemand
+from bidprice.policies.parameters import CURVES
 
 MOST_CURVES = 2**15
-_FOR_LONGER_PERIODS = 256  # a month's price depends on the days in it; not on each minute
+_FOR_LONGER_PERIODS = 256  # A month's price needs a curve for each of its days, but not for each minute.
 
 
 class _Grids(NamedTuple):
+    """The fields of `PeriodLayout`, its calendar and its `DemandCurves` that `_demand` needs."""
+
     edges: Floats
-    """(grids, most periods + 1)."""
     counts: Ints
     lengths: Floats
     grid_of: Ints
     ends: Ints
-    """As in `DemandCurves`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,19 +42,20 @@ class PeriodLayout:
     """The orders that come by then are forecast."""
     current: Ints
     counts: Ints
-    """(grids,): the first period that has a curve, and how many do."""
+    """For each grid, `counts` periods from `current` on have a curve."""
     edges: Floats
-    """(grids, most periods + 1): when each of them starts, and when the last ends."""
+    """For each grid, when each of those periods starts, and when the last ends."""
     is_asked: Flags
-    """(m,): only these resources have curves."""
+    """Whether any order has asked for each resource. Only those resources have curves."""
 
     @staticmethod
     def of(
         calendar: Calendar, past: PastDemand, now: float, soon: float, once_until: float
     ) -> "PeriodLayout":
-        """For the orders of the next `soon` seconds. What has no periods is sold until `once_until`."""
+        """Cover the orders of the next `soon` seconds. What has no periods is sold until `once_until`."""
         some = slice(None, None, 1 + len(past.came) // 2048)
-        reach = np.quantile(past.lasts[some] - past.came[some], 0.998).clip(0.0, calendar.ahead_seconds)
+        leads = past.lasts[some] - past.came[some]
+        reach = float(np.quantile(leads, CURVES.lead_quantile).clip(0.0, calendar.ahead_seconds))
         current, lasts = calendar.periods_now(now), calendar.periods_now(now + soon + reach)
         until = max(
             grid.start(last + 1) if grid.seconds < np.inf else once_until
@@ -68,16 +73,13 @@ class PeriodLayout:
             else np.where(steps, max(once_until, now + 1), now)
             for grid, first, count in zip(calendar.grids, current, counts, strict=True)
         ]
-        return PeriodLayout(
-            calendar, now, float(reach), until, current, counts, np.array(edges, float), is_asked
-        )
+        return PeriodLayout(calendar, now, reach, until, current, counts, np.array(edges, float), is_asked)
 
     def blank_plan(self, soon: float, closes: float) -> DemandCurves:
-        """With each curve's times."""
+        """A plan with no demand yet, and with each curve's times."""
         grid_of = self.calendar.grid_of
-        plan = DemandCurves.blank(
-            self.current[grid_of], self.counts[grid_of] * self.is_asked, np.zeros(len(grid_of))
-        )
+        counts = self.counts[grid_of] * self.is_asked
+        plan = DemandCurves.blank(self.current[grid_of], counts, np.zeros(len(grid_of)))
         (resources, periods), curves = plan.places, plan.curves
         grids = grid_of[resources]
         places = periods - self.current[grids]
@@ -97,7 +99,9 @@ class PeriodLayout:
 
 @inline
 def _place(grids: _Grids, g: int, moment: float) -> int:
-    """Counting from the current period, and on past the last that has a curve."""
+    """The period of grid g that a moment is in, counted from the current one, and on past the last with a
+    curve.
+    """
     edges, count, length = grids.edges, grids.counts[g], grids.lengths[g]
     if moment >= edges[g, count]:
         return int(count + int((moment - edges[g, count]) / length))

@@ -21,14 +21,12 @@ from bidprice.policies.calendar.layout import PeriodLayout
 from bidprice.policies.calendar.option_shares import OptionShares
 from bidprice.policies.calendar.returns import note_returns
 from bidprice.policies.overbooking import Overbooking
-
-_DOUBT = 0.1  # how far off the number of a period's orders may be, beyond chance
-_ROUNDS, _FIRST_ROUNDS = 2, 24  # a later re-solve starts from the prices of the last
+from bidprice.policies.parameters import CURVES
 
 
 def plan_seconds(calendar: Calendar) -> float:
     """How long a plan is used before the clock prompts another."""
-    return min(max(6 * calendar.finest.seconds, 900.0), DAY)
+    return min(max(CURVES.plan_periods * calendar.finest.seconds, 900.0), DAY)
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,9 +53,8 @@ class CalendarPlanner:
             once_until = seen.now + Stage(seen.orders, settings.horizon or 1, 0.0).to_come / rate
         layout = PeriodLayout.of(calendar, past, seen.now, soon, min(once_until, seen.now + 10 * YEAR))
 
-        now, until = to_local(
-            calendar, np.array([seen.now, min(layout.until, max(closes, seen.now))])
-        ).tolist()
+        end = min(layout.until, max(closes, seen.now))
+        now, until = to_local(calendar, np.array([seen.now, end])).tolist()
         plan = layout.blank_plan(soon, closes)
         ahead = forecast(orders, records, now, soon, until, shortest)
         option_shares = None if orders is past else OptionShares(ahead, past.is_first)
@@ -69,25 +66,23 @@ class CalendarPlanner:
             given.pages.read(given.limits, resources, periods),
         )
         plan.curves["price"] = np.where(last["closes"] > 0, last["price"], given.last.otherwise[resources])
-        plan.curves["doubt"], sold = _DOUBT, sold_in(accounts)
+        sold = sold_in(accounts)
         if standing:
             note_returns(plan, seen.bookings, standing, calendar, sold, seen.now)
-        supply = solving.PeriodSupply(
-            accounts["capacity"] - sold,
+        overbooking, kept = (
             given.limits.overbooking_in(accounts, resources),
-            costs[resources],
             standing.kept if standing else 1.0,
         )
-        solving.solve(
-            plan, demand, supply, _ROUNDS if len(given.last.curves) else _FIRST_ROUNDS, option_shares
-        )
+        supply = solving.PeriodSupply(accounts["capacity"] - sold, overbooking, costs[resources], kept)
+        rounds = CURVES.rounds if len(given.last.curves) else CURVES.first_rounds
+        solving.solve(plan, demand, supply, rounds, option_shares)
         # Re-solves that take much work come seldom, so that the work for each order is bounded.
         between = np.array([max(rate * soon / 16, len(plan.curves) / 32, len(demand.rewards) / 64)])
         return Plan(None, plan.save() | (standing.save() if standing else {}) | {"orders_between": between})
 
 
 def _rate(past: PastDemand, records: list[Coverage], shortest: float) -> float:
-    """Orders a second, over the last day or the last 256 orders, whichever is longer."""
+    """The number of orders a second, over the last day or the last 256 orders, whichever is longer."""
     first = min(past.came.searchsorted(past.came[-1] - DAY, "right"), max(0, len(past.came) - 256))
     seconds = records[-1].ended - max(records[0].began, past.came[first])
     return float(past.weights[first:].sum() / max(seconds, shortest))

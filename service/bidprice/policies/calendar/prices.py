@@ -15,7 +15,7 @@ from bidprice.model.arrays import Floats, Ints, OrderArrays
 from bidprice.policies.calendar.curves import DemandCurves, PeriodStock, cost_of, curve_of, still_to_come
 from bidprice.policies.loop import Advice, Incoming, decide_orders, rounded_price
 
-_FARE_ROUNDING = 1e-6  # fares are kept to seven digits
+_FARE_ROUNDING = 1e-6  # Fares are kept to seven digits.
 
 
 @with_methods
@@ -24,11 +24,10 @@ class CalendarPrices(NamedTuple):
 
     plan: DemandCurves
     overbooking_costs: Floats
-    """(resources,)."""
     kept: float
-    """Of the demand that is not cancelled in time to be sold again, the share that counts against capacity."""
+    """Of the demand that is not back in time to be sold again, the share that counts against capacity."""
     running: Floats
-    """(PARTS,): the share of orders that have not ended early, in each part of the duration asked for."""
+    """For each of the PARTS of the duration asked for, the share of orders that have not ended before it."""
     expected: ExpectedTerms
     """What will stand of each row. It is empty if the rows are taken as asked."""
 
@@ -42,7 +41,7 @@ class CalendarPrices(NamedTuple):
                 chance = stays * self.running[PARTS * (period - first) // (stop - first)]
                 price += self.period_cost(accounts, i, period, place, now, amount * chance)
         reward, expected = orders.rewards[row], self.expected
-        if len(expected.shares) and expected.rewards[row]:  # only a part of the offer will stand
+        if len(expected.shares) and expected.rewards[row]:  # Only a part of the offer will stand.
             price *= reward / (expected.rewards[row] * expected.shares[row])
         price = rounded_price(price, reward, _FARE_ROUNDING)
         return price, price
@@ -78,9 +77,8 @@ class CalendarPrices(NamedTuple):
         unsold, overbooking = accounts.unsold(resource, place)
         stock = PeriodStock(unsold, overbooking, self.overbooking_costs[resource], self.kept)
         c = curve_of(self.plan, resource, period)
-        return cost_of(
-            self.plan, resource, c, still_to_come(self.plan, c, now) if c >= 0 else 0.0, stock, use
-        )
+        to_come = still_to_come(self.plan, c, now) if c >= 0 else 0.0
+        return cost_of(self.plan, resource, c, to_come, stock, use)
 
 
 @kernel
@@ -92,7 +90,7 @@ def decide(incoming: Incoming, accounts: DatedAccounts, prices: CalendarPrices, 
 def unit_prices(
     accounts: DatedAccounts, prices: CalendarPrices, resources: Ints, periods: Ints, now: float
 ) -> Floats:
-    """The price of a unit in each of these periods, going by the next one, or by a thousandth of a small cap."""
+    """The price of the next unit in each of these periods. Under a capacity of 1, it goes by a thousandth."""
     found = np.zeros(len(resources))
     for n in range(len(resources)):
         i, period = resources[n], periods[n]
@@ -105,7 +103,7 @@ def unit_prices(
 
 @kernel
 def take_back(plan: DemandCurves, runs: Ints) -> None:
-    """Note a change to the ledger. A return that was expected moves no price, as it was already counted on."""
+    """Note a change to the ledger. A return that was expected moves no price, as it was counted on."""
     for run in runs:
         returned = -(run[WHOLE] + run[PART] * 1e-9)
         for period in range(run[FIRST], run[STOP]):

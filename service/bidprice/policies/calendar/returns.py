@@ -6,7 +6,8 @@ import numpy as np
 
 from bidprice.forecast.calendar.bookings import Bookings
 from bidprice.forecast.calendar.standing import PARTS, CalendarStanding, leads_of
-from bidprice.forecast.standing import IN_TIME, RATE_ERROR, ExpectedTerms
+from bidprice.forecast.parameters import STANDING
+from bidprice.forecast.standing import IN_TIME, ExpectedTerms
 from bidprice.kernels.compiled import kernel
 from bidprice.model.arrays import Flags, Floats, Ints, OrderArrays
 from bidprice.model.selling_calendar import Calendar
@@ -16,7 +17,7 @@ from bidprice.policies.calendar.curves import DemandCurves, curve_of
 class _OpenOrders(NamedTuple):
     orders: OrderArrays
     periods: Ints
-    """(n, grids, 2): each order's first and last."""
+    """Each order's first and last period on each grid, as (orders, grids, 2)."""
     weights: Floats
     expected: ExpectedTerms
     in_time: Floats
@@ -32,11 +33,12 @@ def note_returns(
     sold: Floats,
     now: float,
 ) -> None:
-    """`bookings` is a sample, so its sums are scaled to what is `sold` of each curve's period."""
+    """Write the returns into the plan's curves. `bookings` is a sample, so its sums are scaled to what is
+    `sold`.
+    """
     dates, oldest = bookings.dates, calendar.coarsest.start(calendar.coarsest.period_at(now))
-    is_open = (
-        (dates["used_until"] >= oldest) & (dates["watched"] > 0) & (bookings.outcomes.rows["ended"] > now)
-    )
+    is_open = (dates["used_until"] >= oldest) & (dates["watched"] > 0)
+    is_open &= bookings.outcomes.rows["ended"] > now
     if not is_open.any():
         return
     books = _books(bookings.take(np.flatnonzero(is_open)), standing, calendar, now)
@@ -44,7 +46,7 @@ def note_returns(
     scale = np.divide(np.maximum(sold, 0.0), sampled, out=np.zeros(len(sold)), where=sampled > 0)
     curves = plan.curves
     curves["returning"], curves["late"] = returning * scale, late * scale
-    curves["variance"] = variance * scale + (RATE_ERROR * curves["returning"]) ** 2
+    curves["variance"] = variance * scale + (STANDING.rate_error * curves["returning"]) ** 2
 
 
 def _books(booked: Bookings, standing: CalendarStanding, calendar: Calendar, now: float) -> _OpenOrders:
@@ -56,15 +58,13 @@ def _books(booked: Bookings, standing: CalendarStanding, calendar: Calendar, now
     expected = in_time = standing.expect_of_books(outcomes, leads, now, standing.counted)
     if standing.counted != IN_TIME:
         in_time = standing.expect_of_books(outcomes, leads, now, IN_TIME)
-    amounts = in_time.mean_terms(terms).amounts
-    return _OpenOrders(
-        terms.arrays, periods, dates["weight"].copy(), expected, amounts, ends == dates["ends_at"]
-    )
+    amounts, may_end_early = in_time.mean_terms(terms).amounts, ends == dates["ends_at"]
+    return _OpenOrders(terms.arrays, periods, dates["weight"].copy(), expected, amounts, may_end_early)
 
 
 @kernel
 def _sums(plan: DemandCurves, books: _OpenOrders, grid_of: Ints, running: Floats) -> Floats:
-    """(c, 4): what is on the books, what of it returns, what of that returns late, and its variance."""
+    """For each curve: what is on the books, what of it returns, what returns late, and its variance."""
     sums, orders = np.zeros((len(plan.curves), 4)), books.orders
     for j in range(len(books.weights)):
         for k in range(orders.starts[j], orders.starts[j + 1]):

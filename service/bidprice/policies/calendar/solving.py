@@ -1,8 +1,9 @@
-"""From the orders to come to each period's curve and price.
+"""From the orders to come to each period's demand curve and price.
 
-This solves the dual LP with the orders' number left to chance. Each round shares every order's margin over
-its price among its periods, the dearer ones taking more. That gives each period a curve of fares, and the
-curve gives its next price. In the end, each period's last unit goes on average to an order with no margin.
+This solves the dual LP with the number of orders left to chance. Each round *prorates* every order's margin
+over its price: it shares it among the order's periods, the dearer ones taking more. That gives each period a
+curve of fares, and the curve gives its next price. In the end, each period's last unit goes on average to an
+order with no margin.
 """
 
 from typing import NamedTuple
@@ -21,18 +22,18 @@ from bidprice.policies.calendar.curves import (
     PeriodStock,
     cost_of,
 )
-from bidprice.policies.calendar.option_shares import FEWEST_ROUNDS, OptionShares
+from bidprice.policies.calendar.option_shares import OptionShares
+from bidprice.policies.parameters import CURVES
 from bidprice.solver.budget import check_budget
 
-_STEP = 0.6  # of the way to the next prices, in each round
-# Between the levels: margins as a share of the price, finest where an order only just pays.
+# These margins, as shares of the price, part a curve's levels. They are finest where an order only just pays.
 _MARGINS = np.array(
     [12, 6, 3, 1.5, 0.8, 0.45, 0.27, 0.17, 0.1, 0.05, 0.02, 0, -0.02, -0.05, -0.1, -0.17, -0.27, -0.4, -0.6]
 )
 
 
 class PeriodDemand(NamedTuple):
-    """The orders to come. Order j has the entries from `starts[j]` to `starts[j + 1]`."""
+    """The orders to come. Order j has the entries from `starts[j]` to `starts[j + 1]`, by resource."""
 
     rewards: Floats
     weights: Floats
@@ -42,9 +43,9 @@ class PeriodDemand(NamedTuple):
     amounts: Floats
     firsts: Ints
     stops: Ints
-    """An entry takes these curves,"""
+    """An entry takes the curves from its first to its stop."""
     beyond: Floats
-    """and so many periods that have none."""
+    """It also takes this many periods that have no curve."""
 
 
 class PeriodSupply(NamedTuple):
@@ -68,20 +69,19 @@ def solve(
     # Periods past the last curve are taken to be like the far half, of which least is yet sold or lost.
     far = np.flatnonzero(2 * np.arange(len(resources)) + 1 >= (plan.ends[:-1] + plan.ends[1:])[resources])
     counts = np.maximum(np.bincount(resources[far], minlength=width), 1)
-    (fares, uses), highest = _typical(demand, len(resources)), _highest_fares(demand, width)[resources]
+    fares, uses = _typical(demand, len(resources))
     prices, margins = plan.curves["price"].copy(), np.zeros(len(demand.rewards))
-    for _ in range(max(rounds, FEWEST_ROUNDS) if option_shares else rounds):
+    for _ in range(max(rounds, CURVES.option_rounds) if option_shares else rounds):
         check_budget()
         # Even a period that is free takes a little, or it could never come to have a price.
         shares = prices + fares
-        plan.otherwise[:], others = (
-            np.bincount(resources[far], each[far], width) / counts for each in (prices, shares)
-        )
+        plan.otherwise[:] = np.bincount(resources[far], prices[far], width) / counts
+        others = np.bincount(resources[far], shares[far], width) / counts
         margins, surpluses = _margins(demand, _summed(prices), _summed(shares), plan.otherwise, others)
         if option_shares:
             demand = demand._replace(weights=option_shares.weights(demand.rewards, surpluses))
-        _draw(plan, _tally(demand, margins, len(prices)), prices, shares, highest)
-        prices += _STEP * (_prices(plan, resources, supply, uses) - prices)
+        _draw(plan, _tally(demand, margins, len(prices)), prices, shares)
+        prices += CURVES.damping * (_prices(plan, resources, supply, uses) - prices)
     plan.curves["price"] = prices
     _time_curves(plan, demand, margins)
 
@@ -92,14 +92,14 @@ def _summed(values: Floats) -> Floats:
 
 @inline
 def _add(steps: Floats, first: int, stop: int, value: float) -> None:
-    """To a range of sums, of which `steps` are the differences."""
+    """Add a value to a range of sums, of which `steps` are the differences."""
     steps[first] += value
     steps[stop] -= value
 
 
 @kernel
 def _typical(demand: PeriodDemand, count: int) -> tuple[Floats, Floats]:
-    """For each curve the mean fare of a unit, were rewards shared evenly; and the mean amount asked."""
+    """For each curve, the mean fare of a unit if rewards were shared evenly, and the mean amount asked."""
     rewards, amounts, orders = np.zeros((3, count + 1))
     for j in range(len(demand.rewards)):
         weight, entries = demand.weights[j], demand.starts[j + 1] - demand.starts[j]
@@ -115,31 +115,19 @@ def _typical(demand: PeriodDemand, count: int) -> tuple[Floats, Floats]:
     for c in range(count):
         reward, amount, order = reward + rewards[c], amount + amounts[c], order + orders[c]
         if order < 1e-9:
-            reward = amount = order = 0.0  # what rounding has left
+            reward = amount = order = 0.0  # Rounding has left this.
         elif amount > 0:
             fares[c], uses[c] = max(reward, 0.0) / amount, amount / order
     return fares, uses
 
 
 @kernel
-def _highest_fares(demand: PeriodDemand, width: int) -> Floats:
-    """For each resource: no unit is worth more than a whole order that it could serve."""
-    highest = np.zeros(width)
-    for j in range(len(demand.rewards)):
-        for k in range(demand.starts[j], demand.starts[j + 1]):
-            if demand.amounts[k] > 0:
-                i = demand.resources[k]
-                highest[i] = max(highest[i], demand.rewards[j] / demand.amounts[k])
-    return highest
-
-
-@kernel
 def _margins(
     demand: PeriodDemand, prices: Floats, shares: Floats, other_prices: Floats, other_shares: Floats
 ) -> tuple[Floats, Floats]:
-    """Each order's reward less its price, over the sum of its shares; and the same undivided.
+    """Each order's reward less its price, over the sum of its periods' shares; and the same undivided.
 
-    `prices` and `shares` are summed.
+    `prices` and `shares` are running totals over the curves.
     """
     margins, surpluses = np.empty(len(demand.rewards)), np.empty(len(demand.rewards))
     for j in range(len(margins)):
@@ -147,9 +135,8 @@ def _margins(
         for k in range(demand.starts[j], demand.starts[j + 1]):
             first, stop, i = demand.firsts[k], demand.stops[k], demand.resources[k]
             price += demand.amounts[k] * (prices[stop] - prices[first] + demand.beyond[k] * other_prices[i])
-            share += abs(demand.amounts[k]) * (
-                shares[stop] - shares[first] + demand.beyond[k] * other_shares[i]
-            )
+            taken = shares[stop] - shares[first] + demand.beyond[k] * other_shares[i]
+            share += abs(demand.amounts[k]) * taken
         surpluses[j] = demand.rewards[j] - price
         margins[j] = min(max(surpluses[j] / share, -1e4), 1e4) if share > 0 else 0.0
     return margins, surpluses
@@ -157,10 +144,12 @@ def _margins(
 
 @kernel
 def _tally(demand: PeriodDemand, margins: Floats, count: int) -> Floats:
-    """(count + 1, LEVELS, 4): differences of the sums of the orders, their amounts, margins and variances.
+    """Sum the orders, their amounts, margins and variances by level, as differences from one curve to the
+    next.
 
     An order that finds one period full is lost whole, so that period forgoes more than its share of the
-    margin; but less than all of it, as the others are often full with it. The square root lies between.
+    margin. It forgoes less than all of it, as the others are often full with it. The square root lies
+    between.
     """
     steps = np.zeros((count + 1, LEVELS, 4))
     for j in range(len(margins)):
@@ -182,20 +171,21 @@ def _tally(demand: PeriodDemand, margins: Floats, count: int) -> Floats:
 
 
 @kernel
-def _draw(plan: DemandCurves, steps: Floats, prices: Floats, shares: Floats, highest: Floats) -> None:
+def _draw(plan: DemandCurves, steps: Floats, prices: Floats, shares: Floats) -> None:
+    """Fill in each curve's levels from `_tally`'s sums."""
     sums = np.zeros((LEVELS, 4))
     for c in range(len(prices)):
-        drawn, mean, variance, above = 0, 0.0, 0.0, highest[c]
+        drawn, mean, variance, above = 0, 0.0, 0.0, 1e37  # A fare must fit in 32 bits.
         for level in range(LEVELS):
             for n in range(4):
                 sums[level, n] = sums[level, n] + steps[c, level, n]
             if sums[level, 0] < 0.5 or sums[level, 1] <= 0:
-                sums[level, 1] = sums[level, 2] = sums[level, 3] = 0.0  # what rounding has left
+                sums[level, 1] = sums[level, 2] = sums[level, 3] = 0.0  # Rounding has left this.
                 continue
             fare = min(above, prices[c] + shares[c] * sums[level, 2] / sums[level, 1])
             if fare > 0:
                 mean, variance, above = mean + sums[level, 1], variance + max(sums[level, 3], 0.0), fare
-                plan.levels[c, drawn, FARE], plan.levels[c, drawn, MEAN] = min(fare, 1e37), mean
+                plan.levels[c, drawn, FARE], plan.levels[c, drawn, MEAN] = fare, mean
                 plan.levels[c, drawn, DEVIATION], drawn = np.sqrt(variance), drawn + 1
         for level in range(drawn, LEVELS):
             plan.levels[c, level, FARE] = 0.0
@@ -218,7 +208,11 @@ def _time_curves(plan: DemandCurves, demand: PeriodDemand, margins: Floats) -> N
     latest = curves["followed_until"].max() if len(curves) else 0.0
     for j in range(len(margins)):
         for k in range(demand.starts[j], demand.starts[j + 1]):
-            amount = demand.weights[j] * abs(demand.amounts[k]) * (1.0 if margins[j] >= 0 else 0.05)
+            amount = (
+                demand.weights[j]
+                * abs(demand.amounts[k])
+                * (1.0 if margins[j] >= 0 else CURVES.unpaid_weight)
+            )
             _add(totals, demand.firsts[k], demand.stops[k], amount)
             for c in range(demand.firsts[k], demand.stops[k] if demand.came[j] < latest else 0):
                 begins, until = curves[c]["begins"], curves[c]["followed_until"]

@@ -1,0 +1,126 @@
+"""The tuned numbers of the forecast. They are not settings, and may change in any release.
+
+Each is *derived* from the mathematics, *fitted* to a benchmark, or *assumed*: a round figure that was not
+searched for. A record says where its numbers come from, and a field says so where it differs. Bounds on work
+and memory are not here, but beside the code that they bound. Check a change with `benchmarks.revenue`.
+"""
+
+from typing import NamedTuple
+
+Hypothesis = tuple[float, float, float]
+"""One way for a rate to behave: see the first three fields of `regimes.Hypotheses`."""
+
+
+class CountParameters(NamedTuple):
+    """How many orders will come. These are fitted to the tuning seasons of `benchmarks.wrong_forecasts`.
+
+    The paper's policies use the same count when they sell by the clock, so a change here changes them too.
+    """
+
+    hypotheses: tuple[Hypothesis, ...] = (
+        (1e-4, 0.4, 0.52),  # The rate is steady.
+        (0.06, 0.4, 0.28),  # It starts and stops.
+        (0.3, 0.7, 0.08),  # It comes in bursts,
+        (0.3, 5.0, 0.08),  # in waves,
+        (0.5, 50.0, 0.04),  # or in ripples.
+    )
+    stop_chance: float = 0.02
+    """The chance that orders stop without warning, each time that the season's age grows by a factor of e."""
+    trend_chance: float = 0.6
+    """The chance that a regime has a trend, and is not level."""
+    return_chance: float = 0.75
+    """The chance that later regimes lie round the season's mean rate, and not round the latest rate."""
+    rise_lasts: float = 0.5
+    """A rising trend is followed for this many times its age."""
+    ripple: float = 0.03
+    """A rate is taken to vary by at least this share from block to block, however many orders show it."""
+    usual_error: float = 0.2
+    """The assumed error of an expected total, on a log scale. A history can narrow it to a quarter."""
+    wrong_curve_chance: float = 1e-3
+    """The chance that a history's booking curve says nothing about this season."""
+    most_curve_noise: float = 4.0
+    """A small history's curve may add at most this many times the variance of this season's own counts."""
+
+
+class CorrectionParameters(NamedTuple):
+    """What the orders to come are like. These are fitted to `hotel` and to the same tuning seasons."""
+
+    level_hypotheses: tuple[Hypothesis, ...] = ((1e-4, 30.0, 0.7), (0.06, 8.0, 0.2), (0.3, 20.0, 0.1))
+    """The level of rewards is steady, moves in steps, or moves in waves."""
+    level_ripple: float = 0.003
+    """The level is taken to vary by at least this share from block to block."""
+    level_confidence: float = 0.95
+    """Early orders are set aside only when it is this sure that the level has moved. It is assumed."""
+    early_level_error: float = 0.03
+    """How far the level in a season's first half may be from that in its second, on a log scale."""
+    yearly_level_change: float = 0.15
+    """How far the level usually moves from one season to the next, on a log scale. It is assumed."""
+    standard_errors: float = 2.5
+    """Two sets of orders count as alike while they differ by no more than this."""
+    tolerated_miss: float = 0.1
+    """A miss of this share halves the trust in a history, or sets this season's earlier orders aside."""
+    least_trust: float = 0.05
+    """A history that is trusted less than this is not used. It is assumed."""
+    booked_early: float = 0.5
+    """When a date is ahead of its history, this share of the lead is taken to be earlier booking."""
+    most_moving: float = 0.35
+    """At most this share of a resource's demand is expected to move to other resources."""
+    lumpiness_range: tuple[float, float] = (2.5, 5.0)
+    """Smaller lumps of like orders may be chance, and larger ones would make the value tables too coarse."""
+    outlier_ratio: float = 6.0
+    """An amount is an outlier if it is this many times the third largest of its resource. It is assumed."""
+    outlier_share: float = 0.02
+    """An outlier must also be this share of all that was asked, or it would move no price. It is assumed."""
+
+
+class StandingParameters(NamedTuple):
+    """What will stand of an order. These are fitted to `hotel-cancellations`, `llm` and `carts`."""
+
+    in_time: float = 0.8
+    """A unit can be sold again if it comes back within this share of the wait for its use."""
+    phases: tuple[float, ...] = (0.0, 0.1, 0.6, 1.0)
+    """Where an order's phases begin, as shares of its lead time. A class has a rate for each phase."""
+    class_prior: float = 4.0
+    """With this many events, a class's own rate counts as much as the rate of all orders."""
+    phase_prior: float = 40.0
+    """With this many events, a class's rate in one phase counts as much as its rate in all phases."""
+    settlement_prior: float = 3.0
+    """With this many settlements, those of a resource or a segment count as much as those of all."""
+    past_settlements: float = 200.0
+    """The settlements of past seasons count for at most this many of this season's."""
+    rate_error: float = 0.1
+    """The assumed error of what is expected back, as a share of it."""
+    in_proportion: float = 0.05
+    """An order's amounts shrink together unless they differ by more than this, so whole units stay whole."""
+    late_order: float = 1 / 32
+    """A resource is no date if it is asked for this share of a season after its history's last order."""
+
+
+class CalendarParameters(NamedTuple):
+    """Demand on a calendar. These are fitted to `hotel-calendar`, `gpus` and the made-up calendars."""
+
+    weeks_range: tuple[int, int] = (4, 26)
+    enough_orders: int = 400
+    """The latest weeks that are repeated are the fewest in that range that hold this many orders."""
+    latest_weeks_weight: float = 0.15
+    """What the latest weeks count for, where last year counts for 1."""
+    year_decay: float = 0.5
+    """What a year counts for, against the year after it. It is assumed."""
+    reach: float = 32.0
+    """The latest orders count for less and less beyond this many times the time that they cover."""
+    look_back_days: float = 120.0
+    """A forecast is corrected by how it would have done over this many days."""
+    chance_variances: float = 4.0
+    """A miss within this many variances is put down to chance. It is derived: two standard deviations."""
+    yearly_wander: float = 0.15
+    """A change of this share from one year to the next is ignored, as it may be earlier or later booking."""
+    pace_carryover: float = 0.6
+    """This share of a recent change in the number of orders, or in their rewards, is taken to go on."""
+    nearby_days: float = 5.0
+    """A date's going rate is a mean over the dates round it, whose weight falls by e in this many days."""
+    prior_orders: float = 10.0
+    """With this many orders near a date, its going rate counts as much as that of all dates."""
+
+
+COUNT, CORRECTIONS = CountParameters(), CorrectionParameters()
+STANDING, CALENDAR = StandingParameters(), CalendarParameters()
