@@ -10,7 +10,7 @@ import numpy as np
 
 from bidprice.forecast.calendar.bookings import Bookings
 from bidprice.forecast.outcomes import Outcomes
-from bidprice.forecast.standing import IN_THE_END, IN_TIME, ExpectedTerms, StandingModel
+from bidprice.forecast.standing import CANCELLATION, IN_THE_END, IN_TIME, ExpectedTerms, StandingModel
 from bidprice.forecast.standing_fit import fit
 from bidprice.forecast.thinning import spread_out
 from bidprice.model.arrays import Floats, Saved
@@ -49,6 +49,8 @@ class CalendarStanding(NamedTuple):
         outcomes, now = _on_own_clocks(some.outcomes, leads, until, unit)
         is_recent = np.arange(len(known)) >= len(known) // 2
         model = fit(outcomes, now, is_recent, np.ones(len(calendar.grid_of)))
+        if to_the_end and not (some.came + leads <= until).any():
+            model.hazards[CANCELLATION] = 0.0  # Only an order whose date has come shows the whole rate.
         counted, kept = (IN_THE_END, model.kept_to_the_end(outcomes)) if to_the_end else (IN_TIME, 1.0)
         return CalendarStanding(model, unit, counted, kept, _running(some, until))
 

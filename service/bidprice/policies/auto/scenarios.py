@@ -11,7 +11,7 @@ import numpy as np
 from bidprice.forecast.count import SCENARIO_EDGES, CountForecast
 from bidprice.forecast.demand import DemandForecast
 from bidprice.forecast.thinning import scatter, spread_out
-from bidprice.kernels.compiled import kernel
+from bidprice.kernels.compiled import inline, kernel
 from bidprice.kernels.orders import cells, unsigned
 from bidprice.model.arrays import Floats, Ints, OrderArrays
 from bidprice.policies.parameters import PLAN
@@ -60,6 +60,11 @@ class ScenarioScale(NamedTuple):
 
     factors: Floats
     """Each scenario's count of orders, over the forecast's."""
+    alone: Floats
+    """The factor on one resource's orders alone that would move its price as far.
+
+    It is nearer to 1 where orders use several resources, whose prices all move together.
+    """
     size: float
     """The share of the forecast that the tables are solved for.
 
@@ -70,15 +75,22 @@ class ScenarioScale(NamedTuple):
 
     @staticmethod
     def of(to_come: CountForecast, forecast: DemandForecast) -> "ScenarioScale":
-        low, _, high, factors = to_come.times(1 / float(forecast.weights.sum()))
+        total, counts = float(forecast.weights.sum()), forecast.types.counts[forecast.type_of]
+        power = float(counts @ forecast.weights) / max(float(counts**2 @ forecast.weights), 1e-300)
+        factors = to_come.scenarios / total
+        alone, (low, high) = factors**power, (np.array([to_come.low, to_come.high]) / total) ** power
         size = float(max(min(1 / forecast.lumpiness, PLAN.table_reach * low), min(high / 8, 1.0), 1e-3))
-        return ScenarioScale(
-            factors, size, float(np.clip(size / max(factors[1], 1e-9), 1.0, PLAN.table_reach))
-        )
+        reach = float(np.clip(size / max(alone[1], 1e-9), 1.0, PLAN.table_reach))
+        return ScenarioScale(factors, alone, size, reach)
 
-    def mean_values(self, values: Floats, firsts: Ints, cells: Ints) -> Floats:
-        """The first `cells` of each table, averaged over the scenarios. `values` is (knots, firsts[-1])."""
-        return np.ascontiguousarray(_mean_values(np.ascontiguousarray(values.T), firsts, cells, self).T)
+    def mean_values(self, values: Floats, firsts: Ints, cells: Ints, asked: Floats) -> Floats:
+        """The first `cells` of each table, averaged over the scenarios.
+
+        `values` is (knots, firsts[-1]), and `asked` is how many units of each resource the forecast asks for.
+        """
+        return np.ascontiguousarray(
+            _mean_values(np.ascontiguousarray(values.T), firsts, cells, asked, self).T
+        )
 
 
 @kernel
@@ -104,18 +116,27 @@ def _mean_prices(
     return mean
 
 
+@inline
+def _chance_asked(unit: float, mean: float) -> float:
+    """Roughly the chance that a Poisson count with this mean passes `unit`."""
+    return float(0.5 + 0.5 * (mean - unit) / np.sqrt((mean - unit) ** 2 + mean + 1e-6))
+
+
 @kernel
-def _mean_values(values: Floats, firsts: Ints, cells: Ints, scale: ScenarioScale) -> Floats:
+def _mean_values(values: Floats, firsts: Ints, cells: Ints, asked: Floats, scale: ScenarioScale) -> Floats:
     """`values` is (cells, knots). Past its end, a table falls to nothing over its own length again."""
     mean, row = np.zeros((cells.sum(), values.shape[1])), 0
     for i in range(len(cells)):
         size = firsts[i + 1] - firsts[i]
         for n in range(cells[i]):
             for s in range(len(WEIGHTS)):
-                place = max(0.0, (n + 0.5) * scale.size / max(scale.factors[s], 1e-9) - 0.5)
+                factor, alone, unit = scale.factors[s], scale.alone[s], n + 0.5
+                place = max(0.0, unit * scale.size / max(alone, 1e-9) - 0.5)
                 if place >= 2 * size:
                     continue
                 chance, below = WEIGHTS[s] * min(1.0, 2 - place / size), min(int(place), size - 1)
+                if factor < alone:  # A unit that nobody asks for is worth nothing, whatever the other prices.
+                    chance *= _chance_asked(unit, factor * asked[i]) / _chance_asked(unit, alone * asked[i])
                 one, other = firsts[i] + below, firsts[i] + min(below + 1, size - 1)
                 part = chance * min(place - below, 1.0)
                 for knot in range(values.shape[1]):

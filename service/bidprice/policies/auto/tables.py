@@ -84,7 +84,8 @@ def build(
     values = programs.solve(problem, prices, np.ceil(left * size - 1e-6).astype(np.int64))[_KEPT]
     cells = np.where(problem.units > 0, left + _SPARE_UNITS, 0.0)
     if scale:
-        values = scale.mean_values(values, problem.firsts, cells.astype(np.int64))
+        asked = forecast.types.usage(len(units), forecast.totals()) / np.where(units > 0, units, 1.0)
+        values = scale.mean_values(values, problem.firsts, cells.astype(np.int64), asked)
     return Tables(problem.units, cells, progress + (1 - progress) * KNOTS[_KEPT], values.reshape(-1))
 
 
