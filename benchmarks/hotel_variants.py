@@ -1,11 +1,10 @@
-"""`auto` on the hotel with other capacities, a wrong history and none, beside a history trusted in full.
+"""`auto` on the hotel with other capacities, a wrong history and none.
 
 DATA holds hotel/, with a pool.toml and an orders.csv.
 """
 
 from dataclasses import replace
 from pathlib import Path
-from unittest import mock
 
 import click
 import numpy as np
@@ -13,7 +12,6 @@ import numpy as np
 from benchmarks.targets import data_argument
 from bidprice.files.order_file import read_orders
 from bidprice.files.pool_file import read_pool_file
-from bidprice.forecast import corrections
 from bidprice.lab.backtest import Backtest
 from bidprice.model.lives import Season
 from bidprice.model.settings import PolicyName
@@ -48,17 +46,15 @@ def share(backtest: Backtest, policy: PolicyName) -> str:
 def main(data: Path) -> None:
     pool = read_pool_file(data / "hotel/pool.toml")
     orders = read_orders(data / "hotel/orders.csv", pool.settings)
-    print("| Rooms | History | `auto` | Trusting it in full | `fcfs` |\n|--:|---|--:|--:|--:|")
+    print("| Rooms | History | `auto` | `fcfs` |\n|--:|---|--:|--:|")
     for rooms, level, volume in VARIANTS:
         settings = pool.settings.replace(resources=dict.fromkeys(pool.settings.resources, rooms))
         backtest = Backtest.of(
             settings, orders, [moved(past, level, volume) for past in pool.history if volume]
         )
-        with mock.patch.object(corrections, "_trust", return_value=1.0):
-            in_full = share(backtest, "auto") if volume else ""
         history = f"rewards times {level:g}, volume times {volume:g}" if volume else "none"
         print(
-            f"| {rooms} | {history} | {share(backtest, 'auto')} | {in_full} | {share(backtest, 'fcfs')} |",
+            f"| {rooms} | {history} | {share(backtest, 'auto')} | {share(backtest, 'fcfs')} |",
             flush=True,
         )
 
