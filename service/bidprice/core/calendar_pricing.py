@@ -33,7 +33,7 @@ class CalendarPricing(Pricing):
     """Under `fcfs` it makes no plans, so its prices stay as they began."""
 
     sample: BookingLog
-    versions = Versions(prices=2, forecast=1)
+    versions = Versions(prices=1, forecast=1)
 
     def __init__(self, settings: PoolSettings, ledger: CalendarLedger, history: History, now: float) -> None:
         self.ledger = ledger

@@ -79,7 +79,7 @@ class StandingModel(NamedTuple):
         lines = np.concatenate([self.lines[:-1], np.tile(UNCHANGED, (added, 1)), self.lines[-1:]])
         return self._replace(sale_ends=np.append(self.sale_ends, np.ones(added)), lines=lines)
 
-    def expect(self, orders: Orders, tags: Floats, came: Floats, counted: float = IN_TIME) -> "ExpectedTerms":
+    def expect(self, orders: Orders, tags: Floats, came: Floats, counted: float) -> "ExpectedTerms":
         """What will stand of each option of new orders. `tags` and `came` may have one value for all."""
         cases = _OrderStates(orders.for_each_option(tags), orders.for_each_option(came), _NEW, _NOT_YET)
         return _expect(orders.every_option.arrays, cases, self, counted)

@@ -82,6 +82,8 @@ class CurveParameters(NamedTuple):
     """The clock prompts a re-solve after this many of the shortest periods."""
     lead_quantile: float = 0.998
     """Curves reach as far ahead as this share of past orders did."""
+    count_error: float = 0.1
+    """The number of a period's orders may be off by this share, beyond chance."""
     first_rounds: int = 24
     """The first re-solve goes from prices to curves and back this many times."""
     rounds: int = 2

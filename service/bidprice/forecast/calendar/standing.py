@@ -19,6 +19,7 @@ from bidprice.model.selling_calendar import Calendar
 
 PARTS = 16  # An order's duration is cut into this many parts.
 ALL_THE_WAY: Floats = np.ones(PARTS)
+_SAVED_AS = "fates"  # Stores have this name.
 _FITTED = 2**13  # The model is fitted to at most this many orders.
 
 
@@ -64,12 +65,12 @@ class CalendarStanding(NamedTuple):
 
     def save(self) -> Saved:
         numbers = np.array([self.unit, self.counted, self.kept])
-        return self.model.save() | {"standing": numbers, "running": self.running}
+        return self.model.save() | {_SAVED_AS: numbers, "running": self.running}
 
     @staticmethod
     def load(saved: Saved) -> "CalendarStanding | None":
         model = StandingModel.load(saved)
-        unit, counted, kept = saved["standing"].tolist() if model else (0.0, 0.0, 0.0)
+        unit, counted, kept = saved[_SAVED_AS].tolist() if model else (0.0, 0.0, 0.0)
         return model and CalendarStanding(model, unit, counted, kept, saved["running"])
 
 

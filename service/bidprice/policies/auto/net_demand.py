@@ -13,7 +13,7 @@ import numpy as np
 from bidprice.forecast.history import AverageSeason, History
 from bidprice.forecast.sample import Sample, SampleView
 from bidprice.forecast.stage import Stage
-from bidprice.forecast.standing import IN_THE_END, ExpectedReturns, StandingModel
+from bidprice.forecast.standing import IN_THE_END, IN_TIME, ExpectedReturns, StandingModel
 from bidprice.forecast.standing_fit import learn
 from bidprice.forecast.thinning import spread_out
 from bidprice.model.arrays import Floats
@@ -64,6 +64,8 @@ class NetDemand:
 
     def __init__(self) -> None:
         self.model: StandingModel | None = None
+        self.counted = IN_TIME
+        """Whether capacity is limited by what is on the books at once, or by what stands IN_THE_END."""
         self._kept_to_the_end = 1.0
         self._fitted: _FitInputs | None = None
         self._came = np.zeros(1)
@@ -85,6 +87,9 @@ class NetDemand:
         self._came = np.array([(1 + given.outcomes.this_season.now) / 2])
         past = given.history.outcomes or given.outcomes.this_season.outcomes
         self._kept_to_the_end = model.kept_to_the_end(past) if allowance.any() else 1.0
+        # If the allowance covers what is cancelled too late to sell again, capacity in the end is the limit.
+        is_covered = (allowance > 0) & (allowance >= (1 - self._kept_to_the_end) * given.capacity)
+        self.counted = IN_THE_END if 2 * is_covered.sum() > len(allowance) else IN_TIME
         return True
 
     def capacity(self, given: ResolveInput) -> NetCapacity:
@@ -98,8 +103,13 @@ class NetDemand:
         in_the_end, variance = ExpectedReturns.of(books, sold, self.model, IN_THE_END)
         # There are two limits: what may be on the books at once, and what may stand in the end at no cost.
         at_once, at_no_cost = given.remaining + in_time, given.remaining + in_the_end - allowance
-        withheld = np.where(allowance > 0, np.maximum(at_once - at_no_cost / self._kept_to_the_end, 0.0), 0.0)
-        return NetCapacity(in_time, withheld, in_the_end - allowance - in_time, variance)
+        if self.counted == IN_THE_END:
+            at_once = at_once * self._kept_to_the_end
+        else:
+            at_no_cost = at_no_cost / self._kept_to_the_end
+        withheld = np.where(allowance > 0, np.maximum(at_once - at_no_cost, 0.0), 0.0)
+        returning = at_once - given.remaining
+        return NetCapacity(returning, withheld, in_the_end - allowance - returning, variance)
 
     def mean_sample(self, sample: SampleView, version: object) -> SampleView:
         """The sample with each order on its mean terms. Those stay the same until `version` changes."""
@@ -108,7 +118,7 @@ class NetDemand:
         if self._copied_with != version:
             self._copy, self._copied_with = Sample(2**40, sample.first), version
         added, tags = sample.since(sample.first + len(self._copy)), sample.tags[len(self._copy) :]
-        self._copy.add(self.model.expect(added, tags, self._came).mean_terms(added), 0.0)
+        self._copy.add(self.model.expect(added, tags, self._came, self.counted).mean_terms(added), 0.0)
         return self._copy.view()
 
     def sure_orders(self, sample: SampleView, first: int) -> tuple[Orders, Floats]:
@@ -117,7 +127,7 @@ class NetDemand:
         skipped = max(0, first - sample.first)
         chosen = skipped + spread_out(len(sample.orders) - skipped, _MOST_ORDERS)
         orders = sample.orders.take(chosen)
-        expected = self.model.expect(orders, sample.tags[chosen], self._came)
+        expected = self.model.expect(orders, sample.tags[chosen], self._came, self.counted)
         types, type_of = distinct(expected.sure_terms(orders))
         return types, np.bincount(type_of, expected.shares_of(orders) / len(chosen)).astype(np.float64)
 
@@ -130,7 +140,7 @@ class NetDemand:
             return average
         if not self._average:
             orders = average.types.take(average.type_of)
-            expected = self.model.expect(orders, average.tags, average.progress)
+            expected = self.model.expect(orders, average.tags, average.progress, self.counted)
             types, type_of = distinct(expected.sure_terms(orders))
             weights = average.weights * expected.shares_of(orders)
             self._average = average._replace(types=types, type_of=type_of, weights=weights)

@@ -47,7 +47,9 @@ class AutoPlanner:
         if plan.prices is None:
             return plan
         prices = np.where(net.withheld > 0, np.minimum(plan.prices, cost), plan.prices)
-        standing = self._net.model.save() if self._net.model else {}
+        standing = (
+            self._net.model.save() | {"counted": np.array([self._net.counted])} if self._net.model else {}
+        )
         return Plan(prices, plan.extras | net._asdict() | standing)
 
     def _without_outliers(self, given: ResolveInput) -> SampleView:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bidprice.forecast.history import History
 from bidprice.forecast.stage import Stage
-from bidprice.forecast.standing import AS_ASKED, ExpectedTerms, StandingModel, counted_on
+from bidprice.forecast.standing import AS_ASKED, IN_TIME, ExpectedTerms, StandingModel, counted_on
 from bidprice.ledger.accounts import SeasonAccounts, as_floats, scratch_accounts
 from bidprice.ledger.season import overbooking_of
 from bidprice.model.arrays import Floats, Saved
@@ -27,7 +27,7 @@ from bidprice.policies.parameters import SCHEDULE, STEPS
 
 
 class Auto(Policy):
-    state_version = 3
+    state_version = 2
     sample_limit = 2**18
     forecasts = True
 
@@ -40,6 +40,8 @@ class Auto(Policy):
         self._season["forgotten"] = -self._head_start
         self._season["pacing"] = settings.pacing == "even"
         self._aimed_with: PoolSettings | None = None
+        self._counted = IN_TIME
+        """It is the last plan's `NetDemand.counted`."""
         self._has_options = False
         """Whether the last plan was for orders with options."""
 
@@ -66,7 +68,7 @@ class Auto(Policy):
             if len(choices := incoming.decisions.choices):
                 tags = np.repeat(np.broadcast_to(tags, len(choices)), choices["count"])
                 came = np.repeat(np.broadcast_to(came, len(choices)), choices["count"])
-            expected = self.standing.expect(Orders.of(incoming.orders), tags, came)
+            expected = self.standing.expect(Orders.of(incoming.orders), tags, came, self._counted)
         return Pricer(steps.decide, self._prices(stage, expected))
 
     def aim(self, remaining: Floats, stage: Stage) -> None:
@@ -194,6 +196,7 @@ class Auto(Policy):
     def _set_standing(self, saved: Saved) -> None:
         self.standing = StandingModel.load(saved)
         self.looks_ahead = self.standing is not None
+        self._counted = saved["counted"].item() if self.standing else IN_TIME
 
     def _set_tables(self, knots: Floats, values: Floats) -> None:
         self._tables = steps.UnitValues(
@@ -227,8 +230,8 @@ class Auto(Policy):
             "season": self._season.view(np.float64),
             "knots": self._tables.knots,
             "values": self._tables.values.reshape(-1),
-            "options": np.array([self._has_options], np.float64),
-        }
+            "counted": np.array([self._counted]),
+        } | ({"options": np.zeros(0)} if self._has_options else {})
         return super().save() | own | (self.standing.save() if self.standing else {})
 
     def load(self, saved: Saved) -> None:
@@ -238,4 +241,4 @@ class Auto(Policy):
         self._season = saved["season"].copy().view(steps.SEASON)
         self._set_tables(saved["knots"].copy(), saved["values"].copy())
         self._set_standing(saved)
-        self._has_options = bool(saved["options"].item())
+        self._has_options = "options" in saved

@@ -25,6 +25,7 @@ RESOURCE = np.dtype(
         ("asked", np.float64),  # The sum of the amounts asked for, while its gain is still a guess.
         ("squares", np.float64),  # The sum of their squares.
         ("measured", np.float64),  # It is 1 once a re-solve has measured its gain.
+        ("unused", np.float64),  # Stored pools have this column, and would have to learn again without it.
         ("unit", np.float64),  # The amount that one cell of its value table stands for; 0 if it has none.
         ("first_cell", np.float64),
         ("cells", np.float64),

@@ -22,6 +22,7 @@ CURVE = np.dtype(
         ("begins", np.float64),  # When its orders start to come.
         ("followed_until", np.float64),  # When the last of its knots is.
         ("closes", np.float64),  # When its orders have all come.
+        ("doubt", np.float64),  # How far off their number may be, beyond chance, as a share of it.
         ("returning", np.float64),  # What the orders on the books will give back.
         ("late", np.float64),  # How much of that comes too late to be sold again.
         ("variance", np.float64),  # The variance of what will stand.
@@ -184,7 +185,7 @@ def cost_of(plan: DemandCurves, resource: int, c: int, share: float, stock: Peri
             break
         below = plan.levels[c, level + 1, FARE] if level + 1 < LEVELS else 0.0
         mean, deviation = share * plan.levels[c, level, MEAN], float(plan.levels[c, level, DEVIATION])
-        variance = share * deviation**2
+        variance = share * deviation**2 + (curve["doubt"] * mean) ** 2
         cut = min(max(cost, below), fare) if cost else fare  # A fare above the cost pays for overbooking.
         if cut > below:
             total += (cut - below) * _wanted(mean, variance, curve["variance"], free, use)

@@ -66,7 +66,7 @@ class CalendarPlanner:
             given.pages.read(given.limits, resources, periods),
         )
         plan.curves["price"] = np.where(last["closes"] > 0, last["price"], given.last.otherwise[resources])
-        sold = sold_in(accounts)
+        plan.curves["doubt"], sold = CURVES.count_error, sold_in(accounts)
         if standing:
             note_returns(plan, seen.bookings, standing, calendar, sold, seen.now)
         overbooking, kept = (
