@@ -13,7 +13,7 @@ from bidprice.model.errors import Unavailable
 from bidprice.runtime.ownership import RENEW_SECONDS, Lease
 
 FORWARDED = b"bidprice-forwarded"
-"""PastColumns a request from another node. Such a request is never forwarded again."""
+"""Marks a request from another node. Such a request is never forwarded again."""
 
 _SENT = (b"authorization", b"content-type", b"accept", b"if-match")
 _NOT_RETURNED = {b"connection", b"content-length", b"date", b"keep-alive", b"server", b"transfer-encoding"}

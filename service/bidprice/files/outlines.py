@@ -48,7 +48,7 @@ class _Outline:
         self.runs_on = self.is_whole or bool(wanted[row] > above[-1])
 
     def varied_sums(self) -> int:
-        """How many different heads exceed each of their rows. Repeats, or a cycle 3, 2, 1, prove nothing."""
+        """How many different heads exceed each of their rows. Copies, or a cycle 3, 2, 1, prove nothing."""
         terms = self._sizes[: self._end].copy()
         terms[self.heads] = 0
         sizes = self._sizes[self.heads]

@@ -33,9 +33,7 @@ EVEN = BookingCurve(np.array([0.0, 1.0]), np.array([0.0, 1.0]))
 
 
 class Arrivals:
-    """This season's booking curve. It is finest at the start, so a rush of minutes shows in a window of
-    weeks.
-    """
+    """This season's booking curve. It is finest at the start, so that a rush of minutes shows in weeks."""
 
     def __init__(self, began: float) -> None:
         self._points = BookingCurve(np.array([began]), np.zeros(1))
@@ -45,9 +43,7 @@ class Arrivals:
 
     @staticmethod
     def of_ticks(began: float, counts: Floats, ticks: int) -> "Arrivals":
-        """Build it from the counts in the first of so many equal parts of the window, as format 1 stored
-        them.
-        """
+        """Build it from the counts in the first of so many equal parts of the window."""
         arrivals = Arrivals(began)
         for tick in np.flatnonzero(counts).tolist():
             arrivals.mark(tick / ticks)
@@ -75,9 +71,7 @@ class Arrivals:
             self._points = self.curve(silent_until or 0.0)
 
     def curve(self, until: float) -> BookingCurve:
-        """The curve up to this progress. The orders of one instant are spread over the time since the point
-        before.
-        """
+        """The curve so far. The orders of one instant are spread over the time since the point before."""
         progress, counts = self._points
         latest = max(float(self._instants[_LATEST]), self.began + _SHORTEST)
         kept = len(progress) if self.count == counts[-1] else int(progress.searchsorted(latest))
@@ -105,9 +99,7 @@ class Arrivals:
 
 
 class Bins(NamedTuple):
-    """A season's orders, in two bins for each block. A bin's length is the share of a season that it should
-    hold.
-    """
+    """A season's orders in two bins a block. A bin's length is the share of a season that it should hold."""
 
     counts: Floats
     lengths: Floats
@@ -121,9 +113,7 @@ class Bins(NamedTuple):
 
 
 def edges_of(season: BookingCurve, expected: BookingCurve) -> Floats:
-    """The edges of the bins. Each has an equal part of the orders, of those that were expected, and of the
-    time.
-    """
+    """Cut the season into bins with equal parts of the orders, of those expected, and of the time."""
     progress, so_far = season.progress, expected.at(season.progress)
     so_far -= so_far[0]
     mass = season.counts / max(season.counts[-1], 1.0) + so_far / max(so_far[-1], 1e-12)

@@ -146,9 +146,7 @@ def _tilts(ours: list[OrderStatistics], theirs: list[OrderStatistics], passed: f
 
 
 def _trust(ours: list[OrderStatistics], theirs: list[OrderStatistics], level: float) -> float:
-    """`ours` are the two halves of this season so far. `theirs` are the history's, and then the halves of its
-    rest.
-    """
+    """`ours` are the halves of the season so far. `theirs` are the history's, then the halves of its rest."""
     missed = np.mean([evidence.unlikeness(ours[half], theirs[half].at_level(level)) for half in range(2)])
     # Without the history, later orders would be taken to look like earlier ones, so it need only beat that.
     # Where its own later orders ask for other resources, as with dates, that is easily beaten.

@@ -46,9 +46,7 @@ class CountForecast(NamedTuple):
         return CountForecast(low * factor, median * factor, high * factor, scenarios * factor)
 
     def less(self, share: float) -> "CountForecast":
-        """The count as one resource sees it, if from none to twice this share of its demand may move to
-        others.
-        """
+        """The count for one resource, if from none to twice this share of its demand may move to others."""
         if not share:
             return self
         counts = np.outer(self.scenarios, np.maximum(1 - 2 * share * (np.arange(16) + 0.5) / 16, 0.0))
@@ -93,9 +91,7 @@ class CountPrior(NamedTuple):
 
 
 def by_clock(arrivals: Arrivals, progress: float, prior: CountPrior) -> CountForecast:
-    """Forecast a window from the paths that its arrivals make likely, each weighed by the prior for its
-    total.
-    """
+    """Forecast a window from the paths that its arrivals make likely, weighed by the prior for the total."""
     season = arrivals.curve(progress)
     edges = edges_of(season, prior.curve)
     bins = _bins_of(season, prior.curve, edges, prior.total)

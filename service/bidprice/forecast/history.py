@@ -58,9 +58,7 @@ class AverageSeason(NamedTuple):
 class History:
     seasons: tuple[PastSeason, ...] = ()
     outcomes: Outcomes | None = None
-    """What became of a sample of the orders, with times as progress. It is None unless a file told of
-    changes.
-    """
+    """What became of a sample of the orders, with times as progress; None unless a file told of changes."""
     dated: Bookings | None = None
     """A pool with a calendar has this in place of the other two. It counts as one season."""
 
@@ -101,9 +99,7 @@ class History:
 
     @cached_property
     def curves(self) -> tuple[Floats, Floats]:
-        """The booking curves: points of progress, closest where most orders came, and each season's count by
-        each.
-        """
+        """Points of progress, closest where most orders came, and each season's count by each point."""
         progress = self._arrivals()[0]
         some = np.sort(progress[spread_out(len(progress), 2**12)])
         inner = some[:: max(_FEWEST_BETWEEN_POINTS, len(some) // _POINTS)]

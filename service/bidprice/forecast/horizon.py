@@ -51,9 +51,7 @@ class Horizon:
         return Stage(self.seen, self.expected, self.progress(now))
 
     def fresh_stage(self, now: float) -> Stage:
-        """Like `stage`, with an estimate that is made for the purpose and that the decision path does not
-        take up.
-        """
+        """The stage with an estimate made for the purpose, which the decision path does not take up."""
         return Stage(self.seen, self.estimate(now), self.progress(now))
 
     def progress(self, now: float) -> float:

@@ -91,9 +91,7 @@ class Outcomes(NamedTuple):
             self.amounts[span] = [terms.demand.get(resource, 0.0) for resource in resources]
 
     def note(self, count: int, sequence: int, status: Status, terms: Terms, now: float) -> int | None:
-        """Record a change, if its order is among the first `count`. Returns the order's place, if it still
-        stands.
-        """
+        """Record a change to one of the first `count` orders. Returns its place, if it still stands."""
         rows = self.rows
         place = bisect_left(rows["sequence"], sequence, 0, count)
         if place == count or (row := rows[place])["sequence"] != sequence:
@@ -200,9 +198,7 @@ class _SeasonLog:
 
 
 class OutcomeLog:
-    """The outcomes of a pool's own orders, through its seasons. An order may change after its season has
-    ended.
-    """
+    """The outcomes of a pool's own orders, by season. An order may change after its season has ended."""
 
     def __init__(self) -> None:
         self._seasons = [_SeasonLog(0, Outcomes.none())]
@@ -222,9 +218,7 @@ class OutcomeLog:
         self._seasons[-1].opens, self._seasons[-1].length = opens, length
 
     def add(self, orders: Orders, codes: Codes, tags: Floats, came: Floats, first: int) -> None:
-        """Add the accepted orders. `first` is the first order's sequence. `tags` and `came` may have one
-        value for all.
-        """
+        """Add the accepted orders. `first` is the first one's sequence."""
         if len(codes) > 1 or codes.item() == ACCEPTED:
             self._seasons[-1].add(orders, codes, tags, came, first, self._most)
 

@@ -72,9 +72,7 @@ def _line_up(season: Season, settings: PoolSettings) -> Iterator[tuple[PastSeaso
 
 
 def _spans(season: Season, settings: PoolSettings) -> Iterator[tuple[int, int, Window | None]]:
-    """Where each of the pool's seasons starts and stops among the orders. It has no window if it goes by
-    count.
-    """
+    """Where each of the pool's seasons starts and stops among the orders, and its window if it has one."""
     times = season.times
     if times is None or not settings.timed or (times[0] == times[-1] and season.opens_at is None):
         yield 0, len(season.orders), None
@@ -99,9 +97,7 @@ def _sampled(outcomes: Outcomes) -> Outcomes | None:
 
 
 class SeasonSample:
-    """An even sample of the whole of this season, to be history for the next. `thinning` says how it is
-    drawn.
-    """
+    """An even sample of the whole of this season, to be history for the next."""
 
     _orders: int
     _cells: int

@@ -41,9 +41,7 @@ class StandingModel(NamedTuple):
     hazards: Floats
     """For each event, the hazard summed up to each age."""
     factors: Floats
-    """For each event, class and phase, a factor on the hazard. The classes are by lead, by reward, then by
-    segment.
-    """
+    """The hazard's factor by event, class and phase. The classes are of lead, of reward, then of segment."""
     shifts: Floats
     """For AMOUNTS and for REWARD, what each segment adds to the intercept and the slope in `lines`."""
     segments: Floats
@@ -85,9 +83,7 @@ class StandingModel(NamedTuple):
         return _expect(orders.every_option.arrays, cases, self, counted)
 
     def expect_of_books(self, books: Outcomes, now: Floats, counted: float) -> "ExpectedTerms":
-        """What will stand of the orders on the books, on their present terms. `now` may have one value for
-        all.
-        """
+        """What will stand of the orders on the books, on their present terms."""
         rows, orders = books.rows, books.terms.with_rewards(books.asked.rewards)
         cases = _OrderStates(rows["tag"].copy(), rows["came"].copy(), np.isfinite(rows["settled"]), now)
         return _expect(orders.arrays, cases, self, counted)

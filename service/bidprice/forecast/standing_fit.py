@@ -1,6 +1,4 @@
-"""Fitting the model of what stands to the outcomes of orders: in the history, in earlier seasons and in this
-one.
-"""
+"""Fitting the model of what stands to the outcomes of the history, of earlier seasons and of this one."""
 
 import numpy as np
 
@@ -88,9 +86,7 @@ def _sale_ends(history: History, sample: SampleView, width: int) -> Floats:
 
 
 def _last_asked(orders: Orders, progress: Floats, width: int, gaps: float = 1.0) -> Floats:
-    """For each resource, the time so many mean gaps after its last order. One that is seldom asked for may be
-    again.
-    """
+    """The time so many mean gaps after each resource's last order. A rare one may be asked for again."""
     each = orders.every_option
     resources, when = each.resources[each.span], np.repeat(orders.for_each_option(progress), each.counts)
     first, last = np.ones(width), np.zeros(width)

@@ -11,9 +11,7 @@ UNTAGGED: Floats = np.zeros(1)
 
 
 def tags_of(details: Details) -> Floats:
-    """A tag is twice its segment's checksum, plus one for a hold. There is one for each order, or one for
-    all.
-    """
+    """A tag is twice its segment's checksum, plus one for a hold. One tag may stand for all the orders."""
     tags = UNTAGGED
     if segments := details.get("segment"):
         codes = {name: 2.0 + 2 * zlib.crc32(name.encode()) if name else 0.0 for name in set(segments)}

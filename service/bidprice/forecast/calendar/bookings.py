@@ -34,9 +34,7 @@ _AGES = 600.0 * 8.0 ** np.arange(5)  # Ages from 10 minutes to 4 weeks part the 
 
 
 class Bookings(NamedTuple):
-    """They are in order of arrival, and all times are seconds since 1970. See `options` for orders with
-    options.
-    """
+    """They are in order of arrival, with times in seconds since 1970. An option counts as a booking."""
 
     outcomes: Outcomes
     dates: Records
@@ -127,9 +125,7 @@ class BookingLog:
         came: Floats,
         first: int,
     ) -> None:
-        """Add the orders that were on sale. `tags` and `came` may have one value for all, and `first` is a
-        sequence.
-        """
+        """Add the orders that were on sale. `first` is the first one's sequence."""
         count, codes, owners = self._count, decisions.codes, None
         self.seen += int(np.count_nonzero(codes != CLOSED))
         if orders.options:
@@ -204,9 +200,7 @@ class BookingLog:
 
 
 def _kept(options: Options, dates: DateArrays, decisions: DecisionArrays, came: Floats) -> KeptOptions:
-    """Choose the options to keep by their margins. One that was full is kept too, as it may have room another
-    time.
-    """
+    """Choose the options to keep by margin. One that was full is kept, as it may have room another time."""
     weighed = decisions.options[decisions.choices["first"][0] :][: len(options.terms)]
     is_near = dates.periods[:, 0, 0] < dates.periods[:, 0, 1]
     is_on_sale = weighed["fits"] | (is_near & (dates.starts_at > came - DAY))

@@ -36,9 +36,7 @@ class PastCache:
         self._history: PastDemand | None = None
 
     def recall(self, seen: LogView, *, to_the_end: bool) -> tuple[PastDemand, list[Coverage]]:
-        """The history and then the pool's own orders, and what each covers. `to_the_end` is true if
-        overbooking costs.
-        """
+        """The history, then the pool's orders, and what each covers. `to_the_end` says overbooking costs."""
         if self._is_stale(seen, to_the_end):
             self.standing = _learn(seen, to_the_end)
             self._fitted = seen.calendar, seen.history, to_the_end, seen.orders, seen.changes

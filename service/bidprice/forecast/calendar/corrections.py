@@ -1,6 +1,4 @@
-"""Scaling a calendar's forecast by its *pickup*: how the orders that have just come compare with what it
-predicted.
-"""
+"""Scaling a calendar's forecast by the *pickup*: the orders that have just come, against its prediction."""
 
 import math
 from typing import NamedTuple
@@ -23,9 +21,7 @@ class PickupTotals(NamedTuple):
     """Sums over some recent orders. An order's *size* is its amounts times its periods."""
 
     by_age: Floats
-    """Seven sums over the orders up to each age: of weights w, rewards r and sizes s; and of w², r², rs and
-    s².
-    """
+    """Sums over the orders up to each age: of weights w, rewards r and sizes s; and of w², r², rs and s²."""
     by_start: Floats
     """Three sums over the orders that start on each day: of weights, rewards and sizes."""
 
@@ -40,16 +36,13 @@ class ScaleFactors(NamedTuple):
 
     weights_by_wait: Floats
     rewards_by_wait: Floats
-    """Both go by the wait until the order comes: one that comes in an hour is scaled by the last hour's
-    pickup.
-    """
+    """Both go by the wait: an order that comes in an hour is scaled by the last hour's pickup."""
     going_rates: Floats
     """The reward for a unit on each day. An order that is repeated on another day follows it."""
 
 
 def since_last_year(actual: PickupTotals, predicted: PickupTotals, to_come: float) -> ScaleFactors:
-    """Scale last year's orders: by one factor in number, and by one in reward, which is compared date by
-    date.
+    """Scale last year's orders: by a factor in number, and by one in reward, compared date by date.
 
     A few early bookings say little of the many `to_come`, however unlike last year's they are.
     """
@@ -86,9 +79,7 @@ def _numbers(actual: PickupTotals, predicted: PickupTotals) -> tuple[Floats, Flo
 
 
 def _rates(actual: PickupTotals, predicted: PickupTotals) -> tuple[Floats, Floats]:
-    """For each age, the log of the ratio of the rewards for a unit, and its variance. They are NaN without
-    orders.
-    """
+    """For each age, the log of the ratio of the rewards for a unit, and its variance; NaN without orders."""
     with np.errstate(all="ignore"):
         w, r, s, ww, rr, rs, ss = np.stack([actual.by_age, predicted.by_age], axis=1)
         rate = r / s

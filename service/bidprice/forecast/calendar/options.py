@@ -21,9 +21,7 @@ class KeptOptions(NamedTuple):
 
     @staticmethod
     def of(options: Options, firsts: Ints, worths: Floats) -> "KeptOptions":
-        """Keep each order's row in `firsts`, and then those that are worth most. A worth of NaN leaves one
-        out.
-        """
+        """Keep each order's row in `firsts`, then those worth most. A worth of NaN leaves one out."""
         is_first, owners = np.zeros(len(worths), np.bool_), options.owners
         is_first[firsts] = True
         rows = options.ranked(worths, is_first)

@@ -21,9 +21,7 @@ _MOST_YEARS = 4
 
 
 class Coverage(NamedTuple):
-    """What a part of the past covers: the orders that came from `began` until `ended`, with starts in this
-    range.
-    """
+    """A part of the past covers the orders that came from `began` to `ended`, with starts in this range."""
 
     began: float
     ended: float
@@ -100,9 +98,7 @@ def by_year(past: PastDemand, lags: Floats) -> list[Pattern]:
 def of_late(
     past: PastDemand, records: Sequence[Coverage], now: float, shortest: float
 ) -> tuple[list[Pattern], float]:
-    """The latest weeks' orders, repeated by the week and by the day; and for how many seconds they were
-    watched.
-    """
+    """The latest weeks' orders, repeated by the week and by the day; and how many seconds they cover."""
     enough = past.came[max(0, len(past.came) - CALENDAR.enough_orders)]
     fewest, most = CALENDAR.weeks_range
     wanted, spans = min(max(records[-1].ended - enough, fewest * WEEK), most * WEEK), []

@@ -1,5 +1,4 @@
-"""What will stand of orders on a calendar: `forecast.standing`'s model, with each order on a clock of its
-own.
+"""What will stand on a calendar: `forecast.standing`'s model, with each order on a clock of its own.
 
 That clock reads 1 when the order's first period ends, which is the last moment to sell that period again.
 """

@@ -21,16 +21,13 @@ _MOST_STEPS = 3  # At most so many steps lead up to an order's best option.
 
 
 def suits(forecast: DemandForecast) -> bool:
-    """It does not if the average order has more options than are kept, as single prices then mostly earn
-    more.
-    """
+    """It does not if the average order has more options than are kept: single prices then earn more."""
     counts = forecast.types.as_options().counts[forecast.type_of]
     return bool(counts @ forecast.weights <= (_OTHERS + 1) * forecast.weights.sum())
 
 
 def as_plain(forecast: DemandForecast, prices: Floats, width: float) -> DemandForecast:
-    """`prices` come from a softmax of this `width`, so a margin within that of the best counts as tied with
-    it.
+    """`prices` come from a softmax of this `width`, so margins within that of the best count as tied.
 
     The softmax parts the prices of options that tie. Were that gap kept, each option would be priced as the
     other, and the scarcer would sell first.
@@ -113,9 +110,7 @@ def _add_step(
     steps: OrderArrays,
     count: int,
 ) -> int:
-    """Add a step for what the usage `upper` has above `lower`, in option n's resources. Returns the new
-    count.
-    """
+    """Add a step for what `upper` uses beyond `lower` of option n's resources. Returns the new count."""
     cell, reward = steps.starts[count], margin
     for k in cells(terms, n):
         i = unsigned(terms.resources[k])

@@ -1,5 +1,4 @@
-"""A re-solve's inputs, net of cancellations and settlements: the orders to come, and the capacity left for
-them.
+"""The orders to come and the capacity left for them, net of cancellations and settlements.
 
 A *sure* order is one that will stand as it is. A real order that has an even chance of being cancelled is
 worth half a sure one. The LP can take it at half its size instead, which is its *mean* terms, but value
@@ -58,9 +57,7 @@ class _FitInputs(NamedTuple):
 
 
 class NetDemand:
-    """It keeps one model of what will stand for as long as it may, since the season's LP starts afresh with
-    each.
-    """
+    """It keeps a model of what will stand as long as it may, since the LP starts afresh with each."""
 
     def __init__(self) -> None:
         self.model: StandingModel | None = None
@@ -132,9 +129,7 @@ class NetDemand:
         return types, np.bincount(type_of, expected.shares_of(orders) / len(chosen)).astype(np.float64)
 
     def sure_history(self, history: History) -> AverageSeason:
-        """The history's average season, with each order turned into the part of a sure order that it is
-        worth.
-        """
+        """The history's average season, with each order as the part of a sure one that it is worth."""
         average = history.average
         if not self.model:
             return average

@@ -1,6 +1,4 @@
-"""`auto`'s prices for orders with options. They minimise the LP's dual, with each choice smoothed by a
-softmax.
-"""
+"""`auto`'s prices for orders with options: the minimum of the LP's dual, smoothed by a softmax."""
 
 import numpy as np
 
@@ -76,9 +74,7 @@ def _gains(problem: Problem, softmax: Softmax, point: Point, width: float) -> Fl
 
 
 def _mean_prices(problem: Problem, capacity: Floats, prices: Floats, width: float, factors: Floats) -> Floats:
-    """Average the prices over scenarios with `factors` times the orders. A sample shows how far each moves
-    them.
-    """
+    """Average the prices over scenarios with `factors` times the orders, solved on a sample."""
     softmax = Softmax(scenarios.thinned(problem, capacity))
     middle, solved = softmax.minimise(capacity, prices, width).prices, factors[_SOLVED_SCENARIOS]
     moves = [softmax.minimise(capacity / max(each, 1e-9), middle, width).prices - middle for each in solved]

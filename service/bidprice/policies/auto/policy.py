@@ -53,10 +53,8 @@ class Auto(Policy):
         return min(STEPS.initial_prices_orders // 4, (self.settings.horizon or 10**9) // 10)
 
     def _prices(self, stage: Stage, expected: ExpectedTerms = AS_ASKED) -> steps.AutoPrices:
-        duals = self.duals
-        return steps.AutoPrices(
-            duals.records, duals.clock, self._resources, self._season, self._tables, expected, stage
-        )
+        state = self.duals.records, self.duals.clock, self._resources, self._season, self._tables
+        return steps.AutoPrices(*state, expected, stage)
 
     def pricer(self, incoming: Incoming, tags: Floats, stage: Stage, start: int) -> Pricer:
         expected = AS_ASKED
@@ -78,9 +76,8 @@ class Auto(Policy):
 
     def _levels(self, remaining: Floats) -> Floats:
         """What the plan has to sell of each resource."""
-        levels: Floats = np.maximum(
-            remaining + self._resources["returning"] - self._resources["withheld"], 0.0
-        )
+        resources = self._resources
+        levels: Floats = np.maximum(remaining + resources["returning"] - resources["withheld"], 0.0)
         return levels
 
     def _take_up(self, settings: PoolSettings, stage: Stage) -> None:
@@ -89,16 +86,12 @@ class Auto(Policy):
         self._season["count"] = 0 if settings.timed else settings.horizon
         added = np.zeros(len(settings.resources) - len(self._resources), steps.RESOURCE)
         added["ceiling"] = steps.NO_CEILING if settings.initial_prices or stage.seen else 0
-        self._resources = np.concatenate([self._resources, added]).astype(steps.RESOURCE)
-        self.returning = self._resources["returning"]
-        self._resources["capacity"] = np.add(list(settings.resources.values()), overbooking_of(settings))
+        resources = self._resources = np.concatenate([self._resources, added]).astype(steps.RESOURCE)
+        self.returning = resources["returning"]
+        resources["capacity"] = np.add(list(settings.resources.values()), overbooking_of(settings))
         allowance, cost = Overbooking.of(settings)
-        self._resources["withheld"], self._resources["margin"], self._resources["cost"] = (
-            allowance,
-            -allowance,
-            cost,
-        )
-        self.standing = self.standing and self.standing.widened(len(self._resources))
+        resources["withheld"], resources["margin"], resources["cost"] = allowance, -allowance, cost
+        self.standing = self.standing and self.standing.widened(len(resources))
         self._aimed_with = settings
 
     def refund(self, returned: Mapping[int, float], remaining: Floats, stage: Stage) -> None:
@@ -115,9 +108,7 @@ class Auto(Policy):
             self._allow_for(amounts, remaining, stage)
 
     def _allow_for(self, surplus: Floats, remaining: Floats, stage: Stage) -> None:
-        """Lower the prices because more is left than they assume. It is the 1/(T - t) part of a step,
-        reversed.
-        """
+        """Lower the prices, as more is left than they assume. This reverses the 1/(T - t) part of a step."""
         together = self._season["demands"][0] / max(stage.seen, 1)
         step = STEPS.depleting / (stage.to_come + together)
         moved = self.duals.prices() - self.duals.records["gain"] * step * surplus
@@ -199,14 +190,11 @@ class Auto(Policy):
         self._counted = saved["counted"].item() if self.standing else IN_TIME
 
     def _set_tables(self, knots: Floats, values: Floats) -> None:
-        self._tables = steps.UnitValues(
-            knots, values.reshape(len(knots), int(self._resources["cells"].sum()))
-        )
+        cells = int(self._resources["cells"].sum())
+        self._tables = steps.UnitValues(knots, values.reshape(len(knots), cells))
 
     def _with_initial_prices(self, prices: Floats, seen: int) -> Floats:
-        """Blend solved prices with the initial ones, since the first orders tell less than the operator
-        knows.
-        """
+        """Blend in the initial prices, since the first orders tell less than the operator knows."""
         initial, names = self.settings.initial_prices, self.settings.resources
         given = np.array([initial.get(name, price) for name, price in zip(names, prices, strict=True)])
         weight = (1 - seen / (4 * self._head_start)) ** 2

@@ -23,9 +23,7 @@ _MEAN, _VARIANCE, _ON_SALE = range(3)
 
 
 class Programs(NamedTuple):
-    """The arrivals to come, as in `DemandForecast` but sorted by stretch, and the tables that they are sold
-    from.
-    """
+    """The arrivals of a `DemandForecast`, sorted by stretch, and the tables that they are sold from."""
 
     types: OrderArrays
     type_of: Ints
@@ -44,9 +42,7 @@ def parts_of(weights: Floats) -> Floats:
 
 
 def visits(programs: Programs) -> float:
-    """One pass's work apart from the tables. It counts each arrival at each turn, and each amount of each
-    part.
-    """
+    """A pass's work apart from the tables: each arrival at each turn, and each amount of each part."""
     parts = parts_of(programs.weights)
     turns = sum(parts[start:stop].max(initial=0) * (stop - start) for start, stop in pairwise(programs.ends))
     return float(turns + parts @ np.diff(programs.types.starts)[programs.type_of])
@@ -150,9 +146,7 @@ def _run_forward(programs: Programs, outlook: Floats, marginal: Floats, left: In
 
 @kernel
 def _pass_through(programs: Programs, stretch: int, outlook: Floats, values: Floats, chances: Floats) -> None:
-    """Go through one stretch's arrivals. Given `chances`, they sell and move those. Otherwise they add to
-    `values`.
-    """
+    """Go through a stretch's arrivals. Given `chances`, they move those; otherwise they add to `values`."""
     types, type_of, weights, ends = programs.types, programs.type_of, programs.weights, programs.ends
     units, firsts = programs.units, programs.firsts
     turns, scratch = _turns(weights, ends[stretch], ends[stretch + 1]), np.empty(firsts[-1] + 1)

@@ -41,9 +41,7 @@ class Tables(NamedTuple):
 
 
 def whole_units(orders: Orders, capacity: Floats) -> Floats:
-    """Each resource's largest unit of which all demands are multiples. It is zero if there are too many
-    units.
-    """
+    """Each resource's largest unit of which all demands are multiples; zero if it would have too many."""
     return _whole_units(orders.every_option.arrays, capacity)
 
 
@@ -90,9 +88,7 @@ def build(
 
 
 def _affordable(forecast: DemandForecast, units: Floats, counts: Floats) -> programs.Programs | None:
-    """Set up programs for as many resources as the bounds on work allow. `counts` is each one's number of
-    cells.
-    """
+    """Set up programs for as many resources as the bounds allow. `counts` is each one's number of cells."""
     types = forecast.types
     parts = np.bincount(forecast.type_of, programs.parts_of(forecast.weights), len(types))
     updates = counts * np.bincount(types.resources[types.span], np.repeat(parts, types.counts), len(units))

@@ -1,5 +1,4 @@
-"""A calendar's plan: a demand *curve* for each period of each resource, of how much is still to come at each
-fare.
+"""A calendar's plan: for each period of each resource, a *curve* of the demand to come at each fare.
 
 A unit's price is its expected marginal revenue: the sum, over the fares, of the chance that the orders to
 come at that fare or above will want it. So it rises with each sale, and falls as the period draws near.
@@ -42,13 +41,9 @@ class DemandCurves(NamedTuple):
     curves: Records
     """There is one CURVE for each curve."""
     levels: NDArray[np.float32]
-    """For each curve, LEVELS falling fares with the MEAN and DEVIATION of the demand at or above. A zero ends
-    them.
-    """
+    """Each curve's falling fares, with the MEAN and DEVIATION of demand at or above each. Zero ends them."""
     shares: NDArray[np.float32]
-    """For each curve, the share of its demand that is still to come at even steps from `begins` to
-    `followed_until`.
-    """
+    """The share of each curve's demand still to come, at even steps from `begins` to `followed_until`."""
 
     @staticmethod
     def blank(firsts: Ints, counts: Ints, otherwise: Floats) -> "DemandCurves":

@@ -99,9 +99,7 @@ class PeriodLayout:
 
 @inline
 def _place(grids: _Grids, g: int, moment: float) -> int:
-    """The period of grid g that a moment is in, counted from the current one, and on past the last with a
-    curve.
-    """
+    """The period of grid g that a moment is in, counted from the current one. It may have no curve."""
     edges, count, length = grids.edges, grids.counts[g], grids.lengths[g]
     if moment >= edges[g, count]:
         return int(count + int((moment - edges[g, count]) / length))

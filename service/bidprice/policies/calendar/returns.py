@@ -33,9 +33,7 @@ def note_returns(
     sold: Floats,
     now: float,
 ) -> None:
-    """Write the returns into the plan's curves. `bookings` is a sample, so its sums are scaled to what is
-    `sold`.
-    """
+    """Write the returns into the plan. `bookings` is a sample, so its sums are scaled to what is `sold`."""
     dates, oldest = bookings.dates, calendar.coarsest.start(calendar.coarsest.period_at(now))
     is_open = (dates["used_until"] >= oldest) & (dates["watched"] > 0)
     is_open &= bookings.outcomes.rows["ended"] > now

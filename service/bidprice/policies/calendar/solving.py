@@ -144,8 +144,7 @@ def _margins(
 
 @kernel
 def _tally(demand: PeriodDemand, margins: Floats, count: int) -> Floats:
-    """Sum the orders, their amounts, margins and variances by level, as differences from one curve to the
-    next.
+    """Sum the orders, amounts, margins and variances by level, as differences from curve to curve.
 
     An order that finds one period full is lost whole, so that period forgoes more than its share of the
     margin. It forgoes less than all of it, as the others are often full with it. The square root lies
