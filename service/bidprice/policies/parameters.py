@@ -17,6 +17,8 @@ class StepParameters(NamedTuple):
     """Before the first re-solve, steps shrink as t to this power, since guessed gains may be too small."""
     guess_caution: float = 6.0
     """A guessed gain takes supply over demand to be higher by this over √t, or early prices would leap."""
+    most_boost: float = 16.0
+    """Under doubt, steps aim at no more than this many times an even rate of sale. It is assumed."""
     free_lead: float = 0.005
     """With even pacing, a price starts to rise when sales lead by this share of capacity. It is assumed."""
     most_lead: float = 0.02

@@ -28,15 +28,15 @@ class OptionSolver:
             self._last = softmax.anneal(capacity, np.zeros(len(capacity)), money, money / 16).prices
         width = _width(problem, self._last)
         point = softmax.minimise(capacity, self._last, width)
-        prices = self._last = point.prices
-        hedged = (
-            prices if to_come.is_exact else _mean_prices(problem, capacity, prices, width, to_come.scenarios)
-        )
+        prices = hedged = self._last = point.prices
+        sales = np.ones(len(prices))
+        if not to_come.is_exact:
+            hedged = _mean_prices(problem, capacity, prices, width, to_come.scenarios)
+            np.divide(softmax.at(hedged, width).usage, capacity, out=sales, where=capacity > 0)
         is_dear = (cost > 0) & (prices > cost)
         wanted = softmax.at(np.where(is_dear, cost, prices), width).usage if is_dear.any() else 0 * prices
-        return SolvedPrices(
-            prices, hedged, _gains(problem, softmax, point, width), _ceilings(problem), wanted, width
-        )
+        gains = _gains(problem, softmax, point, width)
+        return SolvedPrices(prices, hedged, sales, gains, _ceilings(problem), wanted, width)
 
 
 def enough_orders(to_come: int, width: int) -> int:

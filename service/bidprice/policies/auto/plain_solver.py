@@ -28,6 +28,8 @@ class SolvedPrices(NamedTuple):
     """These are right if exactly the forecast's orders come."""
     hedged: Floats
     """These allow for doubt about how many come."""
+    sales: Floats
+    """What the hedged prices would sell of the forecast's orders, over capacity."""
     gains: Floats
     """How far a price must move to change sales by a unit for each order: one over the Hessian's diagonal."""
     ceilings: Floats
@@ -84,15 +86,19 @@ def _completed(
     to_come: CountForecast,
     cost: Floats,
 ) -> SolvedPrices:
-    hedged = prices if to_come.is_exact else scenarios.mean_prices(whole, capacity, prices, to_come.scenarios)
-    wanted = np.zeros(len(prices))
+    hedged, sales, wanted = prices, np.ones(len(prices)), np.zeros(len(prices))
+    if not to_come.is_exact:
+        some = scenarios.thinned(whole, capacity)
+        hedged = scenarios.mean_prices(some, capacity, prices, to_come.scenarios)
+        sold = some.orders.usage(len(prices), some.weights * (some.distances(hedged) >= 0))
+        np.divide(sold, capacity, out=sales, where=capacity > 0)
     if (is_dear := (cost > 0) & (exact > cost)).any():
         pays = whole.distances(np.where(is_dear, cost, exact)) >= 0
         wanted = whole.orders.usage(len(prices), whole.weights * pays)
     # The LP's price is a ceiling where two or more orders tie with it, and none is better.
     tied = _tied_at_the_top(near.orders.arrays, near.weights, near.distances(exact), len(prices))
     is_capped = (tied >= min(1.5, near.weights.sum())) & (near.folded[:-1] == 0) & (exact > 0)
-    return SolvedPrices(prices, hedged, gains, np.where(is_capped, exact, np.inf), wanted)
+    return SolvedPrices(prices, hedged, sales, gains, np.where(is_capped, exact, np.inf), wanted)
 
 
 def _smoothed(problem: Problem, capacity: Floats, prices: Floats) -> tuple[Floats, Floats]:

@@ -18,6 +18,7 @@ from bidprice.policies.auto.plain_solver import PlainSolver, SolvedPrices
 from bidprice.policies.auto.steps import NO_CEILING
 from bidprice.policies.auto.tables import Tables
 from bidprice.policies.base import Plan, ResolveInput
+from bidprice.policies.parameters import STEPS
 from bidprice.policies.resolving import SeasonLp
 from bidprice.solver.problem import Problem
 from bidprice.solver.working_set import WorkingSet
@@ -154,6 +155,7 @@ def _plan(
     ceilings = np.minimum(solved.ceilings * level, NO_CEILING)
     extras = built._replace(values=built.values * level)._asdict() | {
         "season": np.array([trust, forgotten, solved.softmax_width > 0], np.float64),
+        "boosts": np.clip(solved.sales, 1.0, STEPS.most_boost),
         "gains": solved.gains * level,
         "ceilings": ceilings,
         "demands": demands,

@@ -75,9 +75,9 @@ class Auto(Policy):
         self.duals.aim(self._levels(remaining))
 
     def _levels(self, remaining: Floats) -> Floats:
-        """What the plan has to sell of each resource."""
-        resources = self._resources
-        levels: Floats = np.maximum(remaining + resources["returning"] - resources["withheld"], 0.0)
+        """What the steps aim to sell of each resource."""
+        left = remaining + self._resources["returning"] - self._resources["withheld"]
+        levels: Floats = self._resources["boost"] * np.maximum(left, 0.0)
         return levels
 
     def _take_up(self, settings: PoolSettings, stage: Stage) -> None:
@@ -85,6 +85,7 @@ class Auto(Policy):
             self._season["began"] = stage.progress if stage.progress < 1 else 0.0
         self._season["count"] = 0 if settings.timed else settings.horizon
         added = np.zeros(len(settings.resources) - len(self._resources), steps.RESOURCE)
+        added["boost"] = 1.0
         added["ceiling"] = steps.NO_CEILING if settings.initial_prices or stage.seen else 0
         resources = self._resources = np.concatenate([self._resources, added]).astype(steps.RESOURCE)
         self.returning = resources["returning"]
@@ -178,6 +179,7 @@ class Auto(Policy):
         resources["measured"] = np.maximum(resources["measured"], measured)
         resources["unit"], resources["cells"] = extras["units"], extras["cells"]
         resources["ceiling"], resources["demand"] = extras["ceilings"], extras["demands"]
+        resources["boost"] = extras["boosts"]
         resources["first_cell"] = np.cumsum(extras["cells"]) - extras["cells"]
         self._set_tables(extras["knots"], extras["values"])
         for name in NetCapacity._fields:

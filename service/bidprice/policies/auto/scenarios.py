@@ -46,12 +46,11 @@ def mean_prices(problem: Problem, capacity: Floats, prices: Floats, factors: Flo
     With one resource that is exact. With several, each order's margin over `prices` is *prorated*: it is
     shared among the order's resources by their prices, with a little for those that are free.
     """
-    some, (money, units, _) = thinned(problem, capacity), problem.scale
+    orders, (money, units, _) = problem.orders.arrays, problem.scale
     shares = prices + PLAN.free_share * (float((prices * units).max()) or money) / units
-    orders = some.orders.arrays
     margins = distances(orders, prices, 1 / shares)
     return _mean_prices(
-        orders, some.weights, np.argsort(-margins), margins, prices, shares, capacity, factors
+        orders, problem.weights, np.argsort(-margins), margins, prices, shares, capacity, factors
     )
 
 

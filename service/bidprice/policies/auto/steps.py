@@ -25,7 +25,10 @@ RESOURCE = np.dtype(
         ("asked", np.float64),  # The sum of the amounts asked for, while its gain is still a guess.
         ("squares", np.float64),  # The sum of their squares.
         ("measured", np.float64),  # It is 1 once a re-solve has measured its gain.
-        ("unused", np.float64),  # Stored pools have this column, and would have to learn again without it.
+        (
+            "boost",
+            np.float64,
+        ),  # Steps aim to sell this much faster, so as not to undo the allowance for doubt.
         ("unit", np.float64),  # The amount that one cell of its value table stands for; 0 if it has none.
         ("first_cell", np.float64),
         ("cells", np.float64),
@@ -137,7 +140,7 @@ def _guess_gain(resource: Records, season: Records, amount: float, supply: float
 @with_methods
 class AutoPrices(NamedTuple):
     duals: Records
-    """There is one for each resource. Its `level` is what the plan has left to sell."""
+    """There is one for each resource. Its `level` is what the plan has left to sell, times its boost."""
     clock: Floats
     resources: Records
     """One RESOURCE for each resource."""
@@ -231,7 +234,7 @@ class AutoPrices(NamedTuple):
                 back = orders.amounts[k] - amount * share
                 resource["returning"] += back
                 resource["variance"] += abs(back * amount * share)
-            dual["level"] = _left(resource, accounts.remaining(i))
+            dual["level"] = resource["boost"] * _left(resource, accounts.remaining(i))
             if is_real and not resource["measured"]:
                 dual["gain"] = _guess_gain(resource, season, amount, dual["level"] * t / to_come, t)
             resource["refused"] += amount if blame * amount * p > max(reward, 0.0) else 0.0
