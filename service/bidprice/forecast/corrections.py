@@ -90,17 +90,13 @@ def _judge_own(sample: SampleView, stage: Stage, width: int) -> SeasonCorrection
         own = level.of_this_season(orders, units, rest * 4 / kept)
     first = count - max(FEWEST_ORDERS, round(count * kept / 4 * own.kept))
     # Where demand moves, a resource's may also end altogether, as when its date passes.
-    to_come = own.level * (1 - moving / 2)
-    return SeasonCorrection(
-        sample.first + first if first else 0, to_come, moving, _clear_lumps(orders, units)
-    )
+    to_come, first = own.level * (1 - moving / 2), sample.first + first if first else 0
+    return SeasonCorrection(first, to_come, moving, _clear_lumps(orders, units))
 
 
 def _ask_alike(ones: list[OrderStatistics], others: list[OrderStatistics]) -> bool:
-    return (
-        evidence.shift_in_usage(OrderStatistics.pooled(ones), OrderStatistics.pooled(others))
-        < CORRECTIONS.tolerated_miss
-    )
+    shift = evidence.shift_in_usage(OrderStatistics.pooled(ones), OrderStatistics.pooled(others))
+    return shift < CORRECTIONS.tolerated_miss
 
 
 def _clear_lumps(orders: Orders, units: Floats) -> float:
@@ -121,17 +117,14 @@ def _judge_past(sample: SampleView, stage: Stage, history: History, width: int) 
     # These are the places at which this season's orders came among the history's.
     places = (average.progress.searchsorted(progress) + average.progress.searchsorted(progress, "right")) // 2
     own, half, end = sample.orders.take(chosen), len(chosen) // 2, len(average.progress)
-    past, error = (
-        _between(average, places[0], places[-1]),
-        CORRECTIONS.yearly_level_change / len(history) ** 0.5,
-    )
+    past = _between(average, places[0], places[-1])
+    error = CORRECTIONS.yearly_level_change / len(history) ** 0.5
     ratio = level.against_history(own, past, units, stage.to_come / count, error)
     ours = [OrderStatistics.of(own.between(*span), units) for span in ((0, half), (half, len(own)))]
     cuts = [places[0], places[half], places[-1], (places[-1] + end) // 2, end]
     theirs = [OrderStatistics.of(_between(average, *span), units) for span in pairwise(cuts)]
-    return HistoryCorrection(
-        _trust(ours, theirs, ratio), ratio, _tilts(ours, theirs, places[-1] / end), lumps
-    )
+    tilts = _tilts(ours, theirs, places[-1] / end)
+    return HistoryCorrection(_trust(ours, theirs, ratio), ratio, tilts, lumps)
 
 
 def _tilts(ours: list[OrderStatistics], theirs: list[OrderStatistics], passed: float) -> Floats | None:

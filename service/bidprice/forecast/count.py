@@ -127,7 +127,7 @@ def _bins_of(season: BookingCurve, curve: BookingCurve, edges: Floats, total: fl
 
 def _least(curve: BookingCurve, total: float | None) -> float:
     """The share of a season added to each bin: where a history had no order, one is still no wonder."""
-    return 1e-12 if curve is EVEN or not total else 0.25 / max(total, 2 * BLOCKS)
+    return 1e-12 if curve is EVEN or not total else COUNT.unseen_orders / max(total, 2 * BLOCKS)
 
 
 def _fit(

@@ -92,8 +92,9 @@ def unlikeness(one: OrderStatistics, other: OrderStatistics) -> float:
 def shift_in_usage(one: OrderStatistics, other: OrderStatistics) -> float:
     """The part of their unlikeness that lies in what they ask for."""
     # A mean over many resources strays less by chance than one does.
+    stray = CORRECTIONS.mean_stray + (1 - CORRECTIONS.mean_stray) / len(one.usage) ** 0.5
     spread = np.maximum(one.spread, other.spread).mean()
-    return _excess(one.usage, other.usage, _noise(one, other) * (0.4 + 0.6 / len(one.usage) ** 0.5) * spread)
+    return _excess(one.usage, other.usage, _noise(one, other) * stray * spread)
 
 
 def movement(one: OrderStatistics, other: OrderStatistics) -> float:
@@ -104,7 +105,7 @@ def movement(one: OrderStatistics, other: OrderStatistics) -> float:
     moved = np.abs(before / before.sum() - after / after.sum()).sum()
     errors = one.spread / before.sum() / one.orders**0.5
     errors = np.hypot(errors, other.spread / after.sum() / other.orders**0.5)
-    luck = errors.sum() * (1 + 1.5 / len(errors) ** 0.5)
+    luck = errors.sum() * (1 + CORRECTIONS.movement_errors / len(errors) ** 0.5)
     return math.sqrt(max(0.0, moved**2 - luck**2)) / 2
 
 

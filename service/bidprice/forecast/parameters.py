@@ -36,6 +36,12 @@ class CountParameters(NamedTuple):
     """A rate is taken to vary by at least this share from block to block, however many orders show it."""
     usual_error: float = 0.2
     """The assumed error of an expected total, on a log scale. A history can narrow it to a quarter."""
+    tail_degrees: float = 4.0
+    """Misses of what was expected follow Student's t with this many degrees of freedom. It is assumed."""
+    unseen_orders: float = 0.25
+    """Each bin of a history's booking curve is given this many orders more, so that none is impossible."""
+    joined_late: tuple[float, float] = (0.05, 0.9)
+    """A season joined after the first share is history only if there is no other; after the second, never."""
     wrong_curve_chance: float = 1e-3
     """The chance that a history's booking curve says nothing about this season."""
     most_curve_noise: float = 4.0
@@ -57,6 +63,10 @@ class CorrectionParameters(NamedTuple):
     """How far the level usually moves from one season to the next, on a log scale. It is assumed."""
     standard_errors: float = 2.5
     """Two sets of orders count as alike while they differ by no more than this."""
+    mean_stray: float = 0.4
+    """A mean over very many resources strays by this share of what a single resource may."""
+    movement_errors: float = 1.5
+    """Demand counts as moving once it is this many standard errors beyond what independent orders show."""
     tolerated_miss: float = 0.1
     """A miss of this share halves the trust in a history, or sets this season's earlier orders aside."""
     least_trust: float = 0.05
@@ -104,6 +114,8 @@ class CalendarParameters(NamedTuple):
     """The latest weeks that are repeated are the fewest in that range that hold this many orders."""
     latest_weeks_weight: float = 0.15
     """What the latest weeks count for, where last year counts for 1."""
+    wholly_weekly: float = 0.9
+    """If more than this share of the weekdays' differences is beyond chance, all of it is believed."""
     year_decay: float = 0.5
     """What a year counts for, against the year after it. It is assumed."""
     reach: float = 32.0

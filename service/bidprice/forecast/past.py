@@ -9,6 +9,7 @@ from bidprice.forecast.calendar.history import dated_history
 from bidprice.forecast.history import MAX_SEASONS, History, PastSeason
 from bidprice.forecast.horizon import progress_in
 from bidprice.forecast.outcomes import Outcomes
+from bidprice.forecast.parameters import COUNT
 from bidprice.forecast.tags import UNTAGGED, between, tags_of
 from bidprice.forecast.thinning import scatter, spread_out
 from bidprice.model.arrays import Floats, Saved
@@ -130,10 +131,10 @@ class SeasonSample:
 
     def added_to(self, history: History, began: float) -> History:
         """The history with this season in it, and without its oldest if it is full."""
-        season = self.read()[0]
-        if not len(season.orders) or (began > 0.05 and history) or began > 0.9:
+        season, (late, too_late) = self.read()[0], COUNT.joined_late
+        if not len(season.orders) or (began > late and history) or began > too_late:
             return history
-        if began > 0.05:
+        if began > late:
             # The pool was made in mid-season. The part that it saw stands for the whole, in no order of time.
             scattered = scatter(0, len(season.orders))
             season = season._replace(progress=scattered, weight=season.weight / (1 - began))

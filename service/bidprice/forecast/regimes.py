@@ -88,7 +88,7 @@ def fit(blocks: Blocks, hypotheses: Hypotheses) -> RegimeFit:
 
 def plausibility(errors: Floats) -> Floats:
     """The density of a miss of so many usual errors. It is Student's t, which allows a miss to be far out."""
-    density: Floats = (1 + errors**2 / 4) ** -2.5
+    density: Floats = (1 + errors**2 / COUNT.tail_degrees) ** (-(COUNT.tail_degrees + 1) / 2)
     return density
 
 

@@ -147,7 +147,7 @@ def _weekliness(past: PastDemand, by_week: Pattern) -> float:
         weighed = by_week.weights * values
         spread, noise = np.bincount(days, weighed, 7).var(ddof=1), (weighed**2).sum() / 7
         share = max(share, 1 - 2 * noise / spread if spread else 0.0)
-    return 1.0 if share > 0.9 else share
+    return 1.0 if share > CALENDAR.wholly_weekly else share
 
 
 @kernel

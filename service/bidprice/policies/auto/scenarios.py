@@ -49,9 +49,8 @@ def mean_prices(problem: Problem, capacity: Floats, prices: Floats, factors: Flo
     orders, (money, units, _) = problem.orders.arrays, problem.scale
     shares = prices + PLAN.free_share * (float((prices * units).max()) or money) / units
     margins = distances(orders, prices, 1 / shares)
-    return _mean_prices(
-        orders, problem.weights, np.argsort(-margins), margins, prices, shares, capacity, factors
-    )
+    best_first = np.argsort(-margins)
+    return _mean_prices(orders, problem.weights, best_first, margins, prices, shares, capacity, factors)
 
 
 class ScenarioScale(NamedTuple):
@@ -87,9 +86,8 @@ class ScenarioScale(NamedTuple):
 
         `values` is (knots, firsts[-1]), and `asked` is how many units of each resource the forecast asks for.
         """
-        return np.ascontiguousarray(
-            _mean_values(np.ascontiguousarray(values.T), firsts, cells, asked, self).T
-        )
+        by_cell = _mean_values(np.ascontiguousarray(values.T), firsts, cells, asked, self)
+        return np.ascontiguousarray(by_cell.T)
 
 
 @kernel
