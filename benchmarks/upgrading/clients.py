@@ -7,6 +7,7 @@ import asyncio
 import inspect
 import sys
 from collections.abc import AsyncIterator, Iterator
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +72,8 @@ async def _orders(call: _Caller) -> None:
     taken, large = await call("decide_batch", orders)
     _has(large, id="large", accepted=False, resource="cargo", sequence=3)
     _has(await call("cancel", taken.id), status="cancelled")
-    require_same(taken, await call("decide", 30, [3, 0], id=taken.id), "the retry of a cancelled order")
+    retried = await call("decide", 30, [3, 0], id=taken.id)
+    _has(retried, accepted=True, price=taken.price, sequence=taken.sequence, status="cancelled")
     state = await call("state")
     _has(state, orders=3, accepted=2, cancelled=1, holds=0, revenue=70, status="open")
     _has(state.resources["seats"], sold=1, remaining=9)
@@ -85,6 +87,20 @@ async def _orders(call: _Caller) -> None:
     _has(await call("decide", 9, _SEATS), accepted=False, reason="closed")
     await call("delete_pool")
     await call.refused(bidprice.NotFound, "state")
+
+
+async def _calendar(call: _Caller) -> None:
+    await call("create_pool", {"rooms": 4}, per="day", policy="fcfs")
+    settings, etag = await call("settings_and_etag")
+    _has(await call("change_pool", resources={"rooms": 5}, if_match=etag), per=settings.per)
+    night, morning = (date.today() + timedelta(days) for days in (30, 31))
+    await call("set_capacity", {"rooms": 3}, night, morning)
+    await call("decide", 90, {"rooms": 1}, id="stay", starts_at=night, ends_at=morning)
+    await call("amend", "stay", demand={"rooms": 2})
+    await call("reset_clock")
+    [period] = await call("calendar", night, morning)
+    _has(period.resources["rooms"], capacity=3, sold=2)
+    await call("delete_pool")
 
 
 async def _seasons(call: _Caller, clock: Clock, day: int) -> None:
@@ -119,6 +135,7 @@ async def _main(url: str, clock: Clock) -> None:
         call, weak = (_Caller(kind(url, key=key, timeout_seconds=60)) for key in (_ADMIN_KEY, _CLIENT_KEY))
         methods = len(call.untried)
         await _orders(call)
+        await _calendar(call)
         await _seasons(call, clock, day)
         await weak.refused(bidprice.AccessDenied, "delete_pool")
         for caller in (call, weak):
