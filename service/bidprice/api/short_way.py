@@ -86,7 +86,7 @@ class ShortWayProtocol(BoundedProtocol):
         super().shutdown()
 
     def _is_free(self) -> bool:
-        return (self.cycle is None or self.cycle.response_complete) and not self.flow.write_paused
+        return not (self.owes_answer or self.flow.write_paused)
 
     def _is_ordinary(self) -> bool:
         parser, fields = self.parser, dict(self.headers)

@@ -164,7 +164,7 @@ def capacities(pool: PoolCore, change: Mapping[str, Any]) -> list[Capacity]:
 
 def capacity_warnings(pool: PoolCore, changed: Mapping[str, float]) -> list[str]:
     """Name the periods that keep a higher capacity of their own than one just given to the pool."""
-    if not isinstance(ledger := pool.ledger, CalendarLedger):
+    if not (changed and isinstance(ledger := pool.ledger, CalendarLedger)):
         return []
     resources, periods, own = ledger.own_capacities()
     is_above = own > ledger.limits.capacity[resources]

@@ -92,7 +92,7 @@ def _hold_seconds(
         (seconds < 0) | (seconds > MAX_HOLD_SECONDS), f"must be from 0 to {MAX_HOLD_SECONDS:,} seconds"
     )
     held = orders.take(rows)
-    gives_back = np.bincount(np.repeat(np.arange(len(held)), held.counts), held.amounts < 0, len(held)) > 0
+    gives_back = held.sum_by_order(held.amounts < 0) > 0
     column.refuse(gives_back & (seconds > 0), "cannot go with a negative demand")
     tells_of_settling = any(name.startswith("settled_") for name in layout.fields)
     if has_clock:

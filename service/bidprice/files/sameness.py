@@ -43,7 +43,7 @@ def _marks(season: Season, step: float) -> Floats:
     """A number for each order, from its reward, its demand and its time."""
     orders = season.orders
     cells = orders.amounts[orders.span] * np.sqrt(2.0 + orders.resources[orders.span])
-    used = np.bincount(np.repeat(np.arange(len(orders)), orders.counts), cells, len(orders))
+    used = orders.sum_by_order(cells)
     steps = season.times // step if np.isfinite(step) and season.times is not None else 0.0
     marks: Floats = orders.rewards + np.e * used + np.pi * steps
     return marks

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.forecast.evidence import totals
 from bidprice.forecast.history import AverageSeason
 from bidprice.forecast.thinning import scatter
 from bidprice.model.arrays import Floats, Ints
@@ -67,7 +66,7 @@ class DemandForecast(NamedTuple):
     def tilted(self, tilts: Floats) -> "DemandForecast":
         """As many orders, but more for some resources and fewer for others. `tilts` are logs of factors."""
         types = self.types
-        logs = totals(types, tilts[types.resources[types.span]]) / np.maximum(types.counts, 1)
+        logs = types.sum_by_order(tilts[types.resources[types.span]]) / np.maximum(types.counts, 1)
         weights = self.weights * np.exp(logs)[self.type_of]
         return self._replace(weights=weights * (self.weights.sum() / weights.sum()))
 

@@ -61,17 +61,10 @@ class OrderStatistics(NamedTuple):
         return self._replace(worth=self.worth * level)
 
 
-def totals(orders: Orders, values: Floats) -> Floats:
-    """Sum up, for each order, values of which there is one for each of its amounts."""
-    return np.bincount(np.repeat(np.arange(len(orders)), orders.counts), values, len(orders)).astype(
-        np.float64
-    )
-
-
 def sizes(orders: Orders, units: Floats) -> Floats:
     """How many units each order asks for, of all resources together."""
     amounts = np.abs(orders.amounts[orders.span]) / units[orders.resources[orders.span]]
-    return np.maximum(totals(orders, amounts), 1e-9)
+    return np.maximum(orders.sum_by_order(amounts), 1e-9)
 
 
 def lumpiness(orders: Orders, units: Floats) -> float:

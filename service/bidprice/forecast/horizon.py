@@ -9,7 +9,7 @@ from bidprice.forecast.count import CountForecast, CountPrior, by_clock, by_coun
 from bidprice.forecast.history import History
 from bidprice.forecast.stage import NEVER, Stage
 from bidprice.model.arrays import Floats, Saved
-from bidprice.model.calendar import Window
+from bidprice.model.calendar import Window, is_within
 from bidprice.model.settings import PoolSettings
 
 TICKS = 256  # A window has this many equal parts. The estimate and the prices are refreshed in each.
@@ -62,7 +62,7 @@ class Horizon:
         return progress_in(self.window, times) if self.window else _BY_COUNT
 
     def is_open(self, now: float) -> bool:
-        return not self.window or self.window.opens <= now < self.window.closes
+        return is_within(self.window, now)
 
     def tick(self, now: float) -> int:
         """Which part of the window a time is in. It is -1 before the window, and TICKS after it."""

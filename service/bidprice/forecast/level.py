@@ -10,7 +10,7 @@ import numpy as np
 
 from bidprice.forecast import regimes
 from bidprice.forecast.arrivals import BLOCKS, Bins
-from bidprice.forecast.evidence import FEWEST_ORDERS, lumpiness, sizes, totals
+from bidprice.forecast.evidence import FEWEST_ORDERS, lumpiness, sizes
 from bidprice.forecast.parameters import CORRECTIONS
 from bidprice.model.arrays import Floats
 from bidprice.model.orders import Orders
@@ -80,7 +80,7 @@ class _Worth(NamedTuple):
 
     def expected(self, orders: Orders) -> Floats:
         parts = np.abs(orders.amounts[orders.span]) * self.of_a_unit[orders.resources[orders.span]]
-        return totals(orders, parts)
+        return orders.sum_by_order(parts)
 
 
 def _rewards(orders: Orders) -> Floats:

@@ -131,9 +131,7 @@ class ExpectedReturns(NamedTuple):
     variance: Floats
 
     @staticmethod
-    def of(
-        books: SeasonOutcomes, sold: Floats, model: StandingModel, counted: float = IN_TIME
-    ) -> "ExpectedReturns":
+    def of(books: SeasonOutcomes, sold: Floats, model: StandingModel, counted: float) -> "ExpectedReturns":
         outcomes, width = books.outcomes, len(sold)
         rows, orders = outcomes.rows, outcomes.terms
         expected = model.expect_of_books(outcomes, np.array([books.now], np.float64), counted)

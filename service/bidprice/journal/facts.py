@@ -116,9 +116,8 @@ class StoredLedger(Record):
         """That of the season in which the pool is, which may have a calendar."""
         if not self.calendar:
             season = self.load()
-            if season.overbooking != overbooking_of(
-                settings
-            ):  # an earlier release overbooked a capacity of 0
+            # An earlier release overbooked a capacity of 0.
+            if season.overbooking != overbooking_of(settings):
                 season.resize(settings)
             return season
         ledger = CalendarLedger(self._window, settings, now)

@@ -11,7 +11,7 @@ from bidprice.ledger.accounts import ACCOUNT, ACCOUNT_RANGE, allowed_overbooking
 from bidprice.ledger.life import Change
 from bidprice.model.amounts import NANOS, from_nanos, to_nanos
 from bidprice.model.arrays import Codes, Floats, Ints
-from bidprice.model.calendar import Window
+from bidprice.model.calendar import Window, is_within
 from bidprice.model.decisions import ACCEPTED
 from bidprice.model.orders import Terms
 from bidprice.model.settings import PoolSettings
@@ -48,7 +48,7 @@ class Ledger:
         self.allowed = np.add(self.capacity, self.overbooking)
 
     def is_open(self, now: float) -> bool:
-        return not self.window or self.window.opens <= now < self.window.closes
+        return is_within(self.window, now)
 
     def remaining(self) -> Floats:
         """For prices, so as floats; negative where more is sold than is allowed."""

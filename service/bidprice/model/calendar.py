@@ -19,6 +19,11 @@ class Window(NamedTuple):
         return min(1.0, max(0.0, (now - self.opens) / (self.closes - self.opens)))
 
 
+def is_within(window: Window | None, now: float) -> bool:
+    """Whether a season is on sale. One without a window always is."""
+    return not window or window.opens <= now < window.closes
+
+
 def window_at(now: float, period: Period, time_zone: str) -> Window:
     """The period that holds `now`. Weeks start on Monday; a day may last 23 or 25 hours.
 

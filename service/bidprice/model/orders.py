@@ -251,6 +251,11 @@ class Orders:
         weights = self.amounts[self.span] * np.repeat(shares, self.counts)
         return np.bincount(self.resources[self.span], weights, width).astype(np.float64)
 
+    def sum_by_order(self, values: Floats | Flags) -> Floats:
+        """Sum up, for each order, values of which there is one for each of its amounts."""
+        owners = np.repeat(np.arange(len(self)), self.counts)
+        return np.bincount(owners, values, len(self)).astype(np.float64)
+
     def save(self) -> Saved:
         saved = self.every_option.arrays._asdict()
         return saved | {"firsts": self.options.firsts} if self.options else saved

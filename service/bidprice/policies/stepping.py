@@ -50,13 +50,8 @@ class SteppedPrices(NamedTuple):
     def learn(
         self, incoming: Incoming, accounts: SeasonAccounts, order: int, advice: Advice, is_booked: bool
     ) -> None:
-        orders, duals, steps, clock, t = (
-            incoming.orders,
-            self.duals,
-            self.steps,
-            self.clock[0],
-            self.seen + order + 1,
-        )
+        orders, duals, steps = incoming.orders, self.duals, self.steps
+        clock, t = self.clock[0], self.seen + order + 1
         skipped = steps.but_every and t % steps.but_every == 0
         step = 0.0 if skipped else steps.constant + steps.harmonic / (t + steps.shift)
         for k in cells(orders, advice.row):

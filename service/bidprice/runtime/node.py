@@ -139,10 +139,8 @@ class Node:
         if not (pool := self.pools.get(name)):
             return "the pool is not on this node"
         core, deadline = pool.core, time.monotonic() + BUDGET_SECONDS
-        completed, failed = core.resolves.completed, core.resolves.failed
-        while (
-            core.job or core.pricing.due
-        ) and core.resolves.completed + core.resolves.failed == completed + failed:
+        ended, failed = core.resolves.completed + core.resolves.failed, core.resolves.failed
+        while (core.job or core.pricing.due) and core.resolves.completed + core.resolves.failed == ended:
             if pool.dropped or time.monotonic() > deadline:
                 return "its re-solve has not ended"
             await asyncio.sleep(TIMER_SECONDS / 10)

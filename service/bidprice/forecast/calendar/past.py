@@ -7,7 +7,6 @@ import numpy as np
 from bidprice.forecast.calendar.bookings import Bookings
 from bidprice.forecast.calendar.options import are_first
 from bidprice.forecast.calendar.standing import PARTS, CalendarStanding, leads_of
-from bidprice.forecast.evidence import totals
 from bidprice.model.arrays import Flags, Floats
 from bidprice.model.limits import MAX_BOOK_AHEAD_DAYS
 from bidprice.model.orders import Orders
@@ -58,7 +57,7 @@ class PastDemand(NamedTuple):
             periods = grid.periods_at(moments[is_dated])
             moments[is_dated] = (grid.starts(periods) + grid.starts(periods + 1)) / 2
         asked = bookings.outcomes.asked
-        sizes = totals(asked, np.abs(asked.amounts)) * (1 + (lasts - starts) / grid.seconds)
+        sizes = asked.sum_by_order(np.abs(asked.amounts)) * (1 + (lasts - starts) / grid.seconds)
         came, starts, lasts = (to_local(calendar, moments) for moments in (came, starts, lasts))
         is_first, weights = are_first(bookings.outcomes.rows["sequence"]), dates["weight"].copy()
         return PastDemand(orders, came, starts, lasts, weights, asked.rewards.copy(), sizes, is_first)

@@ -94,7 +94,7 @@ class NetDemand:
         if not (self.model and given.outcomes):
             return NetCapacity(nothing, allowance, -allowance, nothing)
         books, sold = given.outcomes.this_season, given.capacity - given.remaining
-        in_time = ExpectedReturns.of(books, sold, self.model).mean
+        in_time = ExpectedReturns.of(books, sold, self.model, IN_TIME).mean
         if not allowance.any():
             return NetCapacity(in_time, nothing, nothing, nothing)
         in_the_end, variance = ExpectedReturns.of(books, sold, self.model, IN_THE_END)
