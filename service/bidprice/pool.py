@@ -13,11 +13,13 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bidprice.core import calendar_view, requests, view
+from bidprice.core import calendar_view, recording, requests, syncing, view
 from bidprice.core.driver import Driver
 from bidprice.core.order_book import OrderBook, PlainOrder
 from bidprice.core.pool import PoolCore
 from bidprice.core.singles import Singles
+from bidprice.core.syncing import BooksInMemory, SyncOptions
+from bidprice.files.options import DETECT
 from bidprice.forecast.past import line_up
 from bidprice.ledger.life import DecidedOrder, DecidedOrders
 from bidprice.model import keywords
@@ -31,6 +33,7 @@ from bidprice.model.keywords import (
     Demand,
     OrderFields,
     QuoteFields,
+    SaleFields,
     spelled_out,
 )
 from bidprice.model.lives import Season
@@ -39,8 +42,10 @@ from bidprice.model.period_state import PeriodState, capacity_change, checked_mo
 from bidprice.model.plain import plain
 from bidprice.model.quick_terms import is_plain_id, packer
 from bidprice.model.retries import first_tries
-from bidprice.model.settings import PoolSettings
+from bidprice.model.sales import Export, Sales
+from bidprice.model.settings import Mode, PoolChange, PoolSettings
 from bidprice.model.state import PoolState
+from bidprice.model.syncs import SyncReceipt
 from bidprice.model.times import Time, When, date_columns, timestamps
 from bidprice.runtime.background import BackgroundDriver
 from bidprice.runtime.solving import solve
@@ -81,7 +86,8 @@ class Pool:
         self._settings = PoolSettings.parse(plain({"resources": resources, **settings}))
         self._lag, self._background = lag, background
         self._lock = threading.Lock()
-        self._book = OrderBook()
+        self._book, self._reading = OrderBook(), DETECT
+        self._books_to_load: Export | None = None
         self._warned_of: str | None = None
         self._start(0.0)
         self._started = False
@@ -93,13 +99,17 @@ class Pool:
     def from_file(
         cls, path: str | os.PathLike[str], *, lag: int = 0, background: bool = False, **settings: Any
     ) -> "Pool":
-        """From a pool file, with its history. Keywords replace the file's settings."""
+        """From a pool file, with its history and its books. Keywords replace the file's settings.
+
+        The books are loaded as of the first call's time.
+        """
         from bidprice.files.pool_file import read_pool_file
 
         file = read_pool_file(Path(path))
         _warn(file.warnings)
         pool = cls(lag=lag, background=background, **(file.settings.model_dump() | settings))
         pool._core.set_history(line_up(file.history, pool._settings))
+        pool._reading, pool._books_to_load = file.reading, file.read_books(pool._settings, time.time())
         return pool
 
     @spelled_out
@@ -134,7 +144,7 @@ class Pool:
         moment = self._time(time)
         if hold_seconds:
             requests.check_holds(order, [0], "")
-        with self._alone():
+        with self._alone(moment):
             decided = self._book.retried(id) if id else None
             first_tries(order, details, [id], lambda _: decided.asked if decided else None, lambda *_: "id")
             self._advance(moment, needs_clock=bool(hold_seconds))
@@ -163,6 +173,64 @@ class Pool:
         """Give an order that stands new terms, or its hold a new end. What is left out stays."""
         return self._on_order(id, time, partial(requests.amend, body=keywords.amendment(fields)))
 
+    @spelled_out
+    def record(
+        self,
+        id: str,
+        reward: float,
+        demand: Demand,
+        *,
+        time: Time | None = None,
+        **fields: Unpack[SaleFields],
+    ) -> OrderRecord:
+        """Book an order as it stands in your own system, whatever its price and whether or not it fits."""
+        resources, moment = self._core.resource_index, self._time(time)
+        sales = Sales.of(
+            keywords.order_id(id), keywords.sale(reward, demand, fields), self._settings, resources
+        )
+
+        def record(core: PoolCore, known: syncing.Known) -> DecidedOrder:
+            recording.check(core, compared := recording.compare(core, sales, known))
+            recording.record_one(core, compared, known)
+            return known[id]
+
+        with self._alone(moment):
+            self._advance(moment, needs_clock=True)
+            fields_of_record = (
+                BooksInMemory(self._core, self._book).run([id], record).record(self._name, resources)
+            )
+        return OrderRecord.model_validate(fields_of_record)
+
+    def sync(
+        self,
+        /,
+        file: str | os.PathLike[str] | bytes,
+        *,
+        dry_run: bool = False,
+        cancel_missing: bool = False,
+        force: bool = False,
+        time: Time | None = None,
+        **options: Any,
+    ) -> SyncReceipt:
+        """Record every order of an export: its path or its bytes. Other keywords say how to read it."""
+        from bidprice.files.books import read_export
+
+        moment, reading = self._time(time), self._reading.updated(options)
+        source, name = (file, "the order file") if isinstance(file, bytes) else (Path(file), None)
+        export = read_export(source, self._settings, _or_now(moment), reading, name=name)
+        with self._alone(moment):
+            receipt = self._sync(export, SyncOptions(dry_run, cancel_missing, force), moment)
+        self._warn_of_failure()
+        return receipt
+
+    def set_mode(self, mode: Mode) -> None:
+        """Switch between `trial` and `enforce`."""
+        change = PoolChange.parse({"mode": mode})
+        with self._lock:
+            self._singles.end()
+            self._core.change(change)
+            self._settings = self._core.settings
+
     def decide_many(
         self,
         rewards: ArrayLike,
@@ -189,15 +257,18 @@ class Pool:
             ends_at=ends_at,
             duration_seconds=duration_seconds,
         )
-        with self._alone():
+        moment = None if moments is None or not len(orders) else float(moments[0])
+        with self._alone(moment):
             if len(orders):
-                self._advance(None if moments is None else float(moments[0]))
-            moments = None if moments is None else np.maximum(moments, self._core.now)
-            if details and (dates := self._core.dates_of(orders, details, moments)):
-                requests.check_dates(self._core, orders, details, dates, range(len(orders)), "orders[{}].")
+                self._advance(moment)
+            core, moments = self._core, None if moments is None else np.maximum(moments, self._core.now)
+            if details or self._settings.is_trial:
+                dates = core.dates_of(orders, details, moments)
+                requests.check_orders(core, orders, details, dates, range(len(orders)), "orders[{}].")
             decisions = self._driver.decide(orders, moments, details)
         self._warn_of_failure()
-        return Decisions(decisions.prices, decisions.codes, _columns_of(decisions.places, is_given))
+        advice = decisions.advice if self._settings.is_trial else None
+        return Decisions(decisions.prices, decisions.codes, _columns_of(decisions.places, is_given), advice)
 
     @spelled_out
     def quote(
@@ -210,8 +281,8 @@ class Pool:
     ) -> Quote:
         """What `decide` would say, without taking the order."""
         body = keywords.order(fields, is_quote=True, reward=reward, demand=demand)
-        with self._alone():
-            self._advance(self._time(time))
+        with self._alone(moment := self._time(time)):
+            self._advance(moment)
             self._driver.resolve()
             quote = requests.quote(self._core, body, self._core.now)
         self._warn_of_failure()
@@ -222,8 +293,8 @@ class Pool:
     ) -> list[PeriodState]:
         """The periods from `start` until another time: by default, all on sale as of the last order."""
         first, end = checked_moment(start, "start"), checked_moment(until, "until")
-        with self._alone():
-            self._catch_up(time)
+        with self._alone(moment := self._time(time)):
+            self._catch_up(moment)
             sheets = [calendar_view.sheet(self._core, self._core.now, first, end)]
             while sheets[-1].next is not None:
                 sheets.append(calendar_view.sheet(self._core, self._core.now, sheets[-1].next, end))
@@ -239,8 +310,8 @@ class Pool:
     ) -> list[PeriodState]:
         """Set the capacity of the periods from `start` until another time. None restores the pool's own."""
         change = capacity_change(resources, start, until)
-        with self._alone():
-            self._catch_up(time)
+        with self._alone(moment := self._time(time)):
+            self._catch_up(moment)
             self._core.set_capacities(calendar_view.capacities(self._core, change))
             return calendar_view.changed(self._core, change).page().periods
 
@@ -249,12 +320,13 @@ class Pool:
         if isinstance(seasons, str | os.PathLike):
             seasons = [seasons]
         history = line_up([season for past in seasons for season in self._seasons(past)], self._settings)
-        with self._alone():
+        with self._lock:
+            self._singles.end()
             self._core.set_history(history)
 
     def state(self) -> PoolState:
         """As of the last order or quote."""
-        with self._alone():
+        with self._alone(None):
             self._driver.resolve()
             state = view.state(self._core, self._core.now)
         self._warn_of_failure()
@@ -281,7 +353,7 @@ class Pool:
         """To the given time, or the clock's. A pool that sells by count needs neither until it has a hold."""
         if not (self._settings.timed or needs_clock or self._core.holds.open):
             return
-        now = time.time() if given is None else given
+        now = _or_now(given)
         if not self._started and self._settings.timed:
             # Orders that bring their own times are a whole season: the first one's, whatever the clock says.
             window = self._settings.window(now)
@@ -291,20 +363,27 @@ class Pool:
         self._started = True
         self._driver.advance(now)
 
-    def _catch_up(self, given: Time | None) -> None:
+    def _catch_up(self, given: float | None) -> None:
         """Without a time, a pool that has begun stays at that of its last call."""
         if given is not None or not self._started:
-            self._advance(self._time(given))
+            self._advance(given)
         self._driver.resolve()
+
+    def _sync(self, export: Export, options: SyncOptions, moment: float | None) -> SyncReceipt:
+        self._advance(moment, needs_clock=True)
+        receipt = syncing.sync(BooksInMemory(self._core, self._book), export, options, self._core.now)
+        self._driver.resolve_first()
+        return receipt
 
     def _decide_new(
         self, order: Orders, details: Details, id: str | None, moment: float | None
     ) -> DecidedOrder:
         core = self._core
-        if dates := core.dates_of(order, details):
-            requests.check_dates(core, order, details, dates, [0], "")
-        arrays = DecidedOrders(order, details, self._driver.decide(order, details=details), dates)
-        now = time.time() if moment is None else moment
+        requests.check_orders(core, order, details, dates := core.dates_of(order, details), [0], "")
+        arrays = DecidedOrders(
+            order, details, self._driver.decide(order, details=details), core.as_booked(dates)
+        )
+        now = _or_now(moment)
         now = core.now if self._settings.timed or "hold_seconds" in details else max(now, core.now)
         decided = arrays.order(
             0, id or self._book.made_id(core.sequence), core.sequence, core.ledger.season, now
@@ -315,7 +394,7 @@ class Pool:
     def _decide_plain(self, terms: PackedTerms, id: str | None, moment: float | None) -> Decision | None:
         """None for a retry, and for an order that cannot be one of a run."""
         book, now = self._book, time.time() if moment is None else moment
-        if id and book.retried(id):
+        if self._books_to_load or (id and book.retried(id)):
             return None
         if not self._singles.takes_one(now):
             self._singles.end()
@@ -333,17 +412,20 @@ class Pool:
         return Decision(name, self._name, code == ACCEPTED, REASONS[code], price, sequence)
 
     @contextmanager
-    def _alone(self) -> Iterator[None]:
-        """With no other thread at the pool, and no run of orders under way."""
+    def _alone(self, moment: float | None) -> Iterator[None]:
+        """With no other thread at the pool, no run of orders under way, and the books loaded."""
         with self._lock:
             self._singles.end()
+            if export := self._books_to_load:
+                receipt, self._books_to_load = self._sync(export, SyncOptions(), moment), None
+                _warn(receipt.warnings)
             yield
 
     def _on_order(
         self, id: str, given: Time | None, act: Callable[[PoolCore, DecidedOrder], object]
     ) -> OrderRecord:
         moment = self._time(given)
-        with self._alone():
+        with self._alone(moment):
             if not (order := self._book.get(id)):
                 raise NotFound("the pool has no such order, or no longer keeps it", field="id")
             self._advance(moment, needs_clock=True)
@@ -383,6 +465,10 @@ def _columns_of(places: Indices, is_given: Flags | None) -> Indices | None:
         return None
     columns: Indices = (is_given.cumsum(axis=1) > places[:, None]).argmax(axis=1).astype(np.int32)
     return columns
+
+
+def _or_now(moment: float | None) -> float:
+    return time.time() if moment is None else moment
 
 
 def _warn(messages: Iterable[str]) -> None:

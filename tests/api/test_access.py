@@ -17,6 +17,7 @@ FOR_CLIENTS = {
     ),
     *("POST /pools/{id}/orders/{order}/cancel", "POST /pools/{id}/orders/{order}/confirm"),
     *("PATCH /pools/{id}/orders/{order}", "PATCH /pools/{id}/order"),
+    *("PUT /pools/{id}/orders/{order}", "PUT /pools/{id}/order"),
     *("GET /pools/{id}/order", "POST /pools/{id}/order/cancel", "POST /pools/{id}/order/confirm"),
 }
 

@@ -14,7 +14,7 @@ import pytest
 
 from bidprice.api.history_reader import Bounds, HistoryReader
 from bidprice.files import order_file
-from bidprice.files.history_process import Job
+from bidprice.files.history_process import HistoryJob
 from bidprice.files.options import DETECT
 from bidprice.forecast.past import line_up
 from bidprice.model.errors import TooLarge, Unavailable
@@ -23,7 +23,7 @@ from tests.support.rig import eventually
 from tests.support.server import Server, until
 
 DAILY = {"resources": {"seats": 9}, "renew": "day", "time_zone": "America/St_Johns"}
-JOB = Job(PoolSettings.parse(DAILY), DETECT, None)
+JOB = HistoryJob(PoolSettings.parse(DAILY), DETECT, None)
 SMALL = b"time,reward,seats\n2010-11-07T03:00:00Z,5,1\n2010-11-07T04:00:00Z,7,2\n"
 LARGE = b"reward,seats\n" + b"1,1\n" * 15_000_000
 

@@ -77,7 +77,7 @@ async def test_the_calendars_routes_on_such_a_pool(rig):
         ("PATCH /calendar", {"resources": {"rooms": 1}, "until": day(40)}, "until"),
         ("PATCH /orders/a", {"ends_at": "later"}, "ends_at"),
         ("PATCH /orders/a", {"ends_at": day(40)}, "ends_at"),
-        ("PATCH /orders/a", {"starts_at": day(2)}, "starts_at"),
+        ("PATCH /orders/a", {"starts_at": "soon"}, "starts_at"),
         ("PATCH ", {"per": {"rooms": "day"}}, "per.rooms"),
         ("PATCH ", {"per": {"once": "day"}}, "per.once"),
         ("PATCH ", {"per": {"wings": "day"}}, "per.wings"),

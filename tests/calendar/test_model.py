@@ -37,10 +37,36 @@ class Calls:
         dates = random.choice([{"ends_at": end}, {"duration_seconds": duration}])
         body = {"reward": order.reward, "demand": order.demand, "starts_at": start, "hold_seconds": hold}
         answer = (await self.rig.http.post("/decide", json=body | dates)).raise_for_status().json()
-        if answer["reason"] == "below_price":
+        reason = answer["advice"] if self.model.is_trial else answer["reason"]
+        assert answer["accepted"] == (self.model.is_trial or reason == "accepted")
+        if reason == "below_price":
             assert order.reward < answer["price"]
-        else:
-            assert answer["reason"] == self.model.decide(answer["id"], order)
+        if reason != "below_price" or self.model.is_trial:
+            assert self.model.decide(answer["id"], order) == reason.replace("below_price", "accepted")
+
+    async def record(self):
+        """A new order, or one of the last few; on dates that may have passed, or may not be on sale yet."""
+        random, now = self.random, self.model.now
+        names = [name for name in self.model.orders if name not in self.pruned][-8:]
+        name = random.choice([f"sale-{len(self.model.orders)}", *random.sample(names, min(2, len(names)))])
+        start, sold_at = now + self.seconds(18) - 3 * DAY, now - self.seconds(5)
+        end, cancelled_at = (
+            random.choice([None, start + self.seconds(4)]),
+            random.choice([None, None, now - 3600]),
+        )
+        sold_at = min(sold_at, cancelled_at or now)
+        order = Order(random.randint(1, 99), self.demand(), start, end, None, sold_at=sold_at)
+        body = {"reward": order.reward, "demand": order.demand, "starts_at": start, "ends_at": end}
+        body |= {"sold_at": sold_at, "cancelled_at": cancelled_at}
+        reply = await self.rig.http.put(f"{PATH}/orders/{name}", json=body)
+        assert reply.status_code == self.model.record(name, order, cancelled_at), reply.text
+        assert reply.json()["status"] == self.model.orders[name].status
+        assert (await self.rig.http.put(f"{PATH}/orders/{name}", json=body)).json() == reply.json()
+
+    async def switch(self):
+        self.model.is_trial = not self.model.is_trial
+        change = {"mode": "trial" if self.model.is_trial else "enforce"}
+        (await self.rig.http.patch(PATH, json=change)).raise_for_status()
 
     async def change(self):
         if not (names := [name for name in self.model.orders if name not in self.pruned]):
@@ -53,6 +79,8 @@ class Calls:
                 ("amend", {"demand": self.demand()}),
                 ("amend", {"ends_at": new_end}),
                 ("amend", {"demand": self.demand(), "ends_at": new_end}),
+                ("amend", {"starts_at": new_end - self.seconds(2)}),
+                ("amend", {"starts_at": new_end - self.seconds(2), "ends_at": new_end}),
             ]
         )
         method, ending = ("PATCH", "") if action == "amend" else ("POST", f"/{action}")
@@ -108,6 +136,8 @@ class Calls:
 WEIGHTS = {
     "decide": 20,
     "change": 14,
+    "record": 8,
+    "switch": 1,
     "wait": 6,
     "set_capacity": 2,
     "resize": 1,

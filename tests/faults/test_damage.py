@@ -77,9 +77,9 @@ async def test_a_damaged_pool_is_tried_again(tmp_path, monkeypatch):
 
 
 def test_a_later_format_is_left_alone(tmp_path):
-    sql(small_store(tmp_path), "PRAGMA user_version = 3")
+    sql(small_store(tmp_path), "PRAGMA user_version = 99")
     before = (tmp_path / DATABASE).read_bytes()
-    with pytest.raises(StoreError, match="format 3, which needs a later release"):
+    with pytest.raises(StoreError, match="format 99, which needs a later release"):
         asyncio.run(start(tmp_path))
     assert (tmp_path / DATABASE).read_bytes() == before
 

@@ -8,4 +8,5 @@ def test_kill_9_under_load_loses_and_changes_nothing(tmp_path):
     seen = rounds.finish()
     assert seen["accepted"] > 0
     assert seen["changes"] > 0
+    assert seen["recorded"] > 0
     assert seen["requests in doubt"] > 0

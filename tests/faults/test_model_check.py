@@ -9,6 +9,8 @@ EVERYTHING = {
     *("accepted", "below_price", "no_capacity", "closed", "retry", "sell: Conflict", "sell: InvalidInput"),
     *("cancel: cancelled", "cancel: expired", "confirm: confirmed", "confirm: Conflict", "expiry"),
     *("amend: held", "amend: accepted", "amend: confirmed", "amend: Conflict", "revived", "overdrawn"),
+    *("record: accepted", "record: confirmed", "record: cancelled", "record: InvalidInput"),
+    *("advised accepted", "advised below_price", "advised no_capacity", "advised closed"),
     *("renewal", "pruned", "history", "re-solve", "crash", "failed before landing", "failed after landing"),
 }
 

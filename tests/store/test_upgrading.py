@@ -1,4 +1,4 @@
-"""From format 1 to today's, on both databases."""
+"""From earlier formats to today's, on both databases."""
 
 import json
 import shutil
@@ -13,6 +13,7 @@ import psycopg
 import pytest
 
 from bidprice.core import view
+from bidprice.journal.records import FORMAT_VERSION
 from bidprice.model.errors import StoreError
 from bidprice.runtime.loading import load_pool
 from bidprice.store.audit import audit
@@ -98,7 +99,7 @@ def check_whole(store):
 
 
 def test_a_reader_leaves_the_format_alone_and_a_writer_upgrades_it(old):
-    for read_only, after in ((True, 1), (False, 2), (True, 2)):
+    for read_only, after in ((True, 1), (False, FORMAT_VERSION), (True, FORMAT_VERSION)):
         with old.open(read_only=read_only) as store:
             check_whole(store)
         assert old.format == after
@@ -131,9 +132,26 @@ def test_only_a_node_upgrades_a_cluster_and_it_shuts_the_older_nodes_out(tmp_pat
     with closing(member), closing(member.store), closing(member.loader):
         assert list(member.renew().owners.values()) == ["new"] * POOLS
         assert old.sql("SELECT bidprice.holds(7, 1, 1)") == [(False,)]
-        with pytest.raises(psycopg.Error, match="format 2, which needs a later release"):
+        with pytest.raises(psycopg.Error, match=f"format {FORMAT_VERSION}, which needs a later release"):
             old.sql("SELECT * FROM bidprice.renew(7)")
 
-        old.sql("UPDATE bidprice.cluster SET version = 3")
-        with pytest.raises(StoreError, match="format 3, which needs a later release"):
+        old.sql("UPDATE bidprice.cluster SET version = 99")
+        with pytest.raises(StoreError, match="format 99, which needs a later release"):
             member.renew()
+
+
+def test_the_nodes_of_format_2_are_shut_out_too(tmp_path):
+    old = Old(tmp_path, url := postgres.new_database())
+    old.open().thing.close()
+    old.sql("UPDATE bidprice.cluster SET version = 2")  # It has the same tables.
+    old.sql("INSERT INTO bidprice.nodes (id, address, lease) VALUES (7, 'old', '1 hour')")
+    old.sql("UPDATE bidprice.pools SET owner = 7")
+    [(epoch,)] = old.sql("SELECT epoch FROM bidprice.pools WHERE key = 1")
+    assert old.sql(f"SELECT bidprice.holds(7, 1, {epoch})") == [(True,)]
+    member = open_member(url, "new", 60)
+    with closing(member), closing(member.store), closing(member.loader):
+        assert (old.format, old.sql(f"SELECT bidprice.holds(7, 1, {epoch})")) == (FORMAT_VERSION, [(False,)])
+        with pytest.raises(psycopg.Error, match="needs a later release"):
+            old.sql("SELECT * FROM bidprice.renew(7, 2)")
+    with old.open(read_only=True) as store:
+        check_whole(store)

@@ -52,6 +52,10 @@ class Caller:
         ):  # it does not fit, or is confirmed already
             return
         reply = response.raise_for_status().json()
+        if method == "PUT":
+            self.seen["recorded"] += 1
+            self.overdrawn.update(_tenths(body["demand"]))
+            self.answers.setdefault(reply["id"], {key: reply[key] for key in (*_ANSWER, "pool")})
         if "changes" not in reply:
             self.answers |= {answer["id"]: _first_given(answer) for answer in reply.get("decisions", [reply])}
         elif reply["changes"]:
@@ -69,6 +73,13 @@ class Caller:
 
     def _draw(self):
         random, last = self.random, next(reversed(self.answers.values()), None)
+        if random.random() < 0.1:  # A new order is recorded, or the last one anew, whatever became of it.
+            order = self._order(None) if not last or random.random() < 0.5 else last | self._terms()
+            return (
+                "PUT",
+                f"/pools/default/orders/{order['id']}",
+                {key: order[key] for key in ("reward", "demand")},
+            )
         if (
             last
             and last["accepted"]
@@ -93,8 +104,9 @@ class Caller:
         demand = {name: random.randint(1, 30) / 10 for name in random.sample(NAMES, random.randint(1, 2))}
         return {"reward": random.randint(1, 99), "demand": demand}
 
-    def _order(self):
-        order_id, hold = f"{self.seed}-{len(self.orders)}", self.random.choice((None, None, 86_400, _BRIEF))
+    def _order(self, *holds):
+        order_id = f"{self.seed}-{len(self.orders)}"
+        hold = self.random.choice(holds or (None, None, 86_400, _BRIEF))
         self.orders[order_id] = {"id": order_id, **self._terms(), "hold_seconds": hold}
         return self.orders[order_id]
 
@@ -177,7 +189,8 @@ class Rounds:
         self._overdrawn += caller.overdrawn
         for order_id, answer in caller.answers.items():
             self.seen[answer["reason"]] += 1
-            if answer["accepted"] and (terms := caller.standing(order_id))["status"] not in (
+            is_booked = answer["accepted"] or order_id in caller.changed
+            if is_booked and (terms := caller.standing(order_id))["status"] not in (
                 "cancelled",
                 "expired",
             ):

@@ -31,6 +31,8 @@ class Season:
     held: Counter = field(default_factory=Counter)
     counts: Counter = field(default_factory=Counter)
     revenue: int = 0
+    advised: Counter = field(default_factory=Counter)
+    advised_rewards: Counter = field(default_factory=Counter)
 
     def lacks(self, name, amount):
         return amount > 0 and self.sold[name] + amount > self.allowed.get(name, -math.inf)
@@ -47,6 +49,9 @@ class Order:
     demand: dict
     expires: float
     last_held: tuple = ()
+    is_recorded: bool = False
+    told_in: int = 0
+    """The season in which the pool was told of it, with whose orders it is pruned."""
 
 
 class Model:
@@ -57,7 +62,7 @@ class Model:
         self.enforced = settings.get("enforce_capacity", True)
         self.negatives = settings.get("allow_negative_demand", False)
         self.by_quota = settings["policy"] == "infrequent"  # its prices only inform
-        self.paused, self.now, self.sequence = False, now, 0
+        self.paused, self.is_trial, self.now, self.sequence = False, False, now, 0
         self.orders, self.holds = {}, {}
         self.seasons = [Season(1, self._allowed(), now // HOUR)]
         self.changeable = {1}
@@ -80,6 +85,7 @@ class Model:
         self.capacity |= change.get("resources", {})
         self.overbooking |= change.get("overbooking", {})
         self.paused = change.get("paused", self.paused)
+        self.is_trial = change["mode"] == "trial" if "mode" in change else self.is_trial
         self.window[1] = change.get("closes_at", self.window[1])
         self.season.allowed = self._allowed()
 
@@ -132,21 +138,23 @@ class Model:
         """
         if body.get("id") in self.orders:
             order = self.orders[body["id"]]
-            return order.answer | (
-                {"status": order.status} if order.status in ("cancelled", "expired") else {}
-            )
+            usual = ("accepted", "held", "confirmed") if order.answer["accepted"] else ("rejected",)
+            return order.answer | ({} if order.status in usual else {"status": order.status})
         terms, price = self._choose(body, record) if "options" in body else (body, seen["price"])
-        reason, resource = self.verdict(terms, price, seen["accepted"])
+        reason, resource = self.verdict(terms, price, seen.get("advice", seen["reason"]) == "accepted")
         self.sequence += 1
+        advice = {"advice": reason} if self.is_trial else {}
+        reason, resource = ("accepted", None) if self.is_trial else (reason, resource)
         answer = {"id": body.get("id", seen["id"]), "pool": "default", "accepted": reason == "accepted"}
-        answer |= {"reason": reason, "price": price, "sequence": self.sequence}
+        answer |= {"reason": reason, "price": price, "sequence": self.sequence} | advice
         answer |= {"resource": resource} if resource else {}
         if resource and self.renews:
             answer["retry_at"] = datetime.fromtimestamp((self.season.hour + 1) * HOUR, UTC)
         answer |= {"option": terms["name"]} if "options" in body and reason == "accepted" else {}
         order = Order(answer, _content(body), _terms(terms), self.season, "rejected", 0, {}, math.inf)
-        self.orders[answer["id"]] = order
+        self.orders[answer["id"]], order.told_in = order, self.season.number
         self.season.counts["orders"] += 1
+        self.season.advised.update(advice.values())
         if reason == "accepted":
             self._amend(order, "accepted", terms["reward"], terms["demand"])
             if body.get("hold_seconds"):
@@ -209,16 +217,58 @@ class Model:
             order.expires = self.now + terms["hold_seconds"]
         return order
 
+    def record(self, order_id, sale):
+        """Nothing refuses it. The books of a season that has been closed stay as they are."""
+        self._check_demand(sale["demand"])
+        order = self.orders.get(order_id) or self._add(order_id, sale)
+        season, was = order.season, order.status
+        if season.number not in self.changeable:
+            order.season = Season(0, {}, 0)
+        if was in ("rejected", "expired") or (was != "cancelled" if "cancelled_at" in sale else True):
+            order.is_recorded = True
+            order.season.counts["accepted"] += was == "rejected"
+            order.season.counts[was] -= was in ("cancelled", "expired")
+            order.status = "accepted" if was in ("rejected", "cancelled") else was
+            self._amend(order, "accepted" if order.status == "accepted" else "confirmed", *_terms(sale))
+        if "cancelled_at" in sale:
+            self._amend(order, "cancelled", 0, {})
+        order.season = season
+        return order
+
+    def _add(self, order_id, sale):
+        hour = min(sale.get("sold_at", sale.get("cancelled_at", self.now)), self.now) // HOUR
+        open_seasons = [it for it in self.seasons if it.number in self.changeable]
+        season = next((it for it in open_seasons if it.hour == hour or not self.renews), Season(0, {}, 0))
+        self.sequence += 1
+        answer = {"id": order_id, "pool": "default", "accepted": True, "reason": "accepted", "price": 0}
+        order = Order(
+            answer | {"sequence": self.sequence},
+            _content(sale),
+            _terms(sale),
+            season,
+            "rejected",
+            0,
+            {},
+            math.inf,
+        )
+        self.orders[order_id], order.told_in = order, self.season.number
+        season.counts.update(["orders", "recorded"])
+        return order
+
     def prune(self, before):
         if before > min(self.changeable):
             raise Refused("Conflict")
         count = len(self.orders)
-        self.orders = {name: order for name, order in self.orders.items() if order.season.number >= before}
+        self.orders = {name: order for name, order in self.orders.items() if order.told_in >= before}
         return count - len(self.orders)
 
     def totals(self, season):
         counts = {
-            name: season.counts[name] for name in ("orders", "accepted", "cancelled", "expired", "holds")
+            name: season.counts[name]
+            for name in ("orders", "accepted", "cancelled", "expired", "holds", "recorded")
+        }
+        counts["advice"] = {
+            it: (count, season.advised_rewards[it] / 10**9) for it, count in season.advised.items()
         }
         balances = {
             name: {
@@ -237,7 +287,8 @@ class Model:
             raise Refused("Conflict")
         for name in order.demand | demand:
             more = nanos(demand.get(name, 0)) - nanos(order.demand.get(name, 0))
-            if name not in season.allowed or (self.enforced and not overdraw and season.lacks(name, more)):
+            is_checked = self.enforced and not (overdraw or self.is_trial)
+            if (is_checked or name not in season.allowed) and season.lacks(name, more):
                 raise Refused("Conflict")
         self._amend(order, status, reward, demand)
 
@@ -247,6 +298,7 @@ class Model:
         for name in order.demand | demand:
             order.season.sold[name] += nanos(demand.get(name, 0)) - nanos(order.demand.get(name, 0))
         order.season.revenue += nanos(reward) - nanos(order.reward)
+        order.season.advised_rewards[order.answer.get("advice")] += nanos(reward) - nanos(order.reward)
         order.season.counts[status] += status != order.status
         order.status, order.reward, order.demand = status, reward, _nonzero(demand)
         if status == "held":

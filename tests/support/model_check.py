@@ -27,7 +27,18 @@ from tests.support import model_requests as requests
 from tests.support.ledger_model import Model, Refused
 from tests.support.rig import HeldSolver, Rig, broken, fields_of
 
-_ANSWER = ("id", "pool", "accepted", "reason", "price", "sequence", "resource", "retry_at", "option")
+_ANSWER = (
+    "id",
+    "pool",
+    "accepted",
+    "reason",
+    "price",
+    "sequence",
+    "resource",
+    "retry_at",
+    "option",
+    "advice",
+)
 
 
 class Disagreement(AssertionError):
@@ -90,10 +101,12 @@ class Episode:
     def draw_group(self):
         """Requests that arrive together, in the order in which they take effect: orders come last."""
         random, model, group = self.random, self.model, []
-        kinds = ("sell", "cancel", "confirm", "amend", "read", "patch")
-        for kind in random.choices(kinds, (50, 12, 17, 14, 4, 3), k=random.randint(1, 12)):
+        kinds = ("sell", "cancel", "confirm", "amend", "read", "patch", "record")
+        for kind in random.choices(kinds, (50, 12, 17, 14, 4, 3, 9), k=random.randint(1, 12)):
             if kind == "sell":
                 group.append((kind, requests.sale(random, model, self.recent)))
+            elif kind == "record":
+                group.append((kind, *requests.recording(random, model, self.recent)))
             elif kind == "patch":
                 group.append((kind, requests.change(random, model)))
             else:
@@ -114,6 +127,8 @@ class Episode:
             return fields_of(await service.decide_batch({"orders": arguments[0]}))
         if kind == "patch":
             return (await service.change("default", PoolChange.parse(arguments[0]))).settings
+        if kind == "record":
+            return (await service.record("default", *arguments))[0]
         return await getattr(service, "order" if kind == "read" else kind)("default", *arguments)
 
     async def compare(self, group, results):
@@ -141,6 +156,7 @@ class Episode:
             for body, answer in zip(arguments[0], result, strict=True):
                 self.seen["retry" if body.get("id") in model.orders else answer["reason"]] += 1
                 self.seen.update(["option taken"] * ("option" in answer))
+                self.seen.update([f"advised {answer['advice']}"] if "advice" in answer else ())
                 agree(body, answer, model.sell(body, answer, self.records.get(answer["id"])))
         elif kind == "patch":
             agree(kind, (result.resources, result.paused), (model.capacity, model.paused))
@@ -152,6 +168,7 @@ class Episode:
 
     def compare_record(self, record, order):
         agree("a record", (_answer(record), record["status"]), (order.answer, order.status))
+        agree("being recorded", record["recorded"], order.is_recorded)
         agree("what was asked", (record["reward"], record["demand"]), order.offered)
         if order.status == "held":
             agree("the hold's end", record["expires_at"].timestamp(), order.expires)
@@ -165,6 +182,9 @@ class Episode:
         except Refused:
             return
         quote = await self.rig.service.quote(body)
+        if self.model.is_trial:
+            agree("a quote in a trial", (quote.accepted, bool(quote.advice)), (True, True))
+            return
         if "options" in body:
             places, fits = self.model.best_options(body, [option.price for option in quote.options])
             agree("the options that fit", [option.fits for option in quote.options], fits)
@@ -265,7 +285,8 @@ class Episode:
     async def catch_up(self, group):
         """The group landed, though none of its callers was told. The log shows the prices that it faced."""
         model = self.model
-        records = deque((await self.rig.service.log("default", model.sequence, 10_000))[0])
+        records = (await self.rig.service.log("default", model.sequence, 10_000))[0]
+        records = deque(record for record in records if not record["sold_at"])
         for kind, *arguments in group:
             try:
                 if kind != "sell":
@@ -292,6 +313,9 @@ class Episode:
     def compare_totals(self, totals, season):
         due = self.model.totals(season)
         got = {name: getattr(totals, name) for name in due}
+        got["advice"] = {
+            name: (it.orders, it.reward) for name, it in (totals.advice or {}).items() if it.orders
+        }
         got["resources"] = {
             name: {key: getattr(balance, key) for key in ("sold", "held", "remaining", "shortfall")}
             for name, balance in totals.resources.items()

@@ -98,6 +98,15 @@ def amendment(random, model):
     )
 
 
+def recording(random, model, recent):
+    """An id, new or not, and a sale of this season or an earlier one."""
+    name = order_id(random, model, recent) if random.random() < 0.6 else f"sale-{random.getrandbits(48):x}"
+    sale = {"reward": random.randrange(400) / 4, "demand": demand(random, model)}
+    if random.random() < 0.7:
+        sale["sold_at"] = model.now - random.choice((-100, 10, 700, 4000, 9000))
+    return name, sale | ({"cancelled_at": model.now - 5} if random.random() < 0.25 else {})
+
+
 def change(random, model):
     name = random.choice(list(model.capacity))
     choices = [
@@ -107,7 +116,10 @@ def change(random, model):
         {"overbooking": {name: random.choice((0, 0.5, 4))}},
         {"horizon": random.choice((10, 300, 10_000))},
         {"paused": random.random() < 0.5},
+        {"mode": "trial"},
     ]
     if model.window[1]:
         choices.append({"closes_at": max(START + 200, model.now + random.choice((-50, 4000, 90_000)))})
+    if model.is_trial and random.random() < 0.5:
+        return {"mode": "enforce"}
     return {"paused": False} if model.paused and random.random() < 0.8 else random.choice(choices)

@@ -24,14 +24,14 @@ _CLIENT_READS = re.compile(
 _CLIENT_POSTS = re.compile(
     r"/(decide|decide/batch|quote|pools/[^/]+/(order|orders/.+)/(cancel|confirm))", re.DOTALL
 )
-_CLIENT_PATCHES = re.compile(r"/pools/[^/]+/(order|orders/.+)", re.DOTALL)
+_CLIENT_CHANGES = re.compile(r"/pools/[^/]+/(order|orders/.+)", re.DOTALL)
 
 
 def role_needed(method: str, path: str) -> Role:
     """Whatever is not listed needs an admin."""
     if method == "POST" and _CLIENT_POSTS.fullmatch(path):
         return Role.CLIENT
-    if method == "PATCH" and _CLIENT_PATCHES.fullmatch(path):
+    if method in ("PATCH", "PUT") and _CLIENT_CHANGES.fullmatch(path):
         return Role.CLIENT
     if method == "GET":
         if _OPEN.fullmatch(path):

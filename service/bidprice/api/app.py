@@ -16,6 +16,7 @@ from bidprice.api import (
     order_routes,
     pool_routes,
     schemas,
+    sync_routes,
 )
 from bidprice.api.access import Access
 from bidprice.api.deciding import Deciding
@@ -54,7 +55,7 @@ class App(FastAPI):
         self._access, self.gate = access, Gate(service, self.state.deciding, access, requests)
         self.state.service, self.state.registry = service, metrics.registry(service.node, requests)
         self.state.history_reader = HistoryReader()
-        for routes in (calendar_routes, order_routes, pool_routes, health_routes):
+        for routes in (calendar_routes, order_routes, sync_routes, pool_routes, health_routes):
             self.include_router(routes.router)
         add_pages(self)
         self.add_middleware(IgnoredParameters)

@@ -1,4 +1,4 @@
-"""Reading the histories that come over HTTP, each in a child process.
+"""Reading the histories and the exports that come over HTTP, each in a child process.
 
 The libraries that read files hold the GIL for seconds, and abort when memory runs out. In a process of its
 own, that costs the pools nothing.
@@ -14,9 +14,10 @@ import subprocess
 import sys
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
+from typing import Any, cast
 
 from bidprice.files import history_process
-from bidprice.files.history_process import Job, Outcome, Read
+from bidprice.files.history_process import Job, Outcome, Result
 from bidprice.model import limits
 from bidprice.model.errors import BidpriceError, InvalidInput, TooLarge, Unavailable
 from bidprice.runtime.threads import Worker
@@ -52,10 +53,12 @@ class HistoryReader:
         self._turns = asyncio.Semaphore(self._bounds.at_once)
         self._under_way = 0
 
-    async def read(self, job: Job, body: Sequence[bytes], gone: Callable[[], Awaitable[object]]) -> Read:
+    async def read(
+        self, job: Job[Result], body: Sequence[bytes], gone: Callable[[], Awaitable[object]]
+    ) -> Result:
         """`body` is the file, in parts. `gone` returns when the caller has left."""
         if self._under_way >= self._bounds.at_once + self._bounds.waiting:
-            raise Unavailable("too many histories are being read", retry_after_seconds=_RETRY_SECONDS)
+            raise Unavailable("too many order files are being read", retry_after_seconds=_RETRY_SECONDS)
         self._under_way += 1
         reading, leaving = asyncio.create_task(self._in_turn(job, body)), asyncio.ensure_future(gone())
         try:
@@ -65,9 +68,9 @@ class HistoryReader:
             if reading.done():
                 return reading.result()
             if leaving.done():
-                raise Unavailable("the caller left before the history was read")
+                raise Unavailable("the caller left before the file was read")
             raise Unavailable(
-                f"the node is too busy to read the history in {self._bounds.seconds:g} s",
+                f"the node is too busy to read the file in {self._bounds.seconds:g} s",
                 retry_after_seconds=_RETRY_SECONDS,
             )
         finally:
@@ -75,22 +78,22 @@ class HistoryReader:
             reading.cancel()
             leaving.cancel()
 
-    async def _in_turn(self, job: Job, body: Sequence[bytes]) -> Read:
+    async def _in_turn(self, job: Job[Result], body: Sequence[bytes]) -> Result:
         async with self._turns:
             child, thread = _Child(self._bounds), Worker("bidprice-history")
             try:
                 outcome = await thread.call(child.run, job, body)
             except (OSError, MemoryError) as error:
-                log.error("a history's reader could not be run", extra={"error": repr(error)})
-                raise Unavailable("the history cannot be read just now") from None
+                log.error("an order file's reader could not be run", extra={"error": repr(error)})
+                raise Unavailable("the file cannot be read just now") from None
             finally:
                 child.kill()
                 thread.stop()
         if isinstance(outcome, tuple):
-            return outcome
+            return cast(Result, outcome)
         raise self._refusal(outcome, job)
 
-    def _refusal(self, outcome: BidpriceError | str | int, job: Job) -> BidpriceError:
+    def _refusal(self, outcome: BidpriceError | str | int, job: Job[Any]) -> BidpriceError:
         if isinstance(outcome, BidpriceError):
             return outcome
         if outcome == -signal.SIGXCPU:
@@ -99,10 +102,10 @@ class HistoryReader:
         if outcome in (history_process.OUT_OF_MEMORY, -signal.SIGABRT):  # as Rust and C++ end without memory
             return TooLarge(f"takes too much memory to read: {_ADVICE}", field="body")
         error = outcome if isinstance(outcome, str) else f"its reader ended with status {outcome}"
-        log.error("a history could not be read", extra={"pool": job.settings.id, "error": error})
+        log.error("an order file could not be read", extra={"pool": job.settings.id, "error": error})
         if isinstance(outcome, str) or outcome == -signal.SIGSEGV:
             return InvalidInput("could not be read as an order file; the node's log says why", field="body")
-        return Unavailable("the process that read the history was ended", retry_after_seconds=_RETRY_SECONDS)
+        return Unavailable("the process that read the file was ended", retry_after_seconds=_RETRY_SECONDS)
 
 
 class _Child:
@@ -113,7 +116,7 @@ class _Child:
         self._process: subprocess.Popen[bytes] | None = None
         self._killed = False
 
-    def run(self, job: Job, body: Sequence[bytes]) -> Outcome | int:
+    def run(self, job: Job[Any], body: Sequence[bytes]) -> Outcome | int:
         """The exit status, if the process gave no outcome."""
         # The event loop's own way to start a process forks, and so stalls for as long as memory is large.
         process = self._process = subprocess.Popen(

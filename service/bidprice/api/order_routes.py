@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from urllib.parse import urlencode
 
 import msgspec
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel
 
 from bidprice.api.json_bodies import by_size, json_response, parse_body
@@ -57,6 +57,21 @@ _AMENDMENT = json_body(
     {"one seat back": {"reward": 120, "demand": {"seats": 1}}, "longer": {"hold_seconds": 600}},
     required=False,
 )
+_SALE = json_body(
+    bodies.Sale,
+    {
+        "sold now": {"reward": 240, "demand": {"seats": 2}},
+        "cancelled": {
+            "reward": 240,
+            "demand": {"seats": 2},
+            "sold_at": "2026-02-11",
+            "cancelled_at": "2026-03-02",
+        },
+    },
+)
+_RECORDED = documented(404, 409, 413, 415, 422) | {
+    201: {"model": OrderRecord, "description": "The id is new."}
+}
 _CHANGE_ITEMS = 10  # a change or an option takes as long to write as so many amounts
 _CSV, _JSON_LINES = "text/csv", "application/x-ndjson"
 
@@ -186,6 +201,19 @@ async def amend(service: TheService, id: PoolName, order: OrderName, body: Body)
     return await _record_response(service, await service.amend(id, order, terms))
 
 
+@router.put(
+    "/pools/{id}/orders/{order:path}", response_model=OrderRecord, responses=_RECORDED, openapi_extra=_SALE
+)
+async def record_order(service: TheService, id: PoolName, order: OrderName, body: Body) -> Response:
+    """Book an order as it stands in your own system, whatever its price and whether or not it fits.
+
+    That also moves, reprices, cancels or reinstates an order that the pool has. Safe to repeat.
+    """
+    if order.endswith(("/cancel", "/confirm")):  # That is a POST gone wrong. Such an id goes in the query.
+        raise HTTPException(405)
+    return await record_by_query(service, id, order, body)
+
+
 @router.get("/pools/{id}/orders/{order:path}", response_model=OrderRecord, responses=documented(404, 422))
 async def read_order(service: TheService, id: PoolName, order: OrderName) -> Response:
     """An order, the price that it faced, why it was decided so, and its changes since."""
@@ -199,6 +227,14 @@ async def read_order(service: TheService, id: PoolName, order: OrderName) -> Res
 async def read_order_by_query(service: TheService, id: PoolName, order: OrderInQuery) -> Response:
     """Read an order whose id may not survive in a path, such as a URL."""
     return await read_order(service, id, order)
+
+
+@router.put("/pools/{id}/order", response_model=OrderRecord, responses=_RECORDED, openapi_extra=_SALE)
+async def record_by_query(service: TheService, id: PoolName, order: OrderInQuery, body: Body) -> Response:
+    """Record an order whose id may not survive in a path."""
+    sale = await parse_body(service, partial(bodies.parse, bodies.SALE), body)
+    record, is_new = await service.record(id, order, sale)
+    return await _record_response(service, record, 201 if is_new else 200)
 
 
 @router.post(
@@ -231,10 +267,10 @@ async def confirm_by_query(service: TheService, id: PoolName, order: OrderInQuer
     return await confirm(service, id, order, body)
 
 
-async def _record_response(service: Service, record: OrderRecord) -> Response:
+async def _record_response(service: Service, record: OrderRecord, status: int = 200) -> Response:
     items = len(record.demand) + sum(_CHANGE_ITEMS + len(each.demand) for each in record.changes)
     items += sum(_CHANGE_ITEMS + len(option.demand) for option in record.options or ())
     if items <= QUICK_RECORD:
-        return await json_response(service, record, items)
+        return await json_response(service, record, items, status)
     async with service.record_lock(record.pool):
-        return await json_response(service, record, items)
+        return await json_response(service, record, items, status)

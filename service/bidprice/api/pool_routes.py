@@ -4,15 +4,14 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
-from starlette.datastructures import QueryParams
 
 from bidprice.api.history_reader import HistoryReader
 from bidprice.api.json_bodies import json_response, parse_body
+from bidprice.api.order_files import ORDER_FILE, body_in_parts, read_options
 from bidprice.api.parameters import Body, IfMatch, PoolName, TheService
 from bidprice.api.problems import documented
 from bidprice.api.schemas import json_body
-from bidprice.files.history_process import Job
-from bidprice.files.options import OPTION_NAMES, ReadOptions
+from bidprice.files.history_process import HistoryJob
 from bidprice.forecast.history import History
 from bidprice.model.errors import Conflict, InvalidInput
 from bidprice.model.fields import POOL_ID_PATTERN
@@ -28,16 +27,6 @@ _SETTINGS: dict[str, object] = {
     "a daily budget": {"resources": {"tokens": 5e9}, "renew": "day", "time_zone": "Europe/Paris"},
 }
 _LINED_UP_BY = ("renew", "time_zone", "periods_from")
-_ORDER_FILE = {
-    "requestBody": {
-        "required": True,
-        "content": {
-            "text/csv": {"schema": {"type": "string"}, "example": "season,reward,seats\n1,80,1\n1,310,2\n"},
-            "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
-        },
-    },
-    "parameters": [{"name": name, "in": "query", "schema": {"type": "string"}} for name in OPTION_NAMES],
-}
 
 
 class PoolList(BaseModel):
@@ -97,7 +86,7 @@ async def read_pool(service: TheService, id: PoolName) -> Response:
     ),
 )
 async def change_pool(service: TheService, id: PoolName, body: Body, if_match: IfMatch) -> Response:
-    """Change capacities, add resources, move the horizon, or pause. Prompts a re-solve."""
+    """Change capacities, add resources, move the horizon, pause, or set the mode. Prompts a re-solve."""
     change = await parse_body(service, PoolChange.parse, body, lists=4)
     settings, version, warnings = await service.change(id, change, if_match)
     if warnings:
@@ -117,7 +106,7 @@ async def delete_pool(service: TheService, id: PoolName) -> None:
     await service.node.delete(id)
 
 
-@router.put("/pools/{id}/history", responses=documented(404, 409, 413, 422), openapi_extra=_ORDER_FILE)
+@router.put("/pools/{id}/history", responses=documented(404, 409, 413, 422), openapi_extra=ORDER_FILE)
 async def set_history(
     service: TheService,
     request: Request,
@@ -128,12 +117,10 @@ async def set_history(
 
     Other query parameters say how to read it.
     """
-    given = QueryParams([pair for pair in request.query_params.multi_items() if pair[0] != "opens_at"])
-    options, settings = ReadOptions.parse(given), await service.settings(id)
-    job = Job(settings, options, settings.timestamp(opens_at) if opens_at else None)
+    options, settings = read_options(request, ["opens_at"]), await service.settings(id)
+    job = HistoryJob(settings, options, settings.timestamp(opens_at) if opens_at else None)
     reader: HistoryReader = request.app.state.history_reader
-    # In parts, since joining them would copy the file. All that can follow them is the caller's leaving.
-    history, receipt = await reader.read(job, [part async for part in request.stream()], request.receive)
+    history, receipt = await reader.read(job, await body_in_parts(request), request.receive)
     names, now = list(settings.resources), await service.settings(id)
     same_seasons = all(getattr(now, name) == getattr(settings, name) for name in _LINED_UP_BY) and bool(
         now.per

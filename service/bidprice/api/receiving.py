@@ -18,6 +18,7 @@ SLOWEST_BYTES_PER_SECOND = 2**16
 _SMALL_BODY_BYTES = 2**14  # these are let in however many large ones wait
 _WITH_BODY = re.compile(r"POST /(decide|decide/batch|quote|pools/.+)|(PUT|PATCH|DELETE) /pools/.+", re.DOTALL)
 _HISTORY = re.compile(r"/pools/[^/]+/history")
+_SYNC = re.compile(r"/pools/[^/]+/sync")
 
 
 class Gone(Exception):
@@ -28,6 +29,8 @@ def body_limit(method: str, path: str) -> int:
     """Zero for a request that changes nothing. Any other is read whole first, even if it needs no body."""
     if _HISTORY.fullmatch(path):
         return {"PUT": MAX_HISTORY_BYTES, "DELETE": MAX_BODY_BYTES}.get(method, 0)
+    if _SYNC.fullmatch(path):
+        return MAX_HISTORY_BYTES if method == "POST" else 0
     return MAX_BODY_BYTES if _WITH_BODY.fullmatch(f"{method} {path}") else 0
 
 

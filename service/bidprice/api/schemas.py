@@ -18,6 +18,7 @@ _MODELS: tuple[Any, ...] = (
     bodies.Batch,
     bodies.Confirmation,
     bodies.Amendment,
+    bodies.Sale,
     PoolSettings,
     PoolChange,
     CapacityChange,

@@ -13,15 +13,11 @@ from starlette.types import ASGIApp
 from bidprice.api import large_bodies
 from bidprice.api.access import Access
 from bidprice.api.app import App
+from bidprice.api.pool_files import add_pool
 from bidprice.api.process import keep_pauses_short
 from bidprice.api.short_way import ShortWayProtocol
-from bidprice.core.pool import PoolCore
 from bidprice.files.pool_file import PoolFile
-from bidprice.forecast.history import History
-from bidprice.forecast.past import line_up
-from bidprice.model.errors import Conflict, InvalidInput, StoreDamaged
-from bidprice.model.settings import PoolSettings
-from bidprice.runtime.cluster import MadeElsewhere
+from bidprice.model.errors import InvalidInput
 from bidprice.runtime.node import Node
 from bidprice.runtime.service import Service
 
@@ -101,9 +97,11 @@ async def serve(
         listener.listen(_BACKLOG)  # other nodes may forward here as soon as this one has joined
     async with node:
         for file in files:
-            await _add_pool(node, file)
+            await add_pool(node, file)
         # Or the first orders would go for nothing, while the prices from a history are worked out.
-        await asyncio.gather(*(node.wait_for_prices(file.settings.id) for file in files if file.history))
+        await asyncio.gather(
+            *(node.wait_for_prices(file.settings.id) for file in files if file.history or file.books)
+        )
         server = Server(App(Service(node), access), node.stand_down)
         large_bodies.warm_up()
         keep_pauses_short()
@@ -115,47 +113,3 @@ async def serve(
         ready(url_of(listener))
         await server.serve([listener])
     log.info("stopped")
-
-
-async def _add_pool(node: Node, file: PoolFile) -> None:
-    name, history = file.settings.id, line_up(file.history, file.settings)
-    for warning in file.warnings:
-        log.warning(warning, extra={"pool": name})
-    stored = await _stored_or_made(node, file.settings, history)
-    if stored is None:
-        return
-    differences = [
-        _difference(field, getattr(file.settings, field), getattr(stored.settings, field))
-        for field in file.settings.differences(stored.settings)
-    ]
-    if history and not stored.settings.renew and not history.same_as(stored.history):
-        differences.append("history")
-    if differences:
-        log.warning(
-            f"the stored pool is served, though its file differs: {'; '.join(differences)}."
-            " Change the pool over HTTP, or give the file another id or the service another store",
-            extra={"pool": name},
-        )
-
-
-async def _stored_or_made(node: Node, settings: PoolSettings, history: History) -> PoolCore | None:
-    """The stored pool, if there is one to compare with."""
-    try:
-        if stored := await node.stored(settings.id):
-            return stored
-        try:
-            await node.create(settings, history)
-        except (MadeElsewhere, Conflict):
-            return await node.stored(settings.id)
-    except StoreDamaged as error:  # the other pools are still served
-        log.error("a pool is damaged", extra={"pool": settings.id, "error": str(error)})
-    return None
-
-
-def _difference(field: str, given: object, stored: object) -> str:
-    if isinstance(given, dict) and isinstance(stored, dict):
-        names = [name for name in given | stored if given.get(name) != stored.get(name)]
-        listed = [_difference(f"{field}.{name}", given.get(name), stored.get(name)) for name in names[:10]]
-        return "; ".join(listed) or f"the order of {field}"
-    given, stored = ("not set" if each is None else each for each in (given, stored))
-    return f"{field} is {given} in the file and {stored} in the store"

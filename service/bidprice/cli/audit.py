@@ -53,7 +53,15 @@ def describe(report: "AuditReport") -> str:
     lines = [
         f"{pool.pool}: {_count(pool.orders, 'order')} in {_count(pool.seasons, 'season')}"
         + (f", and {pool.pruned_seasons} pruned" if pool.pruned_seasons else "")
-        + (f"; {_count(pool.overdrawn, 'order')} overdrew a capacity" if pool.overdrawn else "")
+        + "".join(
+            f"; {_count(count, 'order')} {what}"
+            for count, what in (
+                (pool.overdrawn, "overdrew a capacity"),
+                (pool.recorded_beyond, "recorded beyond a capacity"),
+                (pool.trial_beyond, "booked beyond a capacity in a trial"),
+            )
+            if count
+        )
         for pool in report.pools
         if not pool.problems
     ]

@@ -14,6 +14,7 @@ COMMANDS = (
     "demo",
     "init",
     "replay",
+    "sync",
     "simulate",
     "reproduce",
     "plan",

@@ -18,8 +18,8 @@ class Call(Generic[Result]):
     body: bytes | None = None
     query: Mapping[str, Any] = field(default_factory=dict)
     media_type: str = "application/json"
-    slow: bool = False
-    """The service may rightly take far longer than it does over a decision."""
+    seconds: float = 0.0
+    """How long the service may rightly take, if that is far longer than it does over a decision."""
     deletes_pool: bool = False
     if_match: str | None = None
     advice: str = ""

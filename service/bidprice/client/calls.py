@@ -1,10 +1,12 @@
 """Each route as a call. Every one is safe to send again."""
 
+import gzip
 import inspect
 import json
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from datetime import UTC, date, datetime
 from functools import partial
 from pathlib import Path
@@ -27,18 +29,23 @@ from bidprice.model.keywords import (
     Demand,
     OrderFields,
     QuoteFields,
+    SaleFields,
     spelled_out,
 )
+from bidprice.model.limits import MAX_HISTORY_BYTES
 from bidprice.model.period_state import CalendarPage, PeriodState, capacity_change, checked_moment
 from bidprice.model.plain import plain
 from bidprice.model.settings import PoolChange, PoolSettings
 from bidprice.model.state import HistoryReceipt, PoolState, PoolSummary, SeasonTotals
+from bidprice.model.syncs import SyncProgress, SyncReceipt
 from bidprice.model.times import When
 
 Method = TypeVar("Method", bound=Callable[..., object])
 Model = TypeVar("Model", bound=BaseModel)
 OrderSource = str | os.PathLike[str] | bytes
 LogFormat = Literal["jsonl", "csv"]
+
+_SLOW_SECONDS, _SYNC_SECONDS = 120.0, 600.0
 
 
 class Calls:
@@ -117,13 +124,44 @@ class Calls:
     def amend(
         self, id: str, *, pool: str | None = None, **fields: Unpack[AmendmentFields]
     ) -> Call[OrderRecord]:
-        """Give an order that stands new terms or a new end, or its hold more time. What is left out stays."""
+        """Give an order that stands new terms or dates, or its hold more time. What is left out stays."""
         return order_call("PATCH", self._pool(pool), id, body=_json(keywords.amendment(fields)))
+
+    @spelled_out
+    def record(
+        self, id: str, reward: float, demand: Demand, *, pool: str | None = None, **fields: Unpack[SaleFields]
+    ) -> Call[OrderRecord]:
+        """Book an order as it stands in your own system, whatever its price and whether or not it fits."""
+        call = order_call("PUT", self._pool(pool), id, body=_json(keywords.sale(reward, demand, fields)))
+        return replace(call, instead=None)  # No release without the query's routes has this one.
+
+    def sync(
+        self,
+        /,
+        file: OrderSource,
+        *,
+        dry_run: bool = False,
+        cancel_missing: bool = False,
+        force: bool = False,
+        pool: str | None = None,
+        **options: Any,
+    ) -> Call[SyncReceipt]:
+        """Record every order of an export: its path or its bytes. Other keywords say how to read it."""
+        flags = {"dry_run": dry_run, "cancel_missing": cancel_missing, "force": force}
+        sent = _with_file(file, options | {name: flag for name, flag in flags.items() if flag})
+        advice = "the sync may be under way or half done: sending the file again finishes it"
+        return self._on(
+            pool, "POST", "/sync", _one(SyncReceipt), **sent, seconds=_SYNC_SECONDS, advice=advice
+        )
+
+    def sync_progress(self, *, pool: str | None = None) -> Call[SyncProgress]:
+        """How far the sync that is under way has come."""
+        return self._on(pool, "GET", "/sync", _one(SyncProgress))
 
     def calendar_page(self, start: When | None, until: When | None, pool: str | None) -> Call[CalendarPage]:
         query = {"from": _in_query(start, "start"), "until": _in_query(until, "until")}
         query = {name: value for name, value in query.items() if value is not None}
-        return self._on(pool, "GET", "/calendar", _one(CalendarPage), query=query, slow=True)
+        return self._on(pool, "GET", "/calendar", _one(CalendarPage), query=query, seconds=_SLOW_SECONDS)
 
     def set_capacity(
         self,
@@ -136,7 +174,9 @@ class Calls:
     ) -> Call[list[PeriodState]]:
         """Set the capacity of the periods from `start` until another time. None restores the pool's own."""
         body, read = _json(capacity_change(resources, start, until)), _many(PeriodState, "periods")
-        return self._on(pool, "PATCH", "/calendar", read, body=body, slow=True, if_match=_etag(if_match))
+        return self._on(
+            pool, "PATCH", "/calendar", read, body=body, seconds=_SLOW_SECONDS, if_match=_etag(if_match)
+        )
 
     def pools(self) -> Call[list[PoolSummary]]:
         """Every pool, by id."""
@@ -148,7 +188,7 @@ class Calls:
         """Other keywords are the settings of a pool file. Repeated, it changes nothing."""
         pool = self._pool(pool or settings.get("id"))
         checked = PoolSettings.parse(plain({"id": pool, "resources": resources, **settings}))
-        return self._on(pool, "PUT", "", answers.settings, body=_as_given(checked), slow=True)
+        return self._on(pool, "PUT", "", answers.settings, body=_as_given(checked), seconds=_SLOW_SECONDS)
 
     def settings(self, *, pool: str | None = None) -> Call[PoolSettings]:
         """The settings as they stand now."""
@@ -177,33 +217,36 @@ class Calls:
         self, /, file: OrderSource, *, pool: str | None = None, **options: Any
     ) -> Call[HistoryReceipt]:
         """Replace the past seasons with an order file: its path or its bytes. Keywords say how to read it."""
-        body, kind = file if isinstance(file, bytes) else Path(file).read_bytes(), "application/octet-stream"
-        query = {key: _as_query(value) for key, value in options.items() if value is not None}
-        return self._on(
-            pool, "PUT", "/history", _one(HistoryReceipt), body=body, query=query, media_type=kind, slow=True
-        )
+        sent = _with_file(file, options)
+        return self._on(pool, "PUT", "/history", _one(HistoryReceipt), **sent, seconds=_SLOW_SECONDS)
 
     def delete_history(self, *, pool: str | None = None) -> Call[None]:
         """Forget the past seasons."""
-        return self._on(pool, "DELETE", "/history", lambda _: None, slow=True)
+        return self._on(pool, "DELETE", "/history", lambda _: None, seconds=_SLOW_SECONDS)
 
     def log_page(
         self, after: int, format: LogFormat, pool: str | None, *, first: bool = True
     ) -> Call[answers.Page]:
         read = partial(answers.page, headless=format == "csv" and not first)
-        return self._on(pool, "GET", "/orders", read, query={"after": after, "format": format}, slow=True)
+        return self._on(
+            pool, "GET", "/orders", read, query={"after": after, "format": format}, seconds=_SLOW_SECONDS
+        )
 
     def seasons_page(self, earlier: list[SeasonTotals], pool: str | None) -> Call[list[SeasonTotals]]:
         """The page that follows the seasons already read."""
         query = {"after": earlier[-1].season if earlier else 0, "limit": 1000}
-        return self._on(pool, "GET", "/seasons", _many(SeasonTotals, "seasons"), query=query, slow=True)
+        return self._on(
+            pool, "GET", "/seasons", _many(SeasonTotals, "seasons"), query=query, seconds=_SLOW_SECONDS
+        )
 
     def prune(self, *, before: int | date | str, pool: str | None = None) -> Call[int]:
         """Delete the orders before a season's number or, on a calendar, a date. Returns how many went."""
         is_season = not isinstance(plain(before), date | str) or str(before).isdecimal()
         path = "/seasons" if is_season else "/orders"
         query = {"before": before if is_season else _in_query(before, "before")}
-        return self._on(pool, "DELETE", path, lambda r: int(r.json()["orders"]), query=query, slow=True)
+        return self._on(
+            pool, "DELETE", path, lambda r: int(r.json()["orders"]), query=query, seconds=_SLOW_SECONDS
+        )
 
     def _pool(self, pool: str | None) -> str:
         return self._own_pool if pool is None else _checked_pool(pool)
@@ -236,6 +279,16 @@ def _etag(given: str | None) -> str | None:
     if given is not None and not (isinstance(given, str) and re.fullmatch("[!-~]+", given)):
         raise InvalidInput("must be an ETag, as settings_and_etag gives it", field="if_match")
     return given
+
+
+def _with_file(file: OrderSource, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of a call whose body is an order file. One that is too large may fit once packed."""
+    body = file if isinstance(file, bytes) else Path(file).read_bytes()
+    return {
+        "body": gzip.compress(body, 1) if len(body) > MAX_HISTORY_BYTES else body,
+        "query": {key: _as_query(value) for key, value in options.items() if value is not None},
+        "media_type": "application/octet-stream",
+    }
 
 
 def _as_query(option: Any) -> Any:

@@ -14,7 +14,6 @@ from bidprice.model.errors import BidpriceError, Unavailable
 
 _FIRST_PAUSE_SECONDS = 0.05
 _LONGEST_PAUSE_SECONDS = 1.0
-_SLOW_CALL_SECONDS = 120.0
 _JITTER = random.SystemRandom()  # leaves the caller's seeded stream alone
 
 
@@ -30,7 +29,7 @@ class Tries(Generic[Result]):
 
     def __init__(self, call: Call[Result], nodes: Nodes, timeout_seconds: float, retry_seconds: float):
         self._call, self._nodes = call, nodes
-        answer_seconds = max(timeout_seconds, _SLOW_CALL_SECONDS) if call.slow else timeout_seconds
+        answer_seconds = max(timeout_seconds, call.seconds)
         self._timeout = httpx.Timeout(answer_seconds, connect=timeout_seconds, pool=None)
         self._deadline = time.monotonic() + retry_seconds
         self._url = nodes.choose(call.pool)

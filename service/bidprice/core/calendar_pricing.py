@@ -52,8 +52,9 @@ class CalendarPricing(Pricing):
     # Orders
 
     def decide(self, batch: OrderBatch, decisions: DecisionArrays, booking: int) -> None:
-        orders, times, tags, _, dates = batch
+        orders, times, tags, _, dates, sold_at = batch
         assert dates
+        dates = dates if sold_at is None else self.ledger.kept_part(dates)
         rows, times, tags = orders.every_option, orders.for_each_option(times), orders.for_each_option(tags)
         ledger, calendar, priced = self.ledger, self.ledger.calendar, self._prices
         if self.standing:
@@ -71,20 +72,23 @@ class CalendarPricing(Pricing):
 
     def observe(self, batch: OrderBatch, decisions: DecisionArrays) -> None:
         """Show decided orders to the forecast."""
-        orders, times, tags, first, dates = batch
+        orders, times, tags, first, dates, sold_at = batch
         self._seen += len(orders)
         if self._plans and dates:
-            self.sample.add(orders, dates, decisions, tags, times, first)
+            self.sample.add(orders, dates, decisions, tags, times, first, sold_at)
         if self._seen >= self._resolve_at:
             self._schedule()
             self.prompt()
+
+    def note_taken(self, batch: OrderBatch, decisions: DecisionArrays) -> None:
+        """Their sale moves the prices through the accounts."""
 
     def note_change(self, change: Change, returned: dict[int, float], now: float) -> None:
         if not self._plans:
             return
         self.sample.change(change)
         if self.standing:
-            prices.take_back(self.plan, self.ledger.runs(change.before, change.after, change.time))
+            prices.take_back(self.plan, self.ledger.runs(change))
 
     def prices(self, now: float) -> Floats:
         resources = np.arange(len(self.ledger.names))

@@ -27,7 +27,7 @@ class Driver:
         into: DecisionArrays | None = None,
     ) -> DecisionArrays:
         """Decide orders at ascending `times`, or at the pool's own time, with the re-solves between them."""
-        pool, decisions = self.pool, into or DecisionArrays.blank_for(orders)
+        pool, decisions = self.pool, into or self.pool.blank_for(orders)
         first_ends = _first_ends(times, details)
         start, count = 0, len(orders)
         while start < count:
@@ -76,6 +76,10 @@ class Driver:
                 pool.advance(refreshed)
                 self.resolve()
         pool.advance(now)
+
+    def resolve_first(self) -> None:
+        """As `resolve`, where the next order must not go by the old prices."""
+        self.resolve()
 
     def resolve(self) -> None:
         """Swap in the re-solve in flight if its time has come, and begin one that is due."""

@@ -44,6 +44,8 @@ class OrderBook:
 
     def __init__(self) -> None:
         self.named: dict[str, Kept] = {}
+        self.synced: dict[str, float] = {}
+        """As `syncing.Synced`."""
         self._latest: OrderedDict[str, Kept] = OrderedDict()
         self._amounts = self._last_forgotten = 0
         self._old_holds: dict[str, Kept] = {}

@@ -7,9 +7,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from bidprice.forecast.history import History
 from bidprice.forecast.observations import LatestOrders
-from bidprice.ledger.life import Change
+from bidprice.forecast.tags import tags_of
+from bidprice.ledger.life import Change, DecidedOrders
 from bidprice.model.arrays import Floats, Saved
 from bidprice.model.dates import DateArrays
 from bidprice.model.decisions import DecisionArrays
@@ -30,6 +33,14 @@ class OrderBatch(NamedTuple):
     """The first order's sequence."""
     dates: DateArrays | None = None
     """On a calendar, those of each option."""
+    sold_at: Floats | None = None
+    """For recorded orders: when each was sold. The forecast counts them at those times."""
+
+    @staticmethod
+    def of(decided: DecidedOrders, time: float, first: int) -> "OrderBatch":
+        return OrderBatch(
+            decided.orders, np.array([time]), tags_of(decided.details), first, decided.dates, decided.sold_at
+        )
 
 
 class Versions(NamedTuple):
@@ -80,6 +91,10 @@ class Pricing(ABC):
     @abstractmethod
     def decide(self, batch: OrderBatch, decisions: DecisionArrays, booking: int) -> None:
         """Run the decision loop, and let the forecast see the orders. `booking` is as in `loop.Incoming`."""
+
+    @abstractmethod
+    def note_taken(self, batch: OrderBatch, decisions: DecisionArrays) -> None:
+        """The ledger has booked orders that were not priced, and that say nothing of the demand to come."""
 
     @abstractmethod
     def note_change(self, change: Change, returned: dict[int, float], now: float) -> None:

@@ -26,7 +26,6 @@ from bidprice.journal.records import decode, unpack_settings
 from bidprice.ledger.holds import Holds
 from bidprice.ledger.life import Change
 from bidprice.model.arrays import Floats
-from bidprice.model.decisions import CLOSED
 from bidprice.model.errors import StoreDamaged
 from bidprice.model.orders import Orders
 
@@ -86,7 +85,8 @@ def _restore_facts(snapshot: Snapshot, history: History) -> PoolCore:
     if snapshot.first_settings:
         pool.first_settings = unpack_settings(snapshot.first_settings)
     pool.sequence, pool.last_priced = snapshot.sequence, snapshot.last_priced
-    pool.season_joined_at = snapshot.season_joined_at
+    pool.season_joined_at, began = snapshot.season_joined_at, snapshot.season_began_after
+    pool.season_began_after = pool.sequence - pool.ledger.orders if began is None else began
     pool.earlier = {stored.totals.season: stored.load() for stored in snapshot.earlier}
     pool.holds = Holds(snapshot.holds.load())
     return pool
@@ -128,7 +128,7 @@ def _latest(journal: Journal, last: int, count: int) -> tuple[Orders, Floats, Fl
         entries = list(journal.decisions(max(1, last - max(wanted, 512) + 1), last))
         if not entries or entries[0].sequence > last:
             raise StoreDamaged(f"the journal lacks order {last}")
-        priced = [entry for entry in entries if entry.codes[0] != CLOSED]
+        priced = [entry for entry in entries if entry.was_priced]
         wanted -= sum(len(entry.codes) for entry in priced)
         found, last = priced + found, entries[0].sequence - 1
     orders, times = joined_orders(found)

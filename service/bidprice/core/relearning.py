@@ -10,10 +10,8 @@ from bidprice.core.pool import PoolCore
 from bidprice.core.pricing import OrderBatch
 from bidprice.core.resolves import Solve
 from bidprice.core.season_pricing import SeasonPricing
-from bidprice.forecast.tags import tags_of
 from bidprice.journal.entries import DecisionsEntry, Journal, joined_decisions, joined_orders, joined_tags
 from bidprice.ledger.season import Ledger
-from bidprice.model.decisions import CLOSED
 from bidprice.policies.loop import GIVEN
 
 _PAGE_ENTRIES = 4096
@@ -44,9 +42,9 @@ def _observe_again(pricing: CalendarPricing, journal: Journal, last: int) -> Non
     """Show a calendar's forecast its latest orders and their changes."""
     first = max(1, last - _CALENDAR_ORDERS)
     for entry in journal.decisions(first, last):
-        orders, details, decisions, dates = entry.load()
-        batch = OrderBatch(orders, np.array([entry.time]), tags_of(details), entry.sequence, dates)
-        pricing.observe(batch, decisions)
+        if entry.sales is None or entry.sales.are_demand:
+            decided = entry.load().as_priced()
+            pricing.observe(OrderBatch.of(decided, entry.time, entry.sequence), decided.decisions)
     for change in journal.changes(first, last):
         pricing.sample.change(change)
 
@@ -56,7 +54,7 @@ def _stepped_through(pool: PoolCore, journal: Journal) -> SeasonPricing:
     ledger = pool.ledger
     scratch = Ledger(ledger.season, ledger.window, pool.settings)
     pricing = SeasonPricing(pool.settings, scratch, pool.history, pool.season_joined_at)
-    first, times, seen = pool.sequence - ledger.orders + 1, [-np.inf], [0]
+    first, times, seen = pool.season_began_after + 1, [-np.inf], [0]
     if ledger.orders:
         pricing.outcomes.changes = ledger.cancelled + ledger.expired  # so that it keeps its full sample
         for page in _pages(journal.decisions(first, pool.sequence)):
@@ -67,31 +65,42 @@ def _stepped_through(pool: PoolCore, journal: Journal) -> SeasonPricing:
     if ledger.orders and pricing.policy.forecasts:
         pricing.outcomes.changes = 0
         for change in journal.changes(first, pool.sequence):
-            when = change.time if ledger.window else seen[bisect_right(times, change.time) - 1]
+            when = change.happened_at if ledger.window else seen[bisect_right(times, change.time) - 1]
             pricing.outcomes.change(change.season, change.sequence, change.status, change.after, when)
     pricing.ledger = ledger
     return pricing
 
 
 def _pages(entries: Iterable[DecisionsEntry]) -> Iterator[list[DecisionsEntry]]:
-    """Group consecutive entries whose orders were priced. One kernel call each would be far slower."""
+    """Group consecutive entries whose orders were priced. One kernel call each would be far slower.
+
+    An entry of recorded orders stands alone.
+    """
     page: list[DecisionsEntry] = []
     amounts = 0
     for entry in entries:
-        if entry.codes[0] != CLOSED:
+        if page and (
+            entry.sales or not entry.was_priced or len(page) == _PAGE_ENTRIES or amounts > _PAGE_AMOUNTS
+        ):
+            yield page
+            page, amounts = [], 0
+        if entry.was_priced and entry.sales:
+            yield [entry]
+        elif entry.was_priced:
             page.append(entry)
             amounts += (
                 len(entry.codes)
                 + len((entry.choices.options.terms if entry.choices else entry.orders).amounts) // 8
             )
-        if page and (entry.codes[0] == CLOSED or len(page) == _PAGE_ENTRIES or amounts > _PAGE_AMOUNTS):
-            yield page
-            page, amounts = [], 0
     if page:
         yield page
 
 
 def _step_through(pricing: SeasonPricing, page: list[DecisionsEntry]) -> None:
+    if page[0].sales:
+        sales = page[0].load()
+        pricing.decide(OrderBatch.of(sales, page[0].time, page[0].sequence), sales.decisions, GIVEN)
+        return
     (orders, times), tags = joined_orders(page), joined_tags(page)
     decisions, horizon = joined_decisions(page, orders), pricing.horizon
     if window := horizon.window:  # which may have been moved since

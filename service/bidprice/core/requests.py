@@ -11,22 +11,21 @@ from bidprice.ledger.changing import Wanted
 from bidprice.ledger.life import DecidedOrder
 from bidprice.model.bodies import Amendment, Confirmation, Order
 from bidprice.model.dates import DateArrays
-from bidprice.model.decisions import NO_CAPACITY, OptionQuote, Quote
+from bidprice.model.decisions import NO_CAPACITY, REASONS, OptionQuote, Quote
 from bidprice.model.details import Details
 from bidprice.model.errors import Conflict, InvalidInput
-from bidprice.model.limits import MAX_ORDER_PERIODS
+from bidprice.model.limits import MAX_BOOK_AHEAD_DAYS, MAX_ORDER_PERIODS
 from bidprice.model.options import dates_by_option, owner_of
 from bidprice.model.orders import Orders, Terms
+from bidprice.model.periods import DAY
 from bidprice.model.resources import NO_CALENDAR
-from bidprice.model.selling_calendar import Calendar
-
-TOO_MANY_PERIODS = f"an order may take at most {MAX_ORDER_PERIODS:,} periods, over all its resources"
+from bidprice.model.selling_calendar import TOO_MANY_PERIODS, Calendar
 
 
 def quote(pool: PoolCore, body: Order, now: float) -> Quote:
     resources, now = pool.resource_index, max(now, pool.now)
     order, details = resources.orders([body], "demand"), resources.details([body])
-    if dates := pool.dates_of(order, details, np.array([now])):
+    if dates := pool.as_booked(pool.dates_of(order, details, np.array([now]))):
         _check_dates(pool, order, details, dates, [0], "")
     decisions, when = pool.quote(order, now, details), {}
     if decisions.codes[0] == NO_CAPACITY:
@@ -35,6 +34,8 @@ def quote(pool: PoolCore, body: Order, now: float) -> Quote:
     answer = Quote(
         pool.settings.id, *decisions.fields(0, resources.names), when.get("period"), when.get("retry_at")
     )
+    if (advice := decisions.advice_at(0)) is not None:
+        answer = replace(answer, advice=REASONS[advice])
     if "options" not in details:
         return answer
     names = details["options"][0]
@@ -42,16 +43,27 @@ def quote(pool: PoolCore, body: Order, now: float) -> Quote:
     return replace(answer, option=names[decisions.place(0)] if answer.accepted else None, options=options)
 
 
-def check_dates(
-    pool: PoolCore, orders: Orders, details: Details, dates: DateArrays, places: Sequence[int], prefix: str
+def check_orders(
+    pool: PoolCore,
+    orders: Orders,
+    details: Details,
+    dates: DateArrays | None,
+    places: Sequence[int],
+    prefix: str,
 ) -> int:
-    """Check the dates of new orders, which have these `places` in their request.
+    """Check new orders against the limits. They have these `places` in their request.
 
     Returns the memory that the ledger may need for them.
     """
+    ledger, is_trial = pool.ledger, pool.settings.is_trial
+    if is_trial:
+        ledger.check_range(orders.every_option)
+    if not (dates := pool.as_booked(dates)) or not isinstance(ledger, CalendarLedger):
+        return 0
     _check_dates(pool, orders, details, dates, places, prefix)
-    assert isinstance(pool.ledger, CalendarLedger)
-    return pool.ledger.check_room_for(orders.every_option, dates)
+    if ledger.has_room_for_all_on_sale and not is_trial:
+        return 0
+    return ledger.check_room_for(orders.every_option, ledger.kept_part(dates))
 
 
 def _check_dates(
@@ -66,7 +78,12 @@ def _check_dates(
     for j in np.flatnonzero(dates.ends_at <= dates.starts_at).tolist() if ends else ():
         if ends and ends[j] is not None:
             raise fault("must be later than now, as the order gives no starts_at", j, "ends_at")
-    if calendar and len(long := calendar.too_long(orders, dates)):
+    assert calendar
+    if pool.settings.is_trial and (found := calendar.first_fault(orders.every_option, dates, pool.now)):
+        raise fault(found[2], found[0], found[1])
+    if (orders.options or calendar.on_sale > MAX_ORDER_PERIODS) and len(
+        long := calendar.too_long(orders, dates)
+    ):
         if len(rows := orders.rows(long[0])) > 1:
             raise InvalidInput(
                 f"{TOO_MANY_PERIODS} and options", field=prefix.format(places[long[0]]) + "options"
@@ -84,41 +101,54 @@ def check_holds(orders: Orders, held: Iterable[int], prefix: str) -> None:
 
 
 def confirm(pool: PoolCore, order: DecidedOrder, body: Confirmation) -> None:
-    wanted = _wanted(pool, order, body, None, short=order.status == "confirmed")
+    wanted = _wanted(pool, order, body, short=order.status == "confirmed")
     pool.confirm(order, wanted, revive=body.get("revive", False), overdraw=body.get("overdraw", False))
 
 
 def amend(pool: PoolCore, order: DecidedOrder, body: Amendment) -> None:
-    seconds, end, calendar = body.get("hold_seconds"), body.get("ends_at"), pool.resource_index.calendar
-    if end is not None and not calendar:
-        raise InvalidInput(NO_CALENDAR, field="ends_at")
-    ends_at = calendar.timestamp(end) if calendar and end is not None else None
-    pool.amend(order, _wanted(pool, order, body, ends_at), pool.now + seconds if seconds else None)
+    seconds, moments = body.get("hold_seconds"), list[float | None]()
+    for field, moment in (("starts_at", body.get("starts_at")), ("ends_at", body.get("ends_at"))):
+        if moment is None:
+            moments.append(None)
+        elif calendar := pool.resource_index.calendar:
+            moments.append(calendar.timestamp(moment))
+        else:
+            raise InvalidInput(NO_CALENDAR, field=field)
+    pool.amend(order, _wanted(pool, order, body, *moments), pool.now + seconds if seconds else None)
 
 
 def _wanted(
     pool: PoolCore,
     order: DecidedOrder,
     body: Confirmation | Amendment,
-    ends_at: float | None,
+    starts_at: float | None = None,
+    ends_at: float | None = None,
     *,
     short: bool = False,
 ) -> Wanted:
     given, calendar = body.get("demand"), pool.resource_index.calendar
     demand = None if given is None else pool.resource_index.demand(given, short=short)
-    wanted = Wanted(body.get("reward"), demand, ends_at, calendar)
-    if calendar and order.status != "rejected" and (demand or ends_at is not None):
+    wanted = Wanted(body.get("reward"), demand, ends_at, calendar, starts_at)
+    if calendar and order.status != "rejected" and (demand or (starts_at, ends_at) != (None, None)):
         terms = order.changes[-1].before if order.status in ("cancelled", "expired") else order.terms
-        _check_new_terms(calendar, terms, wanted, pool.now)
+        _check_new_terms(pool, calendar, terms, wanted)
     return wanted
 
 
-def _check_new_terms(calendar: Calendar, terms: Terms, wanted: Wanted, now: float) -> None:
-    ends_at, dates = wanted.ends_at, terms.dates
-    if dates and ends_at is not None and ends_at > max(now + calendar.ahead_seconds, dates.ends_at or now):
-        raise Conflict("is further ahead than the pool sells: see book_ahead_days", field="ends_at")
-    after = wanted.over(terms)
-    if after.dates:
-        ranges = [after.dates.periods[grid] for grid in calendar.grid_of[list(after.demand)].tolist()]
-        if sum(stop - first for first, stop in ranges) > MAX_ORDER_PERIODS:
-            raise InvalidInput(TOO_MANY_PERIODS, field="demand" if ends_at is None else "ends_at")
+def _check_new_terms(pool: PoolCore, calendar: Calendar, terms: Terms, wanted: Wanted) -> None:
+    assert terms.dates
+    (starts_at, ends_at, _), now = terms.dates, pool.now
+    furthest = now + (MAX_BOOK_AHEAD_DAYS * DAY if pool.settings.is_trial else calendar.ahead_seconds)
+    for field, moment in (("starts_at", wanted.starts_at), ("ends_at", wanted.ends_at)):
+        if moment is not None and moment > max(furthest, ends_at or starts_at):
+            raise Conflict("is further ahead than the pool sells: see book_ahead_days", field=field)
+    is_moved = wanted.starts_at not in (None, starts_at)
+    if is_moved and starts_at <= now:
+        raise Conflict("cannot change, as the order has begun: record it instead", field="starts_at")
+    _, demand, dates = wanted.over(terms)
+    assert dates
+    grids = calendar.grid_of[list(demand)].tolist()
+    if is_moved and any(dates.periods[grid][0] < calendar.grids[grid].period_at(now) for grid in grids):
+        raise Conflict("lies in a period that has ended: record the order instead", field="starts_at")
+    if sum(dates.periods[grid][1] - dates.periods[grid][0] for grid in grids) > MAX_ORDER_PERIODS:
+        raise InvalidInput(TOO_MANY_PERIODS, field="demand" if wanted.ends_at is None else "ends_at")

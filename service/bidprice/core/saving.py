@@ -67,4 +67,5 @@ def _snapshot(pool: PoolCore, box: Outbox) -> Snapshot:
         ledger=StoredLedger.of(pool.ledger),
         earlier=[StoredLedger.of(ledger) for ledger in pool.earlier.values()],
         holds=StoredHolds.of(list(pool.holds.open.values())),
+        season_began_after=pool.season_began_after,
     )

@@ -8,6 +8,7 @@ import numpy as np
 from bidprice.core.pricing import OrderBatch, Pricing, StateSizes, Versions
 from bidprice.forecast import observations
 from bidprice.forecast.history import History
+from bidprice.forecast.loading import is_a_load
 from bidprice.forecast.observations import LatestOrders, Observations
 from bidprice.forecast.outcomes import OutcomeLog, OutcomesView
 from bidprice.forecast.sample import Sample
@@ -23,7 +24,7 @@ from bidprice.model.decisions import DecisionArrays
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.base import Plan, Planner, PolicyReport, ResolveInput
-from bidprice.policies.loop import FOLLOW, QUOTE, Incoming
+from bidprice.policies.loop import FOLLOW, GIVEN, QUOTE, Incoming
 from bidprice.policies.overbooking import Overbooking
 from bidprice.policies.parameters import SCHEDULE
 from bidprice.policies.table import POLICIES
@@ -74,13 +75,16 @@ class SeasonPricing(Pricing):
         self.prompt()
 
     def decide(self, batch: OrderBatch, decisions: DecisionArrays, booking: int) -> None:
-        orders, times, tags, first, _ = batch
+        orders, times, tags, first, _, sold_at = batch
         horizon, start, count = self.horizon, 0, len(orders)
         if booking == QUOTE:
             # By count, the estimate that the order itself would prompt says how far the season has come.
             is_stale = not horizon.window and horizon.is_check_due(now := times.item())
             stage = horizon.fresh_stage(now) if is_stale else horizon.stage(times.item())
             self._run_loop(batch, horizon.progress_of(times), decisions, QUOTE, stage)
+            return
+        if sold_at is not None and horizon.window and sold_at.min() < times.item():
+            self._record_late(batch._replace(times=sold_at), decisions, times.item())
             return
         while start < count:  # Each part ends where the horizon is to be estimated again.
             now = float(between(times, start, count)[0])
@@ -95,8 +99,34 @@ class SeasonPricing(Pricing):
             progress = horizon.progress_of(part.times)
             self._run_loop(part, progress, answers, booking, horizon.stage(now))
             self._observe(part, answers, progress)
+            horizon.add(stop - start, progress)
             start = stop
         self._note_if_due(float(times[-1]))
+
+    def _record_late(self, batch: OrderBatch, decisions: DecisionArrays, now: float) -> None:
+        """The horizon counts them first, so that the steps do not take them for a rush."""
+        horizon, ledger, seen = self.horizon, self.ledger, self.horizon.seen
+        horizon.check(now)
+        self._observe(batch, decisions, progress := horizon.progress_of(batch.times))
+        are_books = is_a_load(ledger.recorded + len(progress), ledger.orders - ledger.recorded)
+        horizon.add_late(progress, from_the_start=are_books)
+        horizon.check(now)
+        self.policy.count_from(horizon.began)
+        self.policy.aim(ledger.remaining(), stage := horizon.stage(now)._replace(seen=seen))
+        self._run_loop(batch, horizon.progress_of(np.array([now])), decisions, GIVEN, stage)
+        self.resolve_at = min(self.resolve_at, self.policy.next_resolve(stage, self.history))
+        self._note_if_due(now)
+
+    def note_taken(self, batch: OrderBatch, decisions: DecisionArrays) -> None:
+        now, window = batch.times.item(-1), self.horizon.window
+        if self.policy.forecasts:
+            came = np.clip(batch.times, *window) if window else np.array([float(self.horizon.seen)])
+            self.outcomes.add(
+                decisions.terms_of(batch.orders), decisions.codes, batch.tags, came, batch.first
+            )
+        self.policy.count_from(0.0)
+        self.policy.aim(self.ledger.remaining(), self.horizon.stage(now))
+        self.prompt()
 
     def _run_loop(
         self, batch: OrderBatch, progress: Floats, decisions: DecisionArrays, booking: int, stage: Stage
@@ -127,12 +157,13 @@ class SeasonPricing(Pricing):
 
     def close_run(self, batch: OrderBatch, decisions: DecisionArrays) -> None:
         """Do all that `decide` does after the loop, for the orders of a run."""
-        self._observe(batch, decisions, self.horizon.progress_of(batch.times))
+        self._observe(batch, decisions, progress := self.horizon.progress_of(batch.times))
+        self.horizon.add(len(batch.orders), progress)
         self._note_if_due(float(batch.times[-1]))
 
     def _observe(self, batch: OrderBatch, decisions: DecisionArrays, progress: Floats) -> None:
-        """Show decided orders to the forecast."""
-        orders, came, tags, first, _ = batch
+        """Show decided orders to the forecast's samples."""
+        orders, came, tags, first, _, _ = batch
         if self.policy.forecasts:
             if not self.horizon.window:
                 came = np.arange(self.horizon.seen + 1.0, self.horizon.seen + 1 + len(orders))
@@ -163,7 +194,7 @@ class SeasonPricing(Pricing):
 
     def note_change(self, change: Change, returned: dict[int, float], now: float) -> None:
         if self.policy.forecasts:
-            when = change.time if self.horizon.window else self.horizon.seen
+            when = change.happened_at if self.horizon.window else self.horizon.seen
             self.outcomes.change(change.season, change.sequence, change.status, change.after, when)
         if returned:
             self._refund(returned, now)

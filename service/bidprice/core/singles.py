@@ -39,7 +39,7 @@ class Singles:
     def begin(self) -> bool:
         """Begin a run. Returns False if the next order must go by `Driver.decide`."""
         pool, pricing = self._pool, self._pool.pricing
-        if not (isinstance(pricing, SeasonPricing) and pool.is_open):
+        if not (isinstance(pricing, SeasonPricing) and pool.is_open) or pool.settings.is_trial:
             return False
         self._driver.resolve()
         room, self._window = self._room or self._make_room(), pool.ledger.window

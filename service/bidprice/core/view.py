@@ -31,7 +31,9 @@ def state(pool: PoolCore, now: float) -> PoolState:
             "resources": {name: ResourceState(**fields) for name, fields in resources.items()},
             "pace": pace,
             "resolves": _resolves(pool, now),
+            "mode": pool.settings.mode,
         }
+        | ({"advice": pool.ledger.advice()} if pool.settings.is_trial else {})
     )
 
 

@@ -98,7 +98,8 @@ def _life(record: Mapping[str, Any]) -> dict[str, Any]:
         }
     if changes and changes[-1]["status"] == "cancelled":
         life["cancelled_at"] = max(life.get("settled_at", record["time"]), changes[-1]["time"])
-    if [change["status"] for change in standing] not in ([], ["confirmed"]):
+    is_plain = [change["status"] for change in standing] in ([], ["confirmed"])
+    if not is_plain or any(change.get("recorded") for change in changes):
         life["changes"] = changes
     return life
 
@@ -130,6 +131,9 @@ def _log_row(record: Mapping[str, Any]) -> tuple[object, ...]:
         _time(record.get("ends_at")),
         _as_text(record.get("option") or ""),
         record.get("options") and _options_json(record["options"]).decode(),
+        record.get("advice"),
+        _flag(record.get("recorded", False)),
+        _time(record.get("sold_at")),
     )
 
 

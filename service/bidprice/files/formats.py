@@ -54,6 +54,8 @@ def read_layout(
     for field in ("id", "option", "time", "season", "cancelled_at", "settled_at", "starts_at", "ends_at"):
         if field in layout.fields:
             check_scalars(layout.fields[field])
+    if settings.renew and len(layout.filled("sold_at")):
+        layout.fields.pop("season", None)  # A recorded order may be of an earlier season than its time.
     check_currency(layout)
     return layout
 

@@ -1,4 +1,4 @@
-"""The child process that reads one history and lines it up. `api/history_reader.py` starts it.
+"""The child process that reads one history or export. `api/history_reader.py` starts it.
 
 On standard input it gets a pickled `Job`, the file's length, and the file. On standard output it gives a
 pickled `Outcome`. Whatever is slow to load is imported only once the bounds are set.
@@ -14,29 +14,70 @@ import sys
 import threading
 import traceback
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 
 from bidprice.model.errors import BidpriceError
 
 if TYPE_CHECKING:
     from bidprice.files.options import ReadOptions
     from bidprice.forecast.history import History
+    from bidprice.model.sales import Export
     from bidprice.model.settings import PoolSettings
     from bidprice.model.state import HistoryReceipt
+
+Result = TypeVar("Result", bound=tuple[Any, ...], covariant=True)
 
 OUT_OF_MEMORY = 3  # an exit status
 _PR_SET_PDEATHSIG = 1
 
 
-class Job(NamedTuple):
+class Job(Protocol[Result]):
+    @property
+    def settings(self) -> "PoolSettings": ...
+
+    def read(self, body: bytes) -> Result: ...
+
+
+class HistoryJob(NamedTuple):
     settings: "PoolSettings"
     options: "ReadOptions"
     opens_at: float | None
 
+    def read(self, body: bytes) -> tuple["History", "HistoryReceipt"]:
+        from dataclasses import replace
 
-Read = tuple["History", "HistoryReceipt"]
-Outcome = Read | BidpriceError | str
-"""Text is the traceback of an error that was not foreseen."""
+        import numpy as np
+
+        from bidprice.files.order_file import read_orders
+        from bidprice.forecast.past import line_up
+        from bidprice.model.seasons import misfit_warnings
+        from bidprice.model.state import HistoryReceipt
+
+        file = read_orders(body, self.settings, self.options, name="body")
+        seasons = [replace(season, opens_at=self.opens_at) for season in file.seasons]
+        # A season may be a view of the whole file's arrays.
+        history = line_up(seasons, self.settings)
+        kept = tuple(past.take(np.arange(len(past.orders)), past.weight) for past in history.seasons)
+        return replace(history, seasons=kept), HistoryReceipt(
+            seasons=len(history),
+            orders=sum(len(season.orders) for season in seasons),
+            warnings=file.warnings + misfit_warnings(seasons, self.settings),
+        )
+
+
+class ExportJob(NamedTuple):
+    settings: "PoolSettings"
+    options: "ReadOptions"
+    now: float
+
+    def read(self, body: bytes) -> "Export":
+        from bidprice.files.books import read_export
+
+        return read_export(body, self.settings, self.now, self.options, name="body")
+
+
+Outcome = tuple[Any, ...] | BidpriceError | str
+"""A tuple is what the job gave. Text is the traceback of an error that was not foreseen."""
 
 
 def main(memory_bytes: int, processor_seconds: int) -> None:
@@ -53,7 +94,7 @@ def main(memory_bytes: int, processor_seconds: int) -> None:
         job, length = pickle.load(sys.stdin.buffer)
         body = sys.stdin.buffer.read(length)
         threading.Thread(target=_exit_with_parent, daemon=True).start()
-        outcome = _read(job, body)
+        outcome = job.read(body)
     except BaseException as error:  # a panic in Rust is no Exception
         if _ran_out_of_memory(error):
             os._exit(OUT_OF_MEMORY)
@@ -61,28 +102,6 @@ def main(memory_bytes: int, processor_seconds: int) -> None:
     pickle.dump(outcome, answer, protocol=5)  # arrays are then read into place, without the GIL
     answer.flush()
     os._exit(0)
-
-
-def _read(job: Job, body: bytes) -> Read:
-    from dataclasses import replace
-
-    import numpy as np
-
-    from bidprice.files.order_file import read_orders
-    from bidprice.forecast.past import line_up
-    from bidprice.model.seasons import misfit_warnings
-    from bidprice.model.state import HistoryReceipt
-
-    file = read_orders(body, job.settings, job.options, name="body")
-    seasons = [replace(season, opens_at=job.opens_at) for season in file.seasons]
-    # A season may be a view of the whole file's arrays.
-    history = line_up(seasons, job.settings)
-    kept = tuple(past.take(np.arange(len(past.orders)), past.weight) for past in history.seasons)
-    return replace(history, seasons=kept), HistoryReceipt(
-        seasons=len(history),
-        orders=sum(len(season.orders) for season in seasons),
-        warnings=file.warnings + misfit_warnings(seasons, job.settings),
-    )
 
 
 def _give_way() -> None:

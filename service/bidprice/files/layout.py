@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from bidprice.files import log_columns
 from bidprice.files.combined import Combined, headers_in, parts_of
-from bidprice.files.log_columns import LIFE_COLUMNS, LOG_COLUMNS
+from bidprice.files.log_columns import LIFE_COLUMNS, LOG_COLUMNS, READ_FROM_LOGS
 from bidprice.files.options import ReadOptions, advice
 from bidprice.files.table import (
     MAX_COLUMNS,
@@ -37,6 +37,7 @@ _FIELD_OF = {name.replace("_", ""): name for name in FIELDS}  # by its folded na
 _FIELD_OF["canceledat"] = "cancelled_at"
 
 _KNOWN_EXTRAS = {*LOG_COLUMNS, *Order.__annotations__, "expires_at", "changes"} - set(FIELDS)
+_EXTRA_OF = {name.replace("_", ""): name for name in _KNOWN_EXTRAS}
 _CURRENCY_NOTE = re.compile(rf"[(\[]\s*{CURRENCY}\s*[)\]]\s*$")
 
 
@@ -159,9 +160,10 @@ class Headers:
         listing = "demand" in found or any(map(self._lists_demand, table.columns))
         taken, ignored = {id(part) for column in found.values() for part in parts_of(column)}, []
         for number, column in enumerate(table.columns, 1):
-            if is_log and fold(column.header) in ("status", "changes") and id(column) not in taken:
-                found[fold(column.header)] = column
-            if id(column) in taken or (is_log and fold(column.header) in _KNOWN_EXTRAS):
+            extra = _EXTRA_OF.get(fold(column.header)) if is_log else None
+            if extra in READ_FROM_LOGS and id(column) not in taken:
+                found[extra] = column
+            if id(column) in taken or extra:
                 continue
             target = self._meaning(column, listing or is_log)
             if target is None or (target in self._mapped and (target in found or not self._mapped[target])):

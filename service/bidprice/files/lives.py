@@ -19,7 +19,7 @@ from bidprice.model.bodies import ORDER, parse
 from bidprice.model.decisions import OrderChange
 from bidprice.model.errors import InvalidInput
 from bidprice.model.limits import MAX_HOLD_SECONDS, MAX_ID_LENGTH
-from bidprice.model.lives import AMEND, CANCEL, CONFIRM, Changes, Lifecycles
+from bidprice.model.lives import AMEND, CANCEL, CONFIRM, OVERRULE, Changes, Lifecycles
 from bidprice.model.orders import Orders
 from bidprice.model.resources import ResourceIndex
 from bidprice.model.settings import PoolSettings
@@ -66,7 +66,8 @@ def lives_of(
     for action, at in ((CONFIRM, settled_at), (CANCEL, cancelled_at)):
         rows = np.setdiff1d(np.flatnonzero(~np.isnan(at)), listed.order)
         parts.append(Changes(rows, at[rows], np.full(len(rows), action), terms.take(rows), nothing[rows]))
-    return Lifecycles(moments, _segments(layout, count), holds, is_known, Changes.of(parts), dates)
+    segments, changes = _segments(layout, count), Changes.of(parts)
+    return Lifecycles(moments, segments, holds, is_known, changes, dates, when.get("sold_at"))
 
 
 def _segments(layout: Layout, count: int) -> NDArray[np.object_]:
@@ -134,9 +135,11 @@ def _settlements(
 
 
 def _listed_changes(layout: Layout, times: Floats, settings: PoolSettings) -> Changes:
-    """A decision log lists the changes of an order that was amended."""
+    """A decision log lists the changes of an order that was amended, or recorded anew."""
     resources, found, bodies = ResourceIndex(settings), [], []
-    for row in layout.filled("changes").tolist():
+    rows = layout.filled("changes").tolist()
+    was_refused = ~matches(layout.fields["reason"].trimmed(), "^accepted$") if rows else ()
+    for row in rows:
         column = layout.fields["changes"]
         try:
             given = column.cells[row].as_py() if column.values is None else to_json(column.values[row])
@@ -148,16 +151,23 @@ def _listed_changes(layout: Layout, times: Floats, settings: PoolSettings) -> Ch
                 f"{column.at(row)}: is not a list of changes to this pool's resources"
             ) from None
         is_confirmed, at = False, times[row]
-        for change in changes:
+        for number, change in enumerate(changes):
             confirms = change.status == "confirmed" and not is_confirmed
             is_confirmed |= confirms
             action = CANCEL if change.status == "cancelled" else CONFIRM if confirms else AMEND
-            ends = settings.timestamp(change.expires_at) if change.expires_at else np.nan
+            if was_refused[row] and not number:
+                action = OVERRULE
             at = max(at, settings.timestamp(change.time))
-            ends_at = settings.timestamp(change.ends_at) if change.ends_at and settings.per else np.nan
-            found.append((row, at, -1 if change.status == "expired" else action, ends, ends_at))
-    order, time, actions, expires_at, new_ends = np.array(found, np.float64).reshape(-1, 5).T
+            dates = (change.ends_at, change.starts_at) if settings.per else (None, None)
+            moments = (
+                change.expires_at,
+                *dates,
+                (change.cancelled_at or change.time) if change.recorded else None,
+            )
+            told = [settings.timestamp(moment) if moment else np.nan for moment in moments]
+            found.append((row, at, -1 if change.status == "expired" else action, *told))
+    order, time, actions, *columns = np.array(found, np.float64).reshape(-1, 7).T
     listed = Changes(
-        order.astype(np.int64), time, actions.astype(np.int64), resources.orders(bodies), expires_at, new_ends
+        order.astype(np.int64), time, actions.astype(np.int64), resources.orders(bodies), *columns
     )
     return listed.take(np.flatnonzero(actions >= 0))  # an expiry needs no telling

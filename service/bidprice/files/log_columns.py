@@ -8,8 +8,21 @@ _ALWAYS = (
     *("sequence", "accepted", "reason", "price", "resource", "status"),
 )
 LIFE_COLUMNS = ("segment", "hold_seconds", "cancelled_at", "settled_at", "settled_reward", "settled_demand")
-LOG_COLUMNS = (*_ALWAYS, *LIFE_COLUMNS, "changes", "starts_at", "ends_at", "option", "options")
+LOG_COLUMNS = (
+    *_ALWAYS,
+    *LIFE_COLUMNS,
+    "changes",
+    "starts_at",
+    "ends_at",
+    "option",
+    "options",
+    "advice",
+    "recorded",
+    "sold_at",
+)
 """What is written today. A new column goes at the end."""
+READ_FROM_LOGS = ("status", "reason", "changes", "sold_at")
+"""In any other file, columns with these headers may mean something else."""
 
 
 def is_log(headers: Iterable[str]) -> bool:

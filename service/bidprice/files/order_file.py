@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bidprice.files.options import DETECT, ReadOptions
 from bidprice.model.arrays import Ints
 from bidprice.model.lives import Season
 from bidprice.model.settings import PoolSettings
+
+if TYPE_CHECKING:
+    from bidprice.files.layout import Layout
 
 
 @dataclass(frozen=True)
@@ -29,12 +33,21 @@ def read_orders(
 ) -> OrderFile:
     """The format is told from the content. Raises `InvalidInput`, naming the file, line and column."""
     # Arrow is slow to load, and most runs of the service read no order file.
-    from bidprice.files import contents, formats, seasons
-    from bidprice.files.option_rows import OptionRows
+    from bidprice.files import formats
 
     name = name or (str(source) if isinstance(source, Path) else "the order file")
     warnings: list[str] = []
-    layout = formats.read_layout(source, name, settings, options, warnings)
+    return order_file_of(
+        formats.read_layout(source, name, settings, options, warnings), settings, options, warnings
+    )
+
+
+def order_file_of(
+    layout: "Layout", settings: PoolSettings, options: ReadOptions, warnings: list[str]
+) -> OrderFile:
+    from bidprice.files import contents, seasons
+    from bidprice.files.option_rows import OptionRows
+
     if by_option := OptionRows.of(layout, warnings):
         layout = by_option.filled_in(layout)
     orders = contents.orders_of(layout, settings, options, warnings)

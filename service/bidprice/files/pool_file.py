@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -21,6 +21,9 @@ from bidprice.model.lives import Season
 from bidprice.model.seasons import misfit_warnings
 from bidprice.model.settings import DateTime, PoolSettings
 
+if TYPE_CHECKING:
+    from bidprice.model.sales import Export
+
 _MOST, _SOME = 0.5, 0.05  # shares of orders that a history has in common with a replay
 
 
@@ -30,9 +33,19 @@ class PoolFile:
     history: list[Season]
     warnings: list[str]
     reading: ReadOptions = DETECT
-    """For the file that is replayed: the `[reading]` table, overridden by the command's options."""
+    """For a file that is replayed or synced: the `[reading]` table, overridden by the command's options."""
     sources: Sequence[tuple[Path, list[Season]]] = ()
     """Each file that a `[[history]]` table names, with the seasons that were read from it."""
+    books: Path | None = None
+    """The file that the `[books]` table names. It is read only when the pool is made."""
+    path: Path | None = None
+
+    def read_books(self, settings: PoolSettings, now: float) -> "Export | None":
+        if not self.books:
+            return None
+        from bidprice.files.books import read_export
+
+        return read_export(self.books, settings, now, self.reading)
 
     def for_replaying(self, seasons: Sequence[Season]) -> "PoolFile":
         """Without the past seasons that hold these very orders, which the pool must not foresee."""
@@ -59,26 +72,61 @@ def read_pool_file(path: Path, options: ReadOptions = DETECT, *, replayed: Path 
 
     A history with `use_reading` is left out unread if it is the `replayed` file; see `for_replaying`.
     """
-    warnings: list[str] = []
-    text = decode(read_bytes(path), str(path), options.encoding, (), warnings)
-    sources = []
-    try:
+    warnings, sources = list[str](), []
+    settings, reading, pasts, books = _tables(path, options, warnings)
+    with _named(path):
+        for index, past in enumerate(pasts):
+            with _within(f"history[{index}]"):
+                is_replayed = past.uses_reading and replayed and _is_same_file(past.path, replayed)
+                sources.append((past.path, [] if is_replayed else past.read(settings, warnings)))
+    history = [season for _, seasons in sources for season in seasons]
+    return PoolFile(settings, history, warnings, reading.overridden_by(options), sources, books, path)
+
+
+def settings_and_reading(path: Path, synced: Path, options: ReadOptions) -> tuple[PoolSettings, ReadOptions]:
+    """An export is read as `[reading]` says, unless a `[[history]]` table has its own way for that file."""
+    settings, reading, pasts, _ = _tables(path, options, [])
+    own = (past.options for past in pasts if past.has_options and _is_same_file(past.path, synced))
+    return settings, next(own, reading.overridden_by(options))
+
+
+def _tables(
+    path: Path, options: ReadOptions, warnings: list[str]
+) -> tuple[PoolSettings, ReadOptions, list["_Past"], Path | None]:
+    """The settings, `[reading]`, each `[[history]]` and `[books]`. No order file is read."""
+    text, pasts = decode(read_bytes(path), str(path), options.encoding, (), warnings), []
+    with _named(path):
         fields = _parse(text)
         tables = _history_tables(fields.pop("history", []))
         with _within("reading"):
             reading = _reading(fields.pop("reading", {}))
+        with _within("books"):
+            books = _books(fields.pop("books"), path.parent) if "books" in fields else None
         for key in ("opens_at", "closes_at"):
             _check_not_a_number(fields.get(key), key)
         settings = PoolSettings.parse(fields)
         for index, table in enumerate(tables):
             with _within(f"history[{index}]"):
-                past = _Past.of(table, path.parent, settings, reading, options)
-                is_replayed = past.uses_reading and replayed and _is_same_file(past.path, replayed)
-                sources.append((past.path, [] if is_replayed else past.read(settings, warnings)))
+                pasts.append(_Past.of(table, path.parent, settings, reading, options))
+    return settings, reading, pasts, books
+
+
+def _books(table: object, folder: Path) -> Path:
+    if not isinstance(table, dict):
+        raise InvalidInput('must be a table, such as [books] with file = "export.csv"')
+    if unknown := table.keys() - {"file"}:
+        raise InvalidInput(
+            "is not a key of this table: [reading] says how to read the file", field=min(unknown)
+        )
+    return _path(table.get("file"), folder)
+
+
+@contextmanager
+def _named(path: Path) -> Iterator[None]:
+    try:
+        yield
     except InvalidInput as error:
         raise type(error)(f"{path}: {error}") from None
-    history = [season for _, seasons in sources for season in seasons]
-    return PoolFile(settings, history, warnings, reading.overridden_by(options), sources)
 
 
 @contextmanager
@@ -140,6 +188,7 @@ class _Past(NamedTuple):
     opens_at: float | None
     options: ReadOptions
     uses_reading: bool
+    has_options: bool
     hint: str
     """What to add to an error in the file."""
 
@@ -157,7 +206,7 @@ class _Past(NamedTuple):
         options = (reading if uses_reading else DETECT).overridden_by(flags).updated(table)
         could_use_it = reading != DETECT and not uses_reading and not table and path.exists()
         hint = "; or, to read this file as [reading] says, add use_reading = true" if could_use_it else ""
-        return _Past(path, opens_at, options, uses_reading, hint)
+        return _Past(path, opens_at, options, uses_reading, bool(table), hint)
 
     def read(self, settings: PoolSettings, warnings: list[str]) -> list[Season]:
         try:

@@ -36,7 +36,7 @@ def times_of(
     layout: Layout, settings: PoolSettings, options: ReadOptions, warnings: list[str]
 ) -> Times | None:
     calendar, count = Calendar.of(settings), len(layout.fields["reward"])
-    filled = {name: layout.filled(name) for name in (*_CHANGES, *(_DATES if calendar else ()))}
+    filled = {name: layout.filled(name) for name in (*_CHANGES, "sold_at", *(_DATES if calendar else ()))}
     columns = {name: layout.fields[name].take(rows) for name, rows in filled.items() if len(rows)}
     if "time" in layout.fields and not is_empty(layout.fields["time"].trimmed()).all():
         columns, filled["time"] = {"time": layout.fields["time"], **columns}, np.arange(count)

@@ -65,6 +65,21 @@ class Arrivals:
         _count_instants(progress, count, self._instants)
         self.count += count
 
+    def add_late(self, progress: Floats, ticks: int) -> None:
+        """Count orders that came earlier. Each is placed within its own of so many equal parts of the window.
+
+        If some came before the counting began, it now begins with them.
+        """
+        progress, points = np.sort(progress), self._points
+        floors = np.unique(np.floor(progress * ticks))
+        edges = np.union1d(floors, floors + 1) / ticks
+        began = edges[0] if progress[0] < self.began else self.began
+        merged = np.union1d(edges[(edges >= began) & (edges < points.progress[-1])], points.progress)
+        counts = points.at(merged) + progress.searchsorted(merged, "right") * (merged > began)
+        self._points, self.count = BookingCurve(merged, counts), self.count + len(progress)
+        self._instants[_LATEST] = max(self._instants[_LATEST], progress[-1])
+        self._instants[_SQUARES] += (np.unique(progress, return_counts=True)[1] ** 2).sum()
+
     def mark(self, silent_until: float | None) -> None:
         """Before an order, keep the count so far if it has grown enough, or if a silence is given."""
         if silent_until is not None or self.count > self._points.counts[-1] * (1 + 1 / _FINENESS):

@@ -111,6 +111,7 @@ def _judge_past(sample: SampleView, stage: Stage, history: History, width: int) 
     if count < level.FEWEST_FOR_A_LEVEL:
         return HistoryCorrection(lumpiness=lumps)
     chosen = spread_out(count, _COMPARED)
+    chosen = chosen[np.argsort(sample.progress[chosen], kind="stable")]  # Recorded orders may come late.
     progress = sample.progress[chosen]
     if not sample.progress.any():
         progress = (sample.first + chosen + 0.5) / stage.horizon

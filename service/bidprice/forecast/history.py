@@ -1,7 +1,7 @@
 """A pool's history: past seasons, lined up with this one. `past` makes it from order files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,12 +13,14 @@ from bidprice.forecast.outliers import Outliers
 from bidprice.forecast.tags import UNTAGGED
 from bidprice.forecast.thinning import spread_out
 from bidprice.model.arrays import Flags, Floats, Ints
+from bidprice.model.calendar import Window
 from bidprice.model.orders import Orders
 from bidprice.solver.columns import distinct
 
 MAX_SEASONS = 1000
 MAX_ORDERS = 2**17
 MAX_CELLS = 2**21
+_AHEAD = 0.05  # A wrong time zone may put this share of an export's orders in the future.
 _POINTS, _FEWEST_BETWEEN_POINTS = 256, 8  # A booking curve has so many points, at least so many orders apart.
 
 
@@ -30,10 +32,12 @@ class PastSeason(NamedTuple):
     """How many orders each stands for, if only a sample is kept."""
     tags: Floats = UNTAGGED
     """There is one for each order, or one for all: see `tags`."""
+    opened: float | None = None
+    """When its window opened, if an order file told that."""
 
     def take(self, chosen: Ints | Flags, weight: float) -> "PastSeason":
         tags = self.tags[chosen] if len(self.tags) == len(self.orders) else self.tags
-        return PastSeason(self.orders.take(chosen), self.progress[chosen], weight, tags)
+        return PastSeason(self.orders.take(chosen), self.progress[chosen], weight, tags, self.opened)
 
     def thinned(self, most_orders: int, most_cells: int) -> "PastSeason":
         count = len(self.orders)
@@ -71,6 +75,15 @@ class History:
 
     def __len__(self) -> int:
         return len(self.seasons) + (self.dated is not None)
+
+    def without_start_of(self, window: Window, now: float) -> "History":
+        """Leave out a season that is only this one so far, as in an export that reaches up to today."""
+        kept = tuple(
+            season
+            for season in self.seasons
+            if season.opened != window.opens or (season.progress > window.progress(now)).mean() > _AHEAD
+        )
+        return self if len(kept) == len(self.seasons) else replace(self, seasons=kept)
 
     def same_as(self, other: "History") -> bool:
         if self.dated and other.dated:

@@ -103,6 +103,14 @@ class Horizon:
         if self.window:
             self._arrivals.add(progress, count)
 
+    def add_late(self, progress: Floats, *, from_the_start: bool) -> None:
+        """Count orders that came earlier in the window. The next `check` estimates the horizon again.
+
+        `from_the_start` says that those from before the counting began are all that came then.
+        """
+        self.seen, self.check_at = self.seen + len(progress), 0
+        self._arrivals.add_late(progress if from_the_start else np.maximum(progress, self.began), TICKS)
+
     def to_come(self, now: float) -> CountForecast:
         key = self.seen, self.window.progress(now) if self.window else 0.0
         if not self._latest or self._latest[0] != key:

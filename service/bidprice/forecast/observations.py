@@ -29,12 +29,14 @@ class Observations:
         self.for_history = SeasonSample() if settings.renew else None
 
     def add(self, orders: Orders, progress: Floats, tags: Floats) -> None:
-        """Each array has a value for each order, or one for all. By count, `progress` has none."""
+        """Each array has a value for each order, or one for all. By count, `progress` has none.
+
+        The caller then counts the orders in the horizon.
+        """
         if self.sample.limit:
             self.sample.add(orders, progress if len(progress) else 0.0, tags)
         if self.for_history:
             self.for_history.add(orders, progress, tags, self.horizon.seen)
-        self.horizon.add(len(orders), progress)
 
     def save(self) -> Saved:
         """It leaves out the sample's orders, which the journal has."""

@@ -46,6 +46,8 @@ class CountParameters(NamedTuple):
     """The chance that a history's booking curve says nothing about this season."""
     most_curve_noise: float = 4.0
     """A small history's curve may add at most this many times the variance of this season's own counts."""
+    fewest_in_books: int = 400
+    """So many recorded orders are taken for a seller's whole books, whatever came since. It is assumed."""
 
 
 class CorrectionParameters(NamedTuple):

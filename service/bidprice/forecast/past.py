@@ -27,6 +27,7 @@ _KEPT_OUTCOMES = 2**14
 
 def line_up(seasons: Sequence[Season], settings: PoolSettings) -> History:
     """Give each past order, and each change to it, the progress that its season had made by then."""
+    seasons = [season.as_sold() for season in seasons]
     if settings.per:
         return History(dated=dated_history(seasons))
     every = (part for season in seasons if len(season.orders) for part in _line_up(season, settings))
@@ -55,7 +56,8 @@ def _line_up(season: Season, settings: PoolSettings) -> Iterator[tuple[PastSeaso
             progress = np.clip(progress_in(window, season.times[start:stop]), 0.0, 1.0)
         else:
             progress = (np.arange(stop - start) + 0.5) / (stop - start)
-        past = PastSeason(orders.between(start, stop), progress, 1.0, between(tags, start, stop))
+        opened = window.opens if window else None
+        past = PastSeason(orders.between(start, stop), progress, 1.0, between(tags, start, stop), opened)
         if not (lives and outcomes):
             yield past, None
             continue

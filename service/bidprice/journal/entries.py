@@ -1,4 +1,4 @@
-"""The journal's entries: all that happened to a pool, in order. Those of format 1 are read as they are."""
+"""The journal's entries: all that happened to a pool, in order. Earlier formats' are read as they are."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from enum import IntEnum
@@ -21,7 +21,7 @@ from bidprice.journal.records import (
 from bidprice.ledger.life import Change, DecidedOrder, DecidedOrders
 from bidprice.model.arrays import Floats
 from bidprice.model.dates import DateArrays, Dates
-from bidprice.model.decisions import DecisionArrays, Status
+from bidprice.model.decisions import CLOSED, DecisionArrays, Status
 from bidprice.model.details import Details
 from bidprice.model.ids import made_id
 from bidprice.model.orders import Options, Orders, Terms
@@ -77,10 +77,19 @@ class StoredChoices(Record):
         )
 
 
+class StoredSales(Record):
+    """What orders have besides, if they came by being recorded."""
+
+    sold_at: bytes
+    are_demand: bool
+    """Whether the forecast counts them. It does not if they were sold at no known time of this season."""
+
+
 class DecisionsEntry(Record):
     """Consecutive orders, decided at one time. Except on a calendar, either all were `closed`, or none."""
 
     season: int
+    """Recorded orders may be of an earlier season than the pool is in."""
     sequence: int
     """The first's."""
     time: float
@@ -100,18 +109,15 @@ class DecisionsEntry(Record):
     """On a calendar, those in which the `lacking` resources ran out."""
     choices: StoredChoices | None = None
     """If some order has several options."""
+    advice: bytes = b""
+    """In a trial."""
+    sales: StoredSales | None = None
 
     @staticmethod
     def of(
-        season: int,
-        sequence: int,
-        time: float,
-        orders: Orders,
-        details: Details,
-        decisions: DecisionArrays,
-        id_secrets: bytes,
-        dates: DateArrays | None = None,
+        season: int, sequence: int, time: float, decided: DecidedOrders, id_secrets: bytes, are_demand: bool
     ) -> "DecisionsEntry":
+        orders, details, decisions, dates, sold_at = decided
         columns = {name: list(column) for name, column in details.items()}
         chosen_dates = decisions.dates_of(dates)
         return DecisionsEntry(
@@ -129,7 +135,14 @@ class DecisionsEntry(Record):
             chosen_dates and PackedDates.of(chosen_dates),
             decisions.periods.astype("<i4").tobytes() if dates else b"",
             orders.options and StoredChoices.of(orders.options, decisions, dates),
+            decisions.advice.tobytes(),
+            None if sold_at is None else StoredSales(pack_floats(sold_at), are_demand),
         )
+
+    @property
+    def was_priced(self) -> bool:
+        """Whether a season's policy saw these orders."""
+        return self.sales.are_demand if self.sales else (self.advice or self.codes)[0] != CLOSED
 
     def details(self) -> Details:
         columns: dict[str, Any] = {
@@ -145,6 +158,7 @@ class DecisionsEntry(Record):
             unpack_floats(self.prices),
             np.frombuffer(self.lacking, "<u2").astype(np.int32),
             np.frombuffer(self.periods or bytes(4 * len(self.codes)), "<i4").astype(np.int32),
+            advice=np.frombuffer(self.advice, np.uint8).copy(),
         )
 
     def order_dates(self) -> DateArrays | None:
@@ -153,7 +167,10 @@ class DecisionsEntry(Record):
     def load(self) -> DecidedOrders:
         """With every option."""
         if not (choices := self.choices):
-            return DecidedOrders(self.orders.unpack(), self.details(), self.decisions(), self.order_dates())
+            sold_at = unpack_floats(self.sales.sold_at) if self.sales else None
+            return DecidedOrders(
+                self.orders.unpack(), self.details(), self.decisions(), self.order_dates(), sold_at
+            )
         orders = choices.options.unpack()
         blank = DecisionArrays.blank_for(orders)
         blank.choices["place"] = np.frombuffer(choices.places, "<u2")
@@ -169,7 +186,7 @@ class DecisionsEntry(Record):
     def is_as_chosen(self) -> bool:
         """Whether its own terms and dates are those of the options that its decisions name."""
         try:
-            orders, _, decisions, dates = self.load()
+            orders, _, decisions, dates, _ = self.load()
             terms, dates = decisions.terms_of(orders), decisions.dates_of(dates)
         except (IndexError, ValueError):
             return False
@@ -211,8 +228,13 @@ class ChangeEntry(Record):
     before: StoredTerms
     after: StoredTerms
     expires_at: float | None = None
-    revived: bool = False
+    was_expired: bool = False
+    """Earlier formats have this in the place of `revived_from`."""
     overdrawn: bool = False
+    revived_from: Status | None = None
+    since: float | None = None
+    segment: str | None = None
+    advice: int | None = None
 
     @staticmethod
     def of(change: Change) -> "ChangeEntry":
@@ -225,8 +247,12 @@ class ChangeEntry(Record):
             before,
             after,
             change.expires_at,
-            change.revived,
+            False,
             change.overdrawn,
+            change.revived_from,
+            change.since,
+            change.segment,
+            change.advice,
         )
 
     def load(self) -> Change:
@@ -238,14 +264,30 @@ class ChangeEntry(Record):
             self.before.load(),
             self.after.load(),
             self.expires_at,
-            self.revived,
+            "expired" if self.was_expired else self.revived_from,
             self.overdrawn,
+            self.since,
+            self.segment,
+            self.advice,
         )
 
 
+def read_entry(entry: Entry) -> SettingsEntry | DecisionsEntry | ChangeEntry:
+    if entry.type == EntryType.SETTINGS:
+        return decode(entry.body, SettingsEntry)
+    return (
+        decode(entry.body, DecisionsEntry)
+        if entry.type == EntryType.DECISIONS
+        else decode(entry.body, ChangeEntry)
+    )
+
+
 def joined_orders(entries: Sequence[DecisionsEntry]) -> tuple[Orders, Floats]:
-    """The orders of some entries, and their times."""
-    times = np.repeat([entry.time for entry in entries], [len(entry.codes) for entry in entries])
+    """The orders of some entries, and the times at which they were asked for or sold."""
+    counts = [len(entry.codes) for entry in entries]
+    times = np.repeat([entry.time for entry in entries], counts)
+    if sold_at := b"".join([entry.sales.sold_at for entry in entries if entry.sales]):
+        times[np.repeat([bool(entry.sales) for entry in entries], counts)] = unpack_floats(sold_at)
     if not any(entry.choices for entry in entries):
         return PackedOrders.join([entry.orders for entry in entries]).unpack(), times
     parts = [

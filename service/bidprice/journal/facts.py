@@ -6,6 +6,7 @@
 - `season-N`: a finished season's ledger.
 - `pruned`: the position up to which entries may have been deleted.
 - `opening`: for a calendar, the balances that those entries had led to.
+- `synced`: the ids that a sync may cancel, should a later file lack them.
 - `unfinished`: while a large write is under way, the position after which entries do not count yet.
 """
 
@@ -41,7 +42,7 @@ from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 
 SNAPSHOT, HISTORY, PRUNED, UNFINISHED = "snapshot", "history", "pruned", "unfinished"
-HISTORY_OUTCOMES, OPENING = "history-outcomes", "opening"
+HISTORY_OUTCOMES, OPENING, SYNCED = "history-outcomes", "opening", "synced"
 _PERIOD_COLUMNS = {"sold": "<i8", "sold_nanos": "<i4", "held": "<i8", "held_nanos": "<i4", "capacity": "<f8"}
 
 
@@ -60,6 +61,7 @@ class StoredTotals(Record):
     cancelled: int
     expired: int
     holds: int
+    recorded: int = 0
 
 
 class StoredPages(Record):
@@ -93,6 +95,8 @@ class StoredLedger(Record):
     """Nanos, in decimal: they may pass 64 bits."""
     calendar: StoredPages | None = None
     """In place of `left` and `held`."""
+    advised: list[tuple[int, float, float]] | None = None
+    """After a trial, for each code: how many orders got it as advice, and the parts of their rewards."""
 
     @staticmethod
     def of(ledger: Ledger) -> "StoredLedger":
@@ -100,7 +104,10 @@ class StoredLedger(Record):
         left = np.column_stack([ledger.accounts["whole"], ledger.accounts["nanos"]]).astype("<i8").tobytes()
         held = {resource: str(nanos) for resource, nanos in ledger.held.items() if nanos}
         pages = StoredPages.of(ledger.pages) if isinstance(ledger, CalendarLedger) else None
-        return StoredLedger(totals, left, ledger.revenue_parts.tolist(), held, pages)
+        advised = list(zip(ledger.advised, *ledger.advised_parts.T.tolist(), strict=True))
+        return StoredLedger(
+            totals, left, ledger.revenue_parts.tolist(), held, pages, advised if any(ledger.advised) else None
+        )
 
     def load(self) -> Ledger:
         totals = self.totals
@@ -132,8 +139,10 @@ class StoredLedger(Record):
     def _with_totals(self, ledger: Ledger) -> Ledger:
         totals = self.totals
         ledger.orders, ledger.accepted, ledger.holds = totals.orders, totals.accepted, totals.holds
-        ledger.cancelled, ledger.expired = totals.cancelled, totals.expired
+        ledger.cancelled, ledger.expired, ledger.recorded = totals.cancelled, totals.expired, totals.recorded
         ledger.revenue_parts = np.array(self.revenue)
+        for code, (orders, *parts) in enumerate(self.advised or ()):
+            ledger.advised[code], ledger.advised_parts[code] = orders, parts
         return ledger
 
 
@@ -143,6 +152,8 @@ class StoredHolds(Record):
     expires_at: list[float]
     terms: PackedOrders
     dates: list[StoredDates | None] | None = None
+    advice: dict[int, int] = {}  # noqa: RUF012 (msgspec copies it)
+    """By sequence, for those that came in a trial."""
 
     @staticmethod
     def of(holds: Sequence[Hold]) -> "StoredHolds":
@@ -152,13 +163,14 @@ class StoredHolds(Record):
             [hold.expires_at for hold in holds],
             PackedOrders.of(Orders.from_terms([hold.terms for hold in holds])),
             [hold.terms.dates for hold in holds] if holds and holds[0].terms.dates else None,
+            {hold.sequence: hold.advice for hold in holds if hold.advice is not None},
         )
 
     def load(self) -> Iterator[Hold]:
         terms = self.terms.unpack()
         for j, hold in enumerate(zip(self.sequences, self.seasons, self.expires_at, strict=True)):
             dates = self.dates[j] if self.dates else None
-            yield Hold(*hold, terms.packed_terms(j, dates and Dates(*dates)))
+            yield Hold(*hold, terms.packed_terms(j, dates and Dates(*dates)), self.advice.get(hold[0]))
 
 
 class Snapshot(Record):
@@ -179,6 +191,8 @@ class Snapshot(Record):
     ledger: StoredLedger
     earlier: list[StoredLedger]
     holds: StoredHolds
+    season_began_after: int | None = None
+    """The sequence of the last order before this season. In earlier formats the ledger's count tells it."""
 
 
 def read_snapshot(documents: Mapping[str, bytes]) -> Snapshot:
@@ -201,6 +215,8 @@ class Opening(Record):
     held: list[tuple[int, int, str]]
     capacities: list[tuple[int, int, float]]
     holds: dict[int, StoredTerms]
+    advised: list[str] | None = None
+    """For each code, what stands of the rewards that got it as advice. Each is written as `revenue` is."""
 
 
 class StoredSeason(Record):
@@ -214,6 +230,7 @@ class StoredSeason(Record):
     dated: dict[str, bytes] | None = None
     """For a calendar, the only season has these columns in place of progress. See `forecast.calendar`."""
     options: PackedOptions | None = None
+    opened: float | None = None
 
 
 class StoredOutcomes(Record):
@@ -240,6 +257,7 @@ def pack_history(history: History) -> dict[str, bytes]:
             season.weight,
             pack_floats(season.tags) if season.tags.any() else b"",
             options=PackedOptions.of(season.orders.options) if season.orders.options else None,
+            opened=season.opened,
         )
         for season in history.seasons
     ]
@@ -263,6 +281,7 @@ def read_history(documents: Mapping[str, bytes]) -> History:
             unpack_floats(season.progress),
             season.weight,
             unpack_floats(season.tags) if season.tags else UNTAGGED,
+            season.opened,
         )
         for season in stored
     )

@@ -4,13 +4,9 @@ from typing import NamedTuple
 
 from bidprice.journal.entries import ChangeEntry, DecisionsEntry, Entry, EntryType, SettingsEntry
 from bidprice.journal.records import Record, encode
-from bidprice.ledger.life import Change
+from bidprice.ledger.life import Change, DecidedOrders
 from bidprice.ledger.season import Ledger
-from bidprice.model.dates import DateArrays
-from bidprice.model.decisions import DecisionArrays
-from bidprice.model.details import Details, details_between
 from bidprice.model.ids import SECRET_BYTES
-from bidprice.model.orders import Orders
 
 # A snapshot follows so many entries or orders, which bounds the tail that a restart must redo.
 SNAPSHOT_ENTRIES = 4096
@@ -60,36 +56,27 @@ class Outbox:
         season: int,
         first: int,
         now: float,
-        orders: Orders,
-        details: Details,
-        decisions: DecisionArrays,
-        id_secrets: bytes,
-        dates: DateArrays | None = None,
+        decided: DecidedOrders,
+        id_secrets: bytes = b"",
+        are_demand: bool = True,
     ) -> None:
+        """`are_demand` is for recorded orders, as `StoredSales` has it."""
+        orders = decided.orders
         if len(orders) > ENTRY_ORDERS or (len(orders) > 1 and orders.amount_count > ENTRY_AMOUNTS):
             for start, stop in orders.parts(ENTRY_ORDERS, ENTRY_AMOUNTS):
-                rows = orders.rows(start, stop)
+                its_secrets = id_secrets[SECRET_BYTES * start : SECRET_BYTES * stop]
                 self.add_decisions(
-                    season,
-                    first + start,
-                    now,
-                    orders.between(start, stop),
-                    details_between(details, start, stop),
-                    decisions.between(start, stop),
-                    id_secrets[SECRET_BYTES * start : SECRET_BYTES * stop],
-                    dates and dates.between(rows.start, rows.stop),
+                    season, first + start, now, decided.between(start, stop), its_secrets, are_demand
                 )
             return
-        entry = DecisionsEntry.of(season, first, now, orders, details, decisions, id_secrets, dates)
+        entry = DecisionsEntry.of(season, first, now, decided, id_secrets, are_demand)
         self.tail_orders += len(orders)
         self._add(EntryType.DECISIONS, first, entry)
         if entry.ids:
             self.ids.update(entry.given_ids())
 
-    def add_change(self, change: Change, finished: Ledger | None) -> None:
+    def add_change(self, change: Change) -> None:
         self._add(EntryType.CHANGE, change.sequence, ChangeEntry.of(change))
-        if finished:
-            self.finished[change.season] = finished
 
     def _add(self, entry_type: EntryType, sequence: int, record: Record) -> None:
         self.position += 1

@@ -14,7 +14,7 @@ from bidprice.model.settings import PoolSettings, accepted_settings
 
 Stored = TypeVar("Stored")
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Record(msgspec.Struct, array_like=True, gc=False):

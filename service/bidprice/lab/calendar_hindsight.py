@@ -28,11 +28,8 @@ def expanded(calendar: Calendar, orders: Orders, lives: Lifecycles, capacity: Fl
     if orders.options:
         whole = expanded(calendar, orders.options.terms, lives, capacity)
         return whole._replace(orders=orders.on_terms(whole.orders))
-    starts_at, ends_at = lives.spans()
-    asked = calendar.spanning(starts_at, ends_at, lives.times).periods
-    last = calendar.spanning(
-        starts_at, np.minimum(lives.last_ends(), starts_at + calendar.ahead_seconds), starts_at
-    )
+    asked, (starts_at, ends_at) = calendar.spanning(*lives.spans(), lives.times).periods, lives.last_spans()
+    last = calendar.taking(starts_at, np.minimum(ends_at, starts_at + calendar.ahead_seconds))
     best, current = as_they_stand(orders, lives), calendar.periods_at(lives.times)
     rows, grids = (
         np.repeat(np.arange(len(orders)), orders.counts),
@@ -40,6 +37,7 @@ def expanded(calendar: Calendar, orders: Orders, lives: Lifecycles, capacity: Fl
     )
     is_closed = asked[:, 0, 0] == asked[:, 0, 1]
     is_closed[rows[asked[rows, grids, 0] < current[rows, grids]]] = True
+    is_closed &= ~lives.are_recorded
     rows, (firsts, stops) = np.repeat(np.arange(len(best)), best.counts), calendar.ranges(best, last).T
     resources, amounts = (
         best.resources[best.span].astype(np.int64),

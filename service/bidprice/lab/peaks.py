@@ -35,11 +35,11 @@ def off_the_calendar(settings: PoolSettings, lives: Lifecycles | None) -> int:
     starts, ends = lives.spans()
     is_past = calendar.finest.periods_at(starts) < calendar.finest.periods_at(lives.times)
     firsts, stops = calendar.spanning(starts, ends, lives.times).periods[:, 0].T
-    return int((is_past | (firsts == stops)).sum())
+    return int(((is_past | (firsts == stops)) & ~lives.are_recorded).sum())
 
 
 def _in_one_period(calendar: Calendar, orders: Orders, lives: Lifecycles, width: int) -> Floats:
-    ranges = calendar.ranges(orders, calendar.spanning(lives.spans()[0], lives.last_ends(), lives.times))
+    ranges = calendar.ranges(orders, calendar.spanning(*lives.last_spans(), lives.sale_times()))
     resources, amounts = orders.resources[orders.span].astype(np.int64), orders.amounts[orders.span]
     # All resources' periods on one line, along which use rises where an order starts and falls where it ends.
     edges, places = np.unique(resources[:, None] << 32 | ranges + 2**31, return_inverse=True)

@@ -18,6 +18,7 @@ from bidprice.lab.results import Result
 from bidprice.ledger.calendar import CalendarLedger
 from bidprice.ledger.season import Ledger, overbooking_of
 from bidprice.model.arrays import Floats
+from bidprice.model.calendar import Window
 from bidprice.model.decisions import DecisionArrays
 from bidprice.model.lives import Lifecycles, as_they_stand
 from bidprice.model.orders import Orders
@@ -54,21 +55,32 @@ class Timeline:
     ) -> "Timeline":
         """Solves each season's hindsight, over what would stand of the orders that came while it was open."""
         best, capacity, _ = hindsight_terms(settings, orders, times, lives)
+
+        def solved(start: int, stop: int, window: Window | None = None) -> float:
+            """Orders that were recorded as sold in the window cannot be refused, so they come first."""
+            if not lives or lives.sold_at is None:
+                return hindsight(best.between(start, stop), capacity)
+            sold_at = lives.sold_at[orders.as_options().firsts[:-1]]
+            is_sold = (window.opens <= sold_at) & (sold_at < window.closes) if window else ~np.isnan(sold_at)
+            sold, asked = best.take(is_sold), start + np.flatnonzero(np.isnan(sold_at[start:stop]))
+            left = np.maximum(capacity - sold.usage(len(capacity), np.ones(len(sold))), 0.0)
+            return float(sold.rewards.sum()) + hindsight(best.take(asked), left)
+
         if times is not None and settings.renew:
             spans = [
-                Span(start, stop, hindsight(best.between(start, stop), capacity))
-                for start, stop, _ in calendar_seasons(times, settings)
+                Span(start, stop, solved(start, stop, window))
+                for start, stop, window in calendar_seasons(times, settings)
             ]
         else:
-            inside = best.between(*open_part(settings, len(orders), times))
-            spans = [Span(0, len(orders), hindsight(inside, capacity))]
+            spans = [Span(0, len(orders), solved(*open_part(settings, len(orders), times)))]
         return Timeline(orders, times, spans, lives)
 
     def between(self, start: int, stop: int) -> tuple[Orders, Floats | None]:
         return self.orders.between(start, stop), None if self.times is None else self.times[start:stop]
 
     def new_pool(self, settings: PoolSettings, history: History | None) -> PoolCore:
-        """As if it had been there when its window opened."""
+        """As if it had been there when its window opened. It is never in a trial."""
+        settings = settings.replace(mode="enforce") if settings.is_trial else settings
         times = self.lives.times if self.lives else self.times
         first = 0.0 if times is None else float(times[0])
         window = settings.window(first)

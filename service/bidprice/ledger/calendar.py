@@ -1,8 +1,9 @@
 """The ledger of a pool with a calendar: an account for each resource and period.
 
-A period that has ended never changes. It stays in memory for a while, to be looked at, and is then dropped.
+A period that has ended stays in memory for a while, and is then dropped. Only a recorded order changes it.
 """
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -143,10 +144,17 @@ class CalendarLedger(Ledger):
 
     # Changing
 
+    @property
+    def has_room_for_all_on_sale(self) -> bool:
+        """Most pools have so few periods on sale that there is no need to look."""
+        return self.calendar.on_sale <= _FEW_PERIODS and len(self.pages.periods) < MAX_KEPT_PERIODS // 2
+
+    def kept_part(self, dates: DateArrays) -> DateArrays:
+        """Without the periods that ended too long ago to be kept."""
+        return dates._replace(periods=np.maximum(dates.periods, self.current[:, None] - KEPT_AFTER_END))
+
     def check_room_for(self, orders: Orders, dates: DateArrays) -> int:
-        """As `check_room`. Most pools have so few periods on sale that there is no need to look."""
-        if self.calendar.on_sale <= _FEW_PERIODS and len(self.pages.periods) < MAX_KEPT_PERIODS // 2:
-            return 0
+        """As `check_room`."""
         runs = np.zeros((orders.amount_count, 5), np.int64)
         runs[:, pages.RESOURCE] = orders.resources[orders.span]
         runs[:, pages.FIRST : pages.STOP + 1] = self.calendar.ranges(orders, dates)
@@ -176,21 +184,26 @@ class CalendarLedger(Ledger):
     def hold(self, terms: Terms, sign: int) -> None:
         self.holds += sign
         before, after = (NOTHING, terms) if sign > 0 else (terms, NOTHING)
-        runs = self.runs(before, after, self._now)
+        runs = self._runs(before, after, self.current.tolist())
         self._make_room(runs)
         pages.add_held(self.pages, runs)
 
     def lacking(self, change: Change, *, enforce: bool) -> int | None:
-        runs = self.runs(change.before, change.after, change.time)
+        runs = self.runs(change)
         full = pages.first_full(self.pages, self.limits, runs, enforce and not change.overdrawn)
         if full < 0 and change.after.demand:
             self.check_room(runs)
         return None if full < 0 else full
 
-    def runs(self, before: Terms, after: Terms, time: float) -> Ints:
-        """What it adds to put one order's terms in place of others, in the periods that have not ended."""
-        is_now = self._now <= time < self.next_edge
-        current = (self.current if is_now else self.calendar.periods_now(time)).tolist()
+    def runs(self, change: Change) -> Ints:
+        """What it adds to put one order's terms in place of others, in the periods that it reaches."""
+        is_now = self._now <= change.time < self.next_edge
+        current = self.current if is_now else self.calendar.periods_now(change.time)
+        return self._runs(
+            change.before, change.after, first_reached(self.calendar, current.tolist(), change.since)
+        )
+
+    def _runs(self, before: Terms, after: Terms, firsts: Sequence[int]) -> Ints:
         runs = []
         for resource in sorted(before.demand | after.demand):
             grid = self.calendar.grid_of.item(resource)
@@ -199,7 +212,7 @@ class CalendarLedger(Ledger):
                 for sign, terms in ((-1, before), (1, after))
                 if terms.dates and resource in terms.demand
             ]
-            edges = sorted({max(edge, current[grid]) for part in parts for edge in part[:2]})
+            edges = sorted({max(edge, firsts[grid]) for part in parts for edge in part[:2]})
             for first, stop in pairwise(edges):
                 if nanos := sum(amount for start, end, amount in parts if start <= first < end):
                     runs.append((resource, first, stop, *divmod(nanos, NANOS)))
@@ -218,7 +231,7 @@ class CalendarLedger(Ledger):
             self.hold(terms, +1)
 
     def _move(self, change: Change) -> dict[int, float]:
-        runs = self.runs(change.before, change.after, change.time)
+        runs = self.runs(change)
         self._add(runs)
         returned: dict[int, float] = {}
         for resource, _, _, whole, nanos in runs.tolist():
@@ -245,6 +258,18 @@ class CalendarLedger(Ledger):
         own = self.pages.used[1]["capacity"]
         ended = np.isnan(own) & (periods < self.current_of(resources))
         own[ended] = self.limits.capacity[resources[ended]]
+
+
+def first_reached(calendar: Calendar, current: list[int], since: float | None) -> list[int]:
+    """On each grid, the first period that a change reaches. One that was recorded goes back to `since`."""
+    if since is None:
+        return current
+    return [
+        min(period, max(period - KEPT_AFTER_END, grid.period_at(since)))
+        if since > -math.inf
+        else period - KEPT_AFTER_END
+        for grid, period in zip(calendar.grids, current, strict=True)
+    ]
 
 
 def period_balance(account: tuple[int, int, int, int, float], overbooking: float) -> dict[str, Any]:

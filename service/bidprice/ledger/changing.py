@@ -1,8 +1,9 @@
 """Which change a caller's request makes to an order, if any. Whether it fits is for the ledger to say."""
 
+import math
 from typing import NamedTuple
 
-from bidprice.ledger.life import Change, DecidedOrder
+from bidprice.ledger.life import STANDING, Change, DecidedOrder
 from bidprice.model.decisions import Status
 from bidprice.model.errors import Conflict, InvalidInput
 from bidprice.model.orders import NOTHING, Terms
@@ -16,16 +17,23 @@ class Wanted(NamedTuple):
     demand: dict[int, float] | None = None
     ends_at: float | None = None
     calendar: Calendar | None = None
+    starts_at: float | None = None
 
     def over(self, terms: Terms) -> Terms:
         dates = terms.dates
-        if dates and self.ends_at is not None and self.ends_at <= dates.starts_at:
-            raise InvalidInput("must be later than the order's start", field="ends_at")
-        is_new = self.ends_at is not None or self.demand not in (None, terms.demand)
+        is_new = (self.starts_at, self.ends_at) != (None, None) or self.demand not in (None, terms.demand)
+        if dates and self.calendar and is_new:
+            dates = self.calendar.redated(dates, self.ends_at, self.starts_at)
+            if self.ends_at is not None and self.ends_at <= dates.starts_at:
+                raise InvalidInput("must be later than the order's start", field="ends_at")
+            if self.starts_at is not None and dates.ends_at is not None and dates.ends_at <= self.starts_at:
+                raise InvalidInput(
+                    "must be earlier than the order's end: give ends_at too", field="starts_at"
+                )
         return Terms(
             terms.reward if self.reward is None else self.reward,
             terms.demand if self.demand is None else self.demand,
-            self.calendar.redated(dates, self.ends_at) if dates and self.calendar and is_new else dates,
+            dates,
         )
 
 
@@ -42,7 +50,7 @@ def confirmation(
     status = order.status
     if status == "expired" and (revive or overdraw):
         terms = wanted.over(order.changes[-1].before)
-        return _change(order, now, "confirmed", terms)._replace(revived=True, overdrawn=overdraw)
+        return _change(order, now, "confirmed", terms)._replace(revived_from=status, overdrawn=overdraw)
     if status in ("rejected", "cancelled", "expired"):
         advice = ", unless revive or overdraw is set" if status == "expired" else ""
         raise Conflict(f"the order is {status}, so it cannot be confirmed{advice}")
@@ -70,5 +78,29 @@ def amendment(order: DecidedOrder, now: float, wanted: Wanted, expires_at: float
     )
 
 
+def restatement(order: DecidedOrder, now: float, terms: Terms, segment: str | None) -> Change:
+    """The seller's own system has the order standing on these terms, whatever the pool made of it."""
+    was, before = order.status, order.terms if order.status in STANDING else NOTHING
+    status: Status = "confirmed" if was in ("held", "confirmed", "expired") else "accepted"
+    return _change(order, now, status, terms)._replace(
+        before=before,
+        revived_from=None if was in STANDING else was,
+        since=_unchanged_since(order, now),
+        segment=segment or order.segment,
+    )
+
+
+def recorded_cancellation(order: DecidedOrder, now: float, cancelled_at: float) -> Change:
+    """The order must stand."""
+    sold_at = order.time if order.sold_at is None else order.sold_at
+    since = min(max(cancelled_at, sold_at, _unchanged_since(order, now)), now)
+    return _change(order, now, "cancelled", NOTHING)._replace(since=since, segment=order.segment)
+
+
+def _unchanged_since(order: DecidedOrder, now: float) -> float:
+    """A recorded change reaches back so far. Earlier periods hold what the order's earlier terms took."""
+    return min(order.changes[-1].counts_from, now) if order.changes else -math.inf
+
+
 def _change(order: DecidedOrder, now: float, status: Status, terms: Terms) -> Change:
-    return Change(order.season, order.sequence, now, status, order.terms, terms)
+    return Change(order.season, order.sequence, now, status, order.terms, terms, advice=order.advice)

@@ -13,6 +13,8 @@ class Hold(msgspec.Struct, gc=False):
     season: int
     expires_at: float
     terms: PackedTerms
+    advice: int | None = None
+    """The order's, if it came in a trial."""
 
 
 class Holds:

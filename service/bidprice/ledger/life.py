@@ -5,13 +5,18 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
+from bidprice.model.arrays import Floats
 from bidprice.model.dates import DateArrays, Dates
-from bidprice.model.decisions import ACCEPTED, NO_CAPACITY, REASONS, DecisionArrays, Status
-from bidprice.model.details import Content, Details
+from bidprice.model.decisions import ACCEPTED, CLOSED, NO_CAPACITY, REASONS, DecisionArrays, Status
+from bidprice.model.details import Content, Details, details_between
 from bidprice.model.fields import LATEST
 from bidprice.model.limits import MAX_SHOWN_AMOUNTS, MAX_SHOWN_CHANGES
 from bidprice.model.orders import Orders, Terms, named
 from bidprice.model.resources import ResourceIndex
+
+NO_SEASON = 0
+"""The season of a recorded order, or of a change to one, for which no ledger is open."""
+STANDING: tuple[Status, ...] = ("accepted", "held", "confirmed")
 
 _ALWAYS_SHOWN = 2  # a confirmation and a cancellation, however wide
 _CHANGE_SIZE = 10  # its other fields cost as much as so many amounts
@@ -29,10 +34,30 @@ class Change(NamedTuple):
     after: Terms
     expires_at: float | None = None
     """When its hold ends, if it is still held."""
-    revived: bool = False
-    """Its hold had expired."""
+    revived_from: Status | None = None
+    """The status that the order had, if it did not stand before."""
     overdrawn: bool = False
     """It was booked whether or not it fitted."""
+    since: float | None = None
+    """If it was recorded: the time from which it counts, which may lie in periods that have ended."""
+    segment: str | None = None
+    """If it was recorded: the order's segment from now on."""
+    advice: int | None = None
+    """The order's, if it came in a trial."""
+
+    @property
+    def is_recorded(self) -> bool:
+        return self.since is not None
+
+    @property
+    def counts_from(self) -> float:
+        """The order has its new terms in the period that holds this time, and in all later ones."""
+        return self.time if self.since is None else self.since
+
+    @property
+    def happened_at(self) -> float:
+        """For the forecast. Only of a cancellation is an earlier time told."""
+        return self.counts_from if self.status == "cancelled" else self.time
 
 
 class Choice(NamedTuple):
@@ -67,6 +92,10 @@ class DecidedOrder:
     """In which `lacking` ran out."""
     choice: Choice | None = None
     """If it has options. `dates` are then those of the option in that place."""
+    advice: int | None = None
+    """If it came in a trial."""
+    sold_at: float | None = None
+    """If it came by being recorded."""
 
     @property
     def offered(self) -> Terms:
@@ -96,6 +125,17 @@ class DecidedOrder:
         """What stands now."""
         return self.changes[-1].after if self.changes else self.offered
 
+    @property
+    def is_recorded(self) -> bool:
+        return self.sold_at is not None or any(change.is_recorded for change in self.changes)
+
+    @property
+    def segment(self) -> str | None:
+        for change in reversed(self.changes):
+            if change.segment:
+                return change.segment
+        return self.asked.details.get("segment")
+
     def decision(self, pool: str, resources: ResourceIndex) -> dict[str, Any]:
         """The fields of `Decision`, for a retry."""
         fields: dict[str, Any] = {
@@ -112,7 +152,10 @@ class DecidedOrder:
             starts_at = self.dates.starts_at if self.dates else None
             fields["resource"] = resources.names[self.lacking]
             fields |= resources.when_full(self.lacking, self.period, self.time, starts_at)
-        return fields | {"status": self.status} if self.status in ("cancelled", "expired") else fields
+        if self.advice is not None:
+            fields["advice"] = REASONS[self.advice]
+        is_as_answered = self.status in STANDING if self.code == ACCEPTED else not self.changes
+        return fields if is_as_answered else fields | {"status": self.status}
 
     def add(self, change: Change) -> None:
         self.changes = shown([change, *reversed(self.changes)])
@@ -134,16 +177,10 @@ class DecidedOrder:
             **_span(dates),
             "status": status,
             "expires_at": _in_utc(self.held_until or self.expires_at) if status == "held" else None,
-            "changes": [
-                {
-                    "status": change.status,
-                    **_dated(change.time, change.after, names),
-                    "expires_at": _in_utc(change.expires_at),
-                    "overdrawn": change.overdrawn,
-                    **({"ends_at": _in_utc(change.after.dates.ends_at)} if change.after.dates else {}),
-                }
-                for change in self.changes
-            ],
+            "segment": self.segment,
+            "recorded": self.is_recorded,
+            "sold_at": _in_utc(self.sold_at),
+            "changes": [_change_record(change, names) for change in self.changes],
         }
 
     def _options(self, choice: Choice, names: list[str]) -> list[dict[str, Any]]:
@@ -168,6 +205,24 @@ class DecidedOrders(NamedTuple):
     details: Details
     decisions: DecisionArrays
     dates: DateArrays | None
+    sold_at: Floats | None = None
+    """If they were recorded."""
+
+    def as_priced(self) -> "DecidedOrders":
+        """Put back, in place, the codes that the decision loop left: in a trial, those that are `closed`."""
+        if len(advice := self.decisions.advice):
+            self.decisions.codes[advice == CLOSED] = CLOSED
+        return self
+
+    def between(self, start: int, stop: int) -> "DecidedOrders":
+        rows = self.orders.rows(start, stop)
+        return DecidedOrders(
+            self.orders.between(start, stop),
+            details_between(self.details, start, stop),
+            self.decisions.between(start, stop),
+            self.dates and self.dates.between(rows.start, rows.stop),
+            None if self.sold_at is None else self.sold_at[start:stop],
+        )
 
     def order(self, j: int, order_id: str, sequence: int, season: int, time: float) -> DecidedOrder:
         asked, decisions = Content.of(self.orders, self.details, j), self.decisions
@@ -186,6 +241,8 @@ class DecidedOrders(NamedTuple):
             dates=dates[place] if dates else None,
             period=decisions.periods.item(j),
             choice=choice,
+            advice=decisions.advice_at(j),
+            sold_at=None if self.sold_at is None else self.sold_at.item(j),
         )
 
 
@@ -201,6 +258,21 @@ def shown(latest_first: Iterable[Change]) -> list[Change]:
         if len(kept) == MAX_SHOWN_CHANGES:
             break
     return kept[::-1]
+
+
+def _change_record(change: Change, names: list[str]) -> dict[str, Any]:
+    """The fields of `OrderChange`."""
+    record = {
+        "status": change.status,
+        **_dated(change.time, change.after, names),
+        "expires_at": _in_utc(change.expires_at),
+        "overdrawn": change.overdrawn,
+        **_span(change.after.dates),
+    }
+    if change.is_recorded:
+        record |= {"recorded": True}
+        record |= {"cancelled_at": _in_utc(change.since)} if change.status == "cancelled" else {}
+    return record
 
 
 def _in_utc(time: float | None) -> datetime | None:

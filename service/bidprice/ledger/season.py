@@ -12,10 +12,13 @@ from bidprice.ledger.life import Change
 from bidprice.model.amounts import NANOS, from_nanos, to_nanos
 from bidprice.model.arrays import Codes, Floats, Ints
 from bidprice.model.calendar import Window, is_within
-from bidprice.model.decisions import ACCEPTED
-from bidprice.model.orders import Terms
+from bidprice.model.decisions import ACCEPTED, REASONS
+from bidprice.model.errors import Conflict
+from bidprice.model.orders import NOTHING, Orders, Terms
 from bidprice.model.settings import PoolSettings
 from bidprice.model.state import Balance, SeasonTotals
+
+_SMALL_AMOUNT = 1e9  # It would take billions of these to overflow an account that is within its range.
 
 
 class Ledger:
@@ -30,9 +33,13 @@ class Ledger:
         """What is left of each resource. The kernels debit it."""
         self.held: dict[int, int] = {}
         """Nanos, by resource."""
-        self.orders = self.accepted = self.cancelled = self.expired = self.holds = 0
+        self.orders = self.accepted = self.cancelled = self.expired = self.holds = self.recorded = 0
         self.revenue_parts = np.zeros(2)
         """A sum, and what rounding left out of it."""
+        self.advised = [0] * len(REASONS)
+        """For each code, how many orders got it as advice in a trial."""
+        self.advised_parts = np.zeros((len(REASONS), 2))
+        """For each code, what stands of their rewards, in the same two parts."""
         if settings:
             self.resize(settings)
 
@@ -59,10 +66,22 @@ class Ledger:
         standing = self.accepted - self.cancelled - self.expired
         return float(self.revenue_parts.sum()) if standing else 0.0
 
-    def count(self, rewards: Floats, codes: Codes) -> None:
-        """Total up orders whose demands the kernels have debited."""
-        self.accepted += _earn(rewards, codes, self.revenue_parts)
+    def count(self, rewards: Floats, codes: Codes, advice: Codes) -> None:
+        """Total up orders whose demands have been debited."""
+        self.accepted += _earn(rewards, codes, ACCEPTED, self.revenue_parts)
         self.orders += len(codes)
+        for code in set(advice.tobytes()):
+            self.advised[code] += _earn(rewards, advice, code, self.advised_parts[code])
+
+    def take(self, terms: Terms, now: float) -> dict[int, float]:
+        """Debit an order that the decision loop does not see. Returns what came back, as `apply` does."""
+        return self._move(Change(self.season, 0, now, "accepted", NOTHING, terms, since=-math.inf))
+
+    def check_range(self, orders: Orders) -> None:
+        """Raise if these orders, booked whether or not they fit, could take an account out of its range."""
+        total = float(np.abs(orders.amounts[orders.span]).sum())
+        if total > _SMALL_AMOUNT and total + np.abs(self.all_remaining()[1]).max(initial=0.0) > ACCOUNT_RANGE:
+            raise Conflict(f"would take an account past {ACCOUNT_RANGE:g}", field="demand")
 
     def hold(self, terms: Terms, sign: int) -> None:
         """Note that a hold opened (+1) or ended (-1)."""
@@ -73,8 +92,10 @@ class Ledger:
     def lacking(self, change: Change, *, enforce: bool) -> int | None:
         """A resource of which the change would take more than is left."""
         for resource, returned in _returned(change).items():
-            if resource >= len(self.accounts):
-                return resource
+            if resource >= len(self.accounts):  # It was added after this season.
+                if returned < 0 and not change.is_recorded:
+                    return resource
+                continue
             after = self._left(resource) + returned
             if (enforce and not change.overdrawn and returned < 0 and after < 0) or abs(
                 after
@@ -85,15 +106,16 @@ class Ledger:
     def apply(self, change: Change) -> dict[int, float]:
         """Returns how much of each resource came back."""
         returned = self._move(change)
-        parts = [*self.revenue_parts, change.after.reward, -change.before.reward]
-        total = math.fsum(parts)
-        self.revenue_parts[:] = total, math.fsum([*parts, -total])
-        self.cancelled += change.status == "cancelled"
-        self.expired += (change.status == "expired") - change.revived
+        _exchange(self.revenue_parts, change)
+        if change.advice is not None:
+            _exchange(self.advised_parts[change.advice], change)
+        self.accepted += change.revived_from == "rejected"
+        self.cancelled += (change.status == "cancelled") - (change.revived_from == "cancelled")
+        self.expired += (change.status == "expired") - (change.revived_from == "expired")
         return returned
 
     def _move(self, change: Change) -> dict[int, float]:
-        returned = _returned(change)
+        returned = {i: nanos for i, nanos in _returned(change).items() if i < len(self.accounts)}
         for resource, nanos in returned.items():
             self.accounts[resource] = divmod(self._left(resource) + nanos, NANOS)
         return {resource: from_nanos(nanos) for resource, nanos in returned.items()}
@@ -117,9 +139,15 @@ class Ledger:
         )
         counts = {
             name: getattr(self, name)
-            for name in ("season", "orders", "accepted", "cancelled", "expired", "holds")
+            for name in ("season", "orders", "accepted", "cancelled", "expired", "holds", "recorded")
         }
-        return counts | {"opens_at": opens, "closes_at": closes, "revenue": self.revenue}
+        advice = self.advice() if any(self.advised) else None
+        return counts | {"opens_at": opens, "closes_at": closes, "revenue": self.revenue, "advice": advice}
+
+    def advice(self) -> dict[str, dict[str, float]]:
+        """The fields of `model.state.Advised`, by reason."""
+        totals = zip(REASONS, self.advised, self.advised_parts.sum(axis=1).tolist(), strict=True)
+        return {reason: {"orders": orders, "reward": reward} for reason, orders, reward in totals}
 
     def balances(self) -> dict[str, dict[str, Any]]:
         """The fields of `model.state.Balance`, by resource."""
@@ -175,16 +203,23 @@ def _returned(change: Change) -> dict[int, int]:
     return {resource: amount for resource, amount in nanos.items() if amount}
 
 
+def _exchange(parts: Floats, change: Change) -> None:
+    """In a sum of two parts, put an order's new reward in the place of its old one."""
+    terms = [*parts, change.after.reward, -change.before.reward]
+    total = math.fsum(terms)
+    parts[:] = total, math.fsum([*terms, -total])
+
+
 @kernel
-def _earn(rewards: Floats, codes: Codes, revenue: Floats) -> int:
-    """Add the accepted rewards to revenue (2,) by Knuth's two-sum. Returns how many there were."""
-    total, lost, accepted = revenue[0], revenue[1], 0
+def _earn(rewards: Floats, codes: Codes, code: int, revenue: Floats) -> int:
+    """Add the rewards that have this code to revenue (2,) by Knuth's two-sum. Returns how many there were."""
+    total, lost, count = revenue[0], revenue[1], 0
     for j in range(len(codes)):
-        reward = rewards[j] * (codes[j] == ACCEPTED)
-        accepted += codes[j] == ACCEPTED
+        reward = rewards[j] * (codes[j] == code)
+        count += codes[j] == code
         rounded = total + reward
         taken = rounded - total
         lost += (total - (rounded - taken)) + (reward - taken)
         total = rounded
     revenue[0], revenue[1] = total, lost
-    return accepted
+    return count

@@ -103,6 +103,26 @@ class Amendment(TypedDict):
     """For an order that is held: how much longer, from now."""
     ends_at: NotRequired[Moment | None]
     """In a pool with a calendar. An earlier end returns the periods that have not ended."""
+    starts_at: NotRequired[Moment | None]
+    """In a pool with a calendar, while the order has not begun. Its end stays, unless that is given too."""
+
+
+@with_config(_CONFIG)
+class Sale(TypedDict):
+    """How an order stands in your own system, in full."""
+
+    reward: Number
+    demand: Demand
+    segment: NotRequired[Segment | None]
+    """An order that has one keeps it, if this is left out."""
+    starts_at: NotRequired[Moment | None]
+    """In a pool with a calendar; `sold_at`, if left out. It may have passed."""
+    ends_at: NotRequired[Moment | None]
+    duration_seconds: NotRequired[Duration | None]
+    sold_at: NotRequired[Moment | None]
+    """Now, if left out. The forecast counts the order at this time."""
+    cancelled_at: NotRequired[Moment | None]
+    """With this, the order is cancelled. It keeps the periods that had ended by then."""
 
 
 def _check_terms(order: Order, prefix: str = "") -> Order:
@@ -145,6 +165,8 @@ ORDERS: TypeAdapter[list[Order]] = TypeAdapter(
 )
 CONFIRMATION = TypeAdapter(Confirmation)
 AMENDMENT = TypeAdapter(Amendment)
+SALE = TypeAdapter(Sale)
+NAMED = TypeAdapter(dict[str, OrderId])
 
 
 def parse(adapter: TypeAdapter[Body], source: object) -> Body:

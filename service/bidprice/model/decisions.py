@@ -41,6 +41,7 @@ class Quote:
     option: str | None = None
     options: list[OptionQuote] | None = None
     """Each of the order's, if it has options."""
+    advice: Reason | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,22 +56,25 @@ class Decision:
     sequence: int
     resource: str | None = None
     status: Status | None = None
-    """In the answer to a retry, if the order has since been cancelled or has expired."""
+    """In the answer to a retry, if the order has since been cancelled, has expired, or was recorded."""
     period: datetime | None = None
     """With `no_capacity` on a calendar: the start of the period that is full."""
     retry_at: datetime | None = None
     """With `no_capacity`: when that period or season ends, for an order that starts now."""
     option: str | None = None
     """The name of the option taken. A refusal has none, and its `price` is the nearest one's."""
+    advice: Reason | None = None
+    """In a trial: the reason that the pool would have given."""
 
 
 @dataclass(frozen=True, slots=True)
 class Decisions:
-    """The answers to many orders, as arrays: `accepted`, `reasons`, `prices` and `options`."""
+    """The answers to many orders, as arrays: `accepted`, `reasons`, `prices`, `options` and `advice`."""
 
     prices: Floats
     _codes: Codes
     _places: Indices | None = None
+    _advice: Codes | None = None
 
     @property
     def accepted(self) -> Flags:
@@ -79,6 +83,11 @@ class Decisions:
     @property
     def reasons(self) -> NDArray[np.str_]:
         return np.array(REASONS)[self._codes]
+
+    @property
+    def advice(self) -> NDArray[np.str_] | None:
+        """In a trial, the reasons that the pool would have given."""
+        return None if self._advice is None else np.array(REASONS)[self._advice]
 
     @property
     def options(self) -> Ints:
@@ -96,7 +105,7 @@ class Decisions:
 # about: the one taken, or else the one that came nearest.
 CHOICE = np.dtype([("first", np.int64), ("count", np.int32), ("place", np.int32)], align=True)
 OPTION = np.dtype([("price", np.float64), ("fits", np.bool_)], align=True)
-_NO_CHOICES, _NO_OPTIONS = np.zeros(0, CHOICE), np.zeros(0, OPTION)
+_NO_CHOICES, _NO_OPTIONS, _NO_ADVICE = np.zeros(0, CHOICE), np.zeros(0, OPTION), np.zeros(0, np.uint8)
 
 
 class DecisionArrays(NamedTuple):
@@ -112,6 +121,8 @@ class DecisionArrays(NamedTuple):
     """Of CHOICE; may be empty where no order has several options."""
     options: Records = _NO_OPTIONS
     """Of OPTION, one for each option. A slice shares its parent's."""
+    advice: Codes = _NO_ADVICE
+    """In a trial, the codes that the orders would have got. It is empty otherwise."""
 
     @staticmethod
     def blank(count: int) -> "DecisionArrays":
@@ -120,8 +131,10 @@ class DecisionArrays(NamedTuple):
         )
 
     @staticmethod
-    def blank_for(orders: Orders) -> "DecisionArrays":
+    def blank_for(orders: Orders, *, is_trial: bool = False) -> "DecisionArrays":
         blank = DecisionArrays.blank(len(orders))
+        if is_trial:
+            blank = blank._replace(advice=np.zeros(len(orders), np.uint8))
         if not orders.options:
             return blank
         choices = np.zeros(len(orders), CHOICE)
@@ -137,7 +150,11 @@ class DecisionArrays(NamedTuple):
             self.periods[start:stop],
             choices,
             self.options,
+            self.advice[start:stop] if len(self.advice) else self.advice,
         )
+
+    def advice_at(self, index: int) -> int | None:
+        return self.advice.item(index) if len(self.advice) else None
 
     def terms_of(self, orders: Orders) -> Orders:
         """Plain orders: of each, the option that its decision is about."""
@@ -163,7 +180,8 @@ class DecisionArrays(NamedTuple):
         if len(self.choices) and (choice := self.choices[index])["count"] > 1:
             weighed: list[tuple[float, bool]] = self.options[choice["first"] :][: choice["count"]].tolist()
             return weighed
-        return [(float(self.prices[index]), int(self.codes[index]) in (ACCEPTED, BELOW_PRICE))]
+        code = self.advice_at(index) or int(self.codes[index])
+        return [(float(self.prices[index]), code in (ACCEPTED, BELOW_PRICE))]
 
     def fields(self, index: int, names: list[str]) -> tuple[bool, Reason, float, str | None]:
         """Whether one order was accepted, why, at what price, and the resource that ran out."""
@@ -185,6 +203,12 @@ class OrderChange(BaseModel):
     """Whether it was confirmed with `overdraw`."""
     ends_at: datetime | None = None
     """On a calendar, if the order then had an end."""
+    starts_at: datetime | None = None
+    """On a calendar."""
+    recorded: bool = False
+    """Whether it was told by recording the order, or by a sync."""
+    cancelled_at: datetime | None = None
+    """For a cancellation that was recorded: from when it counts."""
 
 
 class OptionRecord(BaseModel):
@@ -235,3 +259,9 @@ class OrderRecord(BaseModel):
     option: str | None = None
     """The name of the option that was taken."""
     options: list[OptionRecord] | None = None
+    advice: Reason | None = None
+    """If it came in a trial: the reason that the pool would have given."""
+    recorded: bool = False
+    """Whether it was recorded, when it came or later."""
+    sold_at: datetime | None = None
+    """If it came by being recorded. `time` is then when the pool was told."""

@@ -6,6 +6,9 @@ reach another caller's order by counting. Ids that were made in format 1 have no
 
 import re
 import secrets
+from collections.abc import Sequence
+
+from bidprice.model.errors import InvalidInput
 
 SECRET_BYTES = 8
 _AFTER_TOKEN = re.compile(rf"-([1-9][0-9]{{0,16}})(?:-[0-9a-f]{{{2 * SECRET_BYTES}}})?")
@@ -35,3 +38,12 @@ def made_sequence(token: str, order_id: str) -> int | None:
     """The sequence that an id names, if it has the form of those that this pool makes."""
     parts = order_id.startswith(token) and _AFTER_TOKEN.fullmatch(order_id, len(token))
     return int(parts[1]) if parts else None
+
+
+def check_not_made(token: str, ids: Sequence[str], field: str) -> None:
+    """For the ids of new orders: the pool might later make the same."""
+    for order_id in ids if token in "".join(ids) else ():
+        if made_sequence(token, order_id):
+            raise InvalidInput(
+                f"has the form of the ids that this pool makes, but is none of them: {order_id}", field=field
+            )

@@ -41,6 +41,16 @@ class AmendmentFields(TypedDict, total=False):
     demand: Demand | None
     hold_seconds: float | None
     ends_at: When | None
+    starts_at: When | None
+
+
+class SaleFields(TypedDict, total=False):
+    segment: str | None
+    starts_at: When | None
+    ends_at: When | None
+    duration_seconds: float | None
+    sold_at: When | None
+    cancelled_at: When | None
 
 
 def order(fields: QuoteFields, *, is_quote: bool = False, **terms: object) -> bodies.Order:
@@ -57,6 +67,15 @@ def confirmation(fields: ConfirmationFields) -> bodies.Confirmation:
 
 def amendment(fields: AmendmentFields) -> bodies.Amendment:
     return bodies.parse(bodies.AMENDMENT, _given(AmendmentFields, fields))
+
+
+def order_id(given: object) -> str:
+    checked: str = bodies.parse(bodies.NAMED, {"id": given})["id"]
+    return checked
+
+
+def sale(reward: float, demand: Demand, fields: SaleFields) -> bodies.Sale:
+    return bodies.parse(bodies.SALE, plain({"reward": reward, "demand": demand}) | _given(SaleFields, fields))
 
 
 def _given(kind: type, fields: Mapping[str, object]) -> dict[str, object]:

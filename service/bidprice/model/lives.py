@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,11 +15,12 @@ from bidprice.model.details import Details
 from bidprice.model.options import dates_by_order
 from bidprice.model.orders import Orders
 
-CONFIRM, AMEND, CANCEL = range(3)
+CONFIRM, AMEND, CANCEL, OVERRULE = range(4)
+"""The last records an order that the pool had refused."""
 
 
 class Changes(NamedTuple):
-    """In the order in which they happen."""
+    """In the order in which they happen. The last three columns may be None, for NaN throughout."""
 
     order: Ints
     """The place of the order that each is to."""
@@ -30,21 +31,28 @@ class Changes(NamedTuple):
     expires_at: Floats
     """Where an amendment moves the end of a hold; otherwise NaN."""
     ends_at: Floats | None = None
-    """Where an amendment moves the order's own end; likewise. None if no change does."""
+    """Where an amendment moves the order's own end; likewise."""
+    starts_at: Floats | None = None
+    """Likewise its start. A change that gives one gives all the order's dates."""
+    recorded_at: Floats | None = None
+    """For a change that was recorded: its time, or the earlier one from which a cancellation counts."""
 
     def take(self, chosen: Ints) -> "Changes":
-        return Changes(
-            self.order[chosen],
-            self.time[chosen],
-            self.action[chosen],
-            self.terms.take(chosen),
-            self.expires_at[chosen],
-            None if self.ends_at is None else self.ends_at[chosen],
+        return Changes._make(
+            [it.take(chosen) if isinstance(it, Orders) else None if it is None else it[chosen] for it in self]
         )
 
-    @property
-    def new_ends(self) -> Floats:
-        return np.full(len(self.order), np.nan) if self.ends_at is None else self.ends_at
+    def between(self, start: int, stop: int) -> "Changes":
+        return Changes._make(
+            [
+                it.between(start, stop) if isinstance(it, Orders) else None if it is None else it[start:stop]
+                for it in self
+            ]
+        )
+
+    def column(self, name: Literal["ends_at", "starts_at", "recorded_at"]) -> Floats:
+        given: Floats | None = getattr(self, name)
+        return np.full(len(self.order), np.nan) if given is None else given
 
     @staticmethod
     def of(parts: Sequence["Changes"]) -> "Changes":
@@ -55,7 +63,9 @@ class Changes(NamedTuple):
             np.concatenate([np.zeros(0, np.int64), *(part.action for part in parts)]),
             Orders.join([part.terms for part in parts]),
             np.concatenate([np.zeros(0), *(part.expires_at for part in parts)]),
-            np.concatenate([np.zeros(0), *(part.new_ends for part in parts)]),
+            np.concatenate([np.zeros(0), *(part.column("ends_at") for part in parts)]),
+            np.concatenate([np.zeros(0), *(part.column("starts_at") for part in parts)]),
+            np.concatenate([np.zeros(0), *(part.column("recorded_at") for part in parts)]),
         )
         return joined.take(np.argsort(joined.time, kind="stable"))
 
@@ -90,6 +100,8 @@ class Lifecycles:
     changes: Changes
     dates: Floats | None = None
     """(n, 3): each order's `starts_at`, `ends_at` and `duration_seconds`; NaN where it gives none."""
+    sold_at: Floats | None = None
+    """For the orders that a decision log has as recorded; NaN for the others. None if there are none."""
 
     @staticmethod
     def plain(times: Floats, dates: Floats | None = None) -> "Lifecycles":
@@ -121,15 +133,9 @@ class Lifecycles:
                 self.segments[part],
                 self.hold_seconds[part],
                 self.is_known[part],
-                Changes(
-                    changes.order[a:b],
-                    changes.time[a:b],
-                    changes.action[a:b],
-                    changes.terms.between(a, b),
-                    changes.expires_at[a:b],
-                    None if changes.ends_at is None else changes.ends_at[a:b],
-                ),
+                changes.between(a, b),
                 None if self.dates is None else self.dates[part],
+                None if self.sold_at is None else self.sold_at[part],
             )
             for part, (a, b) in zip(parts, pairwise(ends.tolist()), strict=True)
         ]
@@ -151,7 +157,18 @@ class Lifecycles:
             np.concatenate(dates)
             if (dates := [part.dates for part in parts if part.dates is not None])
             else None,
+            np.concatenate(sold)
+            if (sold := [it.sold_at for it in parts if it.sold_at is not None])
+            else None,
         )
+
+    @property
+    def are_recorded(self) -> Flags:
+        return np.zeros(len(self.times), np.bool_) if self.sold_at is None else ~np.isnan(self.sold_at)
+
+    def sale_times(self) -> Floats:
+        """When each order was asked for or, if it was recorded, sold."""
+        return self.times if self.sold_at is None else np.fmin(self.times, self.sold_at)
 
     def details(self, orders: Orders) -> Details:
         """As the orders are to be sent."""
@@ -184,18 +201,37 @@ class Lifecycles:
         starts_at = np.where(np.isnan(starts_at), self.times, starts_at)
         return starts_at, np.where(np.isnan(ends_at), starts_at + durations, ends_at)
 
-    def last_ends(self) -> Floats:
-        """Each order's end after its changes, or NaN."""
-        ends_at, moved = self.spans()[1].copy(), self.changes.new_ends
-        latest_first = np.flatnonzero(~np.isnan(moved))[::-1]
+    def last_dates(self) -> Floats:
+        """As `dates`, after each order's changes."""
+        dates = np.full((len(self.times), 3), np.nan) if self.dates is None else self.dates.copy()
+        starts_at, ends_at = self.changes.column("starts_at"), self.changes.column("ends_at")
+        latest_first = np.flatnonzero(~(np.isnan(starts_at) & np.isnan(ends_at)))[::-1]
         orders, places = np.unique(self.changes.order[latest_first], return_index=True)
-        ends_at[orders] = moved[latest_first[places]]
-        return ends_at
+        starts_at, ends_at = starts_at[latest_first[places]], ends_at[latest_first[places]]
+        dates[orders, 0] = np.where(np.isnan(starts_at), dates[orders, 0], starts_at)
+        dates[orders, 1], dates[orders, 2] = ends_at, np.nan
+        return dates
+
+    def last_spans(self) -> tuple[Floats, Floats]:
+        """As `spans`, after each order's changes."""
+        return replace(self, dates=self.last_dates()).spans()
 
     def ends(self, orders: Orders) -> Ends:
         changes, count = self.changes, len(orders)
-        cancelled_at, settled_at, confirmed_at = np.full((3, count), np.inf)
-        np.minimum.at(cancelled_at, changes.order, np.where(changes.action == CANCEL, changes.time, np.inf))
+        cancelled_at, ended_at, settled_at, confirmed_at = np.full((4, count), np.inf)
+        numbers, recorded_at, restated = (
+            np.arange(len(changes.order)),
+            changes.column("recorded_at"),
+            np.full(count, -1),
+        )
+        np.maximum.at(
+            restated,
+            changes.order,
+            np.where((changes.action != CANCEL) & ~np.isnan(recorded_at), numbers, -1),
+        )
+        stays = (changes.action == CANCEL) & (numbers > restated[changes.order])  # It was not reinstated.
+        np.minimum.at(cancelled_at, changes.order[stays], changes.time[stays])
+        np.minimum.at(ended_at, changes.order[stays], np.fmin(changes.time, recorded_at)[stays])
         gives_terms = np.flatnonzero(
             (changes.action != CANCEL) & (changes.time <= cancelled_at[changes.order])
         )
@@ -210,7 +246,7 @@ class Lifecycles:
         expires_at[last_move >= 0] = changes.expires_at[last_move[last_move >= 0]]
         expires_at[np.isnan(expires_at) | np.isfinite(confirmed_at)] = np.inf
         return Ends(
-            Orders.join([orders, changes.terms]).take(last), settled_at, np.minimum(cancelled_at, expires_at)
+            Orders.join([orders, changes.terms]).take(last), settled_at, np.minimum(ended_at, expires_at)
         )
 
 
@@ -233,6 +269,16 @@ class Season:
     """When this season opened, if known."""
     lives: Lifecycles | None = None
     """None if nothing is told of what becomes of the orders."""
+
+    def as_sold(self) -> "Season":
+        """With recorded orders at the times when they were sold, and not when the pool was told."""
+        if not self.lives or self.lives.sold_at is None or self.times is None:
+            return self
+        lives = replace(self.lives, times=self.lives.sale_times(), sold_at=None)
+        order = np.argsort(times := lives.order_times(self.orders), kind="stable")
+        return Season(
+            self.orders.take(order), times[order], self.opens_at, lives.take(self.orders.rows_of(order))
+        )
 
 
 def as_they_stand(orders: Orders, lives: Lifecycles | None) -> Orders:

@@ -17,6 +17,7 @@ from bidprice.model.orders import Orders
 from bidprice.model.periods import DAY, Grid, grid_of
 from bidprice.model.settings import PoolSettings
 
+TOO_MANY_PERIODS = f"an order may take at most {limits.MAX_ORDER_PERIODS:,} periods, over all its resources"
 _DEFAULT_DAYS, _DEFAULT_PERIODS = 730, 10_000
 
 
@@ -83,20 +84,31 @@ class Calendar:
 
     def spanning(self, starts_at: Floats, ends_at: Floats, times: Floats) -> DateArrays:
         """An order that is too far from its own time to be on sale gets no periods."""
-        moments = np.empty((len(starts_at), 2))
-        moments[:, 0], moments[:, 1] = starts_at, np.fmax(starts_at, np.nextafter(ends_at, -np.inf))
+        moments = _first_and_last(starts_at, ends_at)
         # No period is longer than 32 days. The ledger sees to an earlier start within those.
         is_far = (moments[:, 1] >= times + self.ahead_seconds) | (starts_at < times - 32 * DAY)
         if some_are_far := is_far.any():
             moments[is_far] = np.broadcast_to(times, len(is_far))[is_far, None]
-        periods = np.empty((len(starts_at), len(self.grids), 2), np.int64)
-        for place, grid in enumerate(self.grids):
-            periods[:, place] = grid.periods_at(moments)
-        periods[:, :, 1] += ~is_far[:, None] if some_are_far else 1
+        periods = self._periods(moments)
+        if some_are_far:
+            periods[is_far, :, 1] -= 1
         return DateArrays(starts_at, ends_at, periods)
 
-    def redated(self, dates: Dates, ends_at: float | None) -> Dates:
-        """With a new end, if one is given, and with periods on any grid that the pool has gained."""
+    def taking(self, starts_at: Floats, ends_at: Floats) -> DateArrays:
+        """For orders that are booked whether or not they are on sale."""
+        return DateArrays(starts_at, ends_at, self._periods(_first_and_last(starts_at, ends_at)))
+
+    def _periods(self, moments: Floats) -> Ints:
+        periods = np.empty((len(moments), len(self.grids), 2), np.int64)
+        for place, grid in enumerate(self.grids):
+            periods[:, place] = grid.periods_at(moments)
+        periods[:, :, 1] += 1
+        return periods
+
+    def redated(self, dates: Dates, ends_at: float | None, starts_at: float | None = None) -> Dates:
+        """With any new end or start, and with periods on any grid that the pool has gained."""
+        if starts_at is not None and starts_at != dates.starts_at:
+            dates = Dates(starts_at, dates.ends_at, ())
         periods = list(dates.periods)
         periods += [(grid.period_at(dates.starts_at), 0) for grid in self.grids[len(periods) :]]
         end = dates.ends_at if ends_at is None else ends_at
@@ -113,12 +125,32 @@ class Calendar:
 
     def too_long(self, orders: Orders, dates: DateArrays) -> Ints:
         """The places of the orders that ask for more periods than one may, in all their options."""
-        if self.on_sale <= limits.MAX_ORDER_PERIODS and not orders.options:
-            return np.zeros(0, np.int64)
         options = orders.as_options()
         firsts, stops = self.ranges(options.terms, dates).T
         totals = np.bincount(np.repeat(options.owners, options.terms.counts), stops - firsts, len(orders))
         return np.flatnonzero(totals > limits.MAX_ORDER_PERIODS)
+
+    def first_fault(self, orders: Orders, dates: DateArrays, now: float) -> tuple[int, str, str] | None:
+        """For plain orders that nothing else may refuse: the place, field and fault of one beyond a limit."""
+        starts_at, ends_at = dates.starts_at, dates.ends_at
+        latest = now + limits.MAX_BOOK_AHEAD_DAYS * DAY
+        too_far = f"must be at most {limits.MAX_BOOK_AHEAD_DAYS:,} days ahead"
+        for places, field, detail in (
+            (np.flatnonzero(starts_at > latest), "starts_at", too_far),
+            (np.flatnonzero(ends_at > latest), "ends_at", too_far),
+            (np.flatnonzero(ends_at <= starts_at), "ends_at", "must be later than the order's start"),
+            (self.too_long(orders, dates), "ends_at", TOO_MANY_PERIODS),
+        ):
+            if len(places):
+                return int(places[0]), field, detail
+        return None
+
+
+def _first_and_last(starts_at: Floats, ends_at: Floats) -> Floats:
+    """(n, 2): each order's first instant, and its last."""
+    moments = np.empty((len(starts_at), 2))
+    moments[:, 0], moments[:, 1] = starts_at, np.fmax(starts_at, np.nextafter(ends_at, -np.inf))
+    return moments
 
 
 def _column(given: Sequence[Any] | None, otherwise: Floats) -> Floats:

@@ -24,6 +24,7 @@ class Answer(msgspec.Struct, omit_defaults=True, gc=False):
     period: datetime | None = None
     retry_at: datetime | None = None
     option: str | None = None
+    advice: Reason | None = None
 
 
 def answers_of(
@@ -37,4 +38,6 @@ def answers_of(
         full = np.flatnonzero(decisions.codes == NO_CAPACITY)
         for j, resource in zip(full.tolist(), decisions.lacking[full].tolist(), strict=True):
             answers[j].resource = names[resource]
+    for answer, code in zip(answers, decisions.advice.tobytes(), strict=False):
+        answer.advice = REASONS[code]
     return answers

@@ -31,6 +31,7 @@ PolicyName = Literal[
 ]
 POLICY_NAMES: tuple[PolicyName, ...] = get_args(PolicyName)
 CALENDAR_POLICIES: tuple[PolicyName, ...] = ("auto", "fcfs")
+Mode = Literal["enforce", "trial"]
 _TIMES = ("opens_at", "closes_at", "periods_from")
 
 
@@ -141,6 +142,8 @@ class PoolSettings(_Checked):
     """The same for the last phase of `multi-phase` and `first-order-restart`, where it should differ."""
     resolve_first_batch: Flag = False
     """`multi-phase` and `multi-start` re-solve after every order of their first batch."""
+    mode: Mode = "enforce"
+    """In a `trial` every valid order is accepted and booked. It is told the reason it would have got."""
 
     @field_validator(*_TIMES)
     @classmethod
@@ -198,6 +201,10 @@ class PoolSettings(_Checked):
     def timed(self) -> bool:
         """Whether it sells by the clock rather than by a count of orders."""
         return bool(self.renew or self.opens_at or self.per)
+
+    @property
+    def is_trial(self) -> bool:
+        return self.mode == "trial"
 
     def timestamp(self, moment: datetime) -> float:
         return _timestamp(moment, self.time_zone)
@@ -264,6 +271,7 @@ class PoolChange(_Checked):
     per: Annotated[PerResource, WrapValidator(_one_complaint)] = {}
     """For the resources that this change adds."""
     book_ahead_days: BookAhead | None = None
+    mode: Mode = "enforce"
 
 
 class ChangedSettings(PoolSettings):

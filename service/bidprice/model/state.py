@@ -5,7 +5,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from bidprice.model.settings import PolicyName
+from bidprice.model.decisions import Reason
+from bidprice.model.settings import Mode, PolicyName
 
 Method = Literal["price", "dynamic-program"]
 
@@ -93,19 +94,31 @@ class ClockState(_View):
     """How far the pool's own time is ahead of the clock. It stands still until the clock catches up."""
 
 
+class Advised(_View):
+    """The orders of a trial that got one advice."""
+
+    orders: int
+    reward: float
+    """What stands of their rewards."""
+
+
 class Totals(_View):
     season: int
     opens_at: datetime | None
     closes_at: datetime | None
     orders: int
     accepted: int
-    """Orders that were answered `accepted`, whatever became of them."""
+    """Orders that were accepted or recorded, whatever became of them."""
     cancelled: int
     expired: int
     holds: int
     """Holds that are open now."""
     revenue: float
     """Including open holds; a cancellation or an expiry takes its reward back."""
+    recorded: int = 0
+    """Orders that came by being recorded. They count among `orders` and `accepted`."""
+    advice: dict[Reason, Advised] | None = None
+    """Null unless the pool is in a trial, or orders came in one."""
 
 
 class SeasonTotals(Totals):
@@ -127,6 +140,7 @@ class PoolState(Totals):
     clock: ClockState = ClockState()
     owner: str | None = None
     """The address of the node that decides for this pool, on PostgreSQL."""
+    mode: Mode = "enforce"
 
 
 class PoolSummary(_View):

@@ -129,6 +129,9 @@ class Policy(ABC):
     def refund(self, returned: Mapping[int, float], remaining: Floats, stage: Stage) -> None:
         """Some of what was sold came back. A negative amount means that more was taken."""
 
+    def count_from(self, progress: float) -> None:  # noqa: B027 (most policies need not know)
+        """The ledger now holds the season's sales from this point on, which may be before the pool began."""
+
     def next_resolve(self, stage: Stage, history: History) -> int:
         """How many orders will have been seen when the next re-solve falls due."""
         return NEVER

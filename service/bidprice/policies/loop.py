@@ -14,7 +14,7 @@ from bidprice.model.arrays import Floats, OrderArrays
 from bidprice.model.decisions import ACCEPTED, BELOW_PRICE, CLOSED, NO_CAPACITY, DecisionArrays
 
 # What the loop does with its advice.
-FOLLOW = 0  # It writes the advice as the decision, and books it.
+FOLLOW = 0  # It writes the advice as the decision, and books it. In a trial it accepts all that is on sale.
 QUOTE = 1  # It writes the advice for the first order, and changes nothing else.
 GIVEN = 2  # It books the decisions that are already written, as in recovery.
 REHEARSE = 3  # It writes nothing, and books whatever pays, on accounts that are a copy.
@@ -90,9 +90,12 @@ def decide_orders(
             decisions.lacking[order], decisions.periods[order] = max(advice.resource, 0), advice.period
             if len(decisions.choices):
                 decisions.choices[order]["place"] = advice.row - _rows_of(decisions, order)[0]
+            if len(decisions.advice):
+                decisions.advice[order] = advice.code
+                decisions.codes[order] = CLOSED if advice.code == CLOSED else ACCEPTED
         if booking == QUOTE:
             break
-        is_booked = (decisions.codes[order] if booking == GIVEN else advice.code) == ACCEPTED
+        is_booked = (advice.code if booking == REHEARSE else decisions.codes[order]) == ACCEPTED
         if is_booked and not accounts.debit(incoming.orders, advice.row):
             return order
         prices.learn(incoming, accounts, order, advice, is_booked)

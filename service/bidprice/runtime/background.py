@@ -30,9 +30,14 @@ class BackgroundDriver(Driver):
         self._rest_until, self._history = 0.0, pool.history
 
     def resolve(self) -> None:
-        pool = self.pool
         # Without the first plan of a season, or from a new history, the next orders could go for nothing.
-        waits, self._history = not pool.pricing.seen or pool.history is not self._history, pool.history
+        self._resolve(waits=not self.pool.pricing.seen or self.pool.history is not self._history)
+
+    def resolve_first(self) -> None:
+        self._resolve(waits=True)
+
+    def _resolve(self, *, waits: bool) -> None:
+        pool, self._history = self.pool, self.pool.history
         while True:
             if pool.job and not self._swap_in(waits):
                 return

@@ -19,7 +19,7 @@ from bidprice.model.errors import Conflict, Unavailable
 from bidprice.model.settings import PoolSettings
 from bidprice.runtime.live import LivePool
 from bidprice.runtime.loading import Damage, take_up
-from bidprice.runtime.node import TIMER_SECONDS, Node
+from bidprice.runtime.node import TIMER_SECONDS, Load, Node
 from bidprice.runtime.ownership import RENEW_SECONDS, Lease
 from bidprice.runtime.threads import Worker
 from bidprice.store import reading
@@ -102,12 +102,14 @@ class ClusterNode(Node):
     async def stored(self, name: str) -> PoolCore | None:
         return await self._reader.call(self._read_any, name)
 
-    async def create(self, settings: PoolSettings, history: History | None = None) -> bool:
+    async def create(
+        self, settings: PoolSettings, history: History | None = None, load: Load | None = None
+    ) -> bool:
         """Here, wherever there is most room: a new pool is quick to hand over."""
         async with self._alone([settings.id]):
             term = self.lease.term
             try:
-                is_new = await super().create(settings, history)
+                is_new = await super().create(settings, history, load)
             except Conflict:
                 if settings.id in self.pools:
                     raise

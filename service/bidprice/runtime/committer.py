@@ -11,7 +11,7 @@ memory never stays ahead of the journal, and a commit whose outcome is unknown i
 import asyncio
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from bidprice.core import sizes
@@ -86,6 +86,7 @@ class Committer:
                 size_of_arrays(orders.orders),
                 "hold_seconds" in orders.details,
             )
+        held = held or pool.core.settings.is_trial  # Orders that are not on sale are then booked one by one.
         estimate = work.of_orders(count or 1, amounts, held=held, in_arrays=not isinstance(orders, list))
         if pool.core.settings.per and estimate <= work.QUICK:  # or the counting itself would be long
             estimate += work.of_dated_orders(pool.core, orders)
@@ -98,10 +99,10 @@ class Committer:
         pool: LivePool,
         run: Callable[[PoolCore, KnownOrders], object],
         estimate: int = 0,
-        order_id: str | None = None,
+        order_ids: Sequence[str] = (),
     ) -> "asyncio.Future[Any]":
         answer = self._admit(pool, 1)
-        pool.operations.append(Operation(run, order_id, estimate, answer))
+        pool.operations.append(Operation(run, order_ids, estimate, answer))
         return answer
 
     def tell(
@@ -109,7 +110,7 @@ class Committer:
     ) -> None:
         """The service's own work, which is never refused and which no one waits for. Also brings the time."""
         if run:
-            pool.operations.append(Operation(run, None, estimate, None))
+            pool.operations.append(Operation(run, (), estimate, None))
         self._enlist(pool, self._due)
 
     @property

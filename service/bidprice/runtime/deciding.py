@@ -16,8 +16,8 @@ from bidprice.model.bodies import Order
 from bidprice.model.dates import DateArrays
 from bidprice.model.decisions import NO_CAPACITY, DecisionArrays
 from bidprice.model.details import Content, Details, details_at
-from bidprice.model.errors import BidpriceError, InvalidInput, Unavailable
-from bidprice.model.ids import made_ids, made_sequence, new_secrets
+from bidprice.model.errors import BidpriceError, Unavailable
+from bidprice.model.ids import check_not_made, made_ids, new_secrets
 from bidprice.model.limits import MAX_HELD_AMOUNTS, MAX_OPEN_HOLDS
 from bidprice.model.orders import Orders
 from bidprice.model.resources import CheckedOrders
@@ -85,9 +85,7 @@ class Decider:
         def asked_before(j: int) -> Content | None:
             if order := known.get(ids[j] or ""):
                 return order.asked
-            if made_sequence(self._token, ids[j] or ""):
-                detail = "has the form of the ids that this pool makes, but is none of them"
-                raise InvalidInput(detail, field=prefix.format(j) + "id")
+            check_not_made(self._token, [ids[j] or ""], prefix.format(j) + "id")
             return None
 
         firsts = first_tries(orders, details, ids, asked_before, lambda _, j: prefix.format(j) + "id")
@@ -124,11 +122,12 @@ class Decider:
         self, orders: Orders, details: Details, places: Sequence[int], prefix: str
     ) -> tuple[list[Answer], DecidedOrders]:
         """They have these places in their request."""
-        pool, decisions, ids = self._pool, DecisionArrays.blank_for(orders), details.get("id")
+        pool, decisions, ids = self._pool, self._pool.blank_for(orders), details.get("id")
         if not (count := len(orders)):
             return [], DecidedOrders(orders, details, decisions, None)
-        if dates := pool.dates_of(orders, details):
-            self._memory.check(checks.check_dates(pool, orders, details, dates, places, prefix))
+        dates = pool.dates_of(orders, details)
+        if needed := checks.check_orders(pool, orders, details, dates, places, prefix):
+            self._memory.check(needed)
         id_secrets = b"" if ids and all(ids) else new_secrets(count)
         first = pool.decide(orders, decisions, details, id_secrets=id_secrets, dates=dates)
         if id_secrets or not ids:
@@ -141,7 +140,7 @@ class Decider:
             for answer, its_names, place in zip(answers, options, decisions.places.tolist(), strict=True):
                 if its_names and answer.accepted:
                     answer.option = its_names[place]
-        return answers, DecidedOrders(orders, details, decisions, dates)
+        return answers, DecidedOrders(orders, details, decisions, pool.as_booked(dates))
 
     def _say_when(self, answers: list[Answer], decisions: DecisionArrays, dates: DateArrays | None) -> None:
         pool, when = self._pool, cache(self._pool.resource_index.when_full)

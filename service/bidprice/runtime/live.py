@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import msgspec
@@ -38,7 +38,8 @@ class Operation(NamedTuple):
     """Any other work on a pool. If `run` raises a `BidpriceError`, it has changed nothing."""
 
     run: Callable[[PoolCore, KnownOrders], object]
-    order_id: str | None
+    order_ids: Sequence[str]
+    """The orders that `run` is to be given, with their changes. It adds any that it makes."""
     work: int
     answer: asyncio.Future[Any] | None
     """None for the service's own work, which no one waits for."""

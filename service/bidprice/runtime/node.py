@@ -12,8 +12,11 @@ from bidprice.core import sizes
 from bidprice.core.pool import PoolCore
 from bidprice.core.resolves import Solve
 from bidprice.core.saving import take_writes
+from bidprice.core.syncing import BooksInMemory
 from bidprice.forecast.history import History
+from bidprice.journal.facts import SYNCED
 from bidprice.journal.outbox import Outbox, Writes
+from bidprice.journal.synced import pack_synced
 from bidprice.model.errors import Conflict, InvalidInput, NotFound, StoreDamaged, StoreError, Unavailable
 from bidprice.model.ids import new_token
 from bidprice.model.limits import MAX_POOLS
@@ -34,6 +37,7 @@ from bidprice.store.protocol import Handle, Store
 
 log = logging.getLogger("bidprice")
 Result = TypeVar("Result")
+Load = Callable[[BooksInMemory], object]
 
 TIMER_SECONDS = 0.05
 MEND_SECONDS = 0.25
@@ -153,8 +157,13 @@ class Node:
             raise StoreDamaged(self.damaged[name].detail)
         return self.pool(name).core if name in self.pools else None
 
-    async def create(self, settings: PoolSettings, history: History | None = None) -> bool:
-        """Returns whether the pool is new. Raises `Conflict` if it exists with other settings."""
+    async def create(
+        self, settings: PoolSettings, history: History | None = None, load: Load | None = None
+    ) -> bool:
+        """Returns whether the pool is new. Raises `Conflict` if it exists with other settings.
+
+        `load` puts orders on a new pool's books. The pool comes to exist with all of them, or not at all.
+        """
         name = settings.id
         if self.prepare:
             async with self._preparing:  # so as to leave threads for other long work
@@ -172,9 +181,9 @@ class Node:
             self.memory.check(
                 sizes.settings_memory(ResourceIndex(settings)) + sizes.history_memory(history or History())
             )
-            is_large = history or work.of_resources(len(settings.resources)) > work.QUICK
+            is_large = history or load or work.of_resources(len(settings.resources)) > work.QUICK
             make = self.at_length if is_large else self.in_store
-            self._adopt(await make(_make, settings, history, self.clock()))
+            self._adopt(await make(_make, settings, history, load, self.clock()))
             log.info("pool created", extra={"pool": name})
             return True
 
@@ -193,14 +202,14 @@ class Node:
 
     async def in_store(self, function: Callable[..., Result], *arguments: Any) -> Result:
         """Give the store to a function that is quick, on the store's thread, between commits."""
-        with self._store_errors():
+        with self.store_errors():
             return await asyncio.wait_for(
                 self.threads.store.call(function, self.store, *arguments), STALLED_SECONDS
             )
 
     async def at_length(self, function: Callable[..., Result], *arguments: Any) -> Result:
         """The same for one that takes long. Commits come between its calls to the store."""
-        with self._store_errors():
+        with self.store_errors():
             return await self.threads.long.call(function, interleaved(self.store, self.threads), *arguments)
 
     async def mend(self) -> None:
@@ -218,7 +227,8 @@ class Node:
         """Called on a signal to stop, while requests are still taken. A node on its own has nothing to do."""
 
     @contextlib.contextmanager
-    def _store_errors(self) -> Iterator[None]:
+    def store_errors(self) -> Iterator[None]:
+        """Within it, a fault of the store stops all work, and the caller is told to try again."""
         if self.committer.fault:
             raise Unavailable("the store cannot be reached just now")
         try:
@@ -370,8 +380,16 @@ class Node:
         self.threads.stop()
 
 
-def _make(store: Store, settings: PoolSettings, history: History | None, now: float) -> LivePool:
+def _make(
+    store: Store, settings: PoolSettings, history: History | None, load: Load | None, now: float
+) -> LivePool:
     outbox = Outbox(new_token())
     outbox.history_changed = bool(history)
-    core = PoolCore(settings, now, history, outbox)
-    return LivePool(create_in_parts(store, settings.id, take_writes(core) or Writes([], {}, {})), core)
+    core, documents = PoolCore(settings, now, history, outbox), {}
+    if load:
+        load(books := BooksInMemory(core))
+        documents[SYNCED] = pack_synced(books.synced)
+    writes = take_writes(core) or Writes([], {}, {})
+    return LivePool(
+        create_in_parts(store, settings.id, writes._replace(documents=writes.documents | documents)), core
+    )

@@ -8,19 +8,21 @@ from weakref import WeakValueDictionary
 
 from msgspec import UNSET
 
-from bidprice.core import calendar_view, requests, sizes, view
+from bidprice.core import calendar_view, recording, requests, sizes, view
 from bidprice.core.calendar_view import Moment
 from bidprice.core.pool import PoolCore
 from bidprice.forecast.history import History
 from bidprice.ledger.calendar import Restored, capacity_runs
 from bidprice.ledger.life import DecidedOrder
-from bidprice.model.bodies import Amendment, Batch, Confirmation, Order
+from bidprice.model.bodies import Amendment, Batch, Confirmation, Order, Sale
 from bidprice.model.decisions import OrderRecord, Quote
 from bidprice.model.errors import Conflict, InvalidInput, NotFound
+from bidprice.model.ids import check_not_made
 from bidprice.model.options import size_of
 from bidprice.model.period_state import CalendarPage
 from bidprice.model.plain_bodies import PlainBatch
 from bidprice.model.resources import CheckedOrders, ResourceIndex
+from bidprice.model.sales import Sales
 from bidprice.model.selling_calendar import Calendar
 from bidprice.model.sent import Answer
 from bidprice.model.settings import PoolChange, PoolSettings
@@ -31,6 +33,7 @@ from bidprice.runtime.deciding import check_room_to_hold
 from bidprice.runtime.interleaving import interleaved
 from bidprice.runtime.live import KnownOrders, LivePool
 from bidprice.runtime.node import Node
+from bidprice.runtime.syncs import Syncs
 from bidprice.runtime.trace import PoolTrace, Trace
 from bidprice.store import pruning, reading, recounting
 from bidprice.store.protocol import Store
@@ -52,7 +55,7 @@ class Changed(NamedTuple):
 
 class Service:
     def __init__(self, node: Node) -> None:
-        self.node = node
+        self.node, self.syncs = node, Syncs(node)
         self._record_locks = WeakValueDictionary[str, asyncio.Lock]()
 
     def record_lock(self, name: str) -> asyncio.Lock:
@@ -108,6 +111,23 @@ class Service:
             requests.amend(core, order, body)
 
         return await self._on_order(name, order_id, amend)
+
+    async def record(self, name: str, order_id: str, body: Sale) -> tuple[OrderRecord, bool]:
+        """The order as it now stands, and whether it is new."""
+
+        def run(core: PoolCore, known: KnownOrders) -> tuple[DecidedOrder, bool]:
+            compared = recording.compare(
+                core, Sales.of(order_id, body, core.settings, core.resource_index), known
+            )
+            if order_id not in known:
+                check_not_made(pool.token, [order_id], "order")
+            self.node.memory.check(recording.check(core, compared))
+            is_new = recording.record_one(core, compared, known) == "added"
+            return replace(known[order_id]), is_new
+
+        pool = await self.node.loaded(name)
+        order, is_new = await self.node.committer.run(pool, run, work.of_sale(pool.core, body), [order_id])
+        return await self._record_of(pool, order), is_new
 
     async def log(
         self, name: str, after: int, limit: int, *, latest: bool = False
@@ -313,14 +333,17 @@ class Service:
             act(core, known[order_id])
             return replace(known[order_id])  # the turn's next operation may change it again
 
-        def record() -> OrderRecord:
-            return OrderRecord.model_validate(order.record(name, pool.core.resource_index))
-
         pool = await self.node.loaded(name)
-        order: DecidedOrder = await self.node.committer.run(pool, run, work.of_change(pool.core), order_id)
+        order = await self.node.committer.run(pool, run, work.of_change(pool.core), [order_id])
+        return await self._record_of(pool, order)
+
+    async def _record_of(self, pool: LivePool, order: DecidedOrder) -> OrderRecord:
+        def record() -> OrderRecord:
+            return OrderRecord.model_validate(order.record(pool.name, pool.core.resource_index))
+
         if order.size <= QUICK_RECORD:
             return record()
-        async with self.record_lock(name):
+        async with self.record_lock(pool.name):
             return await self.node.threads.long.call(record)
 
 

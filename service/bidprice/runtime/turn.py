@@ -35,7 +35,7 @@ class Turn:
                 amounts + request.amounts,
                 orders_work + request.work,
             )
-        self._changing = [operation.order_id for operation in self.operations if operation.order_id]
+        self._changing = [order_id for operation in self.operations for order_id in operation.order_ids]
         self._sought = self._ids
         if self._ids and pool.token not in "".join(self._ids):  # the pool's own ids are in no index
             self._sought = store.maybe_known(pool.handle, self._ids)

@@ -13,7 +13,7 @@ from bidprice.core.pool import PoolCore
 from bidprice.core.resolves import Resolve
 from bidprice.core.season_pricing import SeasonPricing
 from bidprice.ledger.holds import Hold
-from bidprice.model.bodies import Order
+from bidprice.model.bodies import Order, Sale
 from bidprice.model.details import Details, details_of
 from bidprice.model.limits import MAX_ORDER_PERIODS, MAX_SHOWN_PERIODS
 from bidprice.model.options import dated_options, dates_by_option
@@ -78,6 +78,17 @@ def of_periods(pool: PoolCore, details: Details, amounts: Sequence[int]) -> int:
 def of_change(pool: PoolCore) -> int:
     """To an order, which may use every resource."""
     return _CHANGE + 2 * _CHANGED_AMOUNT * len(pool.settings.resources) + _longest_order(pool)
+
+
+def of_sale(pool: PoolCore, sale: Sale) -> int:
+    """Recording one order, which may add it and then cancel it, or thin the sample."""
+    periods = of_periods(pool, details_of([sale]), [len(sale["demand"])])
+    thinning = (
+        0
+        if pool.pricing.sample.has_room(1, len(sale["demand"]))
+        else pool.pricing.sample.size // _BYTES_COPIED
+    )
+    return 2 * of_change(pool) + periods + thinning
 
 
 def _longest_order(pool: PoolCore) -> int:

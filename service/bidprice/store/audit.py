@@ -8,8 +8,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from bidprice.core.pool import PoolCore
-from bidprice.journal.entries import ChangeEntry, EntryType
-from bidprice.journal.records import decode
+from bidprice.journal.entries import EntryType, read_entry
 from bidprice.model.errors import StoreDamaged
 from bidprice.store import pruning, reading
 from bidprice.store.audit_recount import Recount
@@ -31,6 +30,10 @@ class PoolAudit:
     problems: list[str] = field(default_factory=list)
     overdrawn: int = 0
     """Orders that were confirmed beyond a capacity with `overdraw`, which is no fault."""
+    recorded_beyond: int = 0
+    """Likewise, orders that were recorded."""
+    trial_beyond: int = 0
+    """Likewise, orders that were booked in a trial."""
 
 
 @dataclass(slots=True)
@@ -99,7 +102,9 @@ def _problems(
             yield from _compare_finished(store, pool, recounted, end)
     for season in range(1, recount.first_season):
         reading.finished_ledgers(store, pool, [season])
-    result.overdrawn = recount.overdrawn
+    excused = recount.excused
+    result.overdrawn, result.recorded_beyond = excused["overdrawn"], excused["recorded"]
+    result.trial_beyond = excused["trial"]
     result.pruned_seasons = recount.first_season - 1
     result.seasons = recount.season - result.pruned_seasons
 
@@ -124,6 +129,6 @@ def _compare_finished(store: Store, pool: Handle, recounted: SeasonRecount, end:
 
 def _changed_since(store: Store, pool: Handle, season: int, position: int) -> bool:
     return any(
-        entry.type == EntryType.CHANGE and decode(entry.body, ChangeEntry).load().season == season
+        entry.type != EntryType.SETTINGS and read_entry(entry).season == season
         for entry in reading.journal(store, pool, position)
     )

@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 from bidprice.journal.entries import StoredTerms
 from bidprice.journal.facts import Opening
 from bidprice.journal.records import pack_settings, unpack_settings
-from bidprice.ledger.calendar import KEPT_AFTER_END, CalendarLedger, Capacity
+from bidprice.ledger.calendar import KEPT_AFTER_END, CalendarLedger, Capacity, first_reached
 from bidprice.ledger.season import Ledger
 from bidprice.model.amounts import NANOS, from_nanos, to_nanos
 from bidprice.model.orders import NOTHING, Terms
@@ -22,7 +22,7 @@ Cell = tuple[int, int]
 
 
 class CalendarRecount(SeasonRecount):
-    """A period that has ended does not change, unless the clock is later set back to before its end."""
+    """A period that has ended changes only by a recorded order, or if the clock is later set back."""
 
     def __init__(self, settings: PoolSettings, settings_times: Sequence[tuple[int, float]]) -> None:
         """`settings_times` has the position and the time of each entry of settings. A reset makes one."""
@@ -39,6 +39,9 @@ class CalendarRecount(SeasonRecount):
         recount = CalendarRecount(unpack_settings(opening.settings), settings_times)
         recount.counts.update(opening.counts)
         recount._revenue, recount._turnover = int(opening.revenue, 16), opening.turnover
+        recount._advised = (
+            [int(each, 16) for each in opening.advised] if opening.advised else recount._advised
+        )
         for accounts, stored in ((recount._sold_in, opening.sold), (recount._held_in, opening.held)):
             for resource, period, nanos in stored:
                 _add(accounts[resource], period, period + 1, int(nanos))
@@ -60,6 +63,7 @@ class CalendarRecount(SeasonRecount):
             held,
             [(i, period, amount) for i, period, _, amount in self.capacities if amount is not None],
             {sequence: StoredTerms(*terms) for sequence, terms in holds.items()},
+            list(map(hex, self._advised)),
         )
 
     @property
@@ -90,7 +94,7 @@ class CalendarRecount(SeasonRecount):
 
     def hold(self, terms: Terms, sign: int) -> None:
         self.counts["holds"] += sign
-        for resource, first, stop, nanos in self._taken(NOTHING, terms):
+        for resource, first, stop, nanos in self._taken(NOTHING, terms, None):
             self._held_in[resource].forget_before(self._current(resource) - KEPT_AFTER_END)
             _add(self._held_in[resource], first, stop, sign * nanos)
 
@@ -108,11 +112,11 @@ class CalendarRecount(SeasonRecount):
             for period, value in runs.periods(self._current(i) - KEPT_AFTER_END)
         }
 
-    def _move_demand(self, before: Terms, after: Terms) -> str | None:
+    def _move_demand(self, before: Terms, after: Terms, since: float | None) -> str | None:
         if unknown := [resource for resource in before.demand | after.demand if resource >= len(self._names)]:
             return f"resource {unknown[0]}"
         oversold = None
-        for resource, first, stop, nanos in self._taken(before, after):
+        for resource, first, stop, nanos in self._taken(before, after, since):
             self._sold_in[resource].forget_before(self._current(resource) - KEPT_AFTER_END)
             _add(self._sold_in[resource], first, stop, nanos)
             if self._enforced and nanos > 0:
@@ -130,8 +134,9 @@ class CalendarRecount(SeasonRecount):
                 return self._name(resource, full)
         return None
 
-    def _taken(self, before: Terms, after: Terms) -> Iterator[tuple[int, int, int, int]]:
-        """A resource, a run of its periods that have not ended, and the nanos that each of them gains."""
+    def _taken(self, before: Terms, after: Terms, since: float | None) -> Iterator[tuple[int, int, int, int]]:
+        """A resource, a run of its periods that a change reaches, and the nanos that each of them gains."""
+        firsts = first_reached(self._calendar, self._periods, since)
         for resource in before.demand | after.demand:
             grid = self._calendar.grid_of.item(resource)
             parts = [
@@ -139,7 +144,7 @@ class CalendarRecount(SeasonRecount):
                 for sign, terms in ((-1, before), (1, after))
                 if terms.dates and resource in terms.demand
             ]
-            edges = {max(edge, self._periods[grid]) for span, _ in parts for edge in (span.start, span.stop)}
+            edges = {max(edge, firsts[grid]) for span, _ in parts for edge in (span.start, span.stop)}
             for first, stop in pairwise(sorted(edges)):
                 yield resource, first, stop, sum(nanos for span, nanos in parts if first in span)
 

@@ -3,13 +3,16 @@
 Memory holds the seasons that may still change and the open holds. Any other order is looked up again.
 """
 
+import math
+from collections import Counter
 from collections.abc import Iterator
+from typing import Literal
 
 from bidprice.journal.entries import ChangeEntry, DecisionsEntry, Entry, EntryType, SettingsEntry
 from bidprice.journal.facts import OPENING, Opening
 from bidprice.journal.records import decode, unpack_settings
-from bidprice.ledger.life import Change
-from bidprice.model.decisions import ACCEPTED, Status
+from bidprice.ledger.life import STANDING, Change
+from bidprice.model.decisions import ACCEPTED, REASONS, Status
 from bidprice.model.errors import StoreDamaged
 from bidprice.model.orders import NOTHING, Terms
 from bidprice.model.settings import PoolSettings
@@ -25,7 +28,14 @@ _MAY_FOLLOW: dict[Status, tuple[Status, ...]] = {  # an amendment keeps the stat
     "confirmed": ("confirmed", "cancelled"),
     "expired": ("confirmed",),
 }
+_MAY_BE_RECORDED: dict[Status, tuple[Status, ...]] = {
+    **_MAY_FOLLOW,
+    "rejected": ("accepted",),
+    "cancelled": ("accepted",),
+}
 _IDS_AT_ONCE = 2**17  # a look-up of very many may read the whole index
+
+Excuse = Literal["overdrawn", "recorded", "trial"]
 
 
 class Recount:
@@ -42,8 +52,8 @@ class Recount:
         self.closed: list[SeasonRecount] = []
         """Seasons that can no longer change. The caller takes them away."""
         self.holds: dict[int, Terms] = {}
-        self.overdrawn = 0
-        """How many orders were booked beyond a capacity, because their use had already happened."""
+        self.excused: Counter[Excuse] = Counter()
+        """How many orders were booked beyond a capacity for each reason that makes this no fault."""
         self._ids: dict[str, int] = {}
         self._pruned_orders = 0
         self._reset = [] if reset_to is None else [(reading.ALL, reset_to)]
@@ -106,25 +116,14 @@ class Recount:
         self.seasons[self.season] = SeasonRecount(self.season, self.settings)
 
     def _decisions(self, sequence: int, event: DecisionsEntry) -> Iterator[str]:
-        self._follows(sequence, event.season)
-        self._follows(event.sequence, event.season)
-        recounted, orders = self.seasons[self.season], event.orders.unpack()
-        dates = event.order_dates()
-        recounted.pass_time(event.time, self.position)
-        for j, code in enumerate(event.codes):
-            if code != ACCEPTED:
-                continue
-            terms = orders.terms(j, dates and dates.at(j))
-            recounted.counts["accepted"] += 1
-            if oversold := recounted.move(NOTHING, terms):
-                yield f"order {sequence + j} was accepted beyond the capacity of {oversold}"
-            if event.hold_seconds and event.hold_seconds[j]:
-                self.holds[sequence + j] = terms
-                recounted.hold(terms, +1)
+        is_late = event.sales and event.season < self.season
+        for first in (sequence, event.sequence):
+            self._follows(first, self.season if is_late else event.season)
+        if recounted := self._season_of(event.season):
+            yield from self._book(recounted, event)
         if event.choices and not event.is_as_chosen():
             last = sequence + len(event.codes) - 1
             yield f"orders {sequence} to {last} are not booked on the options chosen"
-        recounted.counts["orders"] += len(event.codes)
         self.sequence += len(event.codes)
         self.orders += len(event.codes)
         for at, order_id in enumerate(event.ids or (), sequence):
@@ -133,17 +132,37 @@ class Recount:
         if len(self._ids) >= _IDS_AT_ONCE:
             yield from self.check_ids()
 
+    def _book(self, recounted: SeasonRecount, event: DecisionsEntry) -> Iterator[str]:
+        orders, dates = event.orders.unpack(), event.order_dates()
+        recounted.pass_time(event.time, self.position)
+        recounted.counts["orders"] += len(event.codes)
+        recounted.counts["recorded"] += len(event.codes) if event.sales else 0
+        recounted.counts.update(f"advised {REASONS[code]}" for code in event.advice)
+        excuse: Excuse | None = "recorded" if event.sales else self._excuse_of_trial
+        for j, code in enumerate(event.codes):
+            if code != ACCEPTED:
+                continue
+            terms, advice = orders.terms(j, dates and dates.at(j)), event.advice[j] if event.advice else None
+            recounted.counts["accepted"] += 1
+            oversold = recounted.move(NOTHING, terms, advice, -math.inf if excuse else None)
+            yield from self._excess(f"order {event.sequence + j} was accepted", oversold, excuse)
+            if event.hold_seconds and event.hold_seconds[j]:
+                self.holds[event.sequence + j] = terms
+                recounted.hold(terms, +1)
+
     def _change(self, sequence: int, event: Change) -> Iterator[str]:
-        if event.season < self.first_season:  # the order has been pruned
+        if not (recounted := self._season_of(event.season)):
             return
-        if event.season not in self.seasons or sequence != event.sequence or sequence > self.sequence:
+        if sequence != event.sequence or sequence > self.sequence:
             raise StoreDamaged(f"entry {self.position} of the journal changes an order that could not change")
-        recounted = self.seasons[event.season]
         recounted.pass_time(event.time, self.position)
         has_ended = event.status in ("cancelled", "expired")
         if sequence > self._pruned_orders:
             status, terms = self._stood(sequence)
-            if event.status not in _MAY_FOLLOW.get(status, ()) or event.revived != (status == "expired"):
+            may_follow = (_MAY_BE_RECORDED if event.is_recorded else _MAY_FOLLOW).get(status, ())
+            if event.status not in may_follow or event.revived_from != (
+                None if status in STANDING else status
+            ):
                 yield f"order {sequence} was {event.status} when it was already {status}"
             if event.before != terms or (has_ended and event.after != NOTHING):
                 yield f"order {sequence} was {event.status} on other terms than those that stood"
@@ -153,17 +172,37 @@ class Recount:
             self.holds[sequence] = event.after
             recounted.hold(event.after, +1)
         recounted.counts[event.status] += has_ended
-        recounted.counts["expired"] -= event.revived
-        oversold = recounted.move(event.before, event.after)
-        self.overdrawn += bool(oversold and event.overdrawn)
-        if oversold and not event.overdrawn:
-            yield f"order {sequence} was {event.status} beyond the capacity of {oversold}"
+        if event.revived_from == "rejected":
+            recounted.counts["accepted"] += 1
+        elif event.revived_from:
+            recounted.counts[event.revived_from] -= 1
+        oversold = recounted.move(event.before, event.after, event.advice, event.since)
+        excuse: Excuse | None = (
+            "recorded" if event.is_recorded else "overdrawn" if event.overdrawn else self._excuse_of_trial
+        )
+        yield from self._excess(f"order {sequence} was {event.status}", oversold, excuse)
+
+    def _season_of(self, season: int) -> SeasonRecount | None:
+        """None if it has been pruned, or is no season at all."""
+        if season >= self.first_season and season not in self.seasons:
+            raise StoreDamaged(f"entry {self.position} of the journal changes a season that could not change")
+        return self.seasons.get(season)
+
+    @property
+    def _excuse_of_trial(self) -> Excuse | None:
+        return "trial" if self.settings and self.settings.is_trial else None
+
+    def _excess(self, what: str, oversold: str | None, excuse: Excuse | None) -> Iterator[str]:
+        if oversold and excuse:
+            self.excused[excuse] += 1
+        elif oversold:
+            yield f"{what} beyond the capacity of {oversold}"
 
     def _stood(self, sequence: int) -> tuple[Status, Terms]:
         if sequence in self.holds:
             return "held", self.holds[sequence]
         order = reading.as_of(self._store, self._pool, sequence, self.position - 1)
-        return order.status, order.terms
+        return order.status, NOTHING if order.status == "rejected" else order.terms
 
     def _follows(self, sequence: int, season: int) -> None:
         if not self.first_season or (sequence, season) != (self.sequence + 1, self.season):

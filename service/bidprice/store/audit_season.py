@@ -6,11 +6,12 @@ from collections.abc import Iterator
 
 from bidprice.ledger.season import Ledger
 from bidprice.model.amounts import from_nanos, to_nanos
+from bidprice.model.decisions import REASONS
 from bidprice.model.orders import Terms
 from bidprice.model.settings import PoolSettings
 
 _FINEST = 1074  # every float is a whole multiple of 2 ** -this
-_COUNTS = ("orders", "accepted", "cancelled", "expired", "holds")
+_COUNTS = ("orders", "accepted", "cancelled", "expired", "holds", "recorded")
 
 
 class SeasonRecount:
@@ -20,6 +21,7 @@ class SeasonRecount:
         self._sold: Counter[int] = Counter()
         self._held: Counter[int] = Counter()
         self._revenue = 0
+        self._advised = [0] * len(REASONS)
         self._turnover = 0.0
         self.resize(settings)
 
@@ -33,16 +35,21 @@ class SeasonRecount:
             for name, capacity in settings.resources.items()
         ]
 
-    def move(self, before: Terms, after: Terms) -> str | None:
-        """Put one order's terms in place of others. Returns a resource that this oversold, if any."""
-        self._revenue += _exact(after.reward) - _exact(before.reward)
-        self._turnover += abs(after.reward)
-        return self._move_demand(before, after)
+    def move(self, before: Terms, after: Terms, advice: int | None, since: float | None) -> str | None:
+        """Put one order's terms in place of others. Returns a resource that this oversold, if any.
+
+        `advice` and `since` are as in `Change`.
+        """
+        gain = _exact(after.reward) - _exact(before.reward)
+        self._revenue, self._turnover = self._revenue + gain, self._turnover + abs(after.reward)
+        if advice is not None:
+            self._advised[advice] += gain
+        return self._move_demand(before, after, since)
 
     def pass_time(self, time: float, position: int) -> None:
         """To that of the entry at a position. Only a calendar's balances depend on it."""
 
-    def _move_demand(self, before: Terms, after: Terms) -> str | None:
+    def _move_demand(self, before: Terms, after: Terms, since: float | None) -> str | None:
         oversold = None
         for resource in before.demand | after.demand:
             taken = to_nanos(after.demand.get(resource, 0.0)) - to_nanos(before.demand.get(resource, 0.0))
@@ -63,10 +70,17 @@ class SeasonRecount:
         for name in _COUNTS:
             if getattr(ledger, name) != self.counts[name]:
                 yield differs(name, getattr(ledger, name), self.counts[name])
-        revenue = self._revenue / 2**_FINEST
-        # The ledger carries revenue in two floats, so it is a rounding or two from the exact sum.
-        if not math.isclose(ledger.revenue, revenue, rel_tol=1e-14, abs_tol=1e-20 * self._turnover):
-            yield differs("revenue", ledger.revenue, revenue)
+        sums = [("revenue", ledger.revenue, self._revenue)]
+        for code, (reason, kept) in enumerate(ledger.advice().items()):
+            sums.append((f"the reward advised {reason}", kept["reward"], self._advised[code]))
+            if kept["orders"] != (count := self.counts[f"advised {reason}"]):
+                yield differs(f"the count advised {reason}", kept["orders"], count)
+        for what, stored, exact in sums:
+            # The ledger carries a sum in two floats, so it is a rounding or two from the exact one.
+            if not math.isclose(
+                stored, found := exact / 2**_FINEST, rel_tol=1e-14, abs_tol=1e-20 * self._turnover
+            ):
+                yield differs(what, stored, found)
         if ledger.names != self._names:
             yield "the resources are not those that the journal names"
         else:

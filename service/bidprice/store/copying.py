@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager
 
 from bidprice.core.recovery import RECOVERED_FROM
-from bidprice.journal.facts import OPENING, PRUNED, UNFINISHED, read_snapshot, season_document
+from bidprice.journal.facts import OPENING, PRUNED, SYNCED, UNFINISHED, read_snapshot, season_document
 from bidprice.journal.outbox import Writes
 from bidprice.model.errors import BidpriceError, Conflict, StoreError
 from bidprice.store import reading
@@ -61,7 +61,7 @@ def _all_or_none(target: Store) -> Iterator[list[Handle]]:
 
 def _contents(source: Store, pool: Handle) -> Iterator[Writes]:
     """The snapshot goes last: should the process be killed, half a pool cannot pass for a whole one."""
-    names = [*RECOVERED_FROM, PRUNED, OPENING, UNFINISHED]
+    names = [*RECOVERED_FROM, PRUNED, OPENING, SYNCED, UNFINISHED]
     documents = read_documents(source, pool, names)
     yield from entry_pages(reading.journal(source, pool, 0))
     seasons = range(1, read_snapshot(documents).ledger.totals.season + 1)

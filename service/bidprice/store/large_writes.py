@@ -42,10 +42,12 @@ def commit_in_parts(store: Store, pool: Handle, writes: Writes) -> None:
 
 def create_in_parts(store: Store, name: str, writes: Writes) -> Handle:
     """Until the last commit, the pool is one whose making was cut short: see `reading.is_unmade`."""
-    if sum(map(len, writes.documents.values())) <= PART_BYTES:
+    pages = list(entry_pages(writes.entries))
+    if len(pages) <= 1 and sum(map(len, writes.documents.values())) <= PART_BYTES:
         return store.create(name, writes)
     pool = store.create(name, Writes([], {}, {UNFINISHED: encode(0)}))
-    _commit(store, pool, writes._replace(documents={}))
+    for page in pages:
+        _commit(store, pool, page)
     commit_in_parts(store, pool, Writes([], {}, writes.documents | {UNFINISHED: b""}))
     return pool
 

@@ -12,7 +12,6 @@ from bidprice.journal.outbox import SNAPSHOT_ENTRIES
 from bidprice.journal.records import decode
 from bidprice.ledger.life import Change, DecidedOrder, shown
 from bidprice.ledger.season import Ledger
-from bidprice.model.decisions import ACCEPTED
 from bidprice.model.errors import StoreDamaged
 from bidprice.model.ids import made_sequence
 from bidprice.model.limits import MAX_SHOWN_CHANGES
@@ -141,11 +140,10 @@ def find(
             }
     if not given.keys() <= found.keys():
         raise StoreDamaged("the journal lacks an order that its index of ids names")
-    accepted = {order.sequence: order for order in found.values() if order.code == ACCEPTED}
-    whole = set(changing)
-    for first, last in _runs(sorted(accepted)):
+    orders, whole = {order.sequence: order for order in found.values()}, set(changing)
+    for first, last in _runs(sorted(orders)):
         for sequence, changes in _changes_by_order(store, pool, first, last):
-            if (order := accepted.get(sequence)) and order.id in whole:
+            if (order := orders.get(sequence)) and order.id in whole:
                 order.changes = shown(changes)
             elif order:
                 order.changes = [next(changes)._replace(before=NOTHING, after=NOTHING)]

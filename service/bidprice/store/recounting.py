@@ -5,10 +5,11 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from bidprice.journal.entries import ChangeEntry, DecisionsEntry, Entry, EntryType, SettingsEntry
+from bidprice.journal.entries import DecisionsEntry, Entry, read_entry
 from bidprice.journal.facts import OPENING, PRUNED, SNAPSHOT, read_snapshot
 from bidprice.journal.outbox import Writes
-from bidprice.journal.records import decode, encode
+from bidprice.journal.records import encode
+from bidprice.ledger.life import STANDING
 from bidprice.model.decisions import ACCEPTED
 from bidprice.model.errors import StoreDamaged, Unavailable
 from bidprice.model.orders import Terms
@@ -53,7 +54,7 @@ def _finished(
     store: Store, pool: Handle, after: int, last: int, before: float, current: list[int], calendar: Calendar
 ) -> Iterator[Entry]:
     for entry in reading.journal(store, pool, after):
-        event = _event(entry)
+        event = read_entry(entry)
         if entry.position > last or event.time >= before:
             return
         if isinstance(event, DecisionsEntry):
@@ -73,20 +74,14 @@ def _is_running(terms: Terms, current: list[int], calendar: Calendar) -> bool:
 
 def _standing(store: Store, pool: Handle, event: DecisionsEntry) -> Iterator[Terms | None]:
     """The terms of each of its orders that stands; None for one that is still held."""
-    accepted = [sequence for sequence, code in enumerate(event.codes, event.sequence) if code == ACCEPTED]
-    orders = {order.sequence: order for order in event.decided_orders("", accepted)}
-    for change in reading.StoredJournal(store, pool).changes(accepted[0], accepted[-1]) if accepted else ():
-        orders[change.sequence].changes = [change]
-    for order in orders.values():
-        if order.status not in ("cancelled", "expired"):
+    sequences = range(event.sequence, event.sequence + len(event.codes))
+    changes = {
+        it.sequence: it for it in reading.StoredJournal(store, pool).changes(sequences[0], sequences[-1])
+    }
+    booked = [
+        it for it, code in zip(sequences, event.codes, strict=True) if code == ACCEPTED or it in changes
+    ]
+    for order in event.decided_orders("", booked):
+        order.changes = [changes[order.sequence]] if order.sequence in changes else []
+        if order.status in STANDING:
             yield None if order.status == "held" else order.terms
-
-
-def _event(entry: Entry) -> SettingsEntry | DecisionsEntry | ChangeEntry:
-    if entry.type == EntryType.SETTINGS:
-        return decode(entry.body, SettingsEntry)
-    return (
-        decode(entry.body, DecisionsEntry)
-        if entry.type == EntryType.DECISIONS
-        else decode(entry.body, ChangeEntry)
-    )

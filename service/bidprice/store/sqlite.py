@@ -239,7 +239,7 @@ class SqliteStore:
         if directory:
             if directory.database.stat().st_size <= _CHECKED_WHOLE_UP_TO_BYTES:
                 self.check()
-            if self._format == 1:
+            if self._format < FORMAT_VERSION:
                 self._upgrade()
             directory.mark_used()
         self._ids = IdIndex(self._connection, read_only=False)
@@ -256,10 +256,11 @@ class SqliteStore:
     def _upgrade(self) -> None:
         """In one transaction: after a kill, the store is wholly of one format or the other."""
         with self._transaction() as connection:
-            connection.execute("ALTER TABLE slots RENAME TO documents")
-            for pool in self.pools().values():
-                rows = self._document_rows("documents", pool, format_1.CHANGED_DOCUMENTS)
-                connection.executemany(_WRITE_DOCUMENT, upgraded_rows(rows))
+            if self._format == 1:
+                connection.execute("ALTER TABLE slots RENAME TO documents")
+                for pool in self.pools().values():
+                    rows = self._document_rows("documents", pool, format_1.CHANGED_DOCUMENTS)
+                    connection.executemany(_WRITE_DOCUMENT, upgraded_rows(rows))
             connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
         self._format = FORMAT_VERSION
 

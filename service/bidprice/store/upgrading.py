@@ -1,4 +1,7 @@
-"""Bringing a store of format 1 to today's, whichever database holds it."""
+"""Bringing a store of format 1 to today's, whichever database holds it.
+
+One of format 2 only gets the new number. That shuts its release out, which would pass over the newer fields.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 

@@ -14,6 +14,7 @@ from bidprice.files.conditions import says, wanted_rows
 from bidprice.files.formats import read_table
 from bidprice.files.guessing.candidates import Candidate, header_score
 from bidprice.files.guessing.choices import Choices
+from bidprice.files.guessing.ids import choose_id
 from bidprice.files.guessing.remarks import remarks
 from bidprice.files.guessing.resources import choose_resources, count_each_type
 from bidprice.files.guessing.rewards import choose_reward, pay_for_each_unit
@@ -63,6 +64,7 @@ def guess_reading(path: Path, resources: Sequence[str], given: ReadOptions) -> G
     _fill_gaps(choices, names)
     pay_for_each_unit(choices, choices.taken.get(names[0]) if len(names) == 1 else counted)
     count_whole_days(choices, names)
+    choose_id(choices)
     _disown_the_rest(choices)
     used = set(map(fold, choices.options.headers))
     left_out = [each.header for each in choices.unread if fold(each.header) not in used]

@@ -29,12 +29,12 @@ BOOKING = np.dtype(
 MOST_ORDERS = 2**16
 _CELLS_PER_ORDER = 8
 _FEWEST = 256
-_MEMORY = 750 * DAY  # Orders are kept for two years and the weeks round them.
+MEMORY = 750 * DAY  # Orders are kept for two years and the weeks round them.
 _AGES = 600.0 * 8.0 ** np.arange(5)  # Ages from 10 minutes to 4 weeks part the sample in fair shares.
 
 
 class Bookings(NamedTuple):
-    """They are in order of arrival, with times in seconds since 1970. An option counts as a booking."""
+    """They are in the pool's sequence, with times in seconds since 1970. An option counts as a booking."""
 
     outcomes: Outcomes
     dates: Records
@@ -97,7 +97,7 @@ def _fair_share(counts: Ints, total: int) -> int:
 
 
 class BookingLog:
-    """A pool's own bookings. Between two thinnings it only grows, and no order's terms as asked change."""
+    """A pool's own bookings. Between two thinnings it only grows, and no amount as asked changes."""
 
     _room: Outcomes
     _dates: Records
@@ -108,7 +108,7 @@ class BookingLog:
     def __init__(self) -> None:
         self.seen = self.changes = 0
         self.began = np.inf
-        """When the first order came."""
+        """When the pool was first told of an order."""
         self._most = MOST_ORDERS
         self._keep(Bookings.none())
 
@@ -122,11 +122,12 @@ class BookingLog:
         dates: DateArrays,
         decisions: DecisionArrays,
         tags: Floats,
-        came: Floats,
+        times: Floats,
         first: int,
+        sold_at: Floats | None = None,
     ) -> None:
         """Add the orders that were on sale. `first` is the first one's sequence."""
-        count, codes, owners = self._count, decisions.codes, None
+        count, codes, owners, came = self._count, decisions.codes, None, times if sold_at is None else sold_at
         self.seen += int(np.count_nonzero(codes != CLOSED))
         if orders.options:
             rows, owners, is_first = _kept(orders.options, dates, decisions, orders.for_each_option(came))
@@ -140,19 +141,25 @@ class BookingLog:
         if owners is not None:
             room.rows["sequence"][count : self._count] = first + owners[codes != CLOSED]
         if self._count > count:
-            self.began = min(self.began, came.item(0))
+            self.began = min(self.began, times.item(0))
         if not self.has_room(0, 0):
-            self._thin(came.item(-1))
+            self._thin(times.item(-1))
 
     def change(self, change: Change) -> None:
         self.changes += 1
-        place = self._room.note(self._count, change.sequence, change.status, change.after, change.time)
-        if place is not None and (dates := change.after.dates) and dates.ends_at is not None:
-            self._dates["used_until"][place] = dates.ends_at
+        place = self._room.note(self._count, change.sequence, change.status, change.after, change.happened_at)
+        if place is None or not (dates := change.after.dates):
+            return
+        row = self._dates[place]
+        row["watched"], row["used_until"] = 1.0, dates.starts_at if dates.ends_at is None else dates.ends_at
+        if (
+            row["starts_at"] != dates.starts_at
+        ):  # It was moved, and counts as if it had asked for these dates.
+            row["starts_at"], row["ends_at"] = dates.starts_at, row["used_until"]
 
     def forget_after(self, now: float) -> None:
         self._keep(kept := self.view().take(self.view().came <= now))
-        self.began = kept.came[0] if kept.count else np.inf
+        self.began = min(self.began, now) if kept.count else np.inf
 
     def has_room(self, orders: int, amounts: int) -> bool:
         """Whether so many more can be added without thinning it."""
@@ -176,8 +183,8 @@ class BookingLog:
 
     def _thin(self, now: float) -> None:
         kept = self.view()
-        self.began = max(self.began, now - _MEMORY)
-        is_wanted = (kept.came >= self.began) | (kept.dates["used_until"] > now)
+        self.began = max(self.began, now - MEMORY)
+        is_wanted = (kept.came >= now - MEMORY) | (kept.dates["used_until"] > now)
         kept = kept.take(is_wanted)
         self._keep(kept.thinned(self._most * 3 // 4, now - kept.came))
 

@@ -1,13 +1,13 @@
 """What a calendar's re-solves keep from one to the next: the model of what stands, and past demand."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from bidprice.forecast.calendar import coverage
 from bidprice.forecast.calendar.bookings import Bookings
 from bidprice.forecast.calendar.past import PastDemand, to_local
-from bidprice.forecast.calendar.patterns import WEEK, YEAR, Coverage
+from bidprice.forecast.calendar.patterns import Coverage
 from bidprice.forecast.calendar.standing import CalendarStanding
 from bidprice.model.selling_calendar import Calendar
 
@@ -36,9 +36,10 @@ class PastCache:
         self._history: PastDemand | None = None
 
     def recall(self, seen: LogView, *, to_the_end: bool) -> tuple[PastDemand, list[Coverage]]:
-        """The history, then the pool's orders, and what each covers. `to_the_end` says overbooking costs."""
+        """The past orders, and what each part of them covers. `to_the_end` says overbooking costs."""
         if self._is_stale(seen, to_the_end):
-            self.standing = _learn(seen, to_the_end)
+            watched = coverage.watched(seen.history, seen.bookings, seen.began, seen.now)
+            self.standing = CalendarStanding.learn(*watched, seen.calendar, to_the_end=to_the_end)
             self._fitted = seen.calendar, seen.history, to_the_end, seen.orders, seen.changes
             self._own = None
             self._history = seen.history and PastDemand.of(seen.history, seen.calendar, self.standing)
@@ -50,8 +51,9 @@ class PastCache:
         elif len(added := np.arange(len(self._own.came), seen.bookings.count)):
             later = PastDemand.of(seen.bookings.take(added), seen.calendar, self.standing)
             self._own = self._own.followed_by(later)
+        self._own = self._own.in_order()
         began, now = to_local(seen.calendar, np.array([seen.began, seen.now])).tolist()
-        return _lined_up(self._history, self._own, began, now)
+        return coverage.lined_up(self._history, self._own, began, now)
 
     def _is_stale(self, seen: LogView, to_the_end: bool) -> bool:
         if not self._fitted:
@@ -64,30 +66,3 @@ class PastCache:
             or seen.changes > changes + min(changes // 8, 512)
             or (self.standing is not None and seen.orders > orders + min(orders // 8, 2048))
         )
-
-
-def _learn(seen: LogView, to_the_end: bool) -> CalendarStanding | None:
-    bookings, until = seen.bookings, np.full(seen.bookings.count, seen.now)
-    if seen.history:
-        rows = seen.history.outcomes.rows
-        exported = max(rows["came"].max(), rows["ended"][np.isfinite(rows["ended"])].max(initial=0))
-        bookings = Bookings.join([seen.history, bookings])
-        until = np.concatenate([np.full(seen.history.count, exported), until])
-    return CalendarStanding.learn(bookings, until, seen.calendar, to_the_end=to_the_end)
-
-
-def _lined_up(
-    history: PastDemand | None, own: PastDemand, began: float, now: float
-) -> tuple[PastDemand, list[Coverage]]:
-    past, records = own, []
-    if history:
-        if history.came[-1] > now:  # It is from a later year, as in a backtest or a written forecast.
-            years = math.ceil((history.came[-1] - now) / YEAR)
-            history = history.earlier_by(math.ceil(years * YEAR / WEEK) * WEEK)
-        last = history.came[-1]
-        records.append(Coverage(history.came[0], last, history.starts.min(), history.starts.max()))
-        past = history.followed_by(own.since(int(own.came.searchsorted(last, "right"))))
-        began = max(began, last)
-    if len(own.came):
-        records.append(Coverage(began, now, own.starts.min(), np.inf))
-    return past, records

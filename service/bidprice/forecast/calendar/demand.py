@@ -31,7 +31,7 @@ def forecast(
     """
     columns, covered, lags = past.columns, np.array(records), patterns.year_lags(records, now, until)
     edges = np.unique(np.minimum(now + np.append(0.0, soon * 16.0 ** np.arange(8)), until))
-    lately = np.array([max(now - corrections.LOOK_BACK, records[0].began), now])
+    lately = np.array([max(now - corrections.LOOK_BACK, min(records).began), now])
     actual = Repeats.since(past, lately[0])
 
     def cover(repeats: Repeats, lags: Floats = lags) -> Floats:

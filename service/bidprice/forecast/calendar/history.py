@@ -35,9 +35,9 @@ def _bookings(season: Season) -> Bookings:
         (options.terms.take(rows), lives.take(rows)) if season.orders.options else (options.terms, lives)
     )
     dates = np.zeros(len(orders), BOOKING)
-    dates["starts_at"], dates["ends_at"] = lives.spans()
-    dates["used_until"] = np.fmax(lives.last_ends(), dates["starts_at"])
-    dates["ends_at"] = np.fmax(dates["ends_at"], dates["starts_at"])
+    (asked_start, asked_end), (starts_at, ends_at) = lives.spans(), lives.last_spans()
+    dates["starts_at"], dates["used_until"] = starts_at, np.fmax(ends_at, starts_at)
+    dates["ends_at"] = np.fmax(np.where(starts_at == asked_start, asked_end, ends_at), starts_at)
     dates["weight"], dates["watched"] = 1.0, lives.is_known & is_first & (season.lives is not None)
     outcomes = Outcomes.from_file(orders, lives, tags_of(lives.details(orders)))
     outcomes.rows["sequence"] = owners

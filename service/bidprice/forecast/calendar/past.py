@@ -7,7 +7,7 @@ import numpy as np
 from bidprice.forecast.calendar.bookings import Bookings
 from bidprice.forecast.calendar.options import are_first
 from bidprice.forecast.calendar.standing import PARTS, CalendarStanding, leads_of
-from bidprice.model.arrays import Flags, Floats
+from bidprice.model.arrays import Flags, Floats, Ints
 from bidprice.model.limits import MAX_BOOK_AHEAD_DAYS
 from bidprice.model.orders import Orders
 from bidprice.model.periods import DAY
@@ -77,13 +77,18 @@ class PastDemand(NamedTuple):
     def since(self, first: int) -> "PastDemand":
         return self._with(self.orders.between(first, len(self.came)), slice(first, None))
 
+    def take(self, chosen: Ints | Flags) -> "PastDemand":
+        return self._with(self.orders.take(chosen), chosen)
+
+    def in_order(self) -> "PastDemand":
+        """Sorted by arrival, as recorded orders may not be."""
+        return self.take(np.argsort(self.came, kind="stable")) if (np.diff(self.came) < 0).any() else self
+
     def by_order(self) -> "PastDemand":
         """The same with only the first option of each order."""
-        if self.is_first.all():
-            return self
-        return self._with(self.orders.take(self.is_first), self.is_first)
+        return self if self.is_first.all() else self.take(self.is_first)
 
-    def _with(self, orders: Orders, chosen: slice | Flags) -> "PastDemand":
+    def _with(self, orders: Orders, chosen: slice | Ints | Flags) -> "PastDemand":
         return PastDemand._make([orders, *(column[chosen] for column in self[1:])])
 
 

@@ -28,6 +28,14 @@ class Coverage(NamedTuple):
     first_start: float
     last_start: float
 
+    def holds(self, came: Floats, starts: Floats) -> Flags:
+        return (
+            (self.began <= came)
+            & (came <= self.ended)
+            & (self.first_start <= starts)
+            & (starts <= self.last_start)
+        )
+
 
 class Repeats(NamedTuple):
     """Past orders, moved to other times on the local clock."""
@@ -102,9 +110,9 @@ def of_late(
     enough = past.came[max(0, len(past.came) - CALENDAR.enough_orders)]
     fewest, most = CALENDAR.weeks_range
     wanted, spans = min(max(records[-1].ended - enough, fewest * WEEK), most * WEEK), []
-    for record in reversed(records):
-        if (length := min(wanted, record.ended - record.began)) >= 0 and wanted > 0:
-            spans.append((record.ended - length, record.ended))
+    for began, ended in reversed(_merged(records)):
+        if (length := min(wanted, ended - began)) >= 0 and wanted > 0:
+            spans.append((ended - length, ended))
             wanted -= length
     longest, watched = max(b - a for a, b in spans), sum(b - a for a, b in spans)
     if longest < DAY:
@@ -117,6 +125,17 @@ def of_late(
     share = _weekliness(past, by_week)
     pairs = (by_week, share), (by_day, 1 - share)
     return [pattern._replace(weights=pattern.weights * part) for pattern, part in pairs if part > 0], watched
+
+
+def _merged(records: Sequence[Coverage]) -> list[tuple[float, float]]:
+    """The spans of time that they cover, ascending and apart."""
+    spans: list[tuple[float, float]] = []
+    for began, ended, _, _ in sorted(records):
+        if spans and began <= spans[-1][1]:
+            spans[-1] = spans[-1][0], max(ended, spans[-1][1])
+        else:
+            spans.append((began, ended))
+    return spans
 
 
 def _steady(past: PastDemand, start: float, watched: float, now: float) -> Pattern:

@@ -173,7 +173,7 @@ def _dated(pool: PoolFile, season: Season, count: int, warnings: list[str], *, i
     )
     if pool.history:
         warnings.append("the pool's history is left out, since the dates are moved")
-    if lives and not np.isnan(lives.changes.new_ends).all():
+    if lives and not np.isnan(lives.changes.column("ends_at")).all():
         warnings.append("changes to an order's end are not sent")
     return Workload(settings, stock, (), warnings, lives, dates)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
@@ -21,6 +21,7 @@ from bidprice.model.settings import PoolSettings
 
 # To what a window is rounded, if the orders last so long.
 _STEPS = ((timedelta(days=1), timedelta(days=1)), (timedelta(hours=1), timedelta(hours=10)))
+_FRESH = timedelta(days=7)  # An export whose last order is no older is of a season that is still on sale.
 _PERS: tuple[Per, ...] = ("day", "hour", "15 minutes", "5 minutes", "minute")
 
 
@@ -33,6 +34,12 @@ class Draft(NamedTuple):
     """The resources whose capacities are guesses."""
     overview: Overview
     warnings: list[str]
+
+    @property
+    def may_stand(self) -> bool:
+        """Whether the export may hold orders that still take capacity."""
+        closes_at = self.settings.closes_at
+        return bool(self.settings.per or (closes_at and datetime.now(UTC) < closes_at + _FRESH))
 
 
 def draft_pool(path: Path, capacities: Mapping[str, float], time_zone: str, given: ReadOptions) -> Draft:

@@ -8,6 +8,7 @@ from datetime import datetime
 from bidprice.lab.starting.draft import Draft
 
 _MEANINGS = {
+    "id": "names the order, so that a later export can be matched with this one",
     "reward": "what the order pays",
     "time": "when the order came",
     "starts_at": "when it starts",
@@ -91,6 +92,14 @@ def _lines(draft: Draft, export: str) -> Iterator[str]:
     yield f"[[history]]\nfile = {_value(export)}\nuse_reading = true"
     if "opens_at" in draft.timing:
         yield f"opens_at = {_value(draft.timing['opens_at'])}"
+    if not draft.may_stand:
+        yield "\n# If these orders are of the season that is on sale, take the two marks away to load them."
+        yield f"# [books]\n# file = {_value(export)}"
+        return
+    yield "\n# A new pool starts with these orders on its books. Later exports go in by `bidprice sync`."
+    if "opens_at" in draft.timing:
+        yield "# Take this table out if you move opens_at to another season."
+    yield f"[books]\nfile = {_value(export)}"
 
 
 def _key(name: str) -> str:

@@ -74,6 +74,9 @@ class Auto(Policy):
             self._take_up(self.settings, stage)
         self.duals.aim(self._levels(remaining))
 
+    def count_from(self, progress: float) -> None:
+        self._season["began"] = np.minimum(self._season["began"], progress)
+
     def _levels(self, remaining: Floats) -> Floats:
         """What the steps aim to sell of each resource."""
         left = remaining + self._resources["returning"] - self._resources["withheld"]

@@ -84,5 +84,5 @@ class CalendarPlanner:
 def _rate(past: PastDemand, records: list[Coverage], shortest: float) -> float:
     """The number of orders a second, over the last day or the last 256 orders, whichever is longer."""
     first = min(past.came.searchsorted(past.came[-1] - DAY, "right"), max(0, len(past.came) - 256))
-    seconds = records[-1].ended - max(records[0].began, past.came[first])
+    seconds = records[-1].ended - max(min(records).began, past.came[first])
     return float(past.weights[first:].sum() / max(seconds, shortest))

@@ -9,7 +9,7 @@ from bidprice.store.postgres.connection import Array, Connection
 from bidprice.store.upgrading import check_format, upgraded_rows
 
 # Format N's tables are reached by running the Nth file. Once released, such a file never changes.
-_STEPS = ("1_tables.sql", "2_documents.sql")
+_STEPS = ("1_tables.sql", "2_documents.sql", "3_recorded_orders.sql")
 _FUNCTIONS = ("journal.sql", "placement.sql")  # today's, which replace those of any earlier format
 _POOLS_AT_ONCE = 16
 _UPGRADE_SECONDS = 25  # for any one wait, on either side: a node that stops half way soon holds no lock

@@ -1,0 +1,105 @@
+"""Orders that were sold elsewhere, as the seller's own system has them."""
+
+from datetime import datetime, time
+from typing import NamedTuple
+
+import numpy as np
+
+from bidprice.model.arrays import Flags, Floats, Ints
+from bidprice.model.bodies import Sale
+from bidprice.model.dates import DATE_FIELDS, DateArrays
+from bidprice.model.details import Details
+from bidprice.model.errors import InvalidInput
+from bidprice.model.fields import read_moment
+from bidprice.model.orders import Orders
+from bidprice.model.periods import DAY
+from bidprice.model.resources import ResourceIndex
+from bidprice.model.selling_calendar import Calendar
+from bidprice.model.settings import PoolSettings
+
+UNKNOWN = np.inf
+"""In place of the time of a sale, where an export does not tell it."""
+
+
+class Sales(NamedTuple):
+    """Each array has a value for each order, which is NaN where it is not given. No id comes twice."""
+
+    ids: list[str]
+    orders: Orders
+    segments: list[str | None]
+    sold_at: Floats
+    cancelled_at: Floats
+    dates: Floats
+    """(n, 3): as `DATE_FIELDS` names them."""
+
+    @staticmethod
+    def of(order_id: str, body: Sale, settings: PoolSettings, resources: ResourceIndex) -> "Sales":
+        """One order, from a caller's body."""
+        details = resources.details([body])
+        sold_at, cancelled_at = (
+            _timestamp(moment, settings) for moment in (body.get("sold_at"), body.get("cancelled_at"))
+        )
+        if cancelled_at <= sold_at - DAY:  # A bare date may be the day of the sale.
+            raise InvalidInput("must not be earlier than sold_at", field="cancelled_at")
+        return Sales(
+            [order_id],
+            resources.orders([body], "demand"),
+            [body.get("segment")],
+            np.array([sold_at]),
+            np.array([cancelled_at]),
+            np.array([[details.get(name, [np.nan])[0] for name in DATE_FIELDS]], np.float64),
+        )
+
+    def take(self, chosen: Ints) -> "Sales":
+        places = chosen.tolist()
+        return Sales(
+            [self.ids[j] for j in places],
+            self.orders.take(chosen),
+            [self.segments[j] for j in places],
+            self.sold_at[chosen],
+            self.cancelled_at[chosen],
+            self.dates[chosen],
+        )
+
+    def times(self, told_at: Floats | float) -> Floats:
+        """When each was sold. That is no later than when the pool was first told of it."""
+        return np.fmin(np.where(np.isnan(self.sold_at), self.cancelled_at, self.sold_at), told_at)
+
+    def are_timed(self, now: float) -> Flags:
+        """Whether the time of each sale is known. A time that lies well ahead is a mistake."""
+        return ~(self.sold_at > now + DAY)
+
+    def dates_on(self, calendar: Calendar, times: Floats) -> DateArrays:
+        """An order without a start begins at its time."""
+        starts_at, ends_at, durations = self.dates.T
+        starts_at = np.where(np.isnan(starts_at), times, starts_at)
+        return calendar.taking(starts_at, np.where(np.isnan(ends_at), starts_at + durations, ends_at))
+
+    def details(self) -> Details:
+        """As they would be if the orders had been sent to be decided."""
+        columns: Details = {
+            "id": self.ids,
+            "segment": self.segments,
+            **{
+                name: np.where(np.isnan(column), np.array(None), column).tolist()
+                for name, column in zip(DATE_FIELDS, self.dates.T, strict=True)
+            },
+        }
+        return {name: column for name, column in columns.items() if column.count(None) < len(column)}
+
+
+class Export(NamedTuple):
+    """A file's sales."""
+
+    sales: Sales
+    has_ids: bool
+    """If not, some of the ids were made from their rows."""
+    warnings: list[str]
+
+
+def _timestamp(moment: str | float | None, settings: PoolSettings) -> float:
+    """A bare date is its midnight."""
+    if not isinstance(moment, str):
+        return np.nan if moment is None else moment
+    given = read_moment(moment)
+    return settings.timestamp(given if isinstance(given, datetime) else datetime.combine(given, time()))
