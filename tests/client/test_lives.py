@@ -52,3 +52,12 @@ async def test_a_pools_clock_is_reset(connect, pools_ahead):
     assert (await client.state(pool=pool)).clock.ahead_seconds > 80_000
     await client.reset_clock(pool=pool)
     assert (await client.state(pool=pool)).clock.ahead_seconds == 0
+
+
+async def test_recording_and_syncing(client, tmp_path):
+    record = await client.record("a", 50, {"seats": 12}, segment="agency", sold_at="2026-01-02")
+    assert (record.recorded, record.sold_at.day, record.segment) == (True, 2, "agency")
+    (tmp_path / "export.csv").write_text("id,reward,seats,bags\na,50,11,0\nb,9,0,1\n")
+    assert (await client.sync(tmp_path / "export.csv", dry_run=True)).oversold == []
+    receipt = await client.sync(tmp_path / "export.csv")
+    assert (receipt.added, receipt.changed, receipt.oversold[0].describe("UTC")) == (1, 1, "seats, by 1")

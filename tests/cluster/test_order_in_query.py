@@ -41,3 +41,16 @@ def test_an_orders_life_and_if_match_survive_forwarding(cluster, client):
     assert (client.order("long"), client.state().resources["a"].shortfall) == (record, 3)
     assert cluster.audit().problems == []
     client.cancel("long")
+
+
+def test_recording_a_sync_and_a_trial_survive_forwarding(cluster, client):
+    client.change_pool(mode="trial")
+    assert client.decide(1, [99], id="tried").advice == "no_capacity"
+    assert client.record("a//sale", 5, [99]).recorded
+    export = b"Ref;Fare;Seats\ntried;1;99\na//sale;6,50;1\nother;2;1\n"
+    reading = {"column": {"id": "Ref", "reward": "Fare", "a": "Seats"}}
+    assert client.sync(export, **reading).summary() == "1 added, 1 changed, 0 cancelled, 1 unchanged"
+    assert client.sync(export[:-10], cancel_missing=True, **reading).cancelled == 1
+    assert (client.sync_progress().stage, cluster.audit().problems) == ("idle", [])
+    client.change_pool(mode="enforce")
+    client.cancel("tried"), client.cancel("a//sale")

@@ -23,7 +23,7 @@ from bidprice.ledger.life import STANDING, DecidedOrder
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.errors import Conflict
 from bidprice.model.limits import MAX_NAMED_OVERSOLD, MAX_SYNCED_IDS
-from bidprice.model.sales import Export, Sales
+from bidprice.model.sales import CANCELLED, Export, Sales, fingerprints
 from bidprice.model.syncs import Oversold, SyncProgress, SyncReceipt
 
 Result = TypeVar("Result")
@@ -48,6 +48,9 @@ class Books(Protocol):
     def pool(self) -> PoolCore:
         """Outside `run`, only its settings and its resources may be read."""
 
+    def fingerprints(self, ids: Sequence[str]) -> list[int]:
+        """Those of these orders, where they are quick to tell; otherwise 0. It spares finding most orders."""
+
     def find(self, ids: Sequence[str]) -> Mapping[str, DecidedOrder]:
         """Raises if an id is unknown, and no new order may have it."""
 
@@ -68,6 +71,9 @@ class BooksInMemory:
     def __init__(self, pool: PoolCore, book: OrderBook | None = None) -> None:
         self.pool, self._book = pool, book
         self.synced: Synced = book.synced if book else {}
+
+    def fingerprints(self, ids: Sequence[str]) -> list[int]:
+        return [0] * len(ids)
 
     def find(self, ids: Sequence[str]) -> Known:
         book = self._book
@@ -141,9 +147,13 @@ def _compare(
     outcomes, listed, calendar = list[Outcome](), Synced(), books.pool.resource_index.calendar
     for done, part in _parts(sales, np.arange(len(sales.ids))):
         tell(SyncProgress(stage="comparing", done=done, orders=len(sales.ids)))
-        compared = Comparison.of(part, books.find(part.ids), calendar, now)
-        outcomes += compared.outcomes()
-        begins = np.where(np.isnan(part.cancelled_at), _begins_at(books.pool, compared, now), -math.inf)
+        as_new, stands = Comparison.of(part, {}, calendar, now), np.isnan(part.cancelled_at)
+        told = np.where(stands, fingerprints(part.orders, part.segments, as_new.dates), CANCELLED)
+        others = np.flatnonzero(told != books.fingerprints(part.ids))
+        rest, found = part.take(others), np.full(len(told), "unchanged", np.object_)
+        found[others] = list(Comparison.of(rest, books.find(rest.ids), calendar, now).outcomes())
+        outcomes += found.tolist()
+        begins = np.where(stands, _begins_at(books.pool, as_new, now), -math.inf)
         listed.update(zip(part.ids, begins.tolist(), strict=True))
     return outcomes, listed
 

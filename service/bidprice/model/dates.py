@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from bidprice.model.arrays import Floats, Ints
 
 DATE_FIELDS = ("starts_at", "ends_at", "duration_seconds")
@@ -37,6 +35,5 @@ class DateArrays(NamedTuple):
         return DateArrays(self.starts_at[chosen], self.ends_at[chosen], self.periods[chosen])
 
     def at(self, index: int) -> Dates:
-        end = float(self.ends_at[index])
-        periods = tuple([(first, stop) for first, stop in self.periods[index].tolist()])
-        return Dates(float(self.starts_at[index]), None if np.isnan(end) else end, periods)
+        end, periods = self.ends_at.item(index), tuple(map(tuple, self.periods[index].tolist()))
+        return Dates(self.starts_at.item(index), end if end == end else None, periods)

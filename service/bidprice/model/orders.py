@@ -223,16 +223,16 @@ class Orders:
 
     def demand(self, index: int) -> dict[int, float]:
         """One order's amounts, by resource index."""
-        cells = slice(self.starts[index], self.starts[index + 1])
+        cells = slice(self.starts.item(index), self.starts.item(index + 1))
         return dict(zip(self.resources[cells].tolist(), self.amounts[cells].tolist(), strict=True))
 
     def terms(self, index: int, dates: Dates | None = None) -> Terms:
-        return Terms(float(self.rewards[index]), self.demand(index), dates)
+        return Terms(self.rewards.item(index), self.demand(index), dates)
 
     def packed_terms(self, index: int, dates: Dates | None = None) -> PackedTerms:
-        cells = slice(self.starts[index], self.starts[index + 1])
+        cells = slice(self.starts.item(index), self.starts.item(index + 1))
         return PackedTerms(
-            float(self.rewards[index]), self.resources[cells].tobytes(), self.amounts[cells].tobytes(), dates
+            self.rewards.item(index), self.resources[cells].tobytes(), self.amounts[cells].tobytes(), dates
         )
 
     def parts(self, most_orders: int, most_amounts: int) -> Iterator[tuple[int, int]]:

@@ -1,6 +1,8 @@
 """Orders that were sold elsewhere, as the seller's own system has them."""
 
+from collections.abc import Sequence
 from datetime import datetime, time
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +21,8 @@ from bidprice.model.settings import PoolSettings
 
 UNKNOWN = np.inf
 """In place of the time of a sale, where an export does not tell it."""
+CANCELLED = -1
+"""The fingerprint of a cancelled order. It is no hash of anything."""
 
 
 class Sales(NamedTuple):
@@ -95,6 +99,20 @@ class Export(NamedTuple):
     has_ids: bool
     """If not, some of the ids were made from their rows."""
     warnings: list[str]
+
+
+def fingerprints(
+    orders: Orders, segments: Sequence[str | None] | None, dates: DateArrays | None
+) -> list[int]:
+    """Within one process, plain orders with the same terms and segment have the same."""
+    columns = [orders.rewards, dates.starts_at, np.nan_to_num(dates.ends_at)] if dates else [orders.rewards]
+    heads, width = np.column_stack(columns).tobytes(), 8 * len(columns)
+    cells = np.column_stack([orders.resources[orders.span], orders.amounts[orders.span]]).tobytes()
+    spans = pairwise((16 * (orders.starts - orders.starts[0])).tolist())
+    return [
+        hash((heads[width * j : width * (j + 1)] + cells[start:stop], segments[j] if segments else None))
+        for j, (start, stop) in enumerate(spans)
+    ]
 
 
 def _timestamp(moment: str | float | None, settings: PoolSettings) -> float:

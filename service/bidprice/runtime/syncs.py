@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from functools import cached_property
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
@@ -24,8 +25,11 @@ from bidprice.runtime.threads import Worker
 from bidprice.store import reading
 from bidprice.store.documents import read_documents
 from bidprice.store.large_writes import commit_in_parts
+from bidprice.store.overview import Overview
 
 Result = TypeVar("Result")
+
+_ORDERS_FOR_AN_ID = 8  # So many are read in the time that it takes to look one id up.
 
 
 class Syncs:
@@ -55,7 +59,7 @@ class Syncs:
                 now = max(node.clock(), pool.core.now)
                 with node.store_errors():
                     receipt = await thread.call(
-                        syncing.sync, _StoredBooks(node, pool), export, options, now, tell
+                        syncing.sync, _StoredBooks(node, pool, export.sales.ids), export, options, now, tell
                     )
                 if not options.dry_run and (receipt.added or receipt.changed or receipt.cancelled):
                     tell(SyncProgress(stage="pricing"))
@@ -71,13 +75,29 @@ class Syncs:
 class _StoredBooks:
     """It is made on the event loop, and used from another thread."""
 
-    def __init__(self, node: Node, pool: LivePool) -> None:
+    def __init__(self, node: Node, pool: LivePool, ids: Sequence[str]) -> None:
         self._node, self._live, self._loop = node, pool, asyncio.get_running_loop()
         self._store = interleaved(node.store, node.threads, pool.check)
-        self.pool = pool.core
+        self.pool, self._ids = pool.core, ids
+
+    @cached_property
+    def _overview(self) -> Overview:
+        """The index of ids is made for a few at a time. For a fair part of all, one pass is quicker."""
+        if len(self._ids) * _ORDERS_FOR_AN_ID < self.pool.sequence:
+            return Overview({}, {})
+        return Overview.read(self._store, self._live.handle, self._ids)
+
+    def fingerprints(self, ids: Sequence[str]) -> list[int]:
+        sequences, found = self._overview
+        return [found.get(sequences.get(order_id, 0), 0) for order_id in ids]
 
     def find(self, ids: Sequence[str]) -> Known:
-        found = reading.find(self._store, self._live.handle, self._live.token, ids, ids)
+        where, sequences = (self._store, self._live.handle, self._live.token), self._overview.sequences
+        if all(map(sequences.__contains__, ids)):
+            given = {order_id: sequence for order_id in ids if (sequence := sequences[order_id])}
+            found = reading.orders_named(*where, ids, given, ids)
+        else:
+            found = reading.find(*where, ids, ids)
         check_not_made(self._live.token, [order_id for order_id in ids if order_id not in found], "id")
         return found
 

@@ -36,9 +36,9 @@ class Turn:
                 orders_work + request.work,
             )
         self._changing = [order_id for operation in self.operations for order_id in operation.order_ids]
-        self._sought = self._ids
-        if self._ids and pool.token not in "".join(self._ids):  # the pool's own ids are in no index
-            self._sought = store.maybe_known(pool.handle, self._ids)
+        self._sought = self._changing + self._ids if self._changing else self._ids
+        if self._sought and pool.token not in "".join(self._sought):  # the pool's own ids are in no index
+            self._sought = store.maybe_known(pool.handle, self._sought)
         self._known: KnownOrders | StoreDamaged = {}
         self._results: list[object] = []
         self.size = orders + sum([operation.answer is not None for operation in self.operations])
@@ -52,16 +52,14 @@ class Turn:
 
     @property
     def names_orders(self) -> bool:
-        return bool(self._sought or self._changing)
+        return bool(self._sought)
 
     def look_up(self, store: Store) -> None:
         if not self.names_orders:
             return
         pool = self.pool
         try:
-            self._known = reading.find(
-                store, pool.handle, pool.token, self._sought + self._changing, self._changing
-            )
+            self._known = reading.find(store, pool.handle, pool.token, self._sought, self._changing)
         except StoreDamaged as error:
             log.error("the store is damaged", extra={"pool": pool.name, "error": str(error)})
             self._known = error

@@ -125,6 +125,18 @@ def find(
     given: dict[str, int] = {}
     for start in range(0, len(ids), _IDS_AT_ONCE):
         given |= store.find(pool, ids[start : start + _IDS_AT_ONCE])
+    return orders_named(store, pool, token, ids, given, changing)
+
+
+def orders_named(
+    store: Store,
+    pool: Handle,
+    token: str,
+    ids: Sequence[str],
+    given: dict[str, int],
+    changing: Collection[str],
+) -> dict[str, DecidedOrder]:
+    """As `find`, where `given` has the sequences of the ids that callers gave."""
     sequences = given
     if token in "".join(ids):
         sequences = {order_id: made for order_id in ids if (made := made_sequence(token, order_id))} | given
