@@ -41,7 +41,7 @@ class CalendarPricing(Pricing):
         self.standing: CalendarStanding | None = None
         initial = [settings.initial_prices.get(name, 0.0) for name in ledger.names]
         self.plan, self._plans = DemandCurves.flat(np.array(initial)), settings.policy == "auto"
-        self._seen = 0
+        self._seen = self._recorded = 0
         first = STEPS.initial_prices_orders if settings.initial_prices else CURVES.first_orders
         self._resolve_at = self._first_orders = first if self._plans else NEVER
         self._refresh_at = math.inf
@@ -74,6 +74,7 @@ class CalendarPricing(Pricing):
         """Show decided orders to the forecast."""
         orders, times, tags, first, dates, sold_at = batch
         self._seen += len(orders)
+        self._recorded += 0 if sold_at is None else len(orders)
         if self._plans and dates:
             self.sample.add(orders, dates, decisions, tags, times, first, sold_at)
         if self._seen >= self._resolve_at:
@@ -164,7 +165,8 @@ class CalendarPricing(Pricing):
             self._schedule()
         began, history = min(log.began, now), self.history.dated
         seen = LogView(now, ledger.calendar, history, log.view(), log.version, began, log.seen, log.changes)
-        return PlanInput(seen, self._settings, ledger.pages.copy(), ledger.limits, self.plan)
+        recorded, self._recorded = self._recorded, 0
+        return PlanInput(seen, self._settings, ledger.pages.copy(), ledger.limits, self.plan, recorded)
 
     def swap_in(self, plan: Plan, given: PlanInput, now: float) -> bool:
         self._take_up(DemandCurves.load(plan.extras), CalendarStanding.load(plan.extras))

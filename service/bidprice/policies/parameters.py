@@ -90,6 +90,8 @@ class CurveParameters(NamedTuple):
     """The first re-solve goes from prices to curves and back this many times."""
     rounds: int = 2
     """A later one takes this many rounds, as it starts from the prices of the last."""
+    many_recorded: int = 256
+    """After so many recorded orders, as from a sync, the last prices are no good start. It is assumed."""
     option_rounds: int = 6
     """Orders with options take at least this many, or their shares swing from one option to another."""
     damping: float = 0.6

@@ -8,6 +8,7 @@ from bidprice.forecast.calendar.bookings import MEMORY, Bookings
 from bidprice.forecast.calendar.past import PastDemand
 from bidprice.forecast.calendar.patterns import WEEK, YEAR, Coverage
 from bidprice.forecast.loading import is_a_load
+from bidprice.forecast.parameters import CALENDAR
 from bidprice.model.arrays import Floats
 
 
@@ -21,8 +22,10 @@ def lined_up(
     oldest, first = own.came.searchsorted([min(began, now - MEMORY), began]).tolist()
     records = []
     if first > oldest and is_a_load(own.weights[oldest:first].sum(), own.weights[first:].sum()):
-        loaded = slice(oldest, first)
-        records.append(Coverage(own.came[oldest], own.came[first - 1], own.starts[loaded].min(), np.inf))
+        # The books reach up to the pool's start, unless their silence is longer than any that they have had.
+        came, starts = own.came[oldest:first], own.starts[oldest:first]
+        silence = np.diff(came[-CALENDAR.enough_orders :]).max(initial=0.0)
+        records.append(Coverage(came[0], min(began, came[-1] + silence), starts.min(), np.inf))
     own = own.since(oldest if records else first)
     if len(own.came) and own.came[-1] >= began:
         records.append(Coverage(began, now, own.starts.min(), np.inf))

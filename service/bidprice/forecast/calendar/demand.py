@@ -15,10 +15,11 @@ from bidprice.forecast.calendar.patterns import Coverage, Repeats
 from bidprice.forecast.parameters import CALENDAR
 from bidprice.kernels.compiled import kernel
 from bidprice.model.arrays import Floats
+from bidprice.model.periods import DAY
 
-_MOST = (
-    2**14
-)  # So many repeats are drawn in each stretch of time ahead, which is 16 times as long as the last.
+# So many repeats are drawn in each stretch of time ahead, which is 16 times as long as the last. Too few make
+# each period's price a matter of luck, so a plan that is used for longer gets up to eight times as many.
+_MOST, _MOST_FOR_SECONDS, _MOST_TIMES = 2**14, DAY / 4, 8
 _THEMSELVES: Floats = np.array([[0.0, 1.0]])
 
 
@@ -41,8 +42,10 @@ def forecast(
         return PickupTotals.of(columns, repeats.take(cover(repeats, lags) > 0), now)
 
     weeks, watched = patterns.of_late(past, records, now, shortest)
-    most = min(_MOST // 4 if len(lags) else _MOST, max(_MOST // 16, 2 * len(past.came)))
-    ahead, predicted = patterns.sample(weeks, edges, most), patterns.sample(weeks, lately, most)
+    times = int(min(max(soon / _MOST_FOR_SECONDS, 1), _MOST_TIMES))
+    has_last_year = len(lags) and min(each.first_start for each in records) < now - lags[0, 0] + patterns.WEEK
+    most = min(_MOST // 4 if has_last_year else _MOST, max(_MOST // 16, 2 * len(past.came)))
+    ahead, predicted = patterns.sample(weeks, edges, times * most), patterns.sample(weeks, lately, most)
     reach, weight = CALENDAR.reach * watched, CALENDAR.latest_weeks_weight
     waits = np.maximum(past.came[ahead.rows] + ahead.shifts - now, reach)
     ahead.weights[:] *= reach / waits * weight / (weight + cover(ahead))
@@ -51,7 +54,7 @@ def forecast(
         return ahead
 
     years = patterns.by_year(past, lags)
-    again, predicted = patterns.sample(years, edges, _MOST), patterns.sample(years, lately, _MOST)
+    again, predicted = patterns.sample(years, edges, times * _MOST), patterns.sample(years, lately, _MOST)
     again.weights[:] /= weight + cover(again)
     predicted.weights[:] /= np.maximum(cover(predicted), lags[-1, 1])
     to_come = again.weights[past.came[again.rows] + again.shifts < now + corrections.LOOK_BACK].sum()

@@ -11,7 +11,6 @@ from bidprice.forecast.calendar.bookings import Bookings
 from bidprice.forecast.outcomes import Outcomes
 from bidprice.forecast.standing import CANCELLATION, IN_THE_END, IN_TIME, ExpectedTerms, StandingModel
 from bidprice.forecast.standing_fit import fit
-from bidprice.forecast.thinning import spread_out
 from bidprice.model.arrays import Floats, Saved
 from bidprice.model.orders import Orders
 from bidprice.model.selling_calendar import Calendar
@@ -39,7 +38,14 @@ class CalendarStanding(NamedTuple):
     ) -> "CalendarStanding | None":
         """Fit the model. Returns None if nothing has happened to any order."""
         known = np.flatnonzero(past.dates["watched"] > 0)
-        known = known[spread_out(len(known), _FITTED)]
+        if len(known) > _FITTED:  # By lot, so that one fit has nearly the same orders as the next.
+            known = np.sort(
+                known[
+                    np.argpartition(past.outcomes.lots[known] * past.dates["weight"][known], _FITTED)[
+                        :_FITTED
+                    ]
+                ]
+            )
         some, until = past.take(known), watched_until[known]
         rows = some.outcomes.rows
         if np.isinf(rows["settled"]).all() and np.isinf(rows["ended"]).all():

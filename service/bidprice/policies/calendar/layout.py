@@ -53,8 +53,7 @@ class PeriodLayout:
         calendar: Calendar, past: PastDemand, now: float, soon: float, once_until: float
     ) -> "PeriodLayout":
         """Cover the orders of the next `soon` seconds. What has no periods is sold until `once_until`."""
-        some = slice(None, None, 1 + len(past.came) // 2048)
-        leads = past.lasts[some] - past.came[some]
+        leads = past.lasts - past.came
         reach = float(np.quantile(leads, CURVES.lead_quantile).clip(0.0, calendar.ahead_seconds))
         current, lasts = calendar.periods_now(now), calendar.periods_now(now + soon + reach)
         until = max(

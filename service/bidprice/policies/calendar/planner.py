@@ -36,6 +36,8 @@ class PlanInput:
     pages: Pages
     limits: Limits
     last: DemandCurves
+    recorded: int
+    """How many orders have been recorded since the last re-solve began."""
 
 
 class CalendarPlanner:
@@ -74,7 +76,8 @@ class CalendarPlanner:
             standing.kept if standing else 1.0,
         )
         supply = solving.PeriodSupply(accounts["capacity"] - sold, overbooking, costs[resources], kept)
-        rounds = CURVES.rounds if len(given.last.curves) else CURVES.first_rounds
+        is_near = len(given.last.curves) and given.recorded < CURVES.many_recorded
+        rounds = CURVES.rounds if is_near else CURVES.first_rounds
         solving.solve(plan, demand, supply, rounds, option_shares)
         # Re-solves that take much work come seldom, so that the work for each order is bounded.
         between = np.array([max(rate * soon / 16, len(plan.curves) / 32, len(demand.rewards) / 64)])
