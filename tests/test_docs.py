@@ -16,11 +16,13 @@ from tests.support.server import Server, environment, until
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-GUIDES = sorted(f"docs/guides/{page.name}" for page in (ROOT / "docs/guides").glob("*.md"))
+GOING_LIVE = "docs/guides/going-live.md"
+GUIDES = sorted({f"docs/guides/{page.name}" for page in (ROOT / "docs/guides").glob("*.md")} - {GOING_LIVE})
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # Asked of the shell as written, but failing on an HTTP error, and through the interpreter under test.
 PRELUDE = f"""set -e
 bidprice() {{ '{sys.executable}' -m bidprice "$@"; }}
+python() {{ '{sys.executable}' "$@"; }}
 curl() {{ command curl -sS --fail-with-body --noproxy '*' "$@"; }}
 """
 
@@ -57,6 +59,17 @@ def test_a_guide_runs_and_states_the_shares_that_it_prints(page, tmp_path):
     assert printed
     assert dict(re.findall(r"^\| `([a-z-]+)` \| (\d+%) \|", text, re.MULTILINE)) == printed
     assert set(re.findall(r"[\d.]+%", text)) == set(printed.values())
+
+
+def test_going_live(tmp_path):
+    printed = run_examples((ROOT / GOING_LIVE).read_text(), tmp_path)
+    assert '"accepted":true,"reason":"accepted"' in printed
+    assert '"advice":"no_capacity"' in printed
+    earned, after = printed.split("\nearned ")[1].split("\n", 1)
+    assert f" {int(earned):,}." in re.search(r"^auto .*", after, re.MULTILINE)[0]
+    dry_run, synced = re.findall(r"default: (\d+) added, 0 changed, (\d+) cancelled", printed)
+    assert (dry_run, "0" in synced) == (synced, False)
+    assert '"mode":"enforce"' in printed
 
 
 def test_the_hotel_guide_says_what_its_programs_print(tmp_path):

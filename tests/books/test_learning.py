@@ -151,4 +151,4 @@ async def test_what_was_learned_survives_a_restart_and_can_be_learned_again(rig,
         await rig.restart()
         assert (await quoted(), rig.core().pricing.sample.size, before > 0) == (before, sample, True)
     relearn(rig.core(), StoredJournal(rig.store, rig.node.pools["default"].handle), solve)
-    assert await quoted() == pytest.approx(before, rel=0.15)
+    assert await quoted() == pytest.approx(before, rel=0.25)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
+from bidprice.files.log_columns import is_log_file
 from bidprice.files.options import DETECT, ReadOptions
 from bidprice.files.order_file import read_orders
 from bidprice.files.sameness import shares_in_common
@@ -71,6 +72,7 @@ def read_pool_file(path: Path, options: ReadOptions = DETECT, *, replayed: Path 
     """A `[[history]]` table's keys override `options`. Raises `InvalidInput`, naming file and field.
 
     A history with `use_reading` is left out unread if it is the `replayed` file; see `for_replaying`.
+    `[reading]` is for the seller's own exports, so it is passed over if a decision log is replayed.
     """
     warnings, sources = list[str](), []
     settings, reading, pasts, books = _tables(path, options, warnings)
@@ -79,6 +81,7 @@ def read_pool_file(path: Path, options: ReadOptions = DETECT, *, replayed: Path 
             with _within(f"history[{index}]"):
                 is_replayed = past.uses_reading and replayed and _is_same_file(past.path, replayed)
                 sources.append((past.path, [] if is_replayed else past.read(settings, warnings)))
+    reading = DETECT if replayed and is_log_file(replayed) else reading
     history = [season for _, seasons in sources for season in seasons]
     return PoolFile(settings, history, warnings, reading.overridden_by(options), sources, books, path)
 
@@ -87,7 +90,7 @@ def settings_and_reading(path: Path, synced: Path, options: ReadOptions) -> tupl
     """An export is read as `[reading]` says, unless a `[[history]]` table has its own way for that file."""
     settings, reading, pasts, _ = _tables(path, options, [])
     own = (past.options for past in pasts if past.has_options and _is_same_file(past.path, synced))
-    return settings, next(own, reading.overridden_by(options))
+    return settings, next(own, options if is_log_file(synced) else reading.overridden_by(options))
 
 
 def _tables(

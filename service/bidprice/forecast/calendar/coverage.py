@@ -19,7 +19,8 @@ def lined_up(
 
     Where the history covers an own order's times, it is taken to hold that order too.
     """
-    oldest, first = own.came.searchsorted([min(began, now - MEMORY), began]).tolist()
+    began = max(began, now - MEMORY)
+    oldest, first = own.came.searchsorted([now - MEMORY, began]).tolist()
     records = []
     if first > oldest and is_a_load(own.weights[oldest:first].sum(), own.weights[first:].sum()):
         # The books reach up to the pool's start, unless their silence is longer than any that they have had.
