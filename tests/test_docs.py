@@ -66,7 +66,8 @@ def test_going_live(tmp_path):
     assert '"accepted":true,"reason":"accepted"' in printed
     assert '"advice":"no_capacity"' in printed
     earned, after = printed.split("\nearned ")[1].split("\n", 1)
-    assert f" {int(earned):,}." in re.search(r"^auto .*", after, re.MULTILINE)[0]
+    replayed = re.search(r"^auto +\S+ +\S+ +(\S+)", after, re.MULTILINE)[1]
+    assert round(float(replayed.replace(",", ""))) == int(earned) > 0
     dry_run, synced = re.findall(r"default: (\d+) added, 0 changed, (\d+) cancelled", printed)
     assert (dry_run, "0" in synced) == (synced, False)
     assert '"mode":"enforce"' in printed

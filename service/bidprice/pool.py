@@ -1,11 +1,8 @@
 """Deciding in your own process."""
 
 import os
-import threading
 import time
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
@@ -14,19 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bidprice.core import calendar_view, recording, requests, syncing, view
-from bidprice.core.driver import Driver
-from bidprice.core.order_book import OrderBook, PlainOrder
 from bidprice.core.pool import PoolCore
-from bidprice.core.singles import Singles
 from bidprice.core.syncing import BooksInMemory, SyncOptions
 from bidprice.files.options import DETECT
 from bidprice.forecast.past import line_up
-from bidprice.ledger.life import DecidedOrder, DecidedOrders
+from bidprice.ledger.life import DecidedOrder
 from bidprice.model import keywords
 from bidprice.model.arrays import Flags, Floats, Indices
-from bidprice.model.decisions import ACCEPTED, NO_CAPACITY, REASONS, Decision, Decisions, OrderRecord, Quote
-from bidprice.model.details import NO_DETAILS, Details
-from bidprice.model.errors import InvalidInput, NotFound
+from bidprice.model.decisions import Decision, Decisions, OrderRecord, Quote
+from bidprice.model.details import NO_DETAILS
+from bidprice.model.errors import InvalidInput
 from bidprice.model.keywords import (
     AmendmentFields,
     ConfirmationFields,
@@ -37,24 +31,21 @@ from bidprice.model.keywords import (
     spelled_out,
 )
 from bidprice.model.lives import Season
-from bidprice.model.orders import Orders, PackedTerms
 from bidprice.model.period_state import PeriodState, capacity_change, checked_moment, joined_periods
 from bidprice.model.plain import plain
 from bidprice.model.quick_terms import is_plain_id, packer
 from bidprice.model.retries import first_tries
-from bidprice.model.sales import Export, Sales
+from bidprice.model.sales import Sales
 from bidprice.model.settings import Mode, PoolChange, PoolSettings
 from bidprice.model.state import PoolState
 from bidprice.model.syncs import SyncReceipt
 from bidprice.model.times import Time, When, date_columns, timestamps
-from bidprice.runtime.background import BackgroundDriver
-from bidprice.runtime.solving import solve
-from bidprice.runtime.solving_apart import solve_apart
+from bidprice.runtime.local import LocalPool, or_now, warn_of
 
 PastOrders = str | os.PathLike[str] | tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, ArrayLike]
 
 
-class Pool:
+class Pool(LocalPool):
     """The service's pool and kernels, in this process and in memory only. Safe to share between threads.
 
     >>> pool = Pool({"seats": 180}, horizon=1000)
@@ -83,15 +74,8 @@ class Pool:
             raise InvalidInput(
                 "cannot go with background, where the solver's own time is the lag", field="lag"
             )
-        self._settings = PoolSettings.parse(plain({"resources": resources, **settings}))
-        self._lag, self._background = lag, background
-        self._lock = threading.Lock()
-        self._book, self._reading = OrderBook(), DETECT
-        self._books_to_load: Export | None = None
-        self._warned_of: str | None = None
-        self._start(0.0)
-        self._started = False
-        self._name, self._pack = self._settings.id, packer(self._core.resource_index.index)
+        super().__init__(PoolSettings.parse(plain({"resources": resources, **settings})), lag, background)
+        self._pack, self._reading = packer(self._core.resource_index.index), DETECT
         if history is not None:
             self.set_history(history)
 
@@ -106,7 +90,7 @@ class Pool:
         from bidprice.files.pool_file import read_pool_file
 
         file = read_pool_file(Path(path))
-        _warn(file.warnings)
+        warn_of(file.warnings)
         pool = cls(lag=lag, background=background, **(file.settings.model_dump() | settings))
         pool._core.set_history(line_up(file.history, pool._settings))
         pool._reading, pool._books_to_load = file.reading, file.read_books(pool._settings, time.time())
@@ -189,17 +173,15 @@ class Pool:
             keywords.order_id(id), keywords.sale(reward, demand, fields), self._settings, resources
         )
 
-        def record(core: PoolCore, known: syncing.Known) -> DecidedOrder:
+        def book(core: PoolCore, known: syncing.Known) -> DecidedOrder:
             recording.check(core, compared := recording.compare(core, sales, known))
             recording.record_one(core, compared, known)
             return known[id]
 
         with self._alone(moment):
             self._advance(moment, needs_clock=True)
-            fields_of_record = (
-                BooksInMemory(self._core, self._book).run([id], record).record(self._name, resources)
-            )
-        return OrderRecord.model_validate(fields_of_record)
+            order = BooksInMemory(self._core, self._book).run([id], book)
+            return OrderRecord.model_validate(order.record(self._name, resources))
 
     def sync(
         self,
@@ -217,7 +199,7 @@ class Pool:
 
         moment, reading = self._time(time), self._reading.updated(options)
         source, name = (file, "the order file") if isinstance(file, bytes) else (Path(file), None)
-        export = read_export(source, self._settings, _or_now(moment), reading, name=name)
+        export = read_export(source, self._settings, or_now(moment), reading, name=name)
         with self._alone(moment):
             receipt = self._sync(export, SyncOptions(dry_run, cancel_missing, force), moment)
         self._warn_of_failure()
@@ -332,110 +314,6 @@ class Pool:
         self._warn_of_failure()
         return state
 
-    def _warn_of_failure(self) -> None:
-        """Once for each new reason."""
-        error = self._core.resolves.last_error
-        if error and error != self._warned_of:
-            self._warned_of = error
-            message = f"a re-solve of pool {self._settings.id} failed, so its prices may be stale: {error}"
-            warnings.warn(message, RuntimeWarning, stacklevel=3)
-
-    def _start(self, now: float, keep: PoolCore | None = None) -> None:
-        self._core = PoolCore(self._settings, now, keep.history if keep else None)
-        self._driver = (
-            BackgroundDriver(self._core, solve)
-            if self._background
-            else Driver(self._core, solve_apart, self._lag)
-        )
-        self._singles = Singles(self._driver)
-
-    def _advance(self, given: float | None, *, needs_clock: bool = False) -> None:
-        """To the given time, or the clock's. A pool that sells by count needs neither until it has a hold."""
-        if not (self._settings.timed or needs_clock or self._core.holds.open):
-            return
-        now = _or_now(given)
-        if not self._started and self._settings.timed:
-            # Orders that bring their own times are a whole season: the first one's, whatever the clock says.
-            window = self._settings.window(now)
-            self._start(min(now, window.opens) if window and given is not None else now, self._core)
-        elif not self._started:
-            self._core.resolves.swapped_at = now
-        self._started = True
-        self._driver.advance(now)
-
-    def _catch_up(self, given: float | None) -> None:
-        """Without a time, a pool that has begun stays at that of its last call."""
-        if given is not None or not self._started:
-            self._advance(given)
-        self._driver.resolve()
-
-    def _sync(self, export: Export, options: SyncOptions, moment: float | None) -> SyncReceipt:
-        self._advance(moment, needs_clock=True)
-        receipt = syncing.sync(BooksInMemory(self._core, self._book), export, options, self._core.now)
-        self._driver.resolve_first()
-        return receipt
-
-    def _decide_new(
-        self, order: Orders, details: Details, id: str | None, moment: float | None
-    ) -> DecidedOrder:
-        core = self._core
-        requests.check_orders(core, order, details, dates := core.dates_of(order, details), [0], "")
-        arrays = DecidedOrders(
-            order, details, self._driver.decide(order, details=details), core.as_booked(dates)
-        )
-        now = _or_now(moment)
-        now = core.now if self._settings.timed or "hold_seconds" in details else max(now, core.now)
-        decided = arrays.order(
-            0, id or self._book.made_id(core.sequence), core.sequence, core.ledger.season, now
-        )
-        self._book.add(decided, core.holds, bool(id))
-        return decided
-
-    def _decide_plain(self, terms: PackedTerms, id: str | None, moment: float | None) -> Decision | None:
-        """None for a retry, and for an order that cannot be one of a run."""
-        book, now = self._book, time.time() if moment is None else moment
-        if self._books_to_load or (id and book.retried(id)):
-            return None
-        if not self._singles.takes_one(now):
-            self._singles.end()
-            self._advance(moment)
-            if not self._singles.begin():
-                return None
-        core, singles = self._core, self._singles
-        sequence, ledger = core.sequence + singles.count + 1, core.ledger
-        code, price, lacking = singles.decide(terms)
-        name, now = id or book.made_id(sequence), core.now if ledger.window or core.now > now else now
-        order = PlainOrder(name, sequence, ledger.season, now, terms, code, price, lacking)
-        book.add(order, core.holds, id is not None)
-        if code == NO_CAPACITY:
-            return Decision(**order.whole().decision(self._name, core.resource_index))
-        return Decision(name, self._name, code == ACCEPTED, REASONS[code], price, sequence)
-
-    @contextmanager
-    def _alone(self, moment: float | None) -> Iterator[None]:
-        """With no other thread at the pool, no run of orders under way, and the books loaded."""
-        with self._lock:
-            self._singles.end()
-            if export := self._books_to_load:
-                receipt, self._books_to_load = self._sync(export, SyncOptions(), moment), None
-                _warn(receipt.warnings)
-            yield
-
-    def _on_order(
-        self, id: str, given: Time | None, act: Callable[[PoolCore, DecidedOrder], object]
-    ) -> OrderRecord:
-        moment = self._time(given)
-        with self._alone(moment):
-            if not (order := self._book.get(id)):
-                raise NotFound("the pool has no such order, or no longer keeps it", field="id")
-            self._advance(moment, needs_clock=True)
-            act(self._core, order)
-            record = order.record(self._settings.id, self._core.resource_index)
-        return OrderRecord.model_validate(record)
-
-    def _time(self, given: Time | None) -> float | None:
-        return None if given is None else float(timestamps([given], self._settings, "time")[0])
-
     def _times(self, given: ArrayLike | None, count: int) -> Floats | None:
         if given is None:
             return None
@@ -451,7 +329,7 @@ class Pool:
             from bidprice.files.order_file import read_orders
 
             file = read_orders(Path(past), self._settings)
-            _warn(file.warnings)
+            warn_of(file.warnings)
             return file.seasons
         if not isinstance(past, tuple | list) or len(past) not in (2, 3):
             raise InvalidInput("each item must be a path, or (rewards, demands[, times])", field="history")
@@ -465,12 +343,3 @@ def _columns_of(places: Indices, is_given: Flags | None) -> Indices | None:
         return None
     columns: Indices = (is_given.cumsum(axis=1) > places[:, None]).argmax(axis=1).astype(np.int32)
     return columns
-
-
-def _or_now(moment: float | None) -> float:
-    return time.time() if moment is None else moment
-
-
-def _warn(messages: Iterable[str]) -> None:
-    for message in messages:
-        warnings.warn(message, stacklevel=3)

@@ -130,9 +130,24 @@ def test_a_season_goes_on_from_what_was_spent(tmp_path, how):
     assert state.resources["usd"].price == pytest.approx(live.resources["usd"].price, rel=0.1)
 
 
-def test_even_pacing_counts_from_the_start_of_what_was_spent():
-    pool = synced({"resources": {"usd": 1600}, "renew": "month", "pacing": "even"}, calls())
-    assert pool.quote(8, [1], time=START).accepted
+async def test_a_pool_that_is_made_in_mid_month_counts_from_its_first_recorded_order(rig, sync):
+    await rig.create(resources={"usd": 1600}, renew="month", pacing="even")
+    await sync(as_csv(calls()))
+    assert (await rig.state()).pace.expected_orders == pytest.approx(50 * 31, rel=0.1)
+    assert (await rig.decide(8, [1]))["accepted"]
+
+
+async def test_a_late_entry_does_not_make_the_time_before_such_a_pool_a_lull(rig):
+    await rig.create(**BUDGET)
+    for _ in range(100):
+        rig.clock.now += DAY / 50
+        await rig.decide(1, [1])
+    before = (await rig.state()).pace.expected_orders
+    await rig.service.record("default", "late", {"reward": 1, "demand": [1], "sold_at": MONTH})
+    assert ((await rig.state()).pace.expected_orders, rig.core().pricing.horizon.began > 0.4) == (
+        pytest.approx(before, rel=0.05),
+        True,
+    )
 
 
 @pytest.mark.parametrize(("settings", "rows"), [(HOTEL, list(stays(20))), (BUDGET, calls(MONTH - 3 * DAY))])

@@ -118,10 +118,16 @@ async def test_rows_without_ids_are_known_by_their_content(rig, sync):
     assert await nights(rig, 1, 4) == [1, 1, 1]
 
 
+async def test_ids_that_were_written_as_decimals_are_the_same_ids(rig, sync):
+    await hotel(rig)
+    await sync([row(12, 1, 2), row(130, 1, 2)])
+    assert counts(await sync([row(12.0, 1, 2), row(130.0, 1, 2)])) == [0, 0, 0, 2]
+
+
 async def test_the_ids_that_rows_are_given_never_change(rig, sync):
     await hotel(rig)
     await sync([row("", 1, 2)])
-    assert (await rig.service.log("default", 0, 9))[0][0]["id"] == "row-390aff24222169106fb793f2"
+    assert (await rig.service.log("default", 0, 9))[0][0]["id"] == "row-ed4bb775921aca76977b6f4a"
 
 
 async def test_a_team_starts_in_mid_month(rig, sync):

@@ -1,41 +1,27 @@
 """The pool: a deterministic state machine. Every method that needs the time is told it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
-import numpy as np
-
+from bidprice.core.bookkeeper import Bookkeeper
 from bidprice.core.calendar_pricing import CalendarPricing
-from bidprice.core.pricing import OrderBatch, Pricing
+from bidprice.core.pricing import Pricing
 from bidprice.core.resolves import Resolve, ResolveStats
 from bidprice.core.season_pricing import SeasonPricing
 from bidprice.forecast.history import History
 from bidprice.forecast.outcomes import OutcomeLog
-from bidprice.forecast.tags import tags_of
-from bidprice.journal.entries import DecisionsEntry, SettingsEntry
+from bidprice.journal.entries import SettingsEntry
 from bidprice.journal.outbox import Outbox
 from bidprice.journal.records import pack_settings
-from bidprice.ledger import changing
 from bidprice.ledger.calendar import CalendarLedger, Capacity, Restored
-from bidprice.ledger.changing import Wanted
-from bidprice.ledger.holds import Hold, Holds
-from bidprice.ledger.life import NO_SEASON, Change, DecidedOrder, DecidedOrders
+from bidprice.ledger.life import DecidedOrders
 from bidprice.ledger.season import Ledger
-from bidprice.model.arrays import Floats
-from bidprice.model.dates import DateArrays
-from bidprice.model.decisions import ACCEPTED, CLOSED, DecisionArrays
-from bidprice.model.details import NO_DETAILS, Details
-from bidprice.model.errors import CalledOff, Conflict
-from bidprice.model.options import dates_by_option
-from bidprice.model.orders import NOTHING, Orders, PackedTerms
+from bidprice.model.errors import CalledOff
 from bidprice.model.resources import ResourceIndex
 from bidprice.model.settings import PoolChange, PoolSettings
 from bidprice.policies.base import Plan
-from bidprice.policies.loop import FOLLOW, GIVEN, QUOTE
-
-_INSTANT = 2e-6  # seconds: enough to show in the decision log
 
 
-class PoolCore:
+class PoolCore(Bookkeeper):
     """One pool's settings, ledger, holds and prices. Call `advance` first whenever the time has moved on."""
 
     def __init__(
@@ -47,25 +33,14 @@ class PoolCore:
         ledger: Ledger | None = None,
     ) -> None:
         """A pool that is being recovered is given its season's ledger."""
-        self.settings = self.first_settings = settings
-        self.resource_index = ResourceIndex(settings)
-        self.now = now
+        super().__init__(settings, now, outbox)
+        self.first_settings = settings
         self.history = history or History()
-        self.outbox = outbox
-        """It collects what must be stored. A pool that lives only in memory has none."""
-        self.sequence = 0
-        """The number of the last order. It runs on from season to season."""
-        self.holds = Holds()
-        self.earlier: dict[int, Ledger] = {}
-        """The ledgers of finished seasons whose orders may still change: the last, and any with holds."""
         self.resolves = ResolveStats(now)
         self.job: Resolve | None = None
-        self.season_joined_at = now
-        """When the pool began this season, which may be after its window opened."""
-        self.orders_follow = False
-        """Whether orders are about to be decided at this same instant, after the changes now being made."""
+        self.season_began_after = 0
+        """The sequence of the last order before this season."""
         self._version = 0
-        self.pricing: Pricing
         window = settings.window(now)
         self._begin_season(
             ledger or (CalendarLedger(window, settings, now) if settings.per else Ledger(1, window, settings))
@@ -84,125 +59,7 @@ class PoolCore:
         """A planner keeps its work from one re-solve to the next. A new one begins from nothing."""
         self.planner = self.pricing.new_planner()
 
-    # Orders
-
-    def decide(
-        self,
-        orders: Orders,
-        decisions: DecisionArrays,
-        details: Details = NO_DETAILS,
-        times: Floats | None = None,
-        id_secrets: bytes = b"",
-        dates: DateArrays | None = None,
-    ) -> int:
-        """Fill in `decisions`, and return the first order's sequence.
-
-        The orders come now; or, in a pool that is not stored, at `times` that lie before `next_tick`.
-        `dates` are those of `dates_of`, if the caller has them. `decisions` must come from `blank_for`.
-        """
-        first, came = self.sequence + 1, np.array([self.now]) if times is None else times
-        batch = OrderBatch(
-            orders, came, tags_of(details), first, dates or self.dates_of(orders, details, came)
-        )
-        self._price(batch, decisions, FOLLOW)
-        if len(decisions.advice):
-            self._accept_closed(batch := batch._replace(dates=self.as_booked(batch.dates)), decisions)
-        decided = DecidedOrders(orders, details, decisions, batch.dates)
-        self._count(decided, self.ledger, times)
-        if self.outbox:
-            self.outbox.add_decisions(self.ledger.season, first, self.now, decided, id_secrets)
-        if times is not None:
-            self.now = float(times[-1])
-        return first
-
-    def blank_for(self, orders: Orders) -> DecisionArrays:
-        return DecisionArrays.blank_for(orders, is_trial=self.settings.is_trial)
-
-    def count_singles(self, orders: Orders, decisions: DecisionArrays) -> int:
-        """Total up the orders that `core.singles` decided. Returns the first one's sequence."""
-        self._count(DecidedOrders(orders, NO_DETAILS, decisions, None), self.ledger)
-        return self.sequence + 1 - len(orders)
-
-    def add_sales(self, sales: DecidedOrders, season: int, *, are_demand: bool) -> int:
-        """Book new orders that were sold elsewhere. Returns the first one's sequence."""
-        first, ledger = self.sequence + 1, self._book_sales(sales, season, are_demand)
-        if self.outbox:
-            self.outbox.add_decisions(season, first, self.now, sales, are_demand=are_demand)
-        self._note_if_finished(ledger)
-        if (history := self.counted_once(self.history)) is not self.history:
-            self.set_history(history)
-        return first
-
-    def as_booked(self, dates: DateArrays | None) -> DateArrays | None:
-        """In a trial, orders take their periods whether or not those are on sale."""
-        calendar = self.resource_index.calendar
-        if not (dates and calendar and self.settings.is_trial):
-            return dates
-        return calendar.taking(dates.starts_at, dates.ends_at)
-
-    def dates_of(self, orders: Orders, details: Details, times: Floats | None = None) -> DateArrays | None:
-        """The dates of each option of orders that come now, or at `times`. A season has none."""
-        if not (calendar := self.resource_index.calendar):
-            return None
-        came = np.array([self.now]) if times is None else orders.for_each_option(times)
-        return calendar.dates(dates_by_option(orders, details), came, len(orders.every_option))
-
-    def quote(self, order: Orders, now: float, details: Details = NO_DETAILS) -> DecisionArrays:
-        """The decision that one order would get. Nothing is sold or learned."""
-        decisions, times = self.blank_for(order), np.array([max(self.now, now)])
-        batch = OrderBatch(order, times, tags_of(details), 0, self.dates_of(order, details, times))
-        self._price(batch, decisions, QUOTE)
-        if len(decisions.advice):
-            decisions.codes[:] = ACCEPTED
-        return decisions
-
-    def cancel(self, order: DecidedOrder) -> None:
-        self.change_order(order, changing.cancellation(self.refresh(order), self.now))
-
-    def confirm(
-        self, order: DecidedOrder, wanted: Wanted, *, revive: bool = False, overdraw: bool = False
-    ) -> None:
-        self.change_order(
-            order,
-            changing.confirmation(self.refresh(order), self.now, wanted, revive=revive, overdraw=overdraw),
-        )
-
-    def amend(self, order: DecidedOrder, wanted: Wanted, expires_at: float | None = None) -> None:
-        self.change_order(order, changing.amendment(self.refresh(order), self.now, wanted, expires_at))
-
-    def change_order(self, order: DecidedOrder, change: Change | None) -> None:
-        """A recorded change is never refused. If its season's ledger is closed, that stays as it is."""
-        if change is None:
-            return
-        if self.orders_follow and order.time < self.now - _INSTANT:
-            # In an order file, a change comes after the orders of its instant.
-            change = change._replace(time=self.now - _INSTANT)
-        if not (ledger := self._ledger_of(order.season)):
-            if not change.is_recorded:
-                raise Conflict(f"the order belongs to season {order.season}, whose ledger is closed")
-            change = change._replace(season=NO_SEASON)
-        elif not change.is_recorded:
-            enforce = self.settings.enforce_capacity and not self.settings.is_trial
-            if (lacking := ledger.lacking(change, enforce=enforce)) is not None:
-                raise Conflict("not enough is left", field=f"demand.{self.resource_index.names[lacking]}")
-        self._journal(change)
-        order.add(change)
-        order.held_until = change.expires_at
-
-    def refresh(self, order: DecidedOrder) -> DecidedOrder:
-        """Note an expiry that came after the order was read from the journal."""
-        if hold := self.holds.open.get(order.sequence):
-            order.held_until = hold.expires_at
-        elif order.status == "held":
-            ended = min(self.now, order.expires_at or self.now)
-            order.add(Change(order.season, order.sequence, ended, "expired", order.terms, NOTHING))
-        return order
-
     # Time and settings
-
-    @property
-    def is_open(self) -> bool:
-        return not self.settings.paused and self.ledger.is_open(self.now)
 
     @property
     def next_tick(self) -> float:
@@ -223,16 +80,6 @@ class PoolCore:
             self._renew()
         self.ledger.pass_time(self.now)
         self.pricing.pass_time(self.now)
-
-    def expire_next(self, now: float) -> bool:
-        """Move the time on, and expire the first hold that has ended. Returns whether one had."""
-        self.now = max(self.now, now)
-        hold = self.holds.first()
-        if not hold or hold.expires_at > self.now:
-            return False
-        expiry = Change(hold.season, hold.sequence, hold.expires_at, "expired", hold.terms.unpack(), NOTHING)
-        self._journal(expiry._replace(advice=hold.advice))
-        return True
 
     def renews_by(self, now: float) -> bool:
         return bool(self.settings.renew and self.ledger.window and now >= self.ledger.window.closes)
@@ -285,6 +132,17 @@ class PoolCore:
         if self.outbox:
             self.outbox.history_changed = self.outbox.needs_snapshot = True
 
+    def counted_once(self, history: History) -> History:
+        """Once this season's sales are on the books, they are no past season too."""
+        window = self.ledger.window
+        return history.without_start_of(window, self.now) if window and self.ledger.recorded else history
+
+    def add_sales(self, sales: DecidedOrders, season: int, *, are_demand: bool) -> int:
+        first = super().add_sales(sales, season, are_demand=are_demand)
+        if (history := self.counted_once(self.history)) is not self.history:
+            self.set_history(history)
+        return first
+
     # Re-solves
 
     @property
@@ -336,120 +194,7 @@ class PoolCore:
         self.resolves.last_error = f"{type(error).__name__}: {error}"[:500]
         self.restart_planner()  # its working set may be half updated
 
-    # Recovery, which decides nothing again
-
-    def redo(self, event: DecisionsEntry | Change) -> None:
-        """Apply an entry of the journal again, with the decisions that it holds."""
-        self.now = max(self.now, event.time)
-        if isinstance(event, Change):
-            self._apply(event)
-            return
-        self.ledger.pass_time(self.now)
-        decided = event.load().as_priced()
-        if event.sales:
-            self._book_sales(decided, event.season, event.sales.are_demand)
-            return
-        batch, decisions = OrderBatch.of(decided, event.time, event.sequence), decided.decisions
-        if event.was_priced or (decided.dates and self.is_open):
-            self.pricing.decide(batch, decisions, GIVEN)
-        if event.advice:
-            self._accept_closed(batch, decisions)
-        self._count(decided, self.ledger)
-
-    def _price(self, batch: OrderBatch, decisions: DecisionArrays, booking: int) -> None:
-        if self.is_open:
-            self.pricing.decide(batch, decisions, booking)
-        else:
-            decisions.codes[:] = decisions.advice[:] = CLOSED
-
-    def _accept_closed(self, batch: OrderBatch, decisions: DecisionArrays) -> None:
-        """A trial also books the orders that are not on sale, which the decision loop passes over."""
-        if len(closed := np.flatnonzero(decisions.codes == CLOSED)):
-            decisions.codes[closed] = ACCEPTED
-            self._take(self.ledger, batch, decisions, closed.tolist())
-
-    def _book_sales(self, sales: DecidedOrders, season: int, are_demand: bool) -> Ledger | None:
-        batch, ledger = OrderBatch.of(sales, self.now, self.sequence + 1), self._ledger_of(season)
-        if not ledger:
-            self.sequence += len(sales.orders)
-            return None
-        if are_demand:
-            self.pricing.decide(batch, sales.decisions, GIVEN)
-        else:
-            self._take(ledger, batch, sales.decisions, range(len(sales.orders)))
-        self._count(sales, ledger, were_priced=are_demand)
-        if isinstance(ledger, CalendarLedger) and sales.dates:
-            self.season_joined_at = min(self.season_joined_at, float(sales.dates.starts_at.min()))
-        return ledger
-
-    def _take(
-        self, ledger: Ledger, batch: OrderBatch, decisions: DecisionArrays, places: Iterable[int]
-    ) -> None:
-        """Debit some orders without pricing them."""
-        orders, dates = decisions.terms_of(batch.orders), decisions.dates_of(batch.dates)
-        for j in places:
-            ledger.take(orders.terms(j, dates and dates.at(j)), self.now)
-        if ledger is self.ledger:
-            self.pricing.note_taken(batch, decisions)
-
-    def _count(
-        self,
-        decided: DecidedOrders,
-        ledger: Ledger,
-        times: Floats | None = None,
-        were_priced: bool = True,
-    ) -> None:
-        """Add decided orders to the totals, and open the holds among them."""
-        orders, details, decisions, dates, sold_at = decided
-        first = self.sequence + 1
-        if orders.options:
-            orders, dates = decisions.terms_of(orders), decisions.dates_of(dates)
-        ledger.count(orders.rewards, decisions.codes, decisions.advice)
-        ledger.recorded += 0 if sold_at is None else len(sold_at)
-        for j, seconds in enumerate(details.get("hold_seconds", ())):
-            if seconds and decisions.codes[j] == ACCEPTED:
-                its_dates, ends = (
-                    dates and dates.at(j),
-                    (self.now if times is None else float(times[j])) + seconds,
-                )
-                terms = orders.packed_terms(j, its_dates)
-                self.holds.add(Hold(first + j, ledger.season, ends, terms, decisions.advice_at(j)))
-                ledger.hold(orders.terms(j, its_dates), +1)
-        self.sequence += len(orders)
-        if were_priced and (decisions.advice_at(0) or decisions.codes[0]) != CLOSED:
-            self.last_priced = self.sequence
-
-    def _ledger_of(self, season: int) -> Ledger | None:
-        """None if it is closed."""
-        return self.ledger if season == self.ledger.season else self.earlier.get(season)
-
-    def _journal(self, change: Change) -> None:
-        self._note_if_finished(self._apply(change))
-        if self.outbox:
-            self.outbox.add_change(change)
-
-    def _note_if_finished(self, ledger: Ledger | None) -> None:
-        """A finished season's totals are stored again whenever they change."""
-        if self.outbox and ledger and ledger is not self.ledger:
-            self.outbox.finished[ledger.season] = ledger
-
-    def _apply(self, change: Change) -> Ledger | None:
-        if not (ledger := self._ledger_of(change.season)):
-            return None
-        if hold := self.holds.remove(change.sequence):
-            ledger.hold(hold.terms.unpack(), -1)
-        if change.expires_at is not None:
-            terms = PackedTerms.of(change.after)
-            self.holds.add(Hold(change.sequence, change.season, change.expires_at, terms, change.advice))
-            ledger.hold(change.after, +1)
-        returned = ledger.apply(change)
-        self.pricing.note_change(change, returned if ledger is self.ledger else {}, self.now)
-        return ledger
-
-    def counted_once(self, history: History) -> History:
-        """Once this season's sales are on the books, they are no past season too."""
-        window = self.ledger.window
-        return history.without_start_of(window, self.now) if window and self.ledger.recorded else history
+    # Seasons
 
     @property
     def _season_pricing(self) -> SeasonPricing:
@@ -475,7 +220,6 @@ class PoolCore:
         self.restart_pricing(outcomes)
         self.season_joined_at = self.now
         self.season_began_after = self.last_priced = self.sequence
-        """The sequence of the last order that the policy saw."""
         self.resolves.swapped_at, self.resolves.swapped_after = self.now, 0
         self._note_settings(begins=True)
 

@@ -189,12 +189,15 @@ def _doubt(
     if missing or len(gone) <= _FEW:
         return None
     is_new = np.array([outcome == "added" for outcome in outcomes])
-    added = set(zip(sales.sold_at[is_new].tolist(), sales.orders.rewards[is_new].tolist(), strict=True))
-    sample = books.find(gone[:: 1 + len(gone) // _PART_ORDERS]).values()
+    times = np.where(np.isnan(sales.dates[:, 0]), sales.sold_at, sales.dates[:, 0])
+    added = set(zip(times[is_new].tolist(), sales.orders.rewards[is_new].tolist(), strict=True))
+    sample = [
+        it for it in books.find(gone[:: 1 + len(gone) // _PART_ORDERS]).values() if it.status in STANDING
+    ]
     twins = [
-        order.id
-        for order in sample
-        if order.status in STANDING and (order.sold_at, order.terms.reward) in added
+        it.id
+        for it in sample
+        if (it.terms.dates.starts_at if it.terms.dates else it.sold_at, it.terms.reward) in added
     ]
     if len(twins) > max(_FEW, len(sample) / 2):
         return f"the file has synced orders under other ids, such as {twins[0]}, which would be booked twice"

@@ -1,6 +1,7 @@
 """Reading an order file as a seller's books: how each of its orders stands."""
 
 import hashlib
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from bidprice.model.selling_calendar import Calendar
 from bidprice.model.settings import PoolSettings
 
 _MADE_ID = "row-{}"
+_WHOLE_DECIMAL = re.compile(r"(\d+[.,]0)?")
 _NOT_FOR_BOOKS = ("is out of time order", "is an earlier order's id too")
 
 
@@ -62,13 +64,18 @@ def _sales_of(
     has_clock = file.seasons[0].times is not None
     sold_at = lives.sale_times() if has_clock else np.full(len(orders), UNKNOWN)
     cancelled_at = np.where(np.isinf(ends.ended_at), np.nan, ends.ended_at if has_clock else UNKNOWN)
-    ids = [file.ids[place] for place in places.tolist()] if file.ids else [""] * len(orders)
+    ids = _as_typed([file.ids[place] for place in places.tolist()]) if file.ids else [""] * len(orders)
     sales = Sales(ids, ends.terms, lives.segments.tolist(), sold_at, cancelled_at, lives.last_dates())
     if left_out := np.count_nonzero(~lives.is_known):
         warnings.append(f"{left_out:,} orders were rejected or are still held, and were left out")
     chosen = np.flatnonzero(lives.is_known)
     chosen = chosen[np.argsort(sold_at[chosen], kind="stable")]
     return sales.take(chosen), _first_rows(file)[places[chosen]]
+
+
+def _as_typed(ids: list[str]) -> list[str]:
+    """Some programs write every number as a decimal, so that the id 1207 becomes 1207.0."""
+    return [it[:-2] for it in ids] if all(map(_WHOLE_DECIMAL.fullmatch, ids)) else ids
 
 
 def _taken(season: Season, places: Ints, file: OrderFile, layout: Layout) -> tuple[Orders, Lifecycles]:
@@ -99,12 +106,12 @@ def _first_rows(file: OrderFile) -> Ints:
 
 
 def _with_made_ids(sales: Sales) -> Sales:
-    """An id is made of all that a row says but its cancellation.
+    """An id is made of a row's times, reward and demand.
 
     Like rows are numbered, the cancelled ones first, so that their order in the file does not matter.
     """
     ids, seen = list(sales.ids), Counter[bytes]()
-    for j in np.argsort(sales.cancelled_at, kind="stable").tolist():
+    for j in np.lexsort((np.array([it or "" for it in sales.segments]), sales.cancelled_at)).tolist():
         if not ids[j]:
             seen[content := _content(sales, j)] += 1
             ids[j] = _MADE_ID.format(
@@ -119,7 +126,7 @@ def _content(sales: Sales, j: int) -> bytes:
     cells = slice(orders.starts[j], orders.starts[j + 1])
     numbers = [orders.rewards.item(j), sales.sold_at.item(j), *sales.dates[j].tolist()]
     numbers += [*orders.resources[cells].tolist(), *orders.amounts[cells].tolist()]
-    return f"{numbers} {sales.segments[j] or ''}".encode()
+    return str(numbers).encode()
 
 
 def _once_each(sales: Sales, rows: Ints, layout: Layout) -> Sales:

@@ -11,6 +11,7 @@ import msgspec
 import numpy as np
 
 from bidprice.client.ids import new_ids
+from bidprice.files.log_columns import is_log_file
 from bidprice.files.options import DETECT, ReadOptions
 from bidprice.files.order_file import read_orders
 from bidprice.files.pool_file import PoolFile, read_pool_file
@@ -142,7 +143,8 @@ class FileSource:
         if existing:
             pool = PoolFile(existing, [], [], self.options)
         elif self.pool_file:
-            pool = read_pool_file(self.pool_file, self.options)
+            log = self.order_file if is_log_file(self.order_file) else None
+            pool = read_pool_file(self.pool_file, self.options, replayed=log)
         else:
             raise InvalidInput("an order file needs --pool-file for a scratch pool, or --pool to name one")
         file = read_orders(self.order_file, pool.settings, pool.reading)
