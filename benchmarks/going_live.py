@@ -24,7 +24,7 @@ from tests.support.front_desk import DAY, FrontDesk
 from tests.support.server import Server
 
 CUTS = ("2015-12-01", "2016-04-15", "2016-08-01", "2017-02-01")
-AFTERWARDS = 120 * DAY
+AFTERWARDS = 365 * DAY
 HOTELS: dict[str, dict[str, Any]] = {
     "110 rooms, overbooked": {
         "resources": {"rooms": 110},
@@ -81,7 +81,10 @@ def sell(pool: Pool, stays: list[Stay], sold: set[str], start: float, stop: floa
 
 
 def as_they_came(pool: Pool, sales: list[Stay], cut: float) -> Pool:
-    for when, is_cancelled, it in events(sales, 0, cut):
+    """Reading the state makes the pool re-solve whenever that is due, as the service would."""
+    for number, (when, is_cancelled, it) in enumerate(events(sales, 0, cut)):
+        if number % 16 == 15:
+            pool.state()
         pool.record(
             it.id, it.reward, [1], cancelled_at=when if is_cancelled else None, time=when, **it.fields
         )
@@ -130,7 +133,8 @@ def compare_loading(data: Path) -> None:
             targets.row(
                 f"{name}, cut on {date}",
                 f"{'the same' if books[0] == books[1] else 'OTHER'} books; {matter.sum()} nights' prices"
-                f" differ by {np.median(gaps):.1%} (median), {gaps.max():.1%} at most;"
+                f" differ by {np.median(gaps):.1%} (median), {gaps.max():.1%} at most,"
+                f" and {synced[matter].sum() / live[matter].sum() - 1:+.1%} in all;"
                 f" revenue afterwards {gain:+.2f}%",
                 "the same books; 10%; 0.3",
                 books[0] == books[1] and gaps.max() <= 0.1 and abs(gain) <= 0.3,
@@ -138,7 +142,7 @@ def compare_loading(data: Path) -> None:
 
 
 def _afterwards(pool: Pool, stays: list[Stay], before: set[str], cut: float, hotel: dict[str, Any]) -> float:
-    """What stands in the end of the next months' sales, less the cost of the rooms that are overbooked."""
+    """What stands in the end of the next year's sales, less the cost of the rooms that are overbooked."""
     sold = sell(pool, stays, before, cut, cut + AFTERWARDS)
     standing = [stay for stay in stays if stay.id in sold and np.isinf(stay.cancelled_at)]
     taken = [

@@ -86,7 +86,7 @@ class CurveParameters(NamedTuple):
     """Curves reach as far ahead as this share of past orders did."""
     count_error: float = 0.1
     """The number of a period's orders may be off by this share, beyond chance."""
-    first_rounds: int = 24
+    first_rounds: int = 48
     """The first re-solve goes from prices to curves and back this many times."""
     rounds: int = 2
     """A later one takes this many rounds, as it starts from the prices of the last."""

@@ -18,8 +18,8 @@ from bidprice.model.arrays import Floats
 from bidprice.model.periods import DAY
 
 # So many repeats are drawn in each stretch of time ahead, which is 16 times as long as the last. Too few make
-# each period's price a matter of luck, so a plan that is used for longer gets up to eight times as many.
-_MOST, _MOST_FOR_SECONDS, _MOST_TIMES = 2**14, DAY / 4, 8
+# each period's price a matter of luck, so a plan that is used for longer gets up to four times as many.
+_MOST, _MOST_FOR_SECONDS, _MOST_TIMES = 2**14, DAY / 2, 4
 _THEMSELVES: Floats = np.array([[0.0, 1.0]])
 
 

@@ -74,10 +74,11 @@ class Pattern(NamedTuple):
 
 
 def sample(patterns: Sequence[Pattern], edges: Floats, most: int) -> Repeats:
-    """Draw at most so many of the orders that come between each two edges."""
-    each, spans = most // len(patterns), list(pairwise(edges))
+    """Draw about so many of the orders that come between each two edges. Patterns share that by weight."""
+    rates, spans = np.array([it.weights.sum() / it.cycle for it in patterns]), list(pairwise(edges))
+    shares = np.ceil(most * rates / max(rates.sum(), 1e-300)).astype(np.int64).tolist()
     return Repeats.join(
-        [_repeats(it, *span, each, salt) for salt, it in enumerate(patterns) for span in spans]
+        [_repeats(it, *span, shares[salt], salt) for salt, it in enumerate(patterns) for span in spans]
     )
 
 
