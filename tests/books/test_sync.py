@@ -87,6 +87,14 @@ async def test_only_synced_orders_that_have_not_begun_are_cancelled_for_being_mi
     assert counts(await sync([row("stays", 3, 4), row("gone", 3, 4)], cancel_missing=True)) == [0, 1, 0, 1]
 
 
+async def test_beyond_the_limit_the_first_ids_are_forgotten(rig, sync, monkeypatch):
+    monkeypatch.setattr(syncing, "MAX_SYNCED_IDS", 2)
+    await hotel(rig, rooms=9)
+    await sync([row(id, 1, 2) for id in "abc"])
+    assert counts(await sync([row("c", 1, 2)], cancel_missing=True)) == [0, 0, 1, 1]
+    assert (await rig.service.order("default", "a")).status == "accepted"
+
+
 async def test_a_file_that_lacks_much_needs_a_second_confirmation(rig, sync):
     await hotel(rig, rooms=99)
     rows = [row(number, 1, 2) for number in range(40)]

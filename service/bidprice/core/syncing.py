@@ -104,36 +104,37 @@ def sync(
     now: float,
     tell: Callable[[SyncProgress], object] = lambda _: None,
 ) -> SyncReceipt:
-    sales, stored = export.sales, books.read_synced()
-    before = {order_id: until for order_id, until in stored.items() if until > now}
+    sales, synced = export.sales, books.read_synced()
+    for order_id in [it for it, until in synced.items() if until <= now]:
+        del synced[order_id]
     outcomes, listed = _compare(books, sales, now, tell)
-    gone = [order_id for order_id in before if order_id not in listed]
+    gone = [order_id for order_id in synced if order_id not in listed]
     missing = _cancellable(books, gone, now) if options.cancel_missing else []
     warnings = [
         *export.warnings,
         *_remarks(books.pool, export, now, 0 if options.cancel_missing else len(gone)),
     ]
-    if not options.force and (doubt := _doubt(books, sales, outcomes, gone, len(missing), len(before))):
+    if not options.force and (doubt := _doubt(books, sales, outcomes, gone, len(missing), len(synced))):
         if not options.dry_run:
             raise Conflict(
                 f"{doubt}, so nothing was changed. To go on all the same, use force", field="force"
             )
         warnings.append(f"{doubt}: to go on all the same needs force")
-    counts = Counter(outcomes)
     if options.dry_run:
-        return _receipt(counts, len(missing), [], warnings)
+        return _receipt(Counter(it for it in outcomes), len(missing), [], warnings)
     # The ids are stored first, or those of a sync that is cut short could never be found missing.
-    synced = _bounded({it: until for it, until in (before | listed).items() if until > now})
-    if synced != stored:
+    if _take_up(synced, listed, now):
         books.write_synced(synced)
     places = np.flatnonzero([outcome != "unchanged" for outcome in outcomes])
-    counts = Counter({"unchanged": counts["unchanged"]})
+    counts = Counter[Outcome]({"unchanged": len(outcomes) - len(places)})
     for done, part in _parts(sales, places):
         tell(SyncProgress(stage="recording", done=done, orders=len(places)))
         counts.update(books.run(part.ids, partial(_record, books, part)))
     cancelled = sum(books.run(some, partial(_cancel, some)) for some in _pieces(missing))
     if options.cancel_missing and gone:
-        books.write_synced({it: until for it, until in synced.items() if it in listed})
+        for order_id in gone:
+            synced.pop(order_id, None)
+        books.write_synced(synced)
     oversold, count = books.run((), partial(_finish, has_changed=bool(len(places) or cancelled)))
     if count > len(oversold):
         warnings.append(f"{count:,} periods are oversold, of which the first {len(oversold)} are named")
@@ -171,13 +172,20 @@ def _begins_at(pool: PoolCore, compared: Comparison, now: float) -> Floats | flo
     )
 
 
-def _bounded(synced: Synced) -> Synced:
-    """The ids that came first are forgotten, so their orders are never cancelled for being missing."""
-    return (
-        dict(islice(synced.items(), len(synced) - MAX_SYNCED_IDS, None))
-        if len(synced) > MAX_SYNCED_IDS
-        else synced
-    )
+def _take_up(synced: Synced, listed: Synced, now: float) -> bool:
+    """Note the ids of a file, one by one so that other threads get their turns. Returns whether any is news.
+
+    Beyond the limit the first to come are forgotten, so their orders are never cancelled for being missing.
+    """
+    is_news = False
+    for order_id, until in listed.items():
+        if until <= now:
+            is_news |= synced.pop(order_id, None) is not None
+        elif synced.get(order_id) != until:
+            synced[order_id], is_news = until, True
+    for order_id in list(islice(synced, max(0, len(synced) - MAX_SYNCED_IDS))):
+        del synced[order_id]
+    return is_news
 
 
 def _doubt(
