@@ -105,6 +105,14 @@ def test_a_few_late_entries_do_not_make_the_time_before_the_pool_a_lull():
     assert (found[1], found[0].max() > 20) == (pytest.approx(found[0], rel=0.02), True)
 
 
+@pytest.mark.parametrize("count", [50, 2000])
+def test_an_export_that_is_years_old_teaches_nothing(count):
+    pool = synced(
+        HOTEL, [{"id": n, "time": START - 900 * DAY + n, "reward": 5, "rooms": 1} for n in range(count)]
+    )
+    assert (pool.state().resolves.completed, pool.state().resolves.failed, prices(pool).max()) == (1, 0, 0)
+
+
 def test_an_export_without_times_of_sale_is_no_rush():
     rows = [
         {name: it[name] for name in ("id", "starts_at", "ends_at", "reward", "rooms")}
@@ -154,7 +162,8 @@ async def test_a_late_entry_does_not_make_the_time_before_such_a_pool_a_lull(rig
 async def test_what_was_learned_survives_a_restart_and_can_be_learned_again(rig, sync, settings, rows):
     async def quoted():
         await rig.settle()
-        dates = {"starts_at": START + 30 * DAY} if "per" in settings else {}
+        # The stay is long, since one night's price varies with the sample that each forecast draws.
+        dates = {"starts_at": START + 25 * DAY, "ends_at": START + 39 * DAY} if "per" in settings else {}
         return (await rig.service.quote({"reward": 9, "demand": [1], **dates})).price
 
     await rig.create(**settings)
@@ -166,4 +175,4 @@ async def test_what_was_learned_survives_a_restart_and_can_be_learned_again(rig,
         await rig.restart()
         assert (await quoted(), rig.core().pricing.sample.size, before > 0) == (before, sample, True)
     relearn(rig.core(), StoredJournal(rig.store, rig.node.pools["default"].handle), solve)
-    assert await quoted() == pytest.approx(before, rel=0.25)
+    assert (await quoted(), rig.core().pricing.sample.size) == (pytest.approx(before, rel=0.25), sample)

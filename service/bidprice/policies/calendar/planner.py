@@ -47,6 +47,10 @@ class CalendarPlanner:
     def __call__(self, given: PlanInput) -> Plan:
         seen, settings, costs = given.seen, given.settings, Overbooking.of(given.settings).cost
         past, records = self._cache.recall(seen, to_the_end=bool(costs.any()))
+        if not len(past.came):  # All its orders are too old to learn from.
+            return Plan(
+                None, DemandCurves.flat(given.last.otherwise).save() | {"orders_between": np.zeros(1)}
+            )
         calendar, standing, orders = seen.calendar, self._cache.standing, past.by_order()
         soon, shortest = 2 * plan_seconds(calendar), min(DAY, calendar.finest.seconds) / 8
         rate = _rate(orders, records, shortest)
