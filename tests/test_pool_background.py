@@ -24,7 +24,7 @@ def wait_for_a_price(pool):
 
 @pytest.fixture
 def solver(monkeypatch):
-    monkeypatch.setattr("bidprice.pool.solve", held := HeldSolver())
+    monkeypatch.setattr("bidprice.runtime.local.solve", held := HeldSolver())
     yield held
     held.let_go()
 

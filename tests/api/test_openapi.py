@@ -12,9 +12,14 @@ from tests.support.server import Server, environment
 # Speed is not checked here: a history is read at a low priority, and waits for the tests beside this one.
 CHECKS = ("--checks=all", "--exclude-checks=positive_data_acceptance", "--max-response-time=60")
 KEY = {"authorization": "Bearer key"}
-# A request with an If-Match that Schemathesis made up is refused for that.
+# A request with an If-Match that Schemathesis made up is refused for that. An order's id may hold a slash,
+# so the methods of an order's own path also match "orders/17/cancel", as the order "17/cancel".
 CONFIG = """[checks.negative_data_rejection]
 expected-statuses = [400, 401, 403, 404, 405, 409, 412, 415, 422]
+
+[[operations]]
+include-path-regex = "/orders/[{]order[}]/"
+phases.coverage.unexpected-methods = ["DELETE", "OPTIONS", "TRACE"]
 """
 
 
