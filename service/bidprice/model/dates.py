@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from bidprice.model.arrays import Floats, Ints
 
 DATE_FIELDS = ("starts_at", "ends_at", "duration_seconds")
@@ -37,3 +39,13 @@ class DateArrays(NamedTuple):
     def at(self, index: int) -> Dates:
         end, periods = self.ends_at.item(index), tuple(map(tuple, self.periods[index].tolist()))
         return Dates(self.starts_at.item(index), end if end == end else None, periods)
+
+
+def spans_of(given: Floats, times: Floats) -> tuple[Floats, Floats]:
+    """Each order's start, and its end or NaN. An order without a start begins at its time.
+
+    `given` is (n, 3), as `DATE_FIELDS` names them, with NaN where an order gives none.
+    """
+    starts_at, ends_at, durations = given.T
+    starts_at = np.where(np.isnan(starts_at), times, starts_at)
+    return starts_at, np.where(np.isnan(ends_at), starts_at + durations, ends_at)

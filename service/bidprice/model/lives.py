@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bidprice.model.arrays import Flags, Floats, Ints
-from bidprice.model.dates import DATE_FIELDS
+from bidprice.model.dates import DATE_FIELDS, spans_of
 from bidprice.model.details import Details
 from bidprice.model.options import dates_by_order
 from bidprice.model.orders import Orders
@@ -197,9 +197,7 @@ class Lifecycles:
         """Each order's start, and its end or NaN."""
         if self.dates is None:
             return self.times, np.full(len(self.times), np.nan)
-        starts_at, ends_at, durations = self.dates.T
-        starts_at = np.where(np.isnan(starts_at), self.times, starts_at)
-        return starts_at, np.where(np.isnan(ends_at), starts_at + durations, ends_at)
+        return spans_of(self.dates, self.times)
 
     def last_dates(self) -> Floats:
         """As `dates`, after each order's changes."""
@@ -214,21 +212,14 @@ class Lifecycles:
 
     def last_spans(self) -> tuple[Floats, Floats]:
         """As `spans`, after each order's changes."""
-        return replace(self, dates=self.last_dates()).spans()
+        return spans_of(self.last_dates(), self.times)
 
     def ends(self, orders: Orders) -> Ends:
         changes, count = self.changes, len(orders)
         cancelled_at, ended_at, settled_at, confirmed_at = np.full((4, count), np.inf)
-        numbers, recorded_at, restated = (
-            np.arange(len(changes.order)),
-            changes.column("recorded_at"),
-            np.full(count, -1),
-        )
-        np.maximum.at(
-            restated,
-            changes.order,
-            np.where((changes.action != CANCEL) & ~np.isnan(recorded_at), numbers, -1),
-        )
+        numbers, recorded_at = np.arange(len(changes.order)), changes.column("recorded_at")
+        restates, restated = (changes.action != CANCEL) & ~np.isnan(recorded_at), np.full(count, -1)
+        np.maximum.at(restated, changes.order[restates], numbers[restates])
         stays = (changes.action == CANCEL) & (numbers > restated[changes.order])  # It was not reinstated.
         np.minimum.at(cancelled_at, changes.order[stays], changes.time[stays])
         np.minimum.at(ended_at, changes.order[stays], np.fmin(changes.time, recorded_at)[stays])

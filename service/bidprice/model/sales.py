@@ -9,7 +9,7 @@ import numpy as np
 
 from bidprice.model.arrays import Flags, Floats, Ints
 from bidprice.model.bodies import Sale
-from bidprice.model.dates import DATE_FIELDS, DateArrays
+from bidprice.model.dates import DATE_FIELDS, DateArrays, spans_of
 from bidprice.model.details import Details
 from bidprice.model.errors import InvalidInput
 from bidprice.model.fields import read_moment
@@ -74,10 +74,7 @@ class Sales(NamedTuple):
         return ~(self.sold_at > now + DAY)
 
     def dates_on(self, calendar: Calendar, times: Floats) -> DateArrays:
-        """An order without a start begins at its time."""
-        starts_at, ends_at, durations = self.dates.T
-        starts_at = np.where(np.isnan(starts_at), times, starts_at)
-        return calendar.taking(starts_at, np.where(np.isnan(ends_at), starts_at + durations, ends_at))
+        return calendar.taking(*spans_of(self.dates, times))
 
     def details(self) -> Details:
         """As they would be if the orders had been sent to be decided."""
