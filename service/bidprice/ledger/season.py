@@ -73,9 +73,9 @@ class Ledger:
         for code in set(advice.tobytes()):
             self.advised[code] += _earn(rewards, advice, code, self.advised_parts[code])
 
-    def take(self, terms: Terms, now: float) -> dict[int, float]:
-        """Debit an order that the decision loop does not see. Returns what came back, as `apply` does."""
-        return self._move(Change(self.season, 0, now, "accepted", NOTHING, terms, since=-math.inf))
+    def take(self, terms: Terms, now: float) -> None:
+        """Debit an order that the decision loop does not see."""
+        self._move(Change(self.season, 0, now, "accepted", NOTHING, terms, since=-math.inf))
 
     def check_range(self, orders: Orders) -> None:
         """Raise if these orders, booked whether or not they fit, could take an account out of its range."""
@@ -93,7 +93,7 @@ class Ledger:
         """A resource of which the change would take more than is left."""
         for resource, returned in _returned(change).items():
             if resource >= len(self.accounts):  # It was added after this season.
-                if returned < 0 and not change.is_recorded:
+                if returned < 0:
                     return resource
                 continue
             after = self._left(resource) + returned
