@@ -39,7 +39,9 @@ async def add_pool(node: Node, file: PoolFile) -> None:
             " Change the pool over HTTP, or give the file another id or the service another store",
             extra={"pool": name},
         )
-    if not (stored.ledger.recorded or stored.ledger.season > 1 if stored else file.books):
+    # A pool that has renewed may have had its books loaded in an earlier season.
+    may_have_books = (stored.ledger.recorded or stored.ledger.season > 1) if stored else file.books
+    if not may_have_books:
         for warning in _not_on_the_books(file, node.clock()):
             log.warning(warning, extra={"pool": name})
 
@@ -60,10 +62,8 @@ def _load_of(file: PoolFile, now: float) -> Load | None:
         return None
 
     def load(books: BooksInMemory) -> None:
-        receipt, about = (
-            syncing.sync(books, export, SyncOptions(), books.pool.now),
-            {"pool": file.settings.id},
-        )
+        receipt = syncing.sync(books, export, SyncOptions(), books.pool.now)
+        about = {"pool": file.settings.id}
         log.info("books loaded", extra={**about, "file": str(file.books), "orders": receipt.added})
         for warning in receipt.warnings:
             if warning not in file.warnings:
@@ -91,19 +91,17 @@ def _count_still_to_come(season: Season, settings: PoolSettings, now: float) -> 
     window, times = settings.window(now), season.times
     if times is None or not (settings.per or window):
         return 0
-    orders, lives = (season.lives or Lifecycles.plain(season.orders.for_each_option(times))).likeliest(
-        season.orders
-    )
-    stands = lives.is_known & np.isinf(lives.ends(orders).ended_at) & (lives.sale_times() <= now)
+    lives = season.lives or Lifecycles.plain(season.orders.for_each_option(times))
+    orders, lives = lives.likeliest(season.orders)
+    sold_at = lives.sale_times()
+    stands = lives.is_known & np.isinf(lives.ends(orders).ended_at) & (sold_at <= now)
     if calendar := Calendar.of(settings):
         periods = calendar.taking(*lives.last_spans()).periods
         is_open = (periods[:, :, 1] > calendar.periods_now(now))[:, np.isfinite(calendar.lengths)].any(axis=1)
     else:
         assert window
         is_open = (
-            (lives.sale_times() >= window.opens)
-            & (season.opens_at in (None, window.opens))
-            & (now < window.closes)
+            (sold_at >= window.opens) & (season.opens_at in (None, window.opens)) & (now < window.closes)
         )
     return int(np.count_nonzero(stands & is_open))
 

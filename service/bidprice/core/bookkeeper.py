@@ -248,10 +248,8 @@ class Bookkeeper:
         ledger.recorded += 0 if sold_at is None else len(sold_at)
         for j, seconds in enumerate(details.get("hold_seconds", ())):
             if seconds and decisions.codes[j] == ACCEPTED:
-                its_dates, ends = (
-                    dates and dates.at(j),
-                    (self.now if times is None else float(times[j])) + seconds,
-                )
+                its_dates = dates and dates.at(j)
+                ends = (self.now if times is None else float(times[j])) + seconds
                 terms = orders.packed_terms(j, its_dates)
                 self.holds.add(Hold(first + j, ledger.season, ends, terms, decisions.advice_at(j)))
                 ledger.hold(orders.terms(j, its_dates), +1)

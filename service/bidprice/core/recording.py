@@ -56,10 +56,8 @@ class Comparison(NamedTuple):
         return self.sales.orders.terms(j, self.dates and self.dates.at(j))
 
     def _stands_as_told(self, j: int, order: DecidedOrder) -> bool:
-        if order.status not in ("accepted", "confirmed") or self.sales.segments[j] not in (
-            None,
-            order.segment,
-        ):
+        keeps_segment = self.sales.segments[j] in (None, order.segment)
+        if order.status not in ("accepted", "confirmed") or not keeps_segment:
             return False
         told, terms = self.terms(j), order.terms
         if (told.reward, told.demand) != (terms.reward, terms.demand):

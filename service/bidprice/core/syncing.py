@@ -120,7 +120,7 @@ def sync(
                 f"{doubt}, so nothing was changed. To go on all the same, use force", field="force"
             )
         warnings.append(f"{doubt}: to go on all the same needs force")
-    if options.dry_run:
+    if options.dry_run:  # Counting from a generator lets other threads have their turns.
         return _receipt(Counter(it for it in outcomes), len(missing), [], warnings)
     # The ids are stored first, or those of a sync that is cut short could never be found missing.
     if _take_up(synced, listed, now):

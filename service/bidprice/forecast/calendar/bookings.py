@@ -152,9 +152,7 @@ class BookingLog:
             return
         row = self._dates[place]
         row["watched"], row["used_until"] = 1.0, dates.starts_at if dates.ends_at is None else dates.ends_at
-        if (
-            row["starts_at"] != dates.starts_at
-        ):  # It was moved, and counts as if it had asked for these dates.
+        if row["starts_at"] != dates.starts_at:  # A moved order counts as if it had asked for these dates.
             row["starts_at"], row["ends_at"] = dates.starts_at, row["used_until"]
 
     def forget_after(self, now: float) -> None:

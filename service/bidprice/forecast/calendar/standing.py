@@ -39,13 +39,8 @@ class CalendarStanding(NamedTuple):
         """Fit the model. Returns None if nothing has happened to any order."""
         known = np.flatnonzero(past.dates["watched"] > 0)
         if len(known) > _FITTED:  # By lot, so that one fit has nearly the same orders as the next.
-            known = np.sort(
-                known[
-                    np.argpartition(past.outcomes.lots[known] * past.dates["weight"][known], _FITTED)[
-                        :_FITTED
-                    ]
-                ]
-            )
+            lots = past.outcomes.lots[known] * past.dates["weight"][known]
+            known = np.sort(known[np.argpartition(lots, _FITTED)[:_FITTED]])
         some, until = past.take(known), watched_until[known]
         rows = some.outcomes.rows
         if np.isinf(rows["settled"]).all() and np.isinf(rows["ended"]).all():
