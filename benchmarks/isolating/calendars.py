@@ -7,7 +7,7 @@ from typing import Any
 from benchmarks.isolating.stand import Stand, batch, case, names
 from benchmarks.targets import seconds_of
 from bidprice.model import limits
-from bidprice.policies.parameters import CURVES
+from bidprice.policies.parameters import CAUTION
 
 CALENDAR, DAY = "/pools/default/calendar", 86_400
 
@@ -67,7 +67,7 @@ def _(stand: Stand) -> None:
         stand.ask(
             "POST /decide/batch",
             batch(
-                order | {"demand": {name: 1}} for name in names(max(stand.sized(count), CURVES.first_orders))
+                order | {"demand": {name: 1}} for name in names(max(stand.sized(count), CAUTION.first_orders))
             ),
         )
         resolved(stand)

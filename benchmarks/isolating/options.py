@@ -5,7 +5,7 @@ from random import Random
 from benchmarks.isolating.calendars import by_the_minute, resolved
 from benchmarks.isolating.stand import Stand, batch, case, names
 from bidprice.model import limits
-from bidprice.policies.parameters import CURVES
+from bidprice.policies.parameters import CAUTION
 
 
 def offers(random: Random, count: int, width: int, **dates: float) -> list[dict[str, object]]:
@@ -54,7 +54,9 @@ def _(stand: Stand) -> None:
         option | {"starts_at": int(start) + 60 * n}
         for n, option in enumerate(offers(random, limits.MAX_OPTIONS, 1, duration_seconds=seconds))
     ]
-    body = batch({"id": str(n), "options": options} for n in range(max(stand.sized(90), CURVES.first_orders)))
+    body = batch(
+        {"id": str(n), "options": options} for n in range(max(stand.sized(90), CAUTION.first_orders))
+    )
     with stand.measuring():
         decide_twice_and_read(stand, body)
         options[0]["duration_seconds"] = seconds + 1

@@ -116,7 +116,7 @@ class Pool(LocalPool):
             with self._lock:
                 decision = self._decide_plain(terms, id, moment)
             if decision:
-                self._warn_of_failure()
+                self._warn()
                 return decision
         body = keywords.order(fields, reward=reward, demand=demand, id=id)
         hold_seconds = body.get("hold_seconds")
@@ -134,7 +134,7 @@ class Pool(LocalPool):
             self._advance(moment, needs_clock=bool(hold_seconds))
             decided = decided or self._decide_new(order, details, id, moment)
             answer = self._core.refresh(decided).decision(self._settings.id, resources)
-        self._warn_of_failure()
+        self._warn()
         return Decision(**answer)
 
     def order(self, id: str, *, time: Time | None = None) -> OrderRecord:
@@ -202,7 +202,7 @@ class Pool(LocalPool):
         export = read_export(source, self._settings, or_now(moment), reading, name=name)
         with self._alone(moment):
             receipt = self._sync(export, SyncOptions(dry_run, cancel_missing, force), moment)
-        self._warn_of_failure()
+        self._warn()
         return receipt
 
     def set_mode(self, mode: Mode) -> None:
@@ -248,7 +248,7 @@ class Pool(LocalPool):
                 dates = core.dates_of(orders, details, moments)
                 requests.check_orders(core, orders, details, dates, range(len(orders)), "orders[{}].")
             decisions = self._driver.decide(orders, moments, details)
-        self._warn_of_failure()
+        self._warn()
         advice = decisions.advice if self._settings.is_trial else None
         return Decisions(decisions.prices, decisions.codes, _columns_of(decisions.places, is_given), advice)
 
@@ -267,7 +267,7 @@ class Pool(LocalPool):
             self._advance(moment)
             self._driver.resolve()
             quote = requests.quote(self._core, body, self._core.now)
-        self._warn_of_failure()
+        self._warn()
         return quote
 
     def calendar(
@@ -311,7 +311,7 @@ class Pool(LocalPool):
         with self._alone(None):
             self._driver.resolve()
             state = view.state(self._core, self._core.now)
-        self._warn_of_failure()
+        self._warn()
         return state
 
     def _times(self, given: ArrayLike | None, count: int) -> Floats | None:

@@ -35,7 +35,7 @@ def arrivals(start, days, daily, seed=0):
 def ahead(past, now, days, records=None):
     """The orders expected on each day from now, and their mean reward."""
     records = records or [Coverage(past.came[0], now, past.starts.min(), np.inf)]
-    copies = forecast(past, records, now, 2 * DAY, now + days * DAY, HOUR)
+    copies, _ = forecast(past, records, now, 2 * DAY, now + days * DAY, HOUR)
     day = ((past.came[copies.rows] + copies.shifts - now) // DAY).astype(int)
     assert day.min() >= 0
     worth = copies.weights @ (past.rewards[copies.rows] * copies.levels) / copies.weights.sum()

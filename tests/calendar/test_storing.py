@@ -206,6 +206,8 @@ async def test_what_was_learned_survives_or_is_rebuilt(rig, is_lost):
         rig.clock.now += DAY
     prices, sold = await nights(rig, 29, 34, "price"), await nights(rig, 0, 40)
     assert min(prices) > 50
+    if is_lost:  # The safety net's score starts afresh.
+        prices = [price / rig.core().pricing.net.factor for price in prices]
     async with rig.stopped():
         if is_lost:
             sql(rig.path, "DELETE FROM documents WHERE name IN ('learned', 'prices')")

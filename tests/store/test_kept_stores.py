@@ -12,6 +12,8 @@ from tests.store import format_1, format_2
 from tests.support.rig import Clock, HeldSolver, Rig
 from tests.support.web import get
 
+ESTIMATES = {"price", "method", "expected_to_stand", "unsold_at_risk"}
+
 
 def as_far_as(got, expected):
     """Answers may gain fields, and prices may differ in their last digits from one processor to another."""
@@ -22,15 +24,15 @@ def as_far_as(got, expected):
     return expected if isinstance(got, float) and got == pytest.approx(expected, rel=1e-12) else got
 
 
-def without_autos_prices(answer):
-    """`auto` rebuilds what it has learned, so the prices in its state are near the old ones, not equal."""
+def without_autos_estimates(answer):
+    """`auto` rebuilds what it has learned, so the estimates in its state are not the old ones."""
     if not (isinstance(answer, dict) and answer.get("policy") == "auto" and "pace" in answer):
         return answer
     resources = {
-        name: {field: value for field, value in resource.items() if field != "price"}
+        name: {field: value for field, value in resource.items() if field not in ESTIMATES}
         for name, resource in answer["resources"].items()
     }
-    return answer | {"resources": resources}
+    return {field: value for field, value in answer.items() if field != "method"} | {"resources": resources}
 
 
 @pytest.fixture(params=[format_1, format_2], ids=["format 1", "format 2"])
@@ -47,7 +49,7 @@ def kept(script, tmp_path):
 
 async def test_it_reads_as_it_did(script, kept, tmp_path):
     async with Rig(tmp_path, clock=Clock(kept["now"]), solve=HeldSolver()) as rig:
-        expected = {path: without_autos_prices(answer) for path, answer in kept["read"].items()}
+        expected = {path: without_autos_estimates(answer) for path, answer in kept["read"].items()}
         if closed := expected.get("/state?pool=closed"):  # that release overbooked a capacity of 0
             closed["resources"]["rooms"] = {"sold": 1, "overbooking": 0, "remaining": 0, "shortfall": 1}
         assert as_far_as(await script.read(rig.http), expected) == expected

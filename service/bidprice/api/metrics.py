@@ -71,7 +71,9 @@ class _Collector(Collector):
         yield from self._http()
         pools = list(islice((pool for pool in node.pools.values() if not pool.dropped), MAX_LABELLED_POOLS))
         yield from _by_pool([pool.core for pool in pools], node.clock())
-        yield from _by_resource([pool.core for pool in pools if not pool.busy])
+        at_rest = [pool.core for pool in pools if not pool.busy]
+        yield from _of_plans(at_rest, node.clock())
+        yield from _by_resource(at_rest)
 
     def _http(self) -> Iterator[Metric]:
         counts = CounterMetricFamily("bidprice_requests", "Requests answered.", labels=["route", "status"])
@@ -116,7 +118,6 @@ def _by_pool(pools: list[PoolCore], now: float) -> Iterator[Metric]:
             ("price_age_seconds", "Time since a re-solve was last swapped in."),
             ("last_resolve_seconds", "How long the last re-solve took."),
             ("last_resolve_lag_orders", "Orders that came while the last re-solve ran."),
-            ("under_delivering", "1 while capacity is heading to go unsold, although orders were refused."),
         )
     ]
     for pool in pools:
@@ -126,10 +127,27 @@ def _by_pool(pools: list[PoolCore], now: float) -> Iterator[Metric]:
             resolves.add_metric([name, outcome], getattr(solved, outcome))
         totals = ledger.orders, ledger.accepted, ledger.revenue, ledger.holds
         values = *totals, now - solved.swapped_at, solved.last_seconds or 0, solved.last_lag_orders or 0
-        at_risk = pool.pricing.unsold_at_risk(max(now, pool.now)).any()
-        for gauge, value in zip(gauges, (*values, float(at_risk)), strict=True):
+        for gauge, value in zip(gauges, values, strict=True):
             gauge.add_metric([name], value)
     yield from (orders, resolves, *gauges)
+
+
+def _of_plans(pools: list[PoolCore], now: float) -> Iterator[Metric]:
+    at_risk, gains, factors = (
+        GaugeMetricFamily(f"bidprice_{name}", text, labels=["pool"])
+        for name, text in (
+            ("under_delivering", "1 while capacity is heading to go unsold, although orders were refused."),
+            ("gain_over_cap", "An estimate of the revenue beyond that of a plain cap."),
+            ("price_factor", "The share of its full prices that auto charges."),
+        )
+    )
+    for pool in pools:
+        pricing, labels, time = pool.pricing, [pool.settings.id], max(now, pool.now)
+        at_risk.add_metric(labels, float(pricing.unsold_at_risk(time).any()))
+        if pricing.net:
+            gains.add_metric(labels, pricing.gain_over_cap(time) or 0.0)
+            factors.add_metric(labels, pricing.net.factor)
+    yield from (at_risk, gains, factors)
 
 
 def _by_resource(pools: list[PoolCore]) -> Iterator[Metric]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from bidprice.core.notices import Notices
 from bidprice.core.pricing import OrderBatch, Pricing
 from bidprice.forecast.tags import tags_of
 from bidprice.journal.entries import DecisionsEntry
@@ -19,6 +20,7 @@ from bidprice.model.dates import DateArrays
 from bidprice.model.decisions import ACCEPTED, CLOSED, DecisionArrays
 from bidprice.model.details import NO_DETAILS, Details
 from bidprice.model.errors import Conflict
+from bidprice.model.ids import made_id
 from bidprice.model.options import dates_by_option
 from bidprice.model.orders import NOTHING, Orders, PackedTerms
 from bidprice.model.resources import ResourceIndex
@@ -47,6 +49,7 @@ class Bookkeeper:
         """Whether orders are about to be decided at this same instant, after the changes now being made."""
         self.last_priced = 0
         """The sequence of the last order that the policy saw."""
+        self.notices = Notices()
 
     @property
     def is_open(self) -> bool:
@@ -77,6 +80,7 @@ class Bookkeeper:
             self._accept_closed(batch := batch._replace(dates=self.as_booked(batch.dates)), decisions)
         decided = DecidedOrders(orders, details, decisions, batch.dates)
         self._count(decided, self.ledger, times)
+        self._name_odd(orders, first, details, id_secrets)
         if self.outbox:
             self.outbox.add_decisions(self.ledger.season, first, self.now, decided, id_secrets)
         if times is not None:
@@ -89,7 +93,8 @@ class Bookkeeper:
     def count_singles(self, orders: Orders, decisions: DecisionArrays) -> int:
         """Total up the orders that `core.singles` decided. Returns the first one's sequence."""
         self._count(DecidedOrders(orders, NO_DETAILS, decisions, None), self.ledger)
-        return self.sequence + 1 - len(orders)
+        self._name_odd(orders, first := self.sequence + 1 - len(orders))
+        return first
 
     def add_sales(self, sales: DecidedOrders, season: int, *, are_demand: bool) -> int:
         """Book new orders that were sold elsewhere. Returns the first one's sequence."""
@@ -97,7 +102,18 @@ class Bookkeeper:
         if self.outbox:
             self.outbox.add_decisions(season, first, self.now, sales, are_demand=are_demand)
         self._note_if_finished(ledger)
+        self._name_odd(sales.orders, first, sales.details)
         return first
+
+    def _name_odd(
+        self, orders: Orders, first: int, details: Details = NO_DETAILS, id_secrets: bytes = b""
+    ) -> None:
+        def id_of(j: int) -> str | None:
+            given: str | None = details["id"][j] if "id" in details else None
+            return given or (made_id(self.outbox.token, first + j, id_secrets, j) if self.outbox else None)
+
+        if net := self.pricing.net:
+            self.notices.check_orders(orders, net.bounds, self.resource_index.names, first, id_of)
 
     def as_booked(self, dates: DateArrays | None) -> DateArrays | None:
         """In a trial, orders take their periods whether or not those are on sale."""
@@ -154,6 +170,8 @@ class Bookkeeper:
         self._journal(change)
         order.add(change)
         order.held_until = change.expires_at
+        if (net := self.pricing.net) and change.after != change.before:
+            self.notices.check_change(order, change.after, net.bounds, self.resource_index.names)
 
     def refresh(self, order: DecidedOrder) -> DecidedOrder:
         """Note an expiry that came after the order was read from the journal."""

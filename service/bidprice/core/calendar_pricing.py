@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from bidprice.core.pricing import OrderBatch, Pricing, StateSizes, Versions
+from bidprice.core.pricing import OrderBatch, Pricing, StateSizes, Versions, at_risk
+from bidprice.forecast import asking_again
+from bidprice.forecast.bursts import Bursts
 from bidprice.forecast.calendar.bookings import BookingLog
 from bidprice.forecast.calendar.cache import LogView
 from bidprice.forecast.calendar.standing import ALL_THE_WAY, CalendarStanding, leads_of
@@ -14,17 +16,18 @@ from bidprice.forecast.stage import NEVER
 from bidprice.forecast.standing import AS_ASKED
 from bidprice.ledger.calendar import CalendarLedger
 from bidprice.ledger.life import Change
-from bidprice.model.arrays import Floats, Ints, Saved
-from bidprice.model.decisions import DecisionArrays
+from bidprice.model.arrays import Flags, Floats, Ints, Saved
+from bidprice.model.decisions import CLOSED, DecisionArrays
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.base import Plan
 from bidprice.policies.calendar import prices
 from bidprice.policies.calendar.curves import DemandCurves
 from bidprice.policies.calendar.planner import CalendarPlanner, PlanInput, plan_seconds
 from bidprice.policies.calendar.prices import CalendarPrices
-from bidprice.policies.loop import QUOTE, Incoming
+from bidprice.policies.loop import QUOTE, UNSCORED, Incoming
 from bidprice.policies.overbooking import Overbooking
-from bidprice.policies.parameters import CURVES, STEPS
+from bidprice.policies.parameters import CAUTION, CURVES, STEPS
+from bidprice.policies.safety_net import SafetyNet
 
 _NO_PERIODS = np.zeros((0, 1, 2), np.int64)
 
@@ -33,7 +36,7 @@ class CalendarPricing(Pricing):
     """Under `fcfs` it makes no plans, so its prices stay as they began."""
 
     sample: BookingLog
-    versions = Versions(prices=1, forecast=1)
+    versions = Versions(prices=2, forecast=2)
 
     def __init__(self, settings: PoolSettings, ledger: CalendarLedger, history: History, now: float) -> None:
         self.ledger = ledger
@@ -41,8 +44,10 @@ class CalendarPricing(Pricing):
         self.standing: CalendarStanding | None = None
         initial = [settings.initial_prices.get(name, 0.0) for name in ledger.names]
         self.plan, self._plans = DemandCurves.flat(np.array(initial)), settings.policy == "auto"
+        self._net = SafetyNet()
+        self.net = self._net if self._plans else None
         self._seen = self._recorded = 0
-        first = STEPS.initial_prices_orders if settings.initial_prices else CURVES.first_orders
+        first = STEPS.initial_prices_orders if settings.initial_prices else CAUTION.first_orders
         self._resolve_at = self._first_orders = first if self._plans else NEVER
         self._refresh_at = math.inf
         self._orders_between = 0
@@ -61,18 +66,21 @@ class CalendarPricing(Pricing):
             starts_at = np.minimum(np.maximum(dates.starts_at, times), times + calendar.ahead_seconds)
             expected = self.standing.expect(rows, tags, leads_of(calendar, times, starts_at))
             priced = priced._replace(expected=expected)
-        incoming, start = Incoming(rows.arrays, times, decisions, booking, not self._plans), 0
+        ask_again = self._room_for_marks(batch, decisions, booking)
+        incoming, start = Incoming(rows.arrays, times, decisions, booking, not self._plans, ask_again), 0
         while True:
             accounts = ledger.accounts_for(dates.periods, enforce=self._settings.enforce_capacity)
             if (start := prices.decide(incoming, accounts, priced, start, len(orders))) == len(orders):
                 break
             ledger.pages = ledger.pages.grown()
         if booking != QUOTE:
-            self.observe(batch, decisions)
+            self.observe(batch, decisions, ask_again)
 
-    def observe(self, batch: OrderBatch, decisions: DecisionArrays) -> None:
-        """Show decided orders to the forecast."""
+    def observe(self, batch: OrderBatch, decisions: DecisionArrays, ask_again: Flags = UNSCORED) -> None:
+        """Show decided orders to the forecast. Those that ask again are passed over as if closed."""
         orders, times, tags, first, dates, sold_at = batch
+        if ask_again.any():
+            decisions = decisions._replace(codes=np.where(ask_again, np.uint8(CLOSED), decisions.codes))
         self._seen += len(orders)
         self._recorded += 0 if sold_at is None else len(orders)
         if self._plans and dates:
@@ -80,6 +88,9 @@ class CalendarPricing(Pricing):
         if self._seen >= self._resolve_at:
             self._schedule()
             self.prompt()
+
+    def forget(self, bursts: Bursts, now: float) -> tuple[int, float, float]:
+        return self.sample.forget(bursts), *bursts.span
 
     def note_taken(self, batch: OrderBatch, decisions: DecisionArrays) -> None:
         """Their sale moves the prices through the accounts."""
@@ -100,8 +111,27 @@ class CalendarPricing(Pricing):
         return prices.unit_prices(accounts, self._prices, resources, periods, now)
 
     def unsold_at_risk(self, now: float) -> Floats:
-        """A period's price falls to nothing as it ends, so no capacity is kept back in vain."""
-        return np.zeros(len(self.ledger.names))
+        """It is summed over the periods that have not ended."""
+        places, resources, periods = self._kept_back()
+        capacities = self.ledger.read(resources, periods)["capacity"]
+        unsold = self.outlooks(resources, periods, now)[:, prices.UNSOLD_AT_LOW_END]
+        found = at_risk(unsold, self._net.kept_back[places], capacities)
+        return np.bincount(resources, found * self.ledger.is_open(now), len(self.ledger.names)).astype(float)
+
+    def outlooks(self, resources: Ints, periods: Ints, now: float) -> Floats:
+        """See `prices.outlooks`."""
+        accounts = self.ledger.accounts_for(_NO_PERIODS, enforce=True)
+        return prices.outlooks(accounts, self._prices, resources, periods, now)
+
+    def gain_over_cap(self, now: float) -> float | None:
+        (places, resources, periods), worth = self._kept_back(), np.zeros(len(self.plan.curves))
+        worth[places] = self.period_prices(resources, periods, now)
+        return self.net.gain_over_cap(worth) if self.net else None
+
+    def _kept_back(self) -> tuple[Ints, Ints, Ints]:
+        """The curves where a plain cap would have sold otherwise, with their resources and periods."""
+        places, (resources, periods) = np.flatnonzero(self._net.kept_back), self.plan.places
+        return places, resources[places], periods[places]
 
     def _take_up(self, plan: DemandCurves, standing: CalendarStanding | None) -> None:
         width = len(self.ledger.names)
@@ -109,7 +139,7 @@ class CalendarPricing(Pricing):
         self.standing = standing and standing._replace(model=standing.model.widened(width))
         kept, running = (standing.kept, standing.running) if standing else (1.0, ALL_THE_WAY)
         costs = Overbooking.of(self._settings).cost * self._plans
-        self._prices = CalendarPrices(self.plan, costs, kept, running, AS_ASKED)
+        self._prices = CalendarPrices(self.plan, costs, kept, running, AS_ASKED, self._net.candidates)
 
     # Time and settings
 
@@ -145,13 +175,13 @@ class CalendarPricing(Pricing):
 
     def prompt(self) -> None:
         known = self.sample.seen + (self.history.dated.count if self.history.dated else 0)
-        enough = CURVES.first_orders if self.history else self._first_orders
+        enough = CAUTION.first_orders if self.history else self._first_orders
         self.due = known >= enough or bool(len(self.plan.curves))
 
     def _schedule(self) -> None:
         """Re-solve often while the pool is young. Later, sales and the clock move the prices."""
         usual = max(CURVES.fewest_between, self._orders_between)
-        usual = min(usual, max(CURVES.first_orders, self._seen // 8))
+        usual = min(usual, max(CAUTION.first_orders, self._seen // 8))
         self._resolve_at = self._seen + (self._settings.resolve_every or usual) if self._plans else NEVER
 
     def orders_until_resolve(self, now: float) -> int:
@@ -169,7 +199,13 @@ class CalendarPricing(Pricing):
         return PlanInput(seen, self._settings, ledger.pages.copy(), ledger.limits, self.plan, recorded)
 
     def swap_in(self, plan: Plan, given: PlanInput, now: float) -> bool:
-        self._take_up(DemandCurves.load(plan.extras), CalendarStanding.load(plan.extras))
+        curves, (resources, periods) = DemandCurves.load(plan.extras), self.plan.places
+        have_ended = periods < self.ledger.current_of(resources)
+        self._net.bounds = plan.bounds
+        self._net.move_books(
+            len(curves.curves), np.where(have_ended, -1, curves.find(resources, periods)), have_ended, now
+        )
+        self._take_up(curves, CalendarStanding.load(plan.extras))
         self._orders_between = int(plan.extras["orders_between"].item())
         return True
 
@@ -180,23 +216,27 @@ class CalendarPricing(Pricing):
 
     def save_prices(self) -> Saved:
         schedule = np.array([self._refresh_at, self._orders_between, min(self._resolve_at, 2**53)], float)
-        return self.plan.save() | (self.standing.save() if self.standing else {}) | {"schedule": schedule}
+        standing = self.standing.save() if self.standing else {}
+        return self.plan.save() | standing | self._net.save() | {"schedule": schedule}
 
     def load_prices(self, saved: Saved) -> None:
+        self._net.load(saved)
         self._take_up(DemandCurves.load(saved), CalendarStanding.load(saved))
         self._refresh_at, between, resolve_at = saved["schedule"].tolist()
         self._orders_between, self._resolve_at = int(between), int(resolve_at)
 
     def save_forecast(self) -> Saved:
-        return self.sample.save() | {"seen": np.array([self._seen])}
+        return self.sample.save() | asking_again.save(self._net.recent) | {"seen": np.array([self._seen])}
 
     def load_forecast(self, saved: Saved, latest: LatestOrders) -> None:
         self.sample.load(saved)
         self._seen = saved["seen"].item()
+        self._net.load_recent(saved)
 
     def resume(self, now: float) -> None:
         self.prompt()
         self.due &= math.isinf(self._refresh_at) or not len(self.plan.curves)
 
     def sizes(self) -> StateSizes:
-        return StateSizes(self.plan.size, self.sample.size, self.plan.size)
+        size = self.plan.size + self._net.size
+        return StateSizes(size, self.sample.size, size)

@@ -17,6 +17,7 @@ from bidprice.model.limits import MAX_BOOK_AHEAD_DAYS, MAX_SHOWN_PERIODS
 from bidprice.model.period_state import CalendarPage, PeriodBalance, PeriodState
 from bidprice.model.periods import DAY
 from bidprice.model.settings import PoolSettings
+from bidprice.policies.calendar.prices import DEMAND, SELL_OUT_CHANCE
 from bidprice.policies.overbooking import add_standing
 
 _MOST_WARNINGS = 20
@@ -33,6 +34,7 @@ class PeriodSheet(NamedTuple):
     accounts: Records
     prices: Floats
     returns: ExpectedReturns
+    outlooks: Floats
     periods: Sequence[tuple[float, float, int]] = ()
     """Each period's start, its end, and how many of the entries in `resources` belong to it."""
     next: float | None = None
@@ -46,6 +48,8 @@ class PeriodSheet(NamedTuple):
                 self.resources.tolist(), self.accounts.tolist(), self.prices.tolist(), strict=True
             )
         ]
+        for (_, fields), outlook in zip(balances, self.outlooks.tolist(), strict=True):
+            fields.update(expected_demand=outlook[DEMAND], sell_out_chance=outlook[SELL_OUT_CHANCE])
         add_standing(balances, *self.returns, self.settings)
         return balances
 
@@ -87,15 +91,18 @@ def add_plan(
     )
     progress = [(now - start) / (end - start) if np.isfinite(end) else whole for start, end in edges]
     method = "dynamic-program" if len(pricing.plan.curves) else "price"
-    for balance, grid, allowed in zip(
-        balances.values(), ledger.calendar.grid_of, ledger.allowed.tolist(), strict=True
+    at_risk = pricing.unsold_at_risk(now).tolist()
+    for balance, grid, allowed, risk in zip(
+        balances.values(), ledger.calendar.grid_of, ledger.allowed.tolist(), at_risk, strict=True
     ):
-        balance.update(method=method, planned_remaining=allowed * max(0.0, 1 - progress[grid]))
+        planned = allowed * max(0.0, 1 - progress[grid])
+        balance.update(method=method, planned_remaining=planned, unsold_at_risk=risk)
         if np.isfinite(edges[grid][1]):
             balance["period_starts_at"], balance["period_ends_at"] = map(_in_utc, edges[grid])
     return {
         "progress": min(1.0, progress[int(ledger.calendar.lengths.argmax())]),
         "expected_orders": ledger.orders,
+        "under_delivering": any(at_risk),
         "history_seasons": len(pool.history),
         "history_trust": None,
     }
@@ -218,9 +225,11 @@ def _read(pool: PoolCore, resources: Ints, periods: Ints, now: float) -> PeriodS
     accounts["held"][has_ended] = accounts["held_nanos"][has_ended] = 0
     back = np.minimum(curves["returning"], np.maximum(sold_in(accounts), 0.0))
     returns = ExpectedReturns(back * ~has_ended, curves["variance"] * ~has_ended)
-    return PeriodSheet(
-        pool.settings, resources, accounts, pricing.period_prices(resources, periods, now), returns
+    prices, outlooks = (
+        pricing.period_prices(resources, periods, now),
+        pricing.outlooks(resources, periods, now),
     )
+    return PeriodSheet(pool.settings, resources, accounts, prices, returns, outlooks)
 
 
 def _in_utc(time: float) -> datetime:

@@ -7,8 +7,8 @@ from bidprice.core.calendar_pricing import CalendarPricing
 from bidprice.core.pricing import Pricing
 from bidprice.core.resolves import Resolve, ResolveStats
 from bidprice.core.season_pricing import SeasonPricing
+from bidprice.forecast.bursts import Bursts
 from bidprice.forecast.history import History
-from bidprice.forecast.outcomes import OutcomeLog
 from bidprice.journal.entries import SettingsEntry
 from bidprice.journal.outbox import Outbox
 from bidprice.journal.records import pack_settings
@@ -46,12 +46,12 @@ class PoolCore(Bookkeeper):
             ledger or (CalendarLedger(window, settings, now) if settings.per else Ledger(1, window, settings))
         )
 
-    def restart_pricing(self, outcomes: OutcomeLog | None = None) -> Pricing:
-        """Begin again with prices that have seen no order. `outcomes` are those of earlier seasons."""
+    def restart_pricing(self, earlier: SeasonPricing | None = None) -> Pricing:
+        """Begin again with prices that have seen no order. `earlier` are those of the season before."""
         if isinstance(self.ledger, CalendarLedger):
             self.pricing = CalendarPricing(self.settings, self.ledger, self.history, self.now)
         else:
-            self.pricing = SeasonPricing(self.settings, self.ledger, self.history, self.now, outcomes)
+            self.pricing = SeasonPricing(self.settings, self.ledger, self.history, self.now, earlier)
         self.restart_planner()
         return self.pricing
 
@@ -100,7 +100,7 @@ class PoolCore(Bookkeeper):
         self.resolves.swapped_at = min(now, self.resolves.swapped_at)
         if self.settings.renew and self.ledger.window != self.settings.window(now):
             self.ledger.window, self.resolves.swapped_after = self.settings.window(now), 0
-            self.restart_pricing(self._season_pricing.outcomes)
+            self.restart_pricing(self._season_pricing)
         else:
             if isinstance(self.pricing, CalendarPricing):
                 self.pricing.go_back(now)
@@ -187,7 +187,21 @@ class PoolCore(Bookkeeper):
         resolves.swapped_at, resolves.swapped_after = self.now, self.pricing.seen
         resolves.last_seconds, resolves.last_lag_orders = seconds, resolves.swapped_after - job.seen
         resolves.total_lag_orders += resolves.last_lag_orders
+        self.notices.allow_more()
+        if len(result.bursts.slots):
+            self._forget(result.bursts)
         return True
+
+    def _forget(self, bursts: Bursts) -> None:
+        count, start, end = self.pricing.forget(bursts, self.now)
+        if not count:
+            return
+        self.notices.note_burst(count, start, end)
+        self.resolves.swapped_after = self.pricing.seen
+        self.restart_planner()
+        self.pricing.prompt()
+        if self.outbox:
+            self.outbox.needs_snapshot = True
 
     def fail_resolve(self, error: Exception) -> None:
         self.resolves.failed += 1
@@ -209,15 +223,15 @@ class PoolCore(Bookkeeper):
         if pricing.observed.for_history:
             self.history = pricing.observed.for_history.added_to(self.history, pricing.horizon.began)
         self._begin_season(
-            Ledger(finished.season + 1, self.settings.window(self.now), self.settings), pricing.outcomes
+            Ledger(finished.season + 1, self.settings.window(self.now), self.settings), pricing
         )
         if self.outbox:
             self.outbox.finished[finished.season] = finished
             self.outbox.history_changed = True
 
-    def _begin_season(self, ledger: Ledger, outcomes: OutcomeLog | None = None) -> None:
+    def _begin_season(self, ledger: Ledger, earlier: SeasonPricing | None = None) -> None:
         self.ledger = ledger
-        self.restart_pricing(outcomes)
+        self.restart_pricing(earlier)
         self.season_joined_at = self.now
         self.season_began_after = self.last_priced = self.sequence
         self.resolves.swapped_at, self.resolves.swapped_after = self.now, 0

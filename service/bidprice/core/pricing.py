@@ -9,16 +9,26 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from bidprice.forecast.bursts import Bursts
 from bidprice.forecast.history import History
 from bidprice.forecast.observations import LatestOrders
 from bidprice.forecast.tags import tags_of
 from bidprice.ledger.life import Change, DecidedOrders
-from bidprice.model.arrays import Floats, Saved
+from bidprice.model.arrays import Flags, Floats, Saved
 from bidprice.model.dates import DateArrays
 from bidprice.model.decisions import DecisionArrays
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.base import Plan
+from bidprice.policies.loop import QUOTE, UNSCORED
+from bidprice.policies.safety_net import SafetyNet
+
+_WARNED_SHARE = 0.05
+
+
+def at_risk(unsold: Floats, refused: Floats, capacity: Floats) -> Floats:
+    """What may stay `unsold`, where both that and what was refused on price are worth a warning."""
+    return np.where(np.minimum(unsold, refused) > _WARNED_SHARE * capacity, unsold, 0.0)
 
 
 class OrderBatch(NamedTuple):
@@ -80,6 +90,8 @@ class Pricing(ABC):
     """Whether a re-solve is wanted."""
     sample: OrderSample
     versions: Versions
+    net: SafetyNet | None
+    """Only `auto` has one."""
 
     @property
     @abstractmethod
@@ -91,6 +103,19 @@ class Pricing(ABC):
     @abstractmethod
     def decide(self, batch: OrderBatch, decisions: DecisionArrays, booking: int) -> None:
         """Run the decision loop, and let the forecast see the orders. `booking` is as in `loop.Incoming`."""
+
+    def _room_for_marks(self, batch: OrderBatch, decisions: DecisionArrays, booking: int) -> Flags:
+        """For `Incoming.ask_again`. Recorded orders and those of a trial are booked whatever their price."""
+        is_scored = self.net and booking != QUOTE and batch.sold_at is None and not len(decisions.advice)
+        return np.zeros(len(decisions.codes), np.bool_) if is_scored else UNSCORED
+
+    @abstractmethod
+    def forget(self, bursts: Bursts, now: float) -> tuple[int, float, float]:
+        """Unlearn the bursts that a plan has found. Returns about how many holds they had, and their span."""
+
+    @abstractmethod
+    def gain_over_cap(self, now: float) -> float | None:
+        """What the safety net estimates that the pool has earned beyond a plain cap."""
 
     @abstractmethod
     def note_taken(self, batch: OrderBatch, decisions: DecisionArrays) -> None:

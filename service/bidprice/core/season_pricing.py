@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from bidprice.core.pricing import OrderBatch, Pricing, StateSizes, Versions
-from bidprice.forecast import observations
+from bidprice.core.pricing import OrderBatch, Pricing, StateSizes, Versions, at_risk
+from bidprice.forecast import asking_again, observations
+from bidprice.forecast.bursts import Bursts
 from bidprice.forecast.history import History
 from bidprice.forecast.loading import is_a_load
 from bidprice.forecast.observations import LatestOrders, Observations
@@ -19,17 +20,16 @@ from bidprice.kernels.compiled import unchecked
 from bidprice.ledger.accounts import SeasonAccounts
 from bidprice.ledger.life import Change
 from bidprice.ledger.season import Ledger
-from bidprice.model.arrays import Floats, Saved
+from bidprice.model.arrays import Flags, Floats, Saved
 from bidprice.model.decisions import DecisionArrays
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.base import Plan, Planner, PolicyReport, ResolveInput
-from bidprice.policies.loop import FOLLOW, GIVEN, QUOTE, Incoming
+from bidprice.policies.loop import FOLLOW, GIVEN, QUOTE, UNSCORED, Incoming
 from bidprice.policies.overbooking import Overbooking
 from bidprice.policies.parameters import SCHEDULE
 from bidprice.policies.table import POLICIES
 
-_WARNED_SHARE = 0.05  # Operators are warned when this share of a resource is at risk of going unsold.
 _COPIES = 3  # The sample for a history may be in memory this many times.
 
 
@@ -42,19 +42,23 @@ class SeasonPricing(Pricing):
         ledger: Ledger,
         history: History,
         now: float,
-        outcomes: OutcomeLog | None = None,
+        earlier: "SeasonPricing | None" = None,
     ) -> None:
-        """`outcomes` tell what became of the orders of the pool's earlier seasons."""
+        """The pricing of the season before hands on what became of its orders, and its score."""
         self.ledger = ledger
-        self.outcomes = outcomes or OutcomeLog()
+        self.outcomes: OutcomeLog = earlier.outcomes if earlier else OutcomeLog()
         self.outcomes.begin(ledger.season)
         self.policy = POLICIES[settings.policy](settings)
+        if earlier and earlier.net:
+            self.policy.net = earlier.net
+            earlier.net.end_accounts(now)
+        self.net = self.policy.net
         self.versions = Versions(self.policy.state_version, observations.STATE_VERSION)
         self.observed = Observations(settings, ledger.window, history, self.policy.sample_limit, now)
         self.horizon, self.sample = self.observed.horizon, self.observed.sample
         self._enforce, self._is_plain_cap = settings.enforce_capacity, settings.policy == "fcfs"
         self._solved_tick = self.horizon.tick(now)
-        self._refunds = 0
+        self._refunds, self._run_asks_again = 0, UNSCORED
         self.resolve_at = 0
         """How many orders will have been seen when the next re-solve falls due."""
         self.due = False
@@ -97,9 +101,8 @@ class SeasonPricing(Pricing):
                 part = OrderBatch(orders.between(start, stop), its_times, its_tags, first + start)
                 answers = decisions.between(start, stop)
             progress = horizon.progress_of(part.times)
-            self._run_loop(part, progress, answers, booking, horizon.stage(now))
-            self._observe(part, answers, progress)
-            horizon.add(stop - start, progress)
+            ask_again = self._run_loop(part, progress, answers, booking, horizon.stage(now))
+            horizon.add(*self._observe(part, answers, progress, ask_again))
             start = stop
         self._note_if_due(float(times[-1]))
 
@@ -130,13 +133,12 @@ class SeasonPricing(Pricing):
 
     def _run_loop(
         self, batch: OrderBatch, progress: Floats, decisions: DecisionArrays, booking: int, stage: Stage
-    ) -> None:
-        rows = batch.orders.every_option.arrays
-        incoming = Incoming(rows, progress, decisions, booking, self._is_plain_cap)
-        accounts, start, count = SeasonAccounts(self.ledger.accounts, self._enforce), 0, len(decisions.codes)
-        while start < count:
-            loop, prices, stop = self.policy.pricer(incoming, batch.tags, stage, start)
-            start = loop(incoming, accounts, prices, start, min(count, stop))
+    ) -> Flags:
+        """Returns which of the orders ask again."""
+        rows, ask_again = batch.orders.every_option.arrays, self._room_for_marks(batch, decisions, booking)
+        incoming = Incoming(rows, progress, decisions, booking, self._is_plain_cap, ask_again)
+        self.policy.decide(incoming, SeasonAccounts(self.ledger.accounts, self._enforce), batch.tags, stage)
+        return ask_again
 
     def open_run(
         self, room: Orders, progress: Floats, decisions: DecisionArrays, now: float
@@ -149,7 +151,10 @@ class SeasonPricing(Pricing):
         horizon = self.horizon
         if horizon.is_check_due(now) or self.policy.looks_ahead:
             return None
-        incoming = Incoming(room.arrays, progress, decisions, FOLLOW, self._is_plain_cap)
+        self._run_asks_again = np.zeros(len(room), np.bool_) if self.net else UNSCORED
+        incoming = Incoming(
+            room.arrays, progress, decisions, FOLLOW, self._is_plain_cap, self._run_asks_again
+        )
         loop, prices, stop = self.policy.pricer(incoming, UNTAGGED, horizon.stage(now), 0)
         arguments = incoming, SeasonAccounts(self.ledger.accounts, self._enforce), prices
         most = min(stop, horizon.check_at - horizon.seen)
@@ -157,18 +162,29 @@ class SeasonPricing(Pricing):
 
     def close_run(self, batch: OrderBatch, decisions: DecisionArrays) -> None:
         """Do all that `decide` does after the loop, for the orders of a run."""
-        self._observe(batch, decisions, progress := self.horizon.progress_of(batch.times))
-        self.horizon.add(len(batch.orders), progress)
+        progress, ask_again = self.horizon.progress_of(batch.times), self._run_asks_again[: len(batch.orders)]
+        self.horizon.add(*self._observe(batch, decisions, progress, ask_again))
         self._note_if_due(float(batch.times[-1]))
 
-    def _observe(self, batch: OrderBatch, decisions: DecisionArrays, progress: Floats) -> None:
-        """Show decided orders to the forecast's samples."""
+    def _observe(
+        self, batch: OrderBatch, decisions: DecisionArrays, progress: Floats, ask_again: Flags = UNSCORED
+    ) -> tuple[int, Floats]:
+        """Show decided orders to the forecast. Returns how many were new demand, and their progress."""
         orders, came, tags, first, _, _ = batch
         if self.policy.forecasts:
             if not self.horizon.window:
                 came = np.arange(self.horizon.seen + 1.0, self.horizon.seen + 1 + len(orders))
             self.outcomes.add(decisions.terms_of(orders), decisions.codes, tags, came, first)
-        self.observed.add(orders, progress, tags)
+        return self.observed.add(orders, progress, tags, ask_again)
+
+    def forget(self, bursts: Bursts, now: float) -> tuple[int, float, float]:
+        window = self.horizon.window
+        assert window
+        count = self.observed.forget(bursts)
+        self.outcomes.forget(bursts)
+        self.schedule(now)
+        start, end = (window.opens + progress * (window.closes - window.opens) for progress in bursts.span)
+        return count, start, end
 
     def _note_if_due(self, now: float) -> None:
         horizon = self.horizon
@@ -259,7 +275,12 @@ class SeasonPricing(Pricing):
             return np.zeros(len(allowed))
         report = self.report(now)
         unsold = remaining - self.horizon.to_come(now).low * report.demand
-        return np.where(np.minimum(unsold, report.refused) > _WARNED_SHARE * allowed, unsold, 0.0)
+        return at_risk(unsold, report.refused, allowed)
+
+    def gain_over_cap(self, now: float) -> float | None:
+        horizon = self.horizon
+        goes_on = horizon.is_open(now) if horizon.window else horizon.seen != horizon.expected
+        return self.net.gain_over_cap(self.prices(now) * goes_on) if self.net else None
 
     def report(self, now: float) -> PolicyReport:
         return self.policy.report(self.ledger.allowed - self.ledger.remaining(), self.horizon.stage(now))
@@ -287,11 +308,14 @@ class SeasonPricing(Pricing):
         self.policy.load(saved)
 
     def save_forecast(self) -> Saved:
-        return self.observed.save() | self.outcomes.save()
+        recent = asking_again.save(self.net.recent) if self.net and self.horizon.window else {}
+        return self.observed.save() | self.outcomes.save() | recent
 
     def load_forecast(self, saved: Saved, latest: LatestOrders) -> None:
         self.observed.load(saved, latest)
         self.outcomes.load(saved)
+        if self.net and self.horizon.window:
+            self.net.load_recent(saved)
 
     def resume(self, now: float) -> None:
         """A re-solve is due at once only if no plan from the history was ever swapped in."""

@@ -32,6 +32,8 @@ def state(pool: PoolCore, now: float) -> PoolState:
             "pace": pace,
             "resolves": _resolves(pool, now),
             "mode": pool.settings.mode,
+            "gain_over_cap": pricing.gain_over_cap(now),
+            "price_factor": pricing.net and pricing.net.factor,
         }
         | ({"advice": pool.ledger.advice()} if pool.settings.is_trial else {})
     )

@@ -80,6 +80,14 @@ class Arrivals:
         self._instants[_LATEST] = max(self._instants[_LATEST], progress[-1])
         self._instants[_SQUARES] += (np.unique(progress, return_counts=True)[1] ** 2).sum()
 
+    def forget(self, progress: Floats) -> None:
+        """Take back orders that were counted."""
+        self.count, (points, counts) = self.count - len(progress), self._points
+        counts = np.clip(counts - np.sort(progress).searchsorted(points, "right"), 0, self.count)
+        self._points = BookingCurve(points, np.maximum.accumulate(counts))
+        squares = self._instants[_SQUARES] - (np.unique(progress, return_counts=True)[1] ** 2).sum()
+        self._instants[_SQUARES] = max(squares, self.count)
+
     def mark(self, silent_until: float | None) -> None:
         """Before an order, keep the count so far if it has grown enough, or if a silence is given."""
         if silent_until is not None or self.count > self._points.counts[-1] * (1 + 1 / _FINENESS):

@@ -56,6 +56,8 @@ class AverageSeason(NamedTuple):
     progress: Floats
     weights: Floats
     tags: Floats
+    bounds: Floats
+    """Those of `outliers`."""
 
 
 @dataclass(frozen=True)
@@ -102,13 +104,16 @@ class History:
     @cached_property
     def average(self) -> AverageSeason:
         orders = Orders.join([season.orders for season in self.seasons])
-        types, type_of = distinct(orders)
         progress, weights = self._arrivals()
-        outliers = Outliers(int(orders.resources.max(initial=0)) + 1).among(orders)
-        usual = np.delete(np.arange(len(orders)), outliers if len(outliers) < len(orders) else [])
-        order = usual[np.argsort(progress[usual], kind="stable")]
+        outliers = Outliers(int(orders.every_option.resources.max(initial=0)) + 1, len(orders))
+        found = outliers.among(orders)
+        usual = np.delete(np.arange(len(orders)), found if len(found) < len(orders) else [])
+        types, type_of = distinct(orders.take(usual) if len(found) else orders)
+        order = usual[ranks := np.argsort(progress[usual], kind="stable")]
         tags = np.concatenate([np.broadcast_to(season.tags, len(season.orders)) for season in self.seasons])
-        return AverageSeason(types, type_of[order], progress[order], weights[order], tags[order])
+        return AverageSeason(
+            types, type_of[ranks], progress[order], weights[order], tags[order], outliers.bounds()
+        )
 
     @cached_property
     def curves(self) -> tuple[Floats, Floats]:

@@ -111,6 +111,11 @@ class Horizon:
         self.seen, self.check_at = self.seen + len(progress), 0
         self._arrivals.add_late(progress if from_the_start else np.maximum(progress, self.began), TICKS)
 
+    def forget(self, progress: Floats) -> None:
+        """Take back orders that came in the window. The next `check` estimates the horizon again."""
+        self.seen, self.check_at = self.seen - len(progress), 0
+        self._arrivals.forget(progress)
+
     def to_come(self, now: float) -> CountForecast:
         key = self.seen, self.window.progress(now) if self.window else 0.0
         if not self._latest or self._latest[0] != key:

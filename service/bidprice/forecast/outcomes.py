@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bidprice.forecast.bursts import Bursts
 from bidprice.forecast.thinning import GOLDEN, lots_of
 from bidprice.kernels.buffer import orders_with_room, with_room
 from bidprice.kernels.compiled import kernel
@@ -196,6 +197,11 @@ class _SeasonLog:
     def change(self, sequence: int, status: Status, terms: Terms, now: float) -> None:
         self._room.note(self.count, sequence, status, terms, now)
 
+    def forget(self, bursts: Bursts) -> None:
+        rows = self.outcomes.rows
+        self._room = self.outcomes.take(bursts.spare(rows, (rows["came"] - self.opens) / self.length))
+        self.count = len(self._room.rows)
+
 
 class OutcomeLog:
     """The outcomes of a pool's own orders, by season. An order may change after its season has ended."""
@@ -227,6 +233,10 @@ class OutcomeLog:
         for each in self._seasons[-1:] if self._seasons[-1].number == season else self._seasons:
             if each.number == season:
                 each.change(sequence, status, terms, now)
+
+    def forget(self, bursts: Bursts) -> None:
+        """They are of this season, and their times are progress."""
+        self._seasons[-1].forget(bursts)
 
     def view(self, now: float) -> OutcomesView:
         *earlier, this = (each.watched(now) for each in self._seasons)

@@ -79,10 +79,38 @@ class CorrectionParameters(NamedTuple):
     """At most this share of a resource's demand is expected to move to other resources."""
     lumpiness_range: tuple[float, float] = (2.5, 5.0)
     """Smaller lumps of like orders may be chance, and larger ones would make the value tables too coarse."""
-    outlier_ratio: float = 6.0
-    """An amount is an outlier if it is this many times the third largest of its resource. It is assumed."""
-    outlier_share: float = 0.02
-    """An outlier must also be this share of all that was asked, or it would move no price. It is assumed."""
+
+
+class OutlierParameters(NamedTuple):
+    """Which orders are too odd to learn from. These are assumed."""
+
+    large_ratio: float = 6.0
+    """A reward or an amount is an outlier if it is this many times the largest that is usual."""
+    small_ratio: float = 1000.0
+    """An amount is one if it is this many times smaller than the smallest that is usual."""
+    fewest_alike: int = 3
+    """A value is usual once this many orders have reached it,"""
+    orders_per_mistake: int = 2000
+    """and one more for each so many orders."""
+    fewest_to_judge: int = 8
+    """Among fewer orders, none is an outlier."""
+    fewest_to_name: int = 100
+    """The log names an outlier only after so many orders, or it would name many that are not mistakes."""
+
+
+class AskingAgainParameters(NamedTuple):
+    """When an order is taken for a refused customer who asks again. These are assumed."""
+
+    chance: float = 0.1
+    """An order follows a like one if its terms would come again so soon with at most this chance."""
+    memory: int = 2048
+    """How common some terms are, and how often orders follow, is judged over about so many orders."""
+    together: float = 1 / 16
+    """Like orders that come in a row at one instant each count for this much in how common they are."""
+    odds_ratio: float = 3.0
+    """Customers ask again if refusals are followed with this many times the odds that acceptances are."""
+    prior_orders: float = 8.0
+    """Both odds are estimated as if this many more orders had come, of which few were followed."""
 
 
 class StandingParameters(NamedTuple):
@@ -132,9 +160,14 @@ class CalendarParameters(NamedTuple):
     """This share of a recent change in the number of orders, or in their rewards, is taken to go on."""
     nearby_days: float = 5.0
     """A date's going rate is a mean over the dates round it, whose weight falls by e in this many days."""
+    count_errors: tuple[float, float] = (0.1, 0.5)
+    """The least and the most share by which a period's demand is uncertain beyond chance. It is assumed."""
+    blind_error: float = 0.5
+    """A period much further ahead than the past is long is uncertain by this share too. It is assumed."""
     prior_orders: float = 10.0
     """With this many orders near a date, its going rate counts as much as that of all dates."""
 
 
 COUNT, CORRECTIONS = CountParameters(), CorrectionParameters()
 STANDING, CALENDAR = StandingParameters(), CalendarParameters()
+OUTLIERS, ASKING_AGAIN = OutlierParameters(), AskingAgainParameters()

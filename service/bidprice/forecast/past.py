@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from bidprice.forecast.bursts import Bursts
 from bidprice.forecast.calendar.history import dated_history
 from bidprice.forecast.history import MAX_SEASONS, History, PastSeason
 from bidprice.forecast.horizon import progress_in
@@ -130,6 +131,11 @@ class SeasonSample:
         season = PastSeason(Orders.join(orders), progress, self._weight, tags)
         self._restart(season, all_lots)
         return season, all_lots
+
+    def forget(self, bursts: Bursts) -> None:
+        season, lots = self.read()
+        kept = ~bursts.holds(season.progress, season.tags)
+        self._restart(season.take(kept, season.weight), lots[kept])
 
     def added_to(self, history: History, began: float) -> History:
         """The history with this season in it, and without its oldest if it is full."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from bidprice.forecast.tags import UNTAGGED
 from bidprice.kernels.buffer import OrderBuffer, with_room
-from bidprice.model.arrays import Floats
+from bidprice.model.arrays import Flags, Floats
 from bidprice.model.orders import Orders
 
 _CELLS_PER_ORDER = 16  # A sample of orders with more amounts than this holds fewer of them.
@@ -76,8 +76,16 @@ class Sample:
             self._drop_older_half()
         return self.first != first
 
+    def keep(self, chosen: Flags) -> None:
+        """The other orders no longer count as having come."""
+        seen = self.view()
+        self._restart(seen.orders.take(chosen), seen.progress[chosen], seen.tags[chosen])
+
     def _drop_older_half(self) -> None:
         seen, dropped = self.view(), len(self) // 2
         self.first += dropped
+        self._restart(seen.since(self.first), seen.progress[dropped:], seen.tags[dropped:])
+
+    def _restart(self, orders: Orders, progress: Floats, tags: Floats) -> None:
         self._orders, self._progress, self._tags = OrderBuffer(), np.zeros(0), np.zeros(0)
-        self.add(seen.since(self.first), seen.progress[dropped:], seen.tags[dropped:])
+        self.add(orders, progress, tags)

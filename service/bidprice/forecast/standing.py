@@ -50,7 +50,8 @@ class StandingModel(NamedTuple):
     sale_ends: Floats
     """The progress at which each resource is last asked for, which is taken for the time of its use."""
     lines: Floats
-    """For each resource, and last for the reward: a line from what was asked to what is settled.
+    """For each resource, a line from the amount asked to the amount settled. The last is for the reward: it
+    leads from the share of the demand that is settled to the share of the reward.
 
     A row has the intercept, the slope, and the units in which `shifts` change those. The units follow how
     much the amount varies, so one that is always as asked stays so.
@@ -203,12 +204,8 @@ def _spared(
 
 
 @inline
-def _settled(line: Floats, shift: Floats, asked: float, chance: float) -> float:
-    """The mean of an amount that is settled with this chance. It keeps its sign."""
-    if not chance or not asked:
-        return asked
-    settled = line[0] + shift[0] * line[2] + (line[1] + shift[1] * line[3]) * asked
-    return float(asked * (1 + chance * (max(settled / asked, _LEAST_SHARE) - 1)))
+def _on_line(line: Floats, shift: Floats, x: float) -> float:
+    return float(line[0] + shift[0] * line[2] + (line[1] + shift[1] * line[3]) * x)
 
 
 @kernel
@@ -232,18 +229,22 @@ def _expect(orders: OrderArrays, cases: _OrderStates, model: StandingModel, coun
             if tag % 2:  # A hold that is still open is no likelier to be confirmed than a new one.
                 stays *= _spared(model, LAPSE, classes, start, until)
                 stands *= _spared(model, LAPSE, classes, start, end)
-        size = sizes = 0.0
+        used = sizes = 0.0
         for k in cells(orders, j):
             asked, line = orders.amounts[k], model.lines[orders.resources[k]]
-            amounts[k - first] = _settled(line, model.shifts[AMOUNTS, classes[2]], asked, settles)
+            share = 1.0
             if asked:
-                size, sizes = size + amounts[k - first] / asked, sizes + 1
-        size = size / sizes if sizes else 1.0
+                share = max(_on_line(line, model.shifts[AMOUNTS, classes[2]], asked) / asked, _LEAST_SHARE)
+                used, sizes = used + share, sizes + 1
+            amounts[k - first] = asked * (1 + settles * (share - 1))
+        used = used / sizes if sizes else 1.0
+        size = 1 + settles * (used - 1)
         for k in cells(orders, j):
             amount, asked = amounts[k - first] / size, orders.amounts[k]
             differs = abs(amount - asked) > STANDING.in_proportion * abs(asked)
             amounts[k - first] = amount if differs else asked
-        reward = _settled(model.lines[-1], model.shifts[REWARD, classes[2]], orders.rewards[j], will_settle)
+        paid = max(_on_line(model.lines[-1], model.shifts[REWARD, classes[2]], used), _LEAST_SHARE)
+        reward = orders.rewards[j] * (1 + will_settle * (paid - 1))
         shares[j] = max(stays, _LEAST_SHARE) * size
         rewards[j] = reward * (max(stands, _LEAST_SHARE) / shares[j])
     return ExpectedTerms(rewards, amounts, shares)

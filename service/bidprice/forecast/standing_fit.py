@@ -5,6 +5,7 @@ import numpy as np
 from bidprice.forecast import survival
 from bidprice.forecast.history import History
 from bidprice.forecast.outcomes import Outcomes, OutcomesView
+from bidprice.forecast.outliers import Outliers, bound_of
 from bidprice.forecast.parameters import STANDING
 from bidprice.forecast.sample import SampleView
 from bidprice.forecast.standing import (
@@ -55,8 +56,10 @@ def fit(outcomes: Outcomes, now: Floats, is_own: Flags, sale_ends: Floats) -> St
         )
         model.hazards[event, 1:] = np.cumsum(hazards * by_season[1, survival.PHASE_OF])
         model.factors[event] = np.concatenate(factors)
-    if (chosen := is_settled & ~has_ended).any():
-        _fit_settlements(model, outcomes.take(chosen), classes[2, chosen], is_own[chosen])
+    if len(settled := np.flatnonzero(is_settled & ~has_ended)):
+        chosen = settled[_are_usual(outcomes.take(settled), len(sale_ends))]
+        if len(chosen):
+            _fit_settlements(model, outcomes.take(chosen), classes[2, chosen], is_own[chosen])
     return model
 
 
@@ -98,6 +101,21 @@ def _last_asked(orders: Orders, progress: Floats, width: int, gaps: float = 1.0)
     return ends
 
 
+def _are_usual(settled: Outcomes, width: int) -> Flags:
+    """Which were neither asked nor settled as outliers. Least squares would follow one anywhere."""
+    asked, growth = settled.asked, _ratios(settled.rows["reward"], settled.asked.rewards)
+    growth = np.abs(growth, out=growth)
+    np.maximum.at(growth, np.repeat(np.arange(len(asked)), asked.counts), settled.amounts / asked.amounts)
+    are_usual: Flags = growth <= bound_of(np.maximum(growth, 1.0))
+    are_usual[Outliers(width, len(asked)).among(asked)] = False
+    return are_usual
+
+
+def _ratios(settled: Floats, asked: Floats) -> Floats:
+    """An offer of nothing is taken to stay as it is."""
+    return np.divide(settled, asked, out=np.ones(len(asked)), where=asked != 0)
+
+
 def _fit_settlements(model: StandingModel, settled: Outcomes, segments: Ints, is_own: Flags) -> None:
     asked, width = settled.asked, len(model.sale_ends)
     weights = np.where(is_own, 1.0, min(1.0, STANDING.past_settlements / max(1, (~is_own).sum())))
@@ -105,24 +123,30 @@ def _fit_settlements(model: StandingModel, settled: Outcomes, segments: Ints, is
     model.lines[:-1], model.shifts[AMOUNTS] = _regress(
         asked.amounts, settled.amounts, weights[orders], resources, width, segments[orders]
     )
-    paid = np.flatnonzero(asked.rewards)  # An offer of nothing is taken as it is.
-    rewards = asked.rewards[paid], settled.rows["reward"][paid]
-    model.lines[-1:], model.shifts[REWARD] = _regress(*rewards, weights[paid], 0 * paid, 1, segments[paid])
+    # Whether the reward follows the use or is fixed, this keeps the reward for a unit free of noise.
+    used = _ratios(asked.sum_by_order(settled.amounts / asked.amounts), asked.counts.astype(np.float64))
+    paid = np.flatnonzero(asked.rewards)
+    shares = used[paid], _ratios(settled.rows["reward"], asked.rewards)[paid]
+    model.lines[-1:], model.shifts[REWARD] = _regress(*shares, weights[paid], 0 * paid, 1, segments[paid])
 
 
 def _regress(
     asked: Floats, settled: Floats, weights: Floats, line_of: Ints, lines: int, segments: Ints
 ) -> tuple[Floats, Floats]:
-    """Fit a line for each resource, shrunk towards the overall ratio; and then each segment's shift from it.
+    """Fit a line for each resource, shrunk towards that of all; and then each segment's shift from it.
 
     A line need not pass through zero: a call reserves its prompt plus an allowance, and uses part of that.
     """
     counts = np.maximum(np.bincount(line_of, weights, lines), 1e-300)
-    sizes = np.maximum(np.bincount(line_of, weights * np.abs(asked), lines) / counts, 1e-150)
+    sizes = np.bincount(line_of, weights * np.abs(asked), lines) / counts
+    sizes[sizes < 1e-100] = 1.0
     x, y = asked / sizes[line_of], settled / sizes[line_of]
     ratio = float((weights * np.sign(x)) @ y / (weights @ np.abs(x))) if x.any() else 1.0
-    intercepts, slopes = _lines(x, y - ratio * x, weights, line_of, lines)
-    slopes += ratio
+    intercepts, slopes = np.zeros(lines), np.full(lines, ratio)
+    for group_of, groups in ((0 * line_of, 1), (line_of, lines)):
+        misses = y - intercepts[line_of] - slopes[line_of] * x
+        intercept, slope = _lines(x, misses, weights, group_of, groups)
+        intercepts, slopes = intercepts + intercept, slopes + slope
     misses = y - intercepts[line_of] - slopes[line_of] * x
     spreads = np.sqrt(np.bincount(line_of, weights * misses**2, lines) / counts)
     spread = np.maximum(spreads[line_of], 1e-9)

@@ -25,6 +25,10 @@ class PeriodBalance(Balance):
     shortfall_chance: float
     """That more of what is sold stands than `capacity`."""
     expected_overbooking_cost: float
+    expected_demand: float = 0.0
+    """The units that orders are still expected to ask for, net of their cancellations."""
+    sell_out_chance: float = 0.0
+    """The chance that those of them which pay the price will take all that is free."""
 
 
 class PeriodState(BaseModel):

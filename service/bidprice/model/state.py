@@ -44,7 +44,7 @@ class ResourceState(Balance):
     unsold_at_risk: float = 0.0
     """What stays unsold if orders come at the low end of their range, although some were refused on price.
 
-    Zero unless both are more than a twentieth of the resource.
+    Zero unless both are more than a twentieth of the resource. A calendar sums such periods.
     """
     period_starts_at: datetime | None = None
     """On a calendar, the figures are those of the current period."""
@@ -141,6 +141,10 @@ class PoolState(Totals):
     owner: str | None = None
     """The address of the node that decides for this pool, on PostgreSQL."""
     mode: Mode = "enforce"
+    gain_over_cap: float | None = None
+    """An estimate of what the pool has earned beyond a plain cap, in all its seasons. Only `auto` has one."""
+    price_factor: float | None = None
+    """The share of its full prices that `auto` charges, from 0 to 1. It goes by what has paid so far."""
 
 
 class PoolSummary(_View):

@@ -11,9 +11,11 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from bidprice.forecast.bursts import NO_BURSTS, Bursts
 from bidprice.forecast.count import CountForecast
 from bidprice.forecast.history import History
 from bidprice.forecast.outcomes import OutcomesView
+from bidprice.forecast.outliers import NO_BOUNDS
 from bidprice.forecast.sample import SampleView
 from bidprice.forecast.stage import NEVER, Stage
 from bidprice.forecast.standing import StandingModel
@@ -24,6 +26,7 @@ from bidprice.model.settings import PoolSettings
 from bidprice.policies.duals import Duals
 from bidprice.policies.loop import Incoming
 from bidprice.policies.overbooking import Overbooking
+from bidprice.policies.safety_net import SafetyNet
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +56,10 @@ class Plan:
     """None if the policy's rules call for no new prices."""
     extras: Saved = field(default_factory=dict)
     """Whatever else the policy's `swap_in` needs."""
+    bounds: Floats = field(default_factory=NO_BOUNDS.copy)
+    """Those of `forecast.outliers`."""
+    bursts: Bursts = NO_BURSTS
+    """The pool is to forget these, and solve again."""
 
     def check(self, width: int) -> None:
         """Refuse rubbish, so that it never reaches a decision."""
@@ -101,6 +108,8 @@ class Policy(ABC):
     """Whether it plans from a history, and from what becomes of accepted orders."""
     standing: StandingModel | None = None
     """Its model of what will stand. Without one, it takes every order to stand as it is."""
+    net: SafetyNet | None = None
+    """Its safety net. A pool that renews hands it on from one season to the next."""
     looks_ahead = False
     """Whether `pricer` now needs the incoming orders themselves, so that they cannot be written in later."""
 
@@ -116,6 +125,13 @@ class Policy(ABC):
 
         The orders' `times` are shares of the season's window, and are empty if it goes by count.
         """
+
+    def decide(self, incoming: Incoming, accounts: SeasonAccounts, tags: Floats, stage: Stage) -> None:
+        """Run the decision loop over all the incoming orders."""
+        start, count = 0, len(incoming.decisions.codes)
+        while start < count:
+            loop, prices, stop = self.pricer(incoming, tags, stage, start)
+            start = loop(incoming, accounts, prices, start, min(count, stop))
 
     def prices(self, remaining: Floats, stage: Stage) -> Floats:
         """What the next unit of each resource is worth."""

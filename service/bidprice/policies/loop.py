@@ -9,8 +9,10 @@ Numba builds the loop once for each sort of prices, since the methods that it ca
 
 from typing import NamedTuple, Protocol, TypeVar
 
+import numpy as np
+
 from bidprice.kernels.compiled import inline
-from bidprice.model.arrays import Floats, OrderArrays
+from bidprice.model.arrays import Flags, Floats, OrderArrays
 from bidprice.model.decisions import ACCEPTED, BELOW_PRICE, CLOSED, NO_CAPACITY, DecisionArrays
 
 # What the loop does with its advice.
@@ -21,6 +23,7 @@ REHEARSE = 3  # It writes nothing, and books whatever pays, on accounts that are
 
 ROUNDING = 1e-9
 """Values within this share of each other count as equal, so that the units in use decide nothing."""
+UNSCORED: Flags = np.zeros(0, np.bool_)
 
 
 class Incoming(NamedTuple):
@@ -35,6 +38,8 @@ class Incoming(NamedTuple):
     """FOLLOW, QUOTE, GIVEN or REHEARSE."""
     is_plain_cap: bool = False
     """A plain cap takes no order that offers nothing, and takes the first of equal options."""
+    ask_again: Flags = UNSCORED
+    """`auto` marks here each order that asks again. If it is UNSCORED, the safety net passes them over."""
 
 
 class Advice(NamedTuple):

@@ -76,16 +76,12 @@ class PlanParameters(NamedTuple):
 class CurveParameters(NamedTuple):
     """A calendar's re-solve. These are fitted to `hotel-calendar`, `gpus` and the made-up calendars."""
 
-    first_orders: int = 16
-    """The first re-solve waits for this many orders, since fewer tell nothing. It is assumed."""
     fewest_between: int = 48
     """Later re-solves are at least this many orders apart."""
     plan_periods: int = 6
     """The clock prompts a re-solve after this many of the shortest periods."""
     lead_quantile: float = 0.998
     """Curves reach as far ahead as this share of past orders did."""
-    count_error: float = 0.1
-    """The number of a period's orders may be off by this share, beyond chance."""
     first_rounds: int = 48
     """The first re-solve goes from prices to curves and back this many times."""
     rounds: int = 2
@@ -102,4 +98,20 @@ class CurveParameters(NamedTuple):
     """An order that would not pay counts for this much in the timing of a period's demand."""
 
 
+class CautionParameters(NamedTuple):
+    """The safety net. These are assumed, and were checked with `benchmarks.light_loads`."""
+
+    factors: tuple[float, ...] = (0.0, 0.4, 0.6, 0.8, 1.0)
+    """The shares of the full prices that are scored."""
+    sure_lead: float = 2.0
+    """A lead of this many standard errors outweighs all else."""
+    half_life: float = 60.0
+    """A day's score counts half once so many more days have told the candidates apart."""
+    sure_shortage: float = 0.05
+    """A season starts from its full prices if its history had this share more demand than would fit."""
+    first_orders: int = 16
+    """A pool that was told nothing of its demand acts as a plain cap for this many orders."""
+
+
 STEPS, SCHEDULE, PLAN, CURVES = StepParameters(), ScheduleParameters(), PlanParameters(), CurveParameters()
+CAUTION = CautionParameters()

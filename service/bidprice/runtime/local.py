@@ -22,6 +22,7 @@ from bidprice.model.settings import PoolSettings
 from bidprice.model.syncs import SyncReceipt
 from bidprice.model.times import Time, timestamps
 from bidprice.runtime.background import BackgroundDriver
+from bidprice.runtime.notices import log_notices
 from bidprice.runtime.solving import solve
 from bidprice.runtime.solving_apart import solve_apart
 
@@ -37,8 +38,10 @@ class LocalPool:
         self._start(0.0)
         self._started = False
 
-    def _warn_of_failure(self) -> None:
-        """Once for each new reason."""
+    def _warn(self) -> None:
+        """Log the odd orders, and warn of a failed re-solve once for each new reason."""
+        if self._core.notices.waiting:
+            log_notices(self._core, in_words=True)
         error = self._core.resolves.last_error
         if error and error != self._warned_of:
             self._warned_of = error
@@ -136,6 +139,7 @@ class LocalPool:
             self._advance(moment, needs_clock=True)
             act(self._core, order)
             record = order.record(self._settings.id, self._core.resource_index)
+        self._warn()
         return OrderRecord.model_validate(record)
 
     def _time(self, given: Time | None) -> float | None:

@@ -12,6 +12,7 @@ from bidprice.runtime import work
 from bidprice.runtime.deciding import Decider
 from bidprice.runtime.live import KnownOrders, LivePool, Operation, OrderRequest
 from bidprice.runtime.memory import Memory
+from bidprice.runtime.notices import log_notices
 from bidprice.runtime.threads import complete
 from bidprice.store import reading
 from bidprice.store.protocol import Store
@@ -90,6 +91,8 @@ class Turn:
             self._results += Decider(self.pool, known, self._memory).decide(self.requests, self._ids)
         sizes.limit_sample(core, self._memory.sample_limit)
         self._known = {}
+        if core.notices.waiting:
+            log_notices(core)
 
     def answer(self) -> None:
         for answer, result in zip(self._answers(), self._results, strict=False):

@@ -39,7 +39,8 @@ function facts({ status, policy, season, closes_at, pace, owner }, zone) {
   ].filter(Boolean);
 }
 
-function tiles({ resources, revenue, orders, accepted, cancelled, holds, pace, resolves }, zone) {
+function tiles(state, zone) {
+  const { resources, revenue, orders, accepted, cancelled, holds, pace, resolves } = state;
   const changes = [cancelled && `${count(cancelled)} cancelled`, holds && `${count(holds)} on hold`];
   const cost = Object.values(resources).reduce((sum, resource) => sum + resource.expected_overbooking_cost, 0);
   changes.push(cost && `overbooking may cost ${amount(cost)}`);
@@ -47,12 +48,17 @@ function tiles({ resources, revenue, orders, accepted, cancelled, holds, pace, r
   const last = `last ${duration(last_seconds)}, ${counted(last_lag_orders, "order")} late`;
   return {
     Revenue: [amount(revenue, 1e8), changes.filter(Boolean).join(", ") || (zone ? "in all" : "this season")],
+    ...(state.gain_over_cap == null ? {} : { "Gain over a cap": gain(state) }),
     Orders: [amount(orders, 1e8), zone ? "in all" : `${percent(Math.min(1, pace.progress))} of the season`],
     ...(zone ? { Occupancy: occupancy(resources) } : { Expected: expected(pace) }),
     Acceptance: [orders ? percent(accepted / orders) : "–", `${count(accepted)} accepted`],
     "Re-solves": [count(completed), last_seconds == null ? "none yet" : last],
     "Age of prices": [duration(resolves.price_age_seconds), `${counted(resolves.price_age_orders, "order")} since`],
   };
+}
+
+function gain({ gain_over_cap, price_factor }) {
+  return [amount(gain_over_cap, 1e8), price_factor < 1 ? `charges ${percent(price_factor)} of its prices` : "estimated"];
 }
 
 function expected({ expected_orders, expected_orders_low: low, expected_orders_high: high }) {

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bidprice.forecast.bursts import Bursts
 from bidprice.forecast.calendar.options import KeptOptions
 from bidprice.forecast.outcomes import Outcomes
 from bidprice.kernels.buffer import with_room
@@ -65,6 +66,16 @@ class Bookings(NamedTuple):
 
     def take(self, chosen: Ints | Flags) -> "Bookings":
         return Bookings(self.outcomes.take(chosen), self.dates[chosen])
+
+    def without(self, rows: Ints) -> "Bookings":
+        """The orders that these rows belong to keep their places, but stand for none and offer nothing."""
+        if not len(rows):
+            return self
+        sequences, dates = self.outcomes.rows["sequence"], self.dates.copy()
+        is_left_out = np.isin(sequences, sequences[rows])
+        dates["weight"][is_left_out] = 0.0
+        asked = self.outcomes.asked
+        return Bookings(self.outcomes._replace(asked=asked.with_rewards(asked.rewards * ~is_left_out)), dates)
 
     def thinned(self, most: int, ages: Floats) -> "Bookings":
         """An even sample of at most so many, with a fair share for each class of age."""
@@ -158,6 +169,14 @@ class BookingLog:
     def forget_after(self, now: float) -> None:
         self._keep(kept := self.view().take(self.view().came <= now))
         self.began = min(self.began, now) if kept.count else np.inf
+
+    def forget(self, bursts: Bursts) -> int:
+        """Returns about how many holds that was."""
+        seen = self.view()
+        rows, was_refused = seen.outcomes.rows, seen.dates["watched"] == 0
+        kept = bursts.spare(rows, seen.came) & ~(was_refused & bursts.holds(seen.came, rows["tag"]))
+        self._keep(seen.take(kept))
+        return round(float(seen.dates["weight"][~kept].sum()))
 
     def has_room(self, orders: int, amounts: int) -> bool:
         """Whether so many more can be added without thinning it."""

@@ -9,6 +9,8 @@ from bidprice.forecast.calendar.bookings import Bookings
 from bidprice.forecast.calendar.past import PastDemand, to_local
 from bidprice.forecast.calendar.patterns import Coverage
 from bidprice.forecast.calendar.standing import CalendarStanding
+from bidprice.forecast.outliers import NO_BOUNDS, Outliers, widest
+from bidprice.model.arrays import Floats
 from bidprice.model.selling_calendar import Calendar
 
 
@@ -34,20 +36,37 @@ class PastCache:
         self._version: object = None
         self._own: PastDemand | None = None
         self._history: PastDemand | None = None
+        self._outliers, self._left_out = Outliers(0), list[int]()
+        self._history_bounds = NO_BOUNDS
+
+    @property
+    def bounds(self) -> Floats:
+        """Those of `outliers`."""
+        return widest(self._outliers.bounds(), self._history_bounds)
 
     def recall(self, seen: LogView, *, to_the_end: bool) -> tuple[PastDemand, list[Coverage]]:
         """The past orders, and what each part of them covers. `to_the_end` says overbooking costs."""
+        width = len(seen.calendar.grid_of)
         if self._is_stale(seen, to_the_end):
             watched = coverage.watched(seen.history, seen.bookings, seen.began, seen.now)
             self.standing = CalendarStanding.learn(*watched, seen.calendar, to_the_end=to_the_end)
             self._fitted = seen.calendar, seen.history, to_the_end, seen.orders, seen.changes
-            self._own = None
-            self._history = seen.history and PastDemand.of(seen.history, seen.calendar, self.standing)
+            self._own, self._history, self._history_bounds = None, None, NO_BOUNDS
+            if history := seen.history:
+                outliers = Outliers(width, history.count)
+                history = history.without(outliers.among(history.outcomes.asked))
+                self._history = PastDemand.of(history, seen.calendar, self.standing)
+                self._history_bounds = outliers.bounds()
         if self._own is None or seen.version is not self._version:
-            self._own, self._version = (
-                PastDemand.of(seen.bookings, seen.calendar, self.standing),
+            self._own, self._outliers, self._version = (
+                None,
+                Outliers(width, seen.bookings.count),
                 seen.version,
             )
+        found = self._outliers.among(seen.bookings.outcomes.asked)
+        if self._own is None or found.tolist() != self._left_out:
+            self._own = PastDemand.of(seen.bookings.without(found), seen.calendar, self.standing)
+            self._left_out = found.tolist()
         elif len(added := np.arange(len(self._own.came), seen.bookings.count)):
             later = PastDemand.of(seen.bookings.take(added), seen.calendar, self.standing)
             self._own = self._own.followed_by(later)

@@ -24,11 +24,13 @@ class PickupTotals(NamedTuple):
     """Sums over the orders up to each age: of weights w, rewards r and sizes s; and of w², r², rs and s²."""
     by_start: Floats
     """Three sums over the orders that start on each day: of weights, rewards and sizes."""
+    by_day: Floats
+    """The size that the orders take of each day, and its variance by chance."""
 
     @staticmethod
     def of(columns: PastColumns, repeats: Repeats, now: float) -> "PickupTotals":
-        by_age, by_start = _sums(columns, repeats, now)
-        return PickupTotals(np.cumsum(by_age, axis=1), by_start)
+        by_age, by_start, by_day = _sums(columns, repeats, now)
+        return PickupTotals(np.cumsum(by_age, axis=1), by_start, np.cumsum(by_day, axis=1))
 
 
 class ScaleFactors(NamedTuple):
@@ -70,6 +72,19 @@ def since_last_weeks(actual: PickupTotals, predicted: PickupTotals) -> ScaleFact
     near, prior = _nearby(actual.by_start), CALENDAR.prior_orders * sizes / counts
     rates = np.maximum(near[1] * (sizes / offered) + prior, 1e-9) / (near[2] + prior)
     return ScaleFactors(weights, np.ones(_AGES), rates)
+
+
+def count_error(actual: PickupTotals, predicted: PickupTotals) -> float:
+    """By what share the forecast has missed single days, beyond chance and its overall level."""
+    (found, chance), (expected, luck) = actual.by_day, predicted.by_day
+    least, most = CALENDAR.count_errors
+    if not (found.sum() > 0 and expected.sum() > 0):
+        return least
+    level = found.sum() / expected.sum()
+    missed = ((found - level * expected) ** 2 - chance - level**2 * luck).sum()
+    return float(
+        np.clip(max(missed, 0.0) / ((found + level * expected) ** 2 / 4).sum(), least**2, most**2) ** 0.5
+    )
 
 
 def _numbers(actual: PickupTotals, predicted: PickupTotals) -> tuple[Floats, Floats]:
@@ -119,8 +134,9 @@ def _day(moment: float, now: float) -> int:
 
 
 @kernel
-def _sums(columns: PastColumns, repeats: Repeats, now: float) -> tuple[Floats, Floats]:
-    by_age, by_start = np.zeros((7, _AGES)), np.zeros((3, _DAYS))
+def _sums(columns: PastColumns, repeats: Repeats, now: float) -> tuple[Floats, Floats, Floats]:
+    """The sums by day are given as differences from one day to the next."""
+    by_age, by_start, by_day = np.zeros((7, _AGES)), np.zeros((3, _DAYS)), np.zeros((2, _DAYS + 1))
     for j in range(len(repeats.rows)):
         row, shift, w = repeats.rows[j], repeats.shifts[j], repeats.weights[j]
         r, s = w * columns.rewards[row], w * columns.sizes[row]
@@ -129,7 +145,11 @@ def _sums(columns: PastColumns, repeats: Repeats, now: float) -> tuple[Floats, F
             by_age[n, age] += value
         for n, value in enumerate((w, r, s)):
             by_start[n, day] += value
-    return by_age, by_start
+        stop = max(day, _day(columns.lasts[row] + shift, now)) + 1
+        for n, value in enumerate((s / (stop - day), (s / (stop - day)) ** 2)):
+            by_day[n, day] += value
+            by_day[n, stop] -= value
+    return by_age, by_start, by_day
 
 
 @kernel

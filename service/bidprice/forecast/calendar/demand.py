@@ -25,9 +25,10 @@ _THEMSELVES: Floats = np.array([[0.0, 1.0]])
 
 def forecast(
     past: PastDemand, records: Sequence[Coverage], now: float, soon: float, until: float, shortest: float
-) -> Repeats:
-    """The orders that come by `until`. Those of the next `soon` seconds are drawn most densely.
+) -> tuple[Repeats, float]:
+    """The orders that come by `until`, and the share by which a period's demand may be off beyond chance.
 
+    Those of the next `soon` seconds are drawn most densely.
     A pool's first orders are taken to have come over `shortest` seconds at least.
     """
     columns, covered, lags = past.columns, np.array(records), patterns.year_lags(records, now, until)
@@ -49,18 +50,26 @@ def forecast(
     reach, weight = CALENDAR.reach * watched, CALENDAR.latest_weeks_weight
     waits = np.maximum(past.came[ahead.rows] + ahead.shifts - now, reach)
     ahead.weights[:] *= reach / waits * weight / (weight + cover(ahead))
-    corrections.correct(columns, ahead, corrections.since_last_weeks(tally(actual), tally(predicted)), now)
+    pickups = tally(actual), tally(predicted)
+    corrections.correct(columns, ahead, corrections.since_last_weeks(*pickups), now)
     if not len(lags):
-        return ahead
+        return ahead, corrections.count_error(*pickups)
 
     years = patterns.by_year(past, lags)
     again, predicted = patterns.sample(years, edges, times * _MOST), patterns.sample(years, lately, _MOST)
     again.weights[:] /= weight + cover(again)
     predicted.weights[:] /= np.maximum(cover(predicted), lags[-1, 1])
     to_come = again.weights[past.came[again.rows] + again.shifts < now + corrections.LOOK_BACK].sum()
-    factors = corrections.since_last_year(tally(actual, lags), tally(predicted), to_come)
-    corrections.correct(columns, again, factors, now)
-    return Repeats.join([ahead, again])
+    yearly = tally(actual, lags), tally(predicted)
+    corrections.correct(columns, again, corrections.since_last_year(*yearly, to_come), now)
+    has_pickup = yearly[1].by_age[0, -1] >= CALENDAR.enough_orders
+    return Repeats.join([ahead, again]), corrections.count_error(*(yearly if has_pickup else pickups))
+
+
+def doubts(count_error: float, records: Sequence[Coverage], waits: Floats) -> Floats:
+    """The same share for periods that end after these waits. A short past says little of a long wait."""
+    watched = sum(record.ended - record.began for record in records)
+    return np.hypot(count_error, CALENDAR.blind_error * waits / np.maximum(waits + watched, 1.0))
 
 
 @kernel

@@ -21,6 +21,7 @@ class PastColumns(NamedTuple):
 
     came: Floats
     starts: Floats
+    lasts: Floats
     rewards: Floats
     sizes: Floats
 
@@ -64,7 +65,7 @@ class PastDemand(NamedTuple):
 
     @property
     def columns(self) -> PastColumns:
-        return PastColumns(self.came, self.starts, self.rewards, self.sizes)
+        return PastColumns(self.came, self.starts, self.lasts, self.rewards, self.sizes)
 
     def followed_by(self, later: "PastDemand") -> "PastDemand":
         columns = (np.concatenate(pair) for pair in zip(self[1:], later[1:], strict=True))

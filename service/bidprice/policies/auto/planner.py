@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from bidprice.forecast.bursts import NO_BURSTS, Bursts
 from bidprice.forecast.corrections import Corrections, SeasonCorrection
 from bidprice.forecast.count import CountForecast
 from bidprice.forecast.demand import DemandForecast
-from bidprice.forecast.outliers import CleanSample
-from bidprice.forecast.parameters import CORRECTIONS
+from bidprice.forecast.horizon import TICKS
+from bidprice.forecast.outliers import NO_BOUNDS, CleanSample, widest
+from bidprice.forecast.parameters import CORRECTIONS, COUNT
 from bidprice.forecast.sample import SampleView
 from bidprice.model.arrays import Floats
 from bidprice.policies.auto import tables
@@ -20,6 +22,7 @@ from bidprice.policies.auto.tables import Tables
 from bidprice.policies.base import Plan, ResolveInput
 from bidprice.policies.parameters import STEPS
 from bidprice.policies.resolving import SeasonLp
+from bidprice.policies.safety_net import prior_factor
 from bidprice.solver.problem import Problem
 from bidprice.solver.working_set import WorkingSet
 
@@ -33,6 +36,7 @@ class AutoPlanner:
         self._plain, self._options = PlainSolver(), OptionSolver()
 
     def __call__(self, given: ResolveInput) -> Plan:
+        bursts = _bursts(given)
         given = replace(given, sample=self._without_outliers(given))
         if self._net.update(given):
             self._lp = SeasonLp()
@@ -51,7 +55,29 @@ class AutoPlanner:
         standing = (
             self._net.model.save() | {"counted": np.array([self._net.counted])} if self._net.model else {}
         )
-        return Plan(prices, plan.extras | net._asdict() | standing)
+        bounds = widest(
+            self._clean.outliers.bounds(), given.history.average.bounds if given.history else NO_BOUNDS
+        )
+        trust = plan.extras["season"][0]
+        prior = max(1 - trust, self._prior_factor(given, given.capacity - net.withheld)) if trust else 1.0
+        return Plan(
+            prices, plan.extras | net._asdict() | standing | {"prior": np.array([prior])}, bounds, bursts
+        )
+
+    def _prior_factor(self, given: ResolveInput, capacity: Floats) -> float:
+        """Judge by the history as it was, unless this season clearly has more orders, or fewer.
+
+        The books and the forecast together would show shortages by chance, wherever either is high.
+        """
+        history, (seen, expected, _), to_come = given.history, given.stage, given.to_come
+        sure, past, error = (
+            self._net.sure_history(history),
+            history.average.weights.sum(),
+            1 + COUNT.usual_error,
+        )
+        low, high = max(seen + to_come.low, expected / error), min(seen + to_come.high, expected * error)
+        weights = np.bincount(sure.type_of, sure.weights) * (min(max(past, low), high) / past)
+        return prior_factor(sure.types, weights, len(history), capacity)
 
     def _without_outliers(self, given: ResolveInput) -> SampleView:
         replaced, place = self._clean.replaced, (len(given.remaining), given.sample.first)
@@ -80,7 +106,7 @@ class AutoPlanner:
         capacity = given.remaining * (lp.count / (count + 1))
         if isinstance(lp, WorkingSet):
             solved, problem = self._plain.solve_season(lp, capacity, to_come.times(1 / count), cost)
-            demands = self._clean.mean_demands
+            demands = self._clean.outliers.mean_demands
         else:
             problem = lp.whole()
             solved = self._options.solve(problem, capacity, to_come.times(1 / count), cost)
@@ -133,6 +159,14 @@ class AutoPlanner:
     def _share(self, forecast: DemandForecast, count: int) -> float:
         """How many sure orders each order to come is worth."""
         return float(forecast.weights.sum() / count) if self._net.model else 1.0
+
+
+def _bursts(given: ResolveInput) -> Bursts:
+    sample = given.sample
+    if not (given.outcomes and sample.progress[-1:].any()):  # A season that goes by count has no times.
+        return NO_BURSTS
+    outcomes, weights = given.outcomes.this_season.outcomes.rows, np.ones(len(sample.tags))
+    return Bursts.among(sample.progress, sample.tags, weights, outcomes, 1 / TICKS, given.stage.progress)
 
 
 def _tables(

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from bidprice.forecast.history import History
-from bidprice.forecast.stage import Stage
+from bidprice.forecast.stage import NEVER, Stage
 from bidprice.forecast.standing import AS_ASKED, IN_TIME, ExpectedTerms, StandingModel, counted_on
 from bidprice.ledger.accounts import SeasonAccounts, as_floats, scratch_accounts
 from bidprice.ledger.season import overbooking_of
@@ -23,17 +23,19 @@ from bidprice.policies.auto.tables import Tables
 from bidprice.policies.base import Plan, Planner, Policy, PolicyReport, Pricer, ResolveInput, batch_size
 from bidprice.policies.loop import REHEARSE, Incoming
 from bidprice.policies.overbooking import Overbooking
-from bidprice.policies.parameters import SCHEDULE, STEPS
+from bidprice.policies.parameters import CAUTION, SCHEDULE, STEPS
+from bidprice.policies.safety_net import SafetyNet
 
 
 class Auto(Policy):
-    state_version = 2
+    state_version = 3
     sample_limit = 2**18
     forecasts = True
+    net: SafetyNet
 
     def __init__(self, settings: PoolSettings) -> None:
         super().__init__(settings)
-        self.duals.records["gain"] = 0.0
+        self.duals.records["gain"], self.net = 0.0, SafetyNet()
         self._resources = np.zeros(0, steps.RESOURCE)
         self._season = np.zeros(1, steps.SEASON)
         self._tables = steps.UnitValues(np.zeros(0), np.zeros((0, 0)))
@@ -52,9 +54,18 @@ class Auto(Policy):
             return 0
         return min(STEPS.initial_prices_orders // 4, (self.settings.horizon or 10**9) // 10)
 
-    def _prices(self, stage: Stage, expected: ExpectedTerms = AS_ASKED) -> steps.AutoPrices:
+    def _left_as_a_cap(self, seen: int) -> int:
+        """For how many more orders it acts as a plain cap, if it was told nothing of its demand."""
+        if seen >= CAUTION.first_orders or self.settings.horizon or self.settings.initial_prices:
+            return 0
+        return 0 if self._season["trust"][0] else CAUTION.first_orders - seen
+
+    def _prices(self, stage: Stage, expected: ExpectedTerms = AS_ASKED, start: int = 0) -> steps.AutoPrices:
         state = self.duals.records, self.duals.clock, self._resources, self._season, self._tables
-        return steps.AutoPrices(*state, expected, stage)
+        candidates = self.net.candidates
+        if self._left_as_a_cap(stage.seen + start):
+            candidates = candidates._replace(factor=0.0)
+        return steps.AutoPrices(*state, expected, stage, candidates)
 
     def pricer(self, incoming: Incoming, tags: Floats, stage: Stage, start: int) -> Pricer:
         expected = AS_ASKED
@@ -67,7 +78,8 @@ class Auto(Policy):
                 tags = np.repeat(np.broadcast_to(tags, len(choices)), choices["count"])
                 came = np.repeat(np.broadcast_to(came, len(choices)), choices["count"])
             expected = self.standing.expect(Orders.of(incoming.orders), tags, came, self._counted)
-        return Pricer(steps.decide, self._prices(stage, expected))
+        left = self._left_as_a_cap(stage.seen + start)
+        return Pricer(steps.decide, self._prices(stage, expected, start), start + left if left else NEVER)
 
     def aim(self, remaining: Floats, stage: Stage) -> None:
         if self.settings is not self._aimed_with:
@@ -96,6 +108,7 @@ class Auto(Policy):
         allowance, cost = Overbooking.of(settings)
         resources["withheld"], resources["margin"], resources["cost"] = allowance, -allowance, cost
         self.standing = self.standing and self.standing.widened(len(resources))
+        self.net.widen(len(resources))
         self._aimed_with = settings
 
     def refund(self, returned: Mapping[int, float], remaining: Floats, stage: Stage) -> None:
@@ -147,7 +160,8 @@ class Auto(Policy):
         if not trust and min(ratios) < SCHEDULE.fresh_share:
             return False
         self._season["planned"], self._season["trust"] = 1.0, trust
-        self._has_options = bool(has_options)
+        self._has_options, self.net.bounds = bool(has_options), plan.bounds
+        self.net.lean(plan.extras["prior"].item())
         self._season["forgotten"] = forgotten - self._head_start
         if trust or asked.seen >= 4 * self._head_start:
             self._adopt(plan.extras)
@@ -170,8 +184,7 @@ class Auto(Policy):
         if self.standing:
             really += now.returning - given.returning
         incoming = Incoming(missed.every_option.arrays, progress, DecisionArrays.blank_for(missed), REHEARSE)
-        loop, prices, _ = self.pricer(incoming, now.sample.tags[first:], given.stage, 0)
-        loop(incoming, SeasonAccounts(accounts, False), prices, 0, len(missed))
+        self.decide(incoming, SeasonAccounts(accounts, False), now.sample.tags[first:], given.stage)
         surplus = now.remaining - as_floats(accounts) + (really - returning)
         returning[:] = really
         self._allow_for(surplus, now.remaining, now.stage)
@@ -225,7 +238,7 @@ class Auto(Policy):
             "values": self._tables.values.reshape(-1),
             "counted": np.array([self._counted]),
         } | ({"options": np.zeros(0)} if self._has_options else {})
-        return super().save() | own | (self.standing.save() if self.standing else {})
+        return super().save() | own | self.net.save() | (self.standing.save() if self.standing else {})
 
     def load(self, saved: Saved) -> None:
         super().load(saved)
@@ -234,4 +247,5 @@ class Auto(Policy):
         self._season = saved["season"].copy().view(steps.SEASON)
         self._set_tables(saved["knots"].copy(), saved["values"].copy())
         self._set_standing(saved)
+        self.net.load(saved)
         self._has_options = "options" in saved

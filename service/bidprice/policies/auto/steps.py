@@ -15,6 +15,7 @@ from bidprice.kernels.compiled import inline, kernel, with_methods
 from bidprice.kernels.orders import cells, unsigned
 from bidprice.ledger.accounts import SeasonAccounts
 from bidprice.model.arrays import Floats, OrderArrays, Records
+from bidprice.policies.candidates import EVERY, SOLD, Candidates, keep_score
 from bidprice.policies.duals import current
 from bidprice.policies.loop import REHEARSE, ROUNDING, Advice, Incoming, decide_orders, rounded_price
 from bidprice.policies.overbooking import excess
@@ -102,6 +103,12 @@ def _with_overbooking(resource: Records, price: float, left: float, use: float) 
 
 
 @inline
+def _room(resource: Records, left: float) -> float:
+    """What candidates may sell. They overbook at a cost only by what will come back."""
+    return float(left + min(resource["returning"] + resource["margin"], 0.0) if resource["cost"] else left)
+
+
+@inline
 def _lead(resource: Records, season: Records, progress: float, t: int, left: float) -> float:
     """How far its sales are ahead of an even spread: 0 up to the free lead, and 1 where sales stop."""
     due = t / season["count"] if season["count"] else (progress - season["began"]) / (1 - season["began"])
@@ -150,6 +157,7 @@ class AutoPrices(NamedTuple):
     expected: ExpectedTerms
     """What will stand of the incoming orders. It is empty if they are taken as asked."""
     stage: Stage
+    candidates: Candidates
 
     def terms(self, orders: OrderArrays, row: int) -> tuple[float, Floats, int, float]:
         """A row's reward and amounts if it stands, where the amounts begin, and the chance that it stays."""
@@ -166,23 +174,30 @@ class AutoPrices(NamedTuple):
     def price(
         self, incoming: Incoming, accounts: SeasonAccounts, order: int, row: int
     ) -> tuple[float, float]:
-        orders, offered, price, clock = incoming.orders, incoming.orders.rewards[row], 0.0, self.clock[0]
+        orders, offered, clock = incoming.orders, incoming.orders.rewards[row], self.clock[0]
         reward, amounts, first, share = self.terms(orders, row)
+        price, full_price, fitting, factor = 0.0, 0.0, EVERY, self.candidates.factor
         for k in cells(orders, row):
             i, amount = unsigned(orders.resources[k]), amounts[k - first]
-            resource = self.resources[i]
+            resource, remaining = self.resources[i], accounts.remaining(i)
             if resource["unit"]:
-                left = _left(resource, accounts.remaining(i))
-                cost = _table_price(resource, self.tables, self.progress_at(incoming, order), left, amount)
+                left = _left(resource, remaining)
+                full = _table_price(resource, self.tables, self.progress_at(incoming, order), left, amount)
             else:
-                cost = amount * current(self.duals, i, clock)
+                full = amount * current(self.duals, i, clock)
             if resource["cost"] and amount > 0:
-                cost = amount * _with_overbooking(
-                    resource, cost / amount, accounts.remaining(i), amount * share
+                price += amount * _with_overbooking(
+                    resource, factor * full / amount, remaining, amount * share
                 )
-            price += cost
-        if reward != offered:  # The price is what must be offered, not what would stand of it.
-            price = price * offered / reward if reward else price
+                full = min(full, amount * resource["cost"]) if resource["withheld"] > 0 else full
+            else:
+                price += factor * full
+            full_price += full
+            fitting &= self.candidates.fitting(i, _room(resource, remaining), orders.amounts[k])
+        if reward != offered and reward:  # The price is what must be offered, not what would stand of it.
+            price, full_price = price * offered / reward, full_price * offered / reward
+        if len(incoming.ask_again):
+            self.candidates.weigh(row, offered, full_price, fitting)
         if self.season[0]["pacing"]:
             price = self.paced(incoming, accounts, order, row, price)
         price = rounded_price(price, offered, ROUNDING)
@@ -206,6 +221,8 @@ class AutoPrices(NamedTuple):
     ) -> None:
         """Take a step for each resource that the order asked for. The others drift with the duals' clock."""
         orders, row, season, clock = incoming.orders, advice.row, self.season[0], self.clock[0]
+        if keep_score(self.candidates, self, incoming, accounts, order, row, is_booked):
+            return
         reward, amounts, first, share = self.terms(orders, row)
         t, is_real = self.stage.seen + order + 1, incoming.booking != REHEARSE
         count, offered = orders.starts[row + 1] - orders.starts[row], orders.rewards[row]
@@ -243,6 +260,20 @@ class AutoPrices(NamedTuple):
             dual["mark"] = clock + step / to_come
         self.clock[0] = clock + step / to_come
 
+    def book_for(
+        self, orders: OrderArrays, accounts: SeasonAccounts, row: int, candidate: int, times: float
+    ) -> None:
+        """A season's accounts all end together, so every reward goes on the first."""
+        reward, amounts, first, share = self.terms(orders, row)
+        for k in cells(orders, row):
+            self.candidates.books[unsigned(orders.resources[k]), SOLD, candidate] += (
+                times * share * amounts[k - first]
+            )
+        self.candidates.earn(0, candidate, reward * share, times)
+
+    def dates_key(self, orders: OrderArrays, accounts: SeasonAccounts, row: int) -> int:
+        return 0
+
 
 @kernel
 def decide(incoming: Incoming, accounts: SeasonAccounts, prices: AutoPrices, start: int, stop: int) -> int:
@@ -259,6 +290,7 @@ def unit_values(state: AutoPrices, remaining: Floats, prices: Floats) -> None:
             prices[i] = (
                 _table_price(resource, state.tables, progress, _left(resource, remaining[i]), unit) / unit
             )
+        prices[i] *= state.candidates.factor
         if resource["cost"]:
             prices[i] = _with_overbooking(resource, prices[i], left, unit or 1.0)
         if season["pacing"] and progress < 1:

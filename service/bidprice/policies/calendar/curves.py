@@ -67,11 +67,15 @@ class DemandCurves(NamedTuple):
         """In bytes."""
         return sum(array.nbytes for array in self)
 
+    def find(self, resources: Ints, periods: Ints) -> Ints:
+        """The places of these periods' curves, with -1 where there is none."""
+        places = self.ends[resources] + periods - self.firsts[resources]
+        return np.where((places >= self.ends[resources]) & (places < self.ends[resources + 1]), places, -1)
+
     def read(self, resources: Ints, periods: Ints) -> Records:
         """A copy of these periods' curves, with zeros where there is none."""
-        places, found = self.ends[resources] + periods - self.firsts[resources], np.zeros(len(periods), CURVE)
-        exists = (places >= self.ends[resources]) & (places < self.ends[resources + 1])
-        found[exists] = self.curves[places[exists]]
+        places, found = self.find(resources, periods), np.zeros(len(periods), CURVE)
+        found[places >= 0] = self.curves[places[places >= 0]]
         return found
 
     def widened(self, width: int) -> "DemandCurves":
@@ -134,6 +138,12 @@ def _below(z: float) -> float:
 
 
 @inline
+def _spread(mean: float, variance: float) -> float:
+    """The deviation of the log of a log-normal demand."""
+    return math.sqrt(math.log1p(variance / mean**2)) if mean > 1e-100 else 0.0
+
+
+@inline
 def _excess(mean: float, spread: float, free: float) -> float:
     """By how much a log-normal demand passes what is free, on average."""
     if free <= 0 or spread <= 0:
@@ -153,10 +163,51 @@ def _wanted(mean: float, variance: float, standing: float, free: float, use: flo
     mean, free, variance = mean + room, free + room, variance + standing
     if (mean - free) ** 2 > 64 * (variance + use * use) and 16 * variance < mean * mean:
         return use * (mean > free)
-    spread = math.sqrt(math.log1p(variance / mean**2)) if mean > 1e-100 else 0.0
+    spread = _spread(mean, variance)
     if abs(use) < 1e-6 * free and spread > 0:  # The difference below would be all rounding.
         return use * _below(math.log(mean / free) / spread - spread / 2)
     return _excess(mean, spread, free - use) - _excess(mean, spread, free)
+
+
+@inline
+def demand_at(plan: DemandCurves, c: int, share: float, price: float) -> tuple[float, float]:
+    """The mean and the variance of the demand to come that would pay this price."""
+    mean = variance = 0.0
+    for level in range(LEVELS):
+        fare = plan.levels[c, level, FARE]
+        if fare <= 0 or fare < price:
+            break
+        mean, variance = _to_come(plan, c, level, share)
+    return mean, variance
+
+
+@inline
+def low_end(mean: float, variance: float) -> float:
+    """One time in ten, a demand is less than this."""
+    spread = _spread(mean, variance)
+    return mean * math.exp(-spread * (spread / 2 + 1.28))
+
+
+@inline
+def chance_wanted(mean: float, variance: float, standing: float, free: float, use: float) -> float:
+    """The chance that a demand takes the last `use` of what is free: see `_wanted`."""
+    return min(max(_wanted(mean, variance, standing, free, use) / use, 0.0), 1.0)
+
+
+@inline
+def _to_come(plan: DemandCurves, c: int, level: int, share: float) -> tuple[float, float]:
+    """The mean and the variance of the demand at a level's fare or above."""
+    mean, deviation = share * plan.levels[c, level, MEAN], float(plan.levels[c, level, DEVIATION])
+    return float(mean), float(share * deviation**2 + (plan.curves[c]["doubt"] * mean) ** 2)
+
+
+@inline
+def overbooking_cost(plan: DemandCurves, c: int, stock: PeriodStock, use: float) -> float:
+    """The part of `cost_of` that would be paid if no more orders came."""
+    if not stock.cost:
+        return 0.0
+    returning, variance = (plan.curves[c]["returning"], plan.curves[c]["variance"]) if c >= 0 else (0.0, 0.0)
+    return float(stock.cost * _wanted(0.0, 0.0, variance, stock.unsold + returning, use))
 
 
 @inline
@@ -179,11 +230,12 @@ def cost_of(plan: DemandCurves, resource: int, c: int, share: float, stock: Peri
         if fare <= 0:
             break
         below = plan.levels[c, level + 1, FARE] if level + 1 < LEVELS else 0.0
-        mean, deviation = share * plan.levels[c, level, MEAN], float(plan.levels[c, level, DEVIATION])
-        variance = share * deviation**2 + (curve["doubt"] * mean) ** 2
+        mean, variance = _to_come(plan, c, level, share)
         cut = min(max(cost, below), fare) if cost else fare  # A fare above the cost pays for overbooking.
+        # A sale cannot turn away more than is still asked for, however unsure it is what stands.
         if cut > below:
-            total += (cut - below) * _wanted(mean, variance, curve["variance"], free, use)
+            wanted = _wanted(mean, variance, curve["variance"], free, use)
+            total += (cut - below) * (wanted if cost else min(wanted, mean))
         if fare > cut:
-            total += (fare - cut) * _wanted(mean, variance, curve["variance"], at_most, use)
+            total += (fare - cut) * min(_wanted(mean, variance, curve["variance"], at_most, use), mean)
     return float(total) if total * use > 0 else 0.0  # Rounding may give a cost of nothing the wrong sign.

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bidprice.forecast.bursts import Bursts
 from bidprice.forecast.calendar.cache import LogView, PastCache
-from bidprice.forecast.calendar.demand import forecast
+from bidprice.forecast.calendar.demand import doubts, forecast
 from bidprice.forecast.calendar.past import PastDemand, to_local
 from bidprice.forecast.calendar.patterns import YEAR, Coverage
 from bidprice.forecast.stage import Stage
@@ -29,6 +30,9 @@ def plan_seconds(calendar: Calendar) -> float:
     return min(max(CURVES.plan_periods * calendar.finest.seconds, 900.0), DAY)
 
 
+_BURST_SECONDS = 3600.0  # Bursts of holds are looked for in slots of this length.
+
+
 @dataclass(frozen=True, slots=True)
 class PlanInput:
     seen: LogView
@@ -48,9 +52,7 @@ class CalendarPlanner:
         seen, settings, costs = given.seen, given.settings, Overbooking.of(given.settings).cost
         past, records = self._cache.recall(seen, to_the_end=bool(costs.any()))
         if not len(past.came):  # All its orders are too old to learn from.
-            return Plan(
-                None, DemandCurves.flat(given.last.otherwise).save() | {"orders_between": np.zeros(1)}
-            )
+            return self._plan(DemandCurves.flat(given.last.otherwise), 0.0, seen)
         calendar, standing, orders = seen.calendar, self._cache.standing, past.by_order()
         soon, shortest = 2 * plan_seconds(calendar), min(DAY, calendar.finest.seconds) / 8
         rate = _rate(orders, records, shortest)
@@ -62,7 +64,7 @@ class CalendarPlanner:
         end = min(layout.until, max(closes, seen.now))
         now, until = to_local(calendar, np.array([seen.now, end])).tolist()
         plan = layout.blank_plan(soon, closes)
-        ahead = forecast(orders, records, now, soon, until, shortest)
+        ahead, count_error = forecast(orders, records, now, soon, until, shortest)
         option_shares = None if orders is past else OptionShares(ahead, past.is_first)
         demand = layout.demand(plan, past, option_shares.repeats if option_shares else ahead)
 
@@ -72,7 +74,8 @@ class CalendarPlanner:
             given.pages.read(given.limits, resources, periods),
         )
         plan.curves["price"] = np.where(last["closes"] > 0, last["price"], given.last.otherwise[resources])
-        plan.curves["doubt"], sold = CURVES.count_error, sold_in(accounts)
+        waits = np.maximum(plan.curves["closes"] - seen.now, 0.0)
+        plan.curves["doubt"], sold = doubts(count_error, records, waits), sold_in(accounts)
         if standing:
             note_returns(plan, seen.bookings, standing, calendar, sold, seen.now)
         overbooking, kept = (
@@ -84,8 +87,15 @@ class CalendarPlanner:
         rounds = CURVES.rounds if is_near else CURVES.first_rounds
         solving.solve(plan, demand, supply, rounds, option_shares)
         # Re-solves that take much work come seldom, so that the work for each order is bounded.
-        between = np.array([max(rate * soon / 16, len(plan.curves) / 32, len(demand.rewards) / 64)])
-        return Plan(None, plan.save() | (standing.save() if standing else {}) | {"orders_between": between})
+        return self._plan(plan, max(rate * soon / 16, len(plan.curves) / 32, len(demand.rewards) / 64), seen)
+
+    def _plan(self, curves: DemandCurves, orders_between: float, seen: LogView) -> Plan:
+        standing, extras = self._cache.standing, {"orders_between": np.array([orders_between])}
+        rows, weights = seen.bookings.outcomes.rows, seen.bookings.dates["weight"]
+        bursts = Bursts.among(rows["came"], rows["tag"], weights, rows, _BURST_SECONDS, seen.now)
+        return Plan(
+            None, curves.save() | (standing.save() if standing else {}) | extras, self._cache.bounds, bursts
+        )
 
 
 def _rate(past: PastDemand, records: list[Coverage], shortest: float) -> float:
