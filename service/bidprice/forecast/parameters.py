@@ -160,8 +160,8 @@ class CalendarParameters(NamedTuple):
     """This share of a recent change in the number of orders, or in their rewards, is taken to go on."""
     nearby_days: float = 5.0
     """A date's going rate is a mean over the dates round it, whose weight falls by e in this many days."""
-    count_errors: tuple[float, float] = (0.1, 0.5)
-    """The least and the most share by which a period's demand is uncertain beyond chance. It is assumed."""
+    count_errors: tuple[float, float] = (0.1, 0.45)
+    """The least and the most share by which a period's demand is uncertain beyond chance."""
     blind_error: float = 0.5
     """A period much further ahead than the past is long is uncertain by this share too. It is assumed."""
     prior_orders: float = 10.0

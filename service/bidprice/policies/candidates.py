@@ -22,7 +22,8 @@ FACTORS: Floats = np.array(CAUTION.factors)
 COUNT = len(FACTORS)
 CAP, EVERY = 0, 2**COUNT - 1
 SOLD, EARNED = range(2)
-_ROW, _MARGIN = range(2)
+_ROW, _MARGIN, _PRICE = range(3)
+_TIE = 1e-6  # A price that is above the reward by less than this share is so only by rounding.
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 Read = TypeVar("Read", contravariant=True)
@@ -43,7 +44,7 @@ class Candidates(NamedTuple):
     books: Floats
     """What each candidate has SOLD and EARNED beyond the pool, as (accounts, 2, candidates)."""
     choices: Floats
-    """Each candidate's best row of the order in hand, or -1; and its margin."""
+    """Each candidate's best row of the order in hand, or -1; its margin; and the full price of this row."""
     factor: float
     """The share of the full prices that the pool itself charges."""
     most_reward: float
@@ -57,10 +58,14 @@ class Candidates(NamedTuple):
             bits |= int(amount <= 0 or self.books[account, SOLD, candidate] <= most) << candidate
         return bits
 
-    def weigh(self, row: int, reward: float, full_price: float, fitting: int) -> None:
-        """Let each candidate choose this row, if it pays and is the best of its order so far."""
+    def add_to_price(self, candidate: int, full_price: float) -> None:
+        self.choices[candidate, _PRICE] += full_price
+
+    def weigh(self, row: int, reward: float, scale: float, fitting: int) -> None:
+        """Let each candidate choose this row, if it pays `scale` times its price, and is the best so far."""
         for candidate in range(COUNT):
-            margin = reward - FACTORS[candidate] * full_price * (1 - ROUNDING)
+            margin = reward - FACTORS[candidate] * self.choices[candidate, _PRICE] * scale * (1 - _TIE)
+            self.choices[candidate, _PRICE] = 0.0
             if fitting >> candidate & 1 and margin > self.choices[candidate, _MARGIN]:
                 self.choices[candidate, _ROW], self.choices[candidate, _MARGIN] = row, margin
 
@@ -71,7 +76,7 @@ class Candidates(NamedTuple):
 
 
 def no_choices() -> Floats:
-    return np.tile([-1.0, 0.0], (COUNT, 1))
+    return np.tile([-1.0, 0.0, 0.0], (COUNT, 1))
 
 
 @inline

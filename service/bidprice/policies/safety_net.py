@@ -121,7 +121,7 @@ def prior_factor(orders: Orders, weights: Floats, seasons: int, capacity: Floats
     )
     np.maximum.at(lost, owners, shares[resources])
     worth = weights * np.abs(terms.rewards)
-    return min(1.0, float(worth @ lost / max(worth.sum(), 1e-300)) / CAUTION.sure_shortage)
+    return min(1.0, float(worth @ lost / max(worth.sum(), 1e-300)) / CAUTION.sure_shortage) ** 2
 
 
 def _lead(sums: Floats, products: Floats, split: int) -> float:

@@ -15,7 +15,7 @@ from bidprice.kernels.compiled import inline, kernel, with_methods
 from bidprice.kernels.orders import cells, unsigned
 from bidprice.ledger.accounts import SeasonAccounts
 from bidprice.model.arrays import Floats, OrderArrays, Records
-from bidprice.policies.candidates import EVERY, SOLD, Candidates, keep_score
+from bidprice.policies.candidates import COUNT, EVERY, SOLD, Candidates, keep_score
 from bidprice.policies.duals import current
 from bidprice.policies.loop import REHEARSE, ROUNDING, Advice, Incoming, decide_orders, rounded_price
 from bidprice.policies.overbooking import excess
@@ -197,7 +197,9 @@ class AutoPrices(NamedTuple):
         if reward != offered and reward:  # The price is what must be offered, not what would stand of it.
             price, full_price = price * offered / reward, full_price * offered / reward
         if len(incoming.ask_again):
-            self.candidates.weigh(row, offered, full_price, fitting)
+            for candidate in range(COUNT):
+                self.candidates.add_to_price(candidate, full_price)
+            self.candidates.weigh(row, offered, 1.0, fitting)
         if self.season[0]["pacing"]:
             price = self.paced(incoming, accounts, order, row, price)
         price = rounded_price(price, offered, ROUNDING)

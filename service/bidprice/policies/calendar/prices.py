@@ -23,7 +23,7 @@ from bidprice.policies.calendar.curves import (
     overbooking_cost,
     still_to_come,
 )
-from bidprice.policies.candidates import EVERY, SOLD, Candidates, keep_score
+from bidprice.policies.candidates import CAP, COUNT, EVERY, SOLD, Candidates, keep_score
 from bidprice.policies.loop import Advice, Incoming, decide_orders, rounded_price
 
 DEMAND, SELL_OUT_CHANCE, UNSOLD_AT_LOW_END = range(3)
@@ -46,7 +46,7 @@ class CalendarPrices(NamedTuple):
 
     def price(self, incoming: Incoming, accounts: DatedAccounts, order: int, row: int) -> tuple[float, float]:
         orders, now = incoming.orders, incoming.times[min(row, len(incoming.times) - 1)]
-        price, full_price, fitting = 0.0, 0.0, EVERY
+        price, fitting = 0.0, EVERY
         for k in cells(orders, row):
             i, place = signed(orders.resources[k]), -1
             first, stop = accounts.span(row, i)
@@ -55,15 +55,15 @@ class CalendarPrices(NamedTuple):
                 use = self.expected_use(orders, row, k, period - first, stop - first)
                 c, stock = curve_of(self.plan, i, period), self.stock(accounts, i, place)
                 charged, full = self.period_cost(i, c, stock, now, use)
-                price, full_price = price + charged, full_price + full
-                fitting &= self.fitting(c, stock, orders.amounts[k])
+                price += charged
+                if len(incoming.ask_again):
+                    fitting &= self.fitting(c, stock, orders.amounts[k])
+                    self.price_for_candidates(i, c, stock, now, use, full)
         reward, expected, scale = orders.rewards[row], self.expected, 1.0
         if len(expected.shares) and expected.rewards[row]:  # Only a part of the offer will stand.
             scale = reward / (expected.rewards[row] * expected.shares[row])
         if len(incoming.ask_again):
-            self.candidates.weigh(
-                row, reward, rounded_price(full_price * scale, reward, _FARE_ROUNDING), fitting
-            )
+            self.candidates.weigh(row, reward, scale, fitting)
         price = rounded_price(price * scale, reward, _FARE_ROUNDING)
         return price, price
 
@@ -105,6 +105,18 @@ class CalendarPrices(NamedTuple):
         full, factor = cost_of(self.plan, resource, c, to_come, stock, use), self.candidates.factor
         least = overbooking_cost(self.plan, c, stock, use) if factor < 1 else 0.0
         return least + factor * (full - least), full
+
+    def price_for_candidates(
+        self, resource: int, c: int, stock: PeriodStock, now: float, use: float, full: float
+    ) -> None:
+        """Each goes by its own stock. At the pool's prices, whichever is most like the pool would look best."""
+        sold, to_come = 0.0, still_to_come(self.plan, c, now) if c >= 0 else 0.0
+        for candidate in range(COUNT - 1, CAP, -1):
+            if c >= 0 and self.candidates.books[c, SOLD, candidate] != sold:
+                sold = self.candidates.books[c, SOLD, candidate]
+                its_stock = PeriodStock(stock.unsold - sold, stock.overbooking, stock.cost, stock.kept)
+                full = cost_of(self.plan, resource, c, to_come, its_stock, use)
+            self.candidates.add_to_price(candidate, full)
 
     def fitting(self, c: int, stock: PeriodStock, amount: float) -> int:
         """Candidates overbook at a cost only by what will come back. Without a curve they keep no books."""
