@@ -1,9 +1,12 @@
 """Writes the guides' made-up orders: `python examples/generate.py`. The same seeds give the same files."""
 
 import csv
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime, timedelta
+from itertools import count
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -97,23 +100,54 @@ def budget(random: Generator, days: int) -> Iterator[Row]:
             }
 
 
-def reservations(random: Generator) -> Iterator[Row]:
-    """A year of a small hotel, as its own system would export it. Agencies book early, and pay least."""
+class Request(NamedTuple):
+    booked: date
+    arrival: date
+    nights: int
+    rate: float
+    channel: str
+    cancelled: date | None
+
+    @property
+    def dates(self) -> list[date]:
+        return [self.arrival + timedelta(night) for night in range(self.nights)]
+
+
+def requests(random: Generator) -> Iterator[Request]:
+    """A year of a small hotel's demand. Agencies book early, and pay least."""
     channels = {"Agency": (70, 90, 0.3), "Website": (110, 35, 0.15), "Phone": (150, 6, 0.05)}
-    for number in range(1, 2001):
+    for _ in range(2000):
         channel = str(random.choice(list(channels)))
         rate, lead_days, cancelling = channels[channel]
         arrival = date(2025, 1, 1) + timedelta(int(random.triangular(0, 200, 365)))
         lead, is_cancelled = int(random.gamma(3, lead_days / 3)), random.random() < cancelling
         cancelled = arrival - timedelta(int(random.uniform(0, lead)))
+        nights, paid = int(random.geometric(0.4)), rate * random.lognormal(0, 0.15)
+        yield Request(
+            arrival - timedelta(lead), arrival, nights, paid, channel, cancelled if is_cancelled else None
+        )
+
+
+def reservations(random: Generator, rooms: int) -> Iterator[Row]:
+    """What that hotel sold, first come, first served, as its own system would export it."""
+    sold: defaultdict[date, list[Request]] = defaultdict(list)
+    numbers = count(1)
+    for each in sorted(requests(random), key=lambda it: it.booked):
+        standing = (
+            sum((it.cancelled or date.max) >= each.booked for it in sold[night]) for night in each.dates
+        )
+        if max(standing) >= rooms:
+            continue
+        for night in each.dates:
+            sold[night].append(each)
         yield {
-            "Reservation": f"R-{number:04}",
-            "Booked on": f"{arrival - timedelta(lead):%d/%m/%Y}",
-            "Arrival": f"{arrival:%d/%m/%Y}",
-            "Nights": random.geometric(0.4),
-            "Rate per night": f"{rate * random.lognormal(0, 0.15):.2f}",
-            "Channel": channel,
-            "Cancelled on": f"{cancelled:%d/%m/%Y}" if is_cancelled else "",
+            "Reservation": f"R-{next(numbers):04}",
+            "Booked on": f"{each.booked:%d/%m/%Y}",
+            "Arrival": f"{each.arrival:%d/%m/%Y}",
+            "Nights": each.nights,
+            "Rate per night": f"{each.rate:.2f}",
+            "Channel": each.channel,
+            "Cancelled on": f"{each.cancelled:%d/%m/%Y}" if each.cancelled else "",
         }
 
 
@@ -142,7 +176,7 @@ def main(folder: Path) -> None:
     write(folder / "hotel/history.csv", hotel(seeded(3), 2026))
     write(folder / "hotel/orders.csv", hotel(seeded(4), 2027))
     write(folder / "gpus/orders.csv", gpus(seeded(8), 7))
-    write(folder / "reservations.csv", reservations(seeded(6)))
+    write(folder / "reservations.csv", reservations(seeded(6), 12))
     write(folder / "budget/orders.csv", budget(seeded(5), 6))
     write(folder / "routing/orders.csv", routing(seeded(7), 1000))
 

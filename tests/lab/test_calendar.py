@@ -60,7 +60,7 @@ def test_hindsight_is_that_of_a_row_for_every_period(seed):
 
 
 def page_of(backtest, *policies):
-    return replay_report("orders", backtest, {each: backtest.replay(each).seasons for each in policies}, 0)
+    return replay_report("orders", backtest, {each: backtest.replay(each) for each in policies}, 0)
 
 
 def cells_of(page):

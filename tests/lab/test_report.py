@@ -16,9 +16,7 @@ from bidprice.model.settings import POLICY_NAMES, PoolSettings
 
 def page_of(settings, lines, name="orders.csv"):
     backtest = Backtest.of(settings, read_orders("\n".join(lines).encode(), settings))
-    return replay_report(
-        name, backtest, {each: backtest.replay(each).seasons for each in ("fcfs", "first-order")}, 0
-    )
+    return replay_report(name, backtest, {each: backtest.replay(each) for each in ("fcfs", "first-order")}, 0)
 
 
 def charts_of(page):

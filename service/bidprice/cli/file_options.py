@@ -21,6 +21,7 @@ _FLAGS = {
     "totals": ("skip|keep", "Also leave out the rows that only may be totals; or take no row for a total."),
     "reward_per_period": (None, "The reward is a rate for each period, such as a night."),
     "whole_days": (None, "Ignore the times of day at which stays start and end."),
+    "sales_only": (None, "The file holds no refused orders, so estimate those that sell-outs hid."),
     "decimal": ("point|comma", "The decimal mark, where numbers such as 1,234 leave it open."),
     "date_order": ("dmy|mdy|ymd", "The order of day, month and year, in dates such as 03/04/2026."),
     "encoding": ("NAME", "The code page of files that are not Unicode, such as cp1250."),

@@ -17,12 +17,13 @@ from bidprice.model.errors import InvalidInput
 if TYPE_CHECKING:
     from bidprice.files.order_file import OrderFile
     from bidprice.files.pool_file import PoolFile
-    from bidprice.lab.backtest import Backtest
+    from bidprice.lab.backtest import Backtest, Replayed
     from bidprice.lab.overview import Overview
-    from bidprice.lab.results import Result
+    from bidprice.lab.sales import SalesRecord
     from bidprice.model.settings import PolicyName
 
 _PLAIN_CAP: "PolicyName" = "fcfs"
+_FAIR_CAP = "fcfs is shown without overbooking, as it would earn less if it overbooked and paid for that."
 
 
 @click.command(short_help="See what each policy would have earned on a file of orders.")
@@ -57,6 +58,7 @@ def replay(
 ) -> None:
     """Run ORDER_FILE through the pool of POOL_FILE, and compare the revenue with hindsight.
 
+    With --sales-only, the revenue is also compared with what the file's sales earned.
     Hindsight is the most that any policy could have earned, knowing every order. Seasons are summed.
     The table and the report always show fcfs, a plain cap, and the pool's own capacity as well.
     """
@@ -75,21 +77,31 @@ def replay(
     click.get_current_context().with_resource(compiled_meanwhile(*ahead_of(pool.settings)))
     with _naming(order_file):
         overview = _begin(pool, file, order_file.name, as_json=as_json)
+        sales = _sales(pool, file) if pool.reading.sales_only else None
     asked_scales, asked_policies = scales or (1.0,), policies or (pool.settings.policy,)
     shows_more = bool(report) or not as_json
-    rows: list[Row] = []
+    rows, remarks = list[Row](), list[str]()
     for scale in sorted({*asked_scales, *[1.0] * shows_more}):
         with _naming(order_file):
-            backtest = _backtest(pool, file, scale, warns=not rows)
-        results = {}
+            backtest = _backtest(pool, file, sales, scale, warns=not rows)
+        played = {}
         for policy in dict.fromkeys([*asked_policies, *[_PLAIN_CAP] * shows_more]):
             is_asked = scale in asked_scales and policy in asked_policies
-            results[policy] = _replay(backtest, policy, lag, decisions if is_asked else None, file)
-            rows.append(summed(policy, results[policy]) | ({"capacity_scale": scale} if scales else {}))
+            played[policy] = it = _replay(backtest, policy, lag, decisions if is_asked else None, file)
+            rows.append(row := summed(policy, it.seasons) | ({"capacity_scale": scale} if scales else {}))
+            if sales:
+                row |= sales.figures(row["revenue"], it.as_played, is_comparable=scale == 1)
+                remarks += [sales.sentence(row)] if scale == 1 and policy == asked_policies[0] else []
+            if it.settings.overbooking != backtest.settings.overbooking and _FAIR_CAP not in remarks:
+                remarks.append(_FAIR_CAP)
         if scale == asked_scales[0]:
-            charted = backtest, results
+            charted = backtest, played
+    remarks += losses(rows, pool.settings) if shows_more else []
     if report:
-        page = replay_report(order_file.name, *charted, lag, rows=rows, overview=overview)
+        verdict = [] if sales else overview.verdict()
+        page = replay_report(
+            order_file.name, *charted, lag, rows=rows, overview=overview, remarks=verdict + remarks
+        )
         report.write_text(page, encoding="utf-8")
     if as_json:
         rows = [
@@ -98,8 +110,8 @@ def replay(
             if it["policy"] in asked_policies and it.get("capacity_scale", 1) in asked_scales
         ]
     shared.show_results(rows, as_json=as_json)
-    for loss in [] if as_json else losses(rows, pool.settings):
-        click.echo(f"\n{loss}")
+    for remark in remarks:
+        click.echo(f"\n{remark}", err=as_json)
 
 
 def _check_outputs(inputs: list[Path], outputs: dict[str, Path | None]) -> None:
@@ -141,30 +153,38 @@ def _begin(pool: "PoolFile", file: "OrderFile", name: str, *, as_json: bool) -> 
     from bidprice.lab.overview import Overview
 
     overview = Overview.of(pool.settings, file, pool.history)
-    verdict = [
-        f"\n{textwrap.fill(paragraph, 100, break_on_hyphens=False)}" for paragraph in overview.verdict()
-    ]
+    paragraphs = [] if pool.reading.sales_only else overview.verdict()
+    verdict = [f"\n{textwrap.fill(paragraph, 100, break_on_hyphens=False)}" for paragraph in paragraphs]
     click.echo("\n".join([*overview.lines(name), *verdict, ""]), err=as_json)
     return overview
 
 
-def _backtest(pool: "PoolFile", file: "OrderFile", scale: float, *, warns: bool) -> "Backtest":
+def _sales(pool: "PoolFile", file: "OrderFile") -> "SalesRecord":
+    from bidprice.lab.parts import parts_of
+    from bidprice.lab.sales import SalesRecord
+
+    return SalesRecord.of(pool.settings, parts_of(pool.settings, file)[0])
+
+
+def _backtest(
+    pool: "PoolFile", file: "OrderFile", sales: "SalesRecord | None", scale: float, *, warns: bool
+) -> "Backtest":
     from bidprice.lab.backtest import Backtest
     from bidprice.lab.scales import scaled
 
-    backtest = Backtest.of(scaled(pool.settings, scale), file, pool.history)
+    backtest = Backtest.of(scaled(pool.settings, scale), file, pool.history, sales)
     shared.warn([*pool.warnings, *backtest.warnings] if warns else [])
     return backtest
 
 
 def _replay(
     backtest: "Backtest", policy: "PolicyName", lag: int, decisions: Path | None, file: "OrderFile"
-) -> list["Result"]:
+) -> "Replayed":
     from bidprice.files.export import write_decisions
     from bidprice.lab.results import failures
 
     with shared.progress_bar(policy, backtest.orders, "orders") as progress:
-        seasons, answers = backtest.replay(policy, lag, progress)
+        seasons, answers, _, _ = replayed = backtest.replay(policy, lag, progress)
     shared.warn(failures(policy, seasons))
     if decisions:
         # An order without an id is known by its place in the file.
@@ -172,4 +192,4 @@ def _replay(
         write_decisions(
             decisions, [name or str(row) for row, name in enumerate(given, 1)], answers, file.option_names
         )
-    return seasons
+    return replayed

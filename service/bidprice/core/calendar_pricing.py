@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from bidprice.core.pricing import OrderBatch, Pricing, StateSizes, Versions, at_risk
+from bidprice.core.unseen import Unseen
 from bidprice.forecast import asking_again
 from bidprice.forecast.bursts import Bursts
 from bidprice.forecast.calendar.bookings import BookingLog
 from bidprice.forecast.calendar.cache import LogView
 from bidprice.forecast.calendar.standing import ALL_THE_WAY, CalendarStanding, leads_of
+from bidprice.forecast.hidden.expected import ExpectedOrders
 from bidprice.forecast.history import History
 from bidprice.forecast.observations import LatestOrders
 from bidprice.forecast.stage import NEVER
@@ -24,7 +26,7 @@ from bidprice.policies.calendar import prices
 from bidprice.policies.calendar.curves import DemandCurves
 from bidprice.policies.calendar.planner import CalendarPlanner, PlanInput, plan_seconds
 from bidprice.policies.calendar.prices import CalendarPrices
-from bidprice.policies.loop import QUOTE, UNSCORED, Incoming
+from bidprice.policies.loop import GIVEN, QUOTE, UNSCORED, Incoming
 from bidprice.policies.overbooking import Overbooking
 from bidprice.policies.parameters import CAUTION, CURVES, STEPS
 from bidprice.policies.safety_net import SafetyNet
@@ -44,7 +46,7 @@ class CalendarPricing(Pricing):
         self.standing: CalendarStanding | None = None
         initial = [settings.initial_prices.get(name, 0.0) for name in ledger.names]
         self.plan, self._plans = DemandCurves.flat(np.array(initial)), settings.policy == "auto"
-        self._net = SafetyNet()
+        self._net, self.unseen = SafetyNet(), Unseen()
         self.net = self._net if self._plans else None
         self._seen = self._recorded = 0
         first = STEPS.initial_prices_orders if settings.initial_prices else CAUTION.first_orders
@@ -57,24 +59,52 @@ class CalendarPricing(Pricing):
     # Orders
 
     def decide(self, batch: OrderBatch, decisions: DecisionArrays, booking: int) -> None:
+        ask_again = self._room_for_marks(batch, decisions, booking)
+        self._run_loop(batch, decisions, booking, ask_again, self._prices)
+        if booking != QUOTE:
+            self.observe(batch, decisions, ask_again)
+
+    def count_unseen(self, expected: ExpectedOrders) -> None:
+        answers = DecisionArrays.blank(len(expected.times))
+        self._run_loop(self._batch_of(expected), answers, QUOTE, UNSCORED, self._prices)
+        if not (is_hidden := self.unseen.are_hidden(answers.codes, self._settings)).any():
+            return
+        batch = self._batch_of(expected.take(is_hidden))
+        assert batch.dates
+        self.sample.add_unseen(batch.orders, batch.dates, batch.tags, batch.times, expected.weight)
+        if not self._settings.is_trial and expected.weight == 1:
+            refusals = DecisionArrays.blank(len(batch.times))._replace(codes=answers.codes[is_hidden])
+            priced = self._prices._replace(candidates=self._net.for_unseen())
+            self._run_loop(batch, refusals, GIVEN, np.zeros(len(batch.times), np.bool_), priced)
+
+    def _batch_of(self, expected: ExpectedOrders) -> OrderBatch:
+        starts_at, ends_at = expected.spans.T.copy()
+        dates = self.ledger.calendar.spanning(starts_at, ends_at, expected.times)
+        return OrderBatch(expected.orders, expected.times, expected.tags, 0, dates)
+
+    def _run_loop(
+        self,
+        batch: OrderBatch,
+        decisions: DecisionArrays,
+        booking: int,
+        ask_again: Flags,
+        priced: CalendarPrices,
+    ) -> None:
         orders, times, tags, _, dates, sold_at = batch
         assert dates
         dates = dates if sold_at is None else self.ledger.kept_part(dates)
         rows, times, tags = orders.every_option, orders.for_each_option(times), orders.for_each_option(tags)
-        ledger, calendar, priced = self.ledger, self.ledger.calendar, self._prices
+        ledger, calendar = self.ledger, self.ledger.calendar
         if self.standing:
             starts_at = np.minimum(np.maximum(dates.starts_at, times), times + calendar.ahead_seconds)
             expected = self.standing.expect(rows, tags, leads_of(calendar, times, starts_at))
             priced = priced._replace(expected=expected)
-        ask_again = self._room_for_marks(batch, decisions, booking)
         incoming, start = Incoming(rows.arrays, times, decisions, booking, not self._plans, ask_again), 0
         while True:
             accounts = ledger.accounts_for(dates.periods, enforce=self._settings.enforce_capacity)
             if (start := prices.decide(incoming, accounts, priced, start, len(orders))) == len(orders):
                 break
             ledger.pages = ledger.pages.grown()
-        if booking != QUOTE:
-            self.observe(batch, decisions, ask_again)
 
     def observe(self, batch: OrderBatch, decisions: DecisionArrays, ask_again: Flags = UNSCORED) -> None:
         """Show decided orders to the forecast. Those that ask again are passed over as if closed."""
@@ -164,6 +194,7 @@ class CalendarPricing(Pricing):
     def go_back(self, now: float) -> None:
         """Forget what was learned after this time, as the pool's clock is set back."""
         self.sample.forget_after(now)
+        self.unseen.expect(None, now)
         self._refresh_at = now
 
     def reconsider(self, settings: PoolSettings, history: History, now: float) -> None:
@@ -194,7 +225,19 @@ class CalendarPricing(Pricing):
         if not self._settings.resolve_every:
             self._schedule()
         began, history = min(log.began, now), self.history.dated
-        seen = LogView(now, ledger.calendar, history, log.view(), log.version, began, log.seen, log.changes)
+        seen = LogView(
+            now,
+            ledger.calendar,
+            history,
+            log.view(),
+            log.version,
+            began,
+            log.seen,
+            log.changes,
+            ledger.limits.capacity,
+            ledger.limits.overbooking,
+            self._settings.sales_only,
+        )
         recorded, self._recorded = self._recorded, 0
         return PlanInput(seen, self._settings, ledger.pages.copy(), ledger.limits, self.plan, recorded)
 
@@ -206,6 +249,7 @@ class CalendarPricing(Pricing):
             len(curves.curves), np.where(have_ended, -1, curves.find(resources, periods)), have_ended, now
         )
         self._take_up(curves, CalendarStanding.load(plan.extras))
+        self.unseen.expect(plan.expected, now)
         self._orders_between = int(plan.extras["orders_between"].item())
         return True
 

@@ -74,12 +74,19 @@ class PoolCore(Bookkeeper):
 
     def advance(self, now: float) -> None:
         """Expire holds, and renew the season. A clock that steps back is waited for."""
+        if self.pricing.unseen.next_time <= now:
+            self.count_unseen(now)
         while self.expire_next(now):
             pass
         if self.renews_by(self.now):
             self._renew()
         self.ledger.pass_time(self.now)
         self.pricing.pass_time(self.now)
+
+    def count_unseen(self, now: float) -> None:
+        """Call it before the time moves on, while the books are still as the expected orders found them."""
+        if (expected := self.pricing.unseen.take(now)) and len(expected.times) and self.is_open:
+            self.pricing.count_unseen(expected)
 
     def renews_by(self, now: float) -> bool:
         return bool(self.settings.renew and self.ledger.window and now >= self.ledger.window.closes)

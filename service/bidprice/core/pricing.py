@@ -9,7 +9,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from bidprice.core.unseen import Unseen
 from bidprice.forecast.bursts import Bursts
+from bidprice.forecast.hidden.expected import ExpectedOrders
 from bidprice.forecast.history import History
 from bidprice.forecast.observations import LatestOrders
 from bidprice.forecast.tags import tags_of
@@ -92,6 +94,7 @@ class Pricing(ABC):
     versions: Versions
     net: SafetyNet | None
     """Only `auto` has one."""
+    unseen: Unseen
 
     @property
     @abstractmethod
@@ -108,6 +111,10 @@ class Pricing(ABC):
         """For `Incoming.ask_again`. Recorded orders and those of a trial are booked whatever their price."""
         is_scored = self.net and booking != QUOTE and batch.sold_at is None and not len(decisions.advice)
         return np.zeros(len(decisions.codes), np.bool_) if is_scored else UNSCORED
+
+    @abstractmethod
+    def count_unseen(self, expected: ExpectedOrders) -> None:
+        """The time of these orders has passed. Learn from those that would have been turned away unseen."""
 
     @abstractmethod
     def forget(self, bursts: Bursts, now: float) -> tuple[int, float, float]:

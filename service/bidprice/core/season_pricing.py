@@ -6,8 +6,10 @@ from functools import partial
 import numpy as np
 
 from bidprice.core.pricing import OrderBatch, Pricing, StateSizes, Versions, at_risk
+from bidprice.core.unseen import Unseen
 from bidprice.forecast import asking_again, observations
 from bidprice.forecast.bursts import Bursts
+from bidprice.forecast.hidden.expected import ExpectedOrders
 from bidprice.forecast.history import History
 from bidprice.forecast.loading import is_a_load
 from bidprice.forecast.observations import LatestOrders, Observations
@@ -52,7 +54,8 @@ class SeasonPricing(Pricing):
         if earlier and earlier.net:
             self.policy.net = earlier.net
             earlier.net.end_accounts(now)
-        self.net = self.policy.net
+        self.net, self.unseen = self.policy.net, earlier.unseen if earlier else Unseen()
+        self.unseen.expect(None, now)
         self.versions = Versions(self.policy.state_version, observations.STATE_VERSION)
         self.observed = Observations(settings, ledger.window, history, self.policy.sample_limit, now)
         self.horizon, self.sample = self.observed.horizon, self.observed.sample
@@ -172,10 +175,31 @@ class SeasonPricing(Pricing):
         """Show decided orders to the forecast. Returns how many were new demand, and their progress."""
         orders, came, tags, first, _, _ = batch
         if self.policy.forecasts:
+            self.unseen.count(len(orders), 0 if batch.sold_at is None else len(orders))
             if not self.horizon.window:
                 came = np.arange(self.horizon.seen + 1.0, self.horizon.seen + 1 + len(orders))
             self.outcomes.add(decisions.terms_of(orders), decisions.codes, tags, came, first)
         return self.observed.add(orders, progress, tags, ask_again)
+
+    def count_unseen(self, expected: ExpectedOrders) -> None:
+        horizon, times = self.horizon, expected.times
+        batch, answers = (
+            OrderBatch(expected.orders, times, expected.tags, 0),
+            DecisionArrays.blank(len(times)),
+        )
+        self._run_loop(batch, horizon.progress_of(times), answers, QUOTE, horizon.stage(times[0]))
+        if not (is_hidden := self.unseen.are_hidden(answers.codes, self.policy.settings)).any():
+            return
+        (orders, times, tags, _, _), codes = expected.take(is_hidden), answers.codes[is_hidden]
+        progress, refusals = (
+            horizon.progress_of(times),
+            DecisionArrays.blank(len(times))._replace(codes=codes),
+        )
+        horizon.check(times[0])
+        accounts, stage = SeasonAccounts(self.ledger.accounts, self._enforce), horizon.stage(times[0])
+        self.policy.count_unseen(Incoming(orders.arrays, progress, refusals, GIVEN), accounts, tags, stage)
+        self.observed.add_unseen(orders, progress, tags)
+        horizon.add(len(times), progress)
 
     def forget(self, bursts: Bursts, now: float) -> tuple[int, float, float]:
         window = self.horizon.window
@@ -259,6 +283,7 @@ class SeasonPricing(Pricing):
             self.overbooking,
             self.watched(now) if for_planner else None,
             self.policy.returning.copy(),
+            self.unseen.may_be_some(self.policy.settings),
         )
 
     def returns(self, now: float) -> ExpectedReturns:
@@ -299,6 +324,9 @@ class SeasonPricing(Pricing):
         return self.horizon.tick_start(self.horizon.tick(now)) if self.horizon.is_open(now) else None
 
     def swap_in(self, plan: Plan, given: ResolveInput, now: float) -> bool:
+        if (expected := plan.expected) and (window := self.horizon.window):
+            expected = expected._replace(times=window.opens + expected.times * (window.closes - window.opens))
+        self.unseen.expect(expected, now)
         return self.policy.swap_in(plan, given, self.resolve_input(now, for_planner=False))
 
     def save_prices(self) -> Saved:

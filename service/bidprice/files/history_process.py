@@ -48,20 +48,21 @@ class HistoryJob(NamedTuple):
 
         import numpy as np
 
-        from bidprice.files.order_file import read_orders
+        from bidprice.files.order_file import as_history, read_orders
         from bidprice.forecast.past import line_up
-        from bidprice.model.seasons import misfit_warnings
         from bidprice.model.state import HistoryReceipt
 
         file = read_orders(body, self.settings, self.options, name="body")
         seasons = [replace(season, opens_at=self.opens_at) for season in file.seasons]
+        seasons, warnings = as_history(seasons, self.settings, self.options)
         # A season may be a view of the whole file's arrays.
         history = line_up(seasons, self.settings)
         kept = tuple(past.take(np.arange(len(past.orders)), past.weight) for past in history.seasons)
         return replace(history, seasons=kept), HistoryReceipt(
             seasons=len(history),
-            orders=sum(len(season.orders) for season in seasons),
-            warnings=file.warnings + misfit_warnings(seasons, self.settings),
+            orders=(sold := sum(len(season.orders) for season in file.seasons)),
+            warnings=file.warnings + warnings,
+            estimated_orders=sum(len(season.orders) for season in seasons) - sold,
         )
 
 

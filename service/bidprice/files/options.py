@@ -48,6 +48,7 @@ class ReadOptions:
     totals: Literal["skip", "keep"] | None = None
     reward_per_period: bool | None = None
     whole_days: bool | None = None
+    sales_only: bool | None = None
     optional_headers: frozenset[str] = frozenset()
     """Those of the conditions that were meant for several files, so that this one may lack them."""
 
@@ -221,6 +222,7 @@ _SINGLE: dict[str, Callable[[str], object]] = {
     "totals": _one_of("skip", "keep"),
     "reward_per_period": _switch,
     "whole_days": _switch,
+    "sales_only": _switch,
     "decimal": _decimal,
     "date_order": _one_of("dmy", "mdy", "ymd"),
     "encoding": _encoding,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from bidprice.files.options import DETECT, ReadOptions
 from bidprice.model.arrays import Ints
 from bidprice.model.lives import Season
+from bidprice.model.seasons import misfit_warnings
 from bidprice.model.settings import PoolSettings
 
 if TYPE_CHECKING:
@@ -40,6 +41,19 @@ def read_orders(
     return order_file_of(
         formats.read_layout(source, name, settings, options, warnings), settings, options, warnings
     )
+
+
+def as_history(
+    seasons: list[Season], settings: PoolSettings, options: ReadOptions
+) -> tuple[list[Season], list[str]]:
+    """The seasons with any orders that their sell-outs hid, and warnings."""
+    warnings = misfit_warnings(seasons, settings)
+    if not options.sales_only:
+        return seasons, warnings
+    from bidprice.forecast.hidden.seasons import completed
+
+    whole = completed(seasons, settings)
+    return whole.seasons, warnings + whole.warnings
 
 
 def order_file_of(

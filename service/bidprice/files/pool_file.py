@@ -14,12 +14,11 @@ from pydantic import TypeAdapter, ValidationError
 
 from bidprice.files.log_columns import is_log_file
 from bidprice.files.options import DETECT, ReadOptions
-from bidprice.files.order_file import read_orders
+from bidprice.files.order_file import as_history, read_orders
 from bidprice.files.sameness import shares_in_common
 from bidprice.files.text import decode, read_bytes
 from bidprice.model.errors import InvalidInput
 from bidprice.model.lives import Season
-from bidprice.model.seasons import misfit_warnings
 from bidprice.model.settings import DateTime, PoolSettings
 
 if TYPE_CHECKING:
@@ -218,7 +217,8 @@ class _Past(NamedTuple):
             raise type(error)(error.detail + self.hint, field=error.field) from None
         warnings += orders.warnings
         seasons = [replace(season, opens_at=self.opens_at) for season in orders.seasons]
-        warnings += [f"{self.path}: {warning}" for warning in misfit_warnings(seasons, settings)]
+        seasons, remarks = as_history(seasons, settings, self.options)
+        warnings += [f"{self.path}: {warning}" for warning in remarks]
         return seasons
 
 

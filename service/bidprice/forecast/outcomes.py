@@ -27,6 +27,7 @@ OUTCOME = np.dtype(
     ],
     align=True,
 )
+BETWEEN = 2.0**-16  # Orders that were never seen have sequences in such steps, between those of real ones.
 MOST_ORDERS = 2**13  # So many are kept of this season, and as many of the earlier ones together.
 _MOST_WHILE_UNCHANGED = 2**11
 _CELLS_PER_ORDER = 8
@@ -69,7 +70,8 @@ class Outcomes(NamedTuple):
 
     @property
     def lots(self) -> Floats:
-        return lots_of(self.rows["sequence"])
+        sequences = self.rows["sequence"]
+        return lots_of(sequences + sequences % 1 * (1 / BETWEEN - 1))
 
     @property
     def size(self) -> int:

@@ -113,6 +113,41 @@ class AskingAgainParameters(NamedTuple):
     """Both odds are estimated as if this many more orders had come, of which few were followed."""
 
 
+class HiddenParameters(NamedTuple):
+    """The orders that sell-outs hid. These are assumed, and were checked with `benchmarks.sales_only`."""
+
+    nearly_full: float = 0.9
+    """A seller that stops short of its capacity is noticed if it sells this share of it."""
+    fewest_at_a_limit: int = 5
+    """A limit other than the capacity is believed once so many periods or seasons have stopped at it."""
+    least_open: float = 0.5
+    """A rate is measured over neighbouring bins until their open shares add up to this,"""
+    enough_sales: float = 300.0
+    """or more, if it is carried far: until those bins have about so many sales, of all sorts together."""
+    never_open: float = 0.02
+    """A rate is a guess where a sort was on sale for less than this share of the time."""
+    guess_half_life: float = 0.5
+    """A guessed rate halves over this share of the selling time, as sell-outs tend to come at a peak."""
+    many_guesses: float = 0.1
+    """The user is told once this share of the estimate is a guess."""
+    nearby_sales: float = 200.0
+    """An occasion's level and going rate are measured over as many occasions as have about so many sales."""
+    prior_sales: float = 10.0
+    """Both lean on those of all occasions, as if so many more sales had shown those."""
+    recorded_half_life: float = 100.0
+    """The share of a live pool's orders that are recorded is measured over about so many orders."""
+    least_recorded: float = 0.02
+    """With a smaller share, it is taken to see all its demand."""
+    count_error: float = 0.2
+    """A backtest takes the number of hidden orders to be off by this share, and guesses by twice that,"""
+    reward_error: float = 0.02
+    """and their rewards by this share. Both are fitted to the made-up sellers."""
+    slightly_over: float = 0.01
+    """Sales may stand above the capacity by this share, as settlements overdraw,"""
+    often_over: float = 0.05
+    """and by more than that in this share of the periods, before the capacity is said to look wrong."""
+
+
 class StandingParameters(NamedTuple):
     """What will stand of an order. These are fitted to `hotel-cancellations`, `llm` and `carts`."""
 
@@ -170,4 +205,4 @@ class CalendarParameters(NamedTuple):
 
 COUNT, CORRECTIONS = CountParameters(), CorrectionParameters()
 STANDING, CALENDAR = StandingParameters(), CalendarParameters()
-OUTLIERS, ASKING_AGAIN = OutlierParameters(), AskingAgainParameters()
+OUTLIERS, ASKING_AGAIN, HIDDEN = OutlierParameters(), AskingAgainParameters(), HiddenParameters()

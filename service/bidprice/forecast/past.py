@@ -52,7 +52,7 @@ def _line_up(season: Season, settings: PoolSettings) -> Iterator[tuple[PastSeaso
     taken, lives = season.lives.likeliest(orders) if season.lives else (orders, None)
     tags = tags_of(lives.details(taken)) if lives else UNTAGGED
     outcomes = Outcomes.from_file(taken, lives, tags) if lives else None
-    for start, stop, window in _spans(season, settings):
+    for start, stop, window in windows_of(season, settings):
         if window and season.times is not None:
             progress = np.clip(progress_in(window, season.times[start:stop]), 0.0, 1.0)
         else:
@@ -75,7 +75,7 @@ def _line_up(season: Season, settings: PoolSettings) -> Iterator[tuple[PastSeaso
         yield past, its
 
 
-def _spans(season: Season, settings: PoolSettings) -> Iterator[tuple[int, int, Window | None]]:
+def windows_of(season: Season, settings: PoolSettings) -> Iterator[tuple[int, int, Window | None]]:
     """Where each of the pool's seasons starts and stops among the orders, and its window if it has one."""
     times = season.times
     if times is None or not settings.timed or (times[0] == times[-1] and season.opens_at is None):

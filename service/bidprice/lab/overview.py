@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from bidprice.files.order_file import OrderFile
-from bidprice.lab.backtest import Part, parts_of
+from bidprice.lab.parts import Part, parts_of
 from bidprice.lab.peaks import off_the_calendar, peak_demand
 from bidprice.lab.tables import decimals
 from bidprice.model.arrays import Flags, Floats
@@ -17,8 +17,8 @@ from bidprice.model.settings import PoolSettings
 
 _NAMED_RESOURCES = 3
 _NO_GAIN = (
-    "An export of sales leaves out the orders that were turned away: add them if you have them, "
-    "or see what less capacity would bring with --capacity-scale 0.8."
+    "If the file holds only what was sold, add --sales-only to estimate the orders that sell-outs hid. "
+    "To see what less capacity would bring, add --capacity-scale 0.8."
 )
 
 
@@ -60,6 +60,11 @@ class Overview:
         """Whether there is room for all the orders that stand."""
         return not self._is_short(self.peaks).any()
 
+    @property
+    def load(self) -> float:
+        """The highest of the resources' peaks, over its capacity."""
+        return float(self._loads.max())
+
     def lines(self, name: str) -> list[str]:
         orders = sum(len(part.orders) for part in self.parts)
         rows = [
@@ -85,6 +90,11 @@ class Overview:
     @property
     def _capacity(self) -> Floats:
         return np.array(list(self.settings.resources.values()))
+
+    @property
+    def _loads(self) -> Floats:
+        peaks, capacity = self.peaks, self._capacity
+        return np.divide(peaks, capacity, np.where(peaks > 0, np.inf, 0.0), where=capacity > 0)
 
     def _is_short(self, peaks: Floats) -> Flags:
         return peaks > self._capacity * (1 + 1e-9)
@@ -119,8 +129,7 @@ class Overview:
         return total if total == standing else f"{total} as asked, and {standing} as settled"
 
     def _demand(self) -> Iterator[tuple[str, str]]:
-        settings, capacity = self.settings, self._capacity
-        ratios = np.divide(self.peaks, capacity, np.where(self.peaks > 0, np.inf, 0.0), where=capacity > 0)
+        settings, capacity, ratios = self.settings, self._capacity, self._loads
         names, order = list(settings.resources), np.argsort(-ratios, kind="stable").tolist()
         for place, index in enumerate(order[:_NAMED_RESOURCES]):
             per = settings.per.get(names[index]) if isinstance(settings.per, dict) else settings.per

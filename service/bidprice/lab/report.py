@@ -6,12 +6,12 @@ from html import escape
 import numpy as np
 
 from bidprice.forecast.thinning import spread_out
-from bidprice.lab.backtest import Backtest
+from bidprice.lab.backtest import Backtest, Replayed
 from bidprice.lab.calendar_charts import calendar_charts
 from bidprice.lab.charts import COLOURS, GREY, INK, Axis, Line, chart
 from bidprice.lab.inputs import Input
 from bidprice.lab.overview import Overview
-from bidprice.lab.results import Result, Row, averaged, failures, losses, summed
+from bidprice.lab.results import Result, Row, averaged, failures, summed
 from bidprice.lab.running import Timeline
 from bidprice.lab.simulate import Variant
 from bidprice.lab.tables import results_table
@@ -46,20 +46,22 @@ tr > :first-child { text-align: left; padding-left: 0 }
 def replay_report(
     name: str,
     backtest: Backtest,
-    results: Results,
+    played: Mapping[PolicyName, Replayed],
     lag: int,
     *,
     rows: Sequence[Row] = (),
     overview: Overview | None = None,
+    remarks: Sequence[str] = (),
 ) -> str:
-    """`rows` may be for several capacities. The charts are for that of `backtest` and its `results`."""
+    """`rows` may be for several capacities. The charts are for that of `backtest` and `played`."""
+    results = {policy: it.seasons for policy, it in played.items()}
     settings, timelines = backtest.settings, backtest.timelines
     seasons = [(timeline, number) for timeline in timelines for number in range(len(timeline.spans))]
     spans = [timeline.spans[number] for timeline, number in seasons]
     # The latest of the fullest: a file's last season may be cut short.
     shown = max(range(len(spans)), key=lambda i: (spans[i].hindsight > 0, spans[i].stop - spans[i].start, i))
     charted = ChartedSeason.of(settings, *seasons[shown])
-    traces = {each: charted.trace(settings.replace(policy=each), backtest.history, lag) for each in results}
+    traces = {policy: charted.trace(it.settings, backtest.history, lag) for policy, it in played.items()}
     heading = f"Season {backtest.labels[shown]}, the busiest" if len(seasons) > 1 else "The season"
     past = f"Seasons: {len(seasons):,}. Past seasons: {len(backtest.history):,}."
     if settings.per:
@@ -70,12 +72,11 @@ def replay_report(
     if "capacity_scale" in rows[0]:
         facts += " The charts are for the first capacity scale that was given."
     read = ['<pre class="wide">' + escape("\n".join(overview.lines(name))) + "</pre>"] if overview else []
-    remarks = [*(overview.verdict() if overview else ()), *losses(rows, settings)]
     return _page(
         f"Replay of {name}",
         facts,
         *read,
-        *_warnings([*backtest.warnings, *remarks], results),
+        *_warnings([*remarks, *backtest.warnings], results),
         _table(rows),
         *_spread(results, "season"),
         *calendar_charts({each: trace.periods for each, trace in traces.items()}, settings),

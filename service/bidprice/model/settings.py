@@ -144,6 +144,8 @@ class PoolSettings(_Checked):
     """`multi-phase` and `multi-start` re-solve after every order of their first batch."""
     mode: Mode = "enforce"
     """In a `trial` every valid order is accepted and booked. It is told the reason it would have got."""
+    sales_only: Flag = False
+    """Callers check the prices first, so the pool never sees the orders that it would refuse."""
 
     @field_validator(*_TIMES)
     @classmethod
@@ -272,6 +274,7 @@ class PoolChange(_Checked):
     """For the resources that this change adds."""
     book_ahead_days: BookAhead | None = None
     mode: Mode = "enforce"
+    sales_only: Flag = False
 
 
 class ChangedSettings(PoolSettings):

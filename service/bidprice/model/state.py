@@ -164,3 +164,5 @@ class HistoryReceipt(_View):
     seasons: int
     orders: int
     warnings: list[str]
+    estimated_orders: int = 0
+    """With `sales_only`, how many were added to the file's `orders` for those that sell-outs hid."""

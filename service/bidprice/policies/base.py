@@ -13,6 +13,7 @@ import numpy as np
 
 from bidprice.forecast.bursts import NO_BURSTS, Bursts
 from bidprice.forecast.count import CountForecast
+from bidprice.forecast.hidden.expected import ExpectedOrders
 from bidprice.forecast.history import History
 from bidprice.forecast.outcomes import OutcomesView
 from bidprice.forecast.outliers import NO_BOUNDS
@@ -46,6 +47,8 @@ class ResolveInput:
     """What became of accepted orders. It is None until some order, past or present, has changed."""
     returning: Floats
     """How much of each resource the policy expects to come back."""
+    wants_expected: bool = False
+    """Whether the plan is to have its `expected` orders."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +63,8 @@ class Plan:
     """Those of `forecast.outliers`."""
     bursts: Bursts = NO_BURSTS
     """The pool is to forget these, and solve again."""
+    expected: ExpectedOrders | None = None
+    """Only a pool that may not see all its demand asks for these."""
 
     def check(self, width: int) -> None:
         """Refuse rubbish, so that it never reaches a decision."""
@@ -132,6 +137,13 @@ class Policy(ABC):
         while start < count:
             loop, prices, stop = self.pricer(incoming, tags, stage, start)
             start = loop(incoming, accounts, prices, start, min(count, stop))
+
+    def count_unseen(self, refused: Incoming, accounts: SeasonAccounts, tags: Floats, stage: Stage) -> None:
+        """Learn from orders that are only expected to have come. The safety net scores them too."""
+        assert self.net
+        usual, self.net.candidates = self.net.candidates, self.net.for_unseen()
+        self.decide(refused._replace(ask_again=np.zeros(len(refused.times), np.bool_)), accounts, tags, stage)
+        self.net.candidates = usual
 
     def prices(self, remaining: Floats, stage: Stage) -> Floats:
         """What the next unit of each resource is worth."""

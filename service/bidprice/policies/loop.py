@@ -99,7 +99,7 @@ def decide_orders(
                 decisions.advice[order] = advice.code
                 decisions.codes[order] = CLOSED if advice.code == CLOSED else ACCEPTED
         if booking == QUOTE:
-            break
+            continue
         is_booked = (advice.code if booking == REHEARSE else decisions.codes[order]) == ACCEPTED
         if is_booked and not accounts.debit(incoming.orders, advice.row):
             return order

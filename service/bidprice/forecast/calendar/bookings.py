@@ -7,7 +7,7 @@ import numpy as np
 
 from bidprice.forecast.bursts import Bursts
 from bidprice.forecast.calendar.options import KeptOptions
-from bidprice.forecast.outcomes import Outcomes
+from bidprice.forecast.outcomes import BETWEEN, Outcomes
 from bidprice.kernels.buffer import with_room
 from bidprice.kernels.compiled import kernel
 from bidprice.ledger.life import Change
@@ -23,10 +23,11 @@ BOOKING = np.dtype(
         ("ends_at", np.float64),  # The end that was asked for; or its start, if it gave none.
         ("used_until", np.float64),  # Its end as it stands.
         ("weight", np.float64),  # How many orders it stands for.
-        ("watched", np.float64),  # It is 1 if the order was accepted, so that its outcome is known.
+        ("watched", np.float64),  # It is 1 if it was accepted, or RECORDED, so that its outcome is known.
     ],
     align=True,
 )
+RECORDED = 2.0
 MOST_ORDERS = 2**16
 _CELLS_PER_ORDER = 8
 _FEWEST = 256
@@ -145,16 +146,37 @@ class BookingLog:
             tags, came = (np.broadcast_to(each, len(orders))[owners] for each in (tags, came))
             orders, dates, codes = orders.options.terms.take(rows), dates.take(rows), codes[owners]
             codes[~is_first & (codes == ACCEPTED)] = BELOW_PRICE
-        if (room := self._room.with_room(count, orders)) is not self._room:
-            self._room, self._dates = room, with_room(self._dates, len(room.rows))
-        on_sale = _append(dates, codes, self._dates, count)
-        self._count = room.append(count, orders, on_sale, tags, came, first, 1.0)
+        self._append(orders, dates, codes, tags, came, first)
         if owners is not None:
-            room.rows["sequence"][count : self._count] = first + owners[codes != CLOSED]
+            self._room.rows["sequence"][count : self._count] = first + owners[codes != CLOSED]
+        if sold_at is not None:
+            self._dates["watched"][count : self._count] = RECORDED
         if self._count > count:
             self.began = min(self.began, times.item(0))
         if not self.has_room(0, 0):
             self._thin(times.item(-1))
+
+    def add_unseen(
+        self, orders: Orders, dates: DateArrays, tags: Floats, times: Floats, weight: float
+    ) -> None:
+        """Add refused orders that the pool only expects to have come. Each stands for `weight`."""
+        count = self._count
+        last = self._room.rows["sequence"][count - 1] if count else 0.0
+        if last % 1 + BETWEEN * len(orders) >= 1:
+            return
+        self._append(orders, dates, np.full(len(orders), BELOW_PRICE, np.uint8), tags, times, 0)
+        self._room.rows["sequence"][count : self._count] = last + BETWEEN * np.arange(1, len(orders) + 1)
+        self._dates["weight"][count : self._count], self.began = weight, min(self.began, times.item(0))
+        if not self.has_room(0, 0):
+            self._thin(times.item(-1))
+
+    def _append(
+        self, orders: Orders, dates: DateArrays, codes: Codes, tags: Floats, came: Floats, first: int
+    ) -> None:
+        if (room := self._room.with_room(self._count, orders)) is not self._room:
+            self._room, self._dates = room, with_room(self._dates, len(room.rows))
+        on_sale = _append(dates, codes, self._dates, self._count)
+        self._count = room.append(self._count, orders, on_sale, tags, came, first, 1.0)
 
     def change(self, change: Change) -> None:
         self.changes += 1
@@ -162,7 +184,8 @@ class BookingLog:
         if place is None or not (dates := change.after.dates):
             return
         row = self._dates[place]
-        row["watched"], row["used_until"] = 1.0, dates.starts_at if dates.ends_at is None else dates.ends_at
+        row["watched"] = max(row["watched"], 1.0)
+        row["used_until"] = dates.starts_at if dates.ends_at is None else dates.ends_at
         if row["starts_at"] != dates.starts_at:  # A moved order counts as if it had asked for these dates.
             row["starts_at"], row["ends_at"] = dates.starts_at, row["used_until"]
 

@@ -5,13 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidprice.forecast.calendar import coverage
-from bidprice.forecast.calendar.bookings import Bookings
+from bidprice.forecast.calendar.bookings import RECORDED, Bookings
 from bidprice.forecast.calendar.past import PastDemand, to_local
 from bidprice.forecast.calendar.patterns import Coverage
 from bidprice.forecast.calendar.standing import CalendarStanding
+from bidprice.forecast.hidden.recorded import hidden_from
 from bidprice.forecast.outliers import NO_BOUNDS, Outliers, widest
 from bidprice.model.arrays import Floats
 from bidprice.model.selling_calendar import Calendar
+
+_FEWEST_NEW = 64  # Hidden orders are estimated again after so many more are recorded, and a 32nd of all.
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +30,9 @@ class LogView:
     began: float
     orders: int
     changes: int
+    capacity: Floats
+    overbooking: Floats
+    sales_only: bool
 
 
 class PastCache:
@@ -38,6 +44,9 @@ class PastCache:
         self._history: PastDemand | None = None
         self._outliers, self._left_out = Outliers(0), list[int]()
         self._history_bounds = NO_BOUNDS
+        self._estimated_to = 0.0
+        """The last recorded order's sequence, when the hidden orders were estimated."""
+        self._hidden: Bookings | None = None
 
     @property
     def bounds(self) -> Floats:
@@ -72,7 +81,22 @@ class PastCache:
             self._own = self._own.followed_by(later)
         self._own = self._own.in_order()
         began, now = to_local(seen.calendar, np.array([seen.began, seen.now])).tolist()
-        return coverage.lined_up(self._history, self._own, began, now)
+        return coverage.lined_up(self._history, self._with_hidden(self._own, seen), began, now)
+
+    def _with_hidden(self, own: PastDemand, seen: LogView) -> PastDemand:
+        """Add what sell-outs hid from the recorded orders. With `sales_only`, the pool counts its own."""
+        rows, until = seen.bookings.outcomes.rows, seen.began if seen.sales_only else seen.now
+        if (is_recorded := (seen.bookings.dates["watched"] == RECORDED) & (rows["came"] <= until)).any():
+            is_recorded &= ~coverage.is_in(seen.history, seen.bookings)
+            sequences = rows["sequence"][is_recorded]
+            if np.count_nonzero(sequences > self._estimated_to) > _FEWEST_NEW + len(sequences) // 32:
+                self._hidden = hidden_from(
+                    seen.bookings, seen.calendar, seen.capacity, seen.overbooking, until
+                )
+                self._estimated_to = sequences[-1]
+        if not self._hidden:
+            return own
+        return own.followed_by(PastDemand.of(self._hidden, seen.calendar, self.standing)).in_order()
 
     def _is_stale(self, seen: LogView, to_the_end: bool) -> bool:
         if not self._fitted:

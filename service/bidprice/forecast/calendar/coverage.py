@@ -9,7 +9,7 @@ from bidprice.forecast.calendar.past import PastDemand
 from bidprice.forecast.calendar.patterns import WEEK, YEAR, Coverage
 from bidprice.forecast.loading import is_a_load
 from bidprice.forecast.parameters import CALENDAR
-from bidprice.model.arrays import Floats
+from bidprice.model.arrays import Flags, Floats
 
 
 def lined_up(
@@ -48,8 +48,7 @@ def watched(history: Bookings | None, own: Bookings, began: float, now: float) -
     is_left_out = own.came < began
     if (own.outcomes.rows["ended"][is_left_out] <= began).any():
         if history and np.isfinite(history.outcomes.rows["ended"]).any():
-            told = _coverage_of(history.came, history.dates["starts_at"])
-            is_left_out &= told.holds(own.came, own.dates["starts_at"])
+            is_left_out &= is_in(history, own)
         else:
             is_left_out[:] = False
     if is_left_out.any():
@@ -59,6 +58,13 @@ def watched(history: Bookings | None, own: Bookings, began: float, now: float) -
     rows = history.outcomes.rows
     exported = max(rows["came"].max(), rows["ended"][np.isfinite(rows["ended"])].max(initial=0))
     return Bookings.join([history, own]), np.repeat([exported, now], [history.count, own.count])
+
+
+def is_in(history: Bookings | None, own: Bookings) -> Flags:
+    """Which of the pool's own orders the history is taken to hold too."""
+    if not history:
+        return np.zeros(own.count, np.bool_)
+    return _coverage_of(history.came, history.dates["starts_at"]).holds(own.came, own.dates["starts_at"])
 
 
 def _coverage_of(came: Floats, starts: Floats) -> Coverage:

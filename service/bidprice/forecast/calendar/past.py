@@ -39,6 +39,7 @@ class PastDemand(NamedTuple):
     """The rewards as they were offered."""
     sizes: Floats
     """Each order's amounts, times its periods."""
+    tags: Floats
     is_first: Flags
     """Whether it begins an order. The others are further options of that order."""
 
@@ -47,9 +48,10 @@ class PastDemand(NamedTuple):
         came, dates, orders = bookings.came.copy(), bookings.dates, bookings.outcomes.asked
         starts = np.clip(dates["starts_at"], came - 32 * DAY, came + _FURTHEST)
         lengths = np.clip(dates["ends_at"] - starts, 0.0, _FURTHEST)
+        tags = bookings.outcomes.rows["tag"].copy()
         if standing:
             leads = leads_of(calendar, came, starts)
-            orders = standing.expect(orders, bookings.outcomes.rows["tag"].copy(), leads).mean_terms(orders)
+            orders = standing.expect(orders, tags, leads).mean_terms(orders)
             lengths *= (standing.running[:, None] > bookings.outcomes.lots * 64 % 1).sum(axis=0) / PARTS
         lasts = starts + np.maximum(lengths - 1e-3, 0.0)
         # The middle of a period is still in one period after any shift. Its edges would be in two.
@@ -61,7 +63,7 @@ class PastDemand(NamedTuple):
         sizes = asked.sum_by_order(np.abs(asked.amounts)) * (1 + (lasts - starts) / grid.seconds)
         came, starts, lasts = (to_local(calendar, moments) for moments in (came, starts, lasts))
         is_first, weights = are_first(bookings.outcomes.rows["sequence"]), dates["weight"].copy()
-        return PastDemand(orders, came, starts, lasts, weights, asked.rewards.copy(), sizes, is_first)
+        return PastDemand(orders, came, starts, lasts, weights, asked.rewards.copy(), sizes, tags, is_first)
 
     @property
     def columns(self) -> PastColumns:
@@ -99,3 +101,10 @@ def to_local(calendar: Calendar, times: Floats) -> Floats:
     starts = calendar.days.starts(days)
     local: Floats = days * DAY + (times - starts) * (DAY / (calendar.days.starts(days + 1) - starts))
     return local
+
+
+def from_local(calendar: Calendar, local: Floats) -> Floats:
+    days, into = np.divmod(local, DAY)
+    starts = calendar.days.starts(days.astype(np.int64))
+    times: Floats = starts + into / DAY * (calendar.days.starts(days.astype(np.int64) + 1) - starts)
+    return times

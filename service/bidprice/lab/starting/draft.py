@@ -22,6 +22,7 @@ from bidprice.model.settings import PoolSettings
 # To what a window is rounded, if the orders last so long.
 _STEPS = ((timedelta(days=1), timedelta(days=1)), (timedelta(hours=1), timedelta(hours=10)))
 _FRESH = timedelta(days=7)  # An export whose last order is no older is of a season that is still on sale.
+_MOST_OVERSOLD = 1.25  # No seller has more standing than so many times its capacity.
 _PERS: tuple[Per, ...] = ("day", "hour", "15 minutes", "5 minutes", "minute")
 
 
@@ -62,7 +63,16 @@ def draft_pool(path: Path, capacities: Mapping[str, float], time_zone: str, give
         resources=settings.resources | {name: _round_up(peaks[name]) for name in guessed}
     )
     warnings = [warning for warning in file.warnings if ": ignored columns: " not in warning]
-    return Draft(guess, timing, settings, guessed, Overview.of(settings, file), warnings)
+    overview = Overview.of(settings, file)
+    if given.sales_only is None and _holds_sales_alone(file, overview):
+        guess = guess._replace(options=guess.options.adding("sales_only", "true"))
+    return Draft(guess, timing, settings, guessed, overview, warnings)
+
+
+def _holds_sales_alone(file: OrderFile, overview: Overview) -> bool:
+    """A file that shows no refusals does, unless it holds far more than fits."""
+    shows_refusals = any(season.lives and not season.lives.is_known.all() for season in file.seasons)
+    return not shows_refusals and overview.load <= _MOST_OVERSOLD
 
 
 def _came_after_they_started(file: OrderFile) -> bool:

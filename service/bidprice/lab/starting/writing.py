@@ -29,6 +29,7 @@ _COMMENTS = {
     "closes_at": 'or, for a capacity that starts afresh, replace both with renew = "day"',
     "per": "each resource is sold by this period, for ever",
     "book_ahead_days": "as far ahead as the file's orders reach",
+    "sales_only": "take this out if the file also holds the orders that you turned away",
 }
 
 
@@ -59,6 +60,8 @@ def account(draft: Draft) -> list[str]:
     lines = [f"  {header:{widths[0]}}  {name:{widths[1]}}  {text}".rstrip() for header, name, text in rows]
     if guess.options.whole_days:
         lines.append("Stays are counted in nights, whatever their times of day.")
+    if guess.options.sales_only:
+        lines.append("The file is taken to hold sales alone, so the orders that sell-outs hid are estimated.")
     if guess.left_out:
         lines.append(f"Left out: {', '.join(guess.left_out)}.")
     return [*lines, "To read a column otherwise, give --column NAME=HEADER.", *guess.notes]
@@ -87,7 +90,7 @@ def _lines(draft: Draft, export: str) -> Iterator[str]:
                 for name, item in sorted(value.items(), key=lambda pair: _place(pair[0]))
             )
         else:
-            yield f"{key} = {_value(value)}"
+            yield f"{key} = {_value(value)}" + (f"  # {_COMMENTS[key]}" if key in _COMMENTS else "")
     yield "\n# The pool learns from these past orders, except when they are the ones that it replays."
     yield f"[[history]]\nfile = {_value(export)}\nuse_reading = true"
     if "opens_at" in draft.timing:

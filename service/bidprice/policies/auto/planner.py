@@ -8,6 +8,7 @@ from bidprice.forecast.bursts import NO_BURSTS, Bursts
 from bidprice.forecast.corrections import Corrections, SeasonCorrection
 from bidprice.forecast.count import CountForecast
 from bidprice.forecast.demand import DemandForecast
+from bidprice.forecast.hidden.expected import ExpectedOrders
 from bidprice.forecast.horizon import TICKS
 from bidprice.forecast.outliers import NO_BOUNDS, CleanSample, widest
 from bidprice.forecast.parameters import CORRECTIONS, COUNT
@@ -60,9 +61,17 @@ class AutoPlanner:
         )
         trust = plan.extras["season"][0]
         prior = max(1 - trust, self._prior_factor(given, given.capacity - net.withheld)) if trust else 1.0
+        extras = plan.extras | net._asdict() | standing | {"prior": np.array([prior])}
         return Plan(
-            prices, plan.extras | net._asdict() | standing | {"prior": np.array([prior])}, bounds, bursts
+            prices, extras, bounds, bursts, self._expected(given, trust) if given.wants_expected else None
         )
+
+    def _expected(self, given: ResolveInput, trust: float) -> ExpectedOrders:
+        progress, count = given.stage.progress, given.stage.to_come
+        if trust < 0.5 and len(given.sample.orders):
+            return ExpectedOrders.like_the_latest(given.sample, progress, count)
+        past = self._corrections.of_history(given.sample, given.stage, given.history, len(given.remaining))
+        return ExpectedOrders.like_history(given.history.average, progress, count, past.level)
 
     def _prior_factor(self, given: ResolveInput, capacity: Floats) -> float:
         """Judge by the history as it was, unless this season clearly has more orders, or fewer.

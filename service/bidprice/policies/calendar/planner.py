@@ -1,6 +1,6 @@
 """A calendar's re-solve: forecast the orders, see what will stand of those on the books, and solve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from bidprice.forecast.calendar.cache import LogView, PastCache
 from bidprice.forecast.calendar.demand import doubts, forecast
 from bidprice.forecast.calendar.past import PastDemand, to_local
 from bidprice.forecast.calendar.patterns import YEAR, Coverage
+from bidprice.forecast.hidden.expected import ExpectedOrders
 from bidprice.forecast.stage import Stage
 from bidprice.ledger.calendar import sold_in
 from bidprice.ledger.pages import Limits, Pages
@@ -87,7 +88,10 @@ class CalendarPlanner:
         rounds = CURVES.rounds if is_near else CURVES.first_rounds
         solving.solve(plan, demand, supply, rounds, option_shares)
         # Re-solves that take much work come seldom, so that the work for each order is bounded.
-        return self._plan(plan, max(rate * soon / 16, len(plan.curves) / 32, len(demand.rewards) / 64), seen)
+        made = self._plan(plan, max(rate * soon / 16, len(plan.curves) / 32, len(demand.rewards) / 64), seen)
+        if not settings.sales_only:
+            return made
+        return replace(made, expected=ExpectedOrders.on_a_calendar(orders, ahead, calendar, now + soon))
 
     def _plan(self, curves: DemandCurves, orders_between: float, seen: LogView) -> Plan:
         standing, extras = self._cache.standing, {"orders_between": np.array([orders_between])}

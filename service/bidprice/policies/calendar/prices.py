@@ -109,7 +109,7 @@ class CalendarPrices(NamedTuple):
     def price_for_candidates(
         self, resource: int, c: int, stock: PeriodStock, now: float, use: float, full: float
     ) -> None:
-        """Each goes by its own stock. At the pool's prices, whichever is most like the pool would look best."""
+        """Each goes by its own stock. At the pool's prices, the one most like the pool would look best."""
         sold, to_come = 0.0, still_to_come(self.plan, c, now) if c >= 0 else 0.0
         for candidate in range(COUNT - 1, CAP, -1):
             if c >= 0 and self.candidates.books[c, SOLD, candidate] != sold:
