@@ -57,7 +57,7 @@ async def test_the_service_itself_parses_nothing(rig, monkeypatch):
     monkeypatch.setattr("bidprice.files.formats.read_layout", None)
     await rig.create(**DAILY)
     reply = await rig.http.put("/pools/default/history", content=SMALL)
-    assert reply.json() == {"seasons": 1, "orders": 2, "warnings": []}
+    assert reply.json() == {"seasons": 1, "orders": 2, "warnings": [], "estimated_orders": 0}
     assert rig.core().history.seasons[0].progress.tolist() == [0.5 / 25, 1.5 / 25]
 
 

@@ -67,7 +67,7 @@ async def test_the_export_is_a_history_as_it_is(http, format):
     await http.post("/decide/batch", json={"orders": stream(25)})
     export = await http.get(LOG, params={"format": format})
     receipt = await http.put("/pools/default/history", content=export.content)
-    assert receipt.json() == {"seasons": 1, "orders": 25, "warnings": []}
+    assert receipt.json() == {"seasons": 1, "orders": 25, "warnings": [], "estimated_orders": 0}
 
 
 async def test_a_history_prices_the_first_order_and_is_stored(rig):

@@ -1,5 +1,7 @@
 """Recorded orders teach the forecast at the times of their sale, and once."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -56,7 +58,10 @@ def synced(settings, rows, history=(), folder=None):
     pool = Pool(**settings)
     if history:
         (folder / "history.csv").write_bytes(as_csv(history))
-        pool.set_history([folder / "history.csv"])
+        (folder / "pool.json").write_text(
+            json.dumps(settings | {"history": {"file": "history.csv", "sales_only": True}})
+        )
+        pool = Pool.from_file(folder / "pool.json")
     pool.sync(as_csv(rows), time=START)
     return pool
 
@@ -91,7 +96,8 @@ def test_a_history_of_past_stays_and_books_of_coming_ones_make_a_whole(live, tmp
     past, coming = (
         [it for it in stays() if (it["starts_at"] < START) == is_past] for is_past in (True, False)
     )
-    assert prices(synced(HOTEL, coming, past, tmp_path))[10:] == pytest.approx(prices(live)[10:], rel=0.1)
+    # The history's hidden orders are estimated without the coming stays, so the prices agree less closely.
+    assert prices(synced(HOTEL, coming, past, tmp_path))[10:] == pytest.approx(prices(live)[10:], rel=0.25)
 
 
 def test_a_few_late_entries_do_not_make_the_time_before_the_pool_a_lull():

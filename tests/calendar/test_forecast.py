@@ -23,6 +23,7 @@ def past_of(came, rewards=1.0, leads=0.0):
         ones,
         rewards,
         ones,
+        0 * ones,
         np.ones(len(came), np.bool_),
     )
 

@@ -193,7 +193,7 @@ def test_demand_is_measured_by_the_pools_own_periods(replay):
 def test_it_says_when_there_is_nothing_to_gain(replay):
     out = " ".join(replay(BY_COUNT, "reward,seats 1,1 2,1", "").out.split())
     assert "Demand never exceeds capacity, so no policy can gain" in out
-    assert "leaves out the orders that were turned away" in out
+    assert "add --sales-only" in out
     out = replay(BY_COUNT, "time,reward,seats,cancelled_at 1,1,2,3 2,2,1,", "").out
     assert "except on capacity that is held and then given back" in " ".join(out.split())
 

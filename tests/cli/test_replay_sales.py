@@ -4,6 +4,7 @@ import csv
 import re
 import shutil
 from pathlib import Path
+from random import Random
 
 import pytest
 
@@ -70,3 +71,18 @@ def test_the_plain_cap_overbooks_only_if_that_pays(capsys, cost, revenue, is_not
     ran = command(capsys, "replay pool.toml sales.csv --policy fcfs --json")
     assert ran.results[0]["revenue"] == revenue
     assert ("without overbooking" in ran.err) == is_noted
+
+
+def test_a_history_is_kept_though_many_seasons_between_them_hold_its_orders(capsys):
+    random = Random(0)
+    for name in ("past.csv", "orders.csv"):
+        rows = [
+            f"{n},2027-03-01T09:{minute:02}Z,{random.randint(1, 3)},1"
+            for n in range(9)
+            for minute in range(40)
+        ]
+        Path(name).write_text("\n".join(["season,time,reward,seats", *rows]))
+    window = "opens_at = 2027-03-01T09:00:00Z\ncloses_at = 2027-03-01T10:00:00Z\n"
+    Path("pool.toml").write_text(f'{window}[resources]\nseats = 9\n[[history]]\nfile = "past.csv"\n')
+    assert "360 orders in 9 seasons" in command(capsys, "replay pool.toml orders.csv --policy fcfs").out
+    assert "left out" in command(capsys, "replay pool.toml past.csv --policy fcfs").err

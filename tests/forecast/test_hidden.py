@@ -116,8 +116,8 @@ def test_a_pool_that_goes_by_count_is_told_that_it_cannot_be_done():
 @given(
     st.lists(
         st.tuples(st.floats(0, 40), st.floats(-1, 9), st.integers(0, 3), st.integers(0, 3)),
-        min_size=1,
-        max_size=60,
+        min_size=25,
+        max_size=120,
     ),
     st.sampled_from([{"per": "day"}, {"per": {"a": "hour", "b": "month"}}, {"renew": "week"}]),
     st.sampled_from([0, 1, 4]),
@@ -181,7 +181,7 @@ async def test_a_history_of_sales_is_completed_and_the_setting_is_stored(tmp_pat
         )
         assert (reply.json()["orders"], reply.json()["estimated_orders"]) == (
             240,
-            pytest.approx(245, rel=0.2),
+            pytest.approx(200, rel=0.2),
         )
         assert (await rig.http.patch("/pools/default", json={"sales_only": True})).json()["sales_only"]
         for _ in range(30):

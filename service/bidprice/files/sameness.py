@@ -15,20 +15,27 @@ def shares_in_common(past: Sequence[Season], replayed: Sequence[Season]) -> list
     """For each past season, the share of its orders or of the replayed ones, if fewer, that both hold.
 
     Without dates any two years look alike, so the share is then 1 or 0: whether the one is all of the other,
-    or its beginning, or its end.
+    or its beginning, or its end. So it is if the replayed seasons share their times, since between them they
+    then hold most orders that could come at each.
     """
     if not past:
         return []
     step = max(_time_step(past), _time_step(replayed))
     ours, theirs = ([_marks(season, step) for season in seasons] for seasons in (past, replayed))
     whole = np.concatenate(theirs)
-    if np.isfinite(step):
+    if np.isfinite(step) and not _overlap(replayed):
         distinct, counts = np.unique(whole, return_counts=True)
         return [_count_shared(marks, distinct, counts) / min(len(marks), len(whole)) for marks in ours]
     if np.array_equal(np.sort(np.concatenate(ours)), np.sort(whole)):
         return [1.0] * len(past)
     known = {np.sort(marks).tobytes() for marks in theirs}
     return [float(np.sort(marks).tobytes() in known or _begins_or_ends(marks, whole)) for marks in ours]
+
+
+def _overlap(seasons: Sequence[Season]) -> bool:
+    """Whether most begin before the one before them has ended."""
+    spans = np.array(sorted((it.times[0], it.times[-1]) for it in seasons if it.times is not None))
+    return bool(2 * np.count_nonzero(spans[1:, 0] < spans[:-1, 1]) > len(spans))
 
 
 def _time_step(seasons: Sequence[Season]) -> float:

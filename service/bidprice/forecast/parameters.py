@@ -116,6 +116,8 @@ class AskingAgainParameters(NamedTuple):
 class HiddenParameters(NamedTuple):
     """The orders that sell-outs hid. These are assumed, and were checked with `benchmarks.sales_only`."""
 
+    fewest_sales: int = 32
+    """Fewer sales show no rate."""
     nearly_full: float = 0.9
     """A seller that stops short of its capacity is noticed if it sells this share of it."""
     fewest_at_a_limit: int = 5

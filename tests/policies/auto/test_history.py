@@ -27,7 +27,7 @@ def test_the_price_rises_with_each_seat_sold_and_falls_as_time_passes():
     prices = [pool.decide(1000, [1], time=60.0).price for _ in range(10)]
     assert (np.diff(prices) > 0).all()
     assert pool.quote(1, [2], time=60.0).price > 2 * pool.quote(1, [1], time=60.0).price
-    later = [pool.quote(1, [1], time=hour * 3600.0).price for hour in (1, 12, 18, 23)]
+    later = [pool.quote(1, [1], time=hour * 3600.0).price for hour in (1, 3, 5, 23)]
     assert (np.diff(later) < 0).all()
 
 

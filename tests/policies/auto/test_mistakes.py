@@ -15,9 +15,11 @@ from tests.support.rig import HeldSolver, Rig
 KINDS = ["per", "renew"]
 
 
-@cache
-def usual(kind):
-    return careless.sell(8, **{kind: "day"})[1]
+def sell(kind, **more):
+    return careless.sell(8, resolve_every=25, **{kind: "day"}, **more)[1]
+
+
+usual = cache(sell)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -25,8 +27,7 @@ def usual(kind):
 def test_a_mistake_costs_no_later_revenue_and_is_named(kind, mistake, caplog):
     expected = usual(kind)
     assert not caplog.records
-    _, revenue = careless.sell(8, mistake=mistake, **{kind: "day"})
-    assert revenue > 0.96 * expected
+    assert sell(kind, mistake=mistake) > 0.96 * expected
     if "burst" in mistake:
         assert sum(record.holds for record in caplog.records) == pytest.approx(800, abs=10)
     else:
@@ -35,9 +36,9 @@ def test_a_mistake_costs_no_later_revenue_and_is_named(kind, mistake, caplog):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_customers_who_ask_again_are_not_new_demand(kind):
-    cap = careless.sell(8, policy="fcfs", **{kind: "day"})[1]
+    cap = sell(kind, policy="fcfs")
     assert usual(kind) > 1.2 * cap
-    assert careless.sell(8, tries=6, **{kind: "day"})[1] - cap > 0.85 * (usual(kind) - cap)
+    assert sell(kind, tries=6) - cap > 0.85 * (usual(kind) - cap)
 
 
 @pytest.mark.parametrize("demand", ["two fares", "groups"])

@@ -17,7 +17,7 @@ def orders(days, daily, seed=0):
 
 
 def play(rewards, demands, times, capacity=60, **settings):
-    pool = Pool({"r": capacity}, **settings)
+    pool = Pool({"r": capacity}, resolve_every=30, **settings)
     return pool, rewards @ pool.decide_many(rewards, demands, times=times).accepted
 
 

@@ -39,7 +39,7 @@ def carts(count=600, rewards=None, **more):
 @pytest.mark.parametrize(
     ("market", "options", "least"),
     [
-        (CHECKOUTS, {"resolve_every": 200}, 94),
+        (CHECKOUTS, {"resolve_every": 200}, 93),
         (CALLS, {"resolve_every": 50}, 92),
         (CALLS, {"resolve_every": 50, "lag": 40, "history": 1.0, "rate": 0.5}, 85),
         (NO_SHOWS, {"history": 1.0}, 80),

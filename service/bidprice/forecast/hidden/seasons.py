@@ -58,6 +58,10 @@ def completed(seasons: Sequence[Season], settings: PoolSettings) -> Completed:
     is_oversold = bool(warnings)
     if not books.sold_out.any():
         return unchanged._replace(warnings=warnings, sold_out=False, is_oversold=is_oversold)
+    if len(orders) < HIDDEN.fewest_sales:
+        return unchanged._replace(
+            warnings=[*warnings, _CANNOT + "there are too few sales"], is_oversold=is_oversold
+        )
     if isinstance(axes, SeasonAxes) and axes.end_with_the_sales(books.levels.resources[books.sold_out]):
         warnings.append(
             "the sales of most resources end before the season does, so no orders are estimated after a"
