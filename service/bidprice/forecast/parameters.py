@@ -125,7 +125,7 @@ class HiddenParameters(NamedTuple):
     least_open: float = 0.5
     """A rate is measured over neighbouring bins until their open shares add up to this,"""
     enough_sales: float = 300.0
-    """or more, if it is carried far: until those bins have about so many sales, of all sorts together."""
+    """or, for a guess, to as many bins as it is carried over, unless fewer have so many sales in all."""
     never_open: float = 0.02
     """A rate is a guess where a sort was on sale for less than this share of the time."""
     guess_half_life: float = 0.5

@@ -173,9 +173,11 @@ class _Exposure(NamedTuple):
             / sorts.starts[-1] ** 2
         )
         unseen = np.zeros(count)  # It is how many bins away the sort was last seen on sale.
-        for reach in range(BINS):
+        for _ in range(BINS):
             unseen += summed[stops] - summed[firsts] < HIDDEN.never_open
-            is_short = summed[stops] - summed[firsts] < max(HIDDEN.least_open, min(reach / 2, enough))
+            is_short = summed[stops] - summed[firsts] < np.maximum(
+                HIDDEN.least_open, np.minimum(unseen, enough)
+            )
             firsts, stops = (
                 np.maximum(firsts - is_short, row_starts),
                 np.minimum(stops + is_short, row_starts + BINS),

@@ -47,7 +47,6 @@ def completed(seasons: Sequence[Season], settings: PoolSettings) -> Completed:
     if fault := _fault(sales, settings):
         return unchanged._replace(warnings=[_CANNOT + fault])
     orders, lives = Orders.join([it.orders for it in sales]), Lifecycles.join([_lives(it) for it in sales])
-    season_of = np.repeat(np.arange(len(sales)), [len(it.orders) for it in sales])
     axes = _axes(
         Sold(orders, lives.times, lives.spans(), lives.ends(orders), lives.last_spans()), sales, settings
     )
@@ -74,6 +73,15 @@ def completed(seasons: Sequence[Season], settings: PoolSettings) -> Completed:
             f"{guessed:,} of the {count:,} estimated orders are a guess: they come at a point of the selling"
             " time at which nothing like them was ever on sale, so they follow the nearest rate that was seen"
         )
+    return Completed(*_merged(sales, orders, lives, hidden, axes), guessed, warnings, True, is_oversold)
+
+
+def _merged(
+    sales: Sequence[Season], orders: Orders, lives: Lifecycles, hidden: Hidden, axes: Axes
+) -> tuple[list[Season], list[Ints]]:
+    """The seasons and their origins. `orders` and `lives` are those of all the sales."""
+    counts = np.array([len(season.orders) for season in sales])
+    season_of, starts = np.repeat(np.arange(len(sales)), counts), firsts_of(counts)
     # A hidden order joins the season that has the last sale for its occasion, or for one before it.
     latest = np.zeros(len(axes.phases), np.int64)
     np.maximum.at(latest, axes.occasions, season_of)
@@ -81,23 +89,12 @@ def completed(seasons: Sequence[Season], settings: PoolSettings) -> Completed:
     more, their_lives = _copies(orders, lives, hidden, axes)
     orders, lives = Orders.join([orders, more]), Lifecycles.join([lives, their_lives])
     order = np.lexsort((lives.times, season_of))  # The sales of one instant come before its hidden orders.
-    parts, starts = (
-        np.split(order, np.cumsum(np.bincount(season_of))[:-1]),
-        firsts_of(np.array([len(it.orders) for it in sales])),
-    )
-    found = [
-        replace(
-            season,
-            orders=orders.take(part),
-            times=lives.times[part],
-            lives=its_lives if season.lives else None,
-        )
+    parts = np.split(order, np.cumsum(np.bincount(season_of))[:-1])
+    seasons = [
+        replace(season, orders=orders.take(part), times=lives.times[part], lives=season.lives and its_lives)
         for season, part, its_lives in zip(sales, parts, lives.split(parts), strict=True)
     ]
-    origins = [
-        np.where(part < starts[-1], part - start, -1) for part, start in zip(parts, starts, strict=False)
-    ]
-    return Completed(found, origins, guessed, warnings, True, is_oversold)
+    return seasons, [np.where(part < starts[-1], part - starts[n], -1) for n, part in enumerate(parts)]
 
 
 def _fault(seasons: Sequence[Season], settings: PoolSettings) -> str | None:
