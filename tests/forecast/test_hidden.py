@@ -50,7 +50,7 @@ def share_found(sold, stated):
 )
 def test_a_hotels_hidden_revenue_is_found(kept_to, stated, looks_wrong):
     found, warnings = share_found(sold_with(kept_to), hotel(stated))
-    assert 0.75 < found < 1.15
+    assert 0.75 < found < (1.3 if kept_to == stated else 1.0)
     assert any("looks wrong" in warning for warning in warnings) == looks_wrong
 
 

@@ -122,6 +122,8 @@ class HiddenParameters(NamedTuple):
     """A seller that stops short of its capacity is noticed if it sells this share of it."""
     fewest_at_a_limit: int = 5
     """A limit other than the capacity is believed once so many periods or seasons have stopped at it."""
+    unstated_share: float = 0.75
+    """This share of the estimate is kept where the limit had to be read from the sales."""
     least_open: float = 0.5
     """A rate is measured over neighbouring bins until their open shares add up to this,"""
     enough_sales: float = 300.0

@@ -64,7 +64,10 @@ class SalesRecord(NamedTuple):
         row: Row = {"actual_revenue": actual, "estimated_orders": count}
         if actual <= 0 or self.sold_out is None or self.is_oversold or not is_comparable:
             return row | dict.fromkeys(("gain", "gain_low", "gain_high"))
-        gain, error = revenue / actual - 1, _EIGHT_IN_TEN * self._deviation(decisions) / actual
+        gain, error = (
+            round(revenue / actual - 1, 12) + 0.0,
+            _EIGHT_IN_TEN * self._deviation(decisions) / actual,
+        )
         return row | {"gain": gain, "gain_low": gain - error, "gain_high": gain + error}
 
     def sentence(self, row: Row) -> str:
@@ -84,8 +87,8 @@ class SalesRecord(NamedTuple):
         gain, low, high = row["gain"], row["gain_low"], row["gain_high"]
         told = (
             f"{name} would have earned about {abs(gain):.1%} {'less' if gain < 0 else 'more'} than {earned}"
-            f" (likely {low:+.1%} to {high:+.1%}), counting an estimated {count:,} order{'s' * (count != 1)}"
-            " that sell-outs hid."
+            f" (likely {low:+z.1%} to {high:+z.1%}), counting an estimated {count:,}"
+            f" order{'s' * (count != 1)} that sell-outs hid."
         )
         if gain >= _LITTLE:
             return told

@@ -80,6 +80,8 @@ class PastBooks(NamedTuple):
     levels: Levels
     limits: Floats
     """For each cell, the most that the seller would sell. It is infinite if the cell turned no order away."""
+    are_as_stated: bool
+    """Whether the seller kept to its settings. Otherwise it is less sure when sales were closed."""
 
     @staticmethod
     def of(levels: Levels, sales: Orders, capacity: Floats, overbooking: Floats) -> "PastBooks":
@@ -91,9 +93,9 @@ class PastBooks(NamedTuple):
         own = np.maximum(limits[resources], peaks) * (1 + _ROUNDING)
         # Once a resource has sold out at all, a large order may have missed a cell that had not.
         has_sold_out = np.bincount(resources, peaks + units[resources] > own, len(capacity)) > 0
-        return PastBooks(
-            levels, np.where(has_sold_out[resources] & (peaks + largest[resources] > own), own, np.inf)
-        )
+        may_refuse = has_sold_out[resources] & (peaks + largest[resources] > own)
+        is_stated = np.minimum(np.abs(limits - capacity), np.abs(limits - capacity - overbooking)) < units
+        return PastBooks(levels, np.where(may_refuse, own, np.inf), bool(is_stated[has_sold_out].all()))
 
     @property
     def sold_out(self) -> Flags:

@@ -60,6 +60,7 @@ def estimate(axes: Axes, books: PastBooks) -> Hidden:
     # A busy start need not last. So an occasion counts for less if it was slow where sell-outs are common.
     found, expected = exposure.sales(sorts, rates, 1 - rates.open_shares)
     lasting = np.minimum(_level(found, expected * levels), 1.0)
+    lasting *= 1.0 if books.are_as_stated else HIDDEN.unstated_share
 
     totals = np.cumsum(
         rates.rates
