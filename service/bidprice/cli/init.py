@@ -74,8 +74,7 @@ def init(
     if draft.guessed:
         named = ", ".join(draft.guessed) if len(draft.guessed) < 5 else "each resource"
         click.echo(f"The capacity of {named} is a guess: put the real one in that file.")
-    may_have_sold_out = draft.guess.options.sales_only and not draft.guessed and draft.overview.load > 0.9
-    scale = " --capacity-scale 0.8" if draft.overview.fits and not may_have_sold_out else ""
+    scale = " --capacity-scale 0.8" if draft.overview.fits and not draft.may_have_sold_out else ""
     click.echo(f"Next:\n  {command}{scale} --report report.html")
 
 

@@ -60,13 +60,13 @@ class CalendarPricing(Pricing):
 
     def decide(self, batch: OrderBatch, decisions: DecisionArrays, booking: int) -> None:
         ask_again = self._room_for_marks(batch, decisions, booking)
-        self._run_loop(batch, decisions, booking, ask_again, self._prices)
+        self._run_loop(batch, decisions, booking, ask_again)
         if booking != QUOTE:
             self.observe(batch, decisions, ask_again)
 
     def count_unseen(self, expected: ExpectedOrders) -> None:
         answers = DecisionArrays.blank(len(expected.times))
-        self._run_loop(self._batch_of(expected), answers, QUOTE, UNSCORED, self._prices)
+        self._run_loop(self._batch_of(expected), answers, QUOTE, UNSCORED)
         if not (is_hidden := self.unseen.are_hidden(answers.codes, self._settings)).any():
             return
         batch = self._batch_of(expected.take(is_hidden))
@@ -74,8 +74,7 @@ class CalendarPricing(Pricing):
         self.sample.add_unseen(batch.orders, batch.dates, batch.tags, batch.times, expected.weight)
         if not self._settings.is_trial and expected.weight == 1:
             refusals = DecisionArrays.blank(len(batch.times))._replace(codes=answers.codes[is_hidden])
-            priced = self._prices._replace(candidates=self._net.for_unseen())
-            self._run_loop(batch, refusals, GIVEN, np.zeros(len(batch.times), np.bool_), priced)
+            self._run_loop(batch, refusals, GIVEN, np.zeros(len(batch.times), np.bool_), are_expected=True)
 
     def _batch_of(self, expected: ExpectedOrders) -> OrderBatch:
         starts_at, ends_at = expected.spans.T.copy()
@@ -88,18 +87,20 @@ class CalendarPricing(Pricing):
         decisions: DecisionArrays,
         booking: int,
         ask_again: Flags,
-        priced: CalendarPrices,
+        *,
+        are_expected: bool = False,
     ) -> None:
         orders, times, tags, _, dates, sold_at = batch
         assert dates
         dates = dates if sold_at is None else self.ledger.kept_part(dates)
         rows, times, tags = orders.every_option, orders.for_each_option(times), orders.for_each_option(tags)
-        ledger, calendar = self.ledger, self.ledger.calendar
+        ledger, calendar, priced = self.ledger, self.ledger.calendar, self._prices
         if self.standing:
             starts_at = np.minimum(np.maximum(dates.starts_at, times), times + calendar.ahead_seconds)
             expected = self.standing.expect(rows, tags, leads_of(calendar, times, starts_at))
             priced = priced._replace(expected=expected)
-        incoming, start = Incoming(rows.arrays, times, decisions, booking, not self._plans, ask_again), 0
+        incoming = Incoming(rows.arrays, times, decisions, booking, not self._plans, ask_again, are_expected)
+        start = 0
         while True:
             accounts = ledger.accounts_for(dates.periods, enforce=self._settings.enforce_capacity)
             if (start := prices.decide(incoming, accounts, priced, start, len(orders))) == len(orders):

@@ -197,7 +197,9 @@ class SeasonPricing(Pricing):
         )
         horizon.check(times[0])
         accounts, stage = SeasonAccounts(self.ledger.accounts, self._enforce), horizon.stage(times[0])
-        self.policy.count_unseen(Incoming(orders.arrays, progress, refusals, GIVEN), accounts, tags, stage)
+        marks = np.zeros(len(times), np.bool_)
+        refused = Incoming(orders.arrays, progress, refusals, GIVEN, ask_again=marks, are_expected=True)
+        self.policy.decide(refused, accounts, tags, stage)
         self.observed.add_unseen(orders, progress, tags)
         horizon.add(len(times), progress)
 

@@ -61,8 +61,8 @@ NO_BURSTS = Bursts(np.zeros(0), 1.0)
 
 
 def _has_lapsed(outcomes: Records) -> Flags:
-    found: Flags = np.isfinite(outcomes["ended"]) & np.isinf(outcomes["settled"])
-    return found & (outcomes["tag"] % 2 == 1) if found.any() else found
+    found: Flags = np.isfinite(outcomes["ended"]) & np.isinf(outcomes["settled"]) & (outcomes["tag"] % 2 == 1)
+    return found
 
 
 def _in_each(slots: Floats, found: Floats) -> Floats:

@@ -8,6 +8,7 @@ from bidprice.model.arrays import Flags, Floats, Ints
 from bidprice.model.errors import InvalidInput
 from bidprice.model.lives import Lifecycles, as_they_stand
 from bidprice.model.orders import Orders
+from bidprice.model.periods import period_keys, resources_of
 from bidprice.model.selling_calendar import Calendar
 
 _MOST_ENTRIES = 2**26
@@ -40,14 +41,14 @@ def expanded(calendar: Calendar, orders: Orders, lives: Lifecycles, capacity: Fl
     is_closed &= ~lives.are_recorded
     rows, (firsts, stops) = np.repeat(np.arange(len(best)), best.counts), calendar.ranges(best, last).T
     resources, amounts = (
-        best.resources[best.span].astype(np.int64),
+        best.resources[best.span],
         best.amounts[best.span] * ~is_closed[rows],
     )
-    # Periods of all resources on one line. Those between two neighbouring edges have the same orders.
-    firsts, stops = (resources << 32 | periods + 2**31 for periods in (firsts, stops))
+    # The periods between two neighbouring edges have the same orders.
+    firsts, stops = (period_keys(resources, periods) for periods in (firsts, stops))
     edges = np.unique(np.concatenate([firsts, stops]))
     firsts, stops = edges.searchsorted(firsts), edges.searchsorted(stops)
-    kept = np.flatnonzero(_may_bind(firsts, stops, amounts, capacity[edges >> 32]))
+    kept = np.flatnonzero(_may_bind(firsts, stops, amounts, capacity[resources_of(edges)]))
     firsts, counts = (
         kept.searchsorted(firsts),
         (kept.searchsorted(stops) - kept.searchsorted(firsts)) * (amounts != 0),
@@ -63,7 +64,7 @@ def expanded(calendar: Calendar, orders: Orders, lives: Lifecycles, capacity: Fl
         entries.astype(np.int32),
         np.repeat(amounts, counts),
     )
-    of_row = edges[kept] >> 32 if len(kept) else np.zeros(1, np.int64)
+    of_row = resources_of(edges[kept]) if len(kept) else np.zeros(1, np.int64)
     return Expanded(columns, capacity[of_row], of_row)
 
 

@@ -7,6 +7,7 @@ from bidprice.lab.running import open_part
 from bidprice.model.arrays import Floats
 from bidprice.model.lives import Lifecycles
 from bidprice.model.orders import Orders
+from bidprice.model.periods import period_keys, resources_of
 from bidprice.model.selling_calendar import Calendar
 from bidprice.model.settings import PoolSettings
 
@@ -40,10 +41,10 @@ def off_the_calendar(settings: PoolSettings, lives: Lifecycles | None) -> int:
 
 def _in_one_period(calendar: Calendar, orders: Orders, lives: Lifecycles, width: int) -> Floats:
     ranges = calendar.ranges(orders, calendar.spanning(*lives.last_spans(), lives.sale_times()))
-    resources, amounts = orders.resources[orders.span].astype(np.int64), orders.amounts[orders.span]
+    resources, amounts = orders.resources[orders.span], orders.amounts[orders.span]
     # All resources' periods on one line, along which use rises where an order starts and falls where it ends.
-    edges, places = np.unique(resources[:, None] << 32 | ranges + 2**31, return_inverse=True)
+    edges, places = np.unique(period_keys(resources[:, None], ranges), return_inverse=True)
     steps = np.bincount(places.reshape(-1), np.outer(amounts, [1, -1]).reshape(-1), len(edges))
     peaks = np.zeros(width)
-    np.maximum.at(peaks, edges >> 32, np.cumsum(steps))
+    np.maximum.at(peaks, resources_of(edges), np.cumsum(steps))
     return peaks

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from bidprice.model.arrays import Floats, Ints
+from bidprice.model.arrays import Floats, Indices, Ints
 
 Per = Literal["minute", "5 minutes", "15 minutes", "hour", "day", "week", "month"]
 
@@ -119,6 +119,16 @@ class ByWallClock(Grid):
         return datetime.combine(
             day, time(origin.hour, origin.minute, origin.second), origin.tzinfo
         ).timestamp()
+
+
+def period_keys(resources: Ints | Indices, periods: Ints) -> Ints:
+    """All the resources' periods on one line, by resource and then by period."""
+    keys: Ints = (resources.astype(np.int64) << 32) + periods + 2**31
+    return keys
+
+
+def resources_of(keys: Ints) -> Ints:
+    return keys >> 32
 
 
 @lru_cache(maxsize=1024)

@@ -138,13 +138,6 @@ class Policy(ABC):
             loop, prices, stop = self.pricer(incoming, tags, stage, start)
             start = loop(incoming, accounts, prices, start, min(count, stop))
 
-    def count_unseen(self, refused: Incoming, accounts: SeasonAccounts, tags: Floats, stage: Stage) -> None:
-        """Learn from orders that are only expected to have come. The safety net scores them too."""
-        assert self.net
-        usual, self.net.candidates = self.net.candidates, self.net.for_unseen()
-        self.decide(refused._replace(ask_again=np.zeros(len(refused.times), np.bool_)), accounts, tags, stage)
-        self.net.candidates = usual
-
     def prices(self, remaining: Floats, stage: Stage) -> Floats:
         """What the next unit of each resource is worth."""
         return self.duals.prices()

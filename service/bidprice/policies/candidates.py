@@ -93,7 +93,7 @@ def keep_score(
     if not len(incoming.ask_again):
         return False
     orders, booked, asks_again = incoming.orders, row if is_booked else -1, False
-    if len(incoming.times) and len(candidates.recent.slots):  # A horizon by count includes every request.
+    if len(incoming.times) and not incoming.are_expected:  # A horizon by count includes every request.
         key = _key(orders, row, prices.dates_key(orders, accounts, row))
         time = incoming.times[min(order, len(incoming.times) - 1)]
         asks_again = incoming.ask_again[order] = candidates.recent.asks_again(key, time, not is_booked)

@@ -40,6 +40,8 @@ class Incoming(NamedTuple):
     """A plain cap takes no order that offers nothing, and takes the first of equal options."""
     ask_again: Flags = UNSCORED
     """`auto` marks here each order that asks again. If it is UNSCORED, the safety net passes them over."""
+    are_expected: bool = False
+    """They are only expected to have come. Many are alike, but none is a customer who asks again."""
 
 
 class Advice(NamedTuple):

@@ -35,10 +35,6 @@ class SafetyNet:
     def factor(self) -> float:
         return self.candidates.factor
 
-    def for_unseen(self) -> Candidates:
-        """For orders that are only expected to have come. Many are alike, but none is asking again."""
-        return self.candidates._replace(recent=self.recent._replace(slots=self.recent.slots[:0]))
-
     def lean(self, prior: float) -> None:
         """Set the factor from the score. `prior` is what it would be with no score."""
         self._prior, most_reward = prior, float(np.nan_to_num(self.bounds[REWARD], nan=np.inf))

@@ -47,6 +47,8 @@ class PastCache:
         self._estimated_to = 0.0
         """The last recorded order's sequence, when the hidden orders were estimated."""
         self._hidden: Bookings | None = None
+        self._hidden_demand: PastDemand | None = None
+        """The same, as the model of what stands now has them."""
 
     @property
     def bounds(self) -> Floats:
@@ -60,7 +62,8 @@ class PastCache:
             watched = coverage.watched(seen.history, seen.bookings, seen.began, seen.now)
             self.standing = CalendarStanding.learn(*watched, seen.calendar, to_the_end=to_the_end)
             self._fitted = seen.calendar, seen.history, to_the_end, seen.orders, seen.changes
-            self._own, self._history, self._history_bounds = None, None, NO_BOUNDS
+            self._own = self._hidden_demand = None
+            self._history, self._history_bounds = None, NO_BOUNDS
             if history := seen.history:
                 outliers = Outliers(width, history.count)
                 history = history.without(outliers.among(history.outcomes.asked))
@@ -93,10 +96,11 @@ class PastCache:
                 self._hidden = hidden_from(
                     seen.bookings, seen.calendar, seen.capacity, seen.overbooking, until
                 )
-                self._estimated_to = sequences[-1]
+                self._estimated_to, self._hidden_demand = sequences[-1], None
         if not self._hidden:
             return own
-        return own.followed_by(PastDemand.of(self._hidden, seen.calendar, self.standing)).in_order()
+        self._hidden_demand = self._hidden_demand or PastDemand.of(self._hidden, seen.calendar, self.standing)
+        return own.followed_by(self._hidden_demand).in_order()
 
     def _is_stale(self, seen: LogView, to_the_end: bool) -> bool:
         if not self._fitted:

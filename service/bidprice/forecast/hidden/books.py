@@ -13,6 +13,7 @@ from bidprice.kernels.compiled import kernel
 from bidprice.kernels.orders import cells
 from bidprice.model.arrays import Flags, Floats, Ints, OrderArrays
 from bidprice.model.orders import Orders
+from bidprice.model.periods import period_keys, resources_of
 
 MOST_ENTRIES = 2**22  # The sales may take so many cells in all.
 _ROUNDING = 1e-9
@@ -32,7 +33,7 @@ class Levels(NamedTuple):
     """How much was sold of each cell over time. Cell c has the steps from `starts[c]` to `starts[c + 1]`."""
 
     keys: Ints
-    """They ascend: see `_keys`."""
+    """They ascend: see `period_keys`."""
     starts: Ints
     times: Floats
     sold: Floats
@@ -44,7 +45,7 @@ class Levels(NamedTuple):
         owners, counts = np.repeat(np.arange(len(orders)), orders.counts), stops - firsts
         counts *= (entries.since < entries.until)[owners]
         each = np.repeat(np.arange(len(counts)), counts)
-        keys = _keys(orders.resources[orders.span], firsts - (np.cumsum(counts) - counts))[each]
+        keys = period_keys(orders.resources[orders.span], firsts - (np.cumsum(counts) - counts))[each]
         keys += np.arange(len(each))
         amounts, since, until = (
             orders.amounts[orders.span][each],
@@ -65,7 +66,7 @@ class Levels(NamedTuple):
 
     @property
     def resources(self) -> Ints:
-        return self.keys >> 32
+        return resources_of(self.keys)
 
     @property
     def peaks(self) -> Floats:
@@ -103,14 +104,8 @@ class PastBooks(NamedTuple):
 
     def would_fit(self, orders: Orders, ranges: Ints, times: Floats) -> Flags:
         full = np.flatnonzero(self.sold_out)
-        wanted = _keys(orders.resources[orders.span, None], ranges)
+        wanted = period_keys(orders.resources[orders.span, None], ranges)
         return _would_fit(orders.arrays, self.levels.keys[full].searchsorted(wanted), times, full, self)
-
-
-def _keys(resources: np.ndarray, periods: Ints) -> Ints:
-    """All the resources' periods on one line."""
-    keys: Ints = (resources.astype(np.int64) << 32) + periods + 2**31
-    return keys
 
 
 def _amounts(sales: Orders, width: int) -> tuple[Floats, Floats]:

@@ -12,6 +12,7 @@ import numpy as np
 from bidprice.files.guessing.guess import Guess, guess_reading
 from bidprice.files.options import ReadOptions
 from bidprice.files.order_file import OrderFile, read_orders
+from bidprice.forecast.parameters import HIDDEN
 from bidprice.lab.overview import Overview
 from bidprice.model import limits
 from bidprice.model.lives import Lifecycles
@@ -35,6 +36,12 @@ class Draft(NamedTuple):
     """The resources whose capacities are guesses."""
     overview: Overview
     warnings: list[str]
+
+    @property
+    def may_have_sold_out(self) -> bool:
+        """Whether a replay may find orders that sell-outs hid."""
+        is_full = not self.guessed and self.overview.load > HIDDEN.nearly_full
+        return bool(self.guess.options.sales_only) and is_full
 
     @property
     def may_stand(self) -> bool:
