@@ -10,13 +10,14 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bidprice.core import calendar_view, recording, requests, syncing, view
+from bidprice.core import calendar_view, quoting, recording, requests, syncing, view
 from bidprice.core.pool import PoolCore
+from bidprice.core.rates import RateSheet
 from bidprice.core.syncing import BooksInMemory, SyncOptions
 from bidprice.files.options import DETECT
 from bidprice.forecast.past import line_up
 from bidprice.ledger.life import DecidedOrder
-from bidprice.model import keywords
+from bidprice.model import bodies, keywords
 from bidprice.model.arrays import Flags, Floats, Indices
 from bidprice.model.decisions import Decision, Decisions, OrderRecord, Quote
 from bidprice.model.details import NO_DETAILS
@@ -27,6 +28,7 @@ from bidprice.model.keywords import (
     Demand,
     OrderFields,
     QuoteFields,
+    RuleKeywords,
     SaleFields,
     spelled_out,
 )
@@ -34,9 +36,11 @@ from bidprice.model.lives import Season
 from bidprice.model.period_state import PeriodState, capacity_change, checked_moment, joined_periods
 from bidprice.model.plain import plain
 from bidprice.model.quick_terms import is_plain_id, packer
+from bidprice.model.reports import RATE_QUERY, Rate
 from bidprice.model.retries import first_tries
+from bidprice.model.rules import Rule
 from bidprice.model.sales import Sales
-from bidprice.model.settings import Mode, PoolChange, PoolSettings
+from bidprice.model.settings import Mode, PoolChange
 from bidprice.model.state import PoolState
 from bidprice.model.syncs import SyncReceipt
 from bidprice.model.times import Time, When, date_columns, timestamps
@@ -74,7 +78,7 @@ class Pool(LocalPool):
             raise InvalidInput(
                 "cannot go with background, where the solver's own time is the lag", field="lag"
             )
-        super().__init__(PoolSettings.parse(plain({"resources": resources, **settings})), lag, background)
+        super().__init__(keywords.settings({"resources": resources, **settings}), lag, background)
         self._pack, self._reading = packer(self._core.resource_index.index), DETECT
         if history is not None:
             self.set_history(history)
@@ -213,6 +217,24 @@ class Pool(LocalPool):
             self._core.change(change)
             self._settings = self._core.settings
 
+    @spelled_out
+    def set_rule(self, name: str, **fields: Unpack[RuleKeywords]) -> None:
+        """Add a rule, or replace it whole. It applies from the next order on."""
+        self._set_rule(keywords.rule_name(name), keywords.rule(fields))
+
+    def delete_rule(self, name: str) -> None:
+        self._set_rule(keywords.rule_name(name), None)
+
+    def rules(self) -> dict[str, dict[str, Any]]:
+        """By name, each with the keywords that `set_rule` takes."""
+        return keywords.rules_in_python(self._settings.rules)
+
+    def _set_rule(self, name: str, rule: Rule | None) -> None:
+        with self._lock, keywords.from_as_start():
+            self._singles.end()
+            self._core.set_rule(name, rule)
+            self._settings = self._core.settings
+
     def decide_many(
         self,
         rewards: ArrayLike,
@@ -266,7 +288,7 @@ class Pool(LocalPool):
         with self._alone(moment := self._time(time)):
             self._advance(moment)
             self._driver.resolve()
-            quote = requests.quote(self._core, body, self._core.now)
+            quote = quoting.quote(self._core, body, self._core.now)
         self._warn()
         return quote
 
@@ -281,6 +303,26 @@ class Pool(LocalPool):
             while sheets[-1].next is not None:
                 sheets.append(calendar_view.sheet(self._core, self._core.now, sheets[-1].next, end))
         return joined_periods(sheet.page() for sheet in sheets)
+
+    def rates(
+        self,
+        start: When | None = None,
+        until: When | None = None,
+        *,
+        max_periods: int = 7,
+        segment: str | None = None,
+        time: Time | None = None,
+    ) -> list[Rate]:
+        """The least reward that is accepted for one unit, for each start, resource and length."""
+        first, end = checked_moment(start, "start"), checked_moment(until, "until")
+        asked = bodies.parse(RATE_QUERY, plain({"max_periods": max_periods, "segment": segment}))
+        with self._alone(moment := self._time(time)):
+            self._catch_up(moment)
+            sheet = RateSheet.of(
+                self._core, self._core.now, first, end, asked["max_periods"], asked["segment"], ()
+            )
+            sheet.fill(self._core, self._core.now, slice(None))
+        return sheet.rates()
 
     def set_capacity(
         self,
@@ -322,7 +364,7 @@ class Pool(LocalPool):
             raise InvalidInput(f"must have shape ({count},), not {moments.shape}", field="times")
         if (np.diff(moments) < 0).any():
             raise InvalidInput("must not go backwards", field="times")
-        return moments if self._settings.timed or self._core.holds.open else None
+        return moments if self._core.follows_clock or self._core.holds.open else None
 
     def _seasons(self, past: PastOrders) -> Sequence[Season]:
         if isinstance(past, str | os.PathLike):

@@ -128,7 +128,7 @@ async def test_a_large_batch_gets_the_answers_of_small_ones(rig):
             )["decisions"]
         ]
     assert answers["large"] == answers["small"]
-    logged = (await rig.service.log("large", 0, 3000))[0]
+    logged = (await rig.service.reports.log("large", 0, 3000))[0]
     assert [(record.get("option"), record["price"]) for record in logged] == answers["large"]
 
 

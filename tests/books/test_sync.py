@@ -82,7 +82,7 @@ async def test_only_synced_orders_that_have_not_begun_are_cancelled_for_being_mi
     await rig.restart()
     assert counts(await sync([row("stays", 3, 4)])) == [0, 0, 0, 1]
     assert counts(await sync([row("stays", 3, 4)], cancel_missing=True)) == [0, 0, 2, 1]
-    statuses = {it["id"]: it["status"] for it in (await rig.service.log("default", 0, 9))[0]}
+    statuses = {it["id"]: it["status"] for it in (await rig.service.reports.log("default", 0, 9))[0]}
     assert {id for id, status in statuses.items() if status == "cancelled"} == {"gone", "in-a-file"}
     assert counts(await sync([row("stays", 3, 4), row("gone", 3, 4)], cancel_missing=True)) == [0, 1, 0, 1]
 
@@ -135,7 +135,7 @@ async def test_ids_that_were_written_as_decimals_are_the_same_ids(rig, sync):
 async def test_the_ids_that_rows_are_given_never_change(rig, sync):
     await hotel(rig)
     await sync([row("", 1, 2)])
-    assert (await rig.service.log("default", 0, 9))[0][0]["id"] == "row-ed4bb775921aca76977b6f4a"
+    assert (await rig.service.reports.log("default", 0, 9))[0][0]["id"] == "row-ed4bb775921aca76977b6f4a"
 
 
 async def test_a_team_starts_in_mid_month(rig, sync):

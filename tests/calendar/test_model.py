@@ -109,7 +109,7 @@ class Calls:
 
     async def prune(self):
         await self.rig.service.prune_orders("default", self.model.now - self.seconds(3))
-        kept = {record["id"] for record in (await self.rig.service.log("default", 0, 1000))[0]}
+        kept = {record["id"] for record in (await self.rig.service.reports.log("default", 0, 1000))[0]}
         for name in self.model.orders.keys() - kept - self.pruned:
             self.pruned.add(name)
             uses = self.model.orders[name].uses(self.model.now)

@@ -144,7 +144,7 @@ class Episode:
     async def read_options(self, group):
         """Only the log tells the price that each option faced."""
         if any("options" in body for kind, bodies, *_ in group if kind == "sell" for body in bodies):
-            records = (await self.rig.service.log("default", self.model.sequence, 10_000))[0]
+            records = (await self.rig.service.reports.log("default", self.model.sequence, 10_000))[0]
             self.records = {record["id"]: record for record in records}
 
     def compare_one(self, result, kind, *arguments):
@@ -285,7 +285,7 @@ class Episode:
     async def catch_up(self, group):
         """The group landed, though none of its callers was told. The log shows the prices that it faced."""
         model = self.model
-        records = (await self.rig.service.log("default", model.sequence, 10_000))[0]
+        records = (await self.rig.service.reports.log("default", model.sequence, 10_000))[0]
         records = deque(record for record in records if not record["sold_at"])
         for kind, *arguments in group:
             try:
@@ -327,7 +327,7 @@ class Episode:
         finished = await service.seasons("default", 0, 10_000)
         for totals, season in zip(finished, model.seasons[:-1], strict=True):
             self.compare_totals(totals, season)
-        records = (await service.log("default", 0, 10**6))[0]
+        records = (await service.reports.log("default", 0, 10**6))[0]
         agree("the log", [record["id"] for record in records], list(model.orders))
         for record in records:
             self.compare_record(record, model.orders[record["id"]])

@@ -19,7 +19,8 @@ class Role(IntEnum):
 
 _OPEN = re.compile(r"/(|healthz|readyz|docs|openapi\.json|static/.*)", re.DOTALL)
 _CLIENT_READS = re.compile(
-    r"/(state|metrics|pools|pools/[^/]+(/trace|/calendar|/seasons|/order|/orders/.+)?)", re.DOTALL
+    r"/(state|metrics|pools|pools/[^/]+(/trace|/calendar|/rates|/rules|/seasons|/order|/orders/.+)?)",
+    re.DOTALL,
 )
 _CLIENT_POSTS = re.compile(
     r"/(decide|decide/batch|quote|pools/[^/]+/(order|orders/.+)/(cancel|confirm))", re.DOTALL
@@ -75,6 +76,14 @@ class Access:
             raise Refusal(401, "send a valid key as 'Bearer KEY'", field="Authorization")
         if role < needed:
             raise Refusal(403, "this needs an admin key", field="Authorization")
+
+    def name_of(self, headers: Mapping[bytes, bytes]) -> str | None:
+        """For a request that has passed `check`: a name for its key, from which the key cannot be told."""
+        if not self._keys:
+            return None
+        authorization = headers.get(b"authorization", b"")
+        digest = _digest(authorization.partition(b" ")[2].strip())
+        return f"{self._role(authorization).name.lower()}-{digest.hex()[:8]}"
 
     def _role(self, authorization: bytes) -> Role:
         scheme, _, key = authorization.partition(b" ")

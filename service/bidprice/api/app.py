@@ -15,6 +15,8 @@ from bidprice.api import (
     metrics,
     order_routes,
     pool_routes,
+    report_routes,
+    rule_routes,
     schemas,
     sync_routes,
 )
@@ -52,10 +54,18 @@ class App(FastAPI):
         )
         requests = metrics.Requests()
         self.state.deciding = Deciding(service)
-        self._access, self.gate = access, Gate(service, self.state.deciding, access, requests)
+        self.state.access, self.gate = access, Gate(service, self.state.deciding, access, requests)
         self.state.service, self.state.registry = service, metrics.registry(service.node, requests)
         self.state.history_reader = HistoryReader()
-        for routes in (calendar_routes, order_routes, sync_routes, pool_routes, health_routes):
+        for routes in (
+            calendar_routes,
+            order_routes,
+            sync_routes,
+            pool_routes,
+            rule_routes,
+            report_routes,
+            health_routes,
+        ):
             self.include_router(routes.router)
         add_pages(self)
         self.add_middleware(IgnoredParameters)
@@ -68,7 +78,7 @@ class App(FastAPI):
             await super().__call__(scope, receive, send)
 
     def openapi(self) -> dict[str, Any]:
-        return self.openapi_schema or schemas.complete(super().openapi(), has_keys=self._access.has_keys)
+        return self.openapi_schema or schemas.complete(super().openapi(), has_keys=self.state.access.has_keys)
 
 
 async def _refuse(request: Request, error: Any) -> Response:

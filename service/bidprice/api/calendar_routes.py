@@ -3,13 +3,25 @@
 from functools import partial
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 
 from bidprice.api.json_bodies import by_size, json_response, parse_body
-from bidprice.api.parameters import Body, IfMatch, PoolName, TheService
+from bidprice.api.parameters import (
+    Body,
+    From,
+    IfMatch,
+    KeyName,
+    OnlyResources,
+    PoolName,
+    TableFormat,
+    TheService,
+    Until,
+)
 from bidprice.api.pool_routes import Pruned
 from bidprice.api.problems import documented
 from bidprice.api.schemas import json_body
+from bidprice.api.tables import OR_CSV, link_next, table_response
+from bidprice.files.report_tables import calendar_csv
 from bidprice.model import bodies
 from bidprice.model.fields import MomentText
 from bidprice.model.period_state import CAPACITY_CHANGE, CalendarPage, CapacityChange
@@ -23,20 +35,28 @@ _CHANGES: dict[str, object] = {
 }
 
 
-@router.get("/pools/{id}/calendar", response_model=CalendarPage, responses=documented(404, 422))
+@router.get("/pools/{id}/calendar", response_model=CalendarPage, responses=documented(404, 422) | OR_CSV)
 async def read_calendar(
     service: TheService,
+    request: Request,
     id: PoolName,
-    start: Annotated[
-        MomentText | None, Query(alias="from", description="A date or a time; by default now.")
-    ] = None,
-    until: Annotated[
-        MomentText | None, Query(description="Left out. By default, as far as the pool sells.")
-    ] = None,
-    resource: Annotated[tuple[str, ...], Query(max_length=100, description="Only these resources.")] = (),
+    start: From = None,
+    until: Until = None,
+    resource: OnlyResources = (),
+    format: TableFormat = "json",
 ) -> Response:
-    """The capacity, sales and price of each period that touches a range of time."""
-    return await _page_response(service, *await service.calendar(id, start, until, resource))
+    """The capacity, sales and price of each period that touches a range of time.
+
+    By default it runs from now to the last period on sale.
+    """
+    page, version = await service.calendar(id, start, until, resource)
+    if format == "json":
+        return await _page_response(service, page, version)
+    response = await table_response(service, format, partial(calendar_csv, page, await service.settings(id)))
+    if page.next:
+        link_next(response, request, {"from": page.next.isoformat()})
+    await service.node.threads.long.call(_free, page)
+    return response
 
 
 @router.patch(
@@ -45,10 +65,12 @@ async def read_calendar(
     responses=documented(404, 412, 413, 415, 422),
     openapi_extra=json_body(CapacityChange, _CHANGES),
 )
-async def change_calendar(service: TheService, id: PoolName, body: Body, if_match: IfMatch) -> Response:
+async def change_calendar(
+    service: TheService, id: PoolName, body: Body, if_match: IfMatch, key: KeyName
+) -> Response:
     """Set the capacity of the periods that touch a range of time. Safe to repeat."""
     change = await parse_body(service, partial(bodies.parse, CAPACITY_CHANGE), body)
-    return await _page_response(service, *await service.change_calendar(id, change, if_match))
+    return await _page_response(service, *await service.change_calendar(id, change, if_match, key))
 
 
 @router.delete("/pools/{id}/orders", responses=documented(404, 422))

@@ -1,22 +1,33 @@
 """Routes for orders: deciding them, changing them, and reading them back."""
 
+from dataclasses import fields
 from functools import partial
 from typing import Annotated, Literal
-from urllib.parse import urlencode
 
 import msgspec
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel
 
 from bidprice.api.json_bodies import by_size, json_response, parse_body
-from bidprice.api.parameters import Body, OrderInQuery, OrderName, PoolName, TheService
+from bidprice.api.parameters import (
+    Body,
+    From,
+    OrderInQuery,
+    OrderName,
+    PoolName,
+    SegmentName,
+    TheService,
+    Until,
+)
 from bidprice.api.problems import documented
 from bidprice.api.schemas import answers, json_body
+from bidprice.api.tables import CSV, link_next
 from bidprice.files import export
 from bidprice.model import bodies
-from bidprice.model.decisions import Decision, OrderRecord, Quote
+from bidprice.model.decisions import Decision, OrderRecord, Quote, Reason, Status
 from bidprice.model.errors import InvalidInput
 from bidprice.model.limits import MAX_PAGE_ORDERS
+from bidprice.model.reports import OrderFilter
 from bidprice.runtime.service import QUICK_RECORD, Service
 
 router = APIRouter(tags=["orders"])
@@ -73,7 +84,7 @@ _RECORDED = documented(404, 409, 413, 415, 422) | {
     201: {"model": OrderRecord, "description": "The id is new."}
 }
 _CHANGE_ITEMS = 10  # a change or an option takes as long to write as so many amounts
-_CSV, _JSON_LINES = "text/csv", "application/x-ndjson"
+_JSON_LINES = "application/x-ndjson"
 
 
 class _Terms(msgspec.Struct):
@@ -122,21 +133,19 @@ async def decide_batch(request: Request, body: Body) -> Response:
     return Response(await request.app.state.deciding.decide_batch(body), media_type="application/json")
 
 
-@router.post(
-    "/quote",
-    responses=documented(404, 413, 415, 422),
-    openapi_extra=_ORDERS,
-    response_model_exclude_none=True,
-)
-async def quote(service: TheService, body: Body) -> Quote:
-    """What `/decide` would say now to a new order. Changes nothing."""
-    return await service.quote(await parse_body(service, partial(bodies.parse, bodies.ORDER), body))
+@router.post("/quote", response_model=Quote, responses=documented(404, 413, 415, 422), openapi_extra=_ORDERS)
+async def quote(service: TheService, body: Body) -> Response:
+    """What `/decide` would say now to a new order, and the parts of its price. Changes nothing."""
+    answer = await service.quote(await parse_body(service, partial(bodies.parse, bodies.ORDER), body))
+    given = {it.name: value for it in fields(Quote) if (value := getattr(answer, it.name)) is not None}
+    written = await by_size(service, len(answer.parts or ()), msgspec.json.encode, given)
+    return Response(written, media_type="application/json")
 
 
 @router.get(
     "/pools/{id}/orders",
     response_class=Response,
-    responses=documented(404, 422) | {200: {"content": {_JSON_LINES: {}, _CSV: {}}}},
+    responses=documented(404, 422) | {200: {"content": {_JSON_LINES: {}, CSV: {}}}},
 )
 async def decision_log(
     service: TheService,
@@ -148,18 +157,25 @@ async def decision_log(
         Literal["jsonl", "csv"] | None, Query(description="By default, what Accept asks for, or jsonl.")
     ] = None,
     latest: Annotated[bool, Query(description="Give the last `limit` orders.")] = False,
+    reason: Reason | None = None,
+    status: Status | None = None,
+    segment: SegmentName = None,
+    resource: Annotated[str | None, Query(description="Only the orders that ask for it.")] = None,
+    start: From = None,
+    until: Until = None,
 ) -> Response:
     """A page of the log, as an order file. While more follows, a `Link` header with `rel="next"` names it."""
-    format = format or ("csv" if _CSV in request.headers.get("accept", "") else "jsonl")
-    records, more = await service.log(id, after, limit, latest=latest)
+    format = format or ("csv" if CSV in request.headers.get("accept", "") else "jsonl")
+    wanted = OrderFilter(start, until, reason, status, segment, resource)
+    records, more = await service.reports.log(id, after, limit, wanted, latest=latest)
     page = await service.node.threads.long.call(
         export.csv_page if format == "csv" else export.jsonl_page, records
     )
-    response = Response(page, media_type=_CSV if format == "csv" else _JSON_LINES)
+    response = Response(page, media_type=CSV if format == "csv" else _JSON_LINES)
     if more:
-        query = urlencode({"after": records[-1]["sequence"], "limit": limit, "format": format})
-        # Relative, to keep a proxy's prefix; and by way of the root, for callers who resolve it from there.
-        response.headers["Link"] = f'<../../pools/{id}/orders?{query}>; rel="next"'
+        link_next(
+            response, request, {"after": records[-1]["sequence"], "limit": limit, "format": format}, "latest"
+        )
     return response
 
 

@@ -1,10 +1,10 @@
 """What routes take from a request, besides its body."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import Depends, Header, Path, Query, Request
 
-from bidprice.model.fields import ORDER_ID_PATTERN, POOL_ID_PATTERN
+from bidprice.model.fields import ORDER_ID_PATTERN, POOL_ID_PATTERN, MomentText
 from bidprice.model.limits import MAX_ID_LENGTH
 from bidprice.runtime.service import Service
 
@@ -27,6 +27,12 @@ async def _versions(
     return [tag.strip().removeprefix("W/").strip('"') for tag in if_match.split(",")]
 
 
+async def _key_name(request: Request) -> str | None:
+    name: str | None = request.app.state.access.name_of(dict(request.scope["headers"]))
+    return name
+
+
+KeyName = Annotated[str | None, Depends(_key_name)]
 IfMatch = Annotated[list[str] | None, Depends(_versions)]
 TheService = Annotated[Service, Depends(_service)]
 Body = Annotated[bytes, Depends(_body)]
@@ -37,3 +43,8 @@ OrderName = Annotated[
 OrderInQuery = Annotated[
     str, Query(pattern=ORDER_ID_PATTERN, min_length=1, max_length=MAX_ID_LENGTH, examples=["order-17"])
 ]
+From = Annotated[MomentText | None, Query(alias="from", description="A date or a time.")]
+Until = Annotated[MomentText | None, Query(description="A date or a time, which is left out.")]
+SegmentName = Annotated[str | None, Query(pattern=ORDER_ID_PATTERN, min_length=1, max_length=MAX_ID_LENGTH)]
+OnlyResources = Annotated[tuple[str, ...], Query(max_length=100, description="Only these resources.")]
+TableFormat = Annotated[Literal["json", "csv"], Query()]

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from bidprice.api.history_reader import HistoryReader
 from bidprice.api.json_bodies import json_response, parse_body
 from bidprice.api.order_files import ORDER_FILE, body_in_parts, read_options
-from bidprice.api.parameters import Body, IfMatch, PoolName, TheService
+from bidprice.api.parameters import Body, IfMatch, KeyName, PoolName, TheService
 from bidprice.api.problems import documented
 from bidprice.api.schemas import json_body
 from bidprice.files.history_process import HistoryJob
@@ -64,7 +64,7 @@ async def list_pools(service: TheService) -> Response:
 )
 async def create_pool(service: TheService, id: PoolName, body: Body) -> Response:
     """Create a pool. Repeated, it changes nothing; with other settings, 409."""
-    settings = await parse_body(service, PoolSettings.parse, body, lists=5)
+    settings = await parse_body(service, PoolSettings.parse, body, lists=8)
     if "id" in settings.model_fields_set and settings.id != id:
         raise InvalidInput("must be the id in the path", field="id")
     is_new = await service.node.create(settings.model_copy(update={"id": id}))
@@ -85,10 +85,12 @@ async def read_pool(service: TheService, id: PoolName) -> Response:
         PoolChange, {"a smaller aircraft": {"resources": {"seats": 150}}, "pause": {"paused": True}}
     ),
 )
-async def change_pool(service: TheService, id: PoolName, body: Body, if_match: IfMatch) -> Response:
+async def change_pool(
+    service: TheService, id: PoolName, body: Body, if_match: IfMatch, key: KeyName
+) -> Response:
     """Change capacities, add resources, move the horizon, pause, or set the mode. Prompts a re-solve."""
     change = await parse_body(service, PoolChange.parse, body, lists=4)
-    settings, version, warnings = await service.change(id, change, if_match)
+    settings, version, warnings = await service.change(id, change, if_match, key)
     if warnings:
         settings = ChangedSettings.model_construct(None, **dict(settings), warnings=warnings)
     return await _settings_response(service, settings, version)
@@ -176,6 +178,6 @@ async def trace(
 async def _settings_response(
     service: Service, settings: PoolSettings, version: str, status: int = 200
 ) -> Response:
-    response = await json_response(service, settings, len(settings.resources), status)
+    response = await json_response(service, settings, len(settings.resources) + len(settings.rules), status)
     response.headers["ETag"] = f'"{version}"'
     return response

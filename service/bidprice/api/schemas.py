@@ -11,6 +11,7 @@ from pydantic import TypeAdapter
 from bidprice.api.problems import Problem
 from bidprice.model import bodies
 from bidprice.model.period_state import CapacityChange
+from bidprice.model.rules import RuleFields
 from bidprice.model.settings import PoolChange, PoolSettings
 
 _MODELS: tuple[Any, ...] = (
@@ -22,6 +23,7 @@ _MODELS: tuple[Any, ...] = (
     PoolSettings,
     PoolChange,
     CapacityChange,
+    RuleFields,
     Problem,
 )
 _REFERENCE = "#/components/schemas/{model}"

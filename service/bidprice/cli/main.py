@@ -15,6 +15,8 @@ COMMANDS = (
     "init",
     "replay",
     "sync",
+    "rates",
+    "usage",
     "simulate",
     "reproduce",
     "plan",

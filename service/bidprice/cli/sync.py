@@ -11,6 +11,7 @@ import click
 
 from bidprice.cli import lab_options as shared
 from bidprice.cli.file_options import file_options
+from bidprice.cli.service_options import admin_key_option, connect, url_option
 from bidprice.files.options import ReadOptions
 from bidprice.model.errors import BidpriceError, Conflict
 
@@ -27,10 +28,8 @@ _MOST_SHOWN = 20
 @click.command(short_help="Record every order of an export in a running service.")
 @click.argument("pool_file", type=shared.EXISTING_FILE)
 @click.argument("order_file", type=shared.EXISTING_FILE)
-@click.option(
-    "--url", default="http://127.0.0.1:8000", envvar="BIDPRICE_URL", show_envvar=True, help="The service."
-)
-@click.option("--key", envvar="BIDPRICE_ADMIN_KEY", show_envvar=True, help="An admin key.")
+@url_option
+@admin_key_option
 @click.option("--dry-run", is_flag=True, help="Only count what would change.")
 @click.option(
     "--cancel-missing",
@@ -55,13 +54,11 @@ def sync(
 
     A bad file changes nothing. The command is safe to repeat, and to interrupt.
     """
-    from bidprice.client import Client
     from bidprice.files.pool_file import settings_and_reading
 
     settings, reading = settings_and_reading(pool_file, order_file, read_options)
     options: dict[str, Any] = reading.as_table() | flags
-    # The service may have several keys, which the variable lists.
-    with Client(url, key=(key or "").split(",")[0], pool=settings.id) as client:
+    with connect(url, key, settings.id) as client:
         try:
             receipt = _send(client, order_file, options)
         except Conflict as doubt:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import httpx
 
-from bidprice.model.decisions import Decision, OptionQuote, Quote
+from bidprice.model.decisions import Decision, OptionQuote, PricePart, Quote, Scarcest
 from bidprice.model.errors import (
     AccessDenied,
     BidpriceError,
@@ -22,6 +22,7 @@ from bidprice.model.errors import (
     TooLarge,
     Unavailable,
 )
+from bidprice.model.rules import RuleFields
 from bidprice.model.settings import PoolSettings
 
 log = logging.getLogger("bidprice")
@@ -39,11 +40,13 @@ _ERRORS: dict[int, type[BidpriceError]] = {
 }
 _PASSING = (408, 429, 502, 503, 504)  # all but 503 come from a proxy in front of the service
 _TIMES = ("period", "retry_at")
-_DECISION, _QUOTE = ({field.name for field in fields(kind)} for kind in (Decision, Quote))
+_DECISION, _QUOTE, _PART, _SCARCEST = (
+    {field.name for field in fields(kind)} for kind in (Decision, Quote, PricePart, Scarcest)
+)
 
 
 class Page(NamedTuple):
-    """A part of the decision log."""
+    """A part of the decision log, or of the updates."""
 
     content: bytes
     next_after: int | None
@@ -60,11 +63,15 @@ def quote(response: httpx.Response) -> Quote:
     answer = _known(response.json(), _QUOTE)
     if options := answer.get("options"):
         answer["options"] = [OptionQuote(each["name"], each["price"], each["fits"]) for each in options]
+    if parts := answer.get("parts"):
+        answer["parts"] = [PricePart(**_known(each, _PART)) for each in parts]
     return Quote(**answer)
 
 
 def _known(answer: dict[str, Any], names: set[str]) -> dict[str, Any]:
     known = {name: answer[name] for name in names & answer.keys()}
+    if known.get("scarcest"):
+        known["scarcest"] = Scarcest(**_known(known["scarcest"], _SCARCEST))
     return known | {name: datetime.fromisoformat(known[name]) for name in _TIMES if known.get(name)}
 
 
@@ -72,6 +79,10 @@ def settings(response: httpx.Response) -> PoolSettings:
     known, answer = PoolSettings.model_fields, response.json()
     for warning in answer.get("warnings", ()):
         log.warning("pool %s: %s", answer.get("id"), warning)
+    answer["rules"] = {
+        name: {field: rule[field] for field in rule if field in RuleFields.__annotations__}
+        for name, rule in answer.get("rules", {}).items()
+    }
     return PoolSettings.parse(
         {name: value for name, value in answer.items() if name in known}, accepted=known
     )

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable, Coroutine
 from functools import partial
-from typing import Any, Concatenate, ParamSpec, Self
+from typing import Any, Concatenate, ParamSpec, Self, Unpack
 
 import httpx
 
@@ -12,7 +12,9 @@ from bidprice.client.base import MAX_CONNECTIONS, BaseClient
 from bidprice.client.call import Call, Result
 from bidprice.client.calls import Calls, LogFormat, as_method
 from bidprice.client.tries import Again
+from bidprice.model.keywords import FilterFields, spelled_out
 from bidprice.model.period_state import PeriodState, joined_periods
+from bidprice.model.reports import Update
 from bidprice.model.state import SeasonTotals
 from bidprice.model.times import When
 
@@ -46,6 +48,11 @@ class AsyncClient(BaseClient):
     sync = _awaited(Calls.sync, reads_a_file=True)
     sync_progress = _awaited(Calls.sync_progress)
     set_capacity = _awaited(Calls.set_capacity)
+    set_rule = _awaited(Calls.set_rule)
+    delete_rule = _awaited(Calls.delete_rule)
+    rules = _awaited(Calls.rules)
+    rates = _awaited(Calls.rates)
+    usage = _awaited(Calls.usage)
     pools = _awaited(Calls.pools)
     create_pool = _awaited(Calls.create_pool)
     settings = _awaited(Calls.settings)
@@ -65,16 +72,31 @@ class AsyncClient(BaseClient):
             pages.append(await self._run(self._calls.calendar_page(pages[-1].next, until, pool)))
         return joined_periods(pages)
 
-    async def log(self, *, after: int = 0, pool: str | None = None) -> AsyncIterator[dict[str, Any]]:
-        async for page in self._pages(after, "jsonl", pool):
+    @spelled_out
+    async def log(
+        self, *, after: int = 0, pool: str | None = None, **filters: Unpack[FilterFields]
+    ) -> AsyncIterator[dict[str, Any]]:
+        async for page in self._pages(after, "jsonl", pool, filters):
             for record in page.records():
                 yield record
 
+    @spelled_out
     async def export(
-        self, format: LogFormat = "csv", *, after: int = 0, pool: str | None = None
+        self,
+        format: LogFormat = "csv",
+        *,
+        after: int = 0,
+        pool: str | None = None,
+        **filters: Unpack[FilterFields],
     ) -> AsyncIterator[bytes]:
-        async for page in self._pages(after, format, pool):
+        async for page in self._pages(after, format, pool, filters):
             yield page.content
+
+    async def updates(self, *, pool: str | None = None) -> list[Update]:
+        found: list[Update] = []
+        while more := await self._run(self._calls.updates_page(found, pool)):
+            found += more
+        return found
 
     async def seasons(self, *, pool: str | None = None) -> list[SeasonTotals]:
         found: list[SeasonTotals] = []
@@ -96,10 +118,16 @@ class AsyncClient(BaseClient):
         # httpx's own queue slows with the square of its length, so calls wait their turn here.
         self._turns = asyncio.Semaphore(MAX_CONNECTIONS)
 
-    async def _pages(self, after: int, format: LogFormat, pool: str | None) -> AsyncIterator[Page]:
-        yield (page := await self._run(self._calls.log_page(after, format, pool)))
+    async def _pages(
+        self, after: int, format: LogFormat, pool: str | None, filters: FilterFields
+    ) -> AsyncIterator[Page]:
+        yield (page := await self._run(self._calls.log_page(after, format, pool, filters)))
         while page.next_after:
-            yield (page := await self._run(self._calls.log_page(page.next_after, format, pool, first=False)))
+            yield (
+                page := await self._run(
+                    self._calls.log_page(page.next_after, format, pool, filters, first=False)
+                )
+            )
 
     async def _run(self, call: Call[Result]) -> Result:
         tries = self._tries(call)

@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, Concatenate, ParamSpec, Self
+from typing import Any, Concatenate, ParamSpec, Self, Unpack
 
 import httpx
 
@@ -12,7 +12,9 @@ from bidprice.client.base import BaseClient
 from bidprice.client.call import Call, Result
 from bidprice.client.calls import Calls, LogFormat, as_method
 from bidprice.client.tries import Again
+from bidprice.model.keywords import FilterFields, spelled_out
 from bidprice.model.period_state import PeriodState, joined_periods
+from bidprice.model.reports import Update
 from bidprice.model.state import SeasonTotals
 from bidprice.model.times import When
 
@@ -48,6 +50,11 @@ class Client(BaseClient):
     sync = _blocking(Calls.sync)
     sync_progress = _blocking(Calls.sync_progress)
     set_capacity = _blocking(Calls.set_capacity)
+    set_rule = _blocking(Calls.set_rule)
+    delete_rule = _blocking(Calls.delete_rule)
+    rules = _blocking(Calls.rules)
+    rates = _blocking(Calls.rates)
+    usage = _blocking(Calls.usage)
     pools = _blocking(Calls.pools)
     create_pool = _blocking(Calls.create_pool)
     settings = _blocking(Calls.settings)
@@ -68,17 +75,33 @@ class Client(BaseClient):
             pages.append(self._run(self._calls.calendar_page(pages[-1].next, until, pool)))
         return joined_periods(pages)
 
-    def log(self, *, after: int = 0, pool: str | None = None) -> Iterator[dict[str, Any]]:
+    @spelled_out
+    def log(
+        self, *, after: int = 0, pool: str | None = None, **filters: Unpack[FilterFields]
+    ) -> Iterator[dict[str, Any]]:
         """The orders that follow a sequence number, with their answers, fetched a page at a time."""
-        for page in self._pages(after, "jsonl", pool):
+        for page in self._pages(after, "jsonl", pool, filters):
             yield from page.records()
 
+    @spelled_out
     def export(
-        self, format: LogFormat = "csv", *, after: int = 0, pool: str | None = None
+        self,
+        format: LogFormat = "csv",
+        *,
+        after: int = 0,
+        pool: str | None = None,
+        **filters: Unpack[FilterFields],
     ) -> Iterator[bytes]:
         """The log as parts which, joined, are one order file."""
-        for page in self._pages(after, format, pool):
+        for page in self._pages(after, format, pool, filters):
             yield page.content
+
+    def updates(self, *, pool: str | None = None) -> list[Update]:
+        """Who changed the settings, capacities or rules, when, and from what; oldest first."""
+        found: list[Update] = []
+        while more := self._run(self._calls.updates_page(found, pool)):
+            found += more
+        return found
 
     def seasons(self, *, pool: str | None = None) -> list[SeasonTotals]:
         """The totals of the finished seasons, oldest first."""
@@ -99,10 +122,18 @@ class Client(BaseClient):
     def _open(self) -> None:
         self._http, self._process = httpx.Client(**self._http_options(httpx.HTTPTransport)), os.getpid()
 
-    def _pages(self, after: int, format: LogFormat, pool: str | None) -> Iterator[Page]:
-        yield (page := self._run(self._calls.log_page(after, format, pool)))
+    def _table(self, path: str, **query: Any) -> bytes:
+        """For the commands: a table as the service wrote it."""
+        return self._run(self._calls.table(path, lambda response: response.content, None, **query))
+
+    def _pages(
+        self, after: int, format: LogFormat, pool: str | None, filters: FilterFields
+    ) -> Iterator[Page]:
+        yield (page := self._run(self._calls.log_page(after, format, pool, filters)))
         while page.next_after:
-            yield (page := self._run(self._calls.log_page(page.next_after, format, pool, first=False)))
+            yield (
+                page := self._run(self._calls.log_page(page.next_after, format, pool, filters, first=False))
+            )
 
     def _run(self, call: Call[Result]) -> Result:
         if self._process != os.getpid():

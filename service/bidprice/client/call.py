@@ -20,7 +20,8 @@ class Call(Generic[Result]):
     media_type: str = "application/json"
     seconds: float = 0.0
     """How long the service may rightly take, if that is far longer than it does over a decision."""
-    deletes_pool: bool = False
+    deletes: bool = False
+    """Then a 404 to a later try means that an earlier one worked."""
     if_match: str | None = None
     advice: str = ""
     """For a caller who never gets the answer."""

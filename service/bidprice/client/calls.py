@@ -27,14 +27,17 @@ from bidprice.model.keywords import (
     AmendmentFields,
     ConfirmationFields,
     Demand,
+    FilterFields,
     OrderFields,
     QuoteFields,
+    RuleKeywords,
     SaleFields,
     spelled_out,
 )
 from bidprice.model.limits import MAX_HISTORY_BYTES
 from bidprice.model.period_state import CalendarPage, PeriodState, capacity_change, checked_moment
 from bidprice.model.plain import plain
+from bidprice.model.reports import Rate, RateTable, Update, Usage, groups_in
 from bidprice.model.settings import PoolChange, PoolSettings
 from bidprice.model.state import HistoryReceipt, PoolState, PoolSummary, SeasonTotals
 from bidprice.model.syncs import SyncProgress, SyncReceipt
@@ -159,9 +162,82 @@ class Calls:
         return self._on(pool, "GET", "/sync", _one(SyncProgress))
 
     def calendar_page(self, start: When | None, until: When | None, pool: str | None) -> Call[CalendarPage]:
-        query = {"from": _in_query(start, "start"), "until": _in_query(until, "until")}
+        return self.table("/calendar", _one(CalendarPage), pool, start=start, until=until)
+
+    def rates(
+        self,
+        start: When | None = None,
+        until: When | None = None,
+        *,
+        max_periods: int = 7,
+        segment: str | None = None,
+        pool: str | None = None,
+    ) -> Call[list[Rate]]:
+        """The least reward that is accepted for one unit, for each start, resource and length."""
+        query: dict[str, Any] = {
+            "start": start,
+            "until": until,
+            "max_periods": max_periods,
+            "segment": segment,
+        }
+        return self.table("/rates", lambda response: _one(RateTable)(response).rates, pool, **query)
+
+    def usage(
+        self,
+        start: When | None = None,
+        until: When | None = None,
+        *,
+        by: str | Iterable[str] = (),
+        pool: str | None = None,
+    ) -> Call[list[Usage]]:
+        """Totals of the orders that came in a range of time, by any of resource, segment, day and month."""
+        groups = groups_in([by] if isinstance(by, str) else by)
+        return self.table("/usage", _many(Usage, "usage"), pool, start=start, until=until, by=groups)
+
+    def updates_page(self, earlier: list[Update], pool: str | None) -> Call[list[Update]]:
+        """The page that follows the updates already read."""
+        return self.table(
+            "/updates", _many(Update, "updates"), pool, after=earlier[-1].number if earlier else 0
+        )
+
+    def table(
+        self,
+        path: str,
+        read: Callable[[httpx.Response], Result],
+        pool: str | None,
+        *,
+        start: object = None,
+        until: object = None,
+        **query: object,
+    ) -> Call[Result]:
+        """A read that may take long. Parameters that are None are left out."""
+        query |= {"from": _in_query(start, "start"), "until": _in_query(until, "until")}
         query = {name: value for name, value in query.items() if value is not None}
-        return self._on(pool, "GET", "/calendar", _one(CalendarPage), query=query, seconds=_SLOW_SECONDS)
+        return self._on(pool, "GET", path, read, query=query, seconds=_SLOW_SECONDS)
+
+    @spelled_out
+    def set_rule(
+        self,
+        name: str,
+        *,
+        if_match: str | None = None,
+        pool: str | None = None,
+        **fields: Unpack[RuleKeywords],
+    ) -> Call[None]:
+        """Add a rule, or replace it whole. It applies from the next order on."""
+        path, body = f"/rules/{keywords.rule_name(name)}", _json(keywords.rule(fields))
+        return self._on(
+            pool, "PUT", path, lambda _: None, body=body, seconds=_SLOW_SECONDS, if_match=_etag(if_match)
+        )
+
+    def delete_rule(self, name: str, *, if_match: str | None = None, pool: str | None = None) -> Call[None]:
+        """Remove a rule."""
+        path = f"/rules/{keywords.rule_name(name)}"
+        return self._on(pool, "DELETE", path, lambda _: None, deletes=True, if_match=_etag(if_match))
+
+    def rules(self, *, pool: str | None = None) -> Call[dict[str, dict[str, Any]]]:
+        """By name, each with the keywords that `set_rule` takes."""
+        return self._on(pool, "GET", "/rules", lambda r: keywords.rules_in_python(r.json()["rules"]))
 
     def set_capacity(
         self,
@@ -187,7 +263,7 @@ class Calls:
     ) -> Call[PoolSettings]:
         """Other keywords are the settings of a pool file. Repeated, it changes nothing."""
         pool = self._pool(pool or settings.get("id"))
-        checked = PoolSettings.parse(plain({"id": pool, "resources": resources, **settings}))
+        checked = keywords.settings({"id": pool, "resources": resources, **settings})
         return self._on(pool, "PUT", "", answers.settings, body=_as_given(checked), seconds=_SLOW_SECONDS)
 
     def settings(self, *, pool: str | None = None) -> Call[PoolSettings]:
@@ -211,7 +287,7 @@ class Calls:
 
     def delete_pool(self, *, pool: str | None = None) -> Call[None]:
         """Delete a pool, with all its orders."""
-        return self._on(pool, "DELETE", "", lambda _: None, deletes_pool=True)
+        return self._on(pool, "DELETE", "", lambda _: None, deletes=True)
 
     def set_history(
         self, /, file: OrderSource, *, pool: str | None = None, **options: Any
@@ -225,12 +301,10 @@ class Calls:
         return self._on(pool, "DELETE", "/history", lambda _: None, seconds=_SLOW_SECONDS)
 
     def log_page(
-        self, after: int, format: LogFormat, pool: str | None, *, first: bool = True
+        self, after: int, format: LogFormat, pool: str | None, filters: FilterFields, *, first: bool = True
     ) -> Call[answers.Page]:
         read = partial(answers.page, headless=format == "csv" and not first)
-        return self._on(
-            pool, "GET", "/orders", read, query={"after": after, "format": format}, seconds=_SLOW_SECONDS
-        )
+        return self.table("/orders", read, pool, after=after, format=format, **keywords.filters(filters))
 
     def seasons_page(self, earlier: list[SeasonTotals], pool: str | None) -> Call[list[SeasonTotals]]:
         """The page that follows the seasons already read."""

@@ -53,8 +53,8 @@ class Tries(Generic[Result]):
         if self._call.instead and (call := self._call.instead(outcome)):
             self._call = call
             raise Again(0.0)
-        # The try whose answer was lost may be the one that deleted the pool.
-        already_done = self._call.deletes_pool and self._failures and outcome.status_code == 404
+        # The try whose answer was lost may be the one that deleted the pool or the rule.
+        already_done = self._call.deletes and self._failures and outcome.status_code == 404
         if self._failures and outcome.status_code == 412:
             # A `Conflict` would have the caller read the settings and make its change a second time.
             raise Unavailable(

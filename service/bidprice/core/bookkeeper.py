@@ -1,6 +1,6 @@
 """The part of a pool that books orders and their changes. `PoolCore` adds seasons, settings and re-solves."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from bidprice.model.orders import NOTHING, Orders, PackedTerms
 from bidprice.model.resources import ResourceIndex
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.loop import FOLLOW, GIVEN, QUOTE
+from bidprice.policies.rules.rulebook import Rulebook
 
 _INSTANT = 2e-6  # seconds: enough to show in the decision log
 
@@ -34,8 +35,11 @@ class Bookkeeper:
     ledger: Ledger
     pricing: Pricing
 
-    def __init__(self, settings: PoolSettings, now: float, outbox: Outbox | None) -> None:
-        self.settings, self.resource_index, self.now = settings, ResourceIndex(settings), now
+    def __init__(
+        self, settings: PoolSettings, now: float, outbox: Outbox | None, rules_set_at: Mapping[str, float]
+    ) -> None:
+        self.now = now
+        self._take_up(settings, rules_set_at)
         self.outbox = outbox
         """It collects what must be stored. A pool that lives only in memory has none."""
         self.sequence = 0
@@ -50,6 +54,17 @@ class Bookkeeper:
         self.last_priced = 0
         """The sequence of the last order that the policy saw."""
         self.notices = Notices()
+
+    def _take_up(self, settings: PoolSettings, rules_set_at: Mapping[str, float]) -> None:
+        """A rule that has no time is set now."""
+        self.settings, self.resource_index = settings, ResourceIndex(settings)
+        set_at = {name: rules_set_at.get(name, self.now) for name in settings.rules}
+        self.rulebook = Rulebook(settings, self.resource_index, set_at)
+
+    @property
+    def follows_clock(self) -> bool:
+        """Whether the time of an order can change its decision, holds aside."""
+        return self.settings.timed or self.rulebook.is_timed
 
     @property
     def is_open(self) -> bool:
@@ -78,7 +93,7 @@ class Bookkeeper:
         self._price(batch, decisions, FOLLOW)
         if len(decisions.advice):
             self._accept_closed(batch := batch._replace(dates=self.as_booked(batch.dates)), decisions)
-        decided = DecidedOrders(orders, details, decisions, batch.dates)
+        decided = self.decided(orders, details, decisions, batch.dates)
         self._count(decided, self.ledger, times)
         self._name_odd(orders, first, details, id_secrets)
         if self.outbox:
@@ -88,7 +103,15 @@ class Bookkeeper:
         return first
 
     def blank_for(self, orders: Orders) -> DecisionArrays:
-        return DecisionArrays.blank_for(orders, is_trial=self.settings.is_trial)
+        return DecisionArrays.blank_for(
+            orders, is_trial=self.settings.is_trial, has_rules=bool(self.settings.rules)
+        )
+
+    def decided(
+        self, orders: Orders, details: Details, decisions: DecisionArrays, dates: DateArrays | None
+    ) -> DecidedOrders:
+        """For orders that were decided under the rules as they now stand."""
+        return DecidedOrders(orders, details, decisions, dates, None, self.rulebook.names_of(decisions.rules))
 
     def count_singles(self, orders: Orders, decisions: DecisionArrays) -> int:
         """Total up the orders that `core.singles` decided. Returns the first one's sequence."""
@@ -129,10 +152,8 @@ class Bookkeeper:
         came = np.array([self.now]) if times is None else orders.for_each_option(times)
         return calendar.dates(dates_by_option(orders, details), came, len(orders.every_option))
 
-    def quote(self, order: Orders, now: float, details: Details = NO_DETAILS) -> DecisionArrays:
-        """The decision that one order would get. Nothing is sold or learned."""
-        decisions, times = self.blank_for(order), np.array([max(self.now, now)])
-        batch = OrderBatch(order, times, tags_of(details), 0, self.dates_of(order, details, times))
+    def quote(self, batch: OrderBatch, decisions: DecisionArrays) -> DecisionArrays:
+        """Fill in the decision that each of these orders would get by itself. Nothing is sold or learned."""
         self._price(batch, decisions, QUOTE)
         if len(decisions.advice):
             decisions.codes[:] = ACCEPTED
@@ -258,11 +279,11 @@ class Bookkeeper:
         were_priced: bool = True,
     ) -> None:
         """Add decided orders to the totals, and open the holds among them."""
-        orders, details, decisions, dates, sold_at = decided
+        orders, details, decisions, dates, sold_at, _ = decided
         first = self.sequence + 1
         if orders.options:
             orders, dates = decisions.terms_of(orders), decisions.dates_of(dates)
-        ledger.count(orders.rewards, decisions.codes, decisions.advice)
+        ledger.count(orders, dates, decisions)
         ledger.recorded += 0 if sold_at is None else len(sold_at)
         for j, seconds in enumerate(details.get("hold_seconds", ())):
             if seconds and decisions.codes[j] == ACCEPTED:

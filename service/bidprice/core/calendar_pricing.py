@@ -20,6 +20,7 @@ from bidprice.ledger.calendar import CalendarLedger
 from bidprice.ledger.life import Change
 from bidprice.model.arrays import Flags, Floats, Ints, Saved
 from bidprice.model.decisions import CLOSED, DecisionArrays
+from bidprice.model.periods import DAY
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.base import Plan
 from bidprice.policies.calendar import prices
@@ -29,6 +30,7 @@ from bidprice.policies.calendar.prices import CalendarPrices
 from bidprice.policies.loop import GIVEN, QUOTE, UNSCORED, Incoming
 from bidprice.policies.overbooking import Overbooking
 from bidprice.policies.parameters import CAUTION, CURVES, STEPS
+from bidprice.policies.rules.rulebook import Rulebook
 from bidprice.policies.safety_net import SafetyNet
 
 _NO_PERIODS = np.zeros((0, 1, 2), np.int64)
@@ -40,12 +42,16 @@ class CalendarPricing(Pricing):
     sample: BookingLog
     versions = Versions(prices=2, forecast=2)
 
-    def __init__(self, settings: PoolSettings, ledger: CalendarLedger, history: History, now: float) -> None:
-        self.ledger = ledger
+    def __init__(
+        self, settings: PoolSettings, ledger: CalendarLedger, history: History, rulebook: Rulebook, now: float
+    ) -> None:
+        self.ledger, self.rulebook = ledger, rulebook
         self.sample = BookingLog()
         self.standing: CalendarStanding | None = None
         initial = [settings.initial_prices.get(name, 0.0) for name in ledger.names]
         self.plan, self._plans = DemandCurves.flat(np.array(initial)), settings.policy == "auto"
+        self._keeps_orders = self._plans or DAY <= ledger.calendar.finest.seconds <= 7 * DAY
+        """A plain cap keeps them only where it sells days or weeks, to show the pace of last year."""
         self._net, self.unseen = SafetyNet(), Unseen()
         self.net = self._net if self._plans else None
         self._seen = self._recorded = 0
@@ -99,7 +105,10 @@ class CalendarPricing(Pricing):
             starts_at = np.minimum(np.maximum(dates.starts_at, times), times + calendar.ahead_seconds)
             expected = self.standing.expect(rows, tags, leads_of(calendar, times, starts_at))
             priced = priced._replace(expected=expected)
-        incoming = Incoming(rows.arrays, times, decisions, booking, not self._plans, ask_again, are_expected)
+        rules = self.rulebook.on_a_calendar(tags, times, dates)
+        incoming = Incoming(
+            rows.arrays, times, decisions, booking, rules, not self._plans, ask_again, are_expected
+        )
         start = 0
         while True:
             accounts = ledger.accounts_for(dates.periods, enforce=self._settings.enforce_capacity)
@@ -114,7 +123,7 @@ class CalendarPricing(Pricing):
             decisions = decisions._replace(codes=np.where(ask_again, np.uint8(CLOSED), decisions.codes))
         self._seen += len(orders)
         self._recorded += 0 if sold_at is None else len(orders)
-        if self._plans and dates:
+        if self._keeps_orders and dates:
             self.sample.add(orders, dates, decisions, tags, times, first, sold_at)
         if self._seen >= self._resolve_at:
             self._schedule()
@@ -127,7 +136,7 @@ class CalendarPricing(Pricing):
         """Their sale moves the prices through the accounts."""
 
     def note_change(self, change: Change, returned: dict[int, float], now: float) -> None:
-        if not self._plans:
+        if not self._keeps_orders:
             return
         self.sample.change(change)
         if self.standing:
@@ -138,6 +147,11 @@ class CalendarPricing(Pricing):
         return self.period_prices(resources, self.ledger.current_of(resources), now)
 
     def period_prices(self, resources: Ints, periods: Ints, now: float) -> Floats:
+        """They are within the rules' bounds, and zero for a period that has ended."""
+        bounded = self.rulebook.within_bounds(self._worth(resources, periods, now), resources, now, periods)
+        return bounded * (periods >= self.ledger.current_of(resources))
+
+    def _worth(self, resources: Ints, periods: Ints, now: float) -> Floats:
         accounts = self.ledger.accounts_for(_NO_PERIODS, enforce=True)
         return prices.unit_prices(accounts, self._prices, resources, periods, now)
 
@@ -156,7 +170,7 @@ class CalendarPricing(Pricing):
 
     def gain_over_cap(self, now: float) -> float | None:
         (places, resources, periods), worth = self._kept_back(), np.zeros(len(self.plan.curves))
-        worth[places] = self.period_prices(resources, periods, now)
+        worth[places] = self._worth(resources, periods, now)
         return self.net.gain_over_cap(worth) if self.net else None
 
     def _kept_back(self) -> tuple[Ints, Ints, Ints]:
@@ -240,7 +254,9 @@ class CalendarPricing(Pricing):
             self._settings.sales_only,
         )
         recorded, self._recorded = self._recorded, 0
-        return PlanInput(seen, self._settings, ledger.pages.copy(), ledger.limits, self.plan, recorded)
+        return PlanInput(
+            seen, self._settings, ledger.pages.copy(), ledger.limits, self.plan, recorded, self.rulebook
+        )
 
     def swap_in(self, plan: Plan, given: PlanInput, now: float) -> bool:
         curves, (resources, periods) = DemandCurves.load(plan.extras), self.plan.places

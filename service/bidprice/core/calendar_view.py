@@ -9,9 +9,10 @@ import numpy as np
 
 from bidprice.core.calendar_pricing import CalendarPricing
 from bidprice.core.pool import PoolCore
+from bidprice.forecast.calendar.last_year import LastYear
 from bidprice.forecast.standing import ExpectedReturns
 from bidprice.ledger.calendar import KEPT_AFTER_END, CalendarLedger, Capacity, period_balance, sold_in
-from bidprice.model.arrays import Floats, Ints, Records
+from bidprice.model.arrays import Flags, Floats, Ints, Records
 from bidprice.model.errors import InvalidInput
 from bidprice.model.limits import MAX_BOOK_AHEAD_DAYS, MAX_SHOWN_PERIODS
 from bidprice.model.period_state import CalendarPage, PeriodBalance, PeriodState
@@ -31,6 +32,8 @@ class PeriodSheet(NamedTuple):
 
     settings: PoolSettings
     resources: Ints
+    numbers: Ints
+    """Each entry's period."""
     accounts: Records
     prices: Floats
     returns: ExpectedReturns
@@ -38,6 +41,9 @@ class PeriodSheet(NamedTuple):
     periods: Sequence[tuple[float, float, int]] = ()
     """Each period's start, its end, and how many of the entries in `resources` belong to it."""
     next: float | None = None
+    last_year: LastYear | None = None
+    is_forgotten: Flags | None = None
+    """Set if the range reaches back past the ledger: for each entry, whether only the journal has it."""
 
     def balances(self) -> list[tuple[str, dict[str, Any]]]:
         """For each entry, the resource's name and the fields of `PeriodBalance`."""
@@ -54,7 +60,13 @@ class PeriodSheet(NamedTuple):
         return balances
 
     def page(self) -> CalendarPage:
-        balances = iter(self.balances())
+        assert self.last_year
+        each, paces = self.balances(), self.last_year.sold(self.resources, self.numbers).tolist()
+        for (_, fields), revenue, pace in zip(
+            each, self.accounts["revenue"].round(9).tolist(), paces, strict=True
+        ):
+            fields.update(revenue=revenue + 0.0, last_year_sold=pace if pace == pace else None)
+        balances = iter(each)
         periods = [
             PeriodState(
                 starts_at=_in_utc(start),
@@ -108,17 +120,34 @@ def add_plan(
     }
 
 
-def sheet(pool: PoolCore, now: float, start: Moment, until: Moment, only: Sequence[str] = ()) -> PeriodSheet:
-    """Read the periods that touch a range of time, of those that are on sale or have only just ended."""
-    ledger, now = pricing_of(pool).ledger, max(now, pool.now)
-    calendar, wanted = ledger.calendar, _resources(pool, only, "resource")
-    first, last = _range(pool, start, until, now)
-    last = now + calendar.ahead_seconds if until is None else min(last, now + MAX_BOOK_AHEAD_DAYS * DAY)
+def sheet(
+    pool: PoolCore,
+    now: float,
+    start: Moment,
+    until: Moment,
+    only: Sequence[str] = (),
+    journal_since: float = np.inf,
+) -> PeriodSheet:
+    """Read the periods that touch a range of time, of those that are on sale or have only just ended.
+
+    Older ones are listed too if they touch `journal_since` or later, for the caller to fill in.
+    """
+    pricing, now = pricing_of(pool), max(now, pool.now)
+    ledger, calendar, wanted = (
+        pricing.ledger,
+        pricing.ledger.calendar,
+        named_resources(pool, only, "resource"),
+    )
+    (first, last), reaches_back = range_on_sale(pool, start, until, now), False
     found: list[tuple[float, float, int, Ints]] = []
     for place, grid in enumerate(calendar.grids):
         if grid.seconds < np.inf and len(its := wanted[calendar.grid_of[wanted] == place]):
-            oldest = grid.start(int(ledger.current[place]) - KEPT_AFTER_END) if ledger.forgets else first
-            oldest = max(oldest, grid.start(grid.period_at(pool.season_joined_at)))  # when the pool was made
+            kept = grid.start(int(ledger.current[place]) - KEPT_AFTER_END) if ledger.forgets else first
+            made = grid.start(grid.period_at(pool.season_joined_at))
+            oldest, reaches_back = (
+                max(min(kept, journal_since), made),
+                reaches_back or max(first, made) < kept,
+            )
             if last >= max(first, oldest):
                 low, high = grid.periods_at(np.array([max(first, oldest), last])).tolist()
                 periods = np.arange(low, min(high + 2, low + 3 + MAX_SHOWN_PERIODS // len(its)))
@@ -139,7 +168,15 @@ def sheet(pool: PoolCore, now: float, start: Moment, until: Moment, only: Sequen
     return _read(pool, resources, numbers, now)._replace(
         periods=[(start, end, len(its)) for start, end, _, its in shown],
         next=found[count][0] if count < len(found) else None,
+        last_year=LastYear(calendar, pool.history.dated, pricing.sample.view(), pricing.sample.began, now),
+        is_forgotten=numbers < ledger.oldest_kept(resources) if reaches_back else None,
     )
+
+
+def range_on_sale(pool: PoolCore, start: Moment, until: Moment, now: float) -> tuple[float, float]:
+    """As `_range`. By default it ends as far ahead as the pool sells."""
+    (first, last), ahead = _range(pool, start, until, now), pricing_of(pool).ledger.calendar.ahead_seconds
+    return first, now + ahead if until is None else min(last, now + MAX_BOOK_AHEAD_DAYS * DAY)
 
 
 def capacities(pool: PoolCore, change: Mapping[str, Any]) -> list[Capacity]:
@@ -151,7 +188,7 @@ def capacities(pool: PoolCore, change: Mapping[str, Any]) -> list[Capacity]:
         raise InvalidInput(f"must be at most {MAX_BOOK_AHEAD_DAYS:,} days ahead", field=field)
     moments, found = np.maximum([first, last], pool.now - 32 * DAY), []
     for resource, (name, amount) in zip(
-        _resources(pool, list(amounts), "resources"), amounts.items(), strict=True
+        named_resources(pool, list(amounts), "resources"), amounts.items(), strict=True
     ):
         grid = ledger.calendar.grid(resource)
         if grid.seconds == np.inf:
@@ -211,7 +248,8 @@ def _range(pool: PoolCore, start: Moment, until: Moment, now: float) -> tuple[fl
     return first, float(np.nextafter(end, -np.inf))
 
 
-def _resources(pool: PoolCore, names: Sequence[str], field: str) -> Ints:
+def named_resources(pool: PoolCore, names: Sequence[str], field: str) -> Ints:
+    """All of them, if none is named."""
     index = pool.resource_index.index
     if unknown := [name for name in names if name not in index]:
         raise InvalidInput("unknown resource", field=f"{field}.{unknown[0][:128]}")
@@ -229,7 +267,7 @@ def _read(pool: PoolCore, resources: Ints, periods: Ints, now: float) -> PeriodS
         pricing.period_prices(resources, periods, now),
         pricing.outlooks(resources, periods, now),
     )
-    return PeriodSheet(pool.settings, resources, accounts, prices, returns, outlooks)
+    return PeriodSheet(pool.settings, resources, periods, accounts, prices, returns, outlooks)
 
 
 def _in_utc(time: float) -> datetime:

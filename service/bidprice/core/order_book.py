@@ -28,11 +28,20 @@ class PlainOrder(msgspec.Struct, gc=False):
     code: int
     price: float
     lacking: int
+    rule: str | None
 
     def whole(self) -> DecidedOrder:
         asked = Content(self.terms, {})
         return DecidedOrder(
-            self.id, self.sequence, self.season, self.time, asked, self.code, self.price, self.lacking
+            self.id,
+            self.sequence,
+            self.season,
+            self.time,
+            asked,
+            self.code,
+            self.price,
+            self.lacking,
+            rule=self.rule,
         )
 
 

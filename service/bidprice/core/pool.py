@@ -1,7 +1,8 @@
 """The pool: a deterministic state machine. Every method that needs the time is told it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+from bidprice.core import updates
 from bidprice.core.bookkeeper import Bookkeeper
 from bidprice.core.calendar_pricing import CalendarPricing
 from bidprice.core.pricing import Pricing
@@ -9,14 +10,14 @@ from bidprice.core.resolves import Resolve, ResolveStats
 from bidprice.core.season_pricing import SeasonPricing
 from bidprice.forecast.bursts import Bursts
 from bidprice.forecast.history import History
-from bidprice.journal.entries import SettingsEntry
+from bidprice.journal.entries import SettingsEntry, StoredUpdate
 from bidprice.journal.outbox import Outbox
 from bidprice.journal.records import pack_settings
 from bidprice.ledger.calendar import CalendarLedger, Capacity, Restored
 from bidprice.ledger.life import DecidedOrders
 from bidprice.ledger.season import Ledger
 from bidprice.model.errors import CalledOff
-from bidprice.model.resources import ResourceIndex
+from bidprice.model.rules import Rule
 from bidprice.model.settings import PoolChange, PoolSettings
 from bidprice.policies.base import Plan
 
@@ -31,9 +32,10 @@ class PoolCore(Bookkeeper):
         history: History | None = None,
         outbox: Outbox | None = None,
         ledger: Ledger | None = None,
+        rules_set_at: Mapping[str, float] | None = None,
     ) -> None:
-        """A pool that is being recovered is given its season's ledger."""
-        super().__init__(settings, now, outbox)
+        """A pool that is being recovered is given its season's ledger, and when its rules were set."""
+        super().__init__(settings, now, outbox, rules_set_at or {})
         self.first_settings = settings
         self.history = history or History()
         self.resolves = ResolveStats(now)
@@ -49,9 +51,11 @@ class PoolCore(Bookkeeper):
     def restart_pricing(self, earlier: SeasonPricing | None = None) -> Pricing:
         """Begin again with prices that have seen no order. `earlier` are those of the season before."""
         if isinstance(self.ledger, CalendarLedger):
-            self.pricing = CalendarPricing(self.settings, self.ledger, self.history, self.now)
+            self.pricing = CalendarPricing(self.settings, self.ledger, self.history, self.rulebook, self.now)
         else:
-            self.pricing = SeasonPricing(self.settings, self.ledger, self.history, self.now, earlier)
+            self.pricing = SeasonPricing(
+                self.settings, self.ledger, self.history, self.rulebook, self.now, earlier
+            )
         self.restart_planner()
         return self.pricing
 
@@ -114,23 +118,34 @@ class PoolCore(Bookkeeper):
             self.pricing.reconsider(self.settings, self.history, now)
         self._note_settings(begins=False)
 
-    def change(self, change: PoolChange) -> None:
-        settings = self.settings.changed(change)
+    # Each of these three is told the name of the `key` that makes the update, for the journal.
+
+    def change(self, change: PoolChange, key: str | None = None) -> None:
+        self._update(self.settings.changed(change), key)
+
+    def set_rule(self, name: str, rule: Rule | None, key: str | None = None) -> None:
+        """None removes the rule."""
+        self._update(self.settings.with_rule(name, rule, self.now or None), key)
+
+    def set_capacities(self, capacities: Sequence[Capacity], key: str | None = None) -> None:
+        """Set the capacities of periods of a calendar that have not ended."""
+        assert isinstance(self.ledger, CalendarLedger)
+        made = tuple(updates.of_capacities(self.ledger, capacities)) if self.outbox else ()
+        self.ledger.set_capacities(capacities)
+        self.pricing.prompt()
+        self._note_settings(begins=False, capacities=capacities, made=made, key=key)
+
+    def _update(self, settings: PoolSettings, key: str | None) -> None:
         if not settings.differences(self.settings):
             return
-        self.settings, self.resource_index = settings, ResourceIndex(settings)
+        made = tuple(updates.of_settings(self.settings, settings)) if self.outbox else ()
+        self._take_up(settings, self.rulebook.set_at)
         self.ledger.resize(settings)
         if not settings.renew:
             self.ledger.window = settings.window(self.now)
+        self.pricing.rulebook = self.rulebook
         self.pricing.reconsider(settings, self.history, self.now)
-        self._note_settings(begins=False)
-
-    def set_capacities(self, capacities: Sequence[Capacity]) -> None:
-        """Set the capacities of periods of a calendar that have not ended."""
-        assert isinstance(self.ledger, CalendarLedger)
-        self.ledger.set_capacities(capacities)
-        self.pricing.prompt()
-        self._note_settings(begins=False, capacities=capacities)
+        self._note_settings(begins=False, made=made, key=key)
 
     def set_history(self, history: History) -> None:
         self.history = self.counted_once(history)
@@ -244,10 +259,18 @@ class PoolCore(Bookkeeper):
         self.resolves.swapped_at, self.resolves.swapped_after = self.now, 0
         self._note_settings(begins=True)
 
-    def _note_settings(self, *, begins: bool, capacities: Sequence[Capacity] = ()) -> None:
+    def _note_settings(
+        self,
+        *,
+        begins: bool,
+        capacities: Sequence[Capacity] = (),
+        made: tuple[StoredUpdate, ...] = (),
+        key: str | None = None,
+    ) -> None:
         self._version += 1
         if self.outbox:
+            settings = pack_settings(self.settings, with_rules=False)
             entry = SettingsEntry(
-                self.ledger.season, self.now, pack_settings(self.settings), begins, tuple(capacities)
+                self.ledger.season, self.now, settings, begins, tuple(capacities), made, key
             )
             self.outbox.add_settings(self.sequence + 1, entry)

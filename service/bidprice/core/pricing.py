@@ -23,6 +23,7 @@ from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.base import Plan
 from bidprice.policies.loop import QUOTE, UNSCORED
+from bidprice.policies.rules.rulebook import Rulebook
 from bidprice.policies.safety_net import SafetyNet
 
 _WARNED_SHARE = 0.05
@@ -95,6 +96,7 @@ class Pricing(ABC):
     net: SafetyNet | None
     """Only `auto` has one."""
     unseen: Unseen
+    rulebook: Rulebook
 
     @property
     @abstractmethod
@@ -134,7 +136,7 @@ class Pricing(ABC):
 
     @abstractmethod
     def prices(self, now: float) -> Floats:
-        """What the next unit of each resource is worth."""
+        """What the next unit of each resource is worth, within the rules' bounds."""
 
     @abstractmethod
     def unsold_at_risk(self, now: float) -> Floats:

@@ -1,8 +1,9 @@
 """Making a pool from its stored records. Nothing is decided again."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
+from itertools import takewhile
 from typing import NamedTuple
 
 from msgspec.structs import asdict
@@ -23,6 +24,8 @@ from bidprice.journal.facts import HISTORY, HISTORY_OUTCOMES, SNAPSHOT, Snapshot
 from bidprice.journal.learned import LEARNED, PRICES, StoredLearning, StoredPrices
 from bidprice.journal.outbox import Outbox
 from bidprice.journal.records import decode, unpack_settings
+from bidprice.journal.totals import PeriodTotals
+from bidprice.ledger.calendar import CalendarLedger
 from bidprice.ledger.holds import Holds
 from bidprice.ledger.life import Change
 from bidprice.model.arrays import Floats
@@ -60,9 +63,19 @@ def recover(documents: Mapping[str, bytes], journal: Journal) -> Recovered:
     box.tail_entries, box.tail_orders = box.position - snapshot.position, pool.sequence - snapshot.sequence
     box.snapshot_bytes = len(documents[SNAPSHOT])
     pool.outbox = box
+    if (pages := snapshot.ledger.calendar) and "revenue" not in pages.columns:
+        _add_up_revenue(pool, takewhile(lambda entry: entry.position <= box.position, journal.entries()))
+        box.needs_snapshot = True
     pool.ledger.pass_time(pool.now)
     pool.pricing.resume(pool.now)
     return Recovered(pool, unusable)
+
+
+def _add_up_revenue(pool: PoolCore, entries: Iterable[Entry]) -> None:
+    ledger = pool.ledger
+    assert isinstance(ledger, CalendarLedger)
+    periods = ledger.every_period()
+    ledger.set_revenue(*periods, PeriodTotals(ledger.calendar, *periods).add(entries).revenue)
 
 
 class _Unusable(Exception):
@@ -79,9 +92,8 @@ def _reading_learned_state() -> Iterator[None]:
 
 def _restore_facts(snapshot: Snapshot, history: History) -> PoolCore:
     settings = unpack_settings(snapshot.settings)
-    pool = PoolCore(
-        settings, snapshot.time, history, ledger=snapshot.ledger.load_current(settings, snapshot.time)
-    )
+    ledger = snapshot.ledger.load_current(settings, snapshot.time)
+    pool = PoolCore(settings, snapshot.time, history, ledger=ledger, rules_set_at=snapshot.rules_set_at)
     if snapshot.first_settings:
         pool.first_settings = unpack_settings(snapshot.first_settings)
     pool.sequence, pool.last_priced = snapshot.sequence, snapshot.last_priced

@@ -53,7 +53,7 @@ def _stepped_through(pool: PoolCore, journal: Journal) -> SeasonPricing:
     """A season's pricing that has seen its orders again, on a ledger that is then thrown away."""
     ledger = pool.ledger
     scratch = Ledger(ledger.season, ledger.window, pool.settings)
-    pricing = SeasonPricing(pool.settings, scratch, pool.history, pool.season_joined_at)
+    pricing = SeasonPricing(pool.settings, scratch, pool.history, pool.rulebook, pool.season_joined_at)
     first, times, seen = pool.season_began_after + 1, [-np.inf], [0]
     if ledger.orders:
         pricing.outcomes.changes = ledger.cancelled + ledger.expired  # so that it keeps its full sample

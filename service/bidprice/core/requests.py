@@ -1,46 +1,25 @@
 """Checking the bodies that callers send about orders, and turning them into calls on the pool."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from bidprice.core.pool import PoolCore
+from bidprice.forecast.tags import tags_of
 from bidprice.ledger.calendar import CalendarLedger
 from bidprice.ledger.changing import Wanted
 from bidprice.ledger.life import DecidedOrder
-from bidprice.model.bodies import Amendment, Confirmation, Order
-from bidprice.model.dates import DateArrays
-from bidprice.model.decisions import NO_CAPACITY, REASONS, OptionQuote, Quote
+from bidprice.model.bodies import Amendment, Confirmation
+from bidprice.model.dates import DateArrays, Dates
+from bidprice.model.decisions import NO_RULE
 from bidprice.model.details import Details
 from bidprice.model.errors import Conflict, InvalidInput
 from bidprice.model.limits import MAX_BOOK_AHEAD_DAYS, MAX_ORDER_PERIODS
 from bidprice.model.options import dates_by_option, owner_of
-from bidprice.model.orders import Orders, Terms
+from bidprice.model.orders import Orders, PackedTerms, Terms
 from bidprice.model.periods import DAY
 from bidprice.model.resources import NO_CALENDAR
 from bidprice.model.selling_calendar import TOO_MANY_PERIODS, Calendar
-
-
-def quote(pool: PoolCore, body: Order, now: float) -> Quote:
-    resources, now = pool.resource_index, max(now, pool.now)
-    order, details = resources.orders([body], "demand"), resources.details([body])
-    if dates := pool.as_booked(pool.dates_of(order, details, np.array([now]))):
-        _check_dates(pool, order, details, dates, [0], "")
-    decisions, when = pool.quote(order, now, details), {}
-    if decisions.codes[0] == NO_CAPACITY:
-        starts_at = dates.starts_at.item(decisions.place(0)) if dates else None
-        when = resources.when_full(decisions.lacking.item(), decisions.periods.item(), now, starts_at)
-    answer = Quote(
-        pool.settings.id, *decisions.fields(0, resources.names), when.get("period"), when.get("retry_at")
-    )
-    if (advice := decisions.advice_at(0)) is not None:
-        answer = replace(answer, advice=REASONS[advice])
-    if "options" not in details:
-        return answer
-    names = details["options"][0]
-    options = [OptionQuote(name, *weighed) for name, weighed in zip(names, decisions.weighed(0), strict=True)]
-    return replace(answer, option=names[decisions.place(0)] if answer.accepted else None, options=options)
 
 
 def check_orders(
@@ -60,13 +39,13 @@ def check_orders(
         ledger.check_range(orders.every_option)
     if not (dates := pool.as_booked(dates)) or not isinstance(ledger, CalendarLedger):
         return 0
-    _check_dates(pool, orders, details, dates, places, prefix)
+    check_dates(pool, orders, details, dates, places, prefix)
     if ledger.has_room_for_all_on_sale and not is_trial:
         return 0
     return ledger.check_room_for(orders.every_option, ledger.kept_part(dates))
 
 
-def _check_dates(
+def check_dates(
     pool: PoolCore, orders: Orders, details: Details, dates: DateArrays, places: Sequence[int], prefix: str
 ) -> None:
     calendar, ends = pool.resource_index.calendar, dates_by_option(orders, details).get("ends_at")
@@ -132,6 +111,8 @@ def _wanted(
     if calendar and order.status != "rejected" and (demand or (starts_at, ends_at) != (None, None)):
         terms = order.changes[-1].before if order.status in ("cancelled", "expired") else order.terms
         _check_new_terms(pool, calendar, terms, wanted)
+        if pool.rulebook and not (pool.settings.is_trial or body.get("overdraw")):
+            _check_not_closed(pool, terms, wanted.over(terms), order.segment)
     return wanted
 
 
@@ -152,3 +133,31 @@ def _check_new_terms(pool: PoolCore, calendar: Calendar, terms: Terms, wanted: W
         raise Conflict("lies in a period that has ended: record the order instead", field="starts_at")
     if sum(dates.periods[grid][1] - dates.periods[grid][0] for grid in grids) > MAX_ORDER_PERIODS:
         raise InvalidInput(TOO_MANY_PERIODS, field="demand" if wanted.ends_at is None else "ends_at")
+
+
+def _check_not_closed(pool: PoolCore, before: Terms, after: Terms, segment: str | None) -> None:
+    """A change may not take time that a rule has closed, unless the order had it already."""
+    calendar, old, new = pool.resource_index.calendar, before.dates, after.dates
+    if not (calendar and old and new):
+        return
+    start, end, after_old = new.starts_at, new.ends_at or new.starts_at, _next_period(calendar, old)
+    added = {i: amount for i, amount in after.demand.items() if i not in before.demand}
+    for field, demand, first, last, is_new in (
+        ("demand", added, start, end, bool(added)),
+        ("starts_at", after.demand, start, min(end, old.starts_at), start < old.starts_at),
+        ("ends_at", after.demand, max(start, after_old), end, _next_period(calendar, new) > after_old),
+    ):
+        if is_new:
+            dates = calendar.taking(np.array([first]), np.array([last if last > first else np.nan]))
+            order, tags = (
+                Orders.from_terms([PackedTerms.of(Terms(0.0, demand))]),
+                tags_of({"segment": [segment]}),
+            )
+            rule = pool.rulebook.verdicts(order, tags, np.array([pool.now]), dates)["closed_by"].item()
+            if rule != NO_RULE:
+                raise Conflict(f"is closed by the rule {pool.rulebook.names[rule]}", field=field)
+
+
+def _next_period(calendar: Calendar, dates: Dates) -> float:
+    """The start of the first of the shortest periods that follows an order's."""
+    return calendar.finest.start(calendar.redated(dates, None).periods[int(calendar.lengths.argmin())][1])

@@ -68,4 +68,5 @@ def _snapshot(pool: PoolCore, box: Outbox) -> Snapshot:
         earlier=[StoredLedger.of(ledger) for ledger in pool.earlier.values()],
         holds=StoredHolds.of(list(pool.holds.open.values())),
         season_began_after=pool.season_began_after,
+        rules_set_at=dict(pool.rulebook.set_at),
     )

@@ -30,6 +30,8 @@ from bidprice.policies.base import Plan, Planner, PolicyReport, ResolveInput
 from bidprice.policies.loop import FOLLOW, GIVEN, QUOTE, UNSCORED, Incoming
 from bidprice.policies.overbooking import Overbooking
 from bidprice.policies.parameters import SCHEDULE
+from bidprice.policies.rules.rulebook import NO_RULES, Rulebook
+from bidprice.policies.rules.seasons import SeasonRules
 from bidprice.policies.table import POLICIES
 
 _COPIES = 3  # The sample for a history may be in memory this many times.
@@ -43,11 +45,12 @@ class SeasonPricing(Pricing):
         settings: PoolSettings,
         ledger: Ledger,
         history: History,
+        rulebook: Rulebook,
         now: float,
         earlier: "SeasonPricing | None" = None,
     ) -> None:
         """The pricing of the season before hands on what became of its orders, and its score."""
-        self.ledger = ledger
+        self.ledger, self.rulebook = ledger, rulebook
         self.outcomes: OutcomeLog = earlier.outcomes if earlier else OutcomeLog()
         self.outcomes.begin(ledger.season)
         self.policy = POLICIES[settings.policy](settings)
@@ -139,24 +142,35 @@ class SeasonPricing(Pricing):
     ) -> Flags:
         """Returns which of the orders ask again."""
         rows, ask_again = batch.orders.every_option.arrays, self._room_for_marks(batch, decisions, booking)
-        incoming = Incoming(rows, progress, decisions, booking, self._is_plain_cap, ask_again)
+        rules = (
+            self.rulebook.in_a_season(batch.orders, batch.tags, batch.times)
+            if batch.sold_at is None
+            else NO_RULES
+        )
+        incoming = Incoming(rows, progress, decisions, booking, rules, self._is_plain_cap, ask_again)
         self.policy.decide(incoming, SeasonAccounts(self.ledger.accounts, self._enforce), batch.tags, stage)
         return ask_again
 
     def open_run(
-        self, room: Orders, progress: Floats, decisions: DecisionArrays, now: float
+        self, room: Orders, times: Floats, progress: Floats, decisions: DecisionArrays, now: float
     ) -> tuple[Callable[[int, int], int], int] | None:
         """The decision loop for plain orders that will be written into `room`, and how many it may take.
 
         It holds until anything else is done to the pricing, and `close_run` must follow it. Returns None if
-        the next order must go by `decide`.
+        the next order must go by `decide`. The `times` are only for the rules, and must be now until written.
         """
         horizon = self.horizon
         if horizon.is_check_due(now) or self.policy.looks_ahead:
             return None
         self._run_asks_again = np.zeros(len(room), np.bool_) if self.net else UNSCORED
         incoming = Incoming(
-            room.arrays, progress, decisions, FOLLOW, self._is_plain_cap, self._run_asks_again
+            room.arrays,
+            progress,
+            decisions,
+            FOLLOW,
+            self.rulebook.in_a_season(room, UNTAGGED, times),
+            self._is_plain_cap,
+            self._run_asks_again,
         )
         loop, prices, stop = self.policy.pricer(incoming, UNTAGGED, horizon.stage(now), 0)
         arguments = incoming, SeasonAccounts(self.ledger.accounts, self._enforce), prices
@@ -198,7 +212,10 @@ class SeasonPricing(Pricing):
         horizon.check(times[0])
         accounts, stage = SeasonAccounts(self.ledger.accounts, self._enforce), horizon.stage(times[0])
         marks = np.zeros(len(times), np.bool_)
-        refused = Incoming(orders.arrays, progress, refusals, GIVEN, ask_again=marks, are_expected=True)
+        rules = self.rulebook.in_a_season(orders, tags, times)
+        refused = Incoming(
+            orders.arrays, progress, refusals, GIVEN, rules, ask_again=marks, are_expected=True
+        )
         self.policy.decide(refused, accounts, tags, stage)
         self.observed.add_unseen(orders, progress, tags)
         horizon.add(len(times), progress)
@@ -286,6 +303,7 @@ class SeasonPricing(Pricing):
             self.watched(now) if for_planner else None,
             self.policy.returning.copy(),
             self.unseen.may_be_some(self.policy.settings),
+            SeasonRules(self.rulebook, self.horizon.window, now, stage.progress) if self.rulebook else None,
         )
 
     def returns(self, now: float) -> ExpectedReturns:
@@ -307,13 +325,15 @@ class SeasonPricing(Pricing):
     def gain_over_cap(self, now: float) -> float | None:
         horizon = self.horizon
         goes_on = horizon.is_open(now) if horizon.window else horizon.seen != horizon.expected
-        return self.net.gain_over_cap(self.prices(now) * goes_on) if self.net else None
+        worth = self.policy.prices(self.ledger.remaining(), horizon.stage(now))
+        return self.net.gain_over_cap(worth * goes_on) if self.net else None
 
     def report(self, now: float) -> PolicyReport:
         return self.policy.report(self.ledger.allowed - self.ledger.remaining(), self.horizon.stage(now))
 
-    def prices(self, now: float) -> Floats:
-        return self.policy.prices(self.ledger.remaining(), self.horizon.stage(now))
+    def prices(self, now: float, stage: Stage | None = None) -> Floats:
+        prices = self.policy.prices(self.ledger.remaining(), stage or self.horizon.stage(now))
+        return self.rulebook.within_bounds(prices, np.arange(len(prices)), now)
 
     @property
     def seen(self) -> int:

@@ -13,9 +13,10 @@ from bidprice.core.driver import Driver
 from bidprice.core.pricing import OrderBatch
 from bidprice.core.season_pricing import SeasonPricing
 from bidprice.forecast.tags import UNTAGGED
-from bidprice.model.decisions import DecisionArrays
+from bidprice.model.decisions import NO_RULE, DecisionArrays
 from bidprice.model.orders import Orders, PackedTerms
 from bidprice.model.quick_terms import MOST_AMOUNTS
+from bidprice.policies.rules.rulebook import REACH_SECONDS
 
 _MOST_ORDERS = 1024
 
@@ -44,25 +45,27 @@ class Singles:
         self._driver.resolve()
         room, self._window = self._room or self._make_room(), pool.ledger.window
         progress = self._progress[: _MOST_ORDERS if self._window else 0]
-        if not (run := pricing.open_run(room, progress, self._decisions, pool.now)):
+        self._rules, self._times[:] = pool.rulebook.names, pool.now
+        if not (run := pricing.open_run(room, self._times, progress, self._decisions, pool.now)):
             return False
         self._decide, self._most = run[0], min(_MOST_ORDERS, run[1], self._driver.orders_in_a_run())
-        self._until, self._follows_clock = pool.next_alarm, bool(self._window or pool.holds.open)
+        self._until = min(pool.next_alarm, pool.now + REACH_SECONDS if pool.rulebook.is_timed else np.inf)
+        self._follows_clock = pool.follows_clock or bool(pool.holds.open)
         return True
 
-    def decide(self, terms: PackedTerms) -> tuple[int, float, int]:
-        """Decide one order of the run. Returns its code, its price, and the resource that is lacking."""
-        rewards, starts, resources, amounts, times, progress, codes, prices, lacking = self._views
+    def decide(self, terms: PackedTerms) -> tuple[int, float, int, str | None]:
+        """Decide one order of the run. Returns its code, its price, its `lacking` resource and its rule."""
+        rewards, starts, resources, amounts, times, progress, codes, prices, lacking, rules = self._views
         j, start = self.count, self._cells
         stop = start + len(terms.amounts) // 8
         rewards[j], starts[j + 1] = terms.reward, stop
         resources[4 * start : 4 * stop], amounts[8 * start : 8 * stop] = terms.resources, terms.amounts
+        times[j] = now = self._pool.now
         if window := self._window:
-            times[j] = now = self._pool.now
             progress[j] = (now - window.opens) / (window.closes - window.opens)
         self._decide(j, j + 1)
         self.count, self._cells = j + 1, stop
-        answer = codes[j], prices[j], lacking[j]
+        answer = codes[j], prices[j], lacking[j], None if rules[j] == NO_RULE else self._rules[rules[j]]
         if j + 1 == self._most:
             self.end()
         return answer
@@ -89,11 +92,12 @@ class Singles:
         self._times, self._progress, self._decisions = (
             np.empty(most),
             np.empty(most),
-            DecisionArrays.blank(most),
+            DecisionArrays.blank_for(room, has_rules=True),
         )
         arrays = room.rewards, room.starts, room.resources.view(np.uint8), room.amounts.view(np.uint8)
         # A memoryview is several times as quick as an array at one item.
         self._views: list[Any] = [
-            each.data for each in (*arrays, self._times, self._progress, *self._decisions[:3])
+            each.data
+            for each in (*arrays, self._times, self._progress, *self._decisions[:3], self._decisions.rules)
         ]
         return room

@@ -3,9 +3,11 @@
 from bidprice.core.pool import PoolCore
 from bidprice.forecast.history import History
 from bidprice.model.resources import ResourceIndex
+from bidprice.model.settings import PoolSettings
 
 _POOL_BYTES = 32_000  # with a full trace
 _RESOURCE_BYTES = 900  # besides its name: settings, accounts, prices and a trace
+_RULE_BYTES = 1500  # for a rule, and for each pair that it names: its steps, for each weekday
 _HOLD_BYTES = 420
 _AMOUNT_BYTES = 12
 _COPIES = 3  # of a sample or a history: room to grow, and what the re-solves keep of it
@@ -14,7 +16,7 @@ _COPIES = 3  # of a sample or a history: room to grow, and what the re-solves ke
 def fixed_memory(pool: PoolCore) -> int:
     """The memory that a pool cannot give up: all but its sample of orders."""
     return (
-        settings_memory(pool.resource_index)
+        settings_memory(pool.settings, pool.resource_index)
         + resources_memory(len(pool.settings.resources), 0) * len(pool.earlier) // 4
         + holds_memory(len(pool.holds.open), pool.holds.amount_count)
         + history_memory(pool.history)
@@ -32,8 +34,13 @@ def limit_sample(pool: PoolCore, memory: int) -> None:
         pool.restart_planner()  # which would keep the forgotten orders alive
 
 
-def settings_memory(resources: ResourceIndex) -> int:
-    return _POOL_BYTES + resources_memory(len(resources.names), resources.name_length)
+def settings_memory(settings: PoolSettings, resources: ResourceIndex) -> int:
+    rules = rules_memory(len(settings.rules), resources.rule_pairs)
+    return _POOL_BYTES + resources_memory(len(resources.names), resources.name_length) + rules
+
+
+def rules_memory(count: int, pairs: int) -> int:
+    return _RULE_BYTES * (count + pairs)
 
 
 def resources_memory(count: int, name_length: int) -> int:
@@ -52,6 +59,7 @@ def snapshot_size(pool: PoolCore) -> int:
     resources, learned = pool.resource_index, pool.pricing.sizes()
     return (
         (100 * len(resources.names) + 3 * resources.name_length) * (1 + len(pool.earlier))
+        + 200 * (len(pool.settings.rules) + resources.rule_pairs)
         + 200 * len(pool.holds.open)  # they take as long to gather as this would to write
         + _AMOUNT_BYTES * pool.holds.amount_count
         + pool.ledger.size

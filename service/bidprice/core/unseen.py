@@ -6,7 +6,7 @@ from bidprice.forecast.hidden.expected import ExpectedOrders
 from bidprice.forecast.parameters import HIDDEN
 from bidprice.forecast.thinning import scatter
 from bidprice.model.arrays import Codes, Flags
-from bidprice.model.decisions import BELOW_PRICE, NO_CAPACITY
+from bidprice.model.decisions import BELOW_PRICE, NO_CAPACITY, RULED_OUT
 from bidprice.model.settings import PoolSettings
 
 
@@ -45,9 +45,9 @@ class Unseen:
         return expected.between(0, passed)
 
     def are_hidden(self, codes: Codes, settings: PoolSettings) -> Flags:
-        """Other channels stop only when nothing is left. Callers who check the prices also stop at those."""
+        """Other channels stop only when nothing is left. Callers who check first stop at any refusal."""
         is_full: Flags = codes == NO_CAPACITY
         if settings.sales_only:
-            return is_full if settings.is_trial else np.isin(codes, (NO_CAPACITY, BELOW_PRICE))
+            return is_full if settings.is_trial else np.isin(codes, (NO_CAPACITY, BELOW_PRICE, RULED_OUT))
         self._judged += len(codes)
         return is_full & (scatter(self._judged, self._judged + len(codes)) < self._recorded_share)

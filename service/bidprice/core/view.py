@@ -48,7 +48,7 @@ def _add_plan(
     is_over = bool(pricing.horizon.window) and stage.progress >= 1
     expected = stage.seen if is_over else max(stage.seen, stage.horizon)
     unsold = 1 - stage.seen / max(expected, 1)
-    prices = pricing.policy.prices(ledger.remaining(), stage).tolist()
+    prices = pricing.prices(now, stage).tolist()
     report = pricing.report(now)
     tables = report.has_table.tolist()
     at_risk = pricing.unsold_at_risk(now).tolist()

@@ -1,42 +1,22 @@
 """Writing the decision log and replayed decisions, in forms that are safe to open in a spreadsheet."""
 
 import csv
-import re
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import UTC, datetime
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from pydantic_core import to_json
 
+from bidprice.files.csv_cells import as_text, csv_rows, flag_cell, no_formula, number_cell, time_cell
 from bidprice.files.log_columns import LOG_COLUMNS
-from bidprice.files.words import CURRENCY, month_number
 from bidprice.model.decisions import REASONS, Decisions
-
-_FORMULA_STARTS = tuple("=+-@\t\r\n\uff1d\uff0b\uff0d\uff20")  # the last four are the full-width forms
-_BOOLEANS = {
-    "true",
-    "false",
-    "wahr",
-    "falsch",
-    "vrai",
-    "faux",
-    "verdadero",
-    "falso",
-    "vero",
-    "waar",
-    "onwaar",
-}
-_WORD = re.compile(r"[^\W\d]+")
-_WORD_AFTER_A_DIGIT = re.compile(r"(?<=\d)(?:[etz]| ?[ap]m?)(?![^\W\d])", re.IGNORECASE)
-_CURRENCY = re.compile(CURRENCY)
 
 
 def csv_page(records: Iterable[dict[str, Any]]) -> bytes:
     """A header and one row for each record, which has the keys of `OrderRecord`."""
     rows = chain([LOG_COLUMNS], (_log_row(record | _life(record)) for record in records))
-    return b"".join((",".join(map(_cell, row)) + "\n").encode() for row in rows)
+    return csv_rows(rows)
 
 
 def jsonl_page(records: Iterable[dict[str, Any]]) -> bytes:
@@ -63,25 +43,21 @@ def write_decisions(
     """One row for each order, in the order given."""
     if len(ids) != len(decisions):
         raise ValueError(f"{len(ids)} ids for {len(decisions)} decisions")
-    flags = {reason: _flag(reason == "accepted") for reason in REASONS}
+    flags = {reason: flag_cell(reason == "accepted") for reason in REASONS}
     reasons = decisions.reasons.tolist()
     columns: dict[str, Iterable[object]] = {
-        "id": map(_no_formula, ids),
+        "id": map(no_formula, ids),
         "accepted": map(flags.get, reasons),
         "reason": reasons,
         "price": decisions.prices.tolist(),
     }
     if option_names:
         taken = zip(option_names, decisions.options.tolist(), strict=True)
-        columns["option"] = (_no_formula(names[place]) if place >= 0 else "" for names, place in taken)
+        columns["option"] = (no_formula(names[place]) if place >= 0 else "" for names, place in taken)
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(columns)
         writer.writerows(zip(*columns.values(), strict=True))
-
-
-def _no_formula(text: str) -> str:
-    return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
 
 
 def _life(record: Mapping[str, Any]) -> dict[str, Any]:
@@ -109,67 +85,35 @@ def _log_row(record: Mapping[str, Any]) -> tuple[object, ...]:
     if settled == {}:  # an empty cell would mean the demand that was asked for
         settled = dict.fromkeys(list(record["demand"])[:1], 0.0)
     return (
-        _as_text(record["id"]),
-        _time(record["time"]),
+        as_text(record["id"]),
+        time_cell(record["time"]),
         record["season"],
         float(record["reward"]),
         _demand(record["demand"]),
         record["sequence"],
-        _flag(record["accepted"]),
+        flag_cell(record["accepted"]),
         record["reason"],
         float(record["price"]),
-        _as_text(record.get("resource") or ""),
+        as_text(record.get("resource") or ""),
         record["status"],
-        _as_text(record.get("segment") or ""),
+        as_text(record.get("segment") or ""),
         record.get("hold_seconds"),
-        _time(record.get("cancelled_at")),
-        _time(record.get("settled_at")),
+        time_cell(record.get("cancelled_at")),
+        time_cell(record.get("settled_at")),
         record.get("settled_reward"),
         _demand(settled or {}),
         record["changes"] and to_json(record["changes"]).decode(),
-        _time(record.get("starts_at")),
-        _time(record.get("ends_at")),
-        _as_text(record.get("option") or ""),
+        time_cell(record.get("starts_at")),
+        time_cell(record.get("ends_at")),
+        as_text(record.get("option") or ""),
         record.get("options") and _options_json(record["options"]).decode(),
         record.get("advice"),
-        _flag(record.get("recorded", False)),
-        _time(record.get("sold_at")),
+        flag_cell(record.get("recorded", False)),
+        time_cell(record.get("sold_at")),
+        as_text(record.get("rule") or ""),
+        record.get("scarcest") and to_json(record["scarcest"]).decode(),
     )
 
 
-def _cell(value: object) -> str:
-    """As `csv.writer` would, but that keeps the GIL for a whole row, which may be megabytes long."""
-    text = "" if value is None else str(value)
-    if "," in text or '"' in text or "\n" in text or "\r" in text:
-        return '"' + text.replace('"', '""') + '"'
-    return text
-
-
-def _time(time: datetime | None) -> str:
-    return time.astimezone(UTC).isoformat().replace("+00:00", "Z") if time else ""
-
-
 def _demand(demand: Mapping[str, float]) -> str:
-    return _as_text("|".join(f"{name}={_amount(amount)}" for name, amount in demand.items()))
-
-
-def _amount(amount: float) -> str:
-    return repr(float(amount)).removesuffix(".0")
-
-
-def _flag(value: bool) -> str:
-    return "true" if value else "false"
-
-
-def _as_text(cell: str) -> str:
-    """Puts an apostrophe before what a spreadsheet, or our own reader's trimming, would change."""
-    fragile = cell.startswith((*_FORMULA_STARTS, "'", "#", "\ufeff")) or cell != cell.strip()
-    return f"'{cell}" if fragile or cell.lower() in _BOOLEANS or _looks_like_a_value(cell) else cell
-
-
-def _looks_like_a_value(cell: str) -> bool:
-    """Whether it has digits, and only such words as numbers and dates have: 007, 1e5, MAR1, 3 pm."""
-    if "=" in cell or not any(map(str.isdigit, cell)):
-        return False
-    words = _WORD.findall(_WORD_AFTER_A_DIGIT.sub(" ", cell))
-    return all(month_number(word) or _CURRENCY.fullmatch(word) for word in words)
+    return as_text("|".join(f"{name}={number_cell(amount)}" for name, amount in demand.items()))

@@ -22,6 +22,8 @@ LOG_COLUMNS = (
     "advice",
     "recorded",
     "sold_at",
+    "rule",
+    "scarcest",
 )
 """What is written today. A new column goes at the end."""
 READ_FROM_LOGS = ("status", "reason", "changes", "sold_at")

@@ -17,7 +17,7 @@ from bidprice.files.options import DETECT, ReadOptions
 from bidprice.files.order_file import as_history, read_orders
 from bidprice.files.sameness import shares_in_common
 from bidprice.files.text import decode, read_bytes
-from bidprice.model.errors import InvalidInput
+from bidprice.model.errors import InvalidInput, within
 from bidprice.model.lives import Season
 from bidprice.model.settings import DateTime, PoolSettings
 
@@ -77,12 +77,17 @@ def read_pool_file(path: Path, options: ReadOptions = DETECT, *, replayed: Path 
     settings, reading, pasts, books = _tables(path, options, warnings)
     with _named(path):
         for index, past in enumerate(pasts):
-            with _within(f"history[{index}]"):
+            with within(f"history[{index}]"):
                 is_replayed = past.uses_reading and replayed and _is_same_file(past.path, replayed)
                 sources.append((past.path, [] if is_replayed else past.read(settings, warnings)))
     reading = DETECT if replayed and is_log_file(replayed) else reading
     history = [season for _, seasons in sources for season in seasons]
     return PoolFile(settings, history, warnings, reading.overridden_by(options), sources, books, path)
+
+
+def read_settings(path: Path) -> PoolSettings:
+    """No order file is read."""
+    return _tables(path, DETECT, [])[0]
 
 
 def settings_and_reading(path: Path, synced: Path, options: ReadOptions) -> tuple[PoolSettings, ReadOptions]:
@@ -100,15 +105,15 @@ def _tables(
     with _named(path):
         fields = _parse(text)
         tables = _history_tables(fields.pop("history", []))
-        with _within("reading"):
+        with within("reading"):
             reading = _reading(fields.pop("reading", {}))
-        with _within("books"):
+        with within("books"):
             books = _books(fields.pop("books"), path.parent) if "books" in fields else None
         for key in ("opens_at", "closes_at"):
             _check_not_a_number(fields.get(key), key)
         settings = PoolSettings.parse(fields)
         for index, table in enumerate(tables):
-            with _within(f"history[{index}]"):
+            with within(f"history[{index}]"):
                 pasts.append(_Past.of(table, path.parent, settings, reading, options))
     return settings, reading, pasts, books
 
@@ -129,14 +134,6 @@ def _named(path: Path) -> Iterator[None]:
         yield
     except InvalidInput as error:
         raise type(error)(f"{path}: {error}") from None
-
-
-@contextmanager
-def _within(table: str) -> Iterator[None]:
-    try:
-        yield
-    except InvalidInput as error:
-        raise type(error)(error.detail, field=".".join(filter(None, (table, error.field)))) from None
 
 
 def _reading(table: object) -> ReadOptions:

@@ -10,11 +10,16 @@ from bidprice.model.details import Details
 UNTAGGED: Floats = np.zeros(1)
 
 
+def segment_code(name: str | None) -> int:
+    """One more than its checksum; or 0 for no segment."""
+    return 1 + zlib.crc32(name.encode()) if name else 0
+
+
 def tags_of(details: Details) -> Floats:
-    """A tag is twice its segment's checksum, plus one for a hold. One tag may stand for all the orders."""
+    """A tag is twice its segment's code, plus one for a hold. One tag may stand for all the orders."""
     tags = UNTAGGED
     if segments := details.get("segment"):
-        codes = {name: 2.0 + 2 * zlib.crc32(name.encode()) if name else 0.0 for name in set(segments)}
+        codes = {name: 2.0 * segment_code(name) for name in set(segments)}
         tags = np.array([codes[name] for name in segments])
     if holds := details.get("hold_seconds"):
         tags = tags + np.array([bool(seconds) for seconds in holds])

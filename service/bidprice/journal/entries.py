@@ -21,7 +21,7 @@ from bidprice.journal.records import (
 from bidprice.ledger.life import Change, DecidedOrder, DecidedOrders
 from bidprice.model.arrays import Floats
 from bidprice.model.dates import DateArrays, Dates
-from bidprice.model.decisions import CLOSED, DecisionArrays, Status
+from bidprice.model.decisions import CLOSED, NO_CAPACITY, DecisionArrays, Status
 from bidprice.model.details import Details
 from bidprice.model.ids import made_id
 from bidprice.model.orders import Options, Orders, Terms
@@ -44,16 +44,29 @@ class Entry(NamedTuple):
     body: bytes
 
 
+class StoredUpdate(Record):
+    """See `model.reports.Update`."""
+
+    field: str
+    before: Any
+    after: Any
+    start: float | None = None
+    until: float | None = None
+
+
 class SettingsEntry(Record):
     """A season began, or its settings changed."""
 
     season: int
     time: float
     settings: bytes
-    """JSON."""
+    """JSON, without the rules. A snapshot has those, and `updates` has their changes."""
     begins: bool
     capacities: tuple[tuple[int, int, int, float | None], ...] = ()
     """Those set on a calendar: a resource, the first period, the one after the last, and an amount."""
+    updates: tuple[StoredUpdate, ...] = ()
+    key: str | None = None
+    """The name of the key with which they were made."""
 
 
 class StoredChoices(Record):
@@ -112,12 +125,15 @@ class DecisionsEntry(Record):
     advice: bytes = b""
     """In a trial."""
     sales: StoredSales | None = None
+    has_scarcest: bool = False
+    """Whether `lacking` and `periods` also say what weighed most in a price. Earlier formats do not."""
+    rules: list[str | None] | None = None
 
     @staticmethod
     def of(
         season: int, sequence: int, time: float, decided: DecidedOrders, id_secrets: bytes, are_demand: bool
     ) -> "DecisionsEntry":
-        orders, details, decisions, dates, sold_at = decided
+        orders, details, decisions, dates, sold_at, rules = decided
         columns = {name: list(column) for name, column in details.items()}
         chosen_dates = decisions.dates_of(dates)
         return DecisionsEntry(
@@ -137,6 +153,8 @@ class DecisionsEntry(Record):
             orders.options and StoredChoices.of(orders.options, decisions, dates),
             decisions.advice.tobytes(),
             None if sold_at is None else StoredSales(pack_floats(sold_at), are_demand),
+            True,
+            rules,
         )
 
     @property
@@ -153,10 +171,16 @@ class DecisionsEntry(Record):
         return {name: column for name, column in columns.items() if column}
 
     def decisions(self) -> DecisionArrays:
-        return DecisionArrays(
+        codes, lacking = (
             np.frombuffer(self.codes, np.uint8).copy(),
-            unpack_floats(self.prices),
             np.frombuffer(self.lacking, "<u2").astype(np.int32),
+        )
+        if not self.has_scarcest:
+            lacking[codes != NO_CAPACITY] = -1
+        return DecisionArrays(
+            codes,
+            unpack_floats(self.prices),
+            lacking,
             np.frombuffer(self.periods or bytes(4 * len(self.codes)), "<i4").astype(np.int32),
             advice=np.frombuffer(self.advice, np.uint8).copy(),
         )
@@ -169,7 +193,12 @@ class DecisionsEntry(Record):
         if not (choices := self.choices):
             sold_at = unpack_floats(self.sales.sold_at) if self.sales else None
             return DecidedOrders(
-                self.orders.unpack(), self.details(), self.decisions(), self.order_dates(), sold_at
+                self.orders.unpack(),
+                self.details(),
+                self.decisions(),
+                self.order_dates(),
+                sold_at,
+                self.rules,
             )
         orders = choices.options.unpack()
         blank = DecisionArrays.blank_for(orders)
@@ -180,13 +209,18 @@ class DecisionsEntry(Record):
         )
         decisions = self.decisions()._replace(choices=blank.choices, options=blank.options)
         return DecidedOrders(
-            orders, self.details(), decisions, choices.dates.unpack() if choices.dates else None
+            orders,
+            self.details(),
+            decisions,
+            choices.dates.unpack() if choices.dates else None,
+            None,
+            self.rules,
         )
 
     def is_as_chosen(self) -> bool:
         """Whether its own terms and dates are those of the options that its decisions name."""
         try:
-            orders, _, decisions, dates, _ = self.load()
+            orders, _, decisions, dates, *_ = self.load()
             terms, dates = decisions.terms_of(orders), decisions.dates_of(dates)
         except (IndexError, ValueError):
             return False
@@ -282,12 +316,18 @@ def read_entry(entry: Entry) -> SettingsEntry | DecisionsEntry | ChangeEntry:
     )
 
 
-def joined_orders(entries: Sequence[DecisionsEntry]) -> tuple[Orders, Floats]:
-    """The orders of some entries, and the times at which they were asked for or sold."""
+def times_of(entries: Sequence[DecisionsEntry]) -> Floats:
+    """When the orders of some entries were asked for, or sold."""
     counts = [len(entry.codes) for entry in entries]
     times = np.repeat([entry.time for entry in entries], counts)
     if sold_at := b"".join([entry.sales.sold_at for entry in entries if entry.sales]):
         times[np.repeat([bool(entry.sales) for entry in entries], counts)] = unpack_floats(sold_at)
+    return times
+
+
+def joined_orders(entries: Sequence[DecisionsEntry]) -> tuple[Orders, Floats]:
+    """The orders of some entries, and their times."""
+    times = times_of(entries)
     if not any(entry.choices for entry in entries):
         return PackedOrders.join([entry.orders for entry in entries]).unpack(), times
     parts = [
@@ -326,6 +366,9 @@ class Journal(Protocol):
 
     def changes(self, first: int, last: int) -> Iterator[Change]:
         """To the orders from one sequence to another, by order."""
+
+    def entries(self) -> Iterator[Entry]:
+        """All that are kept."""
 
 
 def ids_in(entries: Iterable[Entry]) -> dict[str, int]:

@@ -43,7 +43,14 @@ from bidprice.model.settings import PoolSettings
 
 SNAPSHOT, HISTORY, PRUNED, UNFINISHED = "snapshot", "history", "pruned", "unfinished"
 HISTORY_OUTCOMES, OPENING, SYNCED = "history-outcomes", "opening", "synced"
-_PERIOD_COLUMNS = {"sold": "<i8", "sold_nanos": "<i4", "held": "<i8", "held_nanos": "<i4", "capacity": "<f8"}
+_PERIOD_COLUMNS = {
+    "sold": "<i8",
+    "sold_nanos": "<i4",
+    "held": "<i8",
+    "held_nanos": "<i4",
+    "capacity": "<f8",
+    "revenue": "<f8",
+}
 
 
 def season_document(season: int) -> str:
@@ -69,7 +76,7 @@ class StoredPages(Record):
 
     keys: bytes
     columns: dict[str, bytes]
-    """Each has a value for each period of each page."""
+    """Each has a value for each period of each page. Format 2 has no `revenue`."""
 
     @staticmethod
     def of(pages: Pages) -> "StoredPages":
@@ -80,8 +87,8 @@ class StoredPages(Record):
     def load(self) -> Pages:
         keys = np.frombuffer(self.keys, "<i8").astype(np.int64)
         periods = np.zeros(PAGE * len(keys), PERIOD)
-        for name, code in _PERIOD_COLUMNS.items():
-            periods[name] = np.frombuffer(self.columns[name], code)
+        for name in _PERIOD_COLUMNS.keys() & self.columns.keys():
+            periods[name] = np.frombuffer(self.columns[name], _PERIOD_COLUMNS[name])
         return Pages.of(keys, periods)
 
 
@@ -193,6 +200,7 @@ class Snapshot(Record):
     holds: StoredHolds
     season_began_after: int | None = None
     """The sequence of the last order before this season. In earlier formats the ledger's count tells it."""
+    rules_set_at: dict[str, float] = {}  # noqa: RUF012 (msgspec copies it)
 
 
 def read_snapshot(documents: Mapping[str, bytes]) -> Snapshot:

@@ -1,6 +1,7 @@
 """How records are encoded, and the parts that several of them share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, TypeVar
 
 import msgspec
@@ -29,9 +30,15 @@ encode = msgspec.msgpack.Encoder().encode
 
 def decode(body: bytes, record: type[Stored]) -> Stored:
     try:
-        return msgspec.msgpack.decode(body, type=record)
+        found: Stored = _decoder(record)(body)  # type: ignore[arg-type]
     except msgspec.MsgspecError as error:
         raise StoreDamaged(f"a stored {record.__name__} cannot be read: {error}") from None
+    return found
+
+
+@cache
+def _decoder(record: type) -> Callable[[bytes], Any]:
+    return msgspec.msgpack.Decoder(record).decode
 
 
 def pack_floats(array: Floats) -> bytes:
@@ -42,8 +49,8 @@ def unpack_floats(packed: bytes) -> Floats:
     return np.frombuffer(packed, "<f8").astype(np.float64)
 
 
-def pack_settings(settings: PoolSettings) -> bytes:
-    return settings.model_dump_json().encode()
+def pack_settings(settings: PoolSettings, *, with_rules: bool = True) -> bytes:
+    return settings.model_dump_json(exclude=None if with_rules else {"rules"}).encode()
 
 
 def unpack_settings(packed: bytes) -> PoolSettings:

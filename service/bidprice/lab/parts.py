@@ -42,9 +42,17 @@ def _without_retries(settings: PoolSettings, file: OrderFile) -> tuple[list[Part
     for label, season, rows in zip(file.labels, file.seasons, file.rows, strict=True):
         if settings.timed and season.times is None:
             raise InvalidInput("needs a `time` column of dates and times, as the pool sells by the clock")
+        if settings.has_timed_rules and season.times is None:
+            raise InvalidInput(
+                "needs a `time` column of dates and times, as a rule of the pool goes by the clock"
+            )
         first_rows[rows] = _first_rows(season, rows, file)
         new = first_rows[rows] == rows
-        times = season.times[new] if settings.timed and season.times is not None else None
+        times = (
+            season.times[new]
+            if (settings.timed or settings.has_timed_rules) and season.times is not None
+            else None
+        )
         lives = (
             season.lives
             if new.all() or not season.lives

@@ -40,7 +40,7 @@ def off_the_calendar(settings: PoolSettings, lives: Lifecycles | None) -> int:
 
 
 def _in_one_period(calendar: Calendar, orders: Orders, lives: Lifecycles, width: int) -> Floats:
-    ranges = calendar.ranges(orders, calendar.spanning(*lives.last_spans(), lives.sale_times()))
+    ranges = calendar.ranges(orders, calendar.spanning(*lives.last_spans(), lives.sale_times()).periods)
     resources, amounts = orders.resources[orders.span], orders.amounts[orders.span]
     # All resources' periods on one line, along which use rises where an order starts and falls where it ends.
     edges, places = np.unique(period_keys(resources[:, None], ranges), return_inverse=True)

@@ -20,6 +20,7 @@ from bidprice.model.amounts import NANOS, from_nanos, to_nanos
 from bidprice.model.arrays import Floats, Ints, Records
 from bidprice.model.calendar import Window
 from bidprice.model.dates import DateArrays
+from bidprice.model.decisions import DecisionArrays
 from bidprice.model.errors import Unavailable
 from bidprice.model.limits import MAX_KEPT_PERIODS
 from bidprice.model.orders import NOTHING, Orders, Terms
@@ -46,6 +47,8 @@ class Restored(NamedTuple):
     sold: Mapping[tuple[int, int], int]
     """Nanos, by resource and period."""
     capacities: Sequence[Capacity]
+    revenue: Floats
+    """For each of the periods in `sold`."""
 
 
 class CalendarLedger(Ledger):
@@ -157,7 +160,7 @@ class CalendarLedger(Ledger):
         """As `check_room`."""
         runs = np.zeros((orders.amount_count, 5), np.int64)
         runs[:, pages.RESOURCE] = orders.resources[orders.span]
-        runs[:, pages.FIRST : pages.STOP + 1] = self.calendar.ranges(orders, dates)
+        runs[:, pages.FIRST : pages.STOP + 1] = self.calendar.ranges(orders, dates.periods)
         return self.check_room(runs)
 
     def check_room(self, runs: Ints) -> int:
@@ -180,6 +183,32 @@ class CalendarLedger(Ledger):
             )
             self.pages.periods["capacity"][places] = np.nan if amount is None else amount
         self._note_allowed()
+
+    def count(self, orders: Orders, dates: DateArrays | None, decisions: DecisionArrays) -> None:
+        assert dates
+        super().count(orders, dates, decisions)
+        pages.add_rewards(self.pages, orders.arrays, decisions.codes, dates.periods, self.calendar.grid_of)
+
+    def apply(self, change: Change) -> dict[int, float]:
+        """Unlike what is sold, the revenue of a period that has ended follows the order."""
+        returned, before, after = super().apply(change), change.before, change.after
+        if (before.reward, before.dates, before.demand.keys()) != (
+            after.reward,
+            after.dates,
+            after.demand.keys(),
+        ):
+            runs = [
+                (*run, sign * terms.reward)
+                for sign, terms in ((-1, before), (1, after))
+                for run in runs_of(terms, self.calendar)
+            ]
+            pages.add_revenue(self.pages, np.array(runs, np.float64).reshape(-1, 4))
+        return returned
+
+    def set_revenue(self, resources: Ints, periods: Ints, revenue: Floats) -> None:
+        """For those of these periods that are in memory."""
+        places = pages.places_of(self.pages, resources, periods, False)
+        self.pages.periods["revenue"][places[places >= 0]] = revenue[places >= 0]
 
     def hold(self, terms: Terms, sign: int) -> None:
         self.holds += sign
@@ -225,6 +254,8 @@ class CalendarLedger(Ledger):
             (i, period, period + 1, *divmod(nanos, NANOS)) for (i, period), nanos in restored.sold.items()
         ]
         self._add(np.array(runs, np.int64).reshape(-1, 5))
+        resources, periods = np.array(list(restored.sold), np.int64).reshape(-1, 2).T.copy()
+        self.set_revenue(resources, periods, restored.revenue)
         self.set_time(now)
         self.set_capacities(restored.capacities)
         for terms in holds:
@@ -272,9 +303,14 @@ def first_reached(calendar: Calendar, current: list[int], since: float | None) -
     ]
 
 
-def period_balance(account: tuple[int, int, int, int, float], overbooking: float) -> dict[str, Any]:
+def runs_of(terms: Terms, calendar: Calendar) -> list[tuple[int, int, int]]:
+    """Each resource that an order takes, and where its periods start and stop."""
+    return [(i, *terms.dates.periods[calendar.grid_of.item(i)]) for i in terms.demand] if terms.dates else []
+
+
+def period_balance(account: tuple[int, int, int, int, float, float], overbooking: float) -> dict[str, Any]:
     """The fields of `model.state.Balance`."""
-    sold, sold_nanos, held, held_nanos, capacity = account
+    sold, sold_nanos, held, held_nanos, capacity, _ = account
     overbooking = allowed_overbooking(capacity, overbooking)
     return balance(capacity, overbooking, sold * NANOS + sold_nanos, held * NANOS + held_nanos)
 

@@ -7,7 +7,15 @@ from typing import Any, NamedTuple
 
 from bidprice.model.arrays import Floats
 from bidprice.model.dates import DateArrays, Dates
-from bidprice.model.decisions import ACCEPTED, CLOSED, NO_CAPACITY, REASONS, DecisionArrays, Status
+from bidprice.model.decisions import (
+    ACCEPTED,
+    BELOW_PRICE,
+    CLOSED,
+    NO_CAPACITY,
+    REASONS,
+    DecisionArrays,
+    Status,
+)
 from bidprice.model.details import Content, Details, details_between
 from bidprice.model.fields import LATEST
 from bidprice.model.limits import MAX_SHOWN_AMOUNTS, MAX_SHOWN_CHANGES
@@ -82,6 +90,7 @@ class DecidedOrder:
     code: int
     price: float
     lacking: int
+    """As in `DecisionArrays`. It is -1 where an earlier format did not say what weighed most."""
     changes: list[Change] = field(default_factory=list)
     """The latest, if there are very many."""
     held_until: float | None = None
@@ -89,13 +98,14 @@ class DecidedOrder:
     dates: Dates | None = None
     """As asked for, in a pool with a calendar."""
     period: int = 0
-    """In which `lacking` ran out."""
+    """That of `lacking`."""
     choice: Choice | None = None
     """If it has options. `dates` are then those of the option in that place."""
     advice: int | None = None
     """If it came in a trial."""
     sold_at: float | None = None
     """If it came by being recorded."""
+    rule: str | None = None
 
     @property
     def offered(self) -> Terms:
@@ -154,6 +164,10 @@ class DecidedOrder:
             fields |= resources.when_full(self.lacking, self.period, self.time, starts_at)
         if self.advice is not None:
             fields["advice"] = REASONS[self.advice]
+        if self.rule:
+            fields["rule"] = self.rule
+        if BELOW_PRICE in (self.code, self.advice) and self.price > 0 and self.lacking >= 0:
+            fields["scarcest"] = resources.scarcest(self.lacking, self.period)
         is_as_answered = self.status in STANDING if self.code == ACCEPTED else not self.changes
         return fields if is_as_answered else fields | {"status": self.status}
 
@@ -207,6 +221,8 @@ class DecidedOrders(NamedTuple):
     dates: DateArrays | None
     sold_at: Floats | None = None
     """If they were recorded."""
+    rules: list[str | None] | None = None
+    """The name of the rule behind each decision, if any has one."""
 
     def as_priced(self) -> "DecidedOrders":
         """Put back, in place, the codes that the decision loop left: in a trial, those that are `closed`."""
@@ -222,6 +238,7 @@ class DecidedOrders(NamedTuple):
             self.decisions.between(start, stop),
             self.dates and self.dates.between(rows.start, rows.stop),
             None if self.sold_at is None else self.sold_at[start:stop],
+            self.rules and self.rules[start:stop],
         )
 
     def order(self, j: int, order_id: str, sequence: int, season: int, time: float) -> DecidedOrder:
@@ -243,6 +260,7 @@ class DecidedOrders(NamedTuple):
             choice=choice,
             advice=decisions.advice_at(j),
             sold_at=None if self.sold_at is None else self.sold_at.item(j),
+            rule=self.rules[j] if self.rules else None,
         )
 
 

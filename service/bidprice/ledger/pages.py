@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bidprice.kernels.compiled import inline, kernel
+from bidprice.kernels.orders import signed
 from bidprice.ledger.accounts import ACCOUNT_RANGE, allowed_overbooking, split
 from bidprice.model.amounts import NANOS
-from bidprice.model.arrays import Flags, Floats, Ints, Records
+from bidprice.model.arrays import Codes, Flags, Floats, Ints, OrderArrays, Records
+from bidprice.model.decisions import ACCEPTED
 
 # An amount is whole + nanos / 10⁹, with 0 ≤ nanos < 10⁹.
 PERIOD = np.dtype(
@@ -17,6 +19,7 @@ PERIOD = np.dtype(
         ("held", np.int64),
         ("held_nanos", np.int64),
         ("capacity", np.float64),  # NaN where it is the resource's own
+        ("revenue", np.float64),  # Each order's reward, as it stands, is shared evenly among its periods.
     ],
     align=True,
 )
@@ -74,11 +77,19 @@ class Pages(NamedTuple):
 
     def read(self, limits: "Limits", resources: Ints, periods: Ints) -> Records:
         """A copy of these accounts, each with its capacity."""
+        own = (accounts := self._as_kept(resources, periods))["capacity"]
+        accounts["capacity"] = np.where(np.isnan(own), limits.capacity[resources], own)
+        return accounts
+
+    def own_capacities(self, resources: Ints, periods: Ints) -> Floats:
+        """NaN for a period that has the resource's."""
+        own: Floats = self._as_kept(resources, periods)["capacity"]
+        return own
+
+    def _as_kept(self, resources: Ints, periods: Ints) -> Records:
         places, accounts = places_of(self, resources, periods, False), np.zeros(len(periods), PERIOD)
         accounts["capacity"] = np.nan
         accounts[places >= 0] = self.periods[places[places >= 0]]
-        own = accounts["capacity"]
-        accounts["capacity"] = np.where(np.isnan(own), limits.capacity[resources], own)
         return accounts
 
     def copy(self) -> "Pages":
@@ -233,6 +244,33 @@ def first_full(pages: Pages, limits: Limits, runs: Ints, enforce: bool) -> int:
 def add_sold(pages: Pages, runs: Ints) -> None:
     for run in runs:
         sell(pages, run[RESOURCE], run[FIRST], run[STOP], (run[WHOLE], run[PART]))
+
+
+@inline
+def share_out(pages: Pages, resource: int, first: int, stop: int, reward: float) -> None:
+    """Add a reward to the revenue of some periods. The shares of those that have no page are dropped."""
+    place = -1
+    for period in range(first, stop):
+        place = find_next(pages, resource, period, place)
+        if place >= 0:
+            pages.periods[place]["revenue"] += reward / (stop - first)
+
+
+@kernel
+def add_revenue(pages: Pages, runs: Floats) -> None:
+    """Each row has a resource, where its periods start and stop, and a reward."""
+    for run in runs:
+        share_out(pages, int(run[RESOURCE]), int(run[FIRST]), int(run[STOP]), run[3])
+
+
+@kernel
+def add_rewards(pages: Pages, orders: OrderArrays, codes: Codes, periods: Ints, grid_of: Ints) -> None:
+    """The same for the plain orders that were accepted. `periods` are those of `DateArrays`."""
+    for j in range(len(codes)):
+        for k in range(orders.starts[j], orders.starts[j + (codes[j] == ACCEPTED)]):
+            resource = signed(orders.resources[k])
+            grid = grid_of[resource]
+            share_out(pages, resource, periods[j, grid, 0], periods[j, grid, 1], orders.rewards[j])
 
 
 @kernel

@@ -12,7 +12,8 @@ from bidprice.ledger.life import Change
 from bidprice.model.amounts import NANOS, from_nanos, to_nanos
 from bidprice.model.arrays import Codes, Floats, Ints
 from bidprice.model.calendar import Window, is_within
-from bidprice.model.decisions import ACCEPTED, REASONS
+from bidprice.model.dates import DateArrays
+from bidprice.model.decisions import ACCEPTED, CLOSED, REASONS, DecisionArrays, reason_code
 from bidprice.model.errors import Conflict
 from bidprice.model.orders import NOTHING, Orders, Terms
 from bidprice.model.settings import PoolSettings
@@ -36,10 +37,10 @@ class Ledger:
         self.orders = self.accepted = self.cancelled = self.expired = self.holds = self.recorded = 0
         self.revenue_parts = np.zeros(2)
         """A sum, and what rounding left out of it."""
-        self.advised = [0] * len(REASONS)
-        """For each code, how many orders got it as advice in a trial."""
-        self.advised_parts = np.zeros((len(REASONS), 2))
-        """For each code, what stands of their rewards, in the same two parts."""
+        self.advised = [0] * (CLOSED + 1)
+        """For each reason, how many orders got it as advice in a trial."""
+        self.advised_parts = np.zeros((CLOSED + 1, 2))
+        """For each reason, what stands of their rewards, in the same two parts."""
         if settings:
             self.resize(settings)
 
@@ -66,12 +67,15 @@ class Ledger:
         standing = self.accepted - self.cancelled - self.expired
         return float(self.revenue_parts.sum()) if standing else 0.0
 
-    def count(self, rewards: Floats, codes: Codes, advice: Codes) -> None:
-        """Total up orders whose demands have been debited."""
+    def count(self, orders: Orders, dates: DateArrays | None, decisions: DecisionArrays) -> None:
+        """Total up plain orders whose demands have been debited."""
+        rewards, codes, advice = orders.rewards, decisions.codes, decisions.advice
         self.accepted += _earn(rewards, codes, ACCEPTED, self.revenue_parts)
         self.orders += len(codes)
         for code in set(advice.tobytes()):
-            self.advised[code] += _earn(rewards, advice, code, self.advised_parts[code])
+            self.advised[reason_code(code)] += _earn(
+                rewards, advice, code, self.advised_parts[reason_code(code)]
+            )
 
     def take(self, terms: Terms, now: float) -> None:
         """Debit an order that the decision loop does not see."""
@@ -108,7 +112,7 @@ class Ledger:
         returned = self._move(change)
         _exchange(self.revenue_parts, change)
         if change.advice is not None:
-            _exchange(self.advised_parts[change.advice], change)
+            _exchange(self.advised_parts[reason_code(change.advice)], change)
         self.accepted += change.revived_from == "rejected"
         self.cancelled += (change.status == "cancelled") - (change.revived_from == "cancelled")
         self.expired += (change.status == "expired") - (change.revived_from == "expired")
@@ -146,7 +150,9 @@ class Ledger:
 
     def advice(self) -> dict[str, dict[str, float]]:
         """The fields of `model.state.Advised`, by reason."""
-        totals = zip(REASONS, self.advised, self.advised_parts.sum(axis=1).tolist(), strict=True)
+        totals = zip(
+            REASONS[: CLOSED + 1], self.advised, self.advised_parts.sum(axis=1).tolist(), strict=True
+        )
         return {reason: {"orders": orders, "reward": reward} for reason, orders, reward in totals}
 
     def balances(self) -> dict[str, dict[str, Any]]:

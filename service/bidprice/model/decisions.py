@@ -16,8 +16,34 @@ Reason = Literal["accepted", "below_price", "no_capacity", "closed"]
 Status = Literal["accepted", "rejected", "held", "confirmed", "cancelled", "expired"]
 
 # The journal stores these codes: add to the end only.
-REASONS: tuple[Reason, ...] = get_args(Reason)
-ACCEPTED, BELOW_PRICE, NO_CAPACITY, CLOSED = range(4)
+REASONS: tuple[Reason, ...] = (*get_args(Reason), "closed")
+ACCEPTED, BELOW_PRICE, NO_CAPACITY, CLOSED, RULED_OUT = range(5)
+"""An order that a rule closes is RULED_OUT. Unlike one that is not on sale, it still counts as demand."""
+
+
+def reason_code(code: int) -> int:
+    """The first code that has the same reason."""
+    return min(code, CLOSED)
+
+
+@dataclass(frozen=True, slots=True)
+class Scarcest:
+    """What weighs most in a price."""
+
+    resource: str
+    period: datetime | None = None
+    """Its start, if the resource is sold by the period."""
+
+
+@dataclass(frozen=True, slots=True)
+class PricePart:
+    """The price of all that an order asks of one resource, in one period."""
+
+    resource: str
+    period: datetime | None
+    price: float
+    rule: str | None = None
+    """The rule that raised or lowered it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +68,10 @@ class Quote:
     options: list[OptionQuote] | None = None
     """Each of the order's, if it has options."""
     advice: Reason | None = None
+    rule: str | None = None
+    scarcest: Scarcest | None = None
+    parts: list[PricePart] | None = None
+    """They add up to `price`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +95,10 @@ class Decision:
     """The name of the option taken. A refusal has none, and its `price` is the nearest one's."""
     advice: Reason | None = None
     """In a trial: the reason that the pool would have given."""
+    rule: str | None = None
+    """The rule that closed the order, raised a price that refused it, or lowered one that would have."""
+    scarcest: Scarcest | None = None
+    """With `below_price`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,6 +139,9 @@ class Decisions:
 # about: the one taken, or else the one that came nearest.
 CHOICE = np.dtype([("first", np.int64), ("count", np.int32), ("place", np.int32)], align=True)
 OPTION = np.dtype([("price", np.float64), ("fits", np.bool_)], align=True)
+PART = np.dtype([("resource", np.int64), ("period", np.int64), ("price", np.float64), ("rule", np.int64)])
+NO_RULE = -1
+_NO_RULES, _NO_PARTS = np.zeros(0, np.int32), np.zeros(0, PART)
 _NO_CHOICES, _NO_OPTIONS, _NO_ADVICE = np.zeros(0, CHOICE), np.zeros(0, OPTION), np.zeros(0, np.uint8)
 
 
@@ -114,15 +151,19 @@ class DecisionArrays(NamedTuple):
     codes: Codes
     prices: Floats
     lacking: Indices
-    """The resource that ran out; meaningful where the code is NO_CAPACITY."""
+    """The resource that ran out, or that weighs most in a price which the reward is below."""
     periods: Indices
-    """On a calendar, the period in which it did."""
+    """On a calendar, the period in which that is so."""
     choices: Records = _NO_CHOICES
     """Of CHOICE; may be empty where no order has several options."""
     options: Records = _NO_OPTIONS
     """Of OPTION, one for each option. A slice shares its parent's."""
     advice: Codes = _NO_ADVICE
     """In a trial, the codes that the orders would have got. It is empty otherwise."""
+    rules: Indices = _NO_RULES
+    """If they are wanted: the place, among the pool's rules, of the one behind each decision; or NO_RULE."""
+    parts: Records = _NO_PARTS
+    """If they are wanted, for a single plain order: room for each PART of its price."""
 
     @staticmethod
     def blank(count: int) -> "DecisionArrays":
@@ -131,8 +172,10 @@ class DecisionArrays(NamedTuple):
         )
 
     @staticmethod
-    def blank_for(orders: Orders, *, is_trial: bool = False) -> "DecisionArrays":
+    def blank_for(orders: Orders, *, is_trial: bool = False, has_rules: bool = False) -> "DecisionArrays":
         blank = DecisionArrays.blank(len(orders))
+        if has_rules:
+            blank = blank._replace(rules=np.full(len(orders), NO_RULE, np.int32))
         if is_trial:
             blank = blank._replace(advice=np.zeros(len(orders), np.uint8))
         if not orders.options:
@@ -151,6 +194,7 @@ class DecisionArrays(NamedTuple):
             choices,
             self.options,
             self.advice[start:stop] if len(self.advice) else self.advice,
+            self.rules[start:stop] if len(self.rules) else self.rules,
         )
 
     def advice_at(self, index: int) -> int | None:
@@ -182,12 +226,6 @@ class DecisionArrays(NamedTuple):
             return weighed
         code = self.advice_at(index) or int(self.codes[index])
         return [(float(self.prices[index]), code in (ACCEPTED, BELOW_PRICE))]
-
-    def fields(self, index: int, names: list[str]) -> tuple[bool, Reason, float, str | None]:
-        """Whether one order was accepted, why, at what price, and the resource that ran out."""
-        code = int(self.codes[index])
-        resource = names[self.lacking[index]] if code == NO_CAPACITY else None
-        return code == ACCEPTED, REASONS[code], float(self.prices[index]), resource
 
 
 class OrderChange(BaseModel):
@@ -265,3 +303,5 @@ class OrderRecord(BaseModel):
     """Whether it was recorded, when it came or later."""
     sold_at: datetime | None = None
     """If it came by being recorded. `time` is then when the pool was told."""
+    rule: str | None = None
+    scarcest: Scarcest | None = None

@@ -1,5 +1,8 @@
 """One tree of exceptions. Those of HiGHS and the databases become ours at the boundary."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class BidpriceError(Exception):
     """Anything that Bidprice raises on purpose. `field` names the input at fault, if one is."""
@@ -19,7 +22,7 @@ class TooLarge(InvalidInput):
 
 
 class NotFound(BidpriceError):
-    """There is no such pool or order."""
+    """There is no such pool, order or rule."""
 
 
 class Conflict(BidpriceError):
@@ -56,3 +59,12 @@ class CalledOff(SolverError):
 
 class Outdated(Conflict):
     """The request holds only for a version of the pool's settings that has since been replaced."""
+
+
+@contextmanager
+def within(table: str) -> Iterator[None]:
+    """Name a field that is at fault as a part of this table."""
+    try:
+        yield
+    except InvalidInput as error:
+        raise type(error)(error.detail, field=".".join(filter(None, (table, error.field)))) from None

@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Iterable
-from datetime import date, datetime
+from datetime import date, datetime, time
 from functools import lru_cache
 from typing import Annotated, cast
+from zoneinfo import ZoneInfo
 
 from pydantic import (
     BeforeValidator,
@@ -50,6 +51,15 @@ def read_moment(text: str) -> date:
         return date.fromisoformat(text) if len(text) == 10 else datetime.fromisoformat(text.upper())
     except ValueError:
         raise ValueError(_NOT_A_MOMENT) from None
+
+
+def seconds_of(moment: str | float, time_zone: str) -> float:
+    """Since 1970, for a value that has passed `Moment`. A bare date is that day's midnight."""
+    if not isinstance(moment, str):
+        return moment
+    read = read_moment(moment)
+    timed = read if isinstance(read, datetime) else datetime.combine(read, time())
+    return (timed if timed.tzinfo else timed.replace(tzinfo=ZoneInfo(time_zone))).timestamp()
 
 
 def _moment(given: object) -> str | float:

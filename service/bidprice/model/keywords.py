@@ -1,16 +1,21 @@
-"""The keywords by which Python callers give an order's fields. `Pool` and both clients take these.
+"""The keywords by which Python callers give the fields of an order or a rule.
 
-They mirror the bodies in `bodies`, with Python's types in place of JSON's.
+`Pool` and both clients take these. They mirror the bodies in `bodies`, with Python's types in place of
+JSON's.
 """
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, TypedDict, TypeVar, get_args, get_type_hints
 
 from numpy.typing import ArrayLike
 
-from bidprice.model import bodies
+from bidprice.model import bodies, rules
+from bidprice.model.decisions import Reason, Status
+from bidprice.model.errors import InvalidInput
 from bidprice.model.plain import plain
+from bidprice.model.settings import PoolSettings
 from bidprice.model.times import When
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -53,6 +58,31 @@ class SaleFields(TypedDict, total=False):
     cancelled_at: When | None
 
 
+class RuleKeywords(TypedDict, total=False):
+    resources: Sequence[str] | None
+    segments: Sequence[str] | None
+    start: When | None
+    until: When | None
+    weekdays: Sequence[str] | None
+    min_price: float | None
+    max_price: float | None
+    closed: bool
+    min_periods: int | None
+    demand_factor: float | None
+    reward_factor: float | None
+    like: When | None
+    note: str | None
+
+
+class FilterFields(TypedDict, total=False):
+    reason: Reason | None
+    status: Status | None
+    segment: str | None
+    resource: str | None
+    start: When | None
+    until: When | None
+
+
 def order(fields: QuoteFields, *, is_quote: bool = False, **terms: object) -> bodies.Order:
     """The checked body of an order. `terms` are the fields that its caller names itself."""
     given = _given(QuoteFields if is_quote else OrderFields, fields)
@@ -76,6 +106,48 @@ def order_id(given: object) -> str:
 
 def sale(reward: float, demand: Demand, fields: SaleFields) -> bodies.Sale:
     return bodies.parse(bodies.SALE, plain({"reward": reward, "demand": demand}) | _given(SaleFields, fields))
+
+
+def rule_name(given: object) -> str:
+    checked: str = bodies.parse(rules.NAMED, {"name": given})["name"]
+    return checked
+
+
+@contextmanager
+def from_as_start() -> Iterator[None]:
+    """In Python, `from` is called `start`."""
+    try:
+        yield
+    except InvalidInput as error:
+        raise type(error)(error.detail, field="start" if error.field == "from" else error.field) from None
+
+
+def rule(fields: RuleKeywords) -> rules.Rule:
+    with from_as_start():
+        return bodies.parse(rules.RULE, _renamed(_given(RuleKeywords, fields), "start", "from"))
+
+
+def rules_in_python(named: Mapping[str, rules.Rule]) -> dict[str, rules.Rule]:
+    """Copies, with the keywords that `set_rule` takes."""
+    return {name: _renamed(plain(each), "from", "start") for name, each in named.items()}
+
+
+def settings(given: Mapping[str, Any]) -> PoolSettings:
+    """Checked, from a Python caller's values."""
+    fields = plain(given)
+    if isinstance(named := fields.get("rules"), dict):
+        fields["rules"] = {
+            name: _renamed(it, "start", "from") if isinstance(it, dict) else it for name, it in named.items()
+        }
+    return PoolSettings.parse(fields)
+
+
+def filters(fields: FilterFields) -> dict[str, object]:
+    return _given(FilterFields, fields)
+
+
+def _renamed(fields: Mapping[str, Any], old: str, new: str) -> dict[str, Any]:
+    return {new if name == old else name: value for name, value in fields.items()}
 
 
 def _given(kind: type, fields: Mapping[str, object]) -> dict[str, object]:

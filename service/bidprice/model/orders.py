@@ -89,6 +89,12 @@ class Orders:
         )
 
     @staticmethod
+    def of_units(resources: Ints) -> "Orders":
+        """An order for one unit of each of these, which offers nothing."""
+        count = len(resources)
+        return Orders(np.zeros(count), np.arange(count + 1), resources.astype(np.int32), np.ones(count))
+
+    @staticmethod
     def from_counts(rewards: Floats, counts: Ints, resources: Indices, amounts: Floats) -> "Orders":
         return Orders(rewards, firsts_of(counts), resources, amounts)
 

@@ -29,6 +29,10 @@ class PeriodBalance(Balance):
     """The units that orders are still expected to ask for, net of their cancellations."""
     sell_out_chance: float = 0.0
     """The chance that those of them which pay the price will take all that is free."""
+    revenue: float = 0.0
+    """Of the orders that take it, as they stand. Each order's reward is shared evenly among its periods."""
+    last_year_sold: float | None = None
+    """What was on the books for the period 52 weeks before, at the same point; null if not known."""
 
 
 class PeriodState(BaseModel):

@@ -15,6 +15,8 @@ from bidprice.model.arrays import Floats, Indices, Ints
 Per = Literal["minute", "5 minutes", "15 minutes", "hour", "day", "week", "month"]
 
 DAY = 86_400.0
+FIRST_WEEKDAY = 3
+"""Day 0 is a Thursday."""
 SECONDS: dict[Per, float] = {
     "minute": 60.0,
     "5 minutes": 300.0,

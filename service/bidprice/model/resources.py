@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import UTC, datetime
+from functools import lru_cache
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -10,11 +11,14 @@ from numpy.typing import ArrayLike
 
 from bidprice.model.arrays import Floats
 from bidprice.model.dates import DATE_FIELDS
+from bidprice.model.decisions import Scarcest
 from bidprice.model.details import OPTION_DATES, Details, details_of
 from bidprice.model.errors import InvalidInput
 from bidprice.model.limits import MAX_AMOUNT, MAX_NAME_LENGTH, MAX_OPTIONS
 from bidprice.model.options import dated_options, has_own_dates, options_of
 from bidprice.model.orders import Orders, firsts_of
+from bidprice.model.periods import Grid
+from bidprice.model.rules import pairs_of
 from bidprice.model.selling_calendar import Calendar
 from bidprice.model.settings import PoolSettings
 
@@ -55,6 +59,7 @@ class ResourceIndex:
         self.names = list(settings.resources)
         self.name_length = sum(map(len, self.names))
         self.index = {name: index for index, name in enumerate(self.names)}
+        self.rule_pairs = sum(map(pairs_of, settings.rules.values()))
         self.allow_negative = settings.allow_negative_demand
         self.calendar = Calendar.of(settings)
         self._settings = settings
@@ -87,6 +92,13 @@ class ResourceIndex:
     def check_length(self, length: int, field: str) -> None:
         if length != len(self.names):
             raise InvalidInput(f"must list {len(self.names)} amounts, not {length}", field=field)
+
+    def period_start(self, resource: int, period: int) -> datetime | None:
+        """None if the resource is not sold by the period."""
+        return _start_of(self.calendar.grid(resource), period) if self.calendar else None
+
+    def scarcest(self, resource: int, period: int) -> Scarcest:
+        return _scarcest(self.names[resource], self.calendar and self.calendar.grid(resource), period)
 
     def when_full(
         self, resource: int, period: int, time: float, starts_at: float | None
@@ -250,6 +262,17 @@ class ResourceIndex:
                 f"must have from 1 to {MAX_OPTIONS} options that are not NaN", field=f"rewards[{wrong[0]}]"
             )
         return Orders.from_options(firsts_of(counts), Orders.from_dense(rewards[is_given], demands[is_given]))
+
+
+@lru_cache(maxsize=2**12)
+def _scarcest(name: str, grid: Grid | None, period: int) -> Scarcest:
+    """Half of all answers may have one, so they share it."""
+    return Scarcest(name, _start_of(grid, period) if grid else None)
+
+
+@lru_cache(maxsize=2**12)
+def _start_of(grid: Grid, period: int) -> datetime | None:
+    return datetime.fromtimestamp(grid.start(period), UTC) if grid.seconds < np.inf else None
 
 
 def check_ends(details: Details, prefix: str, first: int = 0) -> None:

@@ -1,7 +1,7 @@
 """A pool's calendar: the grid of periods on which each resource is sold, and how far ahead."""
 
 from collections.abc import Sequence
-from datetime import date, datetime, time
+from datetime import datetime
 from functools import lru_cache
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -12,7 +12,7 @@ from bidprice.model import limits
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.dates import DateArrays, Dates
 from bidprice.model.details import Details
-from bidprice.model.fields import read_moment
+from bidprice.model.fields import read_moment, seconds_of
 from bidprice.model.orders import Orders
 from bidprice.model.periods import DAY, Grid, grid_of
 from bidprice.model.settings import PoolSettings
@@ -39,6 +39,8 @@ class Calendar:
         self.days = grid_of("day", self._zone, settings.periods_from)
         by_days = bool(((self.lengths >= DAY) & (self.lengths < np.inf)).any())
         self._dated_by = self.days if by_days else self.finest
+        self.named_days = self.days if by_days else grid_of("day", self._zone, None)
+        """The days that bare dates and weekdays name."""
         default = min(_DEFAULT_DAYS * DAY, _DEFAULT_PERIODS * self.finest.seconds)
         self.ahead_seconds = settings.book_ahead_days * DAY if settings.book_ahead_days else default
         self.on_sale = float((self.ahead_seconds / self.lengths * 1.1 + 2)[self.grid_of].sum())
@@ -58,6 +60,13 @@ class Calendar:
     def periods_at(self, times: Floats) -> Ints:
         """(n, grids)."""
         return np.column_stack([grid.periods_at(times) for grid in self.grids])
+
+    def starts(self, resources: Ints, periods: Ints) -> Floats:
+        """When each of these periods starts."""
+        starts, places = np.zeros(len(periods)), self.grid_of[resources]
+        for place, grid in enumerate(self.grids):
+            starts[places == place] = grid.starts(periods[places == place])
+        return starts
 
     def describe(self, resource: int, period: int) -> str:
         """To follow the resource's name in a message."""
@@ -118,15 +127,15 @@ class Calendar:
             periods[place] = first, max(first, self.grids[place].period_at(last)) + 1
         return Dates(dates.starts_at, end, tuple(periods))
 
-    def ranges(self, orders: Orders, dates: DateArrays) -> Ints:
-        """(amounts, 2): for each amount of each order, its first period and the one after its last."""
+    def ranges(self, orders: Orders, periods: Ints) -> Ints:
+        """(amounts, 2): each amount's first period and the one after its last, from `DateArrays.periods`."""
         rows = np.repeat(np.arange(len(orders)), orders.counts)
-        return dates.periods[rows, self.grid_of[orders.resources[orders.span]]]
+        return periods[rows, self.grid_of[orders.resources[orders.span]]]
 
     def too_long(self, orders: Orders, dates: DateArrays) -> Ints:
         """The places of the orders that ask for more periods than one may, in all their options."""
         options = orders.as_options()
-        firsts, stops = self.ranges(options.terms, dates).T
+        firsts, stops = self.ranges(options.terms, dates.periods).T
         totals = np.bincount(np.repeat(options.owners, options.terms.counts), stops - firsts, len(orders))
         return np.flatnonzero(totals > limits.MAX_ORDER_PERIODS)
 
@@ -162,11 +171,9 @@ def _column(given: Sequence[Any] | None, otherwise: Floats) -> Floats:
 
 @lru_cache(maxsize=2**13)
 def _timestamp(text: str, time_zone: str, grid: Grid) -> float:
-    moment: date = read_moment(text)
-    if isinstance(moment, datetime):
-        return (moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(time_zone))).timestamp()
-    midnight = datetime.combine(moment, time(), ZoneInfo(time_zone)).timestamp()
-    return float(_day_starts(np.array([midnight]), grid)[0])
+    seconds = seconds_of(text, time_zone)
+    is_date = not isinstance(read_moment(text), datetime)
+    return float(_day_starts(np.array([seconds]), grid)[0]) if is_date else seconds
 
 
 def _day_starts(midnights: Floats, grid: Grid) -> Floats:

@@ -5,9 +5,18 @@ from datetime import datetime
 from itertools import count, repeat
 
 import msgspec
-import numpy as np
 
-from bidprice.model.decisions import ACCEPTED, NO_CAPACITY, REASONS, DecisionArrays, Reason, Status
+from bidprice.model.decisions import (
+    ACCEPTED,
+    BELOW_PRICE,
+    NO_CAPACITY,
+    REASONS,
+    DecisionArrays,
+    Reason,
+    Scarcest,
+    Status,
+)
+from bidprice.model.resources import ResourceIndex
 
 
 class Answer(msgspec.Struct, omit_defaults=True, gc=False):
@@ -25,19 +34,25 @@ class Answer(msgspec.Struct, omit_defaults=True, gc=False):
     retry_at: datetime | None = None
     option: str | None = None
     advice: Reason | None = None
+    rule: str | None = None
+    scarcest: Scarcest | None = None
 
 
 def answers_of(
-    decisions: DecisionArrays, ids: Sequence[str], pool: str, first: int, names: list[str]
+    decisions: DecisionArrays, ids: Sequence[str], pool: str, first: int, resources: ResourceIndex
 ) -> list[Answer]:
-    """From the sequence `first` on. Their times and options are left to the caller."""
+    """From the sequence `first` on. Their times, options and rules are left to the caller."""
     codes, prices = decisions.codes.tobytes(), decisions.prices.tolist()
     accepted, reasons = [code == ACCEPTED for code in codes], [REASONS[code] for code in codes]
     answers = list(map(Answer, ids, repeat(pool), accepted, reasons, prices, count(first)))
-    if NO_CAPACITY in codes:
-        full = np.flatnonzero(decisions.codes == NO_CAPACITY)
-        for j, resource in zip(full.tolist(), decisions.lacking[full].tolist(), strict=True):
-            answers[j].resource = names[resource]
-    for answer, code in zip(answers, decisions.advice.tobytes(), strict=False):
+    advice = decisions.advice.tobytes()
+    if NO_CAPACITY in codes or BELOW_PRICE in (advice or codes):
+        lacking, periods = decisions.lacking.tolist(), decisions.periods.tolist()
+        for answer, code, resource, period in zip(answers, advice or codes, lacking, periods, strict=True):
+            if code == BELOW_PRICE and answer.price > 0:
+                answer.scarcest = resources.scarcest(resource, period)
+            elif code == NO_CAPACITY and not advice:
+                answer.resource = resources.names[resource]
+    for answer, code in zip(answers, advice, strict=False):
         answer.advice = REASONS[code]
     return answers

@@ -22,9 +22,10 @@ from pydantic import (
 
 from bidprice.model import limits
 from bidprice.model.calendar import Period, Window, window_at
-from bidprice.model.errors import InvalidInput
+from bidprice.model.errors import InvalidInput, NotFound
 from bidprice.model.fields import Amount, Count, FirstFault, Flag, PoolId, ResourceName, explain
 from bidprice.model.periods import Per
+from bidprice.model.rules import TIMES, Rule, Rules, check_rule, check_rules, check_size
 
 PolicyName = Literal[
     "auto", "multi-phase", "multi-start", "lp", "first-order", "first-order-restart", "infrequent", "fcfs"
@@ -146,6 +147,8 @@ class PoolSettings(_Checked):
     """In a `trial` every valid order is accepted and booked. It is told the reason it would have got."""
     sales_only: Flag = False
     """Callers check the prices first, so the pool never sees the orders that it would refuse."""
+    rules: Rules = {}
+    """The operator's limits on prices and sales, and corrections of the forecast, by name."""
 
     @field_validator(*_TIMES)
     @classmethod
@@ -154,13 +157,15 @@ class PoolSettings(_Checked):
         return moment and datetime.fromtimestamp(_timestamp(moment, info.data.get("time_zone", "UTC")), UTC)
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _consistent(self, info: ValidationInfo) -> Self:
         for field in ("initial_prices", "overbooking", "overbooking_cost"):
             for name in getattr(self, field):
                 if name not in self.resources:
                     raise InvalidInput("unknown resource", field=f"{field}.{name}")
         self._check_calendar()
         self._check_horizon()
+        if "rules" not in (info.context or ()):
+            check_rules(self)
         return self
 
     def _check_calendar(self) -> None:
@@ -205,6 +210,10 @@ class PoolSettings(_Checked):
         return bool(self.renew or self.opens_at or self.per)
 
     @property
+    def has_timed_rules(self) -> bool:
+        return any(not rule.keys().isdisjoint(TIMES) for rule in self.rules.values())
+
+    @property
     def is_trial(self) -> bool:
         return self.mode == "trial"
 
@@ -238,6 +247,16 @@ class PoolSettings(_Checked):
             )
             raise InvalidInput(detail, field=f"per.{sold_once[0]}")
         return self.replace(**fields)
+
+    def with_rule(self, name: str, rule: Rule | None, now: float | None) -> "PoolSettings":
+        """A copy with one rule set, or removed. The rule must have passed `rules.RULE`."""
+        rules = dict(self.rules)
+        if rule is None and rules.pop(name, None) is None:
+            raise NotFound(f"pool {self.id} has no such rule", field="name")
+        if rule is not None and rule != rules.get(name):
+            check_rule(rule, self, now)
+            check_size(rules := rules | {name: rule})
+        return self.model_copy(update={"rules": rules})
 
     def _per_with(self, added: dict[str, Per]) -> Per | dict[str, Per] | None:
         if added and not self.per:

@@ -27,6 +27,7 @@ from bidprice.model.settings import PoolSettings
 from bidprice.policies.duals import Duals
 from bidprice.policies.loop import Incoming
 from bidprice.policies.overbooking import Overbooking
+from bidprice.policies.rules.seasons import SeasonRules
 from bidprice.policies.safety_net import SafetyNet
 
 
@@ -49,6 +50,8 @@ class ResolveInput:
     """How much of each resource the policy expects to come back."""
     wants_expected: bool = False
     """Whether the plan is to have its `expected` orders."""
+    rules: SeasonRules | None = None
+    """None if the pool has none."""
 
 
 @dataclass(frozen=True, slots=True)

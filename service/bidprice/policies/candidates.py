@@ -17,6 +17,7 @@ from bidprice.kernels.orders import cells
 from bidprice.model.arrays import Floats, OrderArrays
 from bidprice.policies.loop import ROUNDING, Incoming
 from bidprice.policies.parameters import CAUTION
+from bidprice.policies.rules.lookup import Effect, bounded
 
 FACTORS: Floats = np.array(CAUTION.factors)
 COUNT = len(FACTORS)
@@ -44,7 +45,7 @@ class Candidates(NamedTuple):
     books: Floats
     """What each candidate has SOLD and EARNED beyond the pool, as (accounts, 2, candidates)."""
     choices: Floats
-    """Each candidate's best row of the order in hand, or -1; its margin; and the full price of this row."""
+    """Each candidate's best row of the order in hand, or -1; its margin; and its price for this row."""
     factor: float
     """The share of the full prices that the pool itself charges."""
     most_reward: float
@@ -58,13 +59,14 @@ class Candidates(NamedTuple):
             bits |= int(amount <= 0 or self.books[account, SOLD, candidate] <= most) << candidate
         return bits
 
-    def add_to_price(self, candidate: int, full_price: float) -> None:
-        self.choices[candidate, _PRICE] += full_price
+    def add_to_price(self, candidate: int, full_price: float, bounds: Effect, amount: float) -> None:
+        """Add a part to the price of the row in hand. The candidates keep the rules, as the pool does."""
+        self.choices[candidate, _PRICE] += bounded(bounds, amount, FACTORS[candidate] * full_price)[0]
 
-    def weigh(self, row: int, reward: float, scale: float, fitting: int) -> None:
-        """Let each candidate choose this row, if it pays `scale` times its price, and is the best so far."""
+    def weigh(self, row: int, reward: float, fitting: int) -> None:
+        """Let each candidate choose this row, if it pays its price, and is the best so far."""
         for candidate in range(COUNT):
-            margin = reward - FACTORS[candidate] * self.choices[candidate, _PRICE] * scale * (1 - _TIE)
+            margin = reward - self.choices[candidate, _PRICE] * (1 - _TIE)
             self.choices[candidate, _PRICE] = 0.0
             if fitting >> candidate & 1 and margin > self.choices[candidate, _MARGIN]:
                 self.choices[candidate, _ROW], self.choices[candidate, _MARGIN] = row, margin

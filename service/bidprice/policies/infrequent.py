@@ -2,8 +2,8 @@
 
 A re-solve plans how many of each type to accept. A type is accepted while its planned count is at least
 half of its expected remaining count, and both are counted down. An order of a type that the plan does not
-know is held against the LP's prices. So is one with several options, and while the season has any, no
-counts are planned.
+know is held against the LP's prices. So is one whose price a rule bounds, and one with several options.
+While the season has any with options, no counts are planned.
 """
 
 import bisect
@@ -16,13 +16,15 @@ import numpy as np
 from bidprice.forecast.history import History
 from bidprice.forecast.stage import Stage
 from bidprice.kernels.compiled import kernel, with_methods
-from bidprice.kernels.orders import cost
+from bidprice.kernels.orders import cells, signed
 from bidprice.ledger.accounts import SeasonAccounts
 from bidprice.model.arrays import Floats, Ints, Saved
+from bidprice.model.decisions import NO_RULE
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.base import Plan, Planner, Pricer, ResolveInput, batch_size
 from bidprice.policies.loop import Advice, Incoming, decide_orders
+from bidprice.policies.price import NO_PRICE, Part, Price
 from bidprice.policies.resolving import SeasonLp
 from bidprice.policies.stepping import SteppedPolicy, Steps
 from bidprice.solver.columns import Columns
@@ -79,7 +81,7 @@ class Infrequent(SteppedPolicy):
         lp = SeasonLp()
 
         def plan(given: ResolveInput) -> Plan:
-            working_set = lp.update(given.sample, len(given.remaining))
+            working_set = lp.update(given, given.sample)
             seen = working_set.whole()
             if seen.orders.options:
                 return Plan(lp.solve(given).prices, _NO_TYPES)
@@ -126,11 +128,17 @@ class _PlannedCounts(NamedTuple):
 
     def price(
         self, incoming: Incoming, accounts: SeasonAccounts, order: int, row: int
-    ) -> tuple[float, float]:
-        price, kind = cost(incoming.orders, row, self.prices), self.type_of[row]
+    ) -> tuple[Price, float, float]:
+        orders, added, kind = incoming.orders, NO_PRICE, self.type_of[row]
+        for k in cells(orders, row):
+            i, amount = signed(orders.resources[k]), orders.amounts[k]
+            bounds = incoming.rules.bounds(row, i, 0)
+            added = added.plus(Part(i, 0, amount, amount * self.prices[i]), bounds, incoming.decisions.parts)
+            kind = kind if bounds.min_price_by == bounds.max_price_by == NO_RULE else -1
+        price = added.rounded(orders.rewards[row], 0.0)
         if kind < 0:
-            return price, price
-        return price, -np.inf if self.planned[kind] >= self.expected[kind] / 2 else np.inf
+            return added, price, price
+        return added, price, -np.inf if self.planned[kind] >= self.expected[kind] / 2 else np.inf
 
     def learn(
         self, incoming: Incoming, accounts: SeasonAccounts, order: int, advice: Advice, is_booked: bool

@@ -1,8 +1,8 @@
 """The one loop that decides orders, for every policy, in a season or on a calendar.
 
-For each order it asks the policy for the price of each option, asks the ledger which options fit, and chooses
-one. That gives the *advice*: what the pool thinks should be done. It then books the order, as the advice says
-or as it is told, and lets the policy learn from it.
+For each order it asks the rules which options are open, the policy for the price of each, and the ledger
+which fit, and chooses one. That gives the *advice*: what the pool thinks should be done. It then books the
+order, as the advice says or as it is told, and lets the policy learn from it.
 
 Numba builds the loop once for each sort of prices, since the methods that it calls are inlined.
 """
@@ -13,11 +13,21 @@ import numpy as np
 
 from bidprice.kernels.compiled import inline
 from bidprice.model.arrays import Flags, Floats, OrderArrays
-from bidprice.model.decisions import ACCEPTED, BELOW_PRICE, CLOSED, NO_CAPACITY, DecisionArrays
+from bidprice.model.decisions import (
+    ACCEPTED,
+    BELOW_PRICE,
+    CLOSED,
+    NO_CAPACITY,
+    NO_RULE,
+    RULED_OUT,
+    DecisionArrays,
+)
+from bidprice.policies.price import Price
+from bidprice.policies.rules.lookup import RulesFor
 
 # What the loop does with its advice.
 FOLLOW = 0  # It writes the advice as the decision, and books it. In a trial it accepts all that is on sale.
-QUOTE = 1  # It writes the advice for the first order, and changes nothing else.
+QUOTE = 1  # It writes the advice, and changes nothing else.
 GIVEN = 2  # It books the decisions that are already written, as in recovery.
 REHEARSE = 3  # It writes nothing, and books whatever pays, on accounts that are a copy.
 
@@ -36,6 +46,7 @@ class Incoming(NamedTuple):
     decisions: DecisionArrays
     booking: int
     """FOLLOW, QUOTE, GIVEN or REHEARSE."""
+    rules: RulesFor
     is_plain_cap: bool = False
     """A plain cap takes no order that offers nothing, and takes the first of equal options."""
     ask_again: Flags = UNSCORED
@@ -51,8 +62,9 @@ class Advice(NamedTuple):
     code: int
     price: float
     resource: int
-    """The resource of which too little is left, or -1."""
     period: int
+    """These two say what ran out, or else what weighs most in the price."""
+    rule: int
 
 
 class Accounts(Protocol):
@@ -77,8 +89,11 @@ Read = TypeVar("Read", bound=Accounts, contravariant=True)
 class Prices(Protocol[Read]):
     """What the loop needs of a policy."""
 
-    def price(self, incoming: Incoming, accounts: Read, order: int, row: int) -> tuple[float, float]:
-        """A row's price, and the least reward that is accepted. Only `infrequent` tells the two apart."""
+    def price(self, incoming: Incoming, accounts: Read, order: int, row: int) -> tuple[Price, float, float]:
+        """A row's price: as added up, and as rounded. Then the least reward that is accepted.
+
+        Only `infrequent` tells the last two apart.
+        """
 
     def learn(self, incoming: Incoming, accounts: Read, order: int, advice: Advice, is_booked: bool) -> None:
         """Take note of an order. If it is booked, the accounts already show it."""
@@ -94,7 +109,9 @@ def decide_orders(
         advice = _advise(incoming, accounts, prices, order)
         if booking <= QUOTE:
             decisions.codes[order], decisions.prices[order] = advice.code, advice.price
-            decisions.lacking[order], decisions.periods[order] = max(advice.resource, 0), advice.period
+            decisions.lacking[order], decisions.periods[order] = advice.resource, advice.period
+            if len(decisions.rules):
+                decisions.rules[order] = advice.rule
             if len(decisions.choices):
                 decisions.choices[order]["place"] = advice.row - _rows_of(decisions, order)[0]
             if len(decisions.advice):
@@ -117,21 +134,37 @@ def _advise(incoming: Incoming, accounts: AnyAccounts, prices: Prices[AnyAccount
     if booking == GIVEN and stop > first + 1:
         first += int(decisions.choices[order]["place"])
         stop = first + 1
-    best = Advice(first, CLOSED, 0.0, -1, 0)
+    best = Advice(first, CLOSED, 0.0, 0, 0, NO_RULE)
     for row in range(first, stop):
         if not accounts.is_on_sale(orders, row):
             continue
-        price, least = prices.price(incoming, accounts, order, row)
-        resource, period = (-1, 0) if booking == REHEARSE else accounts.lacking(orders, row)
-        pays = orders.rewards[row] >= least and (orders.rewards[row] > 0 or not incoming.is_plain_cap)
-        code = NO_CAPACITY if resource >= 0 else ACCEPTED if pays else BELOW_PRICE
-        advice = Advice(row, code, price, resource, period)
+        rule = incoming.rules.closing(orders, row)
+        if rule != NO_RULE:
+            best = Advice(row, RULED_OUT, 0.0, 0, 0, rule) if best.code == CLOSED else best
+            continue
+        advice = _weigh(incoming, accounts, prices, order, row)
         if stop > first + 1 and booking != REHEARSE:
             noted = decisions.options[decisions.choices[0]["first"] + row]
-            noted["price"], noted["fits"] = price, resource < 0
-        if best.code == CLOSED or _is_better(incoming, accounts, advice, best):
+            noted["price"], noted["fits"] = advice.price, advice.code != NO_CAPACITY
+        if best.code >= CLOSED or _is_better(incoming, accounts, advice, best):
             best = advice
     return best
+
+
+@inline
+def _weigh(
+    incoming: Incoming, accounts: AnyAccounts, prices: Prices[AnyAccounts], order: int, row: int
+) -> Advice:
+    """The advice for a row that is on sale."""
+    orders, reward = incoming.orders, incoming.orders.rewards[row]
+    added, price, least = prices.price(incoming, accounts, order, row)
+    resource, period = (-1, 0) if incoming.booking == REHEARSE else accounts.lacking(orders, row)
+    if resource >= 0:
+        return Advice(row, NO_CAPACITY, price, resource, period, NO_RULE)
+    pays = reward >= least and (reward > 0 or not incoming.is_plain_cap)
+    if pays:
+        return Advice(row, ACCEPTED, price, 0, 0, added.rule_behind(reward, pays))
+    return Advice(row, BELOW_PRICE, price, added.resource, added.period, added.rule_behind(reward, pays))
 
 
 @inline
@@ -141,8 +174,8 @@ def _is_better(incoming: Incoming, accounts: Accounts, this: Advice, best: Advic
     A tie goes to the option of which more would fit, so that one does not fill up while another goes unsold.
     """
     orders = incoming.orders
-    if (this.resource < 0) != (best.resource < 0):
-        return this.resource < 0
+    if (this.code == NO_CAPACITY) != (best.code == NO_CAPACITY):
+        return best.code == NO_CAPACITY
     margin, best_margin = orders.rewards[this.row] - this.price, orders.rewards[best.row] - best.price
     is_tie = abs(margin - best_margin) <= ROUNDING * abs(orders.rewards[this.row])
     if incoming.is_plain_cap or not is_tie or (margin >= 0) != (best_margin >= 0):
@@ -160,9 +193,3 @@ def _rows_of(decisions: DecisionArrays, order: int) -> tuple[int, int]:
         return order, order + 1
     first = choices[order]["first"] - choices[0]["first"]
     return first, first + choices[order]["count"]
-
-
-@inline
-def rounded_price(price: float, reward: float, tolerance: float) -> float:
-    """A price that is above the reward only by rounding is lowered to it, so that the order is accepted."""
-    return reward if price - tolerance * abs(price) <= reward < price else price

@@ -8,6 +8,7 @@ from bidprice.forecast.stage import Stage
 from bidprice.model.arrays import Saved
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.base import Plan, Planner, ResolveInput, batch_size
+from bidprice.policies.rules.seasons import LimitedSample
 from bidprice.policies.stepping import SteppedPolicy, Steps
 from bidprice.solver.options.working_set import OptionsWorkingSet
 from bidprice.solver.problem import Solution
@@ -22,20 +23,24 @@ class SeasonLp:
 
     def __init__(self) -> None:
         self.working_set: WorkingSet | OptionsWorkingSet = WorkingSet(0)
-        self._first = -1
+        self._first, self._limited = -1, LimitedSample()
 
-    def update(self, seen: SampleView, width: int, first: int = 0) -> WorkingSet | OptionsWorkingSet:
-        """Add the new orders. The season's `first` orders are left out, as are any no longer sampled."""
-        first = max(first, seen.first)
-        orders = seen.since(first)
+    def update(self, given: ResolveInput, seen: SampleView, first: int = 0) -> WorkingSet | OptionsWorkingSet:
+        """Add the new orders. The season's `first` orders are left out, as are any no longer sampled.
+
+        `seen` is the input's sample, on the terms to plan with.
+        """
+        first, width, version = max(first, seen.first), len(given.remaining), self._limited.version
+        orders = self._limited.of(given.rules, given.sample, seen.since(first), first)
         kind = OptionsWorkingSet if orders.options else WorkingSet
-        if first != self._first or width != self.working_set.width or not isinstance(self.working_set, kind):
+        is_same = (first, width, version) == (self._first, self.working_set.width, self._limited.version)
+        if not (is_same and isinstance(self.working_set, kind)):
             self.working_set, self._first = kind(width), first
         self.working_set.grow_to(orders)
         return self.working_set
 
     def solve(self, given: ResolveInput, first: int = 0) -> Solution:
-        working_set = self.update(given.sample, len(given.remaining), first)
+        working_set = self.update(given, given.sample, first)
         return working_set.solve(np.maximum(given.remaining, 0.0) * (working_set.count / given.stage.to_come))
 
 

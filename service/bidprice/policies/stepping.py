@@ -11,12 +11,13 @@ import numpy as np
 
 from bidprice.forecast.stage import NEVER, Stage
 from bidprice.kernels.compiled import kernel, with_methods
-from bidprice.kernels.orders import cells, unsigned
+from bidprice.kernels.orders import cells, signed, unsigned
 from bidprice.ledger.accounts import SeasonAccounts
 from bidprice.model.arrays import Floats, Records
 from bidprice.policies.base import Policy, Pricer
 from bidprice.policies.duals import current
 from bidprice.policies.loop import Advice, Incoming, decide_orders
+from bidprice.policies.price import NO_PRICE, Part, Price
 
 
 class Steps(NamedTuple):
@@ -41,11 +42,14 @@ class SteppedPrices(NamedTuple):
 
     def price(
         self, incoming: Incoming, accounts: SeasonAccounts, order: int, row: int
-    ) -> tuple[float, float]:
-        orders, price, clock = incoming.orders, 0.0, self.clock[0]
+    ) -> tuple[Price, float, float]:
+        orders, added, clock = incoming.orders, NO_PRICE, self.clock[0]
         for k in cells(orders, row):
-            price += orders.amounts[k] * current(self.duals, unsigned(orders.resources[k]), clock)
-        return price, price
+            i, amount = signed(orders.resources[k]), orders.amounts[k]
+            part = Part(i, 0, amount, amount * current(self.duals, unsigned(i), clock))
+            added = added.plus(part, incoming.rules.bounds(row, i, 0), incoming.decisions.parts)
+        price = added.rounded(orders.rewards[row], 0.0)
+        return added, price, price
 
     def learn(
         self, incoming: Incoming, accounts: SeasonAccounts, order: int, advice: Advice, is_booked: bool

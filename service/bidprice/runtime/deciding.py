@@ -133,14 +133,17 @@ class Decider:
         if id_secrets or not ids:
             made = made_ids(self._token, first, id_secrets)
             ids = [given or its_own for given, its_own in zip(ids, made, strict=True)] if ids else made
-        answers = answers_of(decisions, ids, pool.settings.id, first, pool.resource_index.names)
+        answers = answers_of(decisions, ids, pool.settings.id, first, pool.resource_index)
         if (dates or pool.settings.renew) and NO_CAPACITY in decisions.codes.tobytes():
             self._say_when(answers, decisions, decisions.dates_of(dates))
         if options := details.get("options"):
             for answer, its_names, place in zip(answers, options, decisions.places.tolist(), strict=True):
                 if its_names and answer.accepted:
                     answer.option = its_names[place]
-        return answers, DecidedOrders(orders, details, decisions, pool.as_booked(dates))
+        decided = pool.decided(orders, details, decisions, pool.as_booked(dates))
+        for answer, rule in zip(answers, decided.rules or (), strict=False):
+            answer.rule = rule
+        return answers, decided
 
     def _say_when(self, answers: list[Answer], decisions: DecisionArrays, dates: DateArrays | None) -> None:
         pool, when = self._pool, cache(self._pool.resource_index.when_full)

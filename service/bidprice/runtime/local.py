@@ -12,8 +12,8 @@ from bidprice.core.order_book import OrderBook, PlainOrder
 from bidprice.core.pool import PoolCore
 from bidprice.core.singles import Singles
 from bidprice.core.syncing import BooksInMemory, SyncOptions
-from bidprice.ledger.life import DecidedOrder, DecidedOrders
-from bidprice.model.decisions import ACCEPTED, NO_CAPACITY, REASONS, Decision, OrderRecord
+from bidprice.ledger.life import DecidedOrder
+from bidprice.model.decisions import ACCEPTED, BELOW_PRICE, NO_CAPACITY, REASONS, Decision, OrderRecord
 from bidprice.model.details import Details
 from bidprice.model.errors import NotFound
 from bidprice.model.orders import Orders, PackedTerms
@@ -59,7 +59,7 @@ class LocalPool:
 
     def _advance(self, given: float | None, *, needs_clock: bool = False) -> None:
         """To the given time, or the clock's. A pool that sells by count needs neither until it has a hold."""
-        if not (self._settings.timed or needs_clock or self._core.holds.open):
+        if not (self._core.follows_clock or needs_clock or self._core.holds.open):
             return
         now = or_now(given)
         if not self._started and self._settings.timed:
@@ -88,11 +88,11 @@ class LocalPool:
     ) -> DecidedOrder:
         core = self._core
         requests.check_orders(core, order, details, dates := core.dates_of(order, details), [0], "")
-        arrays = DecidedOrders(
+        arrays = core.decided(
             order, details, self._driver.decide(order, details=details), core.as_booked(dates)
         )
         now = or_now(moment)
-        now = core.now if self._settings.timed or "hold_seconds" in details else max(now, core.now)
+        now = core.now if core.follows_clock or "hold_seconds" in details else max(now, core.now)
         decided = arrays.order(
             0, id or self._book.made_id(core.sequence), core.sequence, core.ledger.season, now
         )
@@ -111,13 +111,16 @@ class LocalPool:
                 return None
         core, singles = self._core, self._singles
         sequence, ledger = core.sequence + singles.count + 1, core.ledger
-        code, price, lacking = singles.decide(terms)
+        code, price, lacking, rule = singles.decide(terms)
         name, now = id or book.made_id(sequence), core.now if ledger.window or core.now > now else now
-        order = PlainOrder(name, sequence, ledger.season, now, terms, code, price, lacking)
+        order = PlainOrder(name, sequence, ledger.season, now, terms, code, price, lacking, rule)
         book.add(order, core.holds, id is not None)
         if code == NO_CAPACITY:
             return Decision(**order.whole().decision(self._name, core.resource_index))
-        return Decision(name, self._name, code == ACCEPTED, REASONS[code], price, sequence)
+        scarcest = core.resource_index.scarcest(lacking, 0) if code == BELOW_PRICE and price > 0 else None
+        return Decision(
+            name, self._name, code == ACCEPTED, REASONS[code], price, sequence, rule=rule, scarcest=scarcest
+        )
 
     @contextmanager
     def _alone(self, moment: float | None) -> Iterator[None]:

@@ -165,9 +165,7 @@ class Node:
         `load` puts orders on a new pool's books. The pool comes to exist with all of them, or not at all.
         """
         name = settings.id
-        if self.prepare:
-            async with self._preparing:  # so as to leave threads for other long work
-                await self.threads.long.call(self.prepare, settings)
+        await self.prepare_for(settings)
         await self._wait_for(name)
         async with self._listing:
             if name in self.pools or name in self.damaged or name in self.unloaded or self.committer.fault:
@@ -179,13 +177,21 @@ class Node:
             if self._count_pools() >= MAX_POOLS:
                 raise InvalidInput(f"there are already {MAX_POOLS} pools", field="id")
             self.memory.check(
-                sizes.settings_memory(ResourceIndex(settings)) + sizes.history_memory(history or History())
+                sizes.settings_memory(settings, ResourceIndex(settings))
+                + sizes.history_memory(history or History())
             )
-            is_large = history or load or work.of_resources(len(settings.resources)) > work.QUICK
+            is_large = (
+                history or load or settings.rules or work.of_resources(len(settings.resources)) > work.QUICK
+            )
             make = self.at_length if is_large else self.in_store
             self._adopt(await make(_make, settings, history, load, self.clock()))
             log.info("pool created", extra={"pool": name})
             return True
+
+    async def prepare_for(self, settings: PoolSettings) -> None:
+        if self.prepare:
+            async with self._preparing:  # so as to leave threads for other long work
+                await self.threads.long.call(self.prepare, settings)
 
     async def delete(self, name: str) -> None:
         await self._wait_for(name)

@@ -1,18 +1,21 @@
 """All that can be asked of a node's pools. The HTTP routes are a thin layer over this."""
 
 import asyncio
+import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
 from msgspec import UNSET
 
-from bidprice.core import calendar_view, recording, requests, sizes, view
+from bidprice.core import calendar_view, quoting, recording, requests, sizes, view
 from bidprice.core.calendar_view import Moment
 from bidprice.core.pool import PoolCore
+from bidprice.core.rates import RateSheet
 from bidprice.forecast.history import History
-from bidprice.ledger.calendar import Restored, capacity_runs
+from bidprice.ledger.calendar import capacity_runs
 from bidprice.ledger.life import DecidedOrder
 from bidprice.model.bodies import Amendment, Batch, Confirmation, Order, Sale
 from bidprice.model.decisions import OrderRecord, Quote
@@ -22,6 +25,7 @@ from bidprice.model.options import size_of
 from bidprice.model.period_state import CalendarPage
 from bidprice.model.plain_bodies import PlainBatch
 from bidprice.model.resources import CheckedOrders, ResourceIndex
+from bidprice.model.rules import Rule, pairs_of
 from bidprice.model.sales import Sales
 from bidprice.model.selling_calendar import Calendar
 from bidprice.model.sent import Answer
@@ -33,18 +37,15 @@ from bidprice.runtime.deciding import check_room_to_hold
 from bidprice.runtime.interleaving import interleaved
 from bidprice.runtime.live import KnownOrders, LivePool
 from bidprice.runtime.node import Node
+from bidprice.runtime.reports import PAGE_AMOUNTS, Reports
 from bidprice.runtime.syncs import Syncs
 from bidprice.runtime.trace import PoolTrace, Trace
-from bidprice.store import pruning, reading, recounting
-from bidprice.store.protocol import Store
+from bidprice.store import ended_periods, pruning, reading, recounting
 
 Result = TypeVar("Result")
 
 DEFAULT_POOL = "default"
-_LOG_STRIDE = 1000  # orders read at a time
-_PAGE_AMOUNTS = 500_000
 QUICK_RECORD = 200  # in amounts. A turn may answer hundreds of callers at once.
-_PAGE_BYTES = 8 * 2**20
 
 
 class Changed(NamedTuple):
@@ -55,7 +56,7 @@ class Changed(NamedTuple):
 
 class Service:
     def __init__(self, node: Node) -> None:
-        self.node, self.syncs = node, Syncs(node)
+        self.node, self.syncs, self.reports = node, Syncs(node), Reports(node)
         self._record_locks = WeakValueDictionary[str, asyncio.Lock]()
 
     def record_lock(self, name: str) -> asyncio.Lock:
@@ -90,7 +91,7 @@ class Service:
         pool = await self.node.current(order.get("pool", DEFAULT_POOL))
         now = self.node.clock()
         estimate = work.of_orders(1, size_of([order]), held=False) + work.of_dated_orders(pool.core, [order])
-        return await self._read(pool, lambda core: requests.quote(core, order, now), estimate)
+        return await self._read(pool, lambda core: quoting.quote(core, order, now), estimate)
 
     async def order(self, name: str, order_id: str) -> OrderRecord:
         return await self._on_order(name, order_id, PoolCore.refresh)
@@ -129,14 +130,6 @@ class Service:
         order, is_new = await self.node.committer.run(pool, run, work.of_sale(pool.core, body), [order_id])
         return await self._record_of(pool, order), is_new
 
-    async def log(
-        self, name: str, after: int, limit: int, *, latest: bool = False
-    ) -> tuple[list[dict[str, Any]], bool]:
-        """A page of order records, and whether more follow. With `latest`, it ends at the last order."""
-        pool = await self.node.current(name)
-        end = pool.core.sequence
-        return await self.node.at_length(_log, pool, max(after, end - limit) if latest else after, limit, end)
-
     # Pools
 
     async def summaries(self) -> list[PoolSummary]:
@@ -172,10 +165,7 @@ class Service:
 
     async def versioned_settings(self, name: str) -> tuple[PoolSettings, str]:
         pool = await self.node.loaded(name)
-        if (
-            not (settings := pool.core.settings).per
-            and work.of_resources(len(settings.resources)) <= work.QUICK
-        ):
+        if not (settings := pool.core.settings).per and work.of_version(pool.core) <= work.QUICK:
             return settings, versions.settings_version(settings)  # without waiting for a long turn
         pool = await self.node.current(name)
         return await self._read(
@@ -192,16 +182,44 @@ class Service:
         """The page, and the pool's version."""
 
         def read(core: PoolCore) -> tuple[calendar_view.PeriodSheet, str]:
-            return calendar_view.sheet(core, now, start, until, only), versions.version_of(core)
+            return calendar_view.sheet(core, now, start, until, only, since), versions.version_of(core)
 
-        pool, now = await self.node.current(name), self.node.clock()
-        sheet, version = await self._read(
-            pool, read, work.of_calendar(pool.core) + work.of_version(pool.core)
-        )
+        pool, now, since = await self.node.current(name), self.node.clock(), math.inf
+        estimate = work.of_calendar(pool.core) + work.of_version(pool.core)
+        sheet, version = await self._read(pool, read, estimate)
+        if sheet.is_forgotten is not None and (calendar := pool.core.resource_index.calendar):
+            since = await self.node.at_length(ended_periods.known_since, pool.handle, calendar)
+            sheet, version = await self._read(await self.node.current(name), read, work.LONG)
+            await self.reports.fill_in(pool, calendar, sheet)
         return await self._page(sheet), version
 
+    async def rates(
+        self,
+        name: str,
+        start: Moment,
+        until: Moment,
+        max_periods: int,
+        segment: str | None,
+        only: Sequence[str],
+    ) -> RateSheet:
+        """Orders are decided between the pieces in which it is priced."""
+        pool, now = await self.node.current(name), self.node.clock()
+        async with self.record_lock(f"{name} rates"):
+            sheet = await self._read(
+                pool,
+                lambda core: RateSheet.of(core, now, start, until, max_periods, segment, only),
+                work.LONG,
+            )
+            for piece in sheet.pieces():
+                await self._read(pool, partial(sheet.fill, now=now, piece=piece), work.LONG)
+        return sheet
+
     async def change_calendar(
-        self, name: str, change: Mapping[str, Any], if_match: Collection[str] | None = None
+        self,
+        name: str,
+        change: Mapping[str, Any],
+        if_match: Collection[str] | None = None,
+        key: str | None = None,
     ) -> tuple[CalendarPage, str]:
         """The periods that were set, and the pool's new version."""
 
@@ -211,7 +229,7 @@ class Service:
             self.node.memory.check(
                 calendar_view.pricing_of(core).ledger.check_room(capacity_runs(capacities))
             )
-            core.set_capacities(capacities)
+            core.set_capacities(capacities, key)
             return calendar_view.changed(core, change), versions.version_of(core)
 
         pool = await self.node.loaded(name)
@@ -220,19 +238,21 @@ class Service:
         return await self._page(sheet), version
 
     async def _page(self, sheet: calendar_view.PeriodSheet) -> CalendarPage:
-        if 2 * work.of_resources(len(sheet.resources)) <= work.QUICK:
+        if work.of_sheet(sheet) <= work.QUICK:
             return sheet.page()
         async with self.record_lock(sheet.settings.id):
             return await self.node.threads.long.call(sheet.page)
 
-    async def change(self, name: str, change: PoolChange, if_match: Collection[str] | None = None) -> Changed:
-        """With `if_match`, only if the settings' version is one of those."""
+    async def change(
+        self, name: str, change: PoolChange, if_match: Collection[str] | None = None, key: str | None = None
+    ) -> Changed:
+        """With `if_match`, only if the settings' version is one of those. `key` names who asks."""
 
         def apply(core: PoolCore, _: KnownOrders) -> Changed:
             versions.check_settings(core, if_match)
             added = [name for name in change.resources if name not in core.settings.resources]
             self.node.memory.check(sizes.resources_memory(len(added), sum(map(len, added))))
-            core.change(change)
+            core.change(change, key)
             warnings = calendar_view.capacity_warnings(core, change.resources)
             return Changed(core.settings, versions.version_of(core), warnings)
 
@@ -240,6 +260,24 @@ class Service:
         estimate = work.of_settings(pool.core, len(change.resources)) + 2 * work.of_version(pool.core)
         changed: Changed = await self.node.committer.run(pool, apply, estimate)
         return changed
+
+    async def set_rule(
+        self, name: str, rule_name: str, rule: Rule | None, if_match: Collection[str] | None, key: str | None
+    ) -> tuple[bool, str]:
+        """None removes the rule. Returns whether it is new, and the pool's new version."""
+
+        def apply(core: PoolCore, _: KnownOrders) -> tuple[bool, str]:
+            versions.check_settings(core, if_match)
+            if is_new := rule_name not in core.settings.rules:
+                self.node.memory.check(sizes.rules_memory(1, pairs_of(rule or {})))
+            core.set_rule(rule_name, rule, key)
+            return is_new, versions.version_of(core)
+
+        pool = await self.node.loaded(name)
+        if rule and not pool.core.settings.rules:
+            await self.node.prepare_for(pool.core.settings.model_copy(update={"rules": {rule_name: rule}}))
+        result: tuple[bool, str] = await self.node.committer.run(pool, apply, work.LONG)
+        return result
 
     async def reset_clock(self, name: str) -> None:
         pool, now = await self.node.loaded(name), self.node.clock()
@@ -250,8 +288,7 @@ class Service:
             restored = None
             if core.settings.per and core.outbox:  # this is a long turn, so it may wait for the store
                 store = interleaved(self.node.store, self.node.threads, pool.check)
-                recounted = recounting.as_if_reset(store, pool.handle, core.outbox.entries, now)
-                restored = Restored(recounted.sold, recounted.capacities)
+                restored = recounting.as_if_reset(store, pool.handle, core.outbox.entries, now)
             core.reset_clock(now, restored)
             pool.trace = Trace()
 
@@ -265,7 +302,7 @@ class Service:
     async def seasons(self, name: str, after: int, limit: int) -> list[SeasonTotals]:
         """Finished seasons, oldest first."""
         pool = await self.node.current(name)
-        limit = max(1, min(limit, _PAGE_AMOUNTS // 10 // len(pool.core.resource_index.names)))
+        limit = max(1, min(limit, PAGE_AMOUNTS // 10 // len(pool.core.resource_index.names)))
         numbers = range(after + 1, min(pool.core.ledger.season, after + 1 + limit))
         return await self.node.at_length(
             lambda store: [
@@ -360,19 +397,3 @@ def _checked(name: str, resources: ResourceIndex, parts: Iterable[list[Order]]) 
         checked.append(resources.checked(orders, "orders[{}].", first))
         first += len(orders)
     return CheckedOrders.join(checked)
-
-
-def _log(store: Store, pool: LivePool, after: int, limit: int, end: int) -> tuple[list[dict[str, Any]], bool]:
-    resources = pool.core.resource_index
-    amounts_left = min(_PAGE_AMOUNTS, _PAGE_BYTES * len(resources.names) // resources.name_length)
-    records: list[dict[str, Any]] = []
-    while after < end and len(records) < limit and amounts_left > 0:
-        page = reading.log_page(
-            store, pool.handle, pool.token, after + 1, min(_LOG_STRIDE, limit - len(records)), end
-        )
-        if not page:
-            return records, False
-        records += [order.record(pool.name, resources) for order in page]
-        amounts_left -= sum(order.size for order in page)
-        after = page[-1].sequence
-    return records, after < end

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from bidprice.core import view
+from bidprice.core import calendar_view, view
 from bidprice.core.driver import Driver
 from bidprice.core.pool import PoolCore
 from bidprice.forecast.count import by_count
@@ -42,7 +42,7 @@ _CALENDAR = PoolSettings(
 def warm_up(policy: PolicyName | None = None) -> None:
     """Runs small pools through every path that the policy has, once in a process; by default, all."""
     if policy is None:
-        with compiled_meanwhile(warm_up_tables, warm_up_calendar, warm_up_options) as helpers:
+        with compiled_meanwhile(warm_up_tables, warm_up_calendar, warm_up_options, warm_up_rules) as helpers:
             _warm_up_seasons()
             for helper in helpers:
                 helper.wait()
@@ -67,6 +67,7 @@ def warm_up_all() -> None:
     _warm_up_seasons()
     warm_up_calendar()
     warm_up_options()
+    warm_up_rules()
 
 
 def _warm_up_seasons() -> None:
@@ -80,6 +81,8 @@ def warm_up_for(settings: PoolSettings) -> None:
         warm_up_calendar()
     else:
         warm_up(settings.policy)
+    if settings.rules:
+        warm_up_rules()
 
 
 def ahead_of(settings: PoolSettings) -> Steps:
@@ -157,6 +160,15 @@ def warm_up_calendar() -> None:
     pool.ledger.lacking(Change(1, 1, pool.now, "cancelled", NOTHING, NOTHING), enforce=True)
     Driver(pool, solve).advance(pool.now + DAY)
     view.state(pool, pool.now)
+    calendar_view.sheet(pool, pool.now, None, pool.now + DAY).page()
+
+
+@cache
+def warm_up_rules() -> None:
+    for settings in (_SEASON, _CALENDAR):
+        ruled = settings.replace(rules={"floor": {"min_price": 1.0}})
+        periods = np.zeros(1, np.int64) if settings.per else None
+        PoolCore(ruled, 0.0).rulebook.within_bounds(np.zeros(1), np.zeros(1, np.int64), 0.0, periods)
 
 
 def _cancellations(orders: Orders, times: Floats) -> Changes:

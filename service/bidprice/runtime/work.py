@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bidprice.core import sizes
+from bidprice.core.calendar_view import PeriodSheet
 from bidprice.core.pool import PoolCore
 from bidprice.core.resolves import Resolve
 from bidprice.core.season_pricing import SeasonPricing
@@ -106,14 +107,26 @@ def of_calendar(pool: PoolCore) -> int:
     return _CHANGE + 2 * _PERIOD * int(min(calendar.on_sale * 2, MAX_SHOWN_PERIODS)) if calendar else 0
 
 
+def of_sheet(sheet: PeriodSheet) -> int:
+    """Showing its periods, for which the orders of last year are gone through."""
+    orders = sheet.last_year.orders if sheet.last_year else 0
+    return 2 * of_resources(len(sheet.resources)) + 10 * orders
+
+
 def of_version(pool: PoolCore) -> int:
     """Going through the settings, and through a calendar's accounts for those with their own capacity."""
-    return of_resources(len(pool.settings.resources)) + pool.ledger.size // (_BYTES_COPIED // 2)
+    named = len(pool.settings.resources) + pool.resource_index.rule_pairs
+    return of_resources(named) + pool.ledger.size // (_BYTES_COPIED // 2)
 
 
 def of_settings(pool: PoolCore, more_resources: int) -> int:
     """Changing them, or beginning a season. Both go through the history."""
-    return _SETTINGS + of_resources(len(pool.settings.resources) + more_resources) + pool.history.size // 10
+    rules = 10 * pool.resource_index.rule_pairs  # They are merged again.
+    return (
+        _SETTINGS
+        + of_resources(len(pool.settings.resources) + more_resources + rules)
+        + pool.history.size // 10
+    )
 
 
 def of_expiry(pool: PoolCore, hold: Hold) -> int:

@@ -112,7 +112,7 @@ def _problems(
 def _compare_pool(core: PoolCore, recount: Recount) -> Iterator[str]:
     if (core.sequence, core.ledger.season) != (recount.sequence, recount.season):
         yield "the snapshot and the journal end at different orders or seasons"
-    if core.settings != recount.settings:
+    if core.settings.model_copy(update={"rules": {}}) != recount.settings:
         yield "the settings are not the last that the journal holds"
     if {sequence: hold.terms.unpack() for sequence, hold in core.holds.open.items()} != recount.holds:
         yield "the open holds are not those that the journal leaves open"

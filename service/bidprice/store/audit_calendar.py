@@ -170,7 +170,9 @@ class CalendarRecount(SeasonRecount):
         sold_in, held_in, capacities = self.sold, self._cells(self._held_in), self._cells(self._capacities)
         for cell in sorted(kept.keys() | sold_in.keys() | held_in.keys() | capacities.keys()):
             i, period = cell
-            sold, sold_nanos, held, held_nanos, capacity = kept.get(cell, (0, 0, 0, 0, ledger.capacity[i]))
+            sold, sold_nanos, held, held_nanos, capacity, _ = kept.get(
+                cell, (0, 0, 0, 0, ledger.capacity[i], 0)
+            )
             pairs = [("what is sold", sold * NANOS + sold_nanos, sold_in.get(cell, 0))]
             if period >= current[i]:
                 pairs += [

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from bidprice.ledger.season import Ledger
 from bidprice.model.amounts import from_nanos, to_nanos
-from bidprice.model.decisions import REASONS
+from bidprice.model.decisions import CLOSED, reason_code
 from bidprice.model.orders import Terms
 from bidprice.model.settings import PoolSettings
 
@@ -21,7 +21,7 @@ class SeasonRecount:
         self._sold: Counter[int] = Counter()
         self._held: Counter[int] = Counter()
         self._revenue = 0
-        self._advised = [0] * len(REASONS)
+        self._advised = [0] * (CLOSED + 1)
         self._turnover = 0.0
         self.resize(settings)
 
@@ -43,7 +43,7 @@ class SeasonRecount:
         gain = _exact(after.reward) - _exact(before.reward)
         self._revenue, self._turnover = self._revenue + gain, self._turnover + abs(after.reward)
         if advice is not None:
-            self._advised[advice] += gain
+            self._advised[reason_code(advice)] += gain
         return self._move_demand(before, after, since)
 
     def pass_time(self, time: float, position: int) -> None:

@@ -49,6 +49,9 @@ class StoredJournal(NamedTuple):
     def _is_covered(self, entry: Entry) -> bool:
         return read_snapshot(read_documents(self.store, self.pool, [SNAPSHOT])).position >= entry.position
 
+    def entries(self) -> Iterator[Entry]:
+        return journal(self.store, self.pool, 0)
+
     def changes(self, first: int, last: int) -> Iterator[Change]:
         entries = by_sequence(self.store, self.pool, EntryType.CHANGE, first, last)
         return _loaded(entries)
@@ -141,15 +144,8 @@ def orders_named(
     if token in "".join(ids):
         sequences = {order_id: made for order_id in ids if (made := made_sequence(token, order_id))} | given
     found: dict[str, DecidedOrder] = {}
-    wanted = sorted(set(sequences.values()))
-    for first, last in _runs(wanted):
-        for entry in decided(store, pool, first, last):
-            event = decode(entry.body, DecisionsEntry)
-            start, stop = max(first, event.sequence), min(last + 1, event.sequence + len(event.codes))
-            inside = wanted[bisect.bisect_left(wanted, start) : bisect.bisect_left(wanted, stop)]
-            found |= {
-                order.id: order for order in event.decided_orders(token, inside) if order.id in sequences
-            }
+    for _, some in _decided_at(store, pool, token, sorted(set(sequences.values()))):
+        found |= {order.id: order for order in some if order.id in sequences}
     if not given.keys() <= found.keys():
         raise StoreDamaged("the journal lacks an order that its index of ids names")
     orders, whole = {order.sequence: order for order in found.values()}, set(changing)
@@ -160,6 +156,18 @@ def orders_named(
             elif order:
                 order.changes = [next(changes)._replace(before=NOTHING, after=NOTHING)]
     return found
+
+
+def _decided_at(
+    store: Store, pool: Handle, token: str, wanted: Sequence[int]
+) -> Iterator[tuple[Entry, Iterator[DecidedOrder]]]:
+    """The entries that hold some ascending sequences, each with its orders among those."""
+    for first, last in _runs(wanted):
+        for entry in decided(store, pool, first, last):
+            event = decode(entry.body, DecisionsEntry)
+            start, stop = max(first, event.sequence), min(last + 1, event.sequence + len(event.codes))
+            inside = wanted[bisect.bisect_left(wanted, start) : bisect.bisect_left(wanted, stop)]
+            yield entry, event.decided_orders(token, inside)
 
 
 def _changes_by_order(
@@ -196,7 +204,7 @@ def _loaded(entries: Iterable[Entry]) -> Iterator[Change]:
     return (decode(entry.body, ChangeEntry).load() for entry in entries)
 
 
-def _runs(ascending: list[int]) -> Iterator[tuple[int, int]]:
+def _runs(ascending: Sequence[int]) -> Iterator[tuple[int, int]]:
     """The first and the last of each run of sequences so close that it is quicker to read all between."""
     start = 0
     for stop in range(1, len(ascending) + 1):
@@ -216,18 +224,18 @@ def as_of(store: Store, pool: Handle, sequence: int, position: int) -> DecidedOr
     return order
 
 
-def log_page(store: Store, pool: Handle, token: str, first: int, count: int, end: int) -> list[DecidedOrder]:
-    """So many orders from a sequence on, up to `end`; fewer if they are large. Pruned ones are skipped."""
+def first_kept(store: Store, pool: Handle) -> int:
+    """The sequence of the oldest order that was not pruned."""
     oldest = store.entries_of(pool, EntryType.DECISIONS, 0, ALL, 1)
-    first = max(first, oldest[0].sequence) if oldest else first
-    last = min(end, first + count - 1)
+    return oldest[0].sequence if oldest else ALL
+
+
+def log_page(store: Store, pool: Handle, token: str, wanted: Sequence[int]) -> list[DecidedOrder]:
+    """The orders with these ascending sequences; or only the first few, if they are large."""
     page: list[DecidedOrder] = []
     size = 0
-    for entry in decided(store, pool, first, last):
-        event = decode(entry.body, DecisionsEntry)
-        page += event.decided_orders(
-            token, range(max(first, event.sequence), min(last + 1, event.sequence + len(event.codes)))
-        )
+    for entry, orders in _decided_at(store, pool, token, wanted):
+        page += orders
         size += len(entry.body)
         if page and size > _PAGE_BYTES:
             break
@@ -244,12 +252,12 @@ def finished_ledgers(store: Store, pool: Handle, seasons: Sequence[int]) -> list
 
 def _with_changes(store: Store, pool: Handle, ascending: list[DecidedOrder]) -> list[DecidedOrder]:
     """The page ends early if the changes are many."""
-    if not ascending:
-        return ascending
     places, size = {order.sequence: place for place, order in enumerate(ascending)}, 0
-    for sequence, changes in _changes_by_order(store, pool, ascending[0].sequence, ascending[-1].sequence):
-        order = ascending[places[sequence]]
-        order.changes = shown(changes)
-        if (size := size + order.size) > _PAGE_AMOUNTS:
-            return ascending[: places[sequence] + 1]
+    for first, last in _runs(list(places)):
+        for sequence, changes in _changes_by_order(store, pool, first, last):
+            if sequence in places:
+                order = ascending[places[sequence]]
+                order.changes = shown(changes)
+                if (size := size + order.size) > _PAGE_AMOUNTS:
+                    return ascending[: places[sequence] + 1]
     return ascending

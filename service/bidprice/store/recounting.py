@@ -2,31 +2,38 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
+
+import numpy as np
 
 from bidprice.journal.entries import DecisionsEntry, Entry, read_entry
 from bidprice.journal.facts import OPENING, PRUNED, SNAPSHOT, read_snapshot
 from bidprice.journal.outbox import Writes
 from bidprice.journal.records import encode
+from bidprice.journal.totals import PeriodTotals
+from bidprice.ledger.calendar import Restored
 from bidprice.ledger.life import STANDING
 from bidprice.model.decisions import ACCEPTED
 from bidprice.model.errors import StoreDamaged, Unavailable
 from bidprice.model.orders import Terms
 from bidprice.model.selling_calendar import Calendar
 from bidprice.store import pruning, reading
-from bidprice.store.audit_calendar import CalendarRecount
 from bidprice.store.audit_recount import Recount
 from bidprice.store.documents import read_documents
 from bidprice.store.protocol import Handle, Store
 
 
-def as_if_reset(store: Store, pool: Handle, unwritten: Iterable[Entry], now: float) -> CalendarRecount:
+def as_if_reset(store: Store, pool: Handle, unwritten: Sequence[Entry], now: float) -> Restored:
     """The balances, had the pool's clock never run ahead of `now`."""
     pruned = pruning.pruned_up_to(store, pool)
     recount = Recount(store, pool, pruned, reset_to=now)
     _add(recount, chain(reading.journal(store, pool, pruned), unwritten))
-    return recount.calendar
+    sold = recount.calendar.sold
+    assert recount.settings
+    totals = PeriodTotals(Calendar(recount.settings), *np.array(list(sold), np.int64).reshape(-1, 2).T)
+    totals.add(chain(reading.journal(store, pool, pruned), unwritten))
+    return Restored(sold, recount.calendar.capacities, totals.revenue)
 
 
 def begin_pruning(store: Store, pool: Handle, calendar: Calendar, before: float, now: float) -> int:

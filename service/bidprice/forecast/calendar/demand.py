@@ -24,12 +24,19 @@ _THEMSELVES: Floats = np.array([[0.0, 1.0]])
 
 
 def forecast(
-    past: PastDemand, records: Sequence[Coverage], now: float, soon: float, until: float, shortest: float
+    past: PastDemand,
+    records: Sequence[Coverage],
+    now: float,
+    soon: float,
+    until: float,
+    shortest: float,
+    holidays: Repeats | None = None,
 ) -> tuple[Repeats, float]:
     """The orders that come by `until`, and the share by which a period's demand may be off beyond chance.
 
     Those of the next `soon` seconds are drawn most densely.
     A pool's first orders are taken to have come over `shortest` seconds at least.
+    `holidays` are scaled in place, as last year's orders are: see `moved_dates`.
     """
     columns, covered, lags = past.columns, np.array(records), patterns.year_lags(records, now, until)
     edges = np.unique(np.minimum(now + np.append(0.0, soon * 16.0 ** np.arange(8)), until))
@@ -61,7 +68,9 @@ def forecast(
     predicted.weights[:] /= np.maximum(cover(predicted), lags[-1, 1])
     to_come = again.weights[past.came[again.rows] + again.shifts < now + corrections.LOOK_BACK].sum()
     yearly = tally(actual, lags), tally(predicted)
-    corrections.correct(columns, again, corrections.since_last_year(*yearly, to_come), now)
+    growth = corrections.since_last_year(*yearly, to_come)
+    for repeats in filter(None, (again, holidays)):
+        corrections.correct(columns, repeats, growth, now)
     has_pickup = yearly[1].by_age[0, -1] >= CALENDAR.enough_orders
     return Repeats.join([ahead, again]), corrections.count_error(*(yearly if has_pickup else pickups))
 

@@ -73,7 +73,7 @@ class PastDemand(NamedTuple):
         columns = (np.concatenate(pair) for pair in zip(self[1:], later[1:], strict=True))
         return PastDemand(Orders.join([self.orders, later.orders]), *columns)
 
-    def earlier_by(self, seconds: float) -> "PastDemand":
+    def earlier_by(self, seconds: float | Floats) -> "PastDemand":
         came, starts, lasts = self.came - seconds, self.starts - seconds, self.lasts - seconds
         return self._replace(came=came, starts=starts, lasts=lasts)
 
@@ -86,6 +86,20 @@ class PastDemand(NamedTuple):
     def in_order(self) -> "PastDemand":
         """Sorted by arrival, as recorded orders may not be."""
         return self.take(np.argsort(self.came, kind="stable")) if (np.diff(self.came) < 0).any() else self
+
+    def as_asked(self, rows: Ints, levels: Floats, calendar: Calendar) -> Orders:
+        """Some of the orders as they were asked, rather than as they stand, with their rewards scaled."""
+        terms, lengths = self.orders.take(rows), self.lasts[rows] - self.starts[rows]
+        sizes = terms.sum_by_order(np.abs(terms.amounts)) * (1 + lengths / calendar.finest.seconds)
+        amounts = terms.amounts * np.repeat(self.sizes[rows] / np.maximum(sizes, 1e-300), terms.counts)
+        return Orders(self.rewards[rows] * levels, terms.starts, terms.resources, amounts.round(9))
+
+    def real_times(self, rows: Ints, shifts: Floats, calendar: Calendar) -> tuple[Floats, Floats, Floats]:
+        """When some of the orders come, start and end after these shifts. An end may be NaN."""
+        came, starts, lasts = (
+            from_local(calendar, it[rows] + shifts) for it in (self.came, self.starts, self.lasts)
+        )
+        return came, starts, np.where(self.lasts[rows] > self.starts[rows], lasts + 1e-3, np.nan)
 
     def by_order(self) -> "PastDemand":
         """The same with only the first option of each order."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.forecast.calendar.past import PastDemand, from_local
+from bidprice.forecast.calendar.past import PastDemand
 from bidprice.forecast.calendar.patterns import Repeats
 from bidprice.forecast.history import AverageSeason
 from bidprice.forecast.sample import SampleView
@@ -42,19 +42,9 @@ class ExpectedOrders(NamedTuple):
         periods = 1 + np.mean(past.lasts - past.starts) / calendar.finest.seconds
         weight = max(1.0, ahead.weights[soon].sum() / _most_of(past.orders, float(periods)))
         drawn = soon[_draw(ahead.weights[soon] / weight, _lot(until / 1e6), _MOST)]
-        rows, shifts = ahead.rows[drawn], ahead.shifts[drawn]
-        # The past has its amounts as they stand on average, and its sizes as they were asked.
-        terms, lengths = _plain(past.orders, rows), past.lasts[rows] - past.starts[rows]
-        sizes = terms.sum_by_order(np.abs(terms.amounts)) * (1 + lengths / calendar.finest.seconds)
-        amounts = terms.amounts * np.repeat(past.sizes[rows] / np.maximum(sizes, 1e-300), terms.counts)
-        orders = Orders(
-            past.rewards[rows] * ahead.levels[drawn], terms.starts, terms.resources, amounts.round(9)
-        )
-        times, starts, lasts = (
-            from_local(calendar, it[rows] + shifts) for it in (past.came, past.starts, past.lasts)
-        )
-        spans = np.column_stack([starts, np.where(lengths > 0, lasts + 1e-3, np.nan)])
-        return ExpectedOrders(orders, times, past.tags[rows], spans, weight)
+        rows, orders = ahead.rows[drawn], past.as_asked(ahead.rows[drawn], ahead.levels[drawn], calendar)
+        times, *spans = past.real_times(rows, ahead.shifts[drawn], calendar)
+        return ExpectedOrders(orders, times, past.tags[rows], np.column_stack(spans), weight)
 
     @staticmethod
     def like_history(past: AverageSeason, progress: float, count: float, level: float) -> "ExpectedOrders":

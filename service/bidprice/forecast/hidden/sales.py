@@ -212,4 +212,4 @@ class CalendarAxes(Axes):
         return np.where(self.is_dated, periods, -periods)
 
     def _own_ranges(self, orders: Orders, spans: tuple[Floats, Floats]) -> Ints:
-        return self._calendar.ranges(orders, self._calendar.taking(*spans))
+        return self._calendar.ranges(orders, self._calendar.taking(*spans).periods)

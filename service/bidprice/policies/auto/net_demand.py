@@ -130,13 +130,17 @@ class NetDemand:
 
     def sure_history(self, history: History) -> AverageSeason:
         """The history's average season, with each order as the part of a sure one that it is worth."""
-        average = history.average
+        if not self.model:
+            return history.average
+        self._average = self._average or self.sure_season(history.average)
+        return self._average
+
+    def sure_season(self, average: AverageSeason) -> AverageSeason:
         if not self.model:
             return average
-        if not self._average:
-            orders = average.types.take(average.type_of)
-            expected = self.model.expect(orders, average.tags, average.progress, self.counted)
-            types, type_of = distinct(expected.sure_terms(orders))
-            weights = average.weights * expected.shares_of(orders)
-            self._average = average._replace(types=types, type_of=type_of, weights=weights)
-        return self._average
+        orders = average.types.take(average.type_of)
+        expected = self.model.expect(orders, average.tags, average.progress, self.counted)
+        types, type_of = distinct(expected.sure_terms(orders))
+        return average._replace(
+            types=types, type_of=type_of, weights=average.weights * expected.shares_of(orders)
+        )

@@ -9,6 +9,7 @@ from bidprice.forecast.corrections import Corrections, SeasonCorrection
 from bidprice.forecast.count import CountForecast
 from bidprice.forecast.demand import DemandForecast
 from bidprice.forecast.hidden.expected import ExpectedOrders
+from bidprice.forecast.history import AverageSeason
 from bidprice.forecast.horizon import TICKS
 from bidprice.forecast.outliers import NO_BOUNDS, CleanSample, widest
 from bidprice.forecast.parameters import CORRECTIONS, COUNT
@@ -35,6 +36,8 @@ class AutoPlanner:
         self._lp, self._clean = SeasonLp(), CleanSample(0, 0)
         self._corrections, self._net = Corrections(), NetDemand()
         self._plain, self._options = PlainSolver(), OptionSolver()
+        self._ruled: tuple[object, AverageSeason, AverageSeason] | None = None
+        """The rules' version, a history's sure orders, and the same under those rules."""
 
     def __call__(self, given: ResolveInput) -> Plan:
         bursts = _bursts(given)
@@ -107,9 +110,13 @@ class AutoPlanner:
         """Plan for orders like those seen so far, whose LP is kept from one re-solve to the next."""
         seen, count, width = given.stage.seen, given.stage.to_come, len(given.remaining)
         own = self._corrections.of_season(given.sample, given.stage, width)
+        if given.rules and given.rules.rulebook.has_factors:  # The orders to come then differ in weight.
+            forecast = self._own_forecast(given, own, count)
+            forecast = forecast._replace(types=forecast.types.at_level(own.level), lumpiness=own.lumpiness)
+            return self._from_forecast(given, forecast, 0.0, own.first)
         if given.sample.orders.options:
             own = own._replace(first=max(own.first, seen - enough_orders(count, width)))
-        lp = self._lp.update(self._net.mean_sample(given.sample, self._lp), width, own.first)
+        lp = self._lp.update(given, self._net.mean_sample(given.sample, self._lp), own.first)
         to_come, cost = given.to_come.less(own.moving), given.overbooking.cost / own.level
         # Planning for one order more keeps a little back for the last few, which may be better than most.
         capacity = given.remaining * (lp.count / (count + 1))
@@ -124,7 +131,7 @@ class AutoPlanner:
         asked = given.sample.since(seen - _LATEST_ORDERS) if self._net.model else problem.orders
         if tables.whole_units(asked, given.capacity).any():
             forecast = self._own_forecast(given, own, count)._replace(lumpiness=own.lumpiness)
-            built = _tables(forecast, to_come.times(self._share(forecast, count)), given, solved)
+            built = _tables(forecast, to_come.times(self._share(given, forecast)), given, solved)
         solved = solved._replace(wanted=solved.wanted * (count / lp.count))
         return _plan(solved, built, demands, 0.0, seen - lp.count, own.level)
 
@@ -134,11 +141,15 @@ class AutoPlanner:
         past = self._corrections.of_history(given.sample, given.stage, given.history, width)
         if past.trust < CORRECTIONS.least_trust:
             return None
-        sure, share, own = self._net.sure_history(given.history), 1.0, SeasonCorrection()
-        if self._net.model:
+        sure, share, level, own = self._ruled_history(given), 1.0, past.level, SeasonCorrection()
+        if self._net.model or given.rules:
             later = sure.progress > progress
             share = sure.weights[later].sum() / max(given.history.average.weights[later].sum(), 1e-300)
-        forecast = DemandForecast.from_history(sure, progress, count * past.trust * share, past.level)
+        if given.rules and given.rules.rulebook.has_factors and len(given.sample.orders):
+            # The count and the level have learned from the factors that held so far.
+            usual, its_level = given.rules.usual_sample(given.sample, 0)
+            share, level = share * usual.weights.sum(), level * its_level
+        forecast = DemandForecast.from_history(sure, progress, count * past.trust * share, level)
         if forecast is None:
             return None
         if past.tilts is not None:
@@ -147,27 +158,47 @@ class AutoPlanner:
             own = self._corrections.of_season(given.sample, given.stage, width)
             ours = self._own_forecast(given, own, count * (1 - past.trust))
             forecast = forecast.plus(ours._replace(types=ours.types.at_level(own.level)))
-        forecast, share = forecast._replace(lumpiness=past.lumpiness), self._share(forecast, count)
-        problem = Problem.of(forecast.types, forecast.totals(), width)
+        return self._from_forecast(given, forecast._replace(lumpiness=past.lumpiness), past.trust, own.first)
+
+    def _ruled_history(self, given: ResolveInput) -> AverageSeason:
+        sure, rules = self._net.sure_history(given.history), given.rules
+        if not rules:
+            return sure
+        if not (self._ruled and self._ruled[0] == rules.version and self._ruled[1] is sure):
+            self._ruled = rules.version, sure, rules.applied(given.history.average, sure)
+        return self._ruled[2]
+
+    def _from_forecast(
+        self, given: ResolveInput, forecast: DemandForecast, trust: float, forgotten: int
+    ) -> Plan:
+        count, share = given.stage.to_come, self._share(given, forecast)
+        problem = Problem.of(forecast.types, forecast.totals(), len(given.remaining))
         solver = self._options if problem.orders.options else self._plain
         solved = solver.solve(
             problem, given.remaining, given.to_come.times(1 / count), given.overbooking.cost
         )
         built = _tables(forecast, given.to_come.times(share), given, solved)
         solved = solved._replace(gains=solved.gains / share)
-        return _plan(solved, built, _mean_demands(problem, count), past.trust, own.first)
+        return _plan(solved, built, _mean_demands(problem, count), trust, forgotten)
 
     def _own_forecast(self, given: ResolveInput, own: SeasonCorrection, count: float) -> DemandForecast:
         """So many more orders like this season's, as the sure orders that they are worth."""
+        if rules := given.rules:
+            usual = rules.usual_sample(given.sample, own.first)[0]
+            ruled = rules.applied(usual, self._net.sure_season(usual))
+            if forecast := DemandForecast.from_history(
+                ruled, given.stage.progress, count * ruled.weights.sum(), 1.0
+            ):
+                return forecast
         if self._net.model:
             orders, weights = self._net.sure_orders(given.sample, own.first)
             return DemandForecast.steady(orders, weights, count * weights.sum())
-        whole = self._lp.update(given.sample, len(given.remaining), own.first).whole()
+        whole = self._lp.update(given, given.sample, own.first).whole()
         return DemandForecast.steady(whole.orders, whole.weights, count)
 
-    def _share(self, forecast: DemandForecast, count: int) -> float:
+    def _share(self, given: ResolveInput, forecast: DemandForecast) -> float:
         """How many sure orders each order to come is worth."""
-        return float(forecast.weights.sum() / count) if self._net.model else 1.0
+        return float(forecast.weights.sum() / given.stage.to_come) if self._net.model or given.rules else 1.0
 
 
 def _bursts(given: ResolveInput) -> Bursts:

@@ -24,6 +24,7 @@ from bidprice.policies.base import Plan, Planner, Policy, PolicyReport, Pricer, 
 from bidprice.policies.loop import REHEARSE, Incoming
 from bidprice.policies.overbooking import Overbooking
 from bidprice.policies.parameters import CAUTION, SCHEDULE, STEPS
+from bidprice.policies.rules.rulebook import NO_RULES
 from bidprice.policies.safety_net import SafetyNet
 
 
@@ -183,8 +184,12 @@ class Auto(Policy):
         really = returning.copy()
         if self.standing:
             really += now.returning - given.returning
-        incoming = Incoming(missed.every_option.arrays, progress, DecisionArrays.blank_for(missed), REHEARSE)
-        self.decide(incoming, SeasonAccounts(accounts, False), now.sample.tags[first:], given.stage)
+        tags, rules = now.sample.tags[first:], NO_RULES
+        if now.rules:
+            rules = now.rules.rulebook.in_a_season(missed, tags, np.array([now.rules.now]))
+        decisions = DecisionArrays.blank_for(missed)
+        incoming = Incoming(missed.every_option.arrays, progress, decisions, REHEARSE, rules)
+        self.decide(incoming, SeasonAccounts(accounts, False), tags, given.stage)
         surplus = now.remaining - as_floats(accounts) + (really - returning)
         returning[:] = really
         self._allow_for(surplus, now.remaining, now.stage)

@@ -12,14 +12,15 @@ import numpy as np
 from bidprice.forecast.stage import Stage
 from bidprice.forecast.standing import ExpectedTerms
 from bidprice.kernels.compiled import inline, kernel, with_methods
-from bidprice.kernels.orders import cells, unsigned
+from bidprice.kernels.orders import cells, signed, unsigned
 from bidprice.ledger.accounts import SeasonAccounts
 from bidprice.model.arrays import Floats, OrderArrays, Records
 from bidprice.policies.candidates import COUNT, EVERY, SOLD, Candidates, keep_score
 from bidprice.policies.duals import current
-from bidprice.policies.loop import REHEARSE, ROUNDING, Advice, Incoming, decide_orders, rounded_price
+from bidprice.policies.loop import REHEARSE, ROUNDING, Advice, Incoming, decide_orders
 from bidprice.policies.overbooking import excess
 from bidprice.policies.parameters import STEPS
+from bidprice.policies.price import NO_PRICE, Part, Price
 
 RESOURCE = np.dtype(
     [
@@ -173,50 +174,52 @@ class AutoPrices(NamedTuple):
 
     def price(
         self, incoming: Incoming, accounts: SeasonAccounts, order: int, row: int
-    ) -> tuple[float, float]:
-        orders, offered, clock = incoming.orders, incoming.orders.rewards[row], self.clock[0]
+    ) -> tuple[Price, float, float]:
+        orders, offered, candidates = incoming.orders, incoming.orders.rewards[row], self.candidates
         reward, amounts, first, share = self.terms(orders, row)
-        price, full_price, fitting, factor = 0.0, 0.0, EVERY, self.candidates.factor
+        # The price is what must be offered, not what would stand of it.
+        scale = offered / reward if reward != offered and reward else 1.0
+        added, fitting = NO_PRICE, EVERY
         for k in cells(orders, row):
-            i, amount = unsigned(orders.resources[k]), amounts[k - first]
-            resource, remaining = self.resources[i], accounts.remaining(i)
-            if resource["unit"]:
-                left = _left(resource, remaining)
-                full = _table_price(resource, self.tables, self.progress_at(incoming, order), left, amount)
-            else:
-                full = amount * current(self.duals, i, clock)
-            if resource["cost"] and amount > 0:
-                price += amount * _with_overbooking(
-                    resource, factor * full / amount, remaining, amount * share
+            i, asked = signed(orders.resources[k]), orders.amounts[k]
+            remaining, bounds = accounts.remaining(unsigned(i)), incoming.rules.bounds(row, i, 0)
+            charged, full = self.cost(incoming, order, unsigned(i), remaining, amounts[k - first], share)
+            charged *= scale
+            if self.season[0]["pacing"] and asked > 0:
+                charged = self.paced(incoming, order, Part(i, 0, asked, charged), remaining, offered)
+            added = added.plus(Part(i, 0, asked, charged), bounds, incoming.decisions.parts)
+            if len(incoming.ask_again):
+                fitting &= candidates.fitting(
+                    unsigned(i), _room(self.resources[unsigned(i)], remaining), asked
                 )
-                full = min(full, amount * resource["cost"]) if resource["withheld"] > 0 else full
-            else:
-                price += factor * full
-            full_price += full
-            fitting &= self.candidates.fitting(i, _room(resource, remaining), orders.amounts[k])
-        if reward != offered and reward:  # The price is what must be offered, not what would stand of it.
-            price, full_price = price * offered / reward, full_price * offered / reward
+                for candidate in range(COUNT):
+                    candidates.add_to_price(candidate, full * scale, bounds, asked)
         if len(incoming.ask_again):
-            for candidate in range(COUNT):
-                self.candidates.add_to_price(candidate, full_price)
-            self.candidates.weigh(row, offered, 1.0, fitting)
-        if self.season[0]["pacing"]:
-            price = self.paced(incoming, accounts, order, row, price)
-        price = rounded_price(price, offered, ROUNDING)
-        return price, price
+            candidates.weigh(row, offered, fitting)
+        price = added.rounded(offered, ROUNDING)
+        return added, price, price
 
-    def paced(
-        self, incoming: Incoming, accounts: SeasonAccounts, order: int, row: int, price: float
-    ) -> float:
-        """Add the markups of even pacing. Where sales must stop, the price is put above the reward."""
-        orders, progress, t = incoming.orders, self.progress_at(incoming, order), self.stage.seen + order + 1
-        offered, is_stopped = orders.rewards[row], False
-        for k in cells(orders, row):
-            i, amount = unsigned(orders.resources[k]), orders.amounts[k]
-            if amount > 0:
-                lead = _lead(self.resources[i], self.season[0], progress, t, accounts.remaining(i))
-                price, is_stopped = price + amount * _markup(self.resources[i], lead), is_stopped or lead >= 1
-        return float(max(price, offered + 0.01 * abs(offered), 1e-300) if is_stopped else price)
+    def cost(
+        self, incoming: Incoming, order: int, i: int, remaining: float, amount: float, share: float
+    ) -> tuple[float, float]:
+        """What the pool charges for an amount of resource i, and the full price of that."""
+        resource, factor = self.resources[i], self.candidates.factor
+        if resource["unit"]:
+            left = _left(resource, remaining)
+            full = _table_price(resource, self.tables, self.progress_at(incoming, order), left, amount)
+        else:
+            full = amount * current(self.duals, i, self.clock[0])
+        if not (resource["cost"] and amount > 0):
+            return factor * full, full
+        charged = amount * _with_overbooking(resource, factor * full / amount, remaining, amount * share)
+        return charged, min(full, amount * resource["cost"]) if resource["withheld"] > 0 else full
+
+    def paced(self, incoming: Incoming, order: int, part: Part, remaining: float, offered: float) -> float:
+        """Add the markup of even pacing. Where sales must stop, the price is put above the reward."""
+        resource, t = self.resources[part.resource], self.stage.seen + order + 1
+        lead = _lead(resource, self.season[0], self.progress_at(incoming, order), t, remaining)
+        price = part.price + part.amount * _markup(resource, lead)
+        return float(max(price, offered + 0.01 * abs(offered), 1e-300) if lead >= 1 else price)
 
     def learn(
         self, incoming: Incoming, accounts: SeasonAccounts, order: int, advice: Advice, is_booked: bool

@@ -7,6 +7,7 @@ import numpy as np
 from bidprice.forecast.bursts import Bursts
 from bidprice.forecast.calendar.cache import LogView, PastCache
 from bidprice.forecast.calendar.demand import doubts, forecast
+from bidprice.forecast.calendar.moved_dates import MovedDates
 from bidprice.forecast.calendar.past import PastDemand, to_local
 from bidprice.forecast.calendar.patterns import YEAR, Coverage
 from bidprice.forecast.hidden.expected import ExpectedOrders
@@ -22,8 +23,10 @@ from bidprice.policies.calendar.curves import DemandCurves
 from bidprice.policies.calendar.layout import PeriodLayout
 from bidprice.policies.calendar.option_shares import OptionShares
 from bidprice.policies.calendar.returns import note_returns
+from bidprice.policies.calendar.ruled_demand import RuledDemand
 from bidprice.policies.overbooking import Overbooking
 from bidprice.policies.parameters import CURVES
+from bidprice.policies.rules.rulebook import Rulebook
 
 
 def plan_seconds(calendar: Calendar) -> float:
@@ -43,6 +46,7 @@ class PlanInput:
     last: DemandCurves
     recorded: int
     """How many orders have been recorded since the last re-solve began."""
+    rulebook: Rulebook
 
 
 class CalendarPlanner:
@@ -54,7 +58,15 @@ class CalendarPlanner:
         past, records = self._cache.recall(seen, to_the_end=bool(costs.any()))
         if not len(past.came):  # All its orders are too old to learn from.
             return self._plan(DemandCurves.flat(given.last.otherwise), 0.0, seen)
-        calendar, standing, orders = seen.calendar, self._cache.standing, past.by_order()
+        calendar, standing, ruled = (
+            seen.calendar,
+            self._cache.standing,
+            RuledDemand(given.rulebook, seen.calendar),
+        )
+        past, now = ruled.usual(past), to_local(calendar, np.array([seen.now])).item()
+        moved = MovedDates(past, records, given.rulebook.likes, now) if given.rulebook.likes else None
+        past = moved.past if moved else past
+        orders = past.by_order()
         soon, shortest = 2 * plan_seconds(calendar), min(DAY, calendar.finest.seconds) / 8
         rate = _rate(orders, records, shortest)
         once_until = closes = settings.closes_at.timestamp() if settings.closes_at else np.inf
@@ -62,12 +74,20 @@ class CalendarPlanner:
             once_until = seen.now + Stage(seen.orders, settings.horizon or 1, 0.0).to_come / rate
         layout = PeriodLayout.of(calendar, past, seen.now, soon, min(once_until, seen.now + 10 * YEAR))
 
-        end = min(layout.until, max(closes, seen.now))
-        now, until = to_local(calendar, np.array([seen.now, end])).tolist()
+        until = to_local(calendar, np.array([min(layout.until, max(closes, seen.now))])).item()
         plan = layout.blank_plan(soon, closes)
-        ahead, count_error = forecast(orders, records, now, soon, until, shortest)
+        ahead, count_error = forecast(
+            orders, records, now, soon, until, shortest, moved.holidays if moved else None
+        )
+        ahead = moved.in_place_of(ahead, until) if moved else ahead
+        ruled.apply_factors(orders, ahead)
+        expected = (
+            ExpectedOrders.on_a_calendar(orders, ahead, calendar, now + soon) if settings.sales_only else None
+        )
         option_shares = None if orders is past else OptionShares(ahead, past.is_first)
-        demand = layout.demand(plan, past, option_shares.repeats if option_shares else ahead)
+        each_option = option_shares.repeats if option_shares else ahead
+        demand = layout.demand(plan, past, each_option)
+        ruled.apply_limits(past, each_option, demand.rewards)
 
         resources, periods = plan.places
         last, accounts = (
@@ -89,9 +109,7 @@ class CalendarPlanner:
         solving.solve(plan, demand, supply, rounds, option_shares)
         # Re-solves that take much work come seldom, so that the work for each order is bounded.
         made = self._plan(plan, max(rate * soon / 16, len(plan.curves) / 32, len(demand.rewards) / 64), seen)
-        if not settings.sales_only:
-            return made
-        return replace(made, expected=ExpectedOrders.on_a_calendar(orders, ahead, calendar, now + soon))
+        return replace(made, expected=expected)
 
     def _plan(self, curves: DemandCurves, orders_between: float, seen: LogView) -> Plan:
         standing, extras = self._cache.standing, {"orders_between": np.array([orders_between])}

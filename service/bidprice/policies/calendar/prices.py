@@ -24,7 +24,9 @@ from bidprice.policies.calendar.curves import (
     still_to_come,
 )
 from bidprice.policies.candidates import CAP, COUNT, EVERY, SOLD, Candidates, keep_score
-from bidprice.policies.loop import Advice, Incoming, decide_orders, rounded_price
+from bidprice.policies.loop import Advice, Incoming, decide_orders
+from bidprice.policies.price import NO_PRICE, Part, Price
+from bidprice.policies.rules.lookup import Effect
 
 DEMAND, SELL_OUT_CHANCE, UNSOLD_AT_LOW_END = range(3)
 _FARE_ROUNDING = 1e-6  # Fares are kept to seven digits.
@@ -44,28 +46,35 @@ class CalendarPrices(NamedTuple):
     """What will stand of each row. It is empty if the rows are taken as asked."""
     candidates: Candidates
 
-    def price(self, incoming: Incoming, accounts: DatedAccounts, order: int, row: int) -> tuple[float, float]:
+    def price(
+        self, incoming: Incoming, accounts: DatedAccounts, order: int, row: int
+    ) -> tuple[Price, float, float]:
         orders, now = incoming.orders, incoming.times[min(row, len(incoming.times) - 1)]
-        price, fitting = 0.0, EVERY
+        reward, expected, scale = orders.rewards[row], self.expected, 1.0
+        if len(expected.shares) and expected.rewards[row]:  # Only a part of the offer will stand.
+            scale = reward / (expected.rewards[row] * expected.shares[row])
+        added, fitting = NO_PRICE, EVERY
         for k in cells(orders, row):
-            i, place = signed(orders.resources[k]), -1
+            i, amount, place = signed(orders.resources[k]), orders.amounts[k], -1
             first, stop = accounts.span(row, i)
             for period in range(first, stop):
                 place = pages.find_next(accounts.pages, i, period, place)
                 use = self.expected_use(orders, row, k, period - first, stop - first)
                 c, stock = curve_of(self.plan, i, period), self.stock(accounts, i, place)
-                charged, full = self.period_cost(i, c, stock, now, use)
-                price += charged
+                (charged, full), bounds = (
+                    self.period_cost(i, c, stock, now, use),
+                    incoming.rules.bounds(row, i, period),
+                )
+                added = added.plus(Part(i, period, amount, charged * scale), bounds, incoming.decisions.parts)
                 if len(incoming.ask_again):
-                    fitting &= self.fitting(c, stock, orders.amounts[k])
-                    self.price_for_candidates(i, c, stock, now, use, full)
-        reward, expected, scale = orders.rewards[row], self.expected, 1.0
-        if len(expected.shares) and expected.rewards[row]:  # Only a part of the offer will stand.
-            scale = reward / (expected.rewards[row] * expected.shares[row])
+                    fitting &= self.fitting(c, stock, amount)
+                    self.price_for_candidates(
+                        Part(i, period, amount, full), bounds, c, stock, now, use, scale
+                    )
         if len(incoming.ask_again):
-            self.candidates.weigh(row, reward, scale, fitting)
-        price = rounded_price(price * scale, reward, _FARE_ROUNDING)
-        return price, price
+            self.candidates.weigh(row, reward, fitting)
+        price = added.rounded(reward, _FARE_ROUNDING)
+        return added, price, price
 
     def learn(
         self, incoming: Incoming, accounts: DatedAccounts, order: int, advice: Advice, is_booked: bool
@@ -107,16 +116,16 @@ class CalendarPrices(NamedTuple):
         return least + factor * (full - least), full
 
     def price_for_candidates(
-        self, resource: int, c: int, stock: PeriodStock, now: float, use: float, full: float
+        self, part: Part, bounds: Effect, c: int, stock: PeriodStock, now: float, use: float, scale: float
     ) -> None:
         """Each goes by its own stock. At the pool's prices, the one most like the pool would look best."""
-        sold, to_come = 0.0, still_to_come(self.plan, c, now) if c >= 0 else 0.0
-        for candidate in range(COUNT - 1, CAP, -1):
-            if c >= 0 and self.candidates.books[c, SOLD, candidate] != sold:
+        sold, full, to_come = 0.0, part.price, still_to_come(self.plan, c, now) if c >= 0 else 0.0
+        for candidate in range(COUNT - 1, -1, -1):
+            if c >= 0 and candidate != CAP and self.candidates.books[c, SOLD, candidate] != sold:
                 sold = self.candidates.books[c, SOLD, candidate]
                 its_stock = PeriodStock(stock.unsold - sold, stock.overbooking, stock.cost, stock.kept)
-                full = cost_of(self.plan, resource, c, to_come, its_stock, use)
-            self.candidates.add_to_price(candidate, full)
+                full = cost_of(self.plan, part.resource, c, to_come, its_stock, use)
+            self.candidates.add_to_price(candidate, full * scale, bounds, part.amount)
 
     def fitting(self, c: int, stock: PeriodStock, amount: float) -> int:
         """Candidates overbook at a cost only by what will come back. Without a curve they keep no books."""

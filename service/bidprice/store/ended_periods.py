@@ -1,0 +1,78 @@
+"""Working out from the journal the periods that ended too long ago for the ledger to have them."""
+
+import math
+from collections.abc import Iterator
+from itertools import chain, islice
+
+import numpy as np
+from msgspec.structs import replace
+
+from bidprice.core.calendar_view import PeriodSheet
+from bidprice.journal.entries import EntryType, SettingsEntry, read_entry
+from bidprice.journal.facts import OPENING, Opening
+from bidprice.journal.records import decode, unpack_settings
+from bidprice.journal.totals import PeriodTotals
+from bidprice.model.arrays import Floats, Ints
+from bidprice.model.selling_calendar import Calendar
+from bidprice.store import reading
+from bidprice.store.documents import read_documents
+from bidprice.store.protocol import Handle, Store
+
+_PIECE_ENTRIES = 4096
+
+
+def known_since(store: Store, pool: Handle, calendar: Calendar) -> float:
+    """The time from which no period holds an order that was pruned."""
+    if not (opening := _opening(store, pool)):
+        return -math.inf
+    ends = [calendar.grid(resource).start(period + 1) for resource, period, _ in opening.sold]
+    oldest = next(reading.StoredJournal(store, pool).entries(), None)
+    return max([*filter(math.isfinite, ends), read_entry(oldest).time if oldest else math.inf])
+
+
+def fill_in(store: Store, pool: Handle, calendar: Calendar, sheet: PeriodSheet) -> Iterator[None]:
+    """Give a sheet's forgotten periods their balances, in place. It yields after each piece of the work."""
+    if sheet.is_forgotten is None or not len(places := np.flatnonzero(sheet.is_forgotten)):
+        return
+    resources, periods = sheet.resources[places], sheet.numbers[places]
+    totals, entries = PeriodTotals(calendar, resources, periods), reading.journal(store, pool, 0)
+    for entry in entries:
+        totals.add(chain([entry], islice(entries, _PIECE_ENTRIES)))
+        yield
+    accounts, sold = sheet.accounts, totals.sold
+    accounts["sold"][places], accounts["sold_nanos"][places] = np.floor(sold), np.rint(sold % 1 * 1e9)
+    accounts["revenue"][places] = totals.revenue
+    accounts["capacity"][places] = _capacities(store, pool, calendar, resources, periods)
+
+
+def _capacities(store: Store, pool: Handle, calendar: Calendar, resources: Ints, periods: Ints) -> Floats:
+    """As they were when each period ended."""
+    ends, usual, own = (
+        calendar.starts(resources, periods + 1),
+        np.zeros(len(periods)),
+        np.full(len(periods), np.nan),
+    )
+    for event in _settings(store, pool):
+        capacities = list(unpack_settings(event.settings).resources.values())
+        is_open = (ends > event.time) & (resources < len(capacities))
+        usual[is_open] = np.array(capacities)[resources[is_open]]
+        for resource, first, stop, amount in event.capacities:
+            own[(resources == resource) & (first <= periods) & (periods < stop)] = (
+                np.nan if amount is None else amount
+            )
+    return np.where(np.isnan(own), usual, own)
+
+
+def _settings(store: Store, pool: Handle) -> Iterator[SettingsEntry]:
+    """The first counts from the beginning of time, as recorded orders may be older than the pool."""
+    if opening := _opening(store, pool):
+        capacities = tuple((i, period, period + 1, amount) for i, period, amount in opening.capacities)
+        yield SettingsEntry(1, -math.inf, opening.settings, True, capacities)
+    for entry in reading.by_sequence(store, pool, EntryType.SETTINGS, 0, reading.ALL):
+        event = decode(entry.body, SettingsEntry)
+        yield replace(event, time=-math.inf) if event.begins else event
+
+
+def _opening(store: Store, pool: Handle) -> Opening | None:
+    document = read_documents(store, pool, [OPENING]).get(OPENING)
+    return decode(document, Opening) if document else None
