@@ -166,7 +166,7 @@ async def test_memory_follows_the_periods_on_sale(rig):
         rig.clock.now += 4 * DAY
         sizes.append(rig.core().ledger.size)
     assert max(sizes[20:]) <= max(sizes[:20])
-    assert len(await nights(rig, 0, 800)) == 128 - 8
+    assert await nights(rig, 4, 800) == ([1] * 8 + [2] * 24 + [1] * 64) * 199
     await check_store(rig)
 
 

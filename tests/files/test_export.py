@@ -56,8 +56,8 @@ def test_a_page():
     assert csv_page([record(demand={"seats": 2.0, "kg": 0.5})]).decode().splitlines() == [
         "id,time,season,reward,demand,sequence,accepted,reason,price,resource,status,"
         "segment,hold_seconds,cancelled_at,settled_at,settled_reward,settled_demand,changes,starts_at,ends_at,"
-        "option,options,advice,recorded,sold_at",
-        "a,2026-03-04T09:30:00.123456Z,1,1.234,seats=2|kg=0.5,0,true,accepted,0.5,,accepted,,,,,,,,,,,,,false,",
+        "option,options,advice,recorded,sold_at,rule,scarcest",
+        "a,2026-03-04T09:30:00.123456Z,1,1.234,seats=2|kg=0.5,0,true,accepted,0.5,,accepted,,,,,,,,,,,,,false,,,",
     ]
 
 

@@ -49,7 +49,7 @@ class Price(NamedTuple):
                 rule,
             )
         is_heaviest = price > self.heaviest
-        raises = price > part.price and (is_heaviest or self.raised_by == NO_RULE)
+        is_floored = rule == bounds.min_price_by != NO_RULE and price > 0
         return Price(
             self.total + price,
             self.unbounded + part.price,
@@ -58,8 +58,8 @@ class Price(NamedTuple):
             price if is_heaviest else self.heaviest,
             part.resource if is_heaviest else self.resource,
             part.period if is_heaviest else self.period,
-            rule if raises else self.raised_by,
-            rule if price < part.price else self.lowered_by,
+            rule if is_floored and (is_heaviest or self.raised_by == NO_RULE) else self.raised_by,
+            bounds.max_price_by if price < part.price else self.lowered_by,
         )
 
     def rounded(self, reward: float, tolerance: float) -> float:
@@ -71,7 +71,7 @@ class Price(NamedTuple):
         return reward if self.total - slack <= reward < self.total else self.total
 
     def rule_behind(self, reward: float, pays: bool) -> int:
-        """The rule that raised a price which refuses, or that lowered one which would have; or NO_RULE."""
+        """The rule whose minimum is in a price that refuses, or that lowered one which would have."""
         if pays:
             return self.lowered_by if reward < self.unbounded else NO_RULE
         return self.raised_by

@@ -1,7 +1,7 @@
 """Forecasting some dates from others, as a rule with `like` says: a holiday that has moved.
 
 The holiday's past orders come again on its new dates. On its old dates and its new ones, the past is then
-made *ordinary*: it gets the orders of the same weekday before the holiday. So the holiday is not also
+made *ordinary*: it gets the orders of the same weekdays some weeks before. So the holiday is not also
 expected where it fell last year, and its early bookings are not taken for a rise in all demand.
 """
 
@@ -16,6 +16,8 @@ from bidprice.forecast.calendar.patterns import Coverage, Repeats
 from bidprice.model.arrays import Flags, Floats, Ints
 from bidprice.model.orders import ranges
 from bidprice.model.periods import DAY
+
+_NO_DAYS: Ints = np.zeros(0, np.int64)
 
 
 class LikeRule(NamedTuple):
@@ -55,65 +57,80 @@ class MovedDates:
             if len(rule.days) and rule.days[-1] - rule.back < now // DAY:
                 grouped[_Selection(rule.resources, rule.segments)].append(rule)
         self._new_days: dict[_Selection, Ints] = {}
-        days, is_holiday = (orders.starts // DAY).astype(np.int64), np.zeros(len(orders.came), np.bool_)
-        holidays, copies = [Repeats.join([])], [Repeats.join([])]
+        holidays, copies, is_holiday = list[Repeats](), list[Repeats](), np.zeros(len(orders.came), np.bool_)
         for selection, its_rules in grouped.items():
-            by_day = _ByDay(orders, days, selection.among(orders))
-            pairs = [(rule.days, rule.days - rule.back) for rule in its_rules]
-            pairs = [(new, old) for new, old in pairs if len(by_day.moved(old, new).rows)]
-            if not pairs:
-                continue
-            new, old = np.concatenate(pairs, axis=1)
-            special = np.union1d(new, old)
-            self._new_days[selection], firsts = np.unique(new, return_index=True)
-            holidays.append(by_day.moved(old[firsts], new[firsts]))
-            copies.append(by_day.moved(_ordinary_before(special), special))
-            is_holiday[by_day.moved(special, special).rows] = True
-        self.past, places = _with_copies(past, is_holiday, _on_record(orders, Repeats.join(copies), records))
-        again = Repeats.join(holidays)
+            stays, new, old = _Stays(orders, selection.among(orders)), _NO_DAYS, _NO_DAYS
+            for rule in its_rules:
+                days = np.setdiff1d(rule.days, new)  # Of rules for the same day, the first counts.
+                if len((moved := Repeats.join([stays.moved_to(run, rule.back) for run in _runs(days)])).rows):
+                    holidays.append(moved)
+                    new, old = np.union1d(new, days), np.union1d(old, days - rule.back)
+            self._new_days[selection], special = new, np.union1d(new, old)
+            copies += [stays.moved_to(run, _back_to_ordinary(special, run)) for run in _runs(special)]
+            is_holiday |= stays.are_chosen & _touch(special, orders.starts, orders.lasts)
+        self.past, places = _with_copies(past, is_holiday, _on_record(orders, _distinct(copies), records))
+        again = _distinct(holidays)
         again = again.take(orders.came[again.rows] + again.shifts > now)
         self.holidays = again._replace(rows=places[again.rows])
 
     def in_place_of(self, usual: Repeats, until: float) -> Repeats:
         """A forecast from the ordinary past, with the holidays on their new dates."""
         orders, is_kept = self.past.by_order(), np.ones(len(usual.rows), np.bool_)
-        days = (orders.starts[usual.rows] + usual.shifts) // DAY
+        starts, lasts = (times[usual.rows] + usual.shifts for times in (orders.starts, orders.lasts))
         for selection, new_days in self._new_days.items():
-            is_kept &= ~(selection.among(orders)[usual.rows] & np.isin(days, new_days))
+            is_kept &= ~(selection.among(orders)[usual.rows] & _touch(new_days, starts, lasts))
         are_in_time = orders.came[self.holidays.rows] + self.holidays.shifts <= until
         return Repeats.join([usual.take(is_kept), self.holidays.take(are_in_time)])
 
 
-class _ByDay:
-    """Some past orders, sorted by the day on which they start."""
+class _Stays:
+    """Some past orders, sorted by their starts."""
 
-    def __init__(self, orders: PastDemand, days: Ints, chosen: Flags) -> None:
-        rows = np.flatnonzero(chosen)
-        self._rows, self._weights = rows[np.argsort(days[rows], kind="stable")], orders.weights
-        self._days = days[self._rows]
+    def __init__(self, orders: PastDemand, are_chosen: Flags) -> None:
+        self._orders, self.are_chosen, rows = orders, are_chosen, np.flatnonzero(are_chosen)
+        self._rows = rows[np.argsort(orders.starts[rows], kind="stable")]
+        self._starts = orders.starts[self._rows]
+        self._longest = (orders.lasts - orders.starts)[rows].max(initial=0.0)
 
-    def moved(self, old: Ints, new: Ints) -> Repeats:
-        """The orders of each old day, on the new one."""
-        edges = self._days.searchsorted(np.column_stack([old, old + 1]).reshape(-1))
-        counts, places = ranges(edges, np.arange(0, len(edges), 2))
-        rows = self._rows[places]
-        return Repeats(rows, np.repeat((new - old) * DAY, counts), self._weights[rows], np.ones(len(rows)))
+    def moved_to(self, run: Ints, back: int) -> Repeats:
+        """The orders that touch the days so many before a run of days."""
+        start, end = (run[0] - back) * DAY, (run[-1] + 1 - back) * DAY
+        rows = self._rows[slice(*self._starts.searchsorted([start - self._longest, end]))]
+        rows = rows[self._orders.lasts[rows] >= start]
+        return Repeats(rows, np.full(len(rows), back * DAY), self._orders.weights[rows], np.ones(len(rows)))
 
 
-def _ordinary_before(special: Ints) -> Ints:
-    """For each of these days, the last of its weekday that is not one of them."""
-    before = special - 7
-    while (is_special := np.isin(before, special)).any():
-        before[is_special] -= 7
-    return before
+def _runs(days: Ints) -> list[Ints]:
+    """The runs of consecutive days among ascending ones."""
+    return np.split(days, np.flatnonzero(np.diff(days) > 1) + 1) if len(days) else []
+
+
+def _touch(days: Ints, starts: Floats, lasts: Floats) -> Flags:
+    """Which of these orders touch any of some ascending days."""
+    found: Flags = days.searchsorted(lasts // DAY, "right") > days.searchsorted(starts // DAY)
+    return found
+
+
+def _back_to_ordinary(special: Ints, run: Ints) -> int:
+    """The whole weeks back to days that are not special, nor followed by one that their stays would reach."""
+    back = 7
+    while special.searchsorted(run[0] - back) < special.searchsorted(run[-1] + 7 - back):
+        back += 7
+    return back
+
+
+def _distinct(parts: Sequence[Repeats]) -> Repeats:
+    """An order may touch several runs of days, or fall under several rules."""
+    joined = Repeats.join(parts)
+    is_first = np.zeros(len(joined.rows), np.bool_)
+    is_first[np.unique(joined.rows * 2.0**20 + joined.shifts / DAY, return_index=True)[1]] = True
+    return joined.take(is_first)
 
 
 def _on_record(orders: PastDemand, copies: Repeats, records: Sequence[Coverage]) -> Repeats:
-    """Each once, and only those that the past would hold if they were real."""
+    """Those that the past would hold if they were real."""
     came, starts = orders.came[copies.rows] + copies.shifts, orders.starts[copies.rows] + copies.shifts
-    is_first = np.zeros(len(came), np.bool_)
-    is_first[np.unique(copies.rows * 2.0**20 + copies.shifts / DAY, return_index=True)[1]] = True
-    return copies.take(is_first & np.any([record.holds(came, starts) for record in records], axis=0))
+    return copies.take(np.any([record.holds(came, starts) for record in records], axis=0))
 
 
 def _with_copies(past: PastDemand, is_left_out: Flags, copies: Repeats) -> tuple[PastDemand, Ints]:
