@@ -17,6 +17,7 @@ from benchmarks.targets import heading, row, seconds_of
 from bidprice import Pool
 from bidprice.api.access import Access
 from bidprice.api.app import App
+from bidprice.api.process import keep_pauses_short
 from bidprice.core.pool import PoolCore
 from bidprice.forecast.past import line_up
 from bidprice.ledger.changing import Wanted
@@ -33,13 +34,13 @@ from bidprice.store.sqlite import SqliteStore
 _TYPES, _TEAMS = ["single", "double", "suite"], [f"team-{n}" for n in range(40)]
 
 
-def many_rules(count: int) -> dict[str, Any]:
-    """Floors and closed segments for weeks and weekdays, over the coming year. None refuses these orders."""
+def many_rules(count: int, days: int = 360) -> dict[str, Any]:
+    """Floors and closed segments for weeks and weekdays, over so many days. None refuses these orders."""
     rules = {}
     for n in range(count):
         dates = {
-            "from": START + n % 360 * DAY,
-            "until": START + (n % 360 + 7) * DAY,
+            "from": START + n % days * DAY,
+            "until": START + (n % days + 7) * DAY,
             "resources": [_TYPES[n % 3]],
         }
         does: list[dict[str, Any]] = [{"min_price": 0.01}, {"closed": True, "segments": [f"agency-{n % 20}"]}]
@@ -48,10 +49,12 @@ def many_rules(count: int) -> dict[str, Any]:
 
 
 def microseconds_an_order(sold_by: dict[str, Any], rules: int) -> float:
-    """`Pool.decide` under `auto`, with its re-solves."""
-    random, count = np.random.default_rng(0), 4000 if "per" in sold_by else 100_000
+    """`Pool.decide`, with any re-solves."""
+    random, count = np.random.default_rng(0), 3000 if "per" in sold_by else 40_000
     pool = Pool(
-        dict.fromkeys(_TYPES, 100 if "per" in sold_by else count / 6), rules=many_rules(rules), **sold_by
+        dict.fromkeys(_TYPES, 100 if "per" in sold_by else count / 6),
+        rules=many_rules(rules, 360 if "per" in sold_by else 30),
+        **sold_by,
     )
     rewards, times = (
         random.uniform(50, 300, count).tolist(),
@@ -67,6 +70,17 @@ def microseconds_an_order(sold_by: dict[str, Any], rules: int) -> float:
             pool.decide(reward, {_TYPES[n % 3]: 1.0}, time=moment, **dates)
 
     return seconds_of(sell) / count * 1e6
+
+
+def rules_over_none(name: str, sold_by: dict[str, Any]) -> None:
+    for policy in ("fcfs", "auto"):
+        runs = [
+            [microseconds_an_order(sold_by | {"policy": policy}, rules) for rules in (0, 1000)]
+            for _ in range(3)
+        ]
+        without, ruled = np.min(runs, axis=0)
+        what = f"An order in {name} under {policy}, with 1,000 rules over none"
+        row(what, f"{ruled / without:.2f} ({ruled:.0f} µs over {without:.0f} µs)")
 
 
 async def served(work: Callable[[Service, httpx.AsyncClient, list[float]], Awaitable[None]]) -> None:
@@ -157,16 +171,11 @@ def usage(
 @click.argument("parts", nargs=-1, type=click.Choice(["rules", "rates", "usage", "settled"]))
 def main(parts: tuple[str, ...]) -> None:
     warm_up()
+    keep_pauses_short()  # As `serve` does.
     heading()
-    window = {"opens_at": START, "closes_at": START + 31 * DAY}
-    for name, sold_by in (
-        (("a season", window), ("a calendar", {"per": "day"})) if "rules" in (parts or ["rules"]) else ()
-    ):
-        without, ruled = (min(microseconds_an_order(sold_by, rules) for _ in range(3)) for rules in (0, 1000))
-        row(
-            f"An order in {name}, with 1,000 rules over none",
-            f"{ruled / without:.2f} ({ruled:.1f} µs, {without:.1f} µs)",
-        )
+    if "rules" in (parts or ["rules"]):
+        rules_over_none("a season", {"opens_at": START, "closes_at": START + 31 * DAY})
+        rules_over_none("a calendar", {"per": "day"})
     works = [
         ("rates", rates),
         ("usage", usage(1000, are_settled=False)),

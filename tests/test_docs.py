@@ -46,7 +46,9 @@ def numbers(text):
     return set(re.findall(r"\d+(?:,\d{3})*(?:\.\d+)?", text))
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/calendar.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/python.md", "docs/calendar.md", "docs/rules.md", "docs/reports.md"]
+)
 def test_the_examples_run(page, tmp_path):
     assert run_examples((ROOT / page).read_text(), tmp_path)
 

@@ -13,6 +13,8 @@ FOR_CLIENTS = {
         "GET /pools/{id}/seasons",
         "GET /pools/{id}/trace",
         "GET /pools/{id}/calendar",
+        "GET /pools/{id}/rates",
+        "GET /pools/{id}/rules",
         "GET /pools/{id}/orders/{order}",
     ),
     *("POST /pools/{id}/orders/{order}/cancel", "POST /pools/{id}/orders/{order}/confirm"),
@@ -38,7 +40,7 @@ async def test_each_route_needs_its_role(locked):
     routes = {f"{method.upper()} {path}" for path, methods in paths.items() for method in methods}
     assert routes > OPEN | FOR_CLIENTS
     for route in routes:
-        method, path = route.format(id="nowhere", order="a").split()
+        method, path = route.format(id="nowhere", order="a", name="a").split()
         statuses = [
             (await locked.request(method, path, headers=headers)).status_code
             for headers in ({}, bearer("wrong"), bearer("new"), bearer("boss"))

@@ -25,7 +25,9 @@ phases.coverage.unexpected-methods = ["DELETE", "OPTIONS", "TRACE"]
 
 # Deleting the pool goes last, so that the other routes have one to work on.
 ALL = ("--exclude-operation-id=delete_pool", "--include-operation-id=delete_pool")
-WITH_DATES = ("--include-operation-id-regex=calendar|prune_orders|^decide$|^quote$|^amend$|^record_order$",)
+WITH_DATES = (
+    "--include-operation-id-regex=calendar|rates|prune_orders|^decide$|^quote$|^amend$|^record_order$",
+)
 
 
 @pytest.mark.parametrize(("sold_by", "runs"), [({"horizon": 1000}, ALL), ({"per": "week"}, WITH_DATES)])

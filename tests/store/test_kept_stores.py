@@ -10,7 +10,7 @@ from bidprice.store.audit import audit
 from bidprice.store.directory import DATABASE
 from tests.store import format_1, format_2
 from tests.support.rig import Clock, HeldSolver, Rig
-from tests.support.web import get
+from tests.support.web import get, lines
 
 ESTIMATES = {"price", "method", "expected_to_stand", "unsold_at_risk"}
 
@@ -73,3 +73,16 @@ async def test_its_pools_go_on(kept, tmp_path):
             state = await rig.state(pool)
             assert (state.holds, state.resolves.failed) == (0, 0)
         assert (await rig.node.in_store(audit)).problems == []
+
+
+@pytest.mark.parametrize("script", [format_2])
+async def test_a_calendar_gains_its_revenue_and_its_old_refusals_no_reasons(kept, tmp_path):
+    async with Rig(tmp_path, clock=Clock(kept["now"])) as rig:
+        await rig.service.cancel("hotel", "amended")
+        for _ in range(2):
+            periods = (await rig.service.calendar("hotel", "2027-01-01", None))[0].periods
+            revenue = sum(period.resources["rooms"].revenue for period in periods)
+            assert revenue == pytest.approx((await rig.state("hotel")).revenue)
+            await rig.restart()
+        refused = lines(await rig.http.get("/pools/auto/orders?reason=below_price"))
+        assert {order["scarcest"] for order in refused} == {None}

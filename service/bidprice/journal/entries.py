@@ -6,6 +6,7 @@ from itertools import count
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from msgspec import Raw
 
 from bidprice.forecast.tags import tags_of
 from bidprice.journal.records import (
@@ -304,6 +305,23 @@ class ChangeEntry(Record):
             self.segment,
             self.advice,
         )
+
+
+class ChangeOutcome(Record):
+    """A `ChangeEntry`, for a reader of very many. What it does not need is left undecoded."""
+
+    season: int
+    sequence: int
+    time: float
+    status: Status
+    before: Raw
+    after: StoredTerms
+    expires_at: float | None = None
+    was_expired: bool = False
+    overdrawn: bool = False
+    revived_from: Status | None = None
+    since: float | None = None
+    segment: str | None = None
 
 
 def read_entry(entry: Entry) -> SettingsEntry | DecisionsEntry | ChangeEntry:

@@ -7,7 +7,13 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from bidprice.journal.entries import ChangeEntry, DecisionsEntry, EntryType, StoredTerms, times_of
+from bidprice.journal.entries import (
+    ChangeOutcome,
+    DecisionsEntry,
+    EntryType,
+    StoredTerms,
+    times_of,
+)
 from bidprice.journal.records import decode
 from bidprice.journal.totals import EntryPage, pages_of
 from bidprice.ledger.life import STANDING
@@ -93,9 +99,9 @@ class Selection:
             table = _changed(table, self._changes(store, pool, begins, int(sequences[-1])), self._calendar)
             yield table, chosen & self._matches(table)
 
-    def _changes(self, store: Store, pool: Handle, first: int, last: int) -> Iterator[ChangeEntry]:
+    def _changes(self, store: Store, pool: Handle, first: int, last: int) -> Iterator[ChangeOutcome]:
         entries = reading.by_sequence(store, pool, EntryType.CHANGE, first, last)
-        return (decode(entry.body, ChangeEntry) for entry in entries if entry.position <= self._position)
+        return (decode(entry.body, ChangeOutcome) for entry in entries if entry.position <= self._position)
 
     def _matches(self, table: OrderTable) -> Flags:
         wanted, found = self._wanted, np.ones(len(table.times), np.bool_)
@@ -138,9 +144,9 @@ def _table_of(page: EntryPage, times: Floats, calendar: Calendar | None) -> Orde
     )
 
 
-def _changed(table: OrderTable, changes: Iterator[ChangeEntry], calendar: Calendar | None) -> OrderTable:
+def _changed(table: OrderTable, changes: Iterator[ChangeOutcome], calendar: Calendar | None) -> OrderTable:
     """As they stand after their changes."""
-    latest: dict[int, ChangeEntry] = {}
+    latest: dict[int, ChangeOutcome] = {}
     for change in changes:
         latest[change.sequence - table.first] = change
         if change.segment:

@@ -9,6 +9,8 @@ from bidprice.journal.entries import Entry, EntryType
 from bidprice.journal.outbox import Writes
 from bidprice.model.errors import StoreDamaged
 
+_TYPES = {int(kind): kind for kind in EntryType}  # Calling the enum takes longer than reading a row.
+
 
 class Handle(NamedTuple):
     """One pool in one store. A pool that is deleted and made again gets a new key."""
@@ -105,8 +107,8 @@ def checked(body: bytes, expected: int, what: str) -> bytes:
 
 def entry(position: int, entry_type: int, sequence: int, expected: int, body: bytes) -> Entry:
     """From a stored row."""
-    if not EntryType.SETTINGS <= entry_type <= EntryType.CHANGE:
+    if entry_type not in _TYPES:
         raise StoreDamaged(f"entry {position} of the journal is of no known type")
-    return Entry(
-        position, EntryType(entry_type), sequence, checked(body, expected, f"entry {position} of the journal")
-    )
+    if not isinstance(body, bytes) or checksum(body) != expected:
+        raise StoreDamaged(f"entry {position} of the journal does not match its checksum")
+    return Entry(position, _TYPES[entry_type], sequence, body)

@@ -24,11 +24,12 @@ export function duration(seconds) {
 
 export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 
-export function verdict({ reason, resource }) {
+export function verdict({ reason, resource, rule }) {
   const known = {
     accepted: ["accepted", "good"],
     below_price: ["below price", "quiet"],
     no_capacity: [`no capacity: ${resource}`, "warn"],
   };
-  return known[reason] ?? [reason, "warn"];
+  const [words, tone] = known[reason] ?? [reason, "warn"];
+  return [rule ? `${words}, by the rule ${rule}` : words, tone];
 }

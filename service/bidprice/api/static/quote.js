@@ -72,7 +72,7 @@ export class QuoteForm {
 }
 
 function spell(answer, zone) {
-  if (zone && answer.reason === "closed") return ["It would be rejected (closed): those dates are not on sale now.", "warn"];
+  if (zone && answer.reason === "closed" && !answer.rule) return ["It would be rejected (closed): those dates are not on sale now.", "warn"];
   const when = zone && answer.period ? `, at ${zone.spell(answer.period)}` : "";
   const outcome = answer.accepted ? "accepted" : `rejected (${verdict(answer)[0]}${when})`;
   return [`It would be ${outcome}. Its price is ${exact(answer.price)}.`, answer.accepted ? "good" : "warn"];

@@ -8,6 +8,7 @@ from bidprice.forecast.history import AverageSeason
 from bidprice.forecast.outliers import NO_BOUNDS
 from bidprice.forecast.sample import SampleView
 from bidprice.forecast.thinning import scatter, spread_out
+from bidprice.kernels.buffer import with_room
 from bidprice.model.arrays import Floats, Records
 from bidprice.model.calendar import Window
 from bidprice.model.orders import Orders
@@ -86,23 +87,27 @@ class LimitedSample:
     def __init__(self) -> None:
         self.version: object = None
         """While it is the same, the orders that `of` gives only grow in number."""
-        self._count, self._worth, self._best = 0, np.zeros(0), 0.0
+        self._judged_with: object = None
+        self._count, self._rows, self._worth, self._best = 0, 0, np.zeros(0), 0.0
 
     def of(self, rules: SeasonRules | None, asked: SampleView, planned: Orders, first: int) -> Orders:
         """`planned` has the orders from `first` on, on the terms that a plan takes them to have."""
         if not (rules and rules.rulebook.has_limits):
-            self.version = None
+            self.version = self._judged_with = None
             return planned
-        terms = planned.every_option
-        if (version := (*rules.version, first, len(planned).bit_length())) != self.version:
-            self.version, self._count, self._worth = version, 0, np.zeros(0)
+        terms, before = planned.every_option, self._worth[: self._rows]
+        if (occasion := (*rules.version, first, len(planned).bit_length())) != self._judged_with:
+            self._judged_with, self._count, self._rows, self._worth = occasion, 0, 0, np.zeros(0)
             self._best = best_rate(terms.rewards, sizes_of(terms))
-        added, new_terms = asked.since(first + self._count), terms.between(len(self._worth), len(terms))
+        is_afresh, added = not self._count, asked.since(first + self._count)
         tags, to_come = (
             asked.tags[len(asked.tags) - len(added) :],
             rules.times_to_come(self._count, len(planned)),
         )
         limited = Limited.of(rules.rulebook, rules.verdicts(added, tags, to_come), added.every_option.rewards)
-        worth = limited.worth(new_terms.rewards, sizes_of(new_terms), self._best)
-        self._count, self._worth = len(planned), np.concatenate([self._worth, worth])
-        return planned.on_terms(terms.with_rewards(self._worth))
+        new, self._worth = terms.between(self._rows, len(terms)), with_room(self._worth, len(terms))
+        self._worth[self._rows : len(terms)] = limited.worth(new.rewards, sizes_of(new), self._best)
+        self._count, self._rows = len(planned), len(terms)
+        if is_afresh and not (self.version and np.array_equal(before, self._worth[: len(before)])):
+            self.version = object()
+        return planned.on_terms(terms.with_rewards(self._worth[: len(terms)]))
