@@ -99,6 +99,7 @@ async def timed(
     service: Service, http: httpx.AsyncClient, address: str
 ) -> tuple[float, float, httpx.Response]:
     """The seconds that a read takes, and the longest that an order to the same pool waits meanwhile."""
+    await http.get("/healthz")  # The first request of all builds the application.
     started, reading, worst = time.perf_counter(), asyncio.create_task(http.get(address)), 0.0
     demand = {next(iter((await service.settings("default")).resources)): 1.0}
     while not reading.done():

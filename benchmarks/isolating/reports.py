@@ -43,7 +43,7 @@ def _(stand: Stand) -> None:
         stand.refuse(f"{rates}.5", None, 422)
 
 
-@case("usage of 250,000 segments, and a filter that finds nothing for four callers")
+@case("usage of 50,000 segments, and a filter that finds nothing for four callers")
 def _(stand: Stand) -> None:
     stand.create("default", ["tokens"], policy="fcfs")
     count = stand.sized(limits.MAX_USAGE_CELLS // 2)

@@ -322,7 +322,7 @@ class Pool(LocalPool):
                 self._core, self._core.now, first, end, asked["max_periods"], asked["segment"], ()
             )
             sheet.fill(self._core, self._core.now, slice(None))
-        return sheet.rates()
+        return list(sheet.rates())
 
     def set_capacity(
         self,

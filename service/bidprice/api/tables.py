@@ -1,6 +1,7 @@
 """Answering with a table, as JSON or as CSV."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
+from itertools import islice
 from typing import Any
 from urllib.parse import urlencode
 
@@ -21,11 +22,12 @@ async def table_response(service: Service, format: str, write: Callable[[], byte
     return Response(body, media_type=CSV if format == "csv" else "application/json")
 
 
-def json_table(name: str, rows: Sequence[object], **others: object) -> bytes:
+def json_table(name: str, rows: Iterable[object], **others: object) -> bytes:
     """A few rows at a time, since a call for all would hold the GIL too long."""
-    starts, encode = range(0, len(rows), _ROWS_AT_ONCE), msgspec.json.Encoder(enc_hook=dict).encode
-    listed = b",".join([encode(rows[start : start + _ROWS_AT_ONCE])[1:-1] for start in starts])
-    return encode({name: msgspec.Raw(b"[%b]" % listed), **others})
+    rows, parts, encode = iter(rows), [], msgspec.json.Encoder(enc_hook=dict).encode
+    while some := list(islice(rows, _ROWS_AT_ONCE)):
+        parts.append(encode(some)[1:-1])
+    return encode({name: msgspec.Raw(b"[%b]" % b",".join(parts)), **others})
 
 
 def link_next(response: Response, request: Request, changed: Mapping[str, object], without: str = "") -> None:

@@ -21,7 +21,7 @@ from bidprice.model.orders import Orders
 from bidprice.model.reports import Rate
 from bidprice.model.settings import PoolSettings
 
-_PIECE_PERIODS = 2**14  # The pool's orders wait while a piece is priced.
+_PIECE_PERIODS = 2**12  # The pool's orders wait while a piece is priced.
 _LEAST_REWARD = 1e-9
 
 
@@ -99,15 +99,13 @@ class RateSheet(NamedTuple):
             if not is_too_low.any():
                 break
 
-    def rates(self) -> list[Rate]:
+    def rates(self) -> Iterator[Rate]:
         """Their starts are on the pool's clock."""
         names, zone = list(self.settings.resources), ZoneInfo(self.settings.time_zone)
-        starts = {start: datetime.fromtimestamp(start, zone) for start in np.unique(self.starts_at).tolist()}
         columns = self.starts_at, self.resources, self.lengths, self.prices, self.is_open
-        return [
-            Rate(starts[start], names[resource], *others)
-            for start, resource, *others in zip(*(column.tolist() for column in columns), strict=True)
-        ]
+        for piece in self.pieces():
+            for start, resource, *others in zip(*(it[piece].tolist() for it in columns), strict=True):
+                yield Rate(datetime.fromtimestamp(start, zone), names[resource], *others)
 
 
 def _check_size(starts: int, max_periods: int) -> None:

@@ -41,5 +41,5 @@ MAX_LIKE_DAYS = 366
 MAX_RATES = 250_000  # rows in one table
 MAX_RATE_LENGTH = 1000  # periods in one row
 MAX_RATE_PERIODS = 2**22  # in all its rows
-MAX_USAGE_CELLS = 500_000  # pairs of a row and a resource
+MAX_USAGE_CELLS = 100_000  # totals: one for each row, and one for each of its resources
 MAX_PAGE_UPDATES = 1000

@@ -10,7 +10,7 @@ from bidprice.forecast.calendar.past import PastDemand, to_local
 from bidprice.forecast.calendar.patterns import Repeats
 from bidprice.model.arrays import Floats, Records
 from bidprice.model.selling_calendar import Calendar
-from bidprice.policies.rules.planning import Limited, best_rate
+from bidprice.policies.rules.planning import Limited
 from bidprice.policies.rules.rulebook import Rulebook
 
 _MOST_PERIODS = 32  # So many of a long order's periods stand for all.
@@ -48,7 +48,7 @@ class RuledDemand:
             offered, sizes = past.rewards[ahead.rows] * ahead.levels, past.sizes[ahead.rows]
             limited = Limited.of(self._rulebook, self._verdicts(past, ahead)[0], offered)
             ahead.weights[limited.is_refused] = 0.0
-            rewards[:] = limited.worth(rewards, sizes, best_rate(rewards, sizes))
+            rewards[:] = limited.worth(rewards, sizes)
 
     def _verdicts(self, past: PastDemand, repeats: Repeats) -> tuple[Records, Floats]:
         """Also when each of the orders comes, in seconds."""

@@ -27,10 +27,12 @@ class Limited(NamedTuple):
         is_below = (verdicts["min_price"] > 0) & (offered < verdicts["min_price"] * (1 - ROUNDING))
         return Limited(verdicts["is_closed"] | is_below, rulebook.gives_priority(verdicts, offered))
 
-    def worth(self, rewards: Floats, sizes: Floats, best: float) -> Floats:
-        """`sizes` are how many units each takes, and `best` is from `best_rate`."""
-        lifted = np.where(self.has_priority, np.maximum(rewards, best * sizes), rewards)
-        return np.where(self.is_refused, 0.0, lifted)
+    def worth(self, rewards: Floats, sizes: Floats, best: float | None = None) -> Floats:
+        """`sizes` are how many units each takes. `best` is by default the `best_rate` of these orders."""
+        if self.has_priority.any():
+            best = best_rate(rewards, sizes) if best is None else best
+            rewards = np.where(self.has_priority, np.maximum(rewards, best * sizes), rewards)
+        return np.where(self.is_refused, 0.0, rewards)
 
 
 def best_rate(rewards: Floats, sizes: Floats) -> float:

@@ -75,7 +75,7 @@ class SeasonRules(NamedTuple):
         verdicts, terms = self.verdicts(offers, asked.tags, asked.progress), orders.every_option
         rewards, sizes = terms.rewards * verdicts["reward_factor"], sizes_of(terms)
         limited = Limited.of(self.rulebook, verdicts, offers.every_option.rewards * verdicts["reward_factor"])
-        worth = limited.worth(rewards, sizes, best_rate(rewards, sizes))
+        worth = limited.worth(rewards, sizes)
         types, type_of = distinct(orders.on_terms(terms.with_rewards(worth)))
         weights = sure.weights * verdicts["demand_factor"][orders.as_options().firsts[:-1]]
         return sure._replace(types=types, type_of=type_of, weights=weights)
