@@ -125,5 +125,6 @@ async def test_a_quote_says_what_decide_would_and_changes_nothing(rig):
         order, before = {"reward": n * 7 % 23, "demand": [1 + n % 2]}, await get(rig.http, "/state")
         quote = (await rig.http.post("/quote", json=order)).json()
         assert await get(rig.http, "/state") == before
+        assert [part["price"] for part in quote.pop("parts")] == pytest.approx([quote["price"]])
         assert quote.items() <= (await decide(rig.http, **order)).items()
     assert 25 <= (await seats(rig.http))["sold"] <= 30

@@ -50,6 +50,16 @@ def install(what, folder):
     return packages / "bidprice"
 
 
+def lend_kernels(python, here):
+    """Give an installation the checkout's kernels. Compiling them all again would take minutes."""
+    folders = "print(*(c._root() / c._digest(it) for it in sorted(c.PACKAGE.rglob('*.py'))), sep='\\n')"
+    program = ("-c", f"from bidprice.kernels import cache as c; {folders}")
+    ours, theirs = run(sys.executable, *program), run(python, *program, **here)
+    for source, target in zip(ours.splitlines(), theirs.splitlines(), strict=True):
+        if Path(source).is_dir():
+            shutil.copytree(source, target, dirs_exist_ok=True)
+
+
 def check_pages(http):
     for page in ("/", "/docs"):
         linked = re.findall(r'(?:src|href)="(static/[^"]+)"', http.get(page).raise_for_status().text)
@@ -84,6 +94,7 @@ def test_the_wheel_serves_replays_and_demonstrates(tmp_path):
     [result] = json.loads(run(bidprice, "replay", "pool.toml", "orders.csv", "--json", **here))["results"]
     assert (result["revenue"], result["hindsight"]) == (12, 16)
 
+    lend_kernels(tmp_path / "env/bin/python", here)
     command = [bidprice, "demo", "--port", "0", "--seconds", str(START_SECONDS)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **here) as demo:
         try:

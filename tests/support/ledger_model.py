@@ -143,10 +143,14 @@ class Model:
         terms, price = self._choose(body, record) if "options" in body else (body, seen["price"])
         reason, resource = self.verdict(terms, price, seen.get("advice", seen["reason"]) == "accepted")
         self.sequence += 1
+        named = seen.get("scarcest")
+        if reason == "below_price" and price > 0 and not (named and terms["demand"].get(named["resource"])):
+            raise AssertionError(f"the refusal {seen} names no resource of {terms}")
+        reasons = {"scarcest": named} if reason == "below_price" and price > 0 else {}
         advice = {"advice": reason} if self.is_trial else {}
         reason, resource = ("accepted", None) if self.is_trial else (reason, resource)
         answer = {"id": body.get("id", seen["id"]), "pool": "default", "accepted": reason == "accepted"}
-        answer |= {"reason": reason, "price": price, "sequence": self.sequence} | advice
+        answer |= {"reason": reason, "price": price, "sequence": self.sequence} | advice | reasons
         answer |= {"resource": resource} if resource else {}
         if resource and self.renews:
             answer["retry_at"] = datetime.fromtimestamp((self.season.hour + 1) * HOUR, UTC)

@@ -152,8 +152,17 @@ class Bookkeeper:
         came = np.array([self.now]) if times is None else orders.for_each_option(times)
         return calendar.dates(dates_by_option(orders, details), came, len(orders.every_option))
 
-    def quote(self, batch: OrderBatch, decisions: DecisionArrays) -> DecisionArrays:
-        """Fill in the decision that each of these orders would get by itself. Nothing is sold or learned."""
+    def batch_of(self, orders: Orders, now: float, details: Details = NO_DETAILS) -> OrderBatch:
+        """For a quote."""
+        times = np.array([max(self.now, now)])
+        return OrderBatch(orders, times, tags_of(details), 0, self.dates_of(orders, details, times))
+
+    def quote(self, order: Orders, now: float, details: Details = NO_DETAILS) -> DecisionArrays:
+        """The decision that one order would get. Nothing is sold or learned."""
+        return self.quote_each(self.batch_of(order, now, details), self.blank_for(order))
+
+    def quote_each(self, batch: OrderBatch, decisions: DecisionArrays) -> DecisionArrays:
+        """Fill in the decision that each of these orders would get by itself."""
         self._price(batch, decisions, QUOTE)
         if len(decisions.advice):
             decisions.codes[:] = ACCEPTED

@@ -133,21 +133,17 @@ def sheet(
     Older ones are listed too if they touch `journal_since` or later, for the caller to fill in.
     """
     pricing, now = pricing_of(pool), max(now, pool.now)
-    ledger, calendar, wanted = (
-        pricing.ledger,
-        pricing.ledger.calendar,
-        named_resources(pool, only, "resource"),
-    )
+    ledger = pricing.ledger
+    calendar = pricing.ledger.calendar
+    wanted = named_resources(pool, only, "resource")
     (first, last), reaches_back = range_on_sale(pool, start, until, now), False
     found: list[tuple[float, float, int, Ints]] = []
     for place, grid in enumerate(calendar.grids):
         if grid.seconds < np.inf and len(its := wanted[calendar.grid_of[wanted] == place]):
             kept = grid.start(int(ledger.current[place]) - KEPT_AFTER_END) if ledger.forgets else first
             made = grid.start(grid.period_at(pool.season_joined_at))
-            oldest, reaches_back = (
-                max(min(kept, journal_since), made),
-                reaches_back or max(first, made) < kept,
-            )
+            oldest = max(min(kept, journal_since), made)
+            reaches_back = reaches_back or max(first, made) < kept
             if last >= max(first, oldest):
                 low, high = grid.periods_at(np.array([max(first, oldest), last])).tolist()
                 periods = np.arange(low, min(high + 2, low + 3 + MAX_SHOWN_PERIODS // len(its)))

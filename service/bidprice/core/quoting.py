@@ -7,20 +7,21 @@ import numpy as np
 from bidprice.core import requests
 from bidprice.core.pool import PoolCore
 from bidprice.core.pricing import OrderBatch
-from bidprice.forecast.tags import tags_of
 from bidprice.model.bodies import Order
 from bidprice.model.decisions import CLOSED, NO_RULE, PART, DecisionArrays, OptionQuote, PricePart, Quote
 
 
 def quote(pool: PoolCore, body: Order, now: float) -> Quote:
-    resources, times = pool.resource_index, np.array([max(now, pool.now)])
+    resources = pool.resource_index
     order, details = resources.orders([body], "demand"), resources.details([body])
-    batch = OrderBatch(order, times, tags_of(details), 0, pool.dates_of(order, details, times))
+    batch = pool.batch_of(order, now, details)
     if dates := pool.as_booked(batch.dates):
         requests.check_dates(pool, order, details, dates, [0], "")
-    blank = pool.blank_for(order)
-    decisions = pool.quote(batch, blank if order.options else _with_parts(pool, batch, blank))
-    decided = pool.decided(order, details, decisions, dates).order(0, "", 0, 0, times.item())
+    if order.options:
+        decisions = pool.quote(order, now, details)
+    else:
+        decisions = pool.quote_each(batch, _with_parts(pool, batch, pool.blank_for(order)))
+    decided = pool.decided(order, details, decisions, dates).order(0, "", 0, 0, batch.times.item())
     fields = decided.decision(pool.settings.id, resources)
     fields["parts"] = _parts(pool, batch, decisions)
     answer = Quote(**{name: value for name, value in fields.items() if name in Quote.__annotations__})
@@ -44,7 +45,7 @@ def _parts(pool: PoolCore, batch: OrderBatch, decisions: DecisionArrays) -> list
         return []
     if batch.orders.options:
         batch = batch._replace(orders=decisions.terms_of(batch.orders), dates=decisions.dates_of(batch.dates))
-        decisions = pool.quote(batch, _with_parts(pool, batch, DecisionArrays.blank(1)))
+        decisions = pool.quote_each(batch, _with_parts(pool, batch, DecisionArrays.blank(1)))
     resources, rules = pool.resource_index, pool.rulebook.names
     return [
         PricePart(

@@ -52,11 +52,10 @@ class RateSheet(NamedTuple):
         wanted = calendar_view.named_resources(pool, only, "resource")
         wanted = wanted[np.isfinite(calendar.lengths[calendar.grid_of[wanted]])]
         first, last = calendar_view.range_on_sale(pool, start, until, now)
-        first = max(first, now)
-        lows, highs = calendar.periods_at(np.array([min(first, last), last]).clip(now))[
+        lows, highs = calendar.periods_at(np.clip([first, last], now, max(last, now)))[
             :, calendar.grid_of[wanted]
         ]
-        counts = (highs + 1 - lows) * (first <= last)
+        counts = (highs + 1 - lows) * (max(first, now) <= last)
         _check_size(int(counts.sum()), max_periods)
         resources = np.repeat(wanted, counts)
         periods = np.arange(len(resources)) + np.repeat(lows - (np.cumsum(counts) - counts), counts)
@@ -86,16 +85,14 @@ class RateSheet(NamedTuple):
         pricing, times = calendar_view.pricing_of(pool), np.array([max(now, pool.now)])
         dates = pricing.ledger.calendar.spanning(self.starts_at[piece], self.ends_at[piece], times)
         orders, tags = Orders.of_units(self.resources[piece]), tags_of({"segment": [self.segment]})
+        prices = self.prices[piece]
         for _ in range(REWARDS + 1 if pricing.standing else 1):
-            batch = OrderBatch(
-                orders.with_rewards(np.maximum(self.prices[piece], _LEAST_REWARD)), times, tags, 0, dates
+            offers = orders.with_rewards(np.maximum(prices, _LEAST_REWARD))
+            quoted = pool.quote_each(
+                OrderBatch(offers, times, tags, 0, dates), DecisionArrays.blank(len(orders))
             )
-            quoted = pool.quote(batch, DecisionArrays.blank(len(orders)))
-            is_too_low = quoted.prices > self.prices[piece]
-            self.prices[piece][is_too_low], self.is_open[piece] = (
-                quoted.prices[is_too_low],
-                quoted.codes <= BELOW_PRICE,
-            )
+            is_too_low, self.is_open[piece] = quoted.prices > prices, quoted.codes <= BELOW_PRICE
+            prices[is_too_low] = quoted.prices[is_too_low]
             if not is_too_low.any():
                 break
 

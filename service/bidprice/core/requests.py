@@ -149,10 +149,8 @@ def _check_not_closed(pool: PoolCore, before: Terms, after: Terms, segment: str 
     ):
         if is_new:
             dates = calendar.taking(np.array([first]), np.array([last if last > first else np.nan]))
-            order, tags = (
-                Orders.from_terms([PackedTerms.of(Terms(0.0, demand))]),
-                tags_of({"segment": [segment]}),
-            )
+            order = Orders.from_terms([PackedTerms.of(Terms(0.0, demand))])
+            tags = tags_of({"segment": [segment]})
             rule = pool.rulebook.verdicts(order, tags, np.array([pool.now]), dates)["closed_by"].item()
             if rule != NO_RULE:
                 raise Conflict(f"is closed by the rule {pool.rulebook.names[rule]}", field=field)

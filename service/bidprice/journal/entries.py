@@ -172,10 +172,8 @@ class DecisionsEntry(Record):
         return {name: column for name, column in columns.items() if column}
 
     def decisions(self) -> DecisionArrays:
-        codes, lacking = (
-            np.frombuffer(self.codes, np.uint8).copy(),
-            np.frombuffer(self.lacking, "<u2").astype(np.int32),
-        )
+        codes = np.frombuffer(self.codes, np.uint8).copy()
+        lacking = np.frombuffer(self.lacking, "<u2").astype(np.int32)
         if not self.has_scarcest:
             lacking[codes != NO_CAPACITY] = -1
         return DecisionArrays(
@@ -307,21 +305,10 @@ class ChangeEntry(Record):
         )
 
 
-class ChangeOutcome(Record):
-    """A `ChangeEntry`, for a reader of very many. What it does not need is left undecoded."""
+class ChangeOutcome(ChangeEntry):
+    """For a reader of very many, which has no use for the terms that they replaced."""
 
-    season: int
-    sequence: int
-    time: float
-    status: Status
-    before: Raw
-    after: StoredTerms
-    expires_at: float | None = None
-    was_expired: bool = False
-    overdrawn: bool = False
-    revived_from: Status | None = None
-    since: float | None = None
-    segment: str | None = None
+    before: Raw  # type: ignore[assignment]
 
 
 def read_entry(entry: Entry) -> SettingsEntry | DecisionsEntry | ChangeEntry:

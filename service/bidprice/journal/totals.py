@@ -32,11 +32,9 @@ class EntryPage:
         if self.entries and (is_full or len(self.entries) == _PAGE_ENTRIES or grids != self._grids):
             return False
         self.entries.append(entry)
-        self._orders, self._bytes, self._grids = (
-            self._orders + count,
-            self._bytes + len(entry.orders.amounts),
-            grids,
-        )
+        self._orders = self._orders + count
+        self._bytes = self._bytes + len(entry.orders.amounts)
+        self._grids = grids
         return True
 
     @property

@@ -39,10 +39,8 @@ def expanded(calendar: Calendar, orders: Orders, lives: Lifecycles, capacity: Fl
     is_closed = asked[:, 0, 0] == asked[:, 0, 1]
     is_closed[rows[asked[rows, grids, 0] < current[rows, grids]]] = True
     is_closed &= ~lives.are_recorded
-    rows, (firsts, stops) = (
-        np.repeat(np.arange(len(best)), best.counts),
-        calendar.ranges(best, last.periods).T,
-    )
+    rows = np.repeat(np.arange(len(best)), best.counts)
+    firsts, stops = calendar.ranges(best, last.periods).T
     resources, amounts = (
         best.resources[best.span],
         best.amounts[best.span] * ~is_closed[rows],

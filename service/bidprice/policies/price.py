@@ -42,12 +42,10 @@ class Price(NamedTuple):
         price, rule = bounded(bounds, part.amount, part.price)
         if len(noted):
             note = noted[self.parts]
-            note["resource"], note["period"], note["price"], note["rule"] = (
-                part.resource,
-                part.period,
-                price,
-                rule,
-            )
+            note["resource"] = part.resource
+            note["period"] = part.period
+            note["price"] = price
+            note["rule"] = rule
         is_heaviest = price > self.heaviest
         is_floored = rule == bounds.min_price_by != NO_RULE and price > 0
         return Price(

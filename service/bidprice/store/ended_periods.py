@@ -47,11 +47,9 @@ def fill_in(store: Store, pool: Handle, calendar: Calendar, sheet: PeriodSheet) 
 
 def _capacities(store: Store, pool: Handle, calendar: Calendar, resources: Ints, periods: Ints) -> Floats:
     """As they were when each period ended."""
-    ends, usual, own = (
-        calendar.starts(resources, periods + 1),
-        np.zeros(len(periods)),
-        np.full(len(periods), np.nan),
-    )
+    ends = calendar.starts(resources, periods + 1)
+    usual = np.zeros(len(periods))
+    own = np.full(len(periods), np.nan)
     for event in _settings(store, pool):
         capacities = list(unpack_settings(event.settings).resources.values())
         is_open = (ends > event.time) & (resources < len(capacities))

@@ -31,10 +31,8 @@ class LastYear(NamedTuple):
         """It is NaN for a period of which last year is not known."""
         calendar, then = self.calendar, self._a_year_before(np.array([self.now])).item()
         starts, ends = (calendar.starts(resources, periods + n) for n in (0, 1))
-        middles, is_known = (
-            self._a_year_before((starts + ends) / 2),
-            np.full(len(periods), then >= self.began),
-        )
+        middles = self._a_year_before((starts + ends) / 2)
+        is_known = np.full(len(periods), then >= self.began)
         own = self.own.take(~coverage.is_in(self.history, self.own)) if self.history else self.own
         is_loaded = (own.dates["watched"] == RECORDED) & (own.came < self.began)
         for exported in filter(len, (own.dates[is_loaded], (self.history or Bookings.none()).dates)):
@@ -49,10 +47,8 @@ class LastYear(NamedTuple):
         return np.where(is_known, sums.totals, np.nan)
 
     def _add(self, sums: PeriodSums, sold: Bookings) -> None:
-        terms, dates = (
-            sold.outcomes.terms,
-            self.calendar.taking(sold.dates["starts_at"], sold.dates["used_until"]),
-        )
+        terms = sold.outcomes.terms
+        dates = self.calendar.taking(sold.dates["starts_at"], sold.dates["used_until"])
         amounts = terms.amounts * np.repeat(sold.dates["weight"], terms.counts)
         firsts, stops = self.calendar.ranges(terms, dates.periods).T
         sums.add(terms.resources, firsts, stops, amounts)

@@ -58,11 +58,9 @@ class CalendarPlanner:
         past, records = self._cache.recall(seen, to_the_end=bool(costs.any()))
         if not len(past.came):  # All its orders are too old to learn from.
             return self._plan(DemandCurves.flat(given.last.otherwise), 0.0, seen)
-        calendar, standing, ruled = (
-            seen.calendar,
-            self._cache.standing,
-            RuledDemand(given.rulebook, seen.calendar),
-        )
+        calendar = seen.calendar
+        standing = self._cache.standing
+        ruled = RuledDemand(given.rulebook, seen.calendar)
         past, now = ruled.usual(past), to_local(calendar, np.array([seen.now])).item()
         moved = MovedDates(past, records, given.rulebook.likes, now) if given.rulebook.likes else None
         past = moved.past if moved else past

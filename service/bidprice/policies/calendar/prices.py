@@ -61,10 +61,8 @@ class CalendarPrices(NamedTuple):
                 place = pages.find_next(accounts.pages, i, period, place)
                 use = self.expected_use(orders, row, k, period - first, stop - first)
                 c, stock = curve_of(self.plan, i, period), self.stock(accounts, i, place)
-                (charged, full), bounds = (
-                    self.period_cost(i, c, stock, now, use),
-                    incoming.rules.bounds(row, i, period),
-                )
+                charged, full = self.period_cost(i, c, stock, now, use)
+                bounds = incoming.rules.bounds(row, i, period)
                 added = added.plus(Part(i, period, amount, charged * scale), bounds, incoming.decisions.parts)
                 if len(incoming.ask_again):
                     fitting &= self.fitting(c, stock, amount)

@@ -24,10 +24,8 @@ class RuledDemand:
         if not self._rulebook.has_factors:
             return past
         since = to_local(self._calendar, np.array([min(self._rulebook.set_at.values())])).item()
-        later, (weights, levels) = (
-            Repeats.since(past, np.nextafter(since, -np.inf)),
-            np.ones((2, len(past.came))),
-        )
+        later = Repeats.since(past, np.nextafter(since, -np.inf))
+        weights, levels = np.ones((2, len(past.came)))
         verdicts, came = self._verdicts(past, later)
         were_set = came >= verdicts["factors_since"]
         weights[later.rows[were_set]] = 1 / verdicts["demand_factor"][were_set]

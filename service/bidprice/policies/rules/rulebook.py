@@ -38,10 +38,8 @@ class Rulebook:
         self._days = self._calendar.named_days if self._calendar else grid_of("day", self._zone, None)
         rules = list(settings.rules.values())
         given = {field for rule in rules for field in rule}
-        self.has_limits, self.has_factors = (
-            not given.isdisjoint(fields.LIMITS),
-            not given.isdisjoint(fields.FACTORS),
-        )
+        self.has_limits = not given.isdisjoint(fields.LIMITS)
+        self.has_factors = not given.isdisjoint(fields.FACTORS)
         self.is_timed = settings.has_timed_rules
         self.likes = [self._like(rule) for rule in rules if "like" in rule]
         # The last stands for NO_RULE.

@@ -100,10 +100,8 @@ class LimitedSample:
             self._judged_with, self._count, self._rows, self._worth = occasion, 0, 0, np.zeros(0)
             self._best = best_rate(terms.rewards, sizes_of(terms))
         is_afresh, added = not self._count, asked.since(first + self._count)
-        tags, to_come = (
-            asked.tags[len(asked.tags) - len(added) :],
-            rules.times_to_come(self._count, len(planned)),
-        )
+        tags = asked.tags[len(asked.tags) - len(added) :]
+        to_come = rules.times_to_come(self._count, len(planned))
         limited = Limited.of(rules.rulebook, rules.verdicts(added, tags, to_come), added.every_option.rewards)
         new, self._worth = terms.between(self._rows, len(terms)), with_room(self._worth, len(terms))
         self._worth[self._rows : len(terms)] = limited.worth(new.rewards, sizes_of(new), self._best)
