@@ -2,6 +2,8 @@
 
 import csv
 import io
+from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ import pytest
 from benchmarks.made_up_calendars import START, stays
 from bidprice import InvalidInput, Pool
 from bidprice.forecast.past import line_up
+from tests.lab.commands import command
 from tests.support.calendars import DAY, check_store, day, hotel, midnight, nights, stay
 from tests.support.web import decide, get, lines, refusal
 
@@ -155,3 +158,16 @@ def test_last_year_is_what_was_on_the_books_at_the_same_point(policy):
         return [period.resources["rooms"].last_year_sold for period in periods]
 
     assert [pace(lead) for lead in (70, 30, 7, 1)] == [[None] * 3, [0, 3, 3], [0, 10, 10], [0, 8, 8]]
+
+
+def test_last_year_leaves_out_the_orders_that_are_only_estimated(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert (
+        command(
+            capsys, "init --resource rooms=12", Path(__file__).parents[2] / "examples/reservations.csv"
+        ).status
+        == 0
+    )
+    Path("pool.toml").write_text(Path("pool.toml").read_text().replace("[books]\nfile", "#"))
+    week = Pool.from_file("pool.toml").calendar("2026-08-01", "2026-08-08", time=datetime(2026, 8, 1))
+    assert max(night.resources["rooms"].last_year_sold for night in week) == 12

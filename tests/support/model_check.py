@@ -38,6 +38,7 @@ _ANSWER = (
     "retry_at",
     "option",
     "advice",
+    "scarcest",
 )
 
 
@@ -337,4 +338,4 @@ class Episode:
 
 
 def _answer(record):
-    return {key: record[key] for key in _ANSWER if record.get(key) is not None}
+    return {key: fields_of(record[key]) for key in _ANSWER if record.get(key) is not None}

@@ -260,6 +260,8 @@ class Season:
     """When this season opened, if known."""
     lives: Lifecycles | None = None
     """None if nothing is told of what becomes of the orders."""
+    is_estimated: Flags | None = None
+    """For sales alone, once they are completed: which of the orders are only estimated."""
 
     def as_sold(self) -> "Season":
         """With recorded orders at the times when they were sold, and not when the pool was told."""

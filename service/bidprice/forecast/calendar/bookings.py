@@ -23,11 +23,14 @@ BOOKING = np.dtype(
         ("ends_at", np.float64),  # The end that was asked for; or its start, if it gave none.
         ("used_until", np.float64),  # Its end as it stands.
         ("weight", np.float64),  # How many orders it stands for.
-        ("watched", np.float64),  # It is 1 if it was accepted, or RECORDED, so that its outcome is known.
+        (
+            "watched",
+            np.float64,
+        ),  # It is 1 if it was accepted, or RECORDED or ESTIMATED. Then it has an outcome.
     ],
     align=True,
 )
-RECORDED = 2.0
+RECORDED, ESTIMATED = 2.0, 0.5
 MOST_ORDERS = 2**16
 _CELLS_PER_ORDER = 8
 _FEWEST = 256

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from bidprice.forecast.calendar.bookings import BOOKING, MOST_ORDERS, Bookings
+from bidprice.forecast.calendar.bookings import BOOKING, ESTIMATED, MOST_ORDERS, Bookings
 from bidprice.forecast.calendar.options import KeptOptions, are_first
 from bidprice.forecast.outcomes import Outcomes
 from bidprice.forecast.tags import tags_of
@@ -39,6 +39,8 @@ def _bookings(season: Season) -> Bookings:
     dates["starts_at"], dates["used_until"] = starts_at, np.fmax(ends_at, starts_at)
     dates["ends_at"] = np.fmax(np.where(starts_at == asked_start, asked_end, ends_at), starts_at)
     dates["weight"], dates["watched"] = 1.0, lives.is_known & is_first & (season.lives is not None)
+    if season.is_estimated is not None:
+        dates["watched"][season.is_estimated[owners]] *= ESTIMATED
     outcomes = Outcomes.from_file(orders, lives, tags_of(lives.details(orders)))
     outcomes.rows["sequence"] = owners
     return Bookings(outcomes, dates)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bidprice.forecast.calendar import coverage
-from bidprice.forecast.calendar.bookings import RECORDED, Bookings
+from bidprice.forecast.calendar.bookings import ESTIMATED, RECORDED, Bookings
 from bidprice.forecast.calendar.past import from_local, to_local
 from bidprice.forecast.calendar.patterns import WEEK
 from bidprice.kernels.period_sums import PeriodSums
@@ -43,7 +43,7 @@ class LastYear(NamedTuple):
         )
         for bookings in filter(None, (self.history, own)) if is_known.any() else ():
             was_standing = (bookings.came <= then) & (bookings.outcomes.rows["ended"] > then)
-            self._add(sums, bookings.take(was_standing & (bookings.dates["watched"] > 0)))
+            self._add(sums, bookings.take(was_standing & (bookings.dates["watched"] > ESTIMATED)))
         return np.where(is_known, sums.totals, np.nan)
 
     def _add(self, sums: PeriodSums, sold: Bookings) -> None:

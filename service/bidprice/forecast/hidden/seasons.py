@@ -1,7 +1,6 @@
 """Adding the hidden orders to the seasons of an order file."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -91,7 +90,13 @@ def _merged(
     order = np.lexsort((lives.times, season_of))  # The sales of one instant come before its hidden orders.
     parts = np.split(order, np.cumsum(np.bincount(season_of))[:-1])
     seasons = [
-        replace(season, orders=orders.take(part), times=lives.times[part], lives=season.lives and its_lives)
+        Season(
+            orders.take(part),
+            lives.times[part],
+            season.opens_at,
+            season.lives and its_lives,
+            part >= starts[-1],
+        )
         for season, part, its_lives in zip(sales, parts, lives.split(parts), strict=True)
     ]
     return seasons, [np.where(part < starts[-1], part - starts[n], -1) for n, part in enumerate(parts)]
