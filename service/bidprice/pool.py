@@ -27,7 +27,6 @@ from bidprice.model.keywords import (
     ConfirmationFields,
     Demand,
     OrderFields,
-    QuoteFields,
     RuleKeywords,
     SaleFields,
     spelled_out,
@@ -281,10 +280,10 @@ class Pool(LocalPool):
         demand: Demand | None = None,
         *,
         time: Time | None = None,
-        **fields: Unpack[QuoteFields],
+        **fields: Unpack[OrderFields],
     ) -> Quote:
         """What `decide` would say, without taking the order."""
-        body = keywords.order(fields, is_quote=True, reward=reward, demand=demand)
+        body = keywords.order(fields, reward=reward, demand=demand)
         with self._alone(moment := self._time(time)):
             self._advance(moment)
             self._driver.resolve()

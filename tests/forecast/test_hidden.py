@@ -193,3 +193,12 @@ async def test_a_history_of_sales_is_completed_and_the_setting_is_stored(tmp_pat
             rig.solve = HeldSolver()
         assert rig.core().settings.sales_only
         assert len(rig.core().pricing.sample) == 30
+
+
+def test_expected_orders_that_pass_a_re_solve_make_it_due():
+    pool = Pool({"seats": 3}, renew="day", sales_only=True, resolve_every=4)
+    times = START + 60 * np.arange(40.0)
+    pool.decide_many(np.linspace(1, 2, 40), np.ones(40), times=times)
+    pool._core.advance(times[-1] + 600)
+    assert pool._core.pricing.resolve_at > pool._core.pricing.seen > 44
+    assert pool.decide(9, [1], segment="late", time=times[-1] + 600).reason == "no_capacity"

@@ -17,7 +17,7 @@ def test_every_field_of_a_body_is_a_parameter(kind, method):
     assert set(BODIES[method].__annotations__) - {"pool"} <= set(parameters)
 
 
-@pytest.mark.parametrize("keyword", ["hold_seconds", "segmnt"])
+@pytest.mark.parametrize("keyword", ["revive", "segmnt"])
 def test_a_keyword_that_a_method_lacks_is_refused_even_if_it_is_none(keyword):
     for caller in (Pool({"seats": 1}, horizon=1), Client()):
         with pytest.raises(TypeError, match=keyword):

@@ -88,6 +88,13 @@ def test_factors_scale_the_demand_and_the_price_of_their_nights():
     assert outlook(pool, 48, 50)[0] == pytest.approx(elsewhere[0], rel=0.1)
 
 
+def test_a_concert_is_priced_before_anyone_books_so_far_ahead():
+    pool, early = hotel(), START - 200 * DAY
+    demand, price = outlook(pool, 100, 102, early)
+    pool.set_rule("concert", start=date(100), until=date(102), demand_factor=3, reward_factor=2)
+    assert (demand, outlook(pool, 100, 102, early)[1] > 2 * price > 0) == (0, True)
+
+
 def test_a_factor_is_not_counted_again_once_its_orders_come():
     pool, random = Pool({"calls": 9999}, per="day"), np.random.default_rng(4)
 

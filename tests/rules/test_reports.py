@@ -115,6 +115,7 @@ FILTERS = [
     ({"reason": "no_capacity"}, lambda order: order["reason"] == "no_capacity"),
     ({"status": "expired"}, lambda order: order["status"] == "expired"),
     ({"status": "held", "resource": "a"}, lambda order: order["status"] == "held" and "a" in order["demand"]),
+    ({"rule": "x"}, lambda order: order["rule"] == "x"),
     ({"segment": "moved"}, lambda order: order["segment"] == "moved"),
     ({"resource": "c"}, lambda order: "c" in as_it_stands(order)[2]),
     ({"from": day(2), "until": day(9)}, lambda order: day(2) <= as_it_stands(order)[0] < day(9)),
@@ -132,6 +133,16 @@ async def test_the_log_is_filtered_page_by_page(rig, log):
             lines(await rig.http.get(f"{POOL}/orders", params=query | {"limit": 4, "latest": True}))
             == expected[-4:]
         )
+
+
+async def test_a_trials_log_is_filtered_by_advice(rig):
+    http = await hotel(rig, mode="trial", rules={"shut": {"segments": ["agency"], "closed": True}})
+    assert (await get(http, f"{POOL}/usage"))["usage"] == [
+        {"orders": 0, "refused": 0, "amounts": {}, "revenue": 0}
+    ]
+    for segment in ("web", "agency"):
+        await decide(http, 9, [1], segment=segment)
+    assert [order["segment"] for order in lines(await http.get(f"{POOL}/orders?advice=closed"))] == ["agency"]
 
 
 @pytest.mark.parametrize(

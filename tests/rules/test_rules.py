@@ -7,6 +7,7 @@ import pytest
 from bidprice import Conflict, InvalidInput, NotFound, Pool
 from bidprice.model.limits import MAX_RULE_PAIRS, MAX_RULES
 from bidprice.model.settings import POLICY_NAMES
+from tests.lab.commands import command
 from tests.support.calendars import DAY, day, stay
 from tests.support.rig import START
 
@@ -119,13 +120,25 @@ def test_a_change_may_keep_closed_nights_but_not_take_more():
     pool = hotel()
     pool.decide(100, ROOM, id="a", **stay(4, 6), time=START)
     pool.set_rule("shut", start=day(3), until=day(7), closed=True)
-    for change in ({"ends_at": day(7)}, {"starts_at": day(3)}, {"demand": ROOM | {"suites": 1}}):
+    pool.set_rule("weekend", weekdays=["sat"], min_periods=2)
+    with pytest.raises(Conflict, match="rule weekend"):
+        pool.amend("a", **stay(8, 9), time=START)
+    for change in ({"ends_at": day(7)}, {"starts_at": day(3)}, {"demand": [1, 1]}, {"demand": [2, 0]}):
         with pytest.raises(Conflict, match="rule shut") as refused:
             pool.amend("a", time=START, **change)
         assert refused.value.field in change
     pool.amend("a", ends_at=day(5), reward=50, time=START)
     moved = pool.amend("a", **stay(7, 9), time=START)
     assert moved.changes[-1].starts_at == datetime(2027, 1, 22, tzinfo=UTC)
+
+
+def test_a_hold_is_revived_on_closed_nights_only_by_an_overdraft():
+    pool = hotel()
+    pool.decide(100, ROOM, id="a", hold_seconds=60, **stay(4, 6), time=START)
+    pool.set_rule("shut", closed=True)
+    with pytest.raises(Conflict, match="rule shut"):
+        pool.confirm("a", revive=True, time=START + 99)
+    assert pool.confirm("a", overdraw=True, time=START + 99).status == "confirmed"
 
 
 SEASON = {"per": None, "horizon": 10}
@@ -138,6 +151,7 @@ WINDOW = {"per": None, "opens_at": day(-1), "closes_at": day(9)}
         ({}, {"resources": ["rooms", "wings"], "closed": True}, "resources[1]"),
         ({}, {"segments": [], "closed": True}, "segments"),
         ({}, {"note": "and nothing else"}, None),
+        ({}, {"start": 20270601, "closed": True}, "start"),
         ({}, {"min_price": -1}, "min_price"),
         ({}, {"start": "tomorrow", "closed": True}, "start"),
         ({}, {"start": day(5), "until": day(5), "closed": True}, "until"),
@@ -179,3 +193,17 @@ def test_the_limits_on_rules():
         pool.set_rule("rule-0", segments=list(map(str, range(MAX_RULE_PAIRS))), closed=True)
     with pytest.raises(NotFound):
         pool.delete_rule("more")
+
+
+def test_a_replay_keeps_the_rules_and_warns_of_a_segment_that_is_not_there(tmp_path, capsys):
+    pool, orders, decisions = (tmp_path / name for name in ("pool.toml", "orders.csv", "decisions.csv"))
+    rule = '[rules.shut]\nsegments = ["ota", "Web"]\nweekdays = ["sat"]\nclosed = true\n'
+    pool.write_text("horizon = 3\n[resources]\nseats = 9\n" + rule)
+    rows = (f"{day(n)}T10:00:00Z,5,1,{segment}" for n, segment in ((0, "ota"), (1, "ota"), (1, "web")))
+    orders.write_text("\n".join(["time,reward,seats,segment", *rows]))
+    assert "no order has: 'Web'" in command(capsys, "replay --decisions", decisions, pool, orders).err
+    assert [line.split(",")[2] for line in decisions.read_text().split()[1:]] == [
+        "accepted",
+        "closed",
+        "accepted",
+    ]

@@ -26,6 +26,7 @@ from bidprice.files import export
 from bidprice.model import bodies
 from bidprice.model.decisions import Decision, OrderRecord, Quote, Reason, Status
 from bidprice.model.errors import InvalidInput
+from bidprice.model.fields import POOL_ID_PATTERN
 from bidprice.model.limits import MAX_PAGE_ORDERS
 from bidprice.model.reports import OrderFilter
 from bidprice.runtime.service import QUICK_RECORD, Service
@@ -161,12 +162,14 @@ async def decision_log(
     status: Status | None = None,
     segment: SegmentName = None,
     resource: Annotated[str | None, Query(description="Only the orders that ask for it.")] = None,
+    advice: Reason | None = None,
+    rule: Annotated[str | None, Query(pattern=POOL_ID_PATTERN)] = None,
     start: From = None,
     until: Until = None,
 ) -> Response:
     """A page of the log, as an order file. While more follows, a `Link` header with `rel="next"` names it."""
     format = format or ("csv" if CSV in request.headers.get("accept", "") else "jsonl")
-    wanted = OrderFilter(start, until, reason, status, segment, resource)
+    wanted = OrderFilter(start, until, reason, status, segment, resource, advice, rule)
     records, more = await service.reports.log(id, after, limit, wanted, latest=latest)
     page = await service.node.threads.long.call(
         export.csv_page if format == "csv" else export.jsonl_page, records

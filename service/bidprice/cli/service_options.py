@@ -47,10 +47,13 @@ def print_table(
     path: str, *, pool: str, url: str, key: str | None, as_json: bool, output: str | None, **query: Any
 ) -> None:
     """`pool` is a pool file, or a pool's id."""
+    from bidprice.model.period_state import checked_moment
+
     if Path(pool).is_file() or pool.endswith((".toml", ".json")):
         from bidprice.files.pool_file import read_settings
 
         pool = read_settings(Path(pool)).id
+    query["start"] = checked_moment(query["start"], "from")
     with connect(url, key, pool) as client:
         table = client._table(path, format="json" if as_json else "csv", **query)
     with click.open_file(output or "-", "wb", atomic=bool(output)) as file:

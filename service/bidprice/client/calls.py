@@ -29,7 +29,6 @@ from bidprice.model.keywords import (
     Demand,
     FilterFields,
     OrderFields,
-    QuoteFields,
     RuleKeywords,
     SaleFields,
     spelled_out,
@@ -98,10 +97,10 @@ class Calls:
         demand: Demand | None = None,
         *,
         pool: str | None = None,
-        **fields: Unpack[QuoteFields],
+        **fields: Unpack[OrderFields],
     ) -> Call[Quote]:
         """What `decide` would say, without taking the order."""
-        body = keywords.order(fields, is_quote=True, pool=self._pool(pool), reward=reward, demand=demand)
+        body = keywords.order(fields, pool=self._pool(pool), reward=reward, demand=demand)
         return Call("POST", "/quote", body["pool"], answers.quote, _json(body))
 
     def state(self, *, pool: str | None = None) -> Call[PoolState]:

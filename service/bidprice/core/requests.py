@@ -8,7 +8,7 @@ from bidprice.core.pool import PoolCore
 from bidprice.forecast.tags import tags_of
 from bidprice.ledger.calendar import CalendarLedger
 from bidprice.ledger.changing import Wanted
-from bidprice.ledger.life import DecidedOrder
+from bidprice.ledger.life import STANDING, DecidedOrder
 from bidprice.model.bodies import Amendment, Confirmation
 from bidprice.model.dates import DateArrays, Dates
 from bidprice.model.decisions import NO_RULE
@@ -80,7 +80,7 @@ def check_holds(orders: Orders, held: Iterable[int], prefix: str) -> None:
 
 
 def confirm(pool: PoolCore, order: DecidedOrder, body: Confirmation) -> None:
-    wanted = _wanted(pool, order, body, short=order.status == "confirmed")
+    wanted = _wanted(pool, pool.refresh(order), body, short=order.status == "confirmed")
     pool.confirm(order, wanted, revive=body.get("revive", False), overdraw=body.get("overdraw", False))
 
 
@@ -111,8 +111,12 @@ def _wanted(
     if calendar and order.status != "rejected" and (demand or (starts_at, ends_at) != (None, None)):
         terms = order.changes[-1].before if order.status in ("cancelled", "expired") else order.terms
         _check_new_terms(pool, calendar, terms, wanted)
-        if pool.rulebook and not (pool.settings.is_trial or body.get("overdraw")):
-            _check_not_closed(pool, terms, wanted.over(terms), order.segment)
+    if calendar and pool.rulebook and not (pool.settings.is_trial or body.get("overdraw")):
+        if order.status == "expired" and body.get("revive"):
+            terms = order.changes[-1].before
+            _check_rules(pool, terms._replace(demand={}), wanted.over(terms), order.segment)
+        elif order.status in STANDING and wanted.over(order.terms) != order.terms:
+            _check_rules(pool, order.terms, wanted.over(order.terms), order.segment)
     return wanted
 
 
@@ -135,23 +139,31 @@ def _check_new_terms(pool: PoolCore, calendar: Calendar, terms: Terms, wanted: W
         raise InvalidInput(TOO_MANY_PERIODS, field="demand" if wanted.ends_at is None else "ends_at")
 
 
-def _check_not_closed(pool: PoolCore, before: Terms, after: Terms, segment: str | None) -> None:
-    """A change may not take time that a rule has closed, unless the order had it already."""
+def _check_rules(pool: PoolCore, before: Terms, after: Terms, segment: str | None) -> None:
+    """A change may take no more of what a rule has closed, nor move an order to where it is too short."""
     calendar, old, new = pool.resource_index.calendar, before.dates, after.dates
     if not (calendar and old and new):
         return
     start, end, after_old = new.starts_at, new.ends_at or new.starts_at, _next_period(calendar, old)
-    added = {i: amount for i, amount in after.demand.items() if i not in before.demand}
-    for field, demand, first, last, is_new in (
-        ("demand", added, start, end, bool(added)),
-        ("starts_at", after.demand, start, min(end, old.starts_at), start < old.starts_at),
-        ("ends_at", after.demand, max(start, after_old), end, _next_period(calendar, new) > after_old),
+    more = {i: amount for i, amount in after.demand.items() if amount > before.demand.get(i, 0.0)}
+    is_longer, tags = _next_period(calendar, new) > after_old, tags_of({"segment": [segment]})
+    for is_asked, field, demand, first, last, verdict in (
+        (
+            more and (new.ends_at or pool.now) >= pool.now,
+            "demand",
+            more,
+            max(start, pool.now),
+            end,
+            "closed_by",
+        ),
+        (start < old.starts_at, "starts_at", after.demand, start, min(end, old.starts_at), "closed_by"),
+        (is_longer, "ends_at", after.demand, max(start, after_old), end, "closed_by"),
+        (start != old.starts_at, "starts_at", after.demand, start, end, "too_short_for"),
     ):
-        if is_new:
+        if is_asked:
             dates = calendar.taking(np.array([first]), np.array([last if last > first else np.nan]))
             order = Orders.from_terms([PackedTerms.of(Terms(0.0, demand))])
-            tags = tags_of({"segment": [segment]})
-            rule = pool.rulebook.verdicts(order, tags, np.array([pool.now]), dates)["closed_by"].item()
+            rule = pool.rulebook.verdicts(order, tags, np.array([pool.now]), dates)[verdict].item()
             if rule != NO_RULE:
                 raise Conflict(f"is closed by the rule {pool.rulebook.names[rule]}", field=field)
 

@@ -97,10 +97,7 @@ class SeasonPricing(Pricing):
             self._record_late(batch._replace(times=sold_at), decisions, times.item())
             return
         while start < count:  # Each part ends where the horizon is to be estimated again.
-            now = float(between(times, start, count)[0])
-            if horizon.check(now):
-                self.policy.aim(self.ledger.remaining(), stage := horizon.stage(now))
-                self.resolve_at = min(self.resolve_at, self.policy.next_resolve(stage, self.history))
+            self._check_horizon(now := float(between(times, start, count)[0]))
             stop, part, answers = min(count, start + horizon.check_at - horizon.seen), batch, decisions
             if stop - start < count:
                 its_times, its_tags = between(times, start, stop), between(tags, start, stop)
@@ -111,6 +108,11 @@ class SeasonPricing(Pricing):
             horizon.add(*self._observe(part, answers, progress, ask_again))
             start = stop
         self._note_if_due(float(times[-1]))
+
+    def _check_horizon(self, now: float) -> None:
+        if self.horizon.check(now):
+            self.policy.aim(self.ledger.remaining(), stage := self.horizon.stage(now))
+            self.resolve_at = min(self.resolve_at, self.policy.next_resolve(stage, self.history))
 
     def _record_late(self, batch: OrderBatch, decisions: DecisionArrays, now: float) -> None:
         """The horizon counts them first, so that the steps do not take them for a rush."""
@@ -209,7 +211,7 @@ class SeasonPricing(Pricing):
             horizon.progress_of(times),
             DecisionArrays.blank(len(times))._replace(codes=codes),
         )
-        horizon.check(times[0])
+        self._check_horizon(times.item(0))
         accounts, stage = SeasonAccounts(self.ledger.accounts, self._enforce), horizon.stage(times[0])
         marks = np.zeros(len(times), np.bool_)
         rules = self.rulebook.in_a_season(orders, tags, times)
@@ -219,6 +221,7 @@ class SeasonPricing(Pricing):
         self.policy.decide(refused, accounts, tags, stage)
         self.observed.add_unseen(orders, progress, tags)
         horizon.add(len(times), progress)
+        self._note_if_due(times.item(-1))
 
     def forget(self, bursts: Bursts, now: float) -> tuple[int, float, float]:
         window = self.horizon.window

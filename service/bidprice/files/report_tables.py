@@ -26,7 +26,7 @@ def rates_csv(rates: Iterable[Rate], settings: PoolSettings) -> bytes:
             start(it.starts_at.timestamp(), it.resource),
             text(it.resource),
             it.periods,
-            number_cell(it.price),
+            f"{it.price:.13g}",
             flag_cell(it.open),
         )
         for it in rates

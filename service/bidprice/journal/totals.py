@@ -1,7 +1,8 @@
 """Reading many entries at once as arrays, and adding up from them what a calendar's periods sold."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, repeat
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from bidprice.model.arrays import Codes, Floats, Ints
 from bidprice.model.decisions import ACCEPTED
 from bidprice.model.orders import Orders
 from bidprice.model.selling_calendar import Calendar
+
+Value = TypeVar("Value")
 
 _PAGE_ENTRIES, _PAGE_ORDERS, _PAGE_BYTES = 4096, 2**14, 2**21
 _PAGE_RUNS = 2**14
@@ -32,14 +35,20 @@ class EntryPage:
         if self.entries and (is_full or len(self.entries) == _PAGE_ENTRIES or grids != self._grids):
             return False
         self.entries.append(entry)
-        self._orders = self._orders + count
-        self._bytes = self._bytes + len(entry.orders.amounts)
+        self._orders += count
+        self._bytes += len(entry.orders.amounts)
         self._grids = grids
         return True
 
     @property
     def codes(self) -> Codes:
         return np.frombuffer(b"".join([entry.codes for entry in self.entries]), np.uint8)
+
+    def column(self, of: Callable[[DecisionsEntry], Sequence[Value] | None]) -> list[Value | None]:
+        """A value for each order. It is None for those of an entry that has none."""
+        return list(
+            chain.from_iterable(of(entry) or repeat(None, len(entry.codes)) for entry in self.entries)
+        )
 
     def terms(self, calendar: Calendar | None) -> tuple[Orders, Ints]:
         """Those that the decisions are about; and for each amount, where its periods start and stop."""

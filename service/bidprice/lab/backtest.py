@@ -56,7 +56,7 @@ class Backtest:
         (parts, first_rows), warnings = parts_of(settings, file), list(file.warnings)
         if retries := len(first_rows) - sum(len(part.rows) for part in parts):
             warnings.append(f"rows that repeat an earlier order and its id count once: {retries:,} of them")
-        warnings += _closed_warnings(settings, parts)
+        warnings += _closed_warnings(settings, parts) + _rule_warnings(settings, parts)
         if sales:
             parts, warnings = sales.parts, warnings + sales.warnings
         rows, places = np.concatenate([part.rows for part in parts]), np.full(len(first_rows), -1)
@@ -117,6 +117,13 @@ def _closed_warnings(settings: PoolSettings, parts: list[Part]) -> list[str]:
     if closed := sum(len(part.orders) - count for part, count in zip(parts, opened, strict=True) if count):
         warnings.append(f"orders outside {where} are answered `closed` and left out of hindsight: {closed:,}")
     return warnings
+
+
+def _rule_warnings(settings: PoolSettings, parts: list[Part]) -> list[str]:
+    named = {segment for rule in settings.rules.values() for segment in rule.get("segments", ())}
+    if missing := sorted(named.difference(*(part.lives.segments for part in parts if named and part.lives))):
+        return [f"rules name segments that no order has: {', '.join(map(repr, missing[:5]))}"]
+    return []
 
 
 def _labels(settings: PoolSettings, part: Part, timeline: Timeline) -> list[str]:

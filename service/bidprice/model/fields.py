@@ -116,6 +116,7 @@ ResourceName = Annotated[
 FirstFault = GetPydanticSchema(lambda kind, handler: cast(CoreSchema, {**handler(kind), "fail_fast": True}))
 Demand = Annotated[list[Number], FirstFault] | Annotated[dict[str, Number], FirstFault]
 
+_LISTS = ("options", "segments", "resources", "weekdays")
 _UNION_TAGS = ("list[", "dict[", "[key]")
 
 
@@ -148,7 +149,7 @@ def _message(problem: ErrorDetails) -> str:
     match problem["type"]:
         case "extra_forbidden":
             return "unknown field"
-        case "too_short" if problem["ctx"]["min_length"] == 1 and problem["loc"][-1] == "options":
+        case "too_short" if problem["ctx"]["min_length"] == 1 and problem["loc"][-1] in _LISTS:
             return "must not be empty"
         case "missing":
             return "is required"

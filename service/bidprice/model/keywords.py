@@ -22,15 +22,12 @@ Function = TypeVar("Function", bound=Callable[..., object])
 Demand = Mapping[str, float] | ArrayLike
 
 
-class QuoteFields(TypedDict, total=False):
+class OrderFields(TypedDict, total=False):
     options: Sequence[Mapping[str, Any]] | None
     segment: str | None
     starts_at: When | None
     ends_at: When | None
     duration_seconds: float | None
-
-
-class OrderFields(QuoteFields, total=False):
     hold_seconds: float | None
 
 
@@ -78,14 +75,16 @@ class FilterFields(TypedDict, total=False):
     reason: Reason | None
     status: Status | None
     segment: str | None
+    advice: Reason | None
+    rule: str | None
     resource: str | None
     start: When | None
     until: When | None
 
 
-def order(fields: QuoteFields, *, is_quote: bool = False, **terms: object) -> bodies.Order:
+def order(fields: OrderFields, **terms: object) -> bodies.Order:
     """The checked body of an order. `terms` are the fields that its caller names itself."""
-    given = _given(QuoteFields if is_quote else OrderFields, fields)
+    given = _given(OrderFields, fields)
     return bodies.parse(
         bodies.ORDER, plain({name: it for name, it in terms.items() if it is not None}) | given
     )

@@ -98,6 +98,8 @@ class OrderFilter(NamedTuple):
     status: Status | None = None
     segment: str | None = None
     resource: str | None = None
+    advice: Reason | None = None
+    rule: str | None = None
 
 
 ALL_ORDERS = OrderFilter()

@@ -32,18 +32,28 @@ WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 TIMES = ("from", "until", "weekdays")
 LIMITS = ("min_price", "max_price", "closed", "min_periods")
 FACTORS = ("demand_factor", "reward_factor")
-_FORECASTS = (*FACTORS, "like")
+FORECASTS = (*FACTORS, "like")
 
 _Names = Field(min_length=1, max_length=limits.MAX_RULE_PAIRS)
 _Factor = Annotated[float, Field(strict=True, ge=1 / limits.MAX_FACTOR, le=limits.MAX_FACTOR)]
+
+
+def _not_a_bare_number(moment: str | float) -> str | float:
+    """2027 or 20270601 would be read as seconds since 1970."""
+    if isinstance(moment, float) and moment < 1e8:
+        raise ValueError("must be a date such as 2027-07-01, a time, or seconds since 1970")
+    return moment
+
+
+_When = Annotated[Moment, AfterValidator(_not_a_bare_number)]
 RuleFields = with_config(ConfigDict(extra="forbid"))(
     TypedDict(  # type: ignore[operator]
         "RuleFields",
         {
             "resources": NotRequired[Annotated[list[ResourceName], _Names, FirstFault] | None],
             "segments": NotRequired[Annotated[list[Segment], _Names, FirstFault] | None],
-            "from": NotRequired[Moment | None],
-            "until": NotRequired[Moment | None],
+            "from": NotRequired[_When | None],
+            "until": NotRequired[_When | None],
             "weekdays": NotRequired[Annotated[list[Weekday], Field(min_length=1, max_length=7)] | None],
             "min_price": NotRequired[Amount | None],
             "max_price": NotRequired[Amount | None],
@@ -51,7 +61,7 @@ RuleFields = with_config(ConfigDict(extra="forbid"))(
             "min_periods": NotRequired[Count | None],
             "demand_factor": NotRequired[_Factor | None],
             "reward_factor": NotRequired[_Factor | None],
-            "like": NotRequired[Moment | None],
+            "like": NotRequired[_When | None],
             "note": NotRequired[Annotated[str, Field(strict=True, max_length=limits.MAX_NOTE_LENGTH)] | None],
         },
     )
@@ -102,13 +112,13 @@ def check_rules(settings: "PoolSettings") -> None:
 
 def check_rule(rule: Rule, settings: "PoolSettings", now: float | None = None) -> None:
     """Raise if it could never apply in this pool: at any time, or from `now` on."""
-    if not any(rule.get(name, False) is not False for name in (*LIMITS, *_FORECASTS)):
-        detail = f"does nothing: give one of {', '.join((*LIMITS, *_FORECASTS))}"
+    if not any(rule.get(name, False) is not False for name in (*LIMITS, *FORECASTS)):
+        detail = f"does nothing: give one of {', '.join((*LIMITS, *FORECASTS))}"
         raise InvalidInput(detail, field="closed" if "closed" in rule else None)
     for place, name in enumerate(rule.get("resources", ())):
         if name not in settings.resources:
             raise InvalidInput(f"unknown resource {name}", field=f"resources[{place}]")
-    for field in _FORECASTS:
+    for field in FORECASTS:
         if field in rule and settings.policy != "auto":
             raise InvalidInput("needs the policy auto, as no other forecasts", field=field)
         if field in rule and not settings.timed:
@@ -129,7 +139,9 @@ def _check_times(rule: Rule, settings: "PoolSettings", now: float | None) -> Non
     zone = settings.time_zone
     start, until = (seconds_of(rule.get(*it), zone) for it in (("from", -math.inf), ("until", math.inf)))
     if until <= start:
-        raise InvalidInput("must be later than from, since the date until is left out", field="until")
+        raise InvalidInput(
+            "must be later than from: it is the first date on which the rule no longer applies", field="until"
+        )
     # A day that begins after midnight has not ended at the next one.
     if now is not None and until + DAY * bool(settings.periods_from) <= now:
         raise InvalidInput("has passed, so the rule would never apply", field="until")
@@ -146,4 +158,6 @@ def _check_times(rule: Rule, settings: "PoolSettings", now: float | None) -> Non
     if until - start > (limits.MAX_LIKE_DAYS + 0.1) * DAY:
         raise InvalidInput(f"needs from and until, at most {limits.MAX_LIKE_DAYS} days apart", field="like")
     if seconds_of(rule["like"], zone) + (until - start) > min(start, now or start) + DAY / 10:
-        raise InvalidInput("must begin a run of as many dates that lies in the past", field="like")
+        raise InvalidInput(
+            "must be a past date, early enough that the dates to copy have all ended", field="like"
+        )

@@ -2,7 +2,7 @@
 
 import bisect
 from collections.abc import Iterator
-from itertools import chain, repeat
+from itertools import chain
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -46,7 +46,6 @@ class OrderTable(NamedTuple):
     first: int
     times: Floats
     """When each came; or was sold, if it came by being recorded."""
-    codes: Codes
     statuses: Codes
     segments: list[str | None]
     rewards: Floats
@@ -97,16 +96,21 @@ class Selection:
                 continue
             table = _table_of(page, times, self._calendar)
             table = _changed(table, self._changes(store, pool, begins, int(sequences[-1])), self._calendar)
-            yield table, chosen & self._matches(table)
+            yield table, chosen & self._matches(page, table)
 
     def _changes(self, store: Store, pool: Handle, first: int, last: int) -> Iterator[ChangeOutcome]:
         entries = reading.by_sequence(store, pool, EntryType.CHANGE, first, last)
         return (decode(entry.body, ChangeOutcome) for entry in entries if entry.position <= self._position)
 
-    def _matches(self, table: OrderTable) -> Flags:
+    def _matches(self, page: EntryPage, table: OrderTable) -> Flags:
         wanted, found = self._wanted, np.ones(len(table.times), np.bool_)
         if wanted.reason:
-            found &= np.minimum(table.codes, CLOSED) == REASONS.index(wanted.reason)
+            found &= np.minimum(page.codes, CLOSED) == REASONS.index(wanted.reason)
+        if wanted.advice:
+            advice = page.column(lambda entry: [REASONS[code] for code in entry.advice])
+            found &= np.array([each == wanted.advice for each in advice])
+        if wanted.rule:
+            found &= np.array([rule == wanted.rule for rule in page.column(lambda entry: entry.rules)])
         if wanted.status:
             found &= table.statuses == STATUS_CODES[wanted.status]
         if wanted.segment:
@@ -125,23 +129,12 @@ def _table_of(page: EntryPage, times: Floats, calendar: Calendar | None) -> Orde
     statuses = np.where(codes == ACCEPTED, STATUS_CODES["accepted"], STATUS_CODES["rejected"]).astype(
         np.uint8
     )
-    if any(entry.hold_seconds for entry in entries):
-        holds = chain.from_iterable(entry.hold_seconds or repeat(None, len(entry.codes)) for entry in entries)
-        statuses[(codes == ACCEPTED) & np.fromiter(holds, np.bool_)] = STATUS_CODES["held"]
-    segments = [
-        (entry.other_details or {}).get("segment") or repeat(None, len(entry.codes)) for entry in entries
-    ]
+    is_hold = np.array(page.column(lambda entry: entry.hold_seconds), np.bool_)
+    statuses[(codes == ACCEPTED) & is_hold] = STATUS_CODES["held"]
+    segments = page.column(lambda entry: (entry.other_details or {}).get("segment"))
     owners = np.repeat(np.arange(len(orders)), orders.counts)
     cells = Cells(owners, orders.resources.astype(np.int64), orders.amounts * (ranges[:, 1] - ranges[:, 0]))
-    return OrderTable(
-        entries[0].sequence,
-        times,
-        codes,
-        statuses,
-        list(chain.from_iterable(segments)),
-        orders.rewards,
-        cells,
-    )
+    return OrderTable(entries[0].sequence, times, statuses, segments, orders.rewards, cells)
 
 
 def _changed(table: OrderTable, changes: Iterator[ChangeOutcome], calendar: Calendar | None) -> OrderTable:

@@ -48,6 +48,8 @@ class UsageTotals:
         self._add(names, groups[owners][chosen[owners]], resources[chosen[owners]], cells[chosen[owners]])
 
     def rows(self) -> list[Row]:
+        if not self._by:
+            return [self.total()]
         sums = dict(zip(self._places, self._sums.tolist(), strict=False))
         groups: dict[_Key, list[_Key]] = defaultdict(list)
         for key in sorted(sums):

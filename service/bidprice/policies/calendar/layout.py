@@ -50,12 +50,20 @@ class PeriodLayout:
 
     @staticmethod
     def of(
-        calendar: Calendar, past: PastDemand, now: float, soon: float, once_until: float
+        calendar: Calendar,
+        past: PastDemand,
+        now: float,
+        soon: float,
+        once_until: float,
+        at_least: float = 0.0,
     ) -> "PeriodLayout":
-        """Cover the orders of the next `soon` seconds. What has no periods is sold until `once_until`."""
+        """Cover the orders of the next `soon` seconds, and the periods up to the time `at_least`.
+
+        What has no periods is sold until `once_until`.
+        """
         leads = past.lasts - past.came
         reach = float(np.quantile(leads, CURVES.lead_quantile).clip(0.0, calendar.ahead_seconds))
-        current, lasts = calendar.periods_now(now), calendar.periods_now(now + soon + reach)
+        current, lasts = calendar.periods_now(now), calendar.periods_now(max(now + soon + reach, at_least))
         until = max(
             grid.start(last + 1) if grid.seconds < np.inf else once_until
             for grid, last in zip(calendar.grids, lasts.tolist(), strict=True)

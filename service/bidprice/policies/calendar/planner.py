@@ -70,7 +70,10 @@ class CalendarPlanner:
         once_until = closes = settings.closes_at.timestamp() if settings.closes_at else np.inf
         if not settings.closes_at:
             once_until = seen.now + Stage(seen.orders, settings.horizon or 1, 0.0).to_come / rate
-        layout = PeriodLayout.of(calendar, past, seen.now, soon, min(once_until, seen.now + 10 * YEAR))
+        told_until = given.rulebook.last_told_of(seen.now + calendar.ahead_seconds)
+        layout = PeriodLayout.of(
+            calendar, past, seen.now, soon, min(once_until, seen.now + 10 * YEAR), told_until
+        )
 
         until = to_local(calendar, np.array([min(layout.until, max(closes, seen.now))])).item()
         plan = layout.blank_plan(soon, closes)

@@ -131,7 +131,7 @@ class RulesFor(NamedTuple):
             length = max(length, (stop - first) * self.timing.has_periods(resource))
             for period in range(first, stop):
                 found = merged(found, self.effect(row, resource, period), False)
-        return closed_by(found, length)
+        return too_short_for(found, length) if found.closed_by == NO_RULE else found.closed_by
 
     def bounds(self, row: int, resource: int, period: int) -> Effect:
         """As `effect`, for its bounds on the price alone."""
@@ -179,10 +179,9 @@ class RulesFor(NamedTuple):
 
 
 @inline
-def closed_by(effect: Effect, length: int) -> int:
-    """The rule that closes an order of so many periods. One that has none is never too short."""
-    is_short = effect.closed_by == NO_RULE and 0 < length < effect.min_periods
-    return effect.min_periods_by if is_short else effect.closed_by
+def too_short_for(effect: Effect, length: int) -> int:
+    """The rule that asks for more than so many periods, or NO_RULE. An order with none is never too short."""
+    return effect.min_periods_by if 0 < length < effect.min_periods else NO_RULE
 
 
 @inline

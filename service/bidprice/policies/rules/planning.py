@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bidprice.model.arrays import Flags, Floats, Records
+from bidprice.model.decisions import NO_RULE
 from bidprice.model.orders import Orders
 from bidprice.policies.loop import ROUNDING
 from bidprice.policies.rules.rulebook import Rulebook
@@ -25,7 +26,8 @@ class Limited(NamedTuple):
     @staticmethod
     def of(rulebook: Rulebook, verdicts: Records, offered: Floats) -> "Limited":
         is_below = (verdicts["min_price"] > 0) & (offered < verdicts["min_price"] * (1 - ROUNDING))
-        return Limited(verdicts["is_closed"] | is_below, rulebook.gives_priority(verdicts, offered))
+        is_closed = np.maximum(verdicts["closed_by"], verdicts["too_short_for"]) != NO_RULE
+        return Limited(is_closed | is_below, rulebook.gives_priority(verdicts, offered))
 
     def worth(self, rewards: Floats, sizes: Floats, best: float | None = None) -> Floats:
         """`sizes` are how many units each takes. `best` is by default the `best_rate` of these orders."""

@@ -42,6 +42,7 @@ class Rulebook:
         self.has_factors = not given.isdisjoint(fields.FACTORS)
         self.is_timed = settings.has_timed_rules
         self.likes = [self._like(rule) for rule in rules if "like" in rule]
+        self._told_of = [self._range(rule) for rule in rules if not rule.keys().isdisjoint(fields.FORECASTS)]
         # The last stands for NO_RULE.
         self._is_for_segments: Flags = np.array([*("segments" in rule for rule in rules), False])
         self._ready = NO_RULES._replace(
@@ -60,6 +61,18 @@ class Rulebook:
         if not len(places) or max(listed := places.tolist()) == NO_RULE:
             return None
         return [None if place == NO_RULE else self.names[place] for place in listed]
+
+    def last_told_of(self, latest: float) -> float:
+        """The last time, up to `latest`, for which a rule corrects the forecast; or 0.
+
+        A rule without an end counts for its first weeks, as the periods after those are priced like them.
+        """
+        ends = (
+            until if until < np.inf else start + REACH_SECONDS
+            for start, until in self._told_of
+            if start < latest
+        )
+        return min(max([0.0, *ends]), latest)
 
     def in_a_season(self, orders: Orders, tags: Floats, times: Floats) -> RulesFor:
         """For orders that come at these ascending times. Either array may have one value for all."""

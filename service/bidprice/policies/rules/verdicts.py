@@ -5,13 +5,12 @@ import numpy as np
 from bidprice.kernels.compiled import kernel
 from bidprice.kernels.orders import cells, signed
 from bidprice.model.arrays import OrderArrays, Records
-from bidprice.model.decisions import NO_RULE
-from bidprice.policies.rules.lookup import NO_EFFECT, RulesFor, closed_by, further_from_one, merged
+from bidprice.policies.rules.lookup import NO_EFFECT, RulesFor, further_from_one, merged, too_short_for
 
 VERDICT = np.dtype(
     [
-        ("closed_by", np.int64),  # The rule that closes it, whatever its length; or NO_RULE.
-        ("is_closed", np.bool_),  # It may also be too short.
+        ("closed_by", np.int64),  # The rule that closes it; or NO_RULE.
+        ("too_short_for", np.int64),  # The rule whose `min_periods` it lacks; or NO_RULE.
         ("min_price", np.float64),  # These two are for the whole order.
         ("max_price", np.float64),
         ("max_price_by", np.int64),
@@ -42,7 +41,7 @@ def verdicts_on(orders: OrderArrays, rules: RulesFor, most_periods: int) -> Reco
                 verdict["max_price"] += units * max(effect.max_price, effect.min_price)
                 found, factors = merged(found, effect, False), factors + effect.reward_factor
             reward_factor = further_from_one(reward_factor, factors / count if count else 1.0)
-        verdict["closed_by"], verdict["is_closed"] = found.closed_by, closed_by(found, length) != NO_RULE
+        verdict["closed_by"], verdict["too_short_for"] = found.closed_by, too_short_for(found, length)
         verdict["max_price_by"], verdict["factors_since"] = found.max_price_by, found.factors_since
         verdict["demand_factor"], verdict["reward_factor"] = found.demand_factor, reward_factor
     return verdicts
