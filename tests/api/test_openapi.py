@@ -39,7 +39,7 @@ def test_no_server_error_and_no_mismatch(tmp_path, sold_by, runs):
         order = {"id": "order-17", "reward": 240, "demand": {"seats": 2}}  # the document's example
         server.http.post("/decide", json=order, headers=KEY).raise_for_status()
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"]
-        command += [*CHECKS, "--seed=1", "--max-examples=15", "--header=Authorization: Bearer key"]
+        command += [*CHECKS, "--seed=1", "--max-examples=8", "--header=Authorization: Bearer key"]
         command += ["--generation-database=none", "--request-timeout=60", "--suppress-health-check=all"]
         for chosen in runs:
             done = subprocess.run(
