@@ -54,3 +54,15 @@ def test_recording_a_sync_and_a_trial_survive_forwarding(cluster, client):
     assert (client.sync_progress().stage, cluster.audit().problems) == ("idle", [])
     client.change_pool(mode="enforce")
     client.cancel("tried"), client.cancel("a//sale")
+
+
+def test_rules_and_reports_survive_forwarding(cluster, client):
+    client.set_rule("floor", segments=["agency"], min_price=7)
+    for name, reward in (("cheap", 6), ("dear", 7)):
+        client.decide(reward, [1], id=name, segment="agency")
+    client.amend("dear", reward=9)
+    [row] = [row for row in client.usage(by="segment") if row.segment == "agency"]
+    assert (row.orders, row.refused, row.revenue) == (2, 1, 9)
+    assert [order["id"] for order in client.log(rule="floor", start="2020-01-01")] == ["cheap"]
+    assert (client.updates()[-1].after, cluster.audit().problems) == (client.rules()["floor"], [])
+    client.delete_rule("floor"), client.cancel("dear")
