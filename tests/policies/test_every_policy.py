@@ -48,6 +48,10 @@ every_case = pytest.mark.parametrize(
 )
 
 
+def quoted(core, order, now):
+    return core.quote_each(core.batch_of(order, now), core.blank_for(order))
+
+
 def stream(seed, horizon=None):
     """One resource in whole units and one divisible, each left out of some orders."""
     rewards, demands, capacity = uniform(seed, COUNT, 2)
@@ -119,7 +123,7 @@ def test_decisions_that_are_given_are_booked_whatever_the_advice(policy, horizon
         PoolCore(settings, OPENS),
         Orders.from_dense(np.array([1.0, 900.0]), np.array([[3.0], [2.0]])),
     )
-    assert pool.quote(orders.between(0, 1), OPENS).codes.tolist() == [BELOW_PRICE]
+    assert quoted(pool, orders.between(0, 1), OPENS).codes.tolist() == [BELOW_PRICE]
     decisions = DecisionArrays.blank(2)
     decisions.codes[:] = ACCEPTED, BELOW_PRICE
     batch = OrderBatch(orders, np.array([OPENS]), UNTAGGED, 1, pool.dates_of(orders, NO_DETAILS))
@@ -177,4 +181,4 @@ def test_survives_a_restart(policy, horizon, snapshot_at):
     assert view.state(again, pool.now) == view.state(pool, pool.now)
     assert again.pricing.sample.size == pool.pricing.sample.size
     probe = orders.between(100, 101)
-    assert again.quote(probe, pool.now).prices == pool.quote(probe, pool.now).prices
+    assert quoted(again, probe, pool.now).prices == quoted(pool, probe, pool.now).prices

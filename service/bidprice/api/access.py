@@ -71,7 +71,7 @@ class Access:
         if not self._keys:
             self._check_origin(headers)
             return
-        role = self._role(headers.get(b"authorization", b""))
+        role, _ = self._identify(headers)
         if role == Role.ANYONE:
             raise Refusal(401, "send a valid key as 'Bearer KEY'", field="Authorization")
         if role < needed:
@@ -81,17 +81,17 @@ class Access:
         """For a request that has passed `check`: a name for its key, from which the key cannot be told."""
         if not self._keys:
             return None
-        authorization = headers.get(b"authorization", b"")
-        digest = _digest(authorization.partition(b" ")[2].strip())
-        return f"{self._role(authorization).name.lower()}-{digest.hex()[:8]}"
+        role, digest = self._identify(headers)
+        return f"{role.name.lower()}-{digest.hex()[:8]}"
 
-    def _role(self, authorization: bytes) -> Role:
-        scheme, _, key = authorization.partition(b" ")
+    def _identify(self, headers: Mapping[bytes, bytes]) -> tuple[Role, bytes]:
+        """The role and the digest of the key that was sent."""
+        scheme, _, key = headers.get(b"authorization", b"").partition(b" ")
         given, role = _digest(key.strip()), Role.ANYONE
         for digest, granted in self._keys:
             if hmac.compare_digest(given, digest):
                 role = max(role, granted)
-        return role if scheme.lower() == b"bearer" else Role.ANYONE
+        return (role if scheme.lower() == b"bearer" else Role.ANYONE), given
 
     def _check_origin(self, headers: Mapping[bytes, bytes]) -> None:
         """A page from elsewhere may reach loopback directly, or by pointing its own name at it."""

@@ -16,6 +16,7 @@ from bidprice.api.parameters import (
     TableFormat,
     TheService,
     Until,
+    etag,
 )
 from bidprice.api.pool_routes import Pruned
 from bidprice.api.problems import documented
@@ -84,7 +85,7 @@ async def prune_orders(
 async def _page_response(service: Service, page: CalendarPage, version: str) -> Response:
     items = sum(1 + len(period.resources) for period in page.periods)
     response = await json_response(service, page, items)
-    response.headers["ETag"] = f'"{version}"'
+    response.headers.update(etag(version))
     await by_size(service, items, _free, page)
     return response
 

@@ -27,6 +27,11 @@ async def _versions(
     return [tag.strip().removeprefix("W/").strip('"') for tag in if_match.split(",")]
 
 
+def etag(version: object) -> dict[str, str]:
+    """The header whose value a caller sends back as `If-Match`."""
+    return {"ETag": f'"{version}"'}
+
+
 async def _key_name(request: Request) -> str | None:
     name: str | None = request.app.state.access.name_of(dict(request.scope["headers"]))
     return name

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from bidprice.api.history_reader import HistoryReader
 from bidprice.api.json_bodies import json_response, parse_body
 from bidprice.api.order_files import ORDER_FILE, body_in_parts, read_options
-from bidprice.api.parameters import Body, IfMatch, KeyName, PoolName, TheService
+from bidprice.api.parameters import Body, IfMatch, KeyName, PoolName, TheService, etag
 from bidprice.api.problems import documented
 from bidprice.api.schemas import json_body
 from bidprice.files.history_process import HistoryJob
@@ -179,5 +179,5 @@ async def _settings_response(
     service: Service, settings: PoolSettings, version: str, status: int = 200
 ) -> Response:
     response = await json_response(service, settings, len(settings.resources) + len(settings.rules), status)
-    response.headers["ETag"] = f'"{version}"'
+    response.headers.update(etag(version))
     return response

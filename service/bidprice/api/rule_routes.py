@@ -7,7 +7,7 @@ from fastapi import APIRouter, Path, Response
 from pydantic_core import to_json
 
 from bidprice.api.json_bodies import json_response, parse_body
-from bidprice.api.parameters import Body, IfMatch, KeyName, PoolName, TheService
+from bidprice.api.parameters import Body, IfMatch, KeyName, PoolName, TheService, etag
 from bidprice.api.problems import documented
 from bidprice.api.schemas import json_body
 from bidprice.model import bodies
@@ -29,7 +29,7 @@ async def list_rules(service: TheService, id: PoolName) -> Response:
     settings, version = await service.versioned_settings(id)
     rules = RuleList.model_construct(rules=settings.rules)
     response = await json_response(service, rules, sum(map(pairs_of, settings.rules.values())))
-    response.headers["ETag"] = f'"{version}"'
+    response.headers.update(etag(version))
     return response
 
 
@@ -45,7 +45,7 @@ async def set_rule(
     """Add a rule, or replace it whole. It applies from the next order on. Safe to repeat."""
     rule = await parse_body(service, partial(bodies.parse, RULE), body, lists=2)
     is_new, version = await service.set_rule(id, name, rule, if_match, key)
-    return Response(to_json(rule), 201 if is_new else 200, {"ETag": f'"{version}"'}, "application/json")
+    return Response(to_json(rule), 201 if is_new else 200, etag(version), "application/json")
 
 
 @router.delete("/pools/{id}/rules/{name}", status_code=204, responses=documented(404, 412, 422))
@@ -53,4 +53,4 @@ async def delete_rule(
     service: TheService, id: PoolName, name: RuleName, if_match: IfMatch, key: KeyName
 ) -> Response:
     _, version = await service.set_rule(id, name, None, if_match, key)
-    return Response(status_code=204, headers={"ETag": f'"{version}"'})
+    return Response(status_code=204, headers=etag(version))

@@ -46,7 +46,7 @@ _DECISION, _QUOTE, _PART, _SCARCEST = (
 
 
 class Page(NamedTuple):
-    """A part of the decision log, or of the updates."""
+    """A part of the decision log."""
 
     content: bytes
     next_after: int | None

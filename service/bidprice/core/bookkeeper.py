@@ -157,10 +157,6 @@ class Bookkeeper:
         times = np.array([max(self.now, now)])
         return OrderBatch(orders, times, tags_of(details), 0, self.dates_of(orders, details, times))
 
-    def quote(self, order: Orders, now: float, details: Details = NO_DETAILS) -> DecisionArrays:
-        """The decision that one order would get. Nothing is sold or learned."""
-        return self.quote_each(self.batch_of(order, now, details), self.blank_for(order))
-
     def quote_each(self, batch: OrderBatch, decisions: DecisionArrays) -> DecisionArrays:
         """Fill in the decision that each of these orders would get by itself."""
         self._price(batch, decisions, QUOTE)

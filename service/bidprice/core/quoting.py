@@ -17,10 +17,8 @@ def quote(pool: PoolCore, body: Order, now: float) -> Quote:
     batch = pool.batch_of(order, now, details)
     if dates := pool.as_booked(batch.dates):
         requests.check_dates(pool, order, details, dates, [0], "")
-    if order.options:
-        decisions = pool.quote(order, now, details)
-    else:
-        decisions = pool.quote_each(batch, _with_parts(pool, batch, pool.blank_for(order)))
+    blank = pool.blank_for(order)
+    decisions = pool.quote_each(batch, blank if order.options else _with_parts(pool, batch, blank))
     decided = pool.decided(order, details, decisions, dates).order(0, "", 0, 0, batch.times.item())
     fields = decided.decision(pool.settings.id, resources)
     fields["parts"] = _parts(pool, batch, decisions)

@@ -121,8 +121,7 @@ class PeriodTotals:
         columns = np.array(runs).T
         (resources, firsts, stops), (since, amounts, rewards) = columns[:3].astype(np.int64), columns[3:]
         is_late, reached = np.isfinite(since), firsts.copy()
-        grids = self._calendar.grid_of[resources[is_late]]
-        reached[is_late] = self._calendar.periods_at(since[is_late])[np.arange(len(grids)), grids]
+        reached[is_late] = self._calendar.periods_of(resources[is_late], since[is_late])
         self._sold.add(resources, np.maximum(firsts, reached), stops, amounts)
         self._revenue.add(resources, firsts, stops, rewards / (stops - firsts))
 

@@ -257,6 +257,10 @@ class Orders:
         weights = self.amounts[self.span] * np.repeat(shares, self.counts)
         return np.bincount(self.resources[self.span], weights, width).astype(np.float64)
 
+    def sizes(self) -> Floats:
+        """The sum of each order's amounts, whatever their signs."""
+        return self.sum_by_order(np.abs(self.amounts[self.span]))
+
     def sum_by_order(self, values: Floats | Flags) -> Floats:
         """Sum up, for each order, values of which there is one for each of its amounts."""
         owners = np.repeat(np.arange(len(self)), self.counts)

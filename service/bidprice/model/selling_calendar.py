@@ -61,6 +61,10 @@ class Calendar:
         """(n, grids)."""
         return np.column_stack([grid.periods_at(times) for grid in self.grids])
 
+    def periods_of(self, resources: Ints, times: Floats) -> Ints:
+        """The period of each resource at its time."""
+        return self.periods_at(times)[np.arange(len(times)), self.grid_of[resources]]
+
     def starts(self, resources: Ints, periods: Ints) -> Floats:
         """When each of these periods starts."""
         starts, places = np.zeros(len(periods)), self.grid_of[resources]

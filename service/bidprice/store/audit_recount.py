@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Literal
 
 from bidprice.journal.entries import ChangeEntry, DecisionsEntry, Entry, EntryType, SettingsEntry
-from bidprice.journal.facts import OPENING, Opening
+from bidprice.journal.facts import Opening
 from bidprice.journal.records import decode, unpack_settings
 from bidprice.ledger.life import STANDING, Change
 from bidprice.model.decisions import ACCEPTED, REASONS, Status
@@ -19,7 +19,6 @@ from bidprice.model.settings import PoolSettings
 from bidprice.store import reading
 from bidprice.store.audit_calendar import CalendarRecount
 from bidprice.store.audit_season import SeasonRecount
-from bidprice.store.documents import read_documents
 from bidprice.store.protocol import Handle, Store
 
 _MAY_FOLLOW: dict[Status, tuple[Status, ...]] = {  # an amendment keeps the status
@@ -57,8 +56,8 @@ class Recount:
         self._ids: dict[str, int] = {}
         self._pruned_orders = 0
         self._reset = [] if reset_to is None else [(reading.ALL, reset_to)]
-        if after and (document := read_documents(store, pool, [OPENING]).get(OPENING)):
-            self._open(decode(document, Opening))
+        if after and (opening := reading.opening(store, pool)):
+            self._open(opening)
 
     @property
     def calendar(self) -> CalendarRecount:

@@ -9,13 +9,11 @@ from msgspec.structs import replace
 
 from bidprice.core.calendar_view import PeriodSheet
 from bidprice.journal.entries import EntryType, SettingsEntry, read_entry
-from bidprice.journal.facts import OPENING, Opening
 from bidprice.journal.records import decode, unpack_settings
 from bidprice.journal.totals import PeriodTotals
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.selling_calendar import Calendar
 from bidprice.store import reading
-from bidprice.store.documents import read_documents
 from bidprice.store.protocol import Handle, Store
 
 _PIECE_ENTRIES = 4096
@@ -23,7 +21,7 @@ _PIECE_ENTRIES = 4096
 
 def known_since(store: Store, pool: Handle, calendar: Calendar) -> float:
     """The time from which no period holds an order that was pruned."""
-    if not (opening := _opening(store, pool)):
+    if not (opening := reading.opening(store, pool)):
         return -math.inf
     ends = [calendar.grid(resource).start(period + 1) for resource, period, _ in opening.sold]
     oldest = next(reading.StoredJournal(store, pool).entries(), None)
@@ -63,14 +61,9 @@ def _capacities(store: Store, pool: Handle, calendar: Calendar, resources: Ints,
 
 def _settings(store: Store, pool: Handle) -> Iterator[SettingsEntry]:
     """The first counts from the beginning of time, as recorded orders may be older than the pool."""
-    if opening := _opening(store, pool):
+    if opening := reading.opening(store, pool):
         capacities = tuple((i, period, period + 1, amount) for i, period, amount in opening.capacities)
         yield SettingsEntry(1, -math.inf, opening.settings, True, capacities)
     for entry in reading.by_sequence(store, pool, EntryType.SETTINGS, 0, reading.ALL):
         event = decode(entry.body, SettingsEntry)
         yield replace(event, time=-math.inf) if event.begins else event
-
-
-def _opening(store: Store, pool: Handle) -> Opening | None:
-    document = read_documents(store, pool, [OPENING]).get(OPENING)
-    return decode(document, Opening) if document else None

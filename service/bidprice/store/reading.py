@@ -7,7 +7,15 @@ from typing import NamedTuple
 
 from bidprice.core.recovery import RECOVERED_FROM, Recovered, recover
 from bidprice.journal.entries import ChangeEntry, DecisionsEntry, Entry, EntryType
-from bidprice.journal.facts import SNAPSHOT, UNFINISHED, StoredLedger, read_snapshot, season_document
+from bidprice.journal.facts import (
+    OPENING,
+    SNAPSHOT,
+    UNFINISHED,
+    Opening,
+    StoredLedger,
+    read_snapshot,
+    season_document,
+)
 from bidprice.journal.outbox import SNAPSHOT_ENTRIES
 from bidprice.journal.records import decode
 from bidprice.ledger.life import Change, DecidedOrder, shown
@@ -69,6 +77,11 @@ def unfinished_after(store: Store, pool: Handle) -> int | None:
     """The position after which entries belong to a write that has not ended, if there is one."""
     mark = store.documents(pool, [UNFINISHED]).get(UNFINISHED)
     return decode(mark, int) if mark else None
+
+
+def opening(store: Store, pool: Handle) -> Opening | None:
+    document = read_documents(store, pool, [OPENING]).get(OPENING)
+    return decode(document, Opening) if document else None
 
 
 def is_unmade(store: Store, pool: Handle) -> bool:

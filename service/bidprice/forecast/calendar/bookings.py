@@ -23,10 +23,8 @@ BOOKING = np.dtype(
         ("ends_at", np.float64),  # The end that was asked for; or its start, if it gave none.
         ("used_until", np.float64),  # Its end as it stands.
         ("weight", np.float64),  # How many orders it stands for.
-        (
-            "watched",
-            np.float64,
-        ),  # It is 1 if it was accepted, or RECORDED or ESTIMATED. Then it has an outcome.
+        # It is 1 if it was accepted, or RECORDED or ESTIMATED. Then it has an outcome.
+        ("watched", np.float64),
     ],
     align=True,
 )

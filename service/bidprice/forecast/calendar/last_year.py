@@ -38,9 +38,7 @@ class LastYear(NamedTuple):
         for exported in filter(len, (own.dates[is_loaded], (self.history or Bookings.none()).dates)):
             nearest = np.clip(middles, exported["starts_at"].min(), exported["used_until"].max())
             is_known |= np.abs(middles - nearest) <= (ends - starts) / 2
-        sums = PeriodSums(
-            resources, calendar.periods_at(middles)[np.arange(len(periods)), calendar.grid_of[resources]]
-        )
+        sums = PeriodSums(resources, calendar.periods_of(resources, middles))
         for bookings in filter(None, (self.history, own)) if is_known.any() else ():
             was_standing = (bookings.came <= then) & (bookings.outcomes.rows["ended"] > then)
             self._add(sums, bookings.take(was_standing & (bookings.dates["watched"] > ESTIMATED)))

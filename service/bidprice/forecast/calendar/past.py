@@ -60,7 +60,7 @@ class PastDemand(NamedTuple):
             periods = grid.periods_at(moments[is_dated])
             moments[is_dated] = (grid.starts(periods) + grid.starts(periods + 1)) / 2
         asked = bookings.outcomes.asked
-        sizes = asked.sum_by_order(np.abs(asked.amounts)) * (1 + (lasts - starts) / grid.seconds)
+        sizes = asked.sizes() * (1 + (lasts - starts) / grid.seconds)
         came, starts, lasts = (to_local(calendar, moments) for moments in (came, starts, lasts))
         is_first, weights = are_first(bookings.outcomes.rows["sequence"]), dates["weight"].copy()
         return PastDemand(orders, came, starts, lasts, weights, asked.rewards.copy(), sizes, tags, is_first)
@@ -90,7 +90,7 @@ class PastDemand(NamedTuple):
     def as_asked(self, rows: Ints, levels: Floats, calendar: Calendar) -> Orders:
         """Some of the orders as they were asked, rather than as they stand, with their rewards scaled."""
         terms, lengths = self.orders.take(rows), self.lasts[rows] - self.starts[rows]
-        sizes = terms.sum_by_order(np.abs(terms.amounts)) * (1 + lengths / calendar.finest.seconds)
+        sizes = terms.sizes() * (1 + lengths / calendar.finest.seconds)
         amounts = terms.amounts * np.repeat(self.sizes[rows] / np.maximum(sizes, 1e-300), terms.counts)
         return Orders(self.rewards[rows] * levels, terms.starts, terms.resources, amounts.round(9))
 

@@ -83,7 +83,7 @@ class _Sorts:
 
     def __init__(self, axes: Axes, most: int) -> None:
         self.axes, asked, lengths = axes, axes.sold.asked, axes.lengths()
-        sizes = asked.sum_by_order(np.abs(asked.amounts[asked.span]))
+        sizes = asked.sizes()
         traits = (
             asked.sum_by_order(np.sqrt(2.0 + asked.resources[asked.span])),
             np.floor(np.log2(np.maximum(sizes, 1e-30))),

@@ -100,9 +100,8 @@ def merge_into(steps: Records, rules: Records, weekdays: Ints, runs: Ints) -> No
                 if weekdays[run[0]] >> day & 1:
                     step = steps[place, day]
                     both = merged(_effect_of(step), its, True)
-                    step["min_price"], step["min_price_by"], step["max_price"], step["max_price_by"] = both[
-                        :4
-                    ]
+                    step["min_price"], step["min_price_by"] = both[:2]
+                    step["max_price"], step["max_price_by"] = both[2:4]
                     step["closed_by"], step["min_periods"], step["min_periods_by"] = both[4:7]
                     step["demand_factor"], step["reward_factor"], step["factors_since"] = both[7:]
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from bidprice.model.arrays import Flags, Floats, Records
 from bidprice.model.decisions import NO_RULE
-from bidprice.model.orders import Orders
 from bidprice.policies.loop import ROUNDING
 from bidprice.policies.rules.rulebook import Rulebook
 
@@ -40,7 +39,3 @@ class Limited(NamedTuple):
 def best_rate(rewards: Floats, sizes: Floats) -> float:
     rates = rewards[sizes > 0] / sizes[sizes > 0]
     return float(np.quantile(rates, _BEST)) if len(rates) else 0.0
-
-
-def sizes_of(orders: Orders) -> Floats:
-    return orders.sum_by_order(np.abs(orders.amounts[orders.span]))

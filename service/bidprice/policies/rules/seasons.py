@@ -12,7 +12,7 @@ from bidprice.kernels.buffer import with_room
 from bidprice.model.arrays import Floats, Records
 from bidprice.model.calendar import Window
 from bidprice.model.orders import Orders
-from bidprice.policies.rules.planning import Limited, best_rate, sizes_of
+from bidprice.policies.rules.planning import Limited, best_rate
 from bidprice.policies.rules.rulebook import Rulebook
 from bidprice.solver.columns import distinct
 
@@ -73,7 +73,7 @@ class SeasonRules(NamedTuple):
         """`sure` has the same orders as `asked`, on the terms that a plan takes them to have."""
         offers, orders = asked.types.take(asked.type_of), sure.types.take(sure.type_of)
         verdicts, terms = self.verdicts(offers, asked.tags, asked.progress), orders.every_option
-        rewards, sizes = terms.rewards * verdicts["reward_factor"], sizes_of(terms)
+        rewards, sizes = terms.rewards * verdicts["reward_factor"], terms.sizes()
         limited = Limited.of(self.rulebook, verdicts, offers.every_option.rewards * verdicts["reward_factor"])
         worth = limited.worth(rewards, sizes)
         types, type_of = distinct(orders.on_terms(terms.with_rewards(worth)))
@@ -98,13 +98,13 @@ class LimitedSample:
         terms, before = planned.every_option, self._worth[: self._rows]
         if (occasion := (*rules.version, first, len(planned).bit_length())) != self._judged_with:
             self._judged_with, self._count, self._rows, self._worth = occasion, 0, 0, np.zeros(0)
-            self._best = best_rate(terms.rewards, sizes_of(terms))
+            self._best = best_rate(terms.rewards, terms.sizes())
         is_afresh, added = not self._count, asked.since(first + self._count)
         tags = asked.tags[len(asked.tags) - len(added) :]
         to_come = rules.times_to_come(self._count, len(planned))
         limited = Limited.of(rules.rulebook, rules.verdicts(added, tags, to_come), added.every_option.rewards)
         new, self._worth = terms.between(self._rows, len(terms)), with_room(self._worth, len(terms))
-        self._worth[self._rows : len(terms)] = limited.worth(new.rewards, sizes_of(new), self._best)
+        self._worth[self._rows : len(terms)] = limited.worth(new.rewards, new.sizes(), self._best)
         self._count, self._rows = len(planned), len(terms)
         if is_afresh and not (self.version and np.array_equal(before, self._worth[: len(before)])):
             self.version = object()
