@@ -10,7 +10,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bidprice.core import calendar_view, quoting, recording, requests, syncing, view
+from bidprice.core import calendar_view, capacities, quoting, recording, requests, syncing, view
 from bidprice.core.pool import PoolCore
 from bidprice.core.rates import RateSheet
 from bidprice.core.syncing import BooksInMemory, SyncOptions
@@ -34,7 +34,7 @@ from bidprice.model.keywords import (
 from bidprice.model.lives import Season
 from bidprice.model.period_state import PeriodState, capacity_change, checked_moment, joined_periods
 from bidprice.model.plain import plain
-from bidprice.model.quick_terms import is_plain_id, packer
+from bidprice.model.quick_terms import is_plain_id
 from bidprice.model.reports import RATE_QUERY, Rate
 from bidprice.model.retries import first_tries
 from bidprice.model.rules import Rule
@@ -78,7 +78,7 @@ class Pool(LocalPool):
                 "cannot go with background, where the solver's own time is the lag", field="lag"
             )
         super().__init__(keywords.settings({"resources": resources, **settings}), lag, background)
-        self._pack, self._reading = packer(self._core.resource_index.index), DETECT
+        self._reading = DETECT
         if history is not None:
             self.set_history(history)
 
@@ -96,7 +96,12 @@ class Pool(LocalPool):
         warn_of(file.warnings)
         pool = cls(lag=lag, background=background, **(file.settings.model_dump() | settings))
         pool._core.set_history(line_up(file.history, pool._settings))
-        pool._reading, pool._books_to_load = file.reading, file.read_books(pool._settings, time.time())
+        pool._reading = file.reading
+        if file.books:
+            from bidprice.files.books import read_export
+
+            read = partial(read_export, file.books, now=time.time(), options=file.reading)
+            pool._books_to_load = pool._read_file(read)
         return pool
 
     @spelled_out
@@ -123,12 +128,10 @@ class Pool(LocalPool):
                 return decision
         body = keywords.order(fields, reward=reward, demand=demand, id=id)
         hold_seconds = body.get("hold_seconds")
-        resources = self._core.resource_index
-        order, details = (
-            resources.orders([body], "demand"),
-            resources.details([body]) if "options" in body or len(body) > 2 else NO_DETAILS,
+        moment, has_details = self._time(time), "options" in body or len(body) > 2
+        order, details = self._read(
+            body, lambda it: (it.orders([body], "demand"), it.details([body]) if has_details else NO_DETAILS)
         )
-        moment = self._time(time)
         if hold_seconds:
             requests.check_holds(order, [0], "")
         with self._alone(moment):
@@ -136,7 +139,7 @@ class Pool(LocalPool):
             first_tries(order, details, [id], lambda _: decided.asked if decided else None, lambda *_: "id")
             self._advance(moment, needs_clock=bool(hold_seconds))
             decided = decided or self._decide_new(order, details, id, moment)
-            answer = self._core.refresh(decided).decision(self._settings.id, resources)
+            answer = self._core.refresh(decided).decision(self._settings.id, self._core.resource_index)
         self._warn()
         return Decision(**answer)
 
@@ -171,10 +174,8 @@ class Pool(LocalPool):
         **fields: Unpack[SaleFields],
     ) -> OrderRecord:
         """Book an order as it stands in your own system, whatever its price and whether or not it fits."""
-        resources, moment = self._core.resource_index, self._time(time)
-        sales = Sales.of(
-            keywords.order_id(id), keywords.sale(reward, demand, fields), self._settings, resources
-        )
+        moment, sale = self._time(time), keywords.sale(reward, demand, fields)
+        sales = self._read(sale, partial(Sales.of, keywords.order_id(id), sale, self._settings))
 
         def book(core: PoolCore, known: syncing.Known) -> DecidedOrder:
             recording.check(core, compared := recording.compare(core, sales, known))
@@ -184,7 +185,7 @@ class Pool(LocalPool):
         with self._alone(moment):
             self._advance(moment, needs_clock=True)
             order = BooksInMemory(self._core, self._book).run([id], book)
-            return OrderRecord.model_validate(order.record(self._name, resources))
+            return OrderRecord.model_validate(order.record(self._name, self._core.resource_index))
 
     def sync(
         self,
@@ -202,7 +203,8 @@ class Pool(LocalPool):
 
         moment, reading = self._time(time), self._reading.updated(options)
         source, name = (file, "the order file") if isinstance(file, bytes) else (Path(file), None)
-        export = read_export(source, self._settings, or_now(moment), reading, name=name)
+        read = partial(read_export, source, now=or_now(moment), options=reading, name=name)
+        export = read(self._settings) if dry_run else self._read_file(read)
         with self._alone(moment):
             receipt = self._sync(export, SyncOptions(dry_run, cancel_missing, force), moment)
         self._warn()
@@ -214,7 +216,7 @@ class Pool(LocalPool):
         with self._lock:
             self._singles.end()
             self._core.change(change)
-            self._settings = self._core.settings
+            self._take_up_settings()
 
     @spelled_out
     def set_rule(self, name: str, **fields: Unpack[RuleKeywords]) -> None:
@@ -232,7 +234,7 @@ class Pool(LocalPool):
         with self._lock, keywords.from_as_start():
             self._singles.end()
             self._core.set_rule(name, rule)
-            self._settings = self._core.settings
+            self._take_up_settings()
 
     def decide_many(
         self,
@@ -332,10 +334,26 @@ class Pool(LocalPool):
         time: Time | None = None,
     ) -> list[PeriodState]:
         """Set the capacity of the periods from `start` until another time. None restores the pool's own."""
-        change = capacity_change(resources, start, until)
+        return self._change_calendar(capacity_change(start, until, resources=resources), time)
+
+    def top_up(
+        self,
+        add: Mapping[str, float],
+        start: When | None = None,
+        until: When | None = None,
+        *,
+        id: str,
+        time: Time | None = None,
+    ) -> list[PeriodState]:
+        """Add to the capacity of periods, by default the current ones, once for each `id`."""
+        return self._change_calendar(capacity_change(start, until, add=add, id=id), time)
+
+    def _change_calendar(self, change: Mapping[str, Any], time: Time | None) -> list[PeriodState]:
         with self._alone(moment := self._time(time)):
             self._catch_up(moment)
-            self._core.set_capacities(calendar_view.capacities(self._core, change))
+            if not capacities.is_repeated(self._core, change):
+                capacities.apply(self._core, change)
+                self._take_up_settings()
             return calendar_view.changed(self._core, change).page().periods
 
     def set_history(self, seasons: Iterable[PastOrders]) -> None:
@@ -369,7 +387,7 @@ class Pool(LocalPool):
         if isinstance(past, str | os.PathLike):
             from bidprice.files.order_file import read_orders
 
-            file = read_orders(Path(past), self._settings)
+            file = self._read_file(partial(read_orders, Path(past)))
             warn_of(file.warnings)
             return file.seasons
         if not isinstance(past, tuple | list) or len(past) not in (2, 3):

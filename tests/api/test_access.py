@@ -7,7 +7,16 @@ from tests.support.web import get, refusal
 ORDER = {"reward": 1, "demand": [1, 0]}
 OPEN = {"GET /healthz", "GET /readyz"}
 FOR_CLIENTS = {
-    *("POST /decide", "POST /decide/batch", "POST /quote", "GET /state", "GET /metrics", "GET /pools"),
+    *(
+        "POST /decide",
+        "POST /decide/batch",
+        "POST /quote",
+        "POST /admit",
+        "GET /key",
+        "GET /state",
+        "GET /metrics",
+        "GET /pools",
+    ),
     *(
         "GET /pools/{id}",
         "GET /pools/{id}/seasons",

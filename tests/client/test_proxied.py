@@ -23,7 +23,6 @@ access.role_needed = lambda method, path: (
     access.Role.ADMIN if re.match("/pools/[^/]+/order(/|$)", path) else role(method, path)
 )
 import bidprice.api.gate
-bidprice.api.gate.role_needed = access.role_needed
 main()
 """
 

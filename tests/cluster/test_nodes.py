@@ -15,11 +15,13 @@ from bidprice.api.app import App
 from bidprice.api.gate import Gate
 from bidprice.cli.cluster_options import advertised
 from bidprice.model.errors import InvalidInput, StoreError
+from bidprice.runtime import keyring
 from bidprice.runtime.cluster import ClusterNode
 from bidprice.runtime.service import Service
-from bidprice.runtime.warm_up import warm_up
+from bidprice.runtime.warm_up import warm_up, warm_up_calendar
 from bidprice.store.audit import audit
 from bidprice.store.opening import open_member, open_store
+from tests.support import scopes
 from tests.support.postgres import new_database, sql
 from tests.support.rig import eventually
 from tests.support.server import until
@@ -357,3 +359,40 @@ async def test_a_repeated_key_is_read_alike_on_every_node(nodes, shadowed, paddi
     assert answers[0].json() == answers[1].json()
     head = await nodes.ask(other, "HEAD", "/pools/mine")
     assert (head.status_code, head.content, int(head.headers["content-length"]) > 0) == (200, b"", True)
+
+
+async def test_a_scope_holds_through_forwarding(nodes):
+    warm_up_calendar()
+    owner = await nodes.add()
+
+    def asking(node):
+        return lambda method, path, **more: nodes._http.request(method, node.address + path, **more)
+
+    keys = await scopes.prepare(asking(owner))
+    other = await nodes.add()
+    await nodes.spread(2, 2)
+    for node in (owner, other):
+        assert "/pools/ours/calendar" in await scopes.check_every_route(asking(node), keys)
+
+
+async def test_a_key_works_at_once_on_every_node_and_soon_on_none(nodes, monkeypatch):
+    await nodes.add()
+    await nodes.make("default")
+    other, owner = await nodes.add(), nodes.running[0]
+    made = await asyncio.gather(
+        *(
+            nodes.ask(node, "POST", "/keys", {"name": f"k{n}", "role": "client"})
+            for n, node in enumerate([owner, other] * 3)
+        )
+    )
+    order = [{"bidprice-key": each.json()["key"], "bidprice-demand": "seats=2"} for each in made]
+    for node in (other, owner):
+        assert [(await nodes.ask(node, "GET", "/admit/a", headers=it)).status_code for it in order] == [
+            200
+        ] * 6
+    await nodes.ask(other, "DELETE", "/keys/k0")
+    await eventually(lambda: len(owner.keys.by_digest) == 5)
+    assert (await nodes.ask(owner, "GET", "/admit", headers=order[0])).status_code == 401
+    monkeypatch.setattr(keyring, "TRUSTED_SECONDS", -1)  # as if the keys could not be read for a while
+    assert (await nodes.ask(owner, "GET", "/admit", headers=order[1])).status_code == 503
+    assert (await nodes.ask(owner, "POST", "/decide", ORDER, CLIENT)).status_code == 200

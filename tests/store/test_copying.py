@@ -8,6 +8,7 @@ import pytest
 from bidprice.cli.main import main
 from bidprice.journal.outbox import Writes
 from bidprice.model.errors import Conflict, StoreError
+from bidprice.model.keys import KeyRequest
 from bidprice.store.audit import audit
 from bidprice.store.copying import copy_store
 from bidprice.store.directory import DATABASE
@@ -33,6 +34,7 @@ async def data(tmp_path):
         await rig.decide(5, [1], id="cancelled")
         await rig.service.cancel("default", "cancelled")
         assert await rig.service.prune("default", 2) == 2
+        await rig.node.keys.make(KeyRequest(name="boss", role="admin"), rig.clock.now, needs_admin=True)
     return rig.path
 
 
@@ -66,6 +68,15 @@ def test_a_store_goes_to_postgres_and_back_row_for_row(data, postgres, tmp_path)
         assert audit(source) == audit(postgres)
     assert rows(tmp_path / "back") == rows(data)
     assert len(rows(data)["order_ids"]) == 5
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "postgres"])
+def test_keys_are_replaced_only_as_they_were_read(postgres, kind):
+    with closing(SqliteStore(None)) as in_memory:
+        store = postgres if kind == "postgres" else in_memory
+        changes = [(b"", b"one"), (b"", b"two"), (b"one", b"three"), (b"one", b"four")]
+        assert [store.replace_keys(*change) for change in changes] == [True, False, True, False]
+        assert store.keys() == store.keys(b"three") == store.keys(b"one") == b"three"
 
 
 def test_postgres_is_copied_as_of_one_moment(data, url, postgres):

@@ -19,7 +19,7 @@ http {{
     access_log off;
     client_body_temp_path temp; proxy_temp_path temp; fastcgi_temp_path temp;
     uwsgi_temp_path temp; scgi_temp_path temp;
-    server {{ listen 127.0.0.1:{port}; location /shop/prices/ {{ proxy_pass {url}/; }} }}
+    {servers}
 }}
 """
 
@@ -47,8 +47,15 @@ def running(command, port):
 @contextmanager
 def nginx(url):
     """Gives the service's address behind it, which has a prefix."""
-    program, port = installed("nginx"), free_port()
+    port = free_port()
+    servers = f"server {{ listen 127.0.0.1:{port}; location /shop/prices/ {{ proxy_pass {url}/; }} }}"
+    with nginx_with(servers, port) as address:
+        yield f"{address}/shop/prices"
+
+
+@contextmanager
+def nginx_with(servers, port):
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "nginx.conf").write_text(_NGINX.format(port=port, url=url))
-        with running([program, "-p", folder, "-c", "nginx.conf", "-e", "stderr"], port) as address:
-            yield f"{address}/shop/prices"
+        Path(folder, "nginx.conf").write_text(_NGINX.format(servers=servers))
+        with running([installed("nginx"), "-p", folder, "-c", "nginx.conf", "-e", "stderr"], port) as address:
+            yield address

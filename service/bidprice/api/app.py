@@ -9,8 +9,10 @@ from starlette.routing import compile_path
 from starlette.types import Receive, Scope, Send
 
 from bidprice.api import (
+    admit_routes,
     calendar_routes,
     health_routes,
+    key_routes,
     large_bodies,
     metrics,
     order_routes,
@@ -52,18 +54,21 @@ class App(FastAPI):
             generate_unique_id_function=lambda route: route.name,
             exception_handlers=dict.fromkeys((BidpriceError, RequestValidationError, HTTPException), _refuse),
         )
-        requests = metrics.Requests()
+        self.state.requests = requests = metrics.Requests()
+        access.keyring = service.node.keys
         self.state.deciding = Deciding(service)
         self.state.access, self.gate = access, Gate(service, self.state.deciding, access, requests)
-        self.state.service, self.state.registry = service, metrics.registry(service.node, requests)
+        self.state.service = service
         self.state.history_reader = HistoryReader()
         for routes in (
             calendar_routes,
             order_routes,
+            admit_routes,
             sync_routes,
             pool_routes,
             rule_routes,
             report_routes,
+            key_routes,
             health_routes,
         ):
             self.include_router(routes.router)
@@ -92,10 +97,9 @@ async def _refuse(request: Request, error: Any) -> Response:
         error = Refusal(
             error.status_code, "there is no such route" if error.status_code == 404 else error.detail
         )
-    reply = problem(error)
-    return Response(
-        reply.body, reply.status, {name.decode(): value.decode() for name, value in reply.headers} | extra
-    )
+    response = problem(error).as_response()
+    response.headers.update(extra)
+    return response
 
 
 def _methods_of(request: Request) -> str:

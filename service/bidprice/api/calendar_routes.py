@@ -5,9 +5,11 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
+from bidprice.api import scopes
 from bidprice.api.json_bodies import by_size, json_response, parse_body
 from bidprice.api.parameters import (
     Body,
+    Caller,
     From,
     IfMatch,
     KeyName,
@@ -33,6 +35,7 @@ router = APIRouter(tags=["calendar"])
 _CHANGES: dict[str, object] = {
     "a floor is closed": {"from": "2027-02-01", "until": "2027-02-15", "resources": {"rooms": 90}},
     "back to the pool's own": {"from": "2027-02-01", "until": "2027-02-15", "resources": {"rooms": None}},
+    "a top-up": {"id": "invoice-1207", "add": {"team-a": 50}},
 }
 
 
@@ -41,6 +44,7 @@ async def read_calendar(
     service: TheService,
     request: Request,
     id: PoolName,
+    caller: Caller,
     start: From = None,
     until: Until = None,
     resource: OnlyResources = (),
@@ -50,9 +54,11 @@ async def read_calendar(
 
     By default it runs from now to the last period on sale.
     """
-    page, version = await service.calendar(id, start, until, resource)
+    page, version = await service.calendar(
+        id, start, until, await scopes.chosen(service, id, resource, caller)
+    )
     if format == "json":
-        return await _page_response(service, page, version)
+        return await _page_response(service, page, version if caller.resources is None else None)
     response = await table_response(service, format, partial(calendar_csv, page, await service.settings(id)))
     if page.next:
         link_next(response, request, {"from": page.next.isoformat()})
@@ -63,13 +69,13 @@ async def read_calendar(
 @router.patch(
     "/pools/{id}/calendar",
     response_model=CalendarPage,
-    responses=documented(404, 412, 413, 415, 422),
+    responses=documented(404, 409, 412, 413, 415, 422),
     openapi_extra=json_body(CapacityChange, _CHANGES),
 )
 async def change_calendar(
     service: TheService, id: PoolName, body: Body, if_match: IfMatch, key: KeyName
 ) -> Response:
-    """Set the capacity of the periods that touch a range of time. Safe to repeat."""
+    """Set the capacity of the periods that touch a range of time, or add to it. Safe to repeat."""
     change = await parse_body(service, partial(bodies.parse, CAPACITY_CHANGE), body)
     return await _page_response(service, *await service.change_calendar(id, change, if_match, key))
 
@@ -82,7 +88,7 @@ async def prune_orders(
     return Pruned(orders=await service.prune_orders(id, before))
 
 
-async def _page_response(service: Service, page: CalendarPage, version: str) -> Response:
+async def _page_response(service: Service, page: CalendarPage, version: str | None) -> Response:
     items = sum(1 + len(period.resources) for period in page.periods)
     response = await json_response(service, page, items)
     response.headers.update(etag(version))

@@ -6,6 +6,7 @@ from functools import partial
 import msgspec
 
 from bidprice.api import large_bodies
+from bidprice.api.access import Key
 from bidprice.api.json_bodies import parse_body
 from bidprice.model import bodies, plain_bodies
 from bidprice.model.sent import Answer
@@ -23,33 +24,39 @@ class Deciding:
         """Batches that come together are parsed one in each pass of the event loop."""
         self._large_batches = asyncio.Semaphore(_LARGE_BATCHES_AT_ONCE)
 
-    async def decide(self, body: bytes) -> bytes:
+    async def decide(self, body: bytes, key: Key) -> bytes:
         if len(body) <= large_bodies.SMALL_BYTES:
-            return self.written(await self.begin(body))
+            return self.written(await self.begin(body, key))
         order = await parse_body(self._service, partial(bodies.parse, bodies.ORDER), body)
+        key.check_pool(order.get("pool", DEFAULT_POOL))
         return self.written(await self._service.decide(order))
 
-    def begin(self, small_body: bytes) -> "asyncio.Future[list[Answer]]":
+    def begin(self, small_body: bytes, key: Key) -> "asyncio.Future[list[Answer]]":
         order = plain_bodies.read_order(small_body, self._service.node.pools)
-        return self._service.decide(order or bodies.parse(bodies.ORDER, small_body))
+        order = order or bodies.parse(bodies.ORDER, small_body)
+        key.check_pool(order.get("pool", DEFAULT_POOL))
+        return self._service.decide(order)
 
     @staticmethod
     def written(answers: list[Answer]) -> bytes:
         """Of one order."""
         return _encode(answers[0])
 
-    async def decide_batch(self, body: bytes) -> bytes:
+    async def decide_batch(self, body: bytes, key: Key) -> bytes:
         service = self._service
         if len(body) <= large_bodies.PART_BYTES:
             async with self._parsing:
-                decisions = service.decide_plain_batch(plain_bodies.read_batch(body))
+                if plain := plain_bodies.read_batch(body):
+                    key.check_pool(plain.pool)
+                decisions = service.decide_plain_batch(plain)
                 if not decisions and large_bodies.is_quick_batch(body):
-                    decisions = service.decide_batch(bodies.parse(bodies.BATCH, body))
+                    batch = bodies.parse(bodies.BATCH, body)
+                    key.check_pool(batch.get("pool", DEFAULT_POOL))
+                    decisions = service.decide_batch(batch)
                 await asyncio.sleep(0)
             if decisions:
                 return _encode({"decisions": await decisions})
         async with self._large_batches:
             batch, parts = await service.node.threads.long.call(large_bodies.split_batch, body)
-            return _encode(
-                {"decisions": await service.decide_large_batch(batch.get("pool", DEFAULT_POOL), parts)}
-            )
+            key.check_pool(name := batch.get("pool", DEFAULT_POOL))
+            return _encode({"decisions": await service.decide_large_batch(name, parts)})

@@ -8,6 +8,7 @@ from urllib.parse import quote
 import aiohttp
 from yarl import URL
 
+from bidprice.api import admitting
 from bidprice.api.problems import Reply
 from bidprice.model.errors import Unavailable
 from bidprice.runtime.ownership import RENEW_SECONDS, Lease
@@ -15,7 +16,7 @@ from bidprice.runtime.ownership import RENEW_SECONDS, Lease
 FORWARDED = b"bidprice-forwarded"
 """Marks a request from another node. Such a request is never forwarded again."""
 
-_SENT = (b"authorization", b"content-type", b"accept", b"if-match")
+_SENT = (b"authorization", b"content-type", b"accept", b"if-match", *admitting.HEADERS)
 _NOT_RETURNED = {b"connection", b"content-length", b"date", b"keep-alive", b"server", b"transfer-encoding"}
 _CONNECT_SECONDS = 2.0
 _KEEP_ALIVE_SECONDS = 30.0  # less than the other end's, so that this end closes first

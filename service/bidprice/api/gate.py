@@ -13,7 +13,8 @@ from typing import Any
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from bidprice.api.access import Access, Role, role_needed
+from bidprice.api import admitting
+from bidprice.api.access import Access, Key, Role
 from bidprice.api.deciding import Deciding
 from bidprice.api.forwarding import Request
 from bidprice.api.metrics import Requests
@@ -41,11 +42,13 @@ class Gate:
     async def serve(self, scope: Scope, receive: Receive, send: Send, app: ASGIApp) -> None:
         if scope["method"] == "HEAD":
             scope = {**scope, "method": "GET"}  # the server keeps the original, and so sends no body
+        if admitting.concerns(scope["path"]):
+            scope = admitting.as_a_post(scope)
         started, method, path = time.perf_counter(), scope["method"], scope["path"]
         headers = dict(scope["headers"])
         body, forwarded = None, False
         try:
-            self._access.check(role_needed(method, path), headers)
+            scope["key"] = key = await self._access.admit(method, path, headers)
             limit = body_limit(method, path)
             body = await self._receiver.read(receive, headers, limit) if limit else b""
             if limit == MAX_BODY_BYTES and method != "DELETE":
@@ -55,7 +58,7 @@ class Gate:
                 return
             request = Request(method, path, scope["query_string"], headers, body)
             here = partial(_collect, app, scope, _replay(body, receive))
-            reply, forwarded = await self._router.answer(request, here)
+            reply, forwarded = await self._router.answer(request, key, here)
         except BidpriceError as error:
             reply = problem(error)
             if body is None and reply.status in (408, 413, 503):
@@ -71,22 +74,24 @@ class Gate:
         route = "forwarded" if forwarded else _route_of(scope)
         self._requests.note(route, reply.status, time.perf_counter() - started)
 
-    def admits(self, headers: Mapping[bytes, bytes]) -> bool:
-        """Whether a `POST /decide` with these headers need not go through ASGI. That never changes."""
+    def admits(self, headers: Mapping[bytes, bytes]) -> Key | None:
+        """The key of a `POST /decide` with these headers, if that need not go through ASGI."""
         try:
-            self._access.check(Role.CLIENT, headers)
+            (key := self._access.identify(headers)).check(Role.CLIENT, "POST", "/decide")
             _check_is_json(headers, b"{}")
         except BidpriceError:
-            return False
-        return True
+            return None
+        return key
 
-    def begin_decision(self, body: bytes) -> "tuple[asyncio.Future[Any], Visit | None] | None":
+    def begin_decision(self, body: bytes, key: Key) -> "tuple[asyncio.Future[Any], Visit | None] | None":
         """For a small one that it admits. None, with nothing done, if it must go through ASGI after all."""
         router, visit = self._router, None
         try:
+            if not self._access.still_holds(key):
+                return None
             if router and not (visit := router.enter_for_order(body)):
                 return None
-            return self._deciding.begin(body), visit
+            return self._deciding.begin(body, key), visit
         except Exception:  # it is met again, and reported, on the long way
             if router and visit:
                 router.leave(visit)
@@ -157,7 +162,7 @@ def _replay(body: bytes, original: Receive) -> Receive:
 
 def _route_of(scope: Scope) -> str:
     """An order that was refused before it was routed still counts under its route."""
-    is_order = scope["method"] == "POST" and scope["path"] in ("/decide", "/decide/batch")
+    is_order = scope["method"] == "POST" and scope["path"] in ("/decide", "/decide/batch", "/admit")
     return str(scope["path"]) if is_order else getattr(scope.get("route"), "path", "other")
 
 

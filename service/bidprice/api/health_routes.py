@@ -8,7 +8,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel
 
 from bidprice.api.metrics import Collected
-from bidprice.api.parameters import TheService
+from bidprice.api.parameters import Caller, TheService
 from bidprice.api.problems import documented
 from bidprice.model.errors import Unavailable
 
@@ -36,9 +36,8 @@ async def readyz(service: TheService) -> Health:
 @router.get(
     "/metrics", response_class=Response, responses=documented() | {200: {"content": {"text/plain": {}}}}
 )
-async def metrics(request: Request) -> Response:
+async def metrics(service: TheService, request: Request, caller: Caller) -> Response:
     """For Prometheus."""
-    return Response(
-        await asyncio.to_thread(generate_latest, Collected(request.app.state.registry)),
-        media_type=CONTENT_TYPE_LATEST,
-    )
+    async with service.record_lock("/metrics"):  # Many threads would keep the GIL from the loop.
+        collected = Collected(service.node, request.app.state.requests, caller)
+        return Response(await asyncio.to_thread(generate_latest, collected), media_type=CONTENT_TYPE_LATEST)

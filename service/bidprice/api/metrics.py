@@ -9,13 +9,14 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from bidprice.api.access import Key
+from bidprice.api.resource_metrics import Accounts, by_resource
 from bidprice.core.pool import PoolCore
 from bidprice.runtime.clock import seconds_ahead
 from bidprice.runtime.node import Node
 
-# Users name pools and resources, so only the first so many become labels.
-MAX_LABELLED_POOLS = 100
-MAX_LABELLED_RESOURCES = 20
+MAX_LABELLED_POOLS = 100  # Users name them, so only the first so many become labels.
+_PROCESS = ProcessCollector(registry=CollectorRegistry())
 _BUCKET_SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0)
 
 
@@ -33,65 +34,46 @@ class Requests:
         self.seconds[route] += seconds
 
 
-def registry(node: Node, requests: Requests) -> CollectorRegistry:
-    metrics = CollectorRegistry()
-    ProcessCollector(registry=metrics)
-    metrics.register(_Collector(node, requests))
-    return metrics
-
-
 class Collected(Collector):
-    """The metrics of one moment. They are read on the event loop, and can be written out elsewhere."""
+    """What a key may see of one moment. It is read on the event loop, and written out elsewhere."""
 
-    def __init__(self, source: Collector) -> None:
-        self._metrics = list(source.collect())
-
-    def collect(self) -> list[Metric]:
-        return self._metrics
-
-
-class _Collector(Collector):
-    def __init__(self, node: Node, requests: Requests) -> None:
-        self._node, self._requests = node, requests
+    def __init__(self, node: Node, requests: Requests, key: Key) -> None:
+        seen = (pool for pool in node.pools.values() if not pool.dropped and key.sees(pool.name))
+        pools, now = list(islice(seen, MAX_LABELLED_POOLS)), node.clock()
+        at_rest = [pool.core for pool in pools if not pool.busy]
+        self._metrics = [] if key.is_scoped else [*_about_the_node(node), *_http(requests)]
+        if key.resources is None:
+            self._metrics += [*_by_pool([pool.core for pool in pools], now), *_of_plans(at_rest, now)]
+        self._scope, self._accounts = key.resources, list(map(Accounts.of, at_rest))
 
     def collect(self) -> Iterator[Metric]:
-        node, committer = self._node, self._node.committer
-        yield GaugeMetricFamily(
-            "bidprice_ready", "1 while orders can be decided and stored.", float(not node.fault)
-        )
-        yield GaugeMetricFamily("bidprice_pools", "Pools that this node decides for.", len(node.pools))
-        yield GaugeMetricFamily(
-            "bidprice_waiting_orders", "Orders that wait for the next commit.", committer.waiting
-        )
-        yield CounterMetricFamily("bidprice_commits", "Group commits.", committer.commits)
-        yield CounterMetricFamily(
-            "bidprice_commit_seconds", "Time spent in commits.", committer.commit_seconds
-        )
-        yield from _about_the_node(node)
-        yield from self._http()
-        pools = list(islice((pool for pool in node.pools.values() if not pool.dropped), MAX_LABELLED_POOLS))
-        yield from _by_pool([pool.core for pool in pools], node.clock())
-        at_rest = [pool.core for pool in pools if not pool.busy]
-        yield from _of_plans(at_rest, node.clock())
-        yield from _by_resource(at_rest)
+        yield from self._metrics
+        yield from by_resource(self._accounts, self._scope)
 
-    def _http(self) -> Iterator[Metric]:
-        counts = CounterMetricFamily("bidprice_requests", "Requests answered.", labels=["route", "status"])
-        for (route, status), count in self._requests.counts.items():
-            counts.add_metric([route, str(status)], count)
-        times = HistogramMetricFamily("bidprice_request_seconds", "Time to answer.", labels=["route"])
-        bounds = [*map(str, _BUCKET_SECONDS), "+Inf"]
-        for route, buckets in self._requests.buckets.items():
-            times.add_metric(
-                [route], list(zip(bounds, accumulate(buckets), strict=True)), self._requests.seconds[route]
-            )
-        yield from (counts, times)
+
+def _http(requests: Requests) -> Iterator[Metric]:
+    counts = CounterMetricFamily("bidprice_requests", "Requests answered.", labels=["route", "status"])
+    for (route, status), count in requests.counts.items():
+        counts.add_metric([route, str(status)], count)
+    times = HistogramMetricFamily("bidprice_request_seconds", "Time to answer.", labels=["route"])
+    bounds = [*map(str, _BUCKET_SECONDS), "+Inf"]
+    for route, buckets in requests.buckets.items():
+        times.add_metric(
+            [route], list(zip(bounds, accumulate(buckets), strict=True)), requests.seconds[route]
+        )
+    yield from (counts, times)
 
 
 def _about_the_node(node: Node) -> Iterator[Metric]:
-    now = node.clock()
+    now, committer = node.clock(), node.committer
+    yield from _PROCESS.collect()
+    yield CounterMetricFamily("bidprice_commits", "Group commits.", committer.commits)
+    yield CounterMetricFamily("bidprice_commit_seconds", "Time spent in commits.", committer.commit_seconds)
     ahead = sum(bool(seconds_ahead(pool.core, now)) for pool in node.pools.values())
     for name, text, value in (
+        ("ready", "1 while orders can be decided and stored.", float(not node.fault)),
+        ("pools", "Pools that this node decides for.", len(node.pools)),
+        ("waiting_orders", "Orders that wait for the next commit.", committer.waiting),
         ("damaged_pools", "Pools that cannot be loaded.", len(node.damaged)),
         (
             "clock_leap_seconds",
@@ -148,21 +130,3 @@ def _of_plans(pools: list[PoolCore], now: float) -> Iterator[Metric]:
             gains.add_metric(labels, pricing.gain_over_cap(time) or 0.0)
             factors.add_metric(labels, pricing.net.factor)
     yield from (at_risk, gains, factors)
-
-
-def _by_resource(pools: list[PoolCore]) -> Iterator[Metric]:
-    gauges = [
-        GaugeMetricFamily(f"bidprice_resource_{name}", text, labels=["pool", "resource"])
-        for name, text in (
-            ("capacity", "With any overbooking."),
-            ("remaining", "Negative where there is a shortfall."),
-            ("price", "What the next unit is worth."),
-        )
-    ]
-    for pool in pools:
-        remaining = pool.ledger.remaining()
-        prices = pool.pricing.prices(pool.now)
-        for gauge, values in zip(gauges, (pool.ledger.allowed, remaining, prices), strict=True):
-            for name, value in zip(pool.resource_index.names[:MAX_LABELLED_RESOURCES], values, strict=False):
-                gauge.add_metric([pool.settings.id, name], value)
-    yield from gauges

@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from bidprice.api.json_bodies import by_size, json_response, parse_body
 from bidprice.api.parameters import (
     Body,
+    Caller,
     From,
     OrderInQuery,
     OrderName,
@@ -29,7 +30,7 @@ from bidprice.model.errors import InvalidInput
 from bidprice.model.fields import POOL_ID_PATTERN
 from bidprice.model.limits import MAX_PAGE_ORDERS
 from bidprice.model.reports import OrderFilter
-from bidprice.runtime.service import QUICK_RECORD, Service
+from bidprice.runtime.service import DEFAULT_POOL, QUICK_RECORD, Service
 
 router = APIRouter(tags=["orders"])
 
@@ -116,9 +117,9 @@ class BatchDecisions(BaseModel):
     responses=documented(404, 409, 413, 415, 422) | answers(_DECISION),
     openapi_extra=_ORDERS,
 )
-async def decide(request: Request, body: Body) -> Response:
+async def decide(request: Request, body: Body, caller: Caller) -> Response:
     """Accept or reject an order. The answer is on disk before it is sent; a rejection is a 200."""
-    return Response(await request.app.state.deciding.decide(body), media_type="application/json")
+    return Response(await request.app.state.deciding.decide(body, caller), media_type="application/json")
 
 
 @router.post(
@@ -129,15 +130,19 @@ async def decide(request: Request, body: Body) -> Response:
         bodies.Batch, {"two orders": {"orders": [_ORDER, {"reward": 60, "demand": {"seats": 1}}]}}
     ),
 )
-async def decide_batch(request: Request, body: Body) -> Response:
+async def decide_batch(request: Request, body: Body, caller: Caller) -> Response:
     """Decide orders in turn. One that is invalid refuses the whole batch."""
-    return Response(await request.app.state.deciding.decide_batch(body), media_type="application/json")
+    return Response(
+        await request.app.state.deciding.decide_batch(body, caller), media_type="application/json"
+    )
 
 
 @router.post("/quote", response_model=Quote, responses=documented(404, 413, 415, 422), openapi_extra=_ORDERS)
-async def quote(service: TheService, body: Body) -> Response:
+async def quote(service: TheService, body: Body, caller: Caller) -> Response:
     """What `/decide` would say now to a new order, and the parts of its price. Changes nothing."""
-    answer = await service.quote(await parse_body(service, partial(bodies.parse, bodies.ORDER), body))
+    order = await parse_body(service, partial(bodies.parse, bodies.ORDER), body)
+    caller.check_pool(order.get("pool", DEFAULT_POOL))
+    answer = await service.quote(order)
     given = {it.name: value for it in fields(Quote) if (value := getattr(answer, it.name)) is not None}
     written = await by_size(service, len(answer.parts or ()), msgspec.json.encode, given)
     return Response(written, media_type="application/json")

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from fastapi import Depends, Header, Path, Query, Request
 
+from bidprice.api.access import Key
 from bidprice.model.fields import ORDER_ID_PATTERN, POOL_ID_PATTERN, MomentText
 from bidprice.model.limits import MAX_ID_LENGTH
 from bidprice.runtime.service import Service
@@ -28,15 +29,20 @@ async def _versions(
 
 
 def etag(version: object) -> dict[str, str]:
-    """The header whose value a caller sends back as `If-Match`."""
-    return {"ETag": f'"{version}"'}
+    """The header whose value a caller sends back as `If-Match`. None gives no header."""
+    return {} if version is None else {"ETag": f'"{version}"'}
+
+
+async def _key(request: Request) -> Key:
+    key: Key = request.scope["key"]
+    return key
 
 
 async def _key_name(request: Request) -> str | None:
-    name: str | None = request.app.state.access.name_of(dict(request.scope["headers"]))
-    return name
+    return (await _key(request)).name
 
 
+Caller = Annotated[Key, Depends(_key)]
 KeyName = Annotated[str | None, Depends(_key_name)]
 IfMatch = Annotated[list[str] | None, Depends(_versions)]
 TheService = Annotated[Service, Depends(_service)]

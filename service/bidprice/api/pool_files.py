@@ -12,6 +12,7 @@ from bidprice.files.options import typed_in_a_shell
 from bidprice.files.pool_file import PoolFile
 from bidprice.forecast.history import History
 from bidprice.forecast.past import line_up
+from bidprice.model import names
 from bidprice.model.errors import Conflict, StoreDamaged
 from bidprice.model.lives import Lifecycles, Season
 from bidprice.model.selling_calendar import Calendar
@@ -62,6 +63,8 @@ def _load_of(file: PoolFile, now: float) -> Load | None:
         return None
 
     def load(books: BooksInMemory) -> None:
+        if export.made:
+            books.pool.make(export.made)
         receipt = syncing.sync(books, export, SyncOptions(), books.pool.now)
         about = {"pool": file.settings.id}
         log.info("books loaded", extra={**about, "file": str(file.books), "orders": receipt.added})
@@ -107,16 +110,17 @@ def _count_still_to_come(season: Season, settings: PoolSettings, now: float) -> 
 
 
 def _differences(file: PoolFile, history: History, stored: PoolCore) -> Iterator[str]:
-    for field in file.settings.differences(stored.settings):
-        yield _difference(field, getattr(file.settings, field), getattr(stored.settings, field))
+    given, kept = names.declared(file.settings), names.declared(stored.settings)
+    for field in given.differences(kept):
+        yield _difference(field, getattr(given, field), getattr(kept, field))
     if history and not stored.settings.renew and not stored.counted_once(history).same_as(stored.history):
         yield "history"
 
 
 def _difference(field: str, given: object, stored: object) -> str:
     if isinstance(given, dict) and isinstance(stored, dict):
-        names = [name for name in given | stored if given.get(name) != stored.get(name)]
-        listed = [_difference(f"{field}.{name}", given.get(name), stored.get(name)) for name in names[:10]]
+        others = [name for name in given | stored if given.get(name) != stored.get(name)]
+        listed = [_difference(f"{field}.{name}", given.get(name), stored.get(name)) for name in others[:10]]
         return "; ".join(listed) or f"the order of {field}"
     given, stored = ("not set" if each is None else each for each in (given, stored))
     return f"{field} is {given} in the file and {stored} in the store"

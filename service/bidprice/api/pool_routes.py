@@ -5,16 +5,18 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
 
+from bidprice.api import scopes
 from bidprice.api.history_reader import HistoryReader
-from bidprice.api.json_bodies import json_response, parse_body
+from bidprice.api.json_bodies import by_size, json_response, parse_body
 from bidprice.api.order_files import ORDER_FILE, body_in_parts, read_options
-from bidprice.api.parameters import Body, IfMatch, KeyName, PoolName, TheService, etag
+from bidprice.api.parameters import Body, Caller, IfMatch, KeyName, PoolName, TheService, etag
 from bidprice.api.problems import documented
 from bidprice.api.schemas import json_body
-from bidprice.files.history_process import HistoryJob
+from bidprice.files.history_process import HistoryJob, ReadHistory
 from bidprice.forecast.history import History
 from bidprice.model.errors import Conflict, InvalidInput
 from bidprice.model.fields import POOL_ID_PATTERN
+from bidprice.model.names import only, shown
 from bidprice.model.settings import ChangedSettings, DateTime, PoolChange, PoolSettings
 from bidprice.model.state import HistoryReceipt, PoolState, PoolSummary, SeasonTotals
 from bidprice.runtime.service import DEFAULT_POOL, Service
@@ -43,16 +45,19 @@ class Pruned(BaseModel):
 
 @router.get("/state", response_model=PoolState, responses=documented(404, 422))
 async def state(
-    service: TheService, pool: Annotated[str, Query(pattern=POOL_ID_PATTERN)] = DEFAULT_POOL
+    service: TheService, caller: Caller, pool: Annotated[str, Query(pattern=POOL_ID_PATTERN)] = DEFAULT_POOL
 ) -> Response:
     """The current season's ledger, prices, pace and re-solves."""
+    caller.check_pool(pool)
     state = await service.state(pool)
+    if caller.resources is not None:
+        state = await by_size(service, len(state.resources), scopes.state, state, caller.resources)
     return await json_response(service, state, len(state.resources))
 
 
 @router.get("/pools", response_model=PoolList, responses=documented())
-async def list_pools(service: TheService) -> Response:
-    pools = await service.summaries()
+async def list_pools(service: TheService, caller: Caller) -> Response:
+    pools = scopes.summaries(await service.summaries(), caller)
     return await json_response(service, PoolList(pools=pools), len(pools))
 
 
@@ -72,9 +77,12 @@ async def create_pool(service: TheService, id: PoolName, body: Body) -> Response
 
 
 @router.get("/pools/{id}", response_model=PoolSettings, responses=documented(404, 422))
-async def read_pool(service: TheService, id: PoolName) -> Response:
+async def read_pool(service: TheService, id: PoolName, caller: Caller) -> Response:
     """The settings. Send their `ETag` header as `If-Match` to change them only if no one else has."""
-    return await _settings_response(service, *await service.versioned_settings(id))
+    settings, version = await service.versioned_settings(id)
+    if caller.resources is not None:
+        settings = await by_size(service, len(settings.resources), only, settings, caller.resources)
+    return await _settings_response(service, settings, version if caller.resources is None else None)
 
 
 @router.patch(
@@ -88,7 +96,7 @@ async def read_pool(service: TheService, id: PoolName) -> Response:
 async def change_pool(
     service: TheService, id: PoolName, body: Body, if_match: IfMatch, key: KeyName
 ) -> Response:
-    """Change capacities, add resources, move the horizon, pause, or set the mode. Prompts a re-solve."""
+    """Change capacities, add or retire resources, move the horizon, pause, or set the mode."""
     change = await parse_body(service, PoolChange.parse, body, lists=4)
     settings, version, warnings = await service.change(id, change, if_match, key)
     if warnings:
@@ -120,9 +128,14 @@ async def set_history(
     Other query parameters say how to read it.
     """
     options, settings = read_options(request, ["opens_at"]), await service.settings(id)
-    job = HistoryJob(settings, options, settings.timestamp(opens_at) if opens_at else None)
     reader: HistoryReader = request.app.state.history_reader
-    history, receipt = await reader.read(job, await body_in_parts(request), request.receive)
+    body = await body_in_parts(request)
+
+    async def read(latest: PoolSettings) -> ReadHistory:
+        job = HistoryJob(latest, options, latest.timestamp(opens_at) if opens_at else None)
+        return await reader.read(job, body, request.receive)
+
+    history, receipt, _ = await service.read_file(id, read)
     names, now = list(settings.resources), await service.settings(id)
     same_seasons = all(getattr(now, name) == getattr(settings, name) for name in _LINED_UP_BY) and bool(
         now.per
@@ -145,14 +158,16 @@ async def delete_history(service: TheService, id: PoolName) -> None:
 async def list_seasons(
     service: TheService,
     id: PoolName,
+    caller: Caller,
     after: Annotated[int, Query(ge=0, le=2**60, description="The last season already read.")] = 0,
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
 ) -> Response:
     """The totals of a renewing pool's finished seasons, oldest first. An empty page is the last."""
     seasons = await service.seasons(id, after, limit)
-    return await json_response(
-        service, SeasonList(seasons=seasons), sum(len(season.resources) for season in seasons)
-    )
+    items = sum(len(season.resources) for season in seasons)
+    if (scope := caller.resources) is not None:
+        seasons = await by_size(service, items, lambda: [scopes.season(it, scope) for it in seasons])
+    return await json_response(service, SeasonList(seasons=seasons), items)
 
 
 @router.delete("/pools/{id}/seasons", responses=documented(404, 409, 422))
@@ -165,19 +180,22 @@ async def prune_seasons(service: TheService, id: PoolName, before: Annotated[int
 async def trace(
     service: TheService,
     id: PoolName,
+    caller: Caller,
     resource: Annotated[
         tuple[str, ...],
         Query(max_length=100, description="Only these resources; unknown names are passed over."),
     ] = (),
 ) -> Response:
     """Prices and remaining capacity over this season, since this process took the pool up."""
-    trace = await service.trace(id, resource)
+    trace = await service.trace(id, await scopes.chosen(service, id, resource, caller))
+    trace = trace if caller.resources is None else scopes.trace(trace)
     return await json_response(service, trace, len(trace.resources) * len(trace.time) // 10)
 
 
 async def _settings_response(
-    service: Service, settings: PoolSettings, version: str, status: int = 200
+    service: Service, settings: PoolSettings, version: str | None, status: int = 200
 ) -> Response:
-    response = await json_response(service, settings, len(settings.resources) + len(settings.rules), status)
+    items = len(settings.resources) + len(settings.rules)
+    response = await json_response(service, await by_size(service, items, shown, settings), items, status)
     response.headers.update(etag(version))
     return response

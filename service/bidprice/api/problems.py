@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 from pydantic import BaseModel
+from starlette.responses import Response
 
 from bidprice.model.errors import (
     BidpriceError,
@@ -24,14 +25,15 @@ _STATUSES = ((TooLarge, 413), (InvalidInput, 422), (NotFound, 404), (Outdated, 4
 _MEANINGS = {
     400: "The request is malformed, or its Host is not this service's.",
     401: "The key is missing or wrong.",
-    403: "The key is too weak, or the request came from another origin's page.",
-    404: "There is no such pool or order.",
+    403: "The key is too weak or out of its scope, or the request came from another origin's page.",
+    404: "There is no such pool, order, rule or key.",
     408: "The body came too slowly.",
     409: "The request contradicts something already done.",
     412: "The pool has changed since the version that If-Match names.",
     413: "The body is too large.",
     415: "The body is not marked as JSON.",
     422: "A field is invalid. Nothing was changed.",
+    429: "The order is refused.",
     503: "No answer can be promised now. Send the same request again after Retry-After.",
 }
 
@@ -56,6 +58,11 @@ class Reply(NamedTuple):
     status: int
     headers: Headers
     body: bytes
+
+    def as_response(self) -> Response:
+        return Response(
+            self.body, self.status, {name.decode(): value.decode() for name, value in self.headers}
+        )
 
 
 def problem(error: BidpriceError) -> Reply:

@@ -16,7 +16,9 @@ from bidprice.model.limits import MAX_BODY_BYTES, MAX_HISTORY_BYTES, MAX_WAITING
 IDLE_SECONDS = 10.0
 SLOWEST_BYTES_PER_SECOND = 2**16
 _SMALL_BODY_BYTES = 2**14  # these are let in however many large ones wait
-_WITH_BODY = re.compile(r"POST /(decide|decide/batch|quote|pools/.+)|(PUT|PATCH|DELETE) /pools/.+", re.DOTALL)
+_WITH_BODY = re.compile(
+    r"POST /(decide|decide/batch|quote|keys|pools/.+)|(PUT|PATCH|DELETE) /(pools|keys)/.+", re.DOTALL
+)
 _HISTORY = re.compile(r"/pools/[^/]+/history")
 _SYNC = re.compile(r"/pools/[^/]+/sync")
 

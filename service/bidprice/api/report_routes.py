@@ -4,7 +4,17 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from bidprice.api.parameters import From, OnlyResources, PoolName, SegmentName, TableFormat, TheService, Until
+from bidprice.api import scopes
+from bidprice.api.parameters import (
+    Caller,
+    From,
+    OnlyResources,
+    PoolName,
+    SegmentName,
+    TableFormat,
+    TheService,
+    Until,
+)
 from bidprice.api.problems import documented
 from bidprice.api.tables import OR_CSV, json_table, link_next, table_response
 from bidprice.files.report_tables import rates_csv, updates_csv, usage_csv
@@ -20,6 +30,7 @@ _TABLE = documented(404, 422) | OR_CSV
 async def rates(
     service: TheService,
     id: PoolName,
+    caller: Caller,
     start: From = None,
     until: Until = None,
     max_periods: Annotated[int, Query(ge=1, le=MAX_RATE_LENGTH, description="The longest order.")] = 7,
@@ -31,7 +42,8 @@ async def rates(
 
     By default it runs from now to the last period on sale.
     """
-    sheet = await service.rates(id, start, until, max_periods, segment, resource)
+    only = await scopes.chosen(service, id, resource, caller)
+    sheet = await service.rates(id, start, until, max_periods, segment, only)
 
     def write() -> bytes:
         return (
@@ -47,6 +59,7 @@ async def rates(
 async def usage(
     service: TheService,
     id: PoolName,
+    caller: Caller,
     start: From = None,
     until: Until = None,
     by: Annotated[
@@ -57,7 +70,7 @@ async def usage(
 ) -> Response:
     """Totals of the orders that came in a range of time, as they now stand; by default, of all."""
     groups = groups_in(by)
-    rows, total = await service.reports.usage(id, OrderFilter(start, until), groups)
+    rows, total = await service.reports.usage(id, OrderFilter(start, until), groups, caller.resources)
 
     def write() -> bytes:
         return usage_csv(rows, groups) if format == "csv" else json_table("usage", rows, total=total)

@@ -10,7 +10,8 @@ from urllib.parse import parse_qsl
 import msgspec
 from pydantic_core import from_json
 
-from bidprice.api import large_bodies
+from bidprice.api import admitting, large_bodies, scopes
+from bidprice.api.access import Key
 from bidprice.api.forwarding import FORWARDED, Forwarder, NotSent, Request
 from bidprice.api.problems import Reply, problem
 from bidprice.model.errors import BidpriceError, Unavailable
@@ -26,7 +27,7 @@ MISDIRECTED = (b"bidprice-misdirected", b"1")
 Here = Callable[[], Awaitable[Reply]]
 
 _NAMED_IN_BODY = ("/decide", "/decide/batch", "/quote")
-_NAMED_ELSEWHERE = (*_NAMED_IN_BODY, "/state")  # than in the path
+_NAMED_ELSEWHERE = (*_NAMED_IN_BODY, "/state", "/admit")  # than in the path
 _is_pool_id = re.compile(POOL_ID_PATTERN).fullmatch
 _TRIES = 4
 _ORDER_SECONDS = 15.0  # a little more than the owner waits for its store
@@ -65,11 +66,12 @@ class Router:
         """Whether a request may be about pools. Any node answers the rest by itself."""
         return path in _NAMED_ELSEWHERE or path.startswith("/pools/") or (path, method) == ("/pools", "GET")
 
-    async def answer(self, request: Request, here: Here) -> tuple[Reply, bool]:
+    async def answer(self, request: Request, key: Key, here: Here) -> tuple[Reply, bool]:
         """The reply, and whether another node gave it. `here` answers from this node's pools."""
         name = pool_of(request)
         if name is None:
-            return await (self._list(request) if request.path == "/pools" else here()), False
+            return await (self._list(request, key) if request.path == "/pools" else here()), False
+        key.check_pool(name)
         if self._node.has(name):
             return await self._visit(name, here), False
         if FORWARDED in request.headers:
@@ -142,11 +144,11 @@ class Router:
         self._node.visits[name] += 1
         return Visit(name, self._node.lease.term, self._node.has(name))
 
-    async def _list(self, request: Request) -> Reply:
+    async def _list(self, request: Request, key: Key) -> Reply:
         """A pool whose owner does not answer is listed without its figures."""
         node = self._node
         node.lease.check()
-        pools = {summary.id: summary.model_dump() for summary in await self._service.summaries()}
+        pools = {it.id: it.model_dump() for it in scopes.summaries(await self._service.summaries(), key)}
         if FORWARDED not in request.headers:
             owners = await node.owners()
             others = {owner for owner in owners.values() if owner and owner != node.address}
@@ -154,7 +156,7 @@ class Router:
                 pools |= {str(summary["id"]): summary for summary in listed}
             pools = {
                 name: pools.get(name) or PoolSummary(id=name, owner=owners[name]).model_dump()
-                for name in sorted(owners)
+                for name in sorted(filter(key.sees, owners))
             }
         body = msgspec.json.encode(_Listed(list(pools.values())))
         return Reply(200, [(b"content-type", b"application/json")], body)
@@ -175,6 +177,8 @@ def pool_of(request: Request) -> str | None:
     elif path == "/state":
         query = parse_qsl(request.query.decode("latin-1"), keep_blank_values=True)
         name = dict(query).get("pool", DEFAULT_POOL)
+    elif path == "/admit":
+        name = admitting.pool_named(request.headers)
     elif path.startswith("/pools/"):
         name = path.split("/")[2]
     else:

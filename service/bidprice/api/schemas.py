@@ -10,6 +10,7 @@ from pydantic import TypeAdapter
 
 from bidprice.api.problems import Problem
 from bidprice.model import bodies
+from bidprice.model.keys import KeyRequest
 from bidprice.model.period_state import CapacityChange
 from bidprice.model.rules import RuleFields
 from bidprice.model.settings import PoolChange, PoolSettings
@@ -24,6 +25,7 @@ _MODELS: tuple[Any, ...] = (
     PoolChange,
     CapacityChange,
     RuleFields,
+    KeyRequest,
     Problem,
 )
 _REFERENCE = "#/components/schemas/{model}"

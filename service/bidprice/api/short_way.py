@@ -11,6 +11,7 @@ from typing import Any
 
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE
 
+from bidprice.api.access import Key
 from bidprice.api.connections import BoundedProtocol, Reading, header_lines
 from bidprice.api.gate import Gate
 from bidprice.api.large_bodies import SMALL_BYTES
@@ -36,18 +37,20 @@ class ShortWayProtocol(BoundedProtocol):
     """The parts so far of the body of a request that may yet go the short way."""
     _patience: asyncio.TimerHandle | None = None
     _heads = 0
+    _key: Key | None = None
     _usual_headers: tuple[object, bytes] = None, b""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
-        self._known_heads: dict[bytes, int] = {}
-        """Those that have gone the short way, with their bodies' lengths. They need no parsing again."""
+        self._known_heads: dict[bytes, tuple[int, Key]] = {}
+        """Those that have gone the short way, with their bodies' lengths and their keys."""
 
     def data_received(self, data: bytes) -> None:
         head, body, before, heads = b"", b"", self.cycle, self._heads
         if self.reading is Reading.NOTHING and self.last_words is None and len(data) <= SMALL_BYTES:
             head, _, body = data.partition(b"\r\n\r\n")
-            if self._known_heads.get(head) == len(body) and self._is_free() and self._begin(body):
+            known = self._known_heads.get(head)
+            if known and known[0] == len(body) and self._is_free() and self._begin(body, known[1]):
                 return
         super().data_received(data)
         if self._body is not None and not self._patience:
@@ -70,7 +73,7 @@ class ShortWayProtocol(BoundedProtocol):
 
     def end_request(self) -> None:
         if self._body is not None:
-            if self._begin(b"".join(self._body)):
+            if self._key and self._begin(b"".join(self._body), self._key):
                 self._take_body()
                 return
             self._go_the_long_way()
@@ -91,25 +94,26 @@ class ShortWayProtocol(BoundedProtocol):
     def _is_ordinary(self) -> bool:
         parser, fields = self.parser, dict(self.headers)
         self._length = int(fields.get(b"content-length", 0))
-        return (
+        is_ordinary = (
             self._is_free()
             and parser.get_method() == b"POST"
             and not self.expect_100_continue
             and 0 < self._length <= SMALL_BYTES
-            and bool(self.gate and self.gate.admits(fields))
         )
+        self._key = self.gate.admits(fields) if is_ordinary and self.gate else None
+        return bool(self._key)
 
     def _learn(self, head: bytes, body: bytes) -> None:
         """Remember the head, if these two were all of one request and no more."""
         is_whole = len(body) == self._length and self.reading is Reading.NOTHING
-        if head.startswith(b"POST ") and is_whole and self.cycle.keep_alive:
+        if head.startswith(b"POST ") and is_whole and self.cycle.keep_alive and self._key:
             if (len(self._known_heads) + 1) * len(head) > _KNOWN_HEAD_BYTES:
                 self._known_heads.clear()
-            self._known_heads[head] = self._length
+            self._known_heads[head] = self._length, self._key
 
-    def _begin(self, body: bytes) -> bool:
+    def _begin(self, body: bytes, key: Key) -> bool:
         started = time.perf_counter()
-        if not (begun := self.gate and self.gate.begin_decision(body)):
+        if not (begun := self.gate and self.gate.begin_decision(body, key)):
             return False
         self.cycle = request = _ShortCycle()  # type: ignore[assignment]
         if self._body is not None:  # it came through the parser

@@ -1,5 +1,6 @@
 """Routes for keeping a pool in step with the seller's own system."""
 
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
@@ -45,7 +46,11 @@ async def sync(
     async def read(settings: PoolSettings) -> Export:
         return await reader.read(ExportJob(settings, options, service.node.clock()), body, request.receive)
 
-    return await service.syncs.run(id, read, SyncOptions(dry_run, cancel_missing, force))
+    return await service.syncs.run(
+        id,
+        partial(service.read_file, id, read, makes=not dry_run),
+        SyncOptions(dry_run, cancel_missing, force),
+    )
 
 
 @router.get("/pools/{id}/sync", responses=documented(404, 422))

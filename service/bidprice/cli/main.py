@@ -17,6 +17,7 @@ COMMANDS = (
     "sync",
     "rates",
     "usage",
+    "keys",
     "simulate",
     "reproduce",
     "plan",

@@ -133,11 +133,12 @@ def _load(
 ) -> tuple["PoolFile", "OrderFile"]:
     from bidprice.files.order_file import read_orders
     from bidprice.files.pool_file import read_pool_file
+    from bidprice.model.names import with_names
 
     pool = read_pool_file(pool_file, options, replayed=order_file)
     settings = pool.settings.replace(resolve_every=resolve_every or pool.settings.resolve_every)
     file = read_orders(order_file, settings, pool.reading)
-    return replace(pool.for_replaying(file.seasons), settings=settings), file
+    return replace(pool.for_replaying(file.seasons), settings=with_names(settings, file.made)), file
 
 
 @contextmanager

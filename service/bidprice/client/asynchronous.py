@@ -48,6 +48,7 @@ class AsyncClient(BaseClient):
     sync = _awaited(Calls.sync, reads_a_file=True)
     sync_progress = _awaited(Calls.sync_progress)
     set_capacity = _awaited(Calls.set_capacity)
+    top_up = _awaited(Calls.top_up)
     set_rule = _awaited(Calls.set_rule)
     delete_rule = _awaited(Calls.delete_rule)
     rules = _awaited(Calls.rules)
@@ -63,6 +64,9 @@ class AsyncClient(BaseClient):
     set_history = _awaited(Calls.set_history, reads_a_file=True)
     delete_history = _awaited(Calls.delete_history)
     prune = _awaited(Calls.prune)
+    create_key = _awaited(Calls.create_key)
+    keys = _awaited(Calls.keys)
+    revoke_key = _awaited(Calls.revoke_key)
 
     async def calendar(
         self, start: When | None = None, until: When | None = None, *, pool: str | None = None

@@ -50,6 +50,7 @@ class Client(BaseClient):
     sync = _blocking(Calls.sync)
     sync_progress = _blocking(Calls.sync_progress)
     set_capacity = _blocking(Calls.set_capacity)
+    top_up = _blocking(Calls.top_up)
     set_rule = _blocking(Calls.set_rule)
     delete_rule = _blocking(Calls.delete_rule)
     rules = _blocking(Calls.rules)
@@ -65,6 +66,9 @@ class Client(BaseClient):
     set_history = _blocking(Calls.set_history)
     delete_history = _blocking(Calls.delete_history)
     prune = _blocking(Calls.prune)
+    create_key = _blocking(Calls.create_key)
+    keys = _blocking(Calls.keys)
+    revoke_key = _blocking(Calls.revoke_key)
 
     def calendar(
         self, start: When | None = None, until: When | None = None, *, pool: str | None = None

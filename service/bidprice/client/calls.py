@@ -23,6 +23,7 @@ from bidprice.model import bodies, keywords
 from bidprice.model.decisions import Decision, OrderRecord, Quote
 from bidprice.model.errors import InvalidInput
 from bidprice.model.fields import POOL_ID_PATTERN
+from bidprice.model.keys import KEY_REQUEST, KeyInfo, NewKey, RoleName
 from bidprice.model.keywords import (
     AmendmentFields,
     ConfirmationFields,
@@ -248,10 +249,52 @@ class Calls:
         pool: str | None = None,
     ) -> Call[list[PeriodState]]:
         """Set the capacity of the periods from `start` until another time. None restores the pool's own."""
-        body, read = _json(capacity_change(resources, start, until)), _many(PeriodState, "periods")
+        return self._on_calendar(capacity_change(start, until, resources=resources), if_match, pool)
+
+    def top_up(
+        self,
+        add: Mapping[str, float],
+        start: When | None = None,
+        until: When | None = None,
+        *,
+        id: str,
+        if_match: str | None = None,
+        pool: str | None = None,
+    ) -> Call[list[PeriodState]]:
+        """Add to the capacity of periods, by default the current ones, once for each `id`."""
+        return self._on_calendar(capacity_change(start, until, add=add, id=id), if_match, pool)
+
+    def _on_calendar(self, change: object, if_match: str | None, pool: str | None) -> Call[list[PeriodState]]:
+        body, read = _json(change), _many(PeriodState, "periods")
         return self._on(
             pool, "PATCH", "/calendar", read, body=body, seconds=_SLOW_SECONDS, if_match=_etag(if_match)
         )
+
+    def create_key(
+        self,
+        name: str,
+        role: RoleName,
+        *,
+        pools: Iterable[str] | None = None,
+        resources: Iterable[str] | None = None,
+    ) -> Call[NewKey]:
+        """Make a key. Only this answer has its secret: if it was lost, revoke the key and make another."""
+        scope = {"pools": pools, "resources": resources}
+        listed = {
+            it: [names] if isinstance(names, str) else list(names)
+            for it, names in scope.items()
+            if names is not None
+        }
+        body = _as_given(bodies.parse(KEY_REQUEST, {"name": name, "role": role, **listed}))
+        return Call("POST", "/keys", None, _one(NewKey), body)
+
+    def keys(self) -> Call[list[KeyInfo]]:
+        """The keys that were made in the service, without their secrets."""
+        return Call("GET", "/keys", None, _many(KeyInfo, "keys"))
+
+    def revoke_key(self, name: str) -> Call[None]:
+        """Make a key stop working."""
+        return Call("DELETE", f"/keys/{keywords.rule_name(name)}", None, lambda _: None, deletes=True)
 
     def pools(self) -> Call[list[PoolSummary]]:
         """Every pool, by id."""

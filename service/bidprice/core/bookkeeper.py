@@ -7,7 +7,7 @@ import numpy as np
 from bidprice.core.notices import Notices
 from bidprice.core.pricing import OrderBatch, Pricing
 from bidprice.forecast.tags import tags_of
-from bidprice.journal.entries import DecisionsEntry
+from bidprice.journal.entries import DecisionsEntry, SettingsEntry, StoredCarries
 from bidprice.journal.outbox import Outbox
 from bidprice.ledger import changing
 from bidprice.ledger.calendar import CalendarLedger
@@ -100,6 +100,7 @@ class Bookkeeper:
             self.outbox.add_decisions(self.ledger.season, first, self.now, decided, id_secrets)
         if times is not None:
             self.now = float(times[-1])
+        self.carry_over()
         return first
 
     def blank_for(self, orders: Orders) -> DecisionArrays:
@@ -126,6 +127,7 @@ class Bookkeeper:
             self.outbox.add_decisions(season, first, self.now, sales, are_demand=are_demand)
         self._note_if_finished(ledger)
         self._name_odd(sales.orders, first, sales.details)
+        self.carry_over()
         return first
 
     def _name_odd(
@@ -194,6 +196,7 @@ class Bookkeeper:
             if (lacking := ledger.lacking(change, enforce=enforce)) is not None:
                 raise Conflict("not enough is left", field=f"demand.{self.resource_index.names[lacking]}")
         self._journal(change)
+        self.carry_over()
         order.add(change)
         order.held_until = change.expires_at
         if (net := self.pricing.net) and change.after != change.before:
@@ -217,6 +220,16 @@ class Bookkeeper:
         expiry = Change(hold.season, hold.sequence, hold.expires_at, "expired", hold.terms.unpack(), NOTHING)
         self._journal(expiry._replace(advice=hold.advice))
         return True
+
+    def carry_over(self) -> None:
+        """Hand on what the periods that have ended left, or overran."""
+        if (ledger := self.ledger).owes_carries and isinstance(ledger, CalendarLedger):
+            ledger.set_carried(carries := ledger.carries())
+            if carries.amounts.any():
+                self.pricing.prompt()
+            if self.outbox and len(carries.amounts):
+                entry = SettingsEntry(ledger.season, self.now, b"", False, carried=StoredCarries.of(carries))
+                self.outbox.add_settings(self.sequence + 1, entry)
 
     # Recovery, which decides nothing again
 

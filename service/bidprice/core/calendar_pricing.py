@@ -16,7 +16,7 @@ from bidprice.forecast.history import History
 from bidprice.forecast.observations import LatestOrders
 from bidprice.forecast.stage import NEVER
 from bidprice.forecast.standing import AS_ASKED
-from bidprice.ledger.calendar import CalendarLedger
+from bidprice.ledger.calendar import CalendarLedger, sold_in
 from bidprice.ledger.life import Change
 from bidprice.model.arrays import Flags, Floats, Ints, Saved
 from bidprice.model.decisions import CLOSED, DecisionArrays
@@ -40,7 +40,7 @@ class CalendarPricing(Pricing):
     """Under `fcfs` it makes no plans, so its prices stay as they began."""
 
     sample: BookingLog
-    versions = Versions(prices=2, forecast=2)
+    versions = Versions(prices=3, forecast=2)
 
     def __init__(
         self, settings: PoolSettings, ledger: CalendarLedger, history: History, rulebook: Rulebook, now: float
@@ -179,8 +179,10 @@ class CalendarPricing(Pricing):
         return places, resources[places], periods[places]
 
     def _take_up(self, plan: DemandCurves, standing: CalendarStanding | None) -> None:
-        width = len(self.ledger.names)
+        width, initial = len(self.ledger.names), self._settings.initial_prices
         self.plan = plan.widened(width)
+        added = self.ledger.names[len(plan.firsts) :]
+        self.plan.otherwise[len(plan.firsts) :] = [initial.get(name, 0.0) for name in added]
         self.standing = standing and standing._replace(model=standing.model.widened(width))
         kept, running = (standing.kept, standing.running) if standing else (1.0, ALL_THE_WAY)
         costs = Overbooking.of(self._settings).cost * self._plans
@@ -216,6 +218,11 @@ class CalendarPricing(Pricing):
         self._settings, self.history = settings, history if self._plans else History()
         self._take_up(self.plan, self.standing)
         self.prompt()
+
+    def widen(self, settings: PoolSettings, history: History, now: float) -> bool:
+        self._settings = settings
+        self._take_up(self.plan, self.standing)
+        return True
 
     # Re-solves
 
@@ -262,6 +269,7 @@ class CalendarPricing(Pricing):
         curves, (resources, periods) = DemandCurves.load(plan.extras), self.plan.places
         have_ended = periods < self.ledger.current_of(resources)
         self._net.bounds = plan.bounds
+        self._hand_on_books(resources, periods, have_ended)
         self._net.move_books(
             len(curves.curves), np.where(have_ended, -1, curves.find(resources, periods)), have_ended, now
         )
@@ -269,6 +277,13 @@ class CalendarPricing(Pricing):
         self.unseen.expect(plan.expected, now)
         self._orders_between = int(plan.extras["orders_between"].item())
         return True
+
+    def _hand_on_books(self, resources: Ints, periods: Ints, have_ended: Flags) -> None:
+        most, following = self.plan.curves["carry_over"], self.plan.find(resources, periods + 1)
+        ended = np.flatnonzero(have_ended & (most > 0) & (following >= 0))
+        accounts = self.ledger.read(resources[ended], periods[ended])
+        for c, left in zip(ended.tolist(), (accounts["capacity"] - sold_in(accounts)).tolist(), strict=True):
+            self._net.hand_on(c, c + 1, left, most[c])
 
     def new_planner(self) -> CalendarPlanner:
         return CalendarPlanner()

@@ -11,17 +11,15 @@ from bidprice.core.calendar_pricing import CalendarPricing
 from bidprice.core.pool import PoolCore
 from bidprice.forecast.calendar.last_year import LastYear
 from bidprice.forecast.standing import ExpectedReturns
-from bidprice.ledger.calendar import KEPT_AFTER_END, CalendarLedger, Capacity, period_balance, sold_in
+from bidprice.ledger.calendar import KEPT_AFTER_END, period_balance, sold_in
 from bidprice.model.arrays import Flags, Floats, Ints, Records
 from bidprice.model.errors import InvalidInput
 from bidprice.model.limits import MAX_BOOK_AHEAD_DAYS, MAX_SHOWN_PERIODS
-from bidprice.model.period_state import CalendarPage, PeriodBalance, PeriodState
+from bidprice.model.period_state import CalendarPage, PeriodBalance, PeriodState, amounts_in
 from bidprice.model.periods import DAY
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.calendar.prices import DEMAND, SELL_OUT_CHANCE
 from bidprice.policies.overbooking import add_standing
-
-_MOST_WARNINGS = 20
 
 Moment = str | float | None
 """A value that has passed `fields.Moment`."""
@@ -170,68 +168,24 @@ def sheet(
 
 
 def range_on_sale(pool: PoolCore, start: Moment, until: Moment, now: float) -> tuple[float, float]:
-    """As `_range`. By default it ends as far ahead as the pool sells."""
-    (first, last), ahead = _range(pool, start, until, now), pricing_of(pool).ledger.calendar.ahead_seconds
+    """As `instants`. By default it ends as far ahead as the pool sells."""
+    (first, last), ahead = instants(pool, start, until, now), pricing_of(pool).ledger.calendar.ahead_seconds
     return first, now + ahead if until is None else min(last, now + MAX_BOOK_AHEAD_DAYS * DAY)
-
-
-def capacities(pool: PoolCore, change: Mapping[str, Any]) -> list[Capacity]:
-    """The capacities that a `CapacityChange` sets. Periods that have ended are left as they were."""
-    ledger, amounts = pricing_of(pool).ledger, change["resources"]
-    first, last = _range(pool, change.get("from"), change.get("until"), pool.now)
-    if last > pool.now + MAX_BOOK_AHEAD_DAYS * DAY:
-        field = "from" if change.get("until") is None else "until"
-        raise InvalidInput(f"must be at most {MAX_BOOK_AHEAD_DAYS:,} days ahead", field=field)
-    moments, found = np.maximum([first, last], pool.now - 32 * DAY), []
-    for resource, (name, amount) in zip(
-        named_resources(pool, list(amounts), "resources"), amounts.items(), strict=True
-    ):
-        grid = ledger.calendar.grid(resource)
-        if grid.seconds == np.inf:
-            raise InvalidInput("is sold once: change the pool's own capacity", field=f"resources.{name}")
-        (low, high), current = grid.periods_at(moments).tolist(), int(ledger.current_of(resource))
-        if high < current:
-            raise InvalidInput(
-                "names only periods that have ended", field="until" if change.get("until") else "from"
-            )
-        found.append(Capacity(int(resource), max(low, current), high + 1, amount))
-    if sum(each.stop - each.first for each in found) > MAX_SHOWN_PERIODS:
-        raise InvalidInput(
-            f"one change may set at most {MAX_SHOWN_PERIODS:,} periods, over all its resources", field="until"
-        )
-    return found
-
-
-def capacity_warnings(pool: PoolCore, changed: Mapping[str, float]) -> list[str]:
-    """Name the periods that keep a higher capacity of their own than one just given to the pool."""
-    if not (changed and isinstance(ledger := pool.ledger, CalendarLedger)):
-        return []
-    resources, periods, own = ledger.own_capacities()
-    is_above = own > ledger.limits.capacity[resources]
-    found, firsts, counts = np.unique(resources[is_above], return_index=True, return_counts=True)
-    named = zip(found.tolist(), periods[is_above][firsts].tolist(), counts.tolist(), strict=True)
-    warnings = (
-        f"{ledger.names[i]} keeps a higher capacity of its own in {count:,} period{'s' * (count > 1)},"
-        f" the first{ledger.calendar.describe(i, first)}: to follow the pool's, set that to null"
-        for i, first, count in named
-        if ledger.names[i] in changed
-    )
-    return list(islice(warnings, _MOST_WARNINGS))
 
 
 def changed(pool: PoolCore, change: Mapping[str, Any]) -> PeriodSheet:
     """Read the periods that a change has set."""
-    first, last = _range(pool, change.get("from"), change.get("until"), pool.now)
+    first, last = instants(pool, change.get("from"), change.get("until"), pool.now)
     return sheet(
         pool,
         pool.now,
         max(first, min(last, pool.now)),
         float(np.nextafter(last, np.inf)),
-        list(change["resources"]),
+        list(amounts_in(change)),
     )
 
 
-def _range(pool: PoolCore, start: Moment, until: Moment, now: float) -> tuple[float, float]:
+def instants(pool: PoolCore, start: Moment, until: Moment, now: float) -> tuple[float, float]:
     """The first and the last instant of a range of time."""
     calendar = pricing_of(pool).ledger.calendar
     first = now if start is None else calendar.timestamp(start)
@@ -245,11 +199,13 @@ def _range(pool: PoolCore, start: Moment, until: Moment, now: float) -> tuple[fl
 
 
 def named_resources(pool: PoolCore, names: Sequence[str], field: str) -> Ints:
-    """All of them, if none is named."""
+    """All that are listed, if none is named."""
+    if not names:
+        return pool.listed
     index = pool.resource_index.index
     if unknown := [name for name in names if name not in index]:
         raise InvalidInput("unknown resource", field=f"{field}.{unknown[0][:128]}")
-    return np.array([index[name] for name in dict.fromkeys(names or index)], np.int64)
+    return np.array([index[name] for name in dict.fromkeys(names)], np.int64)
 
 
 def _read(pool: PoolCore, resources: Ints, periods: Ints, now: float) -> PeriodSheet:

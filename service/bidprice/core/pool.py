@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from bidprice.core import updates
 from bidprice.core.bookkeeper import Bookkeeper
 from bidprice.core.calendar_pricing import CalendarPricing
@@ -10,13 +12,16 @@ from bidprice.core.resolves import Resolve, ResolveStats
 from bidprice.core.season_pricing import SeasonPricing
 from bidprice.forecast.bursts import Bursts
 from bidprice.forecast.history import History
-from bidprice.journal.entries import SettingsEntry, StoredUpdate
+from bidprice.journal.entries import SettingsEntry, StoredCarries, StoredUpdate
 from bidprice.journal.outbox import Outbox
 from bidprice.journal.records import pack_settings
 from bidprice.ledger.calendar import CalendarLedger, Capacity, Restored
+from bidprice.ledger.carrying import Carries
 from bidprice.ledger.life import DecidedOrders
 from bidprice.ledger.season import Ledger
+from bidprice.model.arrays import Ints
 from bidprice.model.errors import CalledOff
+from bidprice.model.names import with_names
 from bidprice.model.rules import Rule
 from bidprice.model.settings import PoolChange, PoolSettings
 from bidprice.policies.base import Plan
@@ -42,11 +47,23 @@ class PoolCore(Bookkeeper):
         self.job: Resolve | None = None
         self.season_began_after = 0
         """The sequence of the last order before this season."""
+        self.top_ups: dict[bytes, bytes] = {}
+        """See `core.top_ups`."""
         self._version = 0
         window = settings.window(now)
         self._begin_season(
             ledger or (CalendarLedger(window, settings, now) if settings.per else Ledger(1, window, settings))
         )
+        if not ledger:
+            self.carry_over()
+
+    @property
+    def listed(self) -> Ints:
+        """The resources that lists show: none that is retired, and a pattern only if it has sold itself."""
+        index, is_listed = self.resource_index, np.ones(len(self.resource_index.names), np.bool_)
+        is_listed[index.patterns] = self.ledger.have_sold(index.patterns) if index.patterns else []
+        is_listed[[index.index[name] for name in self.settings.retired if name in index.index]] = False
+        return np.flatnonzero(is_listed)
 
     def restart_pricing(self, earlier: SeasonPricing | None = None) -> Pricing:
         """Begin again with prices that have seen no order. `earlier` are those of the season before."""
@@ -73,6 +90,8 @@ class PoolCore(Bookkeeper):
     @property
     def next_alarm(self) -> float:
         """When `advance` next has something to do."""
+        if self.ledger.owes_carries:
+            return self.now
         hold = self.holds.first()
         return min(self.next_tick, hold.expires_at) if hold else self.next_tick
 
@@ -85,6 +104,7 @@ class PoolCore(Bookkeeper):
         if self.renews_by(self.now):
             self._renew()
         self.ledger.pass_time(self.now)
+        self.carry_over()
         self.pricing.pass_time(self.now)
 
     def count_unseen(self, now: float) -> None:
@@ -118,6 +138,33 @@ class PoolCore(Bookkeeper):
             self.pricing.reconsider(self.settings, self.history, now)
         self._note_settings(begins=False)
 
+    def make(self, names: Sequence[str]) -> None:
+        """Add resources that are `names.to_be_made`."""
+        self._widen(with_names(self.settings, names))
+        if self.outbox:
+            entry = SettingsEntry(self.ledger.season, self.now, b"", False, made=tuple(names))
+            self.outbox.add_settings(self.sequence + 1, entry)
+            self.outbox.note_made(len(self.settings.resources))
+        self.carry_over()
+
+    def redo_own_update(self, event: SettingsEntry) -> None:
+        """As `redo`, for what `make` or `carry_over` did."""
+        self.now = max(self.now, event.time)
+        self.ledger.pass_time(self.now)
+        if event.made:
+            self._widen(event.settings_after(self.settings))
+        if event.carried and isinstance(self.ledger, CalendarLedger):
+            self.ledger.set_carried(event.carried.load())
+
+    def _widen(self, settings: PoolSettings) -> None:
+        self._resize(settings)
+        self._version += not self.pricing.widen(settings, self.history, self.now)
+
+    def _resize(self, settings: PoolSettings) -> None:
+        self._take_up(settings, self.rulebook.set_at)
+        self.ledger.resize(settings)
+        self.pricing.rulebook = self.rulebook
+
     # Each of these three is told the name of the `key` that makes the update, for the journal.
 
     def change(self, change: PoolChange, key: str | None = None) -> None:
@@ -139,13 +186,29 @@ class PoolCore(Bookkeeper):
         if not settings.differences(self.settings):
             return
         made = tuple(updates.of_settings(self.settings, settings)) if self.outbox else ()
-        self._take_up(settings, self.rulebook.set_at)
-        self.ledger.resize(settings)
+        before = self.settings
+        self._resize(settings)
         if not settings.renew:
             self.ledger.window = settings.window(self.now)
-        self.pricing.rulebook = self.rulebook
+        capacities, carries = self._start_afresh(before)
         self.pricing.reconsider(settings, self.history, self.now)
-        self._note_settings(begins=False, made=made, key=key)
+        self._note_settings(begins=False, capacities=capacities, made=made, key=key, carries=carries)
+
+    def _start_afresh(self, before: PoolSettings) -> tuple[list[Capacity], Carries | None]:
+        """A retired resource keeps nothing to sell, and one that begins to carry over is handed nothing."""
+        ledger, index, settings = self.ledger, self.resource_index.index, self.settings
+        retired = [index[name] for name in set(settings.retired).difference(before.retired)]
+        begun = [index[name] for name in settings.carry_over.keys() - before.carry_over.keys()]
+        if not (isinstance(ledger, CalendarLedger) and (retired or begun)):
+            return [], None
+        resources, periods, _ = ledger.own_capacities()
+        its = np.isin(resources, retired)
+        cells = zip(resources[its].tolist(), periods[its].tolist(), strict=True)
+        ledger.set_capacities(capacities := [Capacity(i, period, period + 1, None) for i, period in cells])
+        carried = ledger.read(*ledger.nothing_carried(begun)[:2])["carried"]
+        unmarked = [i for i, amount in zip(begun, carried.tolist(), strict=True) if amount != amount]
+        ledger.set_carried(carries := ledger.nothing_carried(sorted(retired + unmarked)))
+        return capacities, carries
 
     def set_history(self, history: History) -> None:
         self.history = self.counted_once(history)
@@ -266,11 +329,20 @@ class PoolCore(Bookkeeper):
         capacities: Sequence[Capacity] = (),
         made: tuple[StoredUpdate, ...] = (),
         key: str | None = None,
+        carries: Carries | None = None,
     ) -> None:
         self._version += 1
         if self.outbox:
             settings = pack_settings(self.settings, with_rules=False)
             entry = SettingsEntry(
-                self.ledger.season, self.now, settings, begins, tuple(capacities), made, key
+                self.ledger.season,
+                self.now,
+                settings,
+                begins,
+                tuple(capacities),
+                made,
+                key,
+                (),
+                carries and StoredCarries.of(carries),
             )
             self.outbox.add_settings(self.sequence + 1, entry)

@@ -159,6 +159,11 @@ class Pricing(ABC):
     def reconsider(self, settings: PoolSettings, history: History, now: float) -> None:
         """Take up the ledger's capacities and window, and a history. That prompts a re-solve."""
 
+    def widen(self, settings: PoolSettings, history: History, now: float) -> bool:
+        """Take up resources that were added. Returns whether a re-solve under way is of use all the same."""
+        self.reconsider(settings, history, now)
+        return False
+
     # Re-solves
 
     @abstractmethod

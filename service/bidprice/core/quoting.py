@@ -1,18 +1,22 @@
 """Telling what one order would get, and why."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from bidprice.core import requests
 from bidprice.core.pool import PoolCore
 from bidprice.core.pricing import OrderBatch
+from bidprice.model import names
 from bidprice.model.bodies import Order
 from bidprice.model.decisions import CLOSED, NO_RULE, PART, DecisionArrays, OptionQuote, PricePart, Quote
+from bidprice.model.options import names_in
 
 
 def quote(pool: PoolCore, body: Order, now: float) -> Quote:
     resources = pool.resource_index
+    body = _on_patterns(pool, body) if resources.patterns else body
     order, details = resources.orders([body], "demand"), resources.details([body])
     batch = pool.batch_of(order, now, details)
     if dates := pool.as_booked(batch.dates):
@@ -27,6 +31,19 @@ def quote(pool: PoolCore, body: Order, now: float) -> Quote:
         return answer
     weighed = zip(details["options"][0], decisions.weighed(0), strict=True)
     return replace(answer, options=[OptionQuote(name, *each) for name, each in weighed])
+
+
+def _on_patterns(pool: PoolCore, body: Any) -> Any:
+    """A name that is yet to be made would begin as its pattern is, which therefore stands in for it."""
+    if body.get("options"):
+        return body | {"options": [_on_patterns(pool, option) for option in body["options"]]}
+    if not (made := names.to_be_made(pool.settings, names_in([body]))):
+        return body
+    demand = dict(body["demand"])
+    for name in made:
+        pattern = names.pattern_for(name, pool.settings.resources)
+        demand[pattern] = max(amount := demand.pop(name), demand.get(pattern, amount))
+    return body | {"demand": demand}
 
 
 def _with_parts(pool: PoolCore, batch: OrderBatch, decisions: DecisionArrays) -> DecisionArrays:

@@ -17,6 +17,7 @@ from bidprice.journal.entries import (
     Entry,
     EntryType,
     Journal,
+    SettingsEntry,
     joined_orders,
     joined_tags,
 )
@@ -55,7 +56,11 @@ def recover(documents: Mapping[str, bytes], journal: Journal) -> Recovered:
     box = Outbox(snapshot.token, snapshot.position, snapshot.number)
     for entry in journal.tail(snapshot.position):
         box.position += 1
-        pool.redo(_event(entry, box.position, pool.sequence))
+        if isinstance(event := _event(entry, box.position, pool.sequence), SettingsEntry):
+            pool.redo_own_update(event)
+            box.tail_resources += len(pool.settings.resources) * bool(event.made)
+        else:
+            pool.redo(event)
         if swap and box.position == swap.position:
             _load_prices(pool, swap)
     if swap and box.position < swap.position:
@@ -100,7 +105,7 @@ def _restore_facts(snapshot: Snapshot, history: History) -> PoolCore:
     pool.season_joined_at, began = snapshot.season_joined_at, snapshot.season_began_after
     pool.season_began_after = pool.sequence - pool.ledger.orders if began is None else began
     pool.earlier = {stored.totals.season: stored.load() for stored in snapshot.earlier}
-    pool.holds = Holds(snapshot.holds.load())
+    pool.holds, pool.top_ups = Holds(snapshot.holds.load()), snapshot.top_ups
     return pool
 
 
@@ -147,7 +152,10 @@ def _latest(journal: Journal, last: int, count: int) -> tuple[Orders, Floats, Fl
     return orders.between(len(orders) - count, len(orders)), times[-count:], joined_tags(found)[-count:]
 
 
-def _event(entry: Entry, position: int, last_sequence: int) -> DecisionsEntry | Change:
+def _event(entry: Entry, position: int, last_sequence: int) -> DecisionsEntry | Change | SettingsEntry:
+    is_update = entry.position == position and entry.type == EntryType.SETTINGS
+    if is_update and not (update := decode(entry.body, SettingsEntry)).settings:
+        return update
     if entry.position == position and entry.type == EntryType.CHANGE:
         return decode(entry.body, ChangeEntry).load()
     if (

@@ -1,25 +1,45 @@
 """Checking the bodies that callers send about orders, and turning them into calls on the pool."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
+from bidprice.core import sizes
 from bidprice.core.pool import PoolCore
 from bidprice.forecast.tags import tags_of
 from bidprice.ledger.calendar import CalendarLedger
 from bidprice.ledger.changing import Wanted
 from bidprice.ledger.life import STANDING, DecidedOrder
+from bidprice.model import names
 from bidprice.model.bodies import Amendment, Confirmation
 from bidprice.model.dates import DateArrays, Dates
 from bidprice.model.decisions import NO_RULE
 from bidprice.model.details import Details
 from bidprice.model.errors import Conflict, InvalidInput
 from bidprice.model.limits import MAX_BOOK_AHEAD_DAYS, MAX_ORDER_PERIODS
-from bidprice.model.options import dates_by_option, owner_of
+from bidprice.model.options import Body, dates_by_option, names_in, owner_of
 from bidprice.model.orders import Orders, PackedTerms, Terms
 from bidprice.model.periods import DAY
-from bidprice.model.resources import NO_CALENDAR
+from bidprice.model.resources import NO_CALENDAR, ResourceIndex
 from bidprice.model.selling_calendar import TOO_MANY_PERIODS, Calendar
+
+Read = TypeVar("Read")
+
+
+def with_new_names(
+    pool: PoolCore,
+    bodies: Iterable[Body],
+    read: Callable[[ResourceIndex], Read],
+    reserve: Callable[[int], object] = lambda _: None,
+) -> Read:
+    """Read some bodies, and make the resources that they are the first to name, unless `read` raises."""
+    if not (pool.resource_index.patterns and (made := names.to_be_made(pool.settings, names_in(bodies)))):
+        return read(pool.resource_index)
+    result = read(ResourceIndex(names.with_names(pool.settings, made)))
+    reserve(sizes.names_memory(made))
+    pool.make(made)
+    return result
 
 
 def check_orders(
@@ -105,8 +125,9 @@ def _wanted(
     *,
     short: bool = False,
 ) -> Wanted:
-    given, calendar = body.get("demand"), pool.resource_index.calendar
-    demand = None if given is None else pool.resource_index.demand(given, short=short)
+    given = body.get("demand")
+    demand = None if given is None else with_new_names(pool, [body], lambda it: it.demand(given, short=short))
+    calendar = pool.resource_index.calendar
     wanted = Wanted(body.get("reward"), demand, ends_at, calendar, starts_at)
     if calendar and order.status != "rejected" and (demand or (starts_at, ends_at) != (None, None)):
         terms = order.changes[-1].before if order.status in ("cancelled", "expired") else order.terms

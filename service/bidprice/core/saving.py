@@ -33,7 +33,8 @@ def take_writes(pool: PoolCore) -> Writes | None:
     }
     if box.history_changed:
         documents |= pack_history(pool.history)
-    if box.needs_snapshot:
+    # Prices must be for the resources that the snapshot has.
+    if box.needs_snapshot or (box.prices_changed and box.tail_resources):
         box.snapshots += 1
         forecast = StoredState.of(pool.pricing.versions.forecast, pool.pricing.save_forecast())
         documents[SNAPSHOT] = encode(_snapshot(pool, box))
@@ -69,4 +70,5 @@ def _snapshot(pool: PoolCore, box: Outbox) -> Snapshot:
         holds=StoredHolds.of(list(pool.holds.open.values())),
         season_began_after=pool.season_began_after,
         rules_set_at=dict(pool.rulebook.set_at),
+        top_ups=pool.top_ups,
     )

@@ -85,7 +85,11 @@ class Singles:
 
     def _make_room(self) -> Orders:
         most = _MOST_ORDERS
-        cells = most * min(len(self._pool.resource_index.names), MOST_AMOUNTS)
+        cells = most * (
+            MOST_AMOUNTS
+            if (index := self._pool.resource_index).patterns
+            else min(len(index.names), MOST_AMOUNTS)
+        )
         room = self._room = Orders(
             np.empty(most), np.zeros(most + 1, np.int64), np.empty(cells, np.int32), np.empty(cells)
         )

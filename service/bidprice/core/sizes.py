@@ -1,5 +1,7 @@
 """Quick estimates of how many bytes a pool takes, in memory and when it is written."""
 
+from collections.abc import Collection
+
 from bidprice.core.pool import PoolCore
 from bidprice.forecast.history import History
 from bidprice.model.resources import ResourceIndex
@@ -9,6 +11,7 @@ _POOL_BYTES = 32_000  # with a full trace
 _RESOURCE_BYTES = 900  # besides its name: settings, accounts, prices and a trace
 _RULE_BYTES = 1500  # for a rule, and for each pair that it names: its steps, for each weekday
 _HOLD_BYTES = 420
+_TOP_UP_BYTES = 150
 _AMOUNT_BYTES = 12
 _COPIES = 3  # of a sample or a history: room to grow, and what the re-solves keep of it
 
@@ -20,6 +23,7 @@ def fixed_memory(pool: PoolCore) -> int:
         + resources_memory(len(pool.settings.resources), 0) * len(pool.earlier) // 4
         + holds_memory(len(pool.holds.open), pool.holds.amount_count)
         + history_memory(pool.history)
+        + _TOP_UP_BYTES * len(pool.top_ups)
         + pool.ledger.size
         + pool.pricing.sizes().fixed
     )
@@ -47,6 +51,10 @@ def resources_memory(count: int, name_length: int) -> int:
     return _RESOURCE_BYTES * count + 4 * name_length
 
 
+def names_memory(names: Collection[str]) -> int:
+    return resources_memory(len(names), sum(map(len, names)))
+
+
 def holds_memory(holds: int, amounts: int) -> int:
     return _HOLD_BYTES * holds + _AMOUNT_BYTES * amounts
 
@@ -62,6 +70,7 @@ def snapshot_size(pool: PoolCore) -> int:
         + 200 * (len(pool.settings.rules) + resources.rule_pairs)
         + 200 * len(pool.holds.open)  # they take as long to gather as this would to write
         + _AMOUNT_BYTES * pool.holds.amount_count
+        + 30 * len(pool.top_ups)
         + pool.ledger.size
         + learned.prices
         + learned.forecast
@@ -74,6 +83,6 @@ def write_size(pool: PoolCore) -> int:
     if not box:
         return 0
     size = box.size + (pool.history.size if box.history_changed else 0)
-    if box.needs_snapshot or box.finished:
+    if box.needs_snapshot or box.finished or (box.prices_changed and box.tail_resources):
         return size + snapshot_size(pool)
     return size + (pool.pricing.sizes().prices if box.prices_changed else 0)

@@ -19,6 +19,8 @@ def state(pool: PoolCore, now: float) -> PoolState:
     else:
         assert isinstance(pricing, SeasonPricing)
         pace = _add_plan(resources, pool, pricing, now)
+    if len(listed := pool.listed) < len(resources):
+        resources = {name: resources[name] for name in map(pool.ledger.names.__getitem__, listed.tolist())}
     methods = {fields["method"] for fields in resources.values()}
     return PoolState.model_validate(
         pool.ledger.totals()
@@ -26,7 +28,7 @@ def state(pool: PoolCore, now: float) -> PoolState:
             "pool": pool.settings.id,
             "policy": pool.settings.policy,
             "status": "paused" if pool.settings.paused else "open" if pool.ledger.is_open(now) else "closed",
-            "method": methods.pop() if len(methods) == 1 else "mixed",
+            "method": "mixed" if len(methods) > 1 else next(iter(methods), "price"),
             # One by one: a single call for thousands would keep other threads waiting.
             "resources": {name: ResourceState(**fields) for name, fields in resources.items()},
             "pace": pace,

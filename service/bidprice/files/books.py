@@ -14,6 +14,7 @@ from bidprice.files.order_file import OrderFile, order_file_of
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.errors import InvalidInput
 from bidprice.model.lives import Lifecycles, Season
+from bidprice.model.names import with_names
 from bidprice.model.orders import Orders, firsts_of
 from bidprice.model.sales import UNKNOWN, Export, Sales
 from bidprice.model.selling_calendar import Calendar
@@ -36,6 +37,7 @@ def read_export(
     name, warnings = name or str(source), list[str]()
     layout = formats.read_layout(source, name, settings, options, warnings)
     file = order_file_of(layout, settings, options, warnings)
+    settings = with_names(settings, file.made)
     if len(file.seasons) > 1 and not (settings.renew or settings.per):
         raise InvalidInput(
             f"{layout.fields['season'].at(0)}: makes {len(file.seasons):,} seasons, but the pool sells one."
@@ -51,7 +53,9 @@ def read_export(
         raise InvalidInput(f"{layout.fields['reward'].place(int(rows[place]))}: {field}: {detail}")
     has_ids = all(sales.ids)
     sales = _once_each(sales if has_ids else _with_made_ids(sales), rows, layout)
-    return Export(sales, has_ids, [it for it in warnings if not any(words in it for words in _NOT_FOR_BOOKS)])
+    return Export(
+        sales, has_ids, [it for it in warnings if not any(words in it for words in _NOT_FOR_BOOKS)], file.made
+    )
 
 
 def _sales_of(

@@ -4,13 +4,13 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from bidprice.files import archives, ods_archive, xlsx_archive
+from bidprice.files import archives, new_names, ods_archive, xlsx_archive
 from bidprice.files.cancellations import with_flags_apart
 from bidprice.files.combined import headers_in
 from bidprice.files.csv_table import read_csv
 from bidprice.files.currencies import check_currency
 from bidprice.files.json_table import check_scalars, is_json, read_json
-from bidprice.files.layout import Headers, Layout
+from bidprice.files.layout import Headers, Layout, fold
 from bidprice.files.listed_options import with_a_row_for_each_option
 from bidprice.files.markup_table import is_markup, read_markup
 from bidprice.files.members import with_members
@@ -22,6 +22,7 @@ from bidprice.files.workbook_table import read_workbook
 from bidprice.files.xls_records import XLS, checked_faults
 from bidprice.model.errors import InvalidInput
 from bidprice.model.limits import MAX_HISTORY_BYTES
+from bidprice.model.names import is_pattern, with_names
 from bidprice.model.settings import PoolSettings
 
 MAX_UNPACKED_BODY_BYTES = 2 * MAX_HISTORY_BYTES
@@ -42,11 +43,19 @@ def read_layout(
     source: Path | bytes, name: str, settings: PoolSettings, options: ReadOptions, warnings: list[str]
 ) -> Layout:
     """The columns that matter, with one cell for each order or option."""
+    made = new_names.in_headers([*options.columns, *options.constants], settings)
+    settings = with_names(settings, made) if made else settings
     headers = Headers(list(settings.resources), options)
     named = [part for header in options.columns.values() for part in headers_in(header)]
     expected = [*named, *options.headers, *settings.resources]
     table = read_table(source, name, headers.score, expected, options, warnings)
     table = with_members(table, lambda header: any(it.startswith(f"{header}.") for it in expected))
+    taken = {fold(header) for header in (*named, *options.headers)}
+    if more := new_names.in_headers(
+        [it.header for it in table.columns if fold(it.header) not in taken], settings
+    ):
+        made, settings = made + more, with_names(settings, more)
+        headers = Headers(list(settings.resources), options)
     layout = only_orders(table, headers.assign(table, warnings), options, warnings)
     if not len(layout.fields["reward"]):
         raise InvalidInput(f"{name}: holds no orders")
@@ -57,7 +66,9 @@ def read_layout(
     if settings.renew and len(layout.filled("sold_at")):
         layout.fields.pop("season", None)  # A recorded order may be of an earlier season than its time.
     check_currency(layout)
-    return layout
+    if not any(map(is_pattern, settings.resources)):
+        return layout
+    return replace(layout, made=made + new_names.in_cells(layout, settings))
 
 
 def read_table(

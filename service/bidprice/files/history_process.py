@@ -38,32 +38,43 @@ class Job(Protocol[Result]):
     def read(self, body: bytes) -> Result: ...
 
 
+class ReadHistory(NamedTuple):
+    history: "History"
+    receipt: "HistoryReceipt"
+    made: list[str]
+    """As `OrderFile` has it."""
+
+
 class HistoryJob(NamedTuple):
     settings: "PoolSettings"
     options: "ReadOptions"
     opens_at: float | None
 
-    def read(self, body: bytes) -> tuple["History", "HistoryReceipt"]:
+    def read(self, body: bytes) -> ReadHistory:
         from dataclasses import replace
 
         import numpy as np
 
         from bidprice.files.order_file import as_history, read_orders
         from bidprice.forecast.past import line_up
+        from bidprice.model.names import with_names
         from bidprice.model.state import HistoryReceipt
 
         file = read_orders(body, self.settings, self.options, name="body")
         seasons = [replace(season, opens_at=self.opens_at) for season in file.seasons]
-        seasons, warnings = as_history(seasons, self.settings, self.options)
+        seasons, warnings = as_history(
+            seasons, settings := with_names(self.settings, file.made), self.options
+        )
         # A season may be a view of the whole file's arrays.
-        history = line_up(seasons, self.settings)
+        history = line_up(seasons, settings)
         kept = tuple(past.take(np.arange(len(past.orders)), past.weight) for past in history.seasons)
-        return replace(history, seasons=kept), HistoryReceipt(
+        receipt = HistoryReceipt(
             seasons=len(history),
             orders=(sold := sum(len(season.orders) for season in file.seasons)),
             warnings=file.warnings + warnings,
             estimated_orders=sum(len(season.orders) for season in seasons) - sold,
         )
+        return ReadHistory(replace(history, seasons=kept), receipt, file.made)
 
 
 class ExportJob(NamedTuple):
@@ -135,4 +146,6 @@ def _ran_out_of_memory(error: BaseException | None) -> bool:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    from bidprice.files import history_process  # Its classes are pickled under this name.
+
+    history_process.main(*map(int, sys.argv[1:]))

@@ -30,6 +30,7 @@ from bidprice.model.arrays import Flags, Ints
 from bidprice.model.bodies import Order
 from bidprice.model.dates import DATE_FIELDS
 from bidprice.model.errors import InvalidInput
+from bidprice.model.names import is_pattern
 
 _MAIN_FIELDS = ("reward", "demand", "id", "time", "season")
 FIELDS = (*_MAIN_FIELDS, *LIFE_COLUMNS, *DATE_FIELDS, "periods", "currency", "option")
@@ -91,6 +92,8 @@ class Layout:
     """The rows that the `cancelled` option marks."""
     implied: Mapping[str, Ints] = field(default_factory=dict)
     """As the table has it."""
+    made: Sequence[str] = ()
+    """As `OrderFile` has it."""
 
     def filled(self, name: str) -> Ints:
         """The rows that give an optional field."""
@@ -253,7 +256,7 @@ class Headers:
         elif missing := [
             name
             for index, name in enumerate(self.resources)
-            if index not in layout.resources and index not in self._mapped
+            if index not in layout.resources and index not in self._mapped and not is_pattern(name)
         ]:
             warnings.append(f"{place}: no column for {listed(missing)}, so that demand is zero")
 

@@ -1,12 +1,13 @@
 """Reading an order file, in whatever format, into seasons of orders."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bidprice.files.options import DETECT, ReadOptions
 from bidprice.model.arrays import Ints
 from bidprice.model.lives import Season
+from bidprice.model.names import with_names
 from bidprice.model.seasons import misfit_warnings
 from bidprice.model.settings import PoolSettings
 
@@ -27,6 +28,8 @@ class OrderFile:
     warnings: list[str]
     option_names: list[list[str]] | None = None
     """Each order's, in the file's order, if it has options."""
+    made: list[str] = field(default_factory=list)
+    """The resources that the pool must make from its patterns. The orders count them after its own."""
 
 
 def read_orders(
@@ -62,10 +65,19 @@ def order_file_of(
     from bidprice.files import contents, seasons
     from bidprice.files.option_rows import OptionRows
 
+    settings = with_names(settings, layout.made) if layout.made else settings
     if by_option := OptionRows.of(layout, warnings):
         layout = by_option.filled_in(layout)
     orders = contents.orders_of(layout, settings, options, warnings)
     labels, which = seasons.labels_of(layout, warnings)
     ids = contents.ids_of(layout, which, warnings, by_option.firsts[:-1] if by_option else None)
     parts, rows = seasons.split(orders, which, layout, settings, options, warnings, by_option)
-    return OrderFile(parts, labels, rows, ids, warnings, by_option.names_by_order() if by_option else None)
+    return OrderFile(
+        parts,
+        labels,
+        rows,
+        ids,
+        warnings,
+        by_option.names_by_order() if by_option else None,
+        list(layout.made),
+    )

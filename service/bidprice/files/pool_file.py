@@ -19,6 +19,7 @@ from bidprice.files.sameness import shares_in_common
 from bidprice.files.text import decode, read_bytes
 from bidprice.model.errors import InvalidInput, within
 from bidprice.model.lives import Season
+from bidprice.model.names import with_names
 from bidprice.model.settings import DateTime, PoolSettings
 
 if TYPE_CHECKING:
@@ -79,7 +80,8 @@ def read_pool_file(path: Path, options: ReadOptions = DETECT, *, replayed: Path 
         for index, past in enumerate(pasts):
             with within(f"history[{index}]"):
                 is_replayed = past.uses_reading and replayed and _is_same_file(past.path, replayed)
-                sources.append((past.path, [] if is_replayed else past.read(settings, warnings)))
+                seasons, settings = ([], settings) if is_replayed else past.read(settings, warnings)
+                sources.append((past.path, seasons))
     reading = DETECT if replayed and is_log_file(replayed) else reading
     history = [season for _, seasons in sources for season in seasons]
     return PoolFile(settings, history, warnings, reading.overridden_by(options), sources, books, path)
@@ -207,16 +209,18 @@ class _Past(NamedTuple):
         hint = "; or, to read this file as [reading] says, add use_reading = true" if could_use_it else ""
         return _Past(path, opens_at, options, uses_reading, bool(table), hint)
 
-    def read(self, settings: PoolSettings, warnings: list[str]) -> list[Season]:
+    def read(self, settings: PoolSettings, warnings: list[str]) -> tuple[list[Season], PoolSettings]:
+        """The settings come back with the resources that the file is the first to name."""
         try:
             orders = read_orders(self.path, settings, self.options)
         except InvalidInput as error:
             raise type(error)(error.detail + self.hint, field=error.field) from None
         warnings += orders.warnings
+        settings = with_names(settings, orders.made)
         seasons = [replace(season, opens_at=self.opens_at) for season in orders.seasons]
         seasons, remarks = as_history(seasons, settings, self.options)
         warnings += [f"{self.path}: {warning}" for warning in remarks]
-        return seasons
+        return seasons, settings
 
 
 def _path(file: object, folder: Path) -> Path:

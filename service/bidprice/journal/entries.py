@@ -18,14 +18,18 @@ from bidprice.journal.records import (
     decode,
     pack_floats,
     unpack_floats,
+    unpack_settings,
 )
+from bidprice.ledger.carrying import Carries
 from bidprice.ledger.life import Change, DecidedOrder, DecidedOrders
 from bidprice.model.arrays import Floats
 from bidprice.model.dates import DateArrays, Dates
 from bidprice.model.decisions import CLOSED, NO_CAPACITY, DecisionArrays, Status
 from bidprice.model.details import Details
 from bidprice.model.ids import made_id
+from bidprice.model.names import with_names
 from bidprice.model.orders import Options, Orders, Terms
+from bidprice.model.settings import PoolSettings
 
 
 class EntryType(IntEnum):
@@ -55,19 +59,47 @@ class StoredUpdate(Record):
     until: float | None = None
 
 
+class StoredCarries(Record):
+    resources: bytes
+    periods: bytes
+    amounts: bytes
+
+    @staticmethod
+    def of(carries: Carries) -> "StoredCarries":
+        resources, periods, amounts = carries
+        return StoredCarries(
+            resources.astype("<u2").tobytes(), periods.astype("<i4").tobytes(), pack_floats(amounts)
+        )
+
+    def load(self) -> Carries:
+        resources, periods = np.frombuffer(self.resources, "<u2"), np.frombuffer(self.periods, "<i4")
+        return Carries(resources.astype(np.int64), periods.astype(np.int64), unpack_floats(self.amounts))
+
+
 class SettingsEntry(Record):
-    """A season began, or its settings changed."""
+    """A season began, or its settings or capacities changed."""
 
     season: int
     time: float
     settings: bytes
-    """JSON, without the rules. A snapshot has those, and `updates` has their changes."""
+    """JSON, without the rules. A snapshot has those, and `updates` has their changes.
+
+    It is empty where the pool itself `made` resources, or `carried` amounts over. No snapshot follows those.
+    """
     begins: bool
     capacities: tuple[tuple[int, int, int, float | None], ...] = ()
     """Those set on a calendar: a resource, the first period, the one after the last, and an amount."""
     updates: tuple[StoredUpdate, ...] = ()
     key: str | None = None
     """The name of the key with which they were made."""
+    made: tuple[str, ...] = ()
+    """The resources that were made from patterns."""
+    carried: StoredCarries | None = None
+
+    def settings_after(self, before: PoolSettings | None) -> PoolSettings:
+        if self.settings or not before:
+            return unpack_settings(self.settings)
+        return with_names(before, self.made) if self.made else before
 
 
 class StoredChoices(Record):

@@ -18,7 +18,7 @@ from bidprice.forecast.calendar.bookings import BOOKING, Bookings
 from bidprice.forecast.history import History, PastSeason
 from bidprice.forecast.outcomes import OUTCOME, Outcomes
 from bidprice.forecast.tags import UNTAGGED
-from bidprice.journal.entries import StoredTerms
+from bidprice.journal.entries import StoredCarries, StoredTerms
 from bidprice.journal.records import (
     PackedOptions,
     PackedOrders,
@@ -50,6 +50,7 @@ _PERIOD_COLUMNS = {
     "held_nanos": "<i4",
     "capacity": "<f8",
     "revenue": "<f8",
+    "carried": "<f8",
 }
 
 
@@ -76,17 +77,24 @@ class StoredPages(Record):
 
     keys: bytes
     columns: dict[str, bytes]
-    """Each has a value for each period of each page. Format 2 has no `revenue`."""
+    """Each has a value for each period of each page. Format 2 has no `revenue`.
+
+    `carried` is left out where nothing carries over.
+    """
 
     @staticmethod
     def of(pages: Pages) -> "StoredPages":
         keys, periods = pages.used
-        columns = {name: periods[name].astype(code).tobytes() for name, code in _PERIOD_COLUMNS.items()}
+        unused = "carried" if np.isnan(periods["carried"]).all() else None
+        columns = {
+            it: periods[it].astype(code).tobytes() for it, code in _PERIOD_COLUMNS.items() if it != unused
+        }
         return StoredPages(keys.astype("<i8").tobytes(), columns)
 
     def load(self) -> Pages:
         keys = np.frombuffer(self.keys, "<i8").astype(np.int64)
         periods = np.zeros(PAGE * len(keys), PERIOD)
+        periods["carried"] = np.nan
         for name in _PERIOD_COLUMNS.keys() & self.columns.keys():
             periods[name] = np.frombuffer(self.columns[name], _PERIOD_COLUMNS[name])
         return Pages.of(keys, periods)
@@ -201,6 +209,8 @@ class Snapshot(Record):
     season_began_after: int | None = None
     """The sequence of the last order before this season. In earlier formats the ledger's count tells it."""
     rules_set_at: dict[str, float] = {}  # noqa: RUF012 (msgspec copies it)
+    top_ups: dict[bytes, bytes] = {}  # noqa: RUF012
+    """A digest of each of the latest ids, with one of what it added."""
 
 
 def read_snapshot(documents: Mapping[str, bytes]) -> Snapshot:
@@ -225,6 +235,7 @@ class Opening(Record):
     holds: dict[int, StoredTerms]
     advised: list[str] | None = None
     """For each code, what stands of the rewards that got it as advice. Each is written as `revenue` is."""
+    carries: StoredCarries | None = None
 
 
 class StoredSeason(Record):

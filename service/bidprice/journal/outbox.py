@@ -11,6 +11,7 @@ from bidprice.model.ids import SECRET_BYTES
 # A snapshot follows so many entries or orders, which bounds the tail that a restart must redo.
 SNAPSHOT_ENTRIES = 4096
 SNAPSHOT_ORDERS = 2**17
+SNAPSHOT_RESOURCES = 2**19
 _SNAPSHOT_TO_TAIL = 4  # but a large one waits until the tail has this fraction of its size
 
 # More orders go into several entries, so that reading or writing any one of them is quick.
@@ -46,10 +47,17 @@ class Outbox:
     def note_snapshot(self, size: int) -> None:
         self.snapshot_bytes = size
         self.tail_entries = self.tail_orders = self._tail_bytes = 0
+        self.tail_resources = 0
+        """For each entry of the tail that made resources, how many the pool then had; summed."""
 
     def add_settings(self, sequence: int, entry: SettingsEntry) -> None:
         self._add(EntryType.SETTINGS, sequence, entry)
-        self.needs_snapshot = True  # so a tail holds only orders and their changes
+        self.needs_snapshot |= bool(entry.settings)  # so a tail holds none of the operator's updates
+
+    def note_made(self, resources: int) -> None:
+        """Making a resource again takes a time that follows how many the pool has."""
+        self.tail_resources += resources
+        self.needs_snapshot |= self.tail_resources >= SNAPSHOT_RESOURCES
 
     def add_decisions(
         self,

@@ -11,7 +11,7 @@ from bidprice.model.orders import Orders
 from bidprice.model.periods import period_keys, resources_of
 from bidprice.model.selling_calendar import Calendar
 
-_MOST_ENTRIES = 2**26
+_MOST_ENTRIES, _MOST_CARRIES = 2**26, 2**18
 
 
 class Expanded(NamedTuple):
@@ -22,12 +22,19 @@ class Expanded(NamedTuple):
     capacity: Floats
     resources: Ints
     """The pool's resource in each row."""
+    carries: Orders | None = None
+    """Further columns, without a reward. Each hands on from a period's row to the next one's."""
+
+    def with_carries(self, orders: Orders) -> Orders:
+        return Orders.join([orders, self.carries]) if self.carries else orders
 
 
-def expanded(calendar: Calendar, orders: Orders, lives: Lifecycles, capacity: Floats) -> Expanded:
+def expanded(
+    calendar: Calendar, orders: Orders, lives: Lifecycles, capacity: Floats, carry_over: Floats
+) -> Expanded:
     """Each order on the terms that would stand. One that came when not on sale pays and uses nothing."""
     if orders.options:
-        whole = expanded(calendar, orders.options.terms, lives, capacity)
+        whole = expanded(calendar, orders.options.terms, lives, capacity, carry_over)
         return whole._replace(orders=orders.on_terms(whole.orders))
     asked, (starts_at, ends_at) = calendar.spanning(*lives.spans(), lives.times).periods, lives.last_spans()
     last = calendar.taking(starts_at, np.minimum(ends_at, starts_at + calendar.ahead_seconds))
@@ -47,9 +54,11 @@ def expanded(calendar: Calendar, orders: Orders, lives: Lifecycles, capacity: Fl
     )
     # The periods between two neighbouring edges have the same orders.
     firsts, stops = (period_keys(resources, periods) for periods in (firsts, stops))
-    edges = np.unique(np.concatenate([firsts, stops]))
+    carrying = _carrying(calendar, stops, carry_over, current[0])
+    edges = np.unique(np.concatenate([firsts, stops, carrying]))
     firsts, stops = edges.searchsorted(firsts), edges.searchsorted(stops)
-    kept = np.flatnonzero(_may_bind(firsts, stops, amounts, capacity[resources_of(edges)]))
+    may_bind = _may_bind(firsts, stops, amounts, capacity[resources_of(edges)])
+    kept = np.flatnonzero(may_bind | np.isin(edges, carrying))
     firsts, counts = (
         kept.searchsorted(firsts),
         (kept.searchsorted(stops) - kept.searchsorted(firsts)) * (amounts != 0),
@@ -66,7 +75,28 @@ def expanded(calendar: Calendar, orders: Orders, lives: Lifecycles, capacity: Fl
         np.repeat(amounts, counts),
     )
     of_row = resources_of(edges[kept]) if len(kept) else np.zeros(1, np.int64)
-    return Expanded(columns, capacity[of_row], of_row)
+    handing = edges[kept].searchsorted(carrying[:-1][np.diff(carrying) == 1])
+    carries = Orders.from_counts(
+        np.zeros(len(handing)),
+        np.full(len(handing), 2),
+        (handing[:, None] + [0, 1]).reshape(-1).astype(np.int32),
+        (carry_over[of_row[handing], None] * [1.0, -1.0]).reshape(-1),
+    )
+    return Expanded(columns, capacity[of_row], of_row, carries if len(handing) else None)
+
+
+def _carrying(calendar: Calendar, stops: Ints, carry_over: Floats, first: Ints) -> Ints:
+    """The keys of the periods of the resources that carry over, from the `first` to their last orders'."""
+    resources = np.flatnonzero(carry_over > 0)
+    starts, ends = (
+        period_keys(resources, first[calendar.grid_of[resources]]),
+        np.zeros(len(carry_over), np.int64),
+    )
+    np.maximum.at(ends, resources_of(stops), stops)
+    if (counts := np.maximum(ends[resources] - starts, 0)).sum() > _MOST_CARRIES:
+        raise InvalidInput("carries over too many periods to solve hindsight: replay a shorter time")
+    keys: Ints = np.repeat(starts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+    return keys
 
 
 def _may_bind(firsts: Ints, stops: Ints, amounts: Floats, capacity: Floats) -> Flags:

@@ -54,17 +54,17 @@ class Timeline:
         settings: PoolSettings, orders: Orders, times: Floats | None = None, lives: Lifecycles | None = None
     ) -> "Timeline":
         """Solves each season's hindsight, over what would stand of the orders that came while it was open."""
-        best, capacity, _ = hindsight_terms(settings, orders, times, lives)
+        best, capacity, _, _ = terms = hindsight_terms(settings, orders, times, lives)
 
         def solved(start: int, stop: int, window: Window | None = None) -> float:
             """Orders that were recorded as sold in the window cannot be refused, so they come first."""
             if not lives or lives.sold_at is None:
-                return hindsight(best.between(start, stop), capacity)
+                return hindsight(terms.with_carries(best.between(start, stop)), capacity)
             sold_at = lives.sold_at[orders.as_options().firsts[:-1]]
             is_sold = (window.opens <= sold_at) & (sold_at < window.closes) if window else ~np.isnan(sold_at)
             sold, asked = best.take(is_sold), start + np.flatnonzero(np.isnan(sold_at[start:stop]))
             left = np.maximum(capacity - sold.usage(len(capacity), np.ones(len(sold))), 0.0)
-            return float(sold.rewards.sum()) + hindsight(best.take(asked), left)
+            return float(sold.rewards.sum()) + hindsight(terms.with_carries(best.take(asked)), left)
 
         if times is not None and settings.renew:
             spans = [
@@ -115,7 +115,9 @@ def hindsight_terms(
     """The orders as they would stand, and what there is to sell."""
     capacity, calendar = hindsight_capacity(settings), Calendar.of(settings)
     if calendar and times is not None:
-        return expanded(calendar, orders, lives or Lifecycles.plain(orders.for_each_option(times)), capacity)
+        carry_over = np.array([settings.carry_over.get(name, 0.0) for name in settings.resources])
+        lives = lives or Lifecycles.plain(orders.for_each_option(times))
+        return expanded(calendar, orders, lives, capacity, carry_over)
     return Expanded(as_they_stand(orders, lives), capacity, np.arange(len(capacity)))
 
 

@@ -12,4 +12,8 @@ def scaled(settings: PoolSettings, scale: float) -> PoolSettings:
     def times(amounts: Mapping[str, float]) -> dict[str, float]:
         return {name: float(Decimal(repr(size)) * Decimal(repr(scale))) for name, size in amounts.items()}
 
-    return settings.replace(resources=times(settings.resources), overbooking=times(settings.overbooking))
+    return settings.replace(
+        resources=times(settings.resources),
+        overbooking=times(settings.overbooking),
+        carry_over=times(settings.carry_over),
+    )

@@ -51,7 +51,7 @@ class ChartedSeason:
     @staticmethod
     def of(settings: PoolSettings, timeline: Timeline, season: int = 0) -> "ChartedSeason":
         span = timeline.spans[season]
-        orders, capacity, resources = hindsight_terms(
+        orders, capacity, resources, _ = terms = hindsight_terms(
             settings, timeline.orders, timeline.times, timeline.lives
         )
         orders = orders.between(span.start, span.stop)
@@ -60,8 +60,10 @@ class ChartedSeason:
         inside = slice(*open_part(settings, len(orders), times))
         earned, worth = np.zeros(len(orders)), np.zeros(len(capacity))
         if inside.start < inside.stop:
-            earned[inside], prices = hindsight_by_order(orders.between(inside.start, inside.stop), capacity)
-            worth = prices * capacity
+            each, prices = hindsight_by_order(
+                terms.with_carries(orders.between(inside.start, inside.stop)), capacity
+            )
+            earned[inside], worth = each[: inside.stop - inside.start], prices * capacity
         worth = np.bincount(resources, worth, len(settings.resources)).astype(np.float64)
         return ChartedSeason(
             timeline, season, counts, np.cumsum(earned)[counts - 1], np.argsort(-worth, kind="stable")

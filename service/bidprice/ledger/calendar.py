@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bidprice.ledger import pages
+from bidprice.ledger import carrying, pages
 from bidprice.ledger.accounts import allowed_overbooking
+from bidprice.ledger.carrying import NEVER, Carries
 from bidprice.ledger.dated_accounts import DatedAccounts
 from bidprice.ledger.life import Change
 from bidprice.ledger.pages import PAGE, PERIOD, Limits, Pages
@@ -20,7 +21,7 @@ from bidprice.model.amounts import NANOS, from_nanos, to_nanos
 from bidprice.model.arrays import Floats, Ints, Records
 from bidprice.model.calendar import Window
 from bidprice.model.dates import DateArrays
-from bidprice.model.decisions import DecisionArrays
+from bidprice.model.decisions import ACCEPTED, DecisionArrays
 from bidprice.model.errors import Unavailable
 from bidprice.model.limits import MAX_KEPT_PERIODS
 from bidprice.model.orders import NOTHING, Orders, Terms
@@ -49,6 +50,7 @@ class Restored(NamedTuple):
     capacities: Sequence[Capacity]
     revenue: Floats
     """For each of the periods in `sold`."""
+    carries: Carries
 
 
 class CalendarLedger(Ledger):
@@ -65,7 +67,11 @@ class CalendarLedger(Ledger):
         self.pages = Pages.of(np.zeros(0, np.int64), np.zeros(0, PERIOD))
         self.forgets = True
         """A backtest keeps every period, to score and to show."""
-        self._now = now
+        self._now, self._may_forget = now, False
+        self.carry_over: Floats = np.zeros(0)
+        """By resource. It is NaN for one that does not carry over."""
+        self._changed_since: Ints = np.zeros(0, np.int64)
+        """For each resource whose carries must be worked out, from which period. For the others, NEVER."""
         super().__init__(1, window, settings)
 
     def resize(self, settings: PoolSettings) -> None:
@@ -78,6 +84,11 @@ class CalendarLedger(Ledger):
         self.limits = Limits(
             capacity, np.array([settings.overbooking.get(it, 0.0) for it in self.names], float)
         )
+        self.carry_over = np.array([settings.carry_over.get(name, np.nan) for name in self.names], float)
+        self._carries_over = bool(settings.carry_over)
+        self._changed_since = np.pad(
+            self._changed_since, (0, len(capacity) - len(self._changed_since)), constant_values=NEVER
+        )
         self.set_time(self._now)
 
     # Time
@@ -86,10 +97,11 @@ class CalendarLedger(Ledger):
         if now >= self.next_edge:
             before = self.current
             self.set_time(now)
-            if self.forgets and (before // PAGE != self.current // PAGE).any():
-                resources, firsts = self.pages.places
-                if not (kept := firsts + PAGE > self.oldest_kept(resources)).all():
-                    self.pages = self.pages.only(kept)
+            self._may_forget |= self.forgets and bool((before // PAGE != self.current // PAGE).any())
+        if self._may_forget and not self.owes_carries:
+            (resources, firsts), self._may_forget = self.pages.places, False
+            if not (kept := firsts + PAGE > self.oldest_kept(resources)).all():
+                self.pages = self.pages.only(kept)
 
     def set_time(self, now: float) -> None:
         self._now, self.current = now, self.calendar.periods_now(now)
@@ -102,6 +114,41 @@ class CalendarLedger(Ledger):
 
     def oldest_kept(self, resources: Ints) -> Ints:
         return self.current_of(resources) - KEPT_AFTER_END
+
+    # Carrying over
+
+    def carries(self) -> Carries:
+        """What the periods are handed, where the ledger does not have that yet."""
+        resources, current = self._currently()
+        since = np.where(self._lacks_carry, current, NEVER)
+        since = np.where(self._changed_since == NEVER, since, self._changed_since)
+        since[np.isnan(self.carry_over)] = NEVER
+        firsts, lasts = carrying.beginnings(self.pages, since)
+        found = carrying.handed_on(self.pages, self.limits, self.carry_over, current, firsts, lasts)
+        begin = resources[(since != NEVER) & (firsts == NEVER)]
+        found = np.vstack([found, np.column_stack([begin, current[begin], np.zeros(len(begin))])])
+        resources, periods = found[:, :2].T.astype(np.int64, order="C")
+        kept = (periods >= self.oldest_kept(resources)) | (not self.forgets)
+        return Carries(resources[kept], periods[kept], found[kept, 2])
+
+    def nothing_carried(self, resources: Sequence[int]) -> Carries:
+        """For their current periods."""
+        chosen = np.array(resources, np.int64)
+        return Carries(chosen, self.current_of(chosen), np.zeros(len(chosen)))
+
+    def set_carried(self, carries: Carries) -> None:
+        resources, periods, amounts = carries
+        self._make_room(np.column_stack([resources, periods, periods + 1, 0 * periods, 0 * periods]))
+        places = pages.places_of(self.pages, resources, periods, True)
+        self.pages.periods["carried"][places], self._changed_since[:] = amounts, NEVER
+        self._note_allowed()
+
+    def _note_if_ended(self, resources: Ints, firsts: Ints) -> None:
+        """What is sold in a period that has ended changes what it hands on."""
+        is_late = (firsts < self.current_of(resources)) & ~np.isnan(self.carry_over[resources])
+        for i, first in zip(resources[is_late].tolist(), firsts[is_late].tolist(), strict=True):
+            since = self._changed_since.item(i)
+            self._changed_since[i], self.owes_carries = first if since == NEVER else min(first, since), True
 
     # Reading
 
@@ -139,6 +186,12 @@ class CalendarLedger(Ledger):
         accounts = self.read(resources, periods)
         left = accounts["capacity"] + self.limits.overbooking_in(accounts, resources) - sold_in(accounts)
         return resources, np.where(np.abs(left) > 1e-15 * accounts["sold"] + 1e-12, left, 0.0)
+
+    def have_sold(self, resources: Sequence[int]) -> list[bool]:
+        owners = self.pages.places[0]
+        its = np.flatnonzero(np.isin(owners, resources))
+        sold = sold_in(self.pages.periods.reshape(-1, PAGE)[its]).any(axis=1)
+        return list(np.isin(resources, owners[its[sold]]).tolist())
 
     @property
     def size(self) -> int:
@@ -188,6 +241,10 @@ class CalendarLedger(Ledger):
         assert dates
         super().count(orders, dates, decisions)
         pages.add_rewards(self.pages, orders.arrays, decisions.codes, dates.periods, self.calendar.grid_of)
+        if self._carries_over and (dates.periods[:, :, 0] < self.current).any():
+            is_sold = np.repeat(decisions.codes == ACCEPTED, orders.counts)
+            firsts = self.calendar.ranges(orders, dates.periods)[is_sold, 0]
+            self._note_if_ended(orders.resources[orders.span][is_sold].astype(np.int64), firsts)
 
     def apply(self, change: Change) -> dict[int, float]:
         """Unlike what is sold, the revenue of a period that has ended follows the order."""
@@ -258,6 +315,7 @@ class CalendarLedger(Ledger):
         self.set_revenue(resources, periods, restored.revenue)
         self.set_time(now)
         self.set_capacities(restored.capacities)
+        self.set_carried(restored.carries)
         for terms in holds:
             self.hold(terms, +1)
 
@@ -272,6 +330,8 @@ class CalendarLedger(Ledger):
     def _add(self, runs: Ints) -> None:
         self._make_room(runs)
         pages.add_sold(self.pages, runs)
+        if self._carries_over:
+            self._note_if_ended(runs[:, pages.RESOURCE], runs[:, pages.FIRST])
 
     def _make_room(self, runs: Ints) -> None:
         self.pages = self.pages.with_room(pages.count_missing(self.pages, runs, 2**62))
@@ -280,7 +340,10 @@ class CalendarLedger(Ledger):
         return np.arange(len(self.names)), self.current[self.calendar.grid_of]
 
     def _note_allowed(self) -> None:
-        capacities = self.read(*self._currently())["capacity"]
+        accounts = self.read(*self._currently())
+        self._lacks_carry = np.isnan(accounts["carried"]) & ~np.isnan(self.carry_over)
+        self.owes_carries = bool(self._lacks_carry.any() or (self._changed_since != NEVER).any())
+        capacities = accounts["capacity"]
         self.allowed = capacities + allowed_overbooking(capacities, self.limits.overbooking)
 
     def _fix_ended_capacities(self) -> None:
@@ -288,7 +351,9 @@ class CalendarLedger(Ledger):
         resources, periods = self.every_period()
         own = self.pages.used[1]["capacity"]
         ended = np.isnan(own) & (periods < self.current_of(resources))
-        own[ended] = self.limits.capacity[resources[ended]]
+        # A capacity of exactly 0 would hide what the period was handed.
+        least = np.where(self.pages.used[1]["carried"][ended] > 0, np.finfo(float).tiny, 0.0)
+        own[ended] = np.maximum(self.limits.capacity[resources[ended]], least)
 
 
 def first_reached(calendar: Calendar, current: list[int], since: float | None) -> list[int]:
@@ -308,11 +373,14 @@ def runs_of(terms: Terms, calendar: Calendar) -> list[tuple[int, int, int]]:
     return [(i, *terms.dates.periods[calendar.grid_of.item(i)]) for i in terms.demand] if terms.dates else []
 
 
-def period_balance(account: tuple[int, int, int, int, float, float], overbooking: float) -> dict[str, Any]:
-    """The fields of `model.state.Balance`."""
-    sold, sold_nanos, held, held_nanos, capacity, _ = account
+def period_balance(
+    account: tuple[int, int, int, int, float, float, float], overbooking: float
+) -> dict[str, Any]:
+    """The fields of `model.state.Balance`, and `carried`."""
+    sold, sold_nanos, held, held_nanos, capacity, _, carried = account
     overbooking = allowed_overbooking(capacity, overbooking)
-    return balance(capacity, overbooking, sold * NANOS + sold_nanos, held * NANOS + held_nanos)
+    fields = balance(capacity, overbooking, sold * NANOS + sold_nanos, held * NANOS + held_nanos)
+    return fields | {"carried": carried} if carried == carried else fields
 
 
 def sold_in(accounts: Records) -> Floats:

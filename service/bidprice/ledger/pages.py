@@ -1,6 +1,6 @@
 """A calendar's accounts, in pages of 16 periods of one resource. Only pages that were written to exist."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from bidprice.model.amounts import NANOS
 from bidprice.model.arrays import Codes, Flags, Floats, Ints, OrderArrays, Records
 from bidprice.model.decisions import ACCEPTED
 
+Key = TypeVar("Key", int, Ints)
+
 # An amount is whole + nanos / 10⁹, with 0 ≤ nanos < 10⁹.
 PERIOD = np.dtype(
     [
@@ -20,6 +22,10 @@ PERIOD = np.dtype(
         ("held_nanos", np.int64),
         ("capacity", np.float64),  # NaN where it is the resource's own
         ("revenue", np.float64),  # Each order's reward, as it stands, is shared evenly among its periods.
+        (
+            "carried",
+            np.float64,
+        ),  # What the period before handed on. NaN where the resource did not carry over.
     ],
     align=True,
 )
@@ -51,7 +57,7 @@ class Pages(NamedTuple):
             np.full(2 << room.bit_length(), -1, np.int64),
             np.zeros(room * PAGE, PERIOD),
         )
-        pages.periods["capacity"] = np.nan
+        pages.periods["capacity"] = pages.periods["carried"] = np.nan
         pages.periods[: len(periods)] = periods
         _index(pages, keys)
         return pages
@@ -64,8 +70,7 @@ class Pages(NamedTuple):
     @property
     def places(self) -> tuple[Ints, Ints]:
         """Each page's resource and first period."""
-        keys = self.keys[: self.made.item()]
-        return keys & ((1 << _RESOURCE_BITS) - 1), keys >> _RESOURCE_BITS << PAGE_BITS
+        return place_of(self.keys[: self.made.item()])
 
     def with_room(self, more: int) -> "Pages":
         count = self.made.item()
@@ -76,9 +81,9 @@ class Pages(NamedTuple):
         return self.with_room(2 * (len(self.keys) - self.made.item()) + 1)
 
     def read(self, limits: "Limits", resources: Ints, periods: Ints) -> Records:
-        """A copy of these accounts, each with its capacity."""
-        own = (accounts := self._as_kept(resources, periods))["capacity"]
-        accounts["capacity"] = np.where(np.isnan(own), limits.capacity[resources], own)
+        """A copy of these accounts, each with its whole capacity."""
+        accounts = self._as_kept(resources, periods)
+        accounts["capacity"] = capacities_of(accounts, limits.capacity[resources])
         return accounts
 
     def own_capacities(self, resources: Ints, periods: Ints) -> Floats:
@@ -88,7 +93,7 @@ class Pages(NamedTuple):
 
     def _as_kept(self, resources: Ints, periods: Ints) -> Records:
         places, accounts = places_of(self, resources, periods, False), np.zeros(len(periods), PERIOD)
-        accounts["capacity"] = np.nan
+        accounts["capacity"] = accounts["carried"] = np.nan
         accounts[places >= 0] = self.periods[places[places >= 0]]
         return accounts
 
@@ -125,6 +130,12 @@ def _slot(pages: Pages, key: int) -> int:
 @inline
 def _key(resource: int, period: int) -> int:
     return (period >> PAGE_BITS << _RESOURCE_BITS) | resource
+
+
+@inline
+def place_of(key: Key) -> tuple[Key, Key]:
+    """A page's resource and first period."""
+    return key & ((1 << _RESOURCE_BITS) - 1), key >> _RESOURCE_BITS << PAGE_BITS
 
 
 @inline
@@ -169,9 +180,32 @@ def pages_missing(pages: Pages, resource: int, first: int, stop: int) -> int:
 
 
 @inline
+def in_nanos(amount: float) -> float:
+    """Without what rounding has added to a sum of amounts."""
+    return float(np.rint(amount * 1e9) / 1e9 if abs(amount) < 2.0**22 else amount)
+
+
+@inline
+def whole_capacity(usual: float, own: float, carried: float) -> float:
+    """A period whose own capacity is 0 stays closed, whatever it is handed. Either of those may be NaN."""
+    capacity = usual if np.isnan(own) else own
+    return float(capacity if np.isnan(carried) or own == 0 else max(0.0, in_nanos(capacity + carried)))
+
+
+@kernel
+def capacities_of(accounts: Records, usual: Floats) -> Floats:
+    found = np.empty(len(accounts))
+    for n in range(len(found)):
+        found[n] = whole_capacity(usual[n], accounts[n]["capacity"], accounts[n]["carried"])
+    return found
+
+
+@inline
 def capacity_at(pages: Pages, limits: Limits, resource: int, place: int) -> float:
-    own = pages.periods[place]["capacity"] if place >= 0 else np.nan
-    return float(limits.capacity[resource] if np.isnan(own) else own)
+    if place < 0:
+        return float(limits.capacity[resource])
+    account = pages.periods[place]
+    return whole_capacity(limits.capacity[resource], account["capacity"], account["carried"])
 
 
 @inline

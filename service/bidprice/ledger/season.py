@@ -1,6 +1,7 @@
 """One season's accounts and totals."""
 
 import math
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -23,6 +24,9 @@ _SMALL_AMOUNT = 1e9  # It would take billions of these to overflow an account th
 
 
 class Ledger:
+    owes_carries = False
+    """Whether what some period is handed must be worked out. Only a calendar carries over."""
+
     def __init__(self, season: int, window: Window | None, settings: PoolSettings | None) -> None:
         self.season, self.window = season, window
         self.names: list[str] = []
@@ -130,6 +134,9 @@ class Ledger:
     def all_remaining(self) -> tuple[Ints, Floats]:
         """For each account, its resource and what is left."""
         return np.arange(len(self.names)), self.remaining()
+
+    def have_sold(self, resources: Sequence[int]) -> list[bool]:
+        return [self._left(i) != self._allowed(i) for i in resources]
 
     @property
     def size(self) -> int:

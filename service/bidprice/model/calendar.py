@@ -7,6 +7,8 @@ from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 Period = Literal["hour", "day", "week", "month"]
+Per = Literal["minute", "5 minutes", "15 minutes", "hour", "day", "week", "month", "quarter", "year"]
+DAY = 86_400.0
 
 
 class Window(NamedTuple):

@@ -4,7 +4,7 @@ Their terms go into `Orders.options`. The detail `options` has their names. Wher
 own, the detail `option_dates` has each one's `DATE_FIELDS`, with the order's filled in.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -21,6 +21,14 @@ def options_of(body: Body) -> Sequence[Body]:
     """A plain order is its own one option."""
     options: Sequence[Body] = body.get("options") or (body,)
     return options
+
+
+def names_in(bodies: Iterable[Body]) -> Iterator[str]:
+    """The resources that some orders, or changes to them, ask for by name."""
+    for body in bodies:
+        for option in options_of(body):
+            if isinstance(demand := option.get("demand"), dict):
+                yield from demand
 
 
 def dated_options(body: Body) -> Sequence[Body]:

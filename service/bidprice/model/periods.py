@@ -5,16 +5,14 @@ from abc import ABC, abstractmethod
 from calendar import monthrange
 from datetime import date, datetime, time
 from functools import lru_cache
-from typing import Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from bidprice.model.arrays import Floats, Indices, Ints
+from bidprice.model.calendar import DAY as DAY
+from bidprice.model.calendar import Per as Per
 
-Per = Literal["minute", "5 minutes", "15 minutes", "hour", "day", "week", "month"]
-
-DAY = 86_400.0
 FIRST_WEEKDAY = 3
 """Day 0 is a Thursday."""
 SECONDS: dict[Per, float] = {
@@ -25,8 +23,11 @@ SECONDS: dict[Per, float] = {
     "day": DAY,
     "week": 7 * DAY,
     "month": 365.2425 / 12 * DAY,
+    "quarter": 365.2425 / 4 * DAY,
+    "year": 365.2425 * DAY,
 }
 """On average."""
+_MONTHS: dict[Per, int] = {"month": 1, "quarter": 3, "year": 12}
 _DEFAULT_ORIGIN = datetime(2024, 1, 1)  # a Monday. It is past, so no change to a zone's rules can move it.
 _EPOCH = date(1970, 1, 1).toordinal()
 _SPARE = 32  # periods that a table holds on either side of those asked for
@@ -78,7 +79,7 @@ class Even(Grid):
 
 
 class ByWallClock(Grid):
-    """Days, weeks and months. Each begins at the origin's time of day, so a day may last 23 or 25 hours."""
+    """Days and longer periods. Each begins at the origin's time of day, so a day may last 23 or 25 hours."""
 
     def __init__(self, per: Per, origin: datetime) -> None:
         self.seconds, self._per, self._origin = SECONDS[per], per, origin
@@ -111,8 +112,9 @@ class ByWallClock(Grid):
 
     def _start(self, period: int) -> float:
         origin = self._origin
-        if self._per == "month":
-            year, month = 1970 + period // 12, 1 + period % 12
+        if length := _MONTHS.get(self._per):
+            months = length * period + (origin.month - 1) % length
+            year, month = 1970 + months // 12, 1 + months % 12
             day = date(year, month, min(origin.day, monthrange(year, month)[1]))
         elif self._per == "week":
             day = date.fromordinal(_EPOCH + 7 * period + (origin.toordinal() - _EPOCH) % 7)

@@ -23,7 +23,7 @@ class _Order(msgspec.Struct, forbid_unknown_fields=True, gc=False):
 
 class PlainBatch(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     orders: Annotated[list[_Order], msgspec.Meta(min_length=1, max_length=MAX_BATCH_ORDERS)]
-    pool: str | msgspec.UnsetType = msgspec.UNSET
+    pool: str = "default"
 
     def checked(self, resources: ResourceIndex) -> CheckedOrders | None:
         each = self.orders

@@ -15,6 +15,7 @@ from bidprice.model.decisions import Scarcest
 from bidprice.model.details import OPTION_DATES, Details, details_of
 from bidprice.model.errors import InvalidInput
 from bidprice.model.limits import MAX_AMOUNT, MAX_NAME_LENGTH, MAX_OPTIONS
+from bidprice.model.names import is_pattern, shown
 from bidprice.model.options import dated_options, has_own_dates, options_of
 from bidprice.model.orders import Orders, firsts_of
 from bidprice.model.periods import Grid
@@ -59,6 +60,9 @@ class ResourceIndex:
         self.names = list(settings.resources)
         self.name_length = sum(map(len, self.names))
         self.index = {name: index for index, name in enumerate(self.names)}
+        self.patterns = [
+            index for index, name in enumerate(self.names) if name[-1] == "*" and is_pattern(name)
+        ]
         self.rule_pairs = sum(map(pairs_of, settings.rules.values()))
         self.allow_negative = settings.allow_negative_demand
         self.calendar = Calendar.of(settings)
@@ -75,7 +79,8 @@ class ResourceIndex:
                 pairs = sorted([(self.index[name], amount) for name, amount in given.items()])
             except KeyError as error:
                 name = error.args[0][:MAX_NAME_LENGTH]
-                listed = ", ".join(self.names[:5]) + (", …" if self.names[5:] else "")
+                known = list(shown(self._settings).resources)
+                listed = ", ".join(known[:5]) + (", …" if known[5:] else "")
                 raise InvalidInput(
                     f"unknown resource; the pool has {listed}", field=f"{field}.{name}"
                 ) from None

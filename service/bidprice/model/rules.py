@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, 
 from typing_extensions import TypedDict
 
 from bidprice.model import limits
+from bidprice.model.calendar import DAY
 from bidprice.model.errors import InvalidInput, within
 from bidprice.model.fields import (
     Amount,
@@ -22,7 +23,7 @@ from bidprice.model.fields import (
     Segment,
     seconds_of,
 )
-from bidprice.model.periods import DAY
+from bidprice.model.names import is_pattern
 
 if TYPE_CHECKING:
     from bidprice.model.settings import PoolSettings
@@ -118,6 +119,8 @@ def check_rule(rule: Rule, settings: "PoolSettings", now: float | None = None) -
     for place, name in enumerate(rule.get("resources", ())):
         if name not in settings.resources:
             raise InvalidInput(f"unknown resource {name}", field=f"resources[{place}]")
+        if is_pattern(name):
+            raise InvalidInput("is a pattern: name the resources themselves", field=f"resources[{place}]")
     for field in FORECASTS:
         if field in rule and settings.policy != "auto":
             raise InvalidInput("needs the policy auto, as no other forecasts", field=field)

@@ -96,6 +96,8 @@ class Export(NamedTuple):
     has_ids: bool
     """If not, some of the ids were made from their rows."""
     warnings: list[str]
+    made: Sequence[str] = ()
+    """The resources that the pool must make from its patterns first. The sales count them after its own."""
 
 
 def fingerprints(

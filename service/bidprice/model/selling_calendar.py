@@ -36,6 +36,8 @@ class Calendar:
         self.coarsest = max(
             (grid for grid in self.grids if grid.seconds < np.inf), key=lambda grid: grid.seconds
         )
+        self.longest_seconds = max(32 * DAY, self.coarsest.seconds + 2 * DAY)
+        """No period is longer, so an earlier time lies in one that has ended."""
         self.days = grid_of("day", self._zone, settings.periods_from)
         by_days = bool(((self.lengths >= DAY) & (self.lengths < np.inf)).any())
         self._dated_by = self.days if by_days else self.finest
@@ -98,8 +100,8 @@ class Calendar:
     def spanning(self, starts_at: Floats, ends_at: Floats, times: Floats) -> DateArrays:
         """An order that is too far from its own time to be on sale gets no periods."""
         moments = _first_and_last(starts_at, ends_at)
-        # No period is longer than 32 days. The ledger sees to an earlier start within those.
-        is_far = (moments[:, 1] >= times + self.ahead_seconds) | (starts_at < times - 32 * DAY)
+        # The ledger sees to a start that is less far back.
+        is_far = (moments[:, 1] >= times + self.ahead_seconds) | (starts_at < times - self.longest_seconds)
         if some_are_far := is_far.any():
             moments[is_far] = np.broadcast_to(times, len(is_far))[is_far, None]
         periods = self._periods(moments)

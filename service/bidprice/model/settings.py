@@ -20,11 +20,10 @@ from pydantic import (
     model_validator,
 )
 
-from bidprice.model import limits
-from bidprice.model.calendar import Period, Window, window_at
+from bidprice.model import limits, names
+from bidprice.model.calendar import Per, Period, Window, window_at
 from bidprice.model.errors import InvalidInput, NotFound
 from bidprice.model.fields import Amount, Count, FirstFault, Flag, PoolId, ResourceName, explain
-from bidprice.model.periods import Per
 from bidprice.model.rules import TIMES, Rule, Rules, check_rule, check_rules, check_size
 
 PolicyName = Literal[
@@ -77,6 +76,9 @@ def _one_complaint(given: object, check: ValidatorFunctionWrapHandler, info: Val
 
 DateTime = Annotated[datetime, BeforeValidator(_not_digits), AfterValidator(_plausible)]
 Amounts = Annotated[dict[ResourceName, Amount], Field(max_length=limits.MAX_RESOURCES), FirstFault]
+AmountsOrNull = Annotated[
+    dict[ResourceName, Amount | None], Field(max_length=limits.MAX_RESOURCES), FirstFault
+]
 StepConstant = Annotated[Amount, Field(gt=0)]
 HorizonError = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=limits.MAX_HORIZON_ERROR)]
 PerResource = Annotated[dict[ResourceName, Per], Field(max_length=limits.MAX_RESOURCES), FirstFault]
@@ -106,7 +108,10 @@ class PoolSettings(_Checked):
 
     id: PoolId = "default"
     resources: Annotated[Amounts, Field(min_length=1)]
-    """Each resource's capacity. Their order is the order of a demand given as a list."""
+    """Each resource's capacity. Their order is the order of a demand given as a list.
+
+    A name such as `user/*` is a pattern: a name that matches it is made on first use, with its settings.
+    """
     horizon: Count | None = None
     """How many orders a season is expected to bring."""
     horizon_error: HorizonError = 0.0
@@ -149,6 +154,10 @@ class PoolSettings(_Checked):
     """Callers check the prices first, so the pool never sees the orders that it would refuse."""
     rules: Rules = {}
     """The operator's limits on prices and sales, and corrections of the forecast, by name."""
+    carry_over: Annotated[Amounts, Field(max_length=limits.MAX_CARRYING)] = {}
+    """The most that a period hands to the next of what it leaves unsold. An overrun is handed on in full."""
+    retired: Annotated[list[ResourceName], Field(max_length=limits.MAX_RESOURCES), FirstFault] = []
+    """Resources that sell nothing and are no longer listed. They keep their places in a demand's list."""
 
     @field_validator(*_TIMES)
     @classmethod
@@ -158,10 +167,17 @@ class PoolSettings(_Checked):
 
     @model_validator(mode="after")
     def _consistent(self, info: ValidationInfo) -> Self:
-        for field in ("initial_prices", "overbooking", "overbooking_cost"):
+        for field in ("initial_prices", "overbooking", "overbooking_cost", "carry_over"):
             for name in getattr(self, field):
                 if name not in self.resources:
                     raise InvalidInput("unknown resource", field=f"{field}.{name}")
+        for name in self.carry_over:
+            if not (name in self.per if isinstance(self.per, dict) else self.per):
+                detail = "needs a resource that is sold by the period: see the setting per"
+                raise InvalidInput(detail, field=f"carry_over.{name}")
+        for name in self.retired:
+            if self.resources.get(name):
+                raise InvalidInput("must be 0, as it is among the retired", field=f"resources.{name}")
         self._check_calendar()
         self._check_horizon()
         if "rules" not in (info.context or ()):
@@ -234,8 +250,14 @@ class PoolSettings(_Checked):
         )
 
     def changed(self, change: "PoolChange") -> "PoolSettings":
+        named = [*change.resources, *change.overbooking, *change.overbooking_cost, *change.carry_over]
+        if made := names.to_be_made(self, [name for name in named if name not in change.per]):
+            return names.with_names(self, made).changed(change)
         fields = change.model_dump(exclude_unset=True)
-        fields["resources"] = self.resources | change.resources
+        fields["resources"] = self.resources | {name: size or 0.0 for name, size in change.resources.items()}
+        fields["retired"] = retired = self._retired_by(change.resources)
+        carry_over = self.carry_over | change.carry_over | dict.fromkeys(retired)
+        fields["carry_over"] = {name: most for name, most in carry_over.items() if most is not None}
         fields["overbooking"] = self.overbooking | change.overbooking
         fields["overbooking_cost"] = self.overbooking_cost | change.overbooking_cost
         fields["per"] = per = self._per_with(change.per)
@@ -258,6 +280,17 @@ class PoolSettings(_Checked):
             check_size(rules := rules | {name: rule})
         return self.model_copy(update={"rules": rules})
 
+    def _retired_by(self, capacities: Mapping[str, float | None]) -> list[str]:
+        """A capacity brings a retired resource back."""
+        retiring = [name for name, size in capacities.items() if size is None]
+        if unknown := [name for name in retiring if name not in self.resources]:
+            raise InvalidInput("unknown resource", field=f"resources.{unknown[0]}")
+        retired = [name for name in dict.fromkeys(self.retired + retiring) if capacities.get(name) is None]
+        if retiring and not (self.resources.keys() | capacities.keys()).difference(retired):
+            detail = "is the pool's last resource: pause the pool, or delete it"
+            raise InvalidInput(detail, field=f"resources.{retiring[-1]}")
+        return retired
+
     def _per_with(self, added: dict[str, Per]) -> Per | dict[str, Per] | None:
         if added and not self.per:
             raise InvalidInput("cannot be given to a pool that was made without it", field="per")
@@ -271,17 +304,17 @@ class PoolSettings(_Checked):
 
     def differences(self, other: "PoolSettings") -> list[str]:
         """The names of the fields that differ. The order of the resources counts."""
-        names = [name for name in PoolSettings.model_fields if getattr(self, name) != getattr(other, name)]
-        if "resources" not in names and list(self.resources) != list(other.resources):
-            names.append("resources")
-        return names
+        found = [name for name in PoolSettings.model_fields if getattr(self, name) != getattr(other, name)]
+        if "resources" not in found and list(self.resources) != list(other.resources):
+            found.append("resources")
+        return found
 
 
 class PoolChange(_Checked):
     """A change to a live pool. What is left out stays as it is."""
 
-    resources: Amounts = {}
-    """New capacities, in full. A name that the pool does not have adds a resource."""
+    resources: AmountsOrNull = {}
+    """New capacities, in full. A name that the pool does not have adds a resource, and null retires one."""
     overbooking: Amounts = {}
     overbooking_cost: Amounts = {}
     horizon: Count | None = None
@@ -294,6 +327,8 @@ class PoolChange(_Checked):
     book_ahead_days: BookAhead | None = None
     mode: Mode = "enforce"
     sales_only: Flag = False
+    carry_over: AmountsOrNull = {}
+    """Null ends it. What the current period was handed stays."""
 
 
 class ChangedSettings(PoolSettings):

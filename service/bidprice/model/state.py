@@ -49,6 +49,8 @@ class ResourceState(Balance):
     period_starts_at: datetime | None = None
     """On a calendar, the figures are those of the current period."""
     period_ends_at: datetime | None = None
+    carried: float = 0.0
+    """The part of `capacity` that the period before handed on. A debt is negative."""
 
 
 class Pace(_View):
@@ -119,6 +121,8 @@ class Totals(_View):
     """Orders that came by being recorded. They count among `orders` and `accepted`."""
     advice: dict[Reason, Advised] | None = None
     """Null unless the pool is in a trial, or orders came in one."""
+    scoped: bool = False
+    """Whether the key sees only some resources. The figures of the pool as a whole are then given as 0."""
 
 
 class SeasonTotals(Totals):

@@ -56,6 +56,11 @@ class SafetyNet:
             self._day, self._today = now // DAY, np.zeros(COUNT)
         self.lean(self._prior)
 
+    def hand_on(self, account: int, to: int, left: float, most: float) -> None:
+        """A candidate that sold more of an account than the pool, which `left` so much, hands on less."""
+        its_left = left - self._books[account, SOLD]
+        self._books[to, SOLD] += min(left, most) - np.minimum(its_left, most)
+
     def end_accounts(self, now: float) -> None:
         count = len(self._books)
         self.move_books(count, np.full(count, -1), np.ones(count, np.bool_), now)

@@ -62,7 +62,9 @@ class ClusterNode(Node):
         except BaseException:
             await super().__aexit__()
             raise
-        self._tasks += map(asyncio.create_task, (self._keep_lease(), self._keep_pools()))
+        self._tasks += map(
+            asyncio.create_task, (self._keep_lease(), self._keep_pools(), self.keys.keep_reading())
+        )
         return self
 
     async def __aexit__(self, *_: object) -> None:

@@ -90,6 +90,8 @@ class Committer:
         estimate = work.of_orders(count or 1, amounts, held=held, in_arrays=not isinstance(orders, list))
         if pool.core.settings.per and estimate <= work.QUICK:  # or the counting itself would be long
             estimate += work.of_dated_orders(pool.core, orders)
+        if isinstance(orders, list) and pool.core.resource_index.patterns:
+            estimate += work.of_new_names(pool.core, orders)
         answer = self._admit(pool, count)
         pool.requests.append(OrderRequest(orders, batch, ids, count, amounts, estimate, answer))
         return answer

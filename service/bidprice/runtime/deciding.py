@@ -4,7 +4,7 @@ import contextlib
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from bidprice.model.errors import BidpriceError, Unavailable
 from bidprice.model.ids import check_not_made, made_ids, new_secrets
 from bidprice.model.limits import MAX_HELD_AMOUNTS, MAX_OPEN_HOLDS
 from bidprice.model.orders import Orders
-from bidprice.model.resources import CheckedOrders
+from bidprice.model.resources import CheckedOrders, ResourceIndex
 from bidprice.model.retries import first_tries
 from bidprice.model.sent import Answer, answers_of
 from bidprice.runtime.live import KnownOrders, LivePool, OrderRequest
@@ -75,7 +75,8 @@ class Decider:
         pool, known, prefix = self._pool, self._known, "orders[{}]." if request.batch else ""
         checked = request.orders
         if isinstance(checked, list):
-            checked = pool.resource_index.checked(checked, prefix)
+            read = partial(ResourceIndex.checked, bodies=checked, prefix=prefix)
+            checked = checks.with_new_names(pool, checked, read, self._memory.check)
         orders, details = checked.orders, checked.details
         ids: Sequence[str | None] = details.get("id") or [None] * len(orders)
         for j, short in enumerate(checked.short_lists):

@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 from bidprice.core import requests, syncing
 from bidprice.core.driver import Driver
@@ -16,7 +17,11 @@ from bidprice.ledger.life import DecidedOrder
 from bidprice.model.decisions import ACCEPTED, BELOW_PRICE, NO_CAPACITY, REASONS, Decision, OrderRecord
 from bidprice.model.details import Details
 from bidprice.model.errors import NotFound
+from bidprice.model.names import Named
+from bidprice.model.options import Body
 from bidprice.model.orders import Orders, PackedTerms
+from bidprice.model.quick_terms import packer
+from bidprice.model.resources import ResourceIndex
 from bidprice.model.sales import Export
 from bidprice.model.settings import PoolSettings
 from bidprice.model.syncs import SyncReceipt
@@ -25,6 +30,8 @@ from bidprice.runtime.background import BackgroundDriver
 from bidprice.runtime.notices import log_notices
 from bidprice.runtime.solving import solve
 from bidprice.runtime.solving_apart import solve_apart
+
+Read = TypeVar("Read")
 
 
 class LocalPool:
@@ -37,6 +44,28 @@ class LocalPool:
         self._warned_of: str | None = None
         self._start(0.0)
         self._started = False
+
+    def _take_up_settings(self) -> None:
+        """Call it when the core's may have changed."""
+        if self._settings is not self._core.settings:
+            self._settings, self._pack = self._core.settings, packer(self._core.resource_index.index)
+
+    def _read(self, body: Body, read: Callable[[ResourceIndex], Read]) -> Read:
+        """Read a body, and make the resources that it is the first to name."""
+        if not self._core.resource_index.patterns:
+            return read(self._core.resource_index)
+        with self._lock:
+            self._singles.end()
+            result = requests.with_new_names(self._core, [body], read)
+            self._take_up_settings()
+        return result
+
+    def _read_file(self, read: Callable[[PoolSettings], Named]) -> Named:
+        """A file that is the first to name some resources is read again once they are made."""
+        if not (file := read(self._settings)).made:
+            return file
+        self._read({"demand": dict.fromkeys(file.made)}, lambda _: None)
+        return read(self._settings)
 
     def _warn(self) -> None:
         """Log the odd orders, and warn of a failed re-solve once for each new reason."""
@@ -55,7 +84,7 @@ class LocalPool:
             if self._background
             else Driver(self._core, solve_apart, self._lag)
         )
-        self._singles = Singles(self._driver)
+        self._singles, self._pack = Singles(self._driver), packer(self._core.resource_index.index)
 
     def _advance(self, given: float | None, *, needs_clock: bool = False) -> None:
         """To the given time, or the clock's. A pool that sells by count needs neither until it has a hold."""
@@ -140,7 +169,10 @@ class LocalPool:
             if not (order := self._book.get(id)):
                 raise NotFound("the pool has no such order, or no longer keeps it", field="id")
             self._advance(moment, needs_clock=True)
-            act(self._core, order)
+            try:
+                act(self._core, order)
+            finally:
+                self._take_up_settings()
             record = order.record(self._settings.id, self._core.resource_index)
         self._warn()
         return OrderRecord.model_validate(record)

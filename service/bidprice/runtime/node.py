@@ -20,12 +20,14 @@ from bidprice.journal.synced import pack_synced
 from bidprice.model.errors import Conflict, InvalidInput, NotFound, StoreDamaged, StoreError, Unavailable
 from bidprice.model.ids import new_token
 from bidprice.model.limits import MAX_POOLS
+from bidprice.model.names import declared
 from bidprice.model.resources import ResourceIndex
 from bidprice.model.settings import PoolSettings
 from bidprice.runtime import solving, work
 from bidprice.runtime.clock import GuardedClock, seconds_ahead
 from bidprice.runtime.committer import Committer
 from bidprice.runtime.interleaving import STALLED_SECONDS, interleaved
+from bidprice.runtime.keyring import Keyring
 from bidprice.runtime.live import LivePool
 from bidprice.runtime.loading import Damage, take_up, take_up_small
 from bidprice.runtime.memory import Memory, default_budget
@@ -33,7 +35,7 @@ from bidprice.runtime.resolvers import Resolvers
 from bidprice.runtime.threads import Threads
 from bidprice.solver.budget import BUDGET_SECONDS
 from bidprice.store.large_writes import create_in_parts
-from bidprice.store.protocol import Handle, Store
+from bidprice.store.protocol import Handle, Store, Transactional
 
 log = logging.getLogger("bidprice")
 Result = TypeVar("Result")
@@ -72,6 +74,7 @@ class Node:
         self.memory = Memory(memory_bytes or default_budget())
         self.committer = Committer(store, self.threads, self.clock, self.memory, self._applied)
         self._resolvers = Resolvers(solve, self.committer, workers)
+        self.keys = Keyring(self.in_store, is_shared=isinstance(store, Transactional))
         self._start_seconds = start_seconds
         self._listing = asyncio.Lock()  # held while the set of pools changes
         self._preparing = asyncio.Lock()
@@ -83,6 +86,7 @@ class Node:
     async def __aenter__(self) -> "Node":
         try:
             await self._list_pools()
+            await self.keys.read()
         except BaseException:
             await self._close_store()
             raise
@@ -170,8 +174,8 @@ class Node:
         async with self._listing:
             if name in self.pools or name in self.damaged or name in self.unloaded or self.committer.fault:
                 core = self.pool(name).core
-                differences = settings.differences(core.settings)
-                if differences and settings.differences(core.first_settings):
+                differences = (given := declared(settings)).differences(declared(core.settings))
+                if differences and given.differences(declared(core.first_settings)):
                     raise Conflict(f"pool {name} exists with another value", field=", ".join(differences))
                 return False
             if self._count_pools() >= MAX_POOLS:
@@ -228,6 +232,7 @@ class Node:
             if self.committer.fault:
                 log.info("the store is back")
             self.committer.fault = None
+            await self.keys.read()  # The write that failed may have been one of theirs.
 
     async def stand_down(self) -> None:
         """Called on a signal to stop, while requests are still taken. A node on its own has nothing to do."""

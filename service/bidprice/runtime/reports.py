@@ -5,7 +5,7 @@ callers wait, so reports leave threads for the pools' own long work.
 """
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from collections.abc import AsyncIterator, Callable, Container, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -52,16 +52,20 @@ class Reports:
                 break
         return await self._node.at_length(_records, pool, sequences[-limit:] if latest else sequences, limit)
 
-    async def usage(self, name: str, wanted: OrderFilter, by: Sequence[Group]) -> tuple[list[Row], Row]:
-        """The rows, and their total."""
+    async def usage(
+        self, name: str, wanted: OrderFilter, by: Sequence[Group], only: Container[str] | None = None
+    ) -> tuple[list[Row], Row]:
+        """The rows, and their total. With `only`, they are of those resources and the orders for them."""
         pool = await self._node.current(name)
         selection, end = _selection(pool, wanted), pool.core.sequence
-        totals = UsageTotals(by, pool.core.resource_index.names, pool.core.settings.time_zone)
+        names = pool.core.resource_index.names
+        totals = UsageTotals(by, names, pool.core.settings.time_zone)
 
         def add_up(store: Store) -> Iterator[None]:
+            is_seen = None if only is None else np.array([name in only for name in names])
             for found in selection.tables(store, pool.handle, selection.first(store, pool.handle, end), end):
                 if found:
-                    totals.add(*found)
+                    totals.add(*found, is_seen)
                 yield
 
         await self._finish(add_up)

@@ -2,27 +2,27 @@
 
 import asyncio
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
-from msgspec import UNSET
-
-from bidprice.core import calendar_view, quoting, recording, requests, sizes, view
+from bidprice.core import calendar_view, capacities, quoting, recording, requests, sizes, view
 from bidprice.core.calendar_view import Moment
 from bidprice.core.pool import PoolCore
 from bidprice.core.rates import RateSheet
 from bidprice.forecast.history import History
-from bidprice.ledger.calendar import capacity_runs
 from bidprice.ledger.life import DecidedOrder
+from bidprice.model import names
 from bidprice.model.bodies import Amendment, Batch, Confirmation, Order, Sale
 from bidprice.model.decisions import OrderRecord, Quote
 from bidprice.model.errors import Conflict, InvalidInput, NotFound
 from bidprice.model.ids import check_not_made
-from bidprice.model.options import size_of
-from bidprice.model.period_state import CalendarPage
+from bidprice.model.names import Named
+from bidprice.model.options import names_in, size_of
+from bidprice.model.period_state import CalendarPage, amounts_in
 from bidprice.model.plain_bodies import PlainBatch
 from bidprice.model.resources import CheckedOrders, ResourceIndex
 from bidprice.model.rules import Rule, pairs_of
@@ -75,7 +75,7 @@ class Service:
 
     def decide_plain_batch(self, batch: PlainBatch | None) -> "asyncio.Future[list[Answer]] | None":
         """None, with nothing done, if it must go by `decide_batch`."""
-        pool = batch and self.node.pools.get(DEFAULT_POOL if batch.pool is UNSET else batch.pool)
+        pool = batch and self.node.pools.get(batch.pool)
         if not (batch and pool) or pool.dropped or pool.name in self.node.unloaded:
             return None
         orders = batch.checked(pool.core.resource_index)
@@ -84,7 +84,8 @@ class Service:
     async def decide_large_batch(self, name: str, parts: Iterable[list[Order]]) -> list[Answer]:
         """The parts are taken one by one on another thread, and only arrays are kept of them."""
         pool = await self.node.loaded(name)
-        orders = await self.node.threads.long.call(_checked, name, pool.core.resource_index, parts)
+        resources = pool.core.resource_index
+        orders = await self.node.threads.long.call(_checked, name, resources, parts)
         return await self.node.committer.decide(pool, orders, batch=True)
 
     async def quote(self, order: Order) -> Quote:
@@ -117,9 +118,9 @@ class Service:
         """The order as it now stands, and whether it is new."""
 
         def run(core: PoolCore, known: KnownOrders) -> tuple[DecidedOrder, bool]:
-            compared = recording.compare(
-                core, Sales.of(order_id, body, core.settings, core.resource_index), known
-            )
+            read = partial(Sales.of, order_id, body, core.settings)
+            sales = requests.with_new_names(core, [body], read, self.node.memory.check)
+            compared = recording.compare(core, sales, known)
             if order_id not in known:
                 check_not_made(pool.token, [order_id], "order")
             self.node.memory.check(recording.check(core, compared))
@@ -224,16 +225,14 @@ class Service:
         """The periods that were set, and the pool's new version."""
 
         def apply(core: PoolCore, _: KnownOrders) -> tuple[calendar_view.PeriodSheet, str]:
-            capacities = calendar_view.capacities(core, change)
-            versions.check_calendar(core, if_match)
-            self.node.memory.check(
-                calendar_view.pricing_of(core).ledger.check_room(capacity_runs(capacities))
-            )
-            core.set_capacities(capacities, key)
+            calendar_view.pricing_of(core)
+            if not capacities.is_repeated(core, change):  # A retry's version is outdated by the first try.
+                versions.check_calendar(core, if_match)
+                capacities.apply(core, change, key, self.node.memory.check)
             return calendar_view.changed(core, change), versions.version_of(core)
 
         pool = await self.node.loaded(name)
-        estimate = work.of_settings(pool.core, 10 * len(change["resources"])) + work.of_calendar(pool.core)
+        estimate = work.of_settings(pool.core, 10 * len(amounts_in(change))) + work.of_calendar(pool.core)
         sheet, version = await self.node.committer.run(pool, apply, estimate + 2 * work.of_version(pool.core))
         return await self._page(sheet), version
 
@@ -251,9 +250,9 @@ class Service:
         def apply(core: PoolCore, _: KnownOrders) -> Changed:
             versions.check_settings(core, if_match)
             added = [name for name in change.resources if name not in core.settings.resources]
-            self.node.memory.check(sizes.resources_memory(len(added), sum(map(len, added))))
+            self.node.memory.check(sizes.names_memory(added))
             core.change(change, key)
-            warnings = calendar_view.capacity_warnings(core, change.resources)
+            warnings = capacities.warnings_of(core, change.resources)
             return Changed(core.settings, versions.version_of(core), warnings)
 
         pool = await self.node.loaded(name)
@@ -293,6 +292,22 @@ class Service:
             pool.trace = Trace()
 
         await self.node.committer.run(pool, reset, work.LONG)
+
+    async def read_file(
+        self, name: str, read: Callable[[PoolSettings], Awaitable[Named]], *, makes: bool = True
+    ) -> Named:
+        """A file that is the first to name some resources is read again once they are made."""
+
+        def make(core: PoolCore, _: KnownOrders) -> None:
+            if made := names.to_be_made(core.settings, found.made):
+                self.node.memory.check(sizes.names_memory(made))
+                core.make(made)
+
+        found = await read(await self.settings(name))
+        if not (found.made and makes):
+            return found
+        await self.node.committer.run(await self.node.loaded(name), make, work.LONG)
+        return await read(await self.settings(name))
 
     async def set_history(self, name: str, history: History) -> None:
         pool = await self.node.loaded(name)
@@ -390,8 +405,16 @@ def _check_pool_names(name: str, orders: list[Order], first: int) -> None:
             raise InvalidInput(f"must be the batch's pool, {name}", field=f"orders[{j}].pool")
 
 
-def _checked(name: str, resources: ResourceIndex, parts: Iterable[list[Order]]) -> CheckedOrders:
+def _checked(
+    name: str, resources: ResourceIndex, parts: Iterable[list[Order]]
+) -> CheckedOrders | list[Order]:
+    """Orders that name new resources stay as they are, since only their turn can make those."""
     checked, first = [], 0
+    if resources.patterns:
+        bodies = list(chain.from_iterable(parts := list(parts)))
+        if any(resource not in resources.index for resource in names_in(bodies)):
+            _check_pool_names(name, bodies, 0)
+            return bodies
     for orders in parts:
         _check_pool_names(name, orders, first)
         checked.append(resources.checked(orders, "orders[{}].", first))

@@ -15,7 +15,6 @@ from bidprice.journal.synced import pack_synced, unpack_synced
 from bidprice.model.ids import check_not_made
 from bidprice.model.limits import MAX_SYNCS_AT_ONCE
 from bidprice.model.sales import Export
-from bidprice.model.settings import PoolSettings
 from bidprice.model.syncs import SyncProgress, SyncReceipt
 from bidprice.runtime import work
 from bidprice.runtime.interleaving import interleaved
@@ -43,7 +42,7 @@ class Syncs:
         return self._progress.get(name, SyncProgress(stage="idle"))
 
     async def run(
-        self, name: str, read: Callable[[PoolSettings], Awaitable[Export]], options: SyncOptions
+        self, name: str, read: Callable[[], Awaitable[Export]], options: SyncOptions
     ) -> SyncReceipt:
         """A pool's syncs run one after another. The answer comes once the prices follow from the books."""
         node = self._node
@@ -55,7 +54,7 @@ class Syncs:
             pool, thread = await node.loaded(name), Worker("bidprice-sync")
             try:
                 tell(SyncProgress(stage="reading"))
-                export = await read(pool.core.settings)
+                export = await read()
                 now = max(node.clock(), pool.core.now)
                 with node.store_errors():
                     receipt = await thread.call(

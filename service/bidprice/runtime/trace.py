@@ -54,7 +54,11 @@ class Trace:
     def read(self, pool: PoolCore, only: Sequence[str] = ()) -> PoolTrace:
         """Up to the pool as it stands. `only` names the resources wanted, if not all are."""
         points, index = [*self._points, _point(pool)], pool.resource_index.index
-        chosen = {name: index[name] for name in only if name in index} if only else index
+        chosen = (
+            {name: index[name] for name in only if name in index}
+            if only
+            else {pool.ledger.names[i]: i for i in pool.listed.tolist()}
+        )
         prices, remaining = np.zeros((2, len(index), len(points)))
         for n, point in enumerate(points):  # earlier ones may have fewer resources
             values = np.frombuffer(point, np.float32, offset=_TOTALS.size).reshape(2, -1)

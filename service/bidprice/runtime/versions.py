@@ -7,6 +7,7 @@ from bidprice.core.pool import PoolCore
 from bidprice.journal.records import pack_settings
 from bidprice.ledger.calendar import CalendarLedger
 from bidprice.model.errors import Outdated
+from bidprice.model.names import declared
 from bidprice.model.settings import PoolSettings
 
 
@@ -19,7 +20,7 @@ def version_of(pool: PoolCore) -> str:
 
 
 def settings_version(settings: PoolSettings) -> str:
-    return _digest(pack_settings(settings))
+    return _digest(pack_settings(declared(settings)))
 
 
 def check_settings(pool: PoolCore, if_match: Collection[str] | None) -> None:

@@ -17,7 +17,7 @@ from bidprice.ledger.holds import Hold
 from bidprice.model.bodies import Order, Sale
 from bidprice.model.details import Details, details_of
 from bidprice.model.limits import MAX_ORDER_PERIODS, MAX_SHOWN_PERIODS
-from bidprice.model.options import dated_options, dates_by_option
+from bidprice.model.options import Body, dated_options, dates_by_option, names_in
 from bidprice.model.resources import CheckedOrders
 from bidprice.policies.base import Plan
 
@@ -89,7 +89,7 @@ def of_sale(pool: PoolCore, sale: Sale) -> int:
         if pool.pricing.sample.has_room(1, len(sale["demand"]))
         else pool.pricing.sample.size // _BYTES_COPIED
     )
-    return 2 * of_change(pool) + periods + thinning
+    return 2 * of_change(pool) + periods + thinning + of_new_names(pool, [sale])
 
 
 def _longest_order(pool: PoolCore) -> int:
@@ -129,6 +129,13 @@ def of_settings(pool: PoolCore, more_resources: int) -> int:
     )
 
 
+def of_new_names(pool: PoolCore, bodies: Sequence[Body]) -> int:
+    """Making the resources that they are the first to name."""
+    index = pool.resource_index.index
+    count = sum([name not in index for name in names_in(bodies)])
+    return of_settings(pool, count) + pool.ledger.size // _BYTES_COPIED if count else 0
+
+
 def of_expiry(pool: PoolCore, hold: Hold) -> int:
     dates = hold.terms.dates
     periods = max(stop - first for first, stop in dates.periods) if dates else 0
@@ -137,7 +144,7 @@ def of_expiry(pool: PoolCore, hold: Hold) -> int:
 
 def of_time(pool: PoolCore, now: float) -> int:
     """Bringing a pool to a time. Past `LONG`, the counting stops."""
-    work = pool.ledger.size // _BYTES_COPIED
+    work = pool.ledger.size // _BYTES_COPIED + _PERIOD * len(pool.settings.carry_over)
     if pool.renews_by(now):
         work += of_settings(pool, 0)
     for hold in pool.holds.due(max(now, pool.now)):

@@ -5,10 +5,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate, pairwise
 
-from bidprice.journal.entries import StoredTerms
+import numpy as np
+
+from bidprice.journal.entries import StoredCarries, StoredTerms
 from bidprice.journal.facts import Opening
 from bidprice.journal.records import pack_settings, unpack_settings
 from bidprice.ledger.calendar import KEPT_AFTER_END, CalendarLedger, Capacity, first_reached
+from bidprice.ledger.carrying import Carries
+from bidprice.ledger.pages import whole_capacity
 from bidprice.ledger.season import Ledger
 from bidprice.model.amounts import NANOS, from_nanos, to_nanos
 from bidprice.model.orders import NOTHING, Terms
@@ -29,6 +33,9 @@ class CalendarRecount(SeasonRecount):
         self._sold_in: dict[int, Runs[int]] = defaultdict(lambda: Runs(0))
         self._held_in: dict[int, Runs[int]] = defaultdict(lambda: Runs(0))
         self._capacities: dict[int, Runs[float | None]] = defaultdict(lambda: Runs(None))
+        self._carried: dict[int, dict[int, float]] = {}
+        """By resource and period, as the journal has it."""
+        self._carried_at = -np.inf
         self._positions = [position for position, _ in settings_times]
         self._earliest_after = list(accumulate([time for _, time in reversed(settings_times)], min))[::-1]
         self._time = self._true_time = 0.0
@@ -46,6 +53,7 @@ class CalendarRecount(SeasonRecount):
             for resource, period, nanos in stored:
                 _add(accounts[resource], period, period + 1, int(nanos))
         recount.set_capacities((i, period, period + 1, amount) for i, period, amount in opening.capacities)
+        recount.set_carried(opening.carries, -np.inf)
         return recount
 
     def opening(self, sequence: int, holds: dict[int, Terms]) -> Opening:
@@ -64,6 +72,7 @@ class CalendarRecount(SeasonRecount):
             [(i, period, amount) for i, period, _, amount in self.capacities if amount is not None],
             {sequence: StoredTerms(*terms) for sequence, terms in holds.items()},
             list(map(hex, self._advised)),
+            StoredCarries.of(self.carries),
         )
 
     @property
@@ -74,6 +83,32 @@ class CalendarRecount(SeasonRecount):
     def capacities(self) -> list[Capacity]:
         amounts = self._cells(self._capacities)
         return [Capacity(i, period, period + 1, amount) for (i, period), amount in amounts.items()]
+
+    @property
+    def carries(self) -> Carries:
+        """Those of the periods that a ledger keeps, up to the current one."""
+        rows = [
+            (i, period, amount)
+            for i, amounts in self._carried.items()
+            for period, amount in amounts.items()
+            if period >= self._current(i) - KEPT_AFTER_END
+        ]
+        resources, periods, amounts = np.array(rows).reshape(-1, 3).T
+        return Carries(resources.astype(np.int64), periods.astype(np.int64), amounts.copy())
+
+    def set_carried(self, carries: StoredCarries | None, time: float) -> None:
+        """Call it for every entry of settings: one that sets the clock back undoes the later carries."""
+        if time < self._carried_at:
+            self.forget_carries_after(time)
+        for i, period, amount in zip(*(it.tolist() for it in carries.load()), strict=True) if carries else ():
+            (amounts := self._carried.setdefault(i, {}))[period], self._carried_at = amount, time
+            while (oldest := next(iter(amounts))) < self._current(i) - KEPT_AFTER_END and len(amounts) > 1:
+                del amounts[oldest]
+
+    def forget_carries_after(self, time: float) -> None:
+        current = self._calendar.periods_now(time)[self._calendar.grid_of].tolist()
+        for i, amounts in self._carried.items():
+            self._carried[i] = {period: amount for period, amount in amounts.items() if period <= current[i]}
 
     def resize(self, settings: PoolSettings) -> None:
         super().resize(settings)
@@ -126,9 +161,12 @@ class CalendarRecount(SeasonRecount):
     def _oversold(self, resource: int, first: int, stop: int) -> str | None:
         if self._time > self._true_time:  # the pool took some to have ended, and did not look at them
             first = min(stop, max(first, self._calendar.grid(resource).period_at(self._time)))
-        sold = self._sold_in[resource]
-        for start, end, capacity in self._capacities[resource].between(first, stop):
-            allowed = self._allowed_with(resource, capacity)
+        sold, capacities = self._sold_in[resource], self._capacities[resource]
+        for period in self._carried.get(resource, ()):
+            if first <= period < stop:
+                capacities.cut(period, period + 1)
+        for start, end, capacity in capacities.between(first, stop):
+            allowed = self._allowed_with(resource, start, capacity)
             if start < end and max(sold.values[sold.cut(start, end)]) > allowed:
                 full = next(period for period, _, nanos in sold.between(start, end) if nanos > allowed)
                 return self._name(resource, full)
@@ -148,7 +186,10 @@ class CalendarRecount(SeasonRecount):
             for first, stop in pairwise(sorted(edges)):
                 yield resource, first, stop, sum(nanos for span, nanos in parts if first in span)
 
-    def _allowed_with(self, resource: int, capacity: float | None) -> int:
+    def _allowed_with(self, resource: int, period: int, capacity: float | None) -> int:
+        if (carried := self._carried.get(resource, {}).get(period)) is not None:
+            usual = self._settings.resources[self._names[resource]]
+            capacity = whole_capacity(usual, np.nan if capacity is None else capacity, carried)
         if capacity is None:
             return self._allowed[resource]
         return to_nanos(capacity) + to_nanos(self._settings.overbooking.get(self._names[resource], 0.0))
@@ -170,7 +211,7 @@ class CalendarRecount(SeasonRecount):
         sold_in, held_in, capacities = self.sold, self._cells(self._held_in), self._cells(self._capacities)
         for cell in sorted(kept.keys() | sold_in.keys() | held_in.keys() | capacities.keys()):
             i, period = cell
-            sold, sold_nanos, held, held_nanos, capacity, _ = kept.get(
+            sold, sold_nanos, held, held_nanos, capacity, *_ = kept.get(
                 cell, (0, 0, 0, 0, ledger.capacity[i], 0)
             )
             pairs = [("what is sold", sold * NANOS + sold_nanos, sold_in.get(cell, 0))]
@@ -180,7 +221,7 @@ class CalendarRecount(SeasonRecount):
                     (
                         "capacity",
                         to_nanos(capacity) + to_nanos(ledger.limits.overbooking.item(i)),
-                        self._allowed_with(i, capacities.get(cell)),
+                        self._allowed_with(i, period, capacities.get(cell)),
                     ),
                 ]
             for what, stored, found in pairs if period >= current[i] - KEPT_AFTER_END else ():

@@ -100,9 +100,12 @@ class Recount:
         if not self.season and event.begins and (self.position > 1 or (sequence, event.season) == (1, 1)):
             self.sequence, self.season, self.first_season = sequence - 1, event.season - 1, event.season
         self._follows(sequence, event.season - event.begins)
-        self.settings, self.season = unpack_settings(event.settings), event.season
+        self.settings, self.season = event.settings_after(self.settings), event.season
         if not event.begins:
-            self.seasons[self.season].resize(self.settings)
+            if event.settings or event.made:
+                self.seasons[self.season].resize(self.settings)
+            if self.settings.per:
+                self.calendar.set_carried(event.carried, event.time)
             if event.capacities:
                 self.calendar.set_capacities(event.capacities)
             return

@@ -1,4 +1,4 @@
-"""Copying every pool from one store to another, of either kind."""
+"""Copying every pool and key from one store to another, of either kind."""
 
 import contextlib
 from collections.abc import Iterator
@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 
 from bidprice.core.recovery import RECOVERED_FROM
 from bidprice.journal.facts import OPENING, PRUNED, SYNCED, UNFINISHED, read_snapshot, season_document
+from bidprice.journal.keys import pack_keys, unpack_keys
 from bidprice.journal.outbox import Writes
 from bidprice.model.errors import BidpriceError, Conflict, StoreError
 from bidprice.store import reading
@@ -31,6 +32,15 @@ def copy_store(source: Store, target: Store) -> None:
                 for writes in _contents(source, pool):
                     if target.commit({made[-1]: writes}):
                         raise StoreError(f"pool {name} was taken up while it was being copied")
+            _copy_keys(source, target)
+
+
+def _copy_keys(source: Store, target: Store) -> None:
+    keys, known = unpack_keys(source.keys()), unpack_keys(before := target.keys())
+    if clashes := [name for name, key in keys.items() if known.get(name, key) != key]:
+        raise Conflict(f"the target already has a key named {clashes[0]}")
+    if keys and not target.replace_keys(before, pack_keys((known | keys).values())):
+        raise StoreError("the target's keys changed while they were being copied")
 
 
 def frozen(store: Store) -> AbstractContextManager[None]:

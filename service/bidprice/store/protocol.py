@@ -81,6 +81,12 @@ class Store(Protocol):
     def forget(self, pool: Handle, first: int, last: int, ids: Sequence[str]) -> None:
         """Delete the entries from one position to another, and some ids."""
 
+    def keys(self, known: bytes = b"") -> bytes:
+        """The document of keys, which is empty if there is none. If it is the `known` one, it is not read."""
+
+    def replace_keys(self, before: bytes, after: bytes) -> bool:
+        """Write that document durably, unless it is no longer as it was `before`. Returns whether it did."""
+
     def close(self) -> None: ...
 
 

@@ -33,7 +33,8 @@ def as_if_reset(store: Store, pool: Handle, unwritten: Sequence[Entry], now: flo
     assert recount.settings
     totals = PeriodTotals(Calendar(recount.settings), *np.array(list(sold), np.int64).reshape(-1, 2).T)
     totals.add(chain(reading.journal(store, pool, pruned), unwritten))
-    return Restored(sold, recount.calendar.capacities, totals.revenue)
+    recount.calendar.forget_carries_after(now)
+    return Restored(sold, recount.calendar.capacities, totals.revenue, recount.calendar.carries)
 
 
 def begin_pruning(store: Store, pool: Handle, calendar: Calendar, before: float, now: float) -> int:

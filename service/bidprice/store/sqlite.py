@@ -15,12 +15,13 @@ import msgspec
 
 from bidprice.journal import format_1
 from bidprice.journal.entries import Entry, EntryType
+from bidprice.journal.keys import KEYS, KEYS_OWNER
 from bidprice.journal.outbox import Writes
 from bidprice.journal.records import FORMAT_VERSION
 from bidprice.model.errors import Conflict, StoreDamaged, StoreError
 from bidprice.store import sqlite_rows
 from bidprice.store.directory import DATABASE, Directory, filling
-from bidprice.store.protocol import Handle, checked, entry
+from bidprice.store.protocol import Handle, checked, checksum, entry
 from bidprice.store.sqlite_ids import IdIndex
 from bidprice.store.sqlite_rows import as_json
 from bidprice.store.upgrading import DocumentRow, as_upgraded, check_format, upgraded_rows
@@ -189,6 +190,18 @@ class SqliteStore:
             )
             self._logged_bytes += 2**20
             self._ids.forget(pool.key, ids)
+
+    def keys(self, known: bytes = b"") -> bytes:
+        if self._format < 3:
+            return b""
+        rows = self._document_rows("documents", Handle(KEYS_OWNER), [KEYS])
+        return checked(rows[0][3], rows[0][2], "the list of keys") if rows else b""
+
+    def replace_keys(self, before: bytes, after: bytes) -> bool:
+        with self._transaction() as connection:
+            if is_as_before := self.keys() == before:
+                connection.execute(_WRITE_DOCUMENT, (KEYS_OWNER, KEYS, checksum(after), after))
+        return is_as_before
 
     def close(self) -> None:
         if hasattr(self, "_connection"):

@@ -30,8 +30,13 @@ class UsageTotals:
         self._places: dict[_Key, int] = {}
         self._sums = np.zeros((0, 4))
 
-    def add(self, table: OrderTable, chosen: Flags) -> None:
+    def add(self, table: OrderTable, chosen: Flags, is_seen: Flags | None = None) -> None:
+        """`is_seen` is by resource. The others are left out, as are the orders that ask for those alone."""
         stand, (owners, resources, amounts) = table.stand, table.cells
+        if is_seen is not None:
+            kept = is_seen[resources]
+            owners, resources, amounts = owners[kept], resources[kept], amounts[kept]
+            chosen = chosen & (np.bincount(owners, minlength=len(chosen)) > 0)
         names, segments = self._segments(table)
         groups = self._grid.periods_at(table.times) * len(names) + segments
         values = np.column_stack(

@@ -46,7 +46,7 @@ class PastDemand(NamedTuple):
     @staticmethod
     def of(bookings: Bookings, calendar: Calendar, standing: CalendarStanding | None) -> "PastDemand":
         came, dates, orders = bookings.came.copy(), bookings.dates, bookings.outcomes.asked
-        starts = np.clip(dates["starts_at"], came - 32 * DAY, came + _FURTHEST)
+        starts = np.clip(dates["starts_at"], came - calendar.longest_seconds, came + _FURTHEST)
         lengths = np.clip(dates["ends_at"] - starts, 0.0, _FURTHEST)
         tags = bookings.outcomes.rows["tag"].copy()
         if standing:

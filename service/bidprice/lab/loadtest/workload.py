@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -21,6 +21,7 @@ from bidprice.model.arrays import Ints
 from bidprice.model.errors import InvalidInput
 from bidprice.model.limits import MAX_AMOUNT, MAX_BOOK_AHEAD_DAYS
 from bidprice.model.lives import Lifecycles, Season
+from bidprice.model.names import with_names
 from bidprice.model.orders import Orders
 from bidprice.model.settings import PoolSettings
 
@@ -148,6 +149,7 @@ class FileSource:
         else:
             raise InvalidInput("an order file needs --pool-file for a scratch pool, or --pool to name one")
         file = read_orders(self.order_file, pool.settings, pool.reading)
+        pool = replace(pool, settings=with_names(pool.settings, file.made))
         if not file.seasons or not len(stock := file.seasons[0].orders):
             raise InvalidInput(f"{self.order_file}: there are no orders")
         warnings = list(dict.fromkeys([*pool.warnings, *file.warnings]))

@@ -26,6 +26,8 @@ CURVE = np.dtype(
         ("late", np.float64),  # How much of that comes too late to be sold again.
         ("variance", np.float64),  # The variance of what will stand.
         ("price", np.float64),  # The price of a unit when it was solved.
+        ("carry_over", np.float64),  # The most that it hands to the next period.
+        ("next_price", np.float64),  # What a unit that is handed on is worth there.
     ],
     align=True,
 )
@@ -217,19 +219,39 @@ def cost_of(plan: DemandCurves, resource: int, c: int, share: float, stock: Peri
         over = max(0.0, use - stock.unsold) - max(0.0, -stock.unsold)
         price = plan.otherwise[resource] * use
         return float(max(price, stock.cost * over) if over else price)
-    curve = plan.curves[c]
+    curve, total = plan.curves[c], 0.0
+    later, free = curve["next_price"], stock.unsold + curve["returning"]
+    # What can be handed on is wanted for certain at the next period's price. It competes only below that.
+    spared = curve["carry_over"] if later > 0 else 0.0
+    carried = min(free, spared) - min(free - use, spared) if later > 0 else 0.0
+    for part in range(2 if later > 0 else 1):
+        fares = (0.0, later) if part else (later, np.inf)
+        its_stock = PeriodStock(stock.unsold - part * spared, stock.overbooking, stock.cost, stock.kept)
+        its_use = use - part * carried
+        if its_use:
+            total += _cost_within(plan, c, share, its_stock, its_use, fares)
+    return float(total + later * carried)
+
+
+@inline
+def _cost_within(
+    plan: DemandCurves, c: int, share: float, stock: PeriodStock, use: float, fares: tuple[float, float]
+) -> float:
+    """The part of the cost that the fares in a range make up."""
+    curve, (low, high) = plan.curves[c], fares
     # There are two limits: what may stand in the end at no cost, and what may be on the books at once.
     at_no_cost = stock.unsold + curve["returning"]
     at_most = (at_no_cost + stock.overbooking - curve["late"]) * stock.kept
     cost, free = stock.cost, min(at_no_cost, at_most) if stock.cost else at_most
     total = 0.0
-    if cost > plan.levels[c, 0, FARE]:
-        total = (cost - plan.levels[c, 0, FARE]) * _wanted(0.0, 0.0, curve["variance"], at_no_cost, use)
+    top = max(plan.levels[c, 0, FARE], low)
+    if min(cost, high) > top:
+        total = (min(cost, high) - top) * _wanted(0.0, 0.0, curve["variance"], at_no_cost, use)
     for level in range(LEVELS):
-        fare = plan.levels[c, level, FARE]
-        if fare <= 0:
+        fare = min(plan.levels[c, level, FARE], high)
+        if fare <= low:
             break
-        below = plan.levels[c, level + 1, FARE] if level + 1 < LEVELS else 0.0
+        below = min(max(plan.levels[c, level + 1, FARE] if level + 1 < LEVELS else 0.0, low), fare)
         mean, variance = _to_come(plan, c, level, share)
         cut = min(max(cost, below), fare) if cost else fare  # A fare above the cost pays for overbooking.
         # A sale cannot turn away more than is still asked for, however unsure it is what stands.

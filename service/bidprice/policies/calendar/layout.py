@@ -13,12 +13,14 @@ from bidprice.forecast.calendar.patterns import Repeats
 from bidprice.kernels.compiled import inline, kernel
 from bidprice.kernels.orders import cells
 from bidprice.model.arrays import Flags, Floats, Ints, OrderArrays
+from bidprice.model.periods import DAY
 from bidprice.model.selling_calendar import Calendar
 from bidprice.policies.calendar.curves import DemandCurves
 from bidprice.policies.calendar.solving import PeriodDemand
 from bidprice.policies.parameters import CURVES
 
 MOST_CURVES = 2**15
+_CARRIED_PERIODS, _CARRIED_SECONDS = 8, 7 * DAY  # how far a carry is followed: a week has all kinds of day
 _FOR_LONGER_PERIODS = 256  # A month's price needs a curve for each of its days, but not for each minute.
 
 
@@ -55,15 +57,18 @@ class PeriodLayout:
         now: float,
         soon: float,
         once_until: float,
-        at_least: float = 0.0,
+        at_least: float,
+        carries_over: Flags,
     ) -> "PeriodLayout":
         """Cover the orders of the next `soon` seconds, and the periods up to the time `at_least`.
 
-        What has no periods is sold until `once_until`.
+        What has no periods is sold until `once_until`. A resource that `carries_over` needs later ones too.
         """
         leads = past.lasts - past.came
         reach = float(np.quantile(leads, CURVES.lead_quantile).clip(0.0, calendar.ahead_seconds))
         current, lasts = calendar.periods_now(now), calendar.periods_now(max(now + soon + reach, at_least))
+        later = np.clip(_CARRIED_SECONDS // calendar.lengths, 1, _CARRIED_PERIODS).astype(np.int64)
+        lasts += later * np.isin(np.arange(len(lasts)), calendar.grid_of[carries_over])
         until = max(
             grid.start(last + 1) if grid.seconds < np.inf else once_until
             for grid, last in zip(calendar.grids, lasts.tolist(), strict=True)

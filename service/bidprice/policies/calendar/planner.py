@@ -71,8 +71,9 @@ class CalendarPlanner:
         if not settings.closes_at:
             once_until = seen.now + Stage(seen.orders, settings.horizon or 1, 0.0).to_come / rate
         told_until = given.rulebook.last_told_of(seen.now + calendar.ahead_seconds)
+        carry_over = np.array([settings.carry_over.get(name, 0.0) for name in settings.resources])
         layout = PeriodLayout.of(
-            calendar, past, seen.now, soon, min(once_until, seen.now + 10 * YEAR), told_until
+            calendar, past, seen.now, soon, min(once_until, seen.now + 10 * YEAR), told_until, carry_over > 0
         )
 
         until = to_local(calendar, np.array([min(layout.until, max(closes, seen.now))])).item()
@@ -96,6 +97,7 @@ class CalendarPlanner:
             given.pages.read(given.limits, resources, periods),
         )
         plan.curves["price"] = np.where(last["closes"] > 0, last["price"], given.last.otherwise[resources])
+        plan.curves["carry_over"] = carry_over[resources]
         waits = np.maximum(plan.curves["closes"] - seen.now, 0.0)
         plan.curves["doubt"], sold = doubts(count_error, records, waits), sold_in(accounts)
         if standing:

@@ -21,6 +21,7 @@ from bidprice.policies.calendar.curves import (
     DemandCurves,
     PeriodStock,
     cost_of,
+    demand_at,
 )
 from bidprice.policies.calendar.option_shares import OptionShares
 from bidprice.policies.parameters import CURVES
@@ -81,7 +82,7 @@ def solve(
         if option_shares:
             demand = demand._replace(weights=option_shares.weights(demand.rewards, surpluses))
         _draw(plan, _tally(demand, margins, len(prices)), prices, shares)
-        prices += CURVES.damping * (_prices(plan, resources, supply, uses) - prices)
+        prices += CURVES.damping * (_prices(plan, resources, supply, uses, prices) - prices)
     plan.curves["price"] = prices
     _time_curves(plan, demand, margins)
 
@@ -191,11 +192,18 @@ def _draw(plan: DemandCurves, steps: Floats, prices: Floats, shares: Floats) -> 
 
 
 @kernel
-def _prices(plan: DemandCurves, resources: Ints, supply: PeriodSupply, uses: Floats) -> Floats:
-    prices = np.empty(len(resources))
+def _prices(plan: DemandCurves, resources: Ints, supply: PeriodSupply, uses: Floats, last: Floats) -> Floats:
+    """A period that carries over goes by the next one's price, which goes by what it can expect to get."""
+    prices, carried = np.empty(len(resources)), 0.0
     for c in range(len(prices)):
-        stock = PeriodStock(supply.unsold[c], supply.overbooking[c], supply.cost[c], supply.kept)
-        prices[c] = max(0.0, cost_of(plan, resources[c], c, 1.0, stock, uses[c]) / uses[c])
+        curve, unsold = plan.curves[c], supply.unsold[c] + carried
+        has_next = curve["carry_over"] > 0 and c + 1 < plan.ends[resources[c] + 1]
+        curve["next_price"] = last[c + 1] if has_next else 0.0
+        stock = PeriodStock(unsold, supply.overbooking[c], supply.cost[c], supply.kept)
+        prices[c], carried = max(0.0, cost_of(plan, resources[c], c, 1.0, stock, uses[c]) / uses[c]), 0.0
+        if has_next:
+            left = unsold + curve["returning"] - demand_at(plan, c, 1.0, last[c])[0]
+            carried = min(max(left, 0.0), curve["carry_over"])
     return prices
 
 

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from bidprice.journal.entries import Entry, EntryType
+from bidprice.journal.keys import KEYS, KEYS_OWNER
 from bidprice.journal.outbox import Writes
 from bidprice.model.errors import Conflict, StoreError, Unavailable
 from bidprice.store.membership import Owners
@@ -128,6 +129,26 @@ class PostgresStore:
 
     def forget(self, pool: Handle, first: int, last: int, ids: Sequence[str]) -> None:
         self._fenced("forget", pool, first, last, _texts(ids))
+
+    def keys(self, known: bytes = b"") -> bytes:
+        if self._format < 3:
+            return b""
+        query = (
+            "SELECT checksum, CASE WHEN checksum <> $2 THEN body END FROM bidprice.documents WHERE pool = $1"
+        )
+        for expected, body in self._connection.rows(query, KEYS_OWNER, checksum(known)):
+            return known if body is None else checked(body, expected, "the list of keys")
+        return b""
+
+    def replace_keys(self, before: bytes, after: bytes) -> bool:
+        query = (
+            "INSERT INTO bidprice.documents AS kept SELECT $1, $2, ($3::bytea[])[1], ($3::bytea[])[2]"
+            " FROM bidprice.be_durable() ON CONFLICT (pool, name)"
+            " DO UPDATE SET checksum = excluded.checksum, body = excluded.body WHERE kept.checksum = $4"
+            " RETURNING true"
+        )
+        named = Array.of_bytes([KEYS.encode(), after])
+        return bool(self._writer().rows(query, KEYS_OWNER, checksum(after), named, checksum(before)))
 
     def close(self) -> None:
         self._connection.close()
