@@ -11,13 +11,20 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+import yaml
 
+from bidprice import Pool
+from bidprice.gateway.settings import GatewaySettings, Use
 from tests.support.server import Server, environment, until
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 GOING_LIVE = "docs/guides/going-live.md"
-GUIDES = sorted({f"docs/guides/{page.name}" for page in (ROOT / "docs/guides").glob("*.md")} - {GOING_LIVE})
+WITH_GATEWAYS = "docs/guides/litellm.md", "docs/guides/proxies.md"
+GUIDES = sorted(
+    {f"docs/guides/{page.name}" for page in (ROOT / "docs/guides").glob("*.md")}
+    - {GOING_LIVE, *WITH_GATEWAYS}
+)
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # Asked of the shell as written, but failing on an HTTP error, and through the interpreter under test.
 PRELUDE = f"""set -e
@@ -47,7 +54,15 @@ def numbers(text):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/python.md", "docs/calendar.md", "docs/rules.md", "docs/reports.md"]
+    "page",
+    [
+        "README.md",
+        "docs/python.md",
+        "docs/calendar.md",
+        "docs/rules.md",
+        "docs/reports.md",
+        "docs/budgets.md",
+    ],
 )
 def test_the_examples_run(page, tmp_path):
     assert run_examples((ROOT / page).read_text(), tmp_path)
@@ -61,6 +76,17 @@ def test_a_guide_runs_and_states_the_shares_that_it_prints(page, tmp_path):
     assert printed
     assert dict(re.findall(r"^\| `([a-z-]+)` \| (\d+%) \|", text, re.MULTILINE)) == printed
     assert set(re.findall(r"[\d.]+%", text)) == set(printed.values())
+
+
+def test_the_guide_for_litellm_shows_the_example_and_every_setting():
+    text, example = (ROOT / WITH_GATEWAYS[0]).read_text(), (ROOT / "examples/litellm/config.yaml").read_text()
+    assert dict(BLOCK.findall(text))["yaml"] in example
+    assert [name for name in GatewaySettings.model_fields if f"`{name}`" not in text] == []
+    settings = GatewaySettings(**yaml.safe_load(example)["callback_settings"]["bidprice"])
+    terms = settings.terms({"team": "support"})
+    assert (
+        Pool.from_file(ROOT / "examples/litellm/pool.toml").decide(1, terms.demand(Use(9, 9, 0.1))).accepted
+    )
 
 
 def test_going_live(tmp_path):

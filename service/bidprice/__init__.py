@@ -10,7 +10,7 @@ from bidprice.version import __version__
 
 if TYPE_CHECKING:
     from bidprice.client import AsyncClient, Client
-    from bidprice.model.decisions import Decision, Decisions, OrderRecord, Quote
+    from bidprice.model.decisions import Decisions
     from bidprice.model.errors import (
         AccessDenied,
         BidpriceError,
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         Unavailable,
     )
     from bidprice.model.period_state import PeriodState
+    from bidprice.model.results import Decision, OrderRecord, Quote
     from bidprice.model.state import PoolState
     from bidprice.pool import Pool
 
@@ -45,9 +46,10 @@ __all__ = [
 # Loaded on first use, so that the client and `--help` do not pay for numba and HiGHS.
 _HOMES = {
     "client": ("AsyncClient", "Client"),
-    "model.decisions": ("Decision", "Decisions", "OrderRecord", "Quote"),
+    "model.decisions": ("Decisions",),
     "model.errors": ("AccessDenied", "BidpriceError", "Conflict", "InvalidInput", "NotFound", "Unavailable"),
     "model.period_state": ("PeriodState",),
+    "model.results": ("Decision", "OrderRecord", "Quote"),
     "model.state": ("PoolState",),
     "pool": ("Pool",),
 }

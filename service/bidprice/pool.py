@@ -19,13 +19,12 @@ from bidprice.forecast.past import line_up
 from bidprice.ledger.life import DecidedOrder
 from bidprice.model import bodies, keywords
 from bidprice.model.arrays import Flags, Floats, Indices
-from bidprice.model.decisions import Decision, Decisions, OrderRecord, Quote
+from bidprice.model.decisions import Decisions
 from bidprice.model.details import NO_DETAILS
 from bidprice.model.errors import InvalidInput
 from bidprice.model.keywords import (
     AmendmentFields,
     ConfirmationFields,
-    Demand,
     OrderFields,
     RuleKeywords,
     SaleFields,
@@ -33,16 +32,17 @@ from bidprice.model.keywords import (
 )
 from bidprice.model.lives import Season
 from bidprice.model.period_state import PeriodState, capacity_change, checked_moment, joined_periods
-from bidprice.model.plain import plain
+from bidprice.model.plain import Demand, Time, When, plain
 from bidprice.model.quick_terms import is_plain_id
 from bidprice.model.reports import RATE_QUERY, Rate
+from bidprice.model.results import Decision, OrderRecord, Quote
 from bidprice.model.retries import first_tries
 from bidprice.model.rules import Rule
 from bidprice.model.sales import Sales
 from bidprice.model.settings import Mode, PoolChange
 from bidprice.model.state import PoolState
 from bidprice.model.syncs import SyncReceipt
-from bidprice.model.times import Time, When, date_columns, timestamps
+from bidprice.model.times import date_columns, timestamps
 from bidprice.runtime.local import LocalPool, or_now, warn_of
 
 PastOrders = str | os.PathLike[str] | tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, ArrayLike]

@@ -32,7 +32,7 @@ async def test_the_answer_is_the_same_as_through_asgi(caller, body, headers, sta
 async def test_only_the_long_way_reaches_the_handlers(caller, monkeypatch):
     handled = []
     for name in ("decide", "decide_batch"):
-        monkeypatch.setattr(Deciding, name, lambda self, body, name=name: note(name))
+        monkeypatch.setattr(Deciding, name, lambda self, body, key, name=name: note(name))
 
     async def note(name):
         handled.append(name)

@@ -40,7 +40,9 @@ def test_every_import_is_a_declared_dependency():
         text for name, texts in PROJECT["optional-dependencies"].items() if name != "dev" for text in texts
     ]
     homes = packages_distributions()
-    modules = set(imported_modules()) - sys.stdlib_module_names - {"bidprice"}
+    modules = (
+        set(imported_modules()) - sys.stdlib_module_names - {"bidprice", "litellm"}
+    )  # LiteLLM loads its callback
     used = {canonicalize_name(homes.get(module, [module])[0]) for module in modules}
     assert "numba" in used
     assert {BROUGHT_BY.get(name, name) for name in used} - names(PROJECT["dependencies"] + extras) == set()

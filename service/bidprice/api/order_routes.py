@@ -25,11 +25,11 @@ from bidprice.api.schemas import answers, json_body
 from bidprice.api.tables import CSV, link_next
 from bidprice.files import export
 from bidprice.model import bodies
-from bidprice.model.decisions import Decision, OrderRecord, Quote, Reason, Status
 from bidprice.model.errors import InvalidInput
 from bidprice.model.fields import POOL_ID_PATTERN
 from bidprice.model.limits import MAX_PAGE_ORDERS
 from bidprice.model.reports import OrderFilter
+from bidprice.model.results import Decision, OrderRecord, Quote, Reason, Status
 from bidprice.runtime.service import DEFAULT_POOL, QUICK_RECORD, Service
 
 router = APIRouter(tags=["orders"])

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import httpx
 
-from bidprice.model.decisions import Decision, OptionQuote, PricePart, Quote, Scarcest
 from bidprice.model.errors import (
     AccessDenied,
     BidpriceError,
@@ -22,6 +21,7 @@ from bidprice.model.errors import (
     TooLarge,
     Unavailable,
 )
+from bidprice.model.results import Decision, OptionQuote, PricePart, Quote, Scarcest
 from bidprice.model.rules import RuleFields
 from bidprice.model.settings import PoolSettings
 

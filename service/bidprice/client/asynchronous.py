@@ -14,9 +14,9 @@ from bidprice.client.calls import Calls, LogFormat, as_method
 from bidprice.client.tries import Again
 from bidprice.model.keywords import FilterFields, spelled_out
 from bidprice.model.period_state import PeriodState, joined_periods
+from bidprice.model.plain import When
 from bidprice.model.reports import Update
 from bidprice.model.state import SeasonTotals
-from bidprice.model.times import When
 
 Parameters = ParamSpec("Parameters")
 

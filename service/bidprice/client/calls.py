@@ -20,14 +20,12 @@ from bidprice.client.call import Call, Result
 from bidprice.client.ids import new_ids
 from bidprice.client.order_calls import order_call
 from bidprice.model import bodies, keywords
-from bidprice.model.decisions import Decision, OrderRecord, Quote
 from bidprice.model.errors import InvalidInput
 from bidprice.model.fields import POOL_ID_PATTERN
 from bidprice.model.keys import KEY_REQUEST, KeyInfo, NewKey, RoleName
 from bidprice.model.keywords import (
     AmendmentFields,
     ConfirmationFields,
-    Demand,
     FilterFields,
     OrderFields,
     RuleKeywords,
@@ -36,12 +34,12 @@ from bidprice.model.keywords import (
 )
 from bidprice.model.limits import MAX_HISTORY_BYTES
 from bidprice.model.period_state import CalendarPage, PeriodState, capacity_change, checked_moment
-from bidprice.model.plain import plain
+from bidprice.model.plain import Demand, When, plain
 from bidprice.model.reports import Rate, RateTable, Update, Usage, groups_in
+from bidprice.model.results import Decision, OrderRecord, Quote
 from bidprice.model.settings import PoolChange, PoolSettings
 from bidprice.model.state import HistoryReceipt, PoolState, PoolSummary, SeasonTotals
 from bidprice.model.syncs import SyncProgress, SyncReceipt
-from bidprice.model.times import When
 
 Method = TypeVar("Method", bound=Callable[..., object])
 Model = TypeVar("Model", bound=BaseModel)

@@ -13,9 +13,9 @@ import httpx
 
 from bidprice.client import answers
 from bidprice.client.call import Call
-from bidprice.model.decisions import OrderRecord
 from bidprice.model.errors import BidpriceError, InvalidInput
 from bidprice.model.fields import ORDER_ID_PATTERN
+from bidprice.model.results import OrderRecord
 
 OrderCall = Call[OrderRecord]
 

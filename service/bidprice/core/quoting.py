@@ -10,8 +10,9 @@ from bidprice.core.pool import PoolCore
 from bidprice.core.pricing import OrderBatch
 from bidprice.model import names
 from bidprice.model.bodies import Order
-from bidprice.model.decisions import CLOSED, NO_RULE, PART, DecisionArrays, OptionQuote, PricePart, Quote
+from bidprice.model.decisions import CLOSED, NO_RULE, PART, DecisionArrays
 from bidprice.model.options import names_in
+from bidprice.model.results import OptionQuote, PricePart, Quote
 
 
 def quote(pool: PoolCore, body: Order, now: float) -> Quote:

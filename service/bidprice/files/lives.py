@@ -16,12 +16,12 @@ from bidprice.files.table import distinct, matches
 from bidprice.files.time_columns import Times
 from bidprice.model.arrays import Floats
 from bidprice.model.bodies import ORDER, parse
-from bidprice.model.decisions import OrderChange
 from bidprice.model.errors import InvalidInput
 from bidprice.model.limits import MAX_HOLD_SECONDS, MAX_ID_LENGTH
 from bidprice.model.lives import AMEND, CANCEL, CONFIRM, OVERRULE, Changes, Lifecycles
 from bidprice.model.orders import Orders
 from bidprice.model.resources import ResourceIndex
+from bidprice.model.results import OrderChange
 from bidprice.model.settings import PoolSettings
 
 _CHANGES = TypeAdapter(list[OrderChange])

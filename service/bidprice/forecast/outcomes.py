@@ -12,9 +12,10 @@ from bidprice.kernels.buffer import orders_with_room, with_room
 from bidprice.kernels.compiled import kernel
 from bidprice.kernels.orders import cells
 from bidprice.model.arrays import Codes, Flags, Floats, Ints, OrderArrays, Records, Saved
-from bidprice.model.decisions import ACCEPTED, Status
+from bidprice.model.decisions import ACCEPTED
 from bidprice.model.lives import Lifecycles
 from bidprice.model.orders import Orders, Terms
+from bidprice.model.results import Status
 
 OUTCOME = np.dtype(
     [

@@ -24,11 +24,12 @@ from bidprice.ledger.carrying import Carries
 from bidprice.ledger.life import Change, DecidedOrder, DecidedOrders
 from bidprice.model.arrays import Floats
 from bidprice.model.dates import DateArrays, Dates
-from bidprice.model.decisions import CLOSED, NO_CAPACITY, DecisionArrays, Status
+from bidprice.model.decisions import CLOSED, NO_CAPACITY, DecisionArrays
 from bidprice.model.details import Details
 from bidprice.model.ids import made_id
 from bidprice.model.names import with_names
 from bidprice.model.orders import Options, Orders, Terms
+from bidprice.model.results import Status
 from bidprice.model.settings import PoolSettings
 
 

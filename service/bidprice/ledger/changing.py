@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from bidprice.ledger.life import STANDING, Change, DecidedOrder
-from bidprice.model.decisions import Status
 from bidprice.model.errors import Conflict, InvalidInput
 from bidprice.model.orders import NOTHING, Terms
+from bidprice.model.results import Status
 from bidprice.model.selling_calendar import Calendar
 
 

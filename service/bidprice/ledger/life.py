@@ -7,20 +7,13 @@ from typing import Any, NamedTuple
 
 from bidprice.model.arrays import Floats
 from bidprice.model.dates import DateArrays, Dates
-from bidprice.model.decisions import (
-    ACCEPTED,
-    BELOW_PRICE,
-    CLOSED,
-    NO_CAPACITY,
-    REASONS,
-    DecisionArrays,
-    Status,
-)
+from bidprice.model.decisions import ACCEPTED, BELOW_PRICE, CLOSED, NO_CAPACITY, REASONS, DecisionArrays
 from bidprice.model.details import Content, Details, details_between
 from bidprice.model.fields import LATEST
 from bidprice.model.limits import MAX_SHOWN_AMOUNTS, MAX_SHOWN_CHANGES
 from bidprice.model.orders import Orders, Terms, named
 from bidprice.model.resources import ResourceIndex
+from bidprice.model.results import Status
 
 NO_SEASON = 0
 """The season of a recorded order, or of a change to one, for which no ledger is open."""

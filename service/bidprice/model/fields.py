@@ -16,6 +16,7 @@ from pydantic import (
     WithJsonSchema,
 )
 from pydantic_core import CoreSchema, ErrorDetails
+from pydantic_core.core_schema import DictSchema
 
 from bidprice.model import limits
 from bidprice.model.errors import InvalidInput
@@ -112,8 +113,10 @@ ResourceName = Annotated[
     str, Field(strict=True, min_length=1, max_length=limits.MAX_NAME_LENGTH, pattern=NAME_PATTERN)
 ]
 # Only the first complaint is ever shown, and a million of them would take gigabytes.
-# Before pydantic 2.14, `Field(fail_fast=True)` cannot be given to a dictionary, though its validator has it.
-FirstFault = GetPydanticSchema(lambda kind, handler: cast(CoreSchema, {**handler(kind), "fail_fast": True}))
+# Before pydantic 2.14, `Field(fail_fast=True)` cannot be given to a dictionary, though its validator has it
+# from 2.12 on. The clients also run on earlier ones.
+_FAIL_FAST = {"fail_fast": True} if "fail_fast" in DictSchema.__annotations__ else {}
+FirstFault = GetPydanticSchema(lambda kind, handler: cast(CoreSchema, {**handler(kind), **_FAIL_FAST}))
 Demand = Annotated[list[Number], FirstFault] | Annotated[dict[str, Number], FirstFault]
 
 _LISTS = ("options", "segments", "resources", "weekdays")

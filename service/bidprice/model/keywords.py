@@ -9,17 +9,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TypedDict, TypeVar, get_args, get_type_hints
 
-from numpy.typing import ArrayLike
-
 from bidprice.model import bodies, rules
-from bidprice.model.decisions import Reason, Status
 from bidprice.model.errors import InvalidInput
-from bidprice.model.plain import plain
+from bidprice.model.plain import Demand, When, plain
+from bidprice.model.results import Reason, Status
 from bidprice.model.settings import PoolSettings
-from bidprice.model.times import When
 
 Function = TypeVar("Function", bound=Callable[..., object])
-Demand = Mapping[str, float] | ArrayLike
 
 
 class OrderFields(TypedDict, total=False):

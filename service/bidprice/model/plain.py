@@ -1,11 +1,22 @@
 """Python callers' values as JSON's types, so that the same checks apply to both."""
 
-from collections.abc import Mapping
-from datetime import UTC, datetime
+from collections.abc import Mapping, Sequence
+from datetime import UTC, date, datetime
 from decimal import Decimal
-from typing import Any
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
+if TYPE_CHECKING or find_spec("numpy"):
+    from numpy import datetime64, generic, ndarray
+    from numpy.typing import ArrayLike
+else:  # The clients are also installed by themselves, without NumPy.
+    datetime64 = generic = ndarray = type("NumPyValue", (), {})
+    ArrayLike = Sequence[float]
+
+Demand = Mapping[str, float] | ArrayLike
+Time = float | datetime | datetime64
+When = Time | date | str
+"""A date or a time of an order on a calendar."""
 
 _PLAIN = frozenset((float, int, str))
 
@@ -17,9 +28,9 @@ def plain(value: object) -> Any:
     match value:
         case list() | tuple():
             return list(map(plain, value))
-        case np.datetime64():
+        case datetime64():
             return _moment(value)
-        case np.ndarray() | np.generic():
+        case ndarray() | generic():
             return value.tolist()
         case Decimal():
             return float(value)
@@ -28,9 +39,9 @@ def plain(value: object) -> Any:
     return value
 
 
-def _moment(given: np.datetime64) -> object:
+def _moment(given: datetime64) -> object:
     """A date stays a bare date, and a time is in UTC. NaT is None."""
-    is_date = np.datetime_data(given.dtype)[0] in ("Y", "M", "W", "D")
+    is_date = given.dtype.name.endswith(("Y]", "M]", "W]", "D]"))
     moment = given.astype("M8[D]" if is_date else "M8[us]").item()
     if isinstance(moment, int):  # beyond the years that Python has, and not to be read as seconds
         return str(given)

@@ -8,10 +8,10 @@ from typing import Annotated, Any, Literal, NamedTuple, get_args
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 from typing_extensions import TypedDict
 
-from bidprice.model.decisions import Reason, Status
 from bidprice.model.errors import InvalidInput
 from bidprice.model.fields import Count, Segment
 from bidprice.model.limits import MAX_RATE_LENGTH
+from bidprice.model.results import Reason, Status
 
 Group = Literal["month", "day", "segment", "resource"]
 GROUPS: tuple[Group, ...] = get_args(Group)

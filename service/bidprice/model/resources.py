@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from bidprice.model.arrays import Floats
 from bidprice.model.dates import DATE_FIELDS
-from bidprice.model.decisions import Scarcest
 from bidprice.model.details import OPTION_DATES, Details, details_of
 from bidprice.model.errors import InvalidInput
 from bidprice.model.limits import MAX_AMOUNT, MAX_NAME_LENGTH, MAX_OPTIONS
@@ -19,6 +18,7 @@ from bidprice.model.names import is_pattern, shown
 from bidprice.model.options import dated_options, has_own_dates, options_of
 from bidprice.model.orders import Orders, firsts_of
 from bidprice.model.periods import Grid
+from bidprice.model.results import Scarcest
 from bidprice.model.rules import pairs_of
 from bidprice.model.selling_calendar import Calendar
 from bidprice.model.settings import PoolSettings

@@ -6,17 +6,9 @@ from itertools import count, repeat
 
 import msgspec
 
-from bidprice.model.decisions import (
-    ACCEPTED,
-    BELOW_PRICE,
-    NO_CAPACITY,
-    REASONS,
-    DecisionArrays,
-    Reason,
-    Scarcest,
-    Status,
-)
+from bidprice.model.decisions import ACCEPTED, BELOW_PRICE, NO_CAPACITY, REASONS, DecisionArrays
 from bidprice.model.resources import ResourceIndex
+from bidprice.model.results import Reason, Scarcest, Status
 
 
 class Answer(msgspec.Struct, omit_defaults=True, gc=False):

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from bidprice.model.decisions import Reason
+from bidprice.model.results import Reason
 from bidprice.model.settings import Mode, PolicyName
 
 Method = Literal["price", "dynamic-program"]

@@ -1,6 +1,6 @@
 """Times as Python callers give them."""
 
-from datetime import date, datetime
+from datetime import datetime
 
 import numpy as np
 
@@ -14,10 +14,6 @@ from bidprice.model.orders import Orders
 from bidprice.model.plain import plain
 from bidprice.model.resources import ResourceIndex
 from bidprice.model.settings import PoolSettings
-
-Time = float | datetime | np.datetime64
-When = Time | date | str
-"""A date or a time of an order on a calendar."""
 
 
 def timestamps(times: object, settings: PoolSettings, field: str) -> Floats:

@@ -14,18 +14,20 @@ from bidprice.core.pool import PoolCore
 from bidprice.core.singles import Singles
 from bidprice.core.syncing import BooksInMemory, SyncOptions
 from bidprice.ledger.life import DecidedOrder
-from bidprice.model.decisions import ACCEPTED, BELOW_PRICE, NO_CAPACITY, REASONS, Decision, OrderRecord
+from bidprice.model.decisions import ACCEPTED, BELOW_PRICE, NO_CAPACITY, REASONS
 from bidprice.model.details import Details
 from bidprice.model.errors import NotFound
 from bidprice.model.names import Named
 from bidprice.model.options import Body
 from bidprice.model.orders import Orders, PackedTerms
+from bidprice.model.plain import Time
 from bidprice.model.quick_terms import packer
 from bidprice.model.resources import ResourceIndex
+from bidprice.model.results import Decision, OrderRecord
 from bidprice.model.sales import Export
 from bidprice.model.settings import PoolSettings
 from bidprice.model.syncs import SyncReceipt
-from bidprice.model.times import Time, timestamps
+from bidprice.model.times import timestamps
 from bidprice.runtime.background import BackgroundDriver
 from bidprice.runtime.notices import log_notices
 from bidprice.runtime.solving import solve

@@ -17,7 +17,6 @@ from bidprice.forecast.history import History
 from bidprice.ledger.life import DecidedOrder
 from bidprice.model import names
 from bidprice.model.bodies import Amendment, Batch, Confirmation, Order, Sale
-from bidprice.model.decisions import OrderRecord, Quote
 from bidprice.model.errors import Conflict, InvalidInput, NotFound
 from bidprice.model.ids import check_not_made
 from bidprice.model.names import Named
@@ -25,6 +24,7 @@ from bidprice.model.options import names_in, size_of
 from bidprice.model.period_state import CalendarPage, amounts_in
 from bidprice.model.plain_bodies import PlainBatch
 from bidprice.model.resources import CheckedOrders, ResourceIndex
+from bidprice.model.results import OrderRecord, Quote
 from bidprice.model.rules import Rule, pairs_of
 from bidprice.model.sales import Sales
 from bidprice.model.selling_calendar import Calendar

@@ -12,9 +12,10 @@ from bidprice.journal.entries import ChangeEntry, DecisionsEntry, Entry, EntryTy
 from bidprice.journal.facts import Opening
 from bidprice.journal.records import decode, unpack_settings
 from bidprice.ledger.life import STANDING, Change
-from bidprice.model.decisions import ACCEPTED, REASONS, Status
+from bidprice.model.decisions import ACCEPTED, REASONS
 from bidprice.model.errors import StoreDamaged
 from bidprice.model.orders import NOTHING, Terms
+from bidprice.model.results import Status
 from bidprice.model.settings import PoolSettings
 from bidprice.store import reading
 from bidprice.store.audit_calendar import CalendarRecount

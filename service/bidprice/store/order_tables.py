@@ -18,11 +18,12 @@ from bidprice.journal.records import decode
 from bidprice.journal.totals import EntryPage, pages_of
 from bidprice.ledger.life import STANDING
 from bidprice.model.arrays import Codes, Flags, Floats, Ints
-from bidprice.model.decisions import ACCEPTED, CLOSED, REASONS, Status
+from bidprice.model.decisions import ACCEPTED, CLOSED, REASONS
 from bidprice.model.errors import InvalidInput
 from bidprice.model.fields import seconds_of
 from bidprice.model.reports import OrderFilter
 from bidprice.model.resources import ResourceIndex
+from bidprice.model.results import Status
 from bidprice.model.selling_calendar import Calendar
 from bidprice.store import reading
 from bidprice.store.protocol import Handle, Store
