@@ -70,7 +70,7 @@ def test_the_answers_are_those_of_orders_taken_alone(monkeypatch, settings, chan
     monkeypatch.setattr(Singles, "decide", lambda *given: in_runs.append(1) or decide(*given))
     quick = outcomes(settings, changes)
     assert in_runs or changes  # once it expects changes, `auto` has no runs
-    monkeypatch.setattr("bidprice.pool.packer", lambda index: lambda reward, demand: None)
+    monkeypatch.setattr("bidprice.runtime.local.packer", lambda index: lambda reward, demand: None)
     assert quick == outcomes(settings, changes)
 
 

@@ -64,7 +64,7 @@ async def test_the_service_itself_parses_nothing(rig, monkeypatch):
 async def test_only_what_is_kept_comes_back():
     rows = (b"2020-01-01T12:00:%02dZ,%d,1\n" % (n // 5000, n) for n in range(200_000))
     body = b"time,reward,seats\n" + b"".join(rows) + b"2020-01-02T12:00:00Z,1,1\n"
-    history, receipt = await read(HistoryReader(), body)
+    history, receipt, _ = await read(HistoryReader(), body)
     assert (receipt.seasons, receipt.orders) == (2, 200_001)
     assert [len(season.orders.amounts) for season in history.seasons] == [2**16, 1]
     expected = line_up(order_file.read_orders(body, JOB.settings).seasons, JOB.settings)

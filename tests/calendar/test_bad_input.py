@@ -82,7 +82,7 @@ async def test_the_calendars_routes_on_such_a_pool(rig):
         ("PATCH ", {"per": {"once": "day"}}, "per.once"),
         ("PATCH ", {"per": {"wings": "day"}}, "per.wings"),
         ("PATCH ", {"per": "day"}, "per"),
-        ("PATCH ", {"resources": {"new": 1}, "per": {"new": "year"}}, "per.new"),
+        ("PATCH ", {"resources": {"new": 1}, "per": {"new": "decade"}}, "per.new"),
         ("PATCH ", {"periods_from": day(0)}, "periods_from"),
     ],
 )
@@ -102,7 +102,7 @@ async def test_the_other_routes(rig, route, given, field):
     ("settings", "field"),
     [
         ({"per": "fortnight"}, "per"),
-        ({"per": {"a": "year"}}, "per.a"),
+        ({"per": {"a": "decade"}}, "per.a"),
         ({"per": {"c": "day"}}, "per.c"),
         ({"per": {"a": "day"}}, "horizon"),
         ({"per": {}}, "horizon"),

@@ -213,9 +213,8 @@ class Node:
     async def in_store(self, function: Callable[..., Result], *arguments: Any) -> Result:
         """Give the store to a function that is quick, on the store's thread, between commits."""
         with self.store_errors():
-            return await asyncio.wait_for(
-                self.threads.store.call(function, self.store, *arguments), STALLED_SECONDS
-            )
+            async with asyncio.timeout(STALLED_SECONDS):  # `wait_for` could swallow a cancellation.
+                return await self.threads.store.call(function, self.store, *arguments)
 
     async def at_length(self, function: Callable[..., Result], *arguments: Any) -> Result:
         """The same for one that takes long. Commits come between its calls to the store."""
