@@ -27,9 +27,12 @@ def test_it_streams_orders_until_it_is_stopped_and_leaves_nothing(tmp_path, stop
         url = process.stdout.readline().split()[-1]
         assert url.startswith("http://127.0.0.1:")
         with Client(url, timeout_seconds=60) as client:
-            assert [pool.id for pool in client.pools()] == ["city-hotel", "compute"]
-            until(lambda: all(0 < pool.accepted < pool.orders for pool in client.pools()))
-            assert client.state(pool="city-hotel").pace.history_seasons == 8
+            assert [pool.id for pool in client.pools()] == ["city-hotel", "compute", "llm"]
+            until(lambda: all(0 < pool.accepted < pool.orders for pool in client.pools()[:2]))
+            nights = [it.resources["rooms"] for it in client.calendar(pool="city-hotel")[:30]]
+            assert all(it.sold and it.last_year_sold for it in nights)
+            assert max(it.price for it in nights) > 100
+            until(lambda: client.state(pool="llm").advice["accepted"].orders)
         process.send_signal(stop)
         _, errors = process.communicate(timeout=60)
     assert (process.returncode, len(errors.splitlines())) == (0, 2), errors

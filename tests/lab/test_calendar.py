@@ -80,8 +80,8 @@ def test_the_report_shows_how_each_period_ended():
     )
     days = [f"2026-03-0{day}: " for day in range(2, 6)]
     assert cells_of(page) == {
-        "fcfs: occupancy, from 0 to 100%": list(map(str.__add__, days, ["25%", "100%", "25%", "0%"])),
-        "fcfs: price, from 0 to 80 or more": [day + "80" for day in days],
+        "A plain cap: occupancy, from 0 to 100%": list(map(str.__add__, days, ["25%", "100%", "25%", "0%"])),
+        "A plain cap: price, from 0 to 80 or more": [day + "80" for day in days],
     }
     assert "season" not in page.lower()
 
@@ -133,7 +133,7 @@ def test_options_with_their_own_dates_are_reported_and_load_tested(server, tmp_p
         f"{n},{day},2019-03-01T12:00Z,2019-03-0{day},{10 - day},1" for n in range(9) for day in (3, 4, 6)
     ]
     page = page_of(backtest_of(lines, resources={"rooms": 2}, per="day"), "fcfs")
-    shares = [cell.split()[-1] for cell in cells_of(page)["fcfs: occupancy, from 0 to 100%"]]
+    shares = [cell.split()[-1] for cell in cells_of(page)["A plain cap: occupancy, from 0 to 100%"]]
     assert shares == ["100%", "100%", "0%", "100%"]
     (tmp_path / "orders.csv").write_text("\n".join(lines))
     (tmp_path / "pool.toml").write_text('per = "day"\npolicy = "fcfs"\n[resources]\nrooms = 2')

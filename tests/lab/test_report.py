@@ -43,7 +43,7 @@ def test_users_text_stays_text_and_nothing_is_loaded():
     page = page_of(settings, ["season,reward,<b>seats&", "a,1,1", "<script>,2,1"], name="<img src=x>")
     assert not re.search(r"<(script|img|b|link|iframe)\b|url\(|https?:", page)
     assert all(text in page for text in ("&lt;b&gt;seats&amp;", "Season &lt;script&gt;", "&lt;img src=x&gt;"))
-    assert len(charts_of(page)) == 2 + 2 * 3
+    assert len(charts_of(page)) == 2 * 3
 
 
 def test_many_resources_and_seasons_make_a_small_page():
@@ -57,7 +57,7 @@ def test_many_resources_and_seasons_make_a_small_page():
 
 def test_a_season_of_nothing_still_draws():
     page = page_of(PoolSettings.parse({"resources": {"seats": 0}, "horizon": 1}), ["reward,seats", "0,1"])
-    assert len(charts_of(page)) == 6
+    assert len(charts_of(page)) == 3
     assert not re.search(r"\b(nan|inf)\b", page)
 
 

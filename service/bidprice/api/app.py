@@ -1,5 +1,6 @@
 """The FastAPI application."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
@@ -29,6 +30,7 @@ from bidprice.api.history_reader import HistoryReader
 from bidprice.api.ignored_parameters import IgnoredParameters
 from bidprice.api.pages import add_pages
 from bidprice.api.problems import Refusal, problem
+from bidprice.files.options import ReadOptions
 from bidprice.model.errors import BidpriceError
 from bidprice.model.fields import complaint
 from bidprice.runtime.service import Service
@@ -42,7 +44,10 @@ Bodies are JSON. Errors are RFC 9457 problem documents whose `field` names the i
 class App(FastAPI):
     """The node must be running while this serves."""
 
-    def __init__(self, service: Service, access: Access) -> None:
+    def __init__(
+        self, service: Service, access: Access, readings: Mapping[str, ReadOptions] | None = None
+    ) -> None:
+        """`readings` has the `[reading]` of each pool file, by its pool."""
         super().__init__(
             title="Bidprice",
             version=__version__,
@@ -59,6 +64,7 @@ class App(FastAPI):
         self.state.deciding = Deciding(service)
         self.state.access, self.gate = access, Gate(service, self.state.deciding, access, requests)
         self.state.service = service
+        self.state.readings = readings or {}
         self.state.history_reader = HistoryReader()
         for routes in (
             calendar_routes,

@@ -1,15 +1,17 @@
-"""The dashboard and the API's docs, served from installed files with nothing loaded from outside."""
+"""The console and the API's docs, served from installed files with nothing loaded from outside."""
 
 from importlib.resources import files
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Request
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import HTMLResponse, JSONResponse, Response
 from starlette.staticfiles import StaticFiles
 from starlette.types import Scope
 
+# Plotly adds its styles to the page itself.
 _POLICY = (
-    "default-src 'self'{}; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'; form-action 'none'"
+    "default-src 'self'{}; style-src 'self' 'unsafe-inline'; img-src 'self' data:;"
+    " base-uri 'none'; frame-ancestors 'none'; form-action 'none'"
 )
 _HEADERS = {
     "Content-Security-Policy": _POLICY.format(""),
@@ -32,11 +34,17 @@ def add_pages(app: FastAPI) -> None:
         """A relative server keeps a proxy's prefix. Other tools misread one, so /openapi.json has none."""
         return JSONResponse(app.openapi() | {"servers": [{"url": ".."}]}, headers=_HEADERS)
 
+    plotly = _Files(packages=[("plotly", "package_data")])
+
+    @app.get("/static/plotly.min.js", include_in_schema=False)
+    async def charts(request: Request) -> Response:
+        return await plotly.get_response("plotly.min.js", request.scope)
+
     app.mount("/static/swagger", _Files(packages=[("fastapi_swagger", "resources")]))
     app.mount("/static", _Files(packages=[("bidprice.api", "static")]))
 
     @app.get("/", include_in_schema=False)
-    async def dashboard() -> HTMLResponse:
+    async def console() -> HTMLResponse:
         page = files("bidprice.api").joinpath("static/index.html").read_bytes()
         return HTMLResponse(page, headers=_HEADERS)
 

@@ -102,7 +102,9 @@ async def serve(
         await asyncio.gather(
             *(node.wait_for_prices(file.settings.id) for file in files if file.history or file.books)
         )
-        server = Server(App(Service(node), access), node.stand_down)
+        server = Server(
+            App(Service(node), access, {it.settings.id: it.reading for it in files}), node.stand_down
+        )
         large_bodies.warm_up()
         keep_pauses_short()
         listener.listen(_BACKLOG)

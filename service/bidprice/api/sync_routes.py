@@ -4,13 +4,17 @@ from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
+from httpx import QueryParams
+from pydantic import BaseModel
 
 from bidprice.api.history_reader import HistoryReader
 from bidprice.api.order_files import ORDER_FILE, body_in_parts, read_options
 from bidprice.api.parameters import PoolName, TheService
 from bidprice.api.problems import documented
+from bidprice.client.calls import as_query
 from bidprice.core.syncing import SyncOptions
 from bidprice.files.history_process import ExportJob
+from bidprice.files.options import DETECT
 from bidprice.model.sales import Export
 from bidprice.model.settings import PoolSettings
 from bidprice.model.syncs import SyncProgress, SyncReceipt
@@ -57,3 +61,15 @@ async def sync(
 async def sync_progress(service: TheService, id: PoolName) -> SyncProgress:
     """How far the sync that is under way has come."""
     return await service.syncs.progress(id)
+
+
+class Reading(BaseModel):
+    options: list[str]
+
+
+@router.get("/pools/{id}/reading", responses=documented(404, 422))
+async def read_reading(service: TheService, request: Request, id: PoolName) -> Reading:
+    """The `[reading]` of the pool file that the node started with, each as `NAME=VALUE` for a sync."""
+    await service.node.loaded(id)
+    table = request.app.state.readings.get(id, DETECT).as_table()
+    return Reading(options=[f"{name}={value}" for name, value in QueryParams(as_query(table)).multi_items()])

@@ -16,7 +16,7 @@ from bidprice.cli.platform import require_posix
 @click.option("--seconds", type=shared.Positive(), metavar="S", help="Stop after this long.")
 @shared.seed_option
 def demo(port: int | None, seconds: float | None, seed: int) -> None:
-    """Start a service on loopback, stream orders into it, and print its dashboard's address.
+    """Start a service on loopback, stream orders into it, and print its console's address.
 
     It keeps everything in memory. Ctrl-C stops it.
     """

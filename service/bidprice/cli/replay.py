@@ -100,7 +100,13 @@ def replay(
     if report:
         verdict = [] if sales else overview.verdict()
         page = replay_report(
-            order_file.name, *charted, lag, rows=rows, overview=overview, remarks=verdict + remarks
+            order_file.name,
+            *charted,
+            lag,
+            rows=rows,
+            overview=overview,
+            remarks=verdict + remarks,
+            sales=sales if asked_scales[0] == 1 else None,
         )
         report.write_text(page, encoding="utf-8")
     if as_json:

@@ -400,9 +400,14 @@ def _with_file(file: OrderSource, options: Mapping[str, Any]) -> dict[str, Any]:
     body = file if isinstance(file, bytes) else Path(file).read_bytes()
     return {
         "body": gzip.compress(body, 1) if len(body) > MAX_HISTORY_BYTES else body,
-        "query": {key: _as_query(value) for key, value in options.items() if value is not None},
+        "query": as_query(options),
         "media_type": "application/octet-stream",
     }
+
+
+def as_query(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Options for reading a file."""
+    return {key: _as_query(value) for key, value in options.items() if value is not None}
 
 
 def _as_query(option: Any) -> Any:

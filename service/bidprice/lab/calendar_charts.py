@@ -12,9 +12,9 @@ from bidprice.lab.calendar_trace import MOST_PERIODS, MOST_RESOURCES, PeriodSeri
 from bidprice.lab.charts import label_at, short, svg
 from bidprice.model.arrays import Floats
 from bidprice.model.periods import DAY, SECONDS
-from bidprice.model.settings import PolicyName, PoolSettings
+from bidprice.model.settings import PoolSettings
 
-_WIDTH, _LEFT, _TOP = 1200, 44, 34
+_WIDTH, _LEFT, _TOP = 940, 44, 34
 _WIDEST_CELL, _LABEL_WIDTH = 40, 110
 _COLUMN_PERIODS = {
     SECONDS["minute"]: 15,
@@ -32,14 +32,12 @@ _NOTE = (
 )
 
 
-def calendar_charts(
-    by_policy: Mapping[PolicyName, Sequence[PeriodSeries]], settings: PoolSettings
-) -> Iterator[str]:
+def calendar_charts(by_policy: Mapping[str, Sequence[PeriodSeries]], settings: PoolSettings) -> Iterator[str]:
     """The policies share each resource's scale of prices, and are shown together to be compared."""
     names, zone = list(settings.resources), ZoneInfo(settings.time_zone)
     for number, group in enumerate(zip(*by_policy.values(), strict=True)):
         if not number:
-            yield f"<h2>The calendar</h2><p>{_NOTE}</p>"
+            yield f"<h2>The calendar</h2><p class='note'>{_NOTE}</p>"
         yield f"<h3>{escape(names[group[0].resource])}</h3>"
         layout = _Layout(group[0], zone)
         prices = np.concatenate([series.prices[series.prices > 0] for series in group])
@@ -81,7 +79,8 @@ class _Layout:
         )
         parts = [label_at(0, 13, title, "start", 'font-weight="600"'), *self._labels(), *cells]
         attributes = f'class="calendar" role="img" aria-label="{escape(title)}"'
-        return svg(_WIDTH, _TOP + self._rows * self._height + 8, parts, attributes)
+        picture = svg(_WIDTH, _TOP + self._rows * self._height + 8, parts, attributes)
+        return f'<div class="wide" tabindex="0">{picture}</div>'
 
     def _labels(self) -> Iterator[str]:
         every, rows_apart = math.ceil(_LABEL_WIDTH / self._width), math.ceil(14 / self._height)

@@ -1,20 +1,24 @@
-"""The page of `--report`: totals, the spread over seasons, and one season as it unfolded."""
+"""The page of `--report`: what was gained, where that came from, and one season as it unfolded."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from html import escape
+from importlib.resources import files
 
 import numpy as np
 
 from bidprice.forecast.thinning import spread_out
+from bidprice.lab import report_tables as tables
 from bidprice.lab.backtest import Backtest, Replayed
 from bidprice.lab.calendar_charts import calendar_charts
-from bidprice.lab.charts import COLOURS, GREY, INK, Axis, Line, chart
+from bidprice.lab.charts import COLOURS, GREY, Axis, Line, chart
+from bidprice.lab.gains import Comparison, Takings
 from bidprice.lab.inputs import Input
 from bidprice.lab.overview import Overview
 from bidprice.lab.results import Result, Row, averaged, failures, summed
 from bidprice.lab.running import Timeline
+from bidprice.lab.sales import SalesRecord
 from bidprice.lab.simulate import Variant
-from bidprice.lab.tables import results_table
+from bidprice.lab.tables import money
 from bidprice.lab.trace import ChartedSeason, Series
 from bidprice.model.arrays import Floats
 from bidprice.model.settings import PolicyName
@@ -26,21 +30,7 @@ Results = Mapping[PolicyName, Sequence[Result]]
 _HEAD = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<style>
-body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; overflow-wrap: anywhere;
-  max-width: 1240px; margin: 2rem auto; padding: 0 1rem }
-h1 { font-size: 1.6rem; margin-bottom: 0 } h2 { font-size: 1.2rem; margin: 2rem 0 .3rem }
-h3 { font-size: 1rem; margin: 1.2rem 0 .2rem } p { margin: .3rem 0 }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap; margin-top: 1rem }
-th, td { padding: .3rem .8rem; text-align: right; border-bottom: 1px solid #e6e8eb }
-tr > :first-child { text-align: left; padding-left: 0 }
-.wide { overflow-x: auto } .warning { border-left: 4px solid #e69f00; padding-left: .6rem }
-.charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 340px), 1fr)); gap: 1rem }
-.charts svg, svg.calendar { width: 100%; height: auto }
-.key { display: flex; flex-wrap: wrap; gap: 0 1.2rem; font-size: .9rem }
-.key i { display: inline-block; width: 16px; height: 4px; margin-right: 6px; vertical-align: middle }
-</style>"""
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
 
 
 def replay_report(
@@ -52,8 +42,9 @@ def replay_report(
     rows: Sequence[Row] = (),
     overview: Overview | None = None,
     remarks: Sequence[str] = (),
+    sales: SalesRecord | None = None,
 ) -> str:
-    """`rows` may be for several capacities. The charts are for that of `backtest` and `played`."""
+    """`rows` may be for several capacities. The rest is for that of `backtest`, `played` and any `sales`."""
     results = {policy: it.seasons for policy, it in played.items()}
     settings, timelines = backtest.settings, backtest.timelines
     seasons = [(timeline, number) for timeline in timelines for number in range(len(timeline.spans))]
@@ -62,25 +53,53 @@ def replay_report(
     shown = max(range(len(spans)), key=lambda i: (spans[i].hindsight > 0, spans[i].stop - spans[i].start, i))
     charted = ChartedSeason.of(settings, *seasons[shown])
     traces = {policy: charted.trace(it.settings, backtest.history, lag) for policy, it in played.items()}
-    heading = f"Season {backtest.labels[shown]}, the busiest" if len(seasons) > 1 else "The season"
+    heading = f"Season {backtest.labels[shown]}, the busiest" if len(seasons) > 1 else "As the orders came"
     past = f"Seasons: {len(seasons):,}. Past seasons: {len(backtest.history):,}."
     if settings.per:
-        heading = "Over time, in the period that is then current"
         past = f"Time zone: {settings.time_zone}. History: {'yes' if backtest.history else 'none'}."
     facts = f"Pool: {settings.id}. Resources: {len(settings.resources):,}. {past} Lag: {lag:,} orders."
     rows = rows or [summed(policy, found) for policy, found in results.items()]
     if "capacity_scale" in rows[0]:
-        facts += " The charts are for the first capacity scale that was given."
-    read = ['<pre class="wide">' + escape("\n".join(overview.lines(name))) + "</pre>"] if overview else []
+        facts += " All but the totals are for the first capacity scale that was given."
+    sentence, differences = _finding(backtest, played, sales)
+    read = ["<pre>" + escape("\n".join(overview.lines(name))) + "</pre>"] if overview else []
     return _page(
         f"Replay of {name}",
-        facts,
-        *read,
-        *_warnings([*remarks, *backtest.warnings], results),
-        _table(rows),
+        sentence,
+        f'<p class="note">A replay of {escape(name)}: every order was decided again, as it came.</p>',
+        tables.outcomes(rows, settings.currency),
+        *_warnings([*(it for it in remarks if it != sentence), *backtest.warnings], results),
+        *differences,
+        *calendar_charts({tables.name_of(each): trace.periods for each, trace in traces.items()}, settings),
+        *_over_time(heading, charted, traces, None if settings.per else list(settings.resources)),
         *_spread(results, "season"),
-        *calendar_charts({each: trace.periods for each, trace in traces.items()}, settings),
-        *_over_time(heading, charted, traces, list(settings.resources)),
+        f'<h2>All the figures</h2><p class="note">{escape(facts)}</p>',
+        tables.all_figures(rows),
+        *(["<h2>What was read</h2>", *read] if read else []),
+    )
+
+
+def _finding(
+    backtest: Backtest, played: Mapping[PolicyName, Replayed], sales: SalesRecord | None
+) -> tuple[str, list[str]]:
+    """The opening sentence, and the tables that account for it. Sales are compared with what they earned."""
+    policy = next((each for each in played if each != "fcfs"), None)
+    if policy is None or "fcfs" not in played:
+        row = summed(first := next(iter(played)), played[first].seasons)
+        share = (
+            f", {row['share_of_hindsight']:.1%} of the most that was possible" if row["hindsight"] > 0 else ""
+        )
+        earned = money(row["revenue"], row["revenue"], backtest.settings.currency)
+        return f"{tables.name_of(first)} would have earned {earned} on these orders{share}.", []
+    name, ours = tables.name_of(policy), Takings.of(backtest, played[policy])
+    if sales:
+        row = {"policy": policy} | sales.figures(ours.total, played[policy].as_played)
+        theirs = Takings(sales.rewards * ~sales.is_hidden, row["actual_revenue"])
+        tables_of = tables.differences(Comparison(backtest, ours, theirs), name, "You earned")
+        return sales.sentence(row), [] if row["gain"] is None else list(tables_of)
+    compared = Comparison(backtest, ours, Takings.of(backtest, played["fcfs"]))
+    return compared.sentence(name.replace("The ", "the ")), list(
+        tables.differences(compared, name, "Plain cap")
     )
 
 
@@ -97,32 +116,25 @@ def simulate_report(source: Input, by_variant: Mapping[Variant, Sequence[Result]
         f" Capacity is {'' if first.enforce_capacity else 'not '}enforced. Means ± one standard error."
     )
     return _page(
-        f"Simulation of input {source.name}",
-        facts,
+        title := f"Simulation of input {source.name}",
+        title,
+        f'<p class="note">{escape(facts)}</p>',
         *_warnings([], results),
-        _table([averaged(policy, found) for policy, found in results.items()]),
+        tables.all_figures([averaged(policy, found) for policy, found in results.items()]),
         *_spread(results, "trial"),
         *_over_time("The first trial", charted, traces, list(settings.resources)),
     )
 
 
-def _page(title: str, facts: str, *parts: str) -> str:
-    top = f"<title>{escape(title)}</title></head><body><h1>{escape(title)}</h1><p>{escape(facts)}</p>"
-    return "\n".join([_HEAD, top, *parts, "</body></html>\n"])
+def _page(title: str, heading: str, *parts: str) -> str:
+    style = f"<style>{files('bidprice.lab').joinpath('report.css').read_text('utf-8')}</style>"
+    top = f"<title>{escape(title)}</title></head><body><main><h1>{escape(heading)}</h1>"
+    return "\n".join([_HEAD, style, top, *parts, "</main></body></html>\n"])
 
 
 def _warnings(given: Sequence[str], results: Results) -> list[str]:
     failed = [warning for policy, found in results.items() for warning in failures(policy, found)]
     return [f'<p class="warning">{escape(warning)}</p>' for warning in (*given, *failed)]
-
-
-def _table(rows: Sequence[Row]) -> str:
-    lines = (
-        "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells)
-        for number, cells in enumerate(results_table(rows))
-        for tag in ["td" if number else "th"]
-    )
-    return f'<div class="wide"><table>{"".join(f"<tr>{line}</tr>" for line in lines)}</table></div>'
 
 
 def _key(lines: Sequence[Line]) -> str:
@@ -144,43 +156,49 @@ def _spread(results: Results, word: str) -> Iterator[str]:
         ranks = np.linspace(0, 1, len(kept))
         ranked.append(Line(policy, 1 + ranks * (len(scored) - 1), np.quantile(shares, ranks), colour))
     x, y = Axis(1, scored[-1] + 1), Axis.over((line.y for line in ranked), zero=False)
-    yield f'<h2>By {word}</h2>{_key(in_turn)}<div class="charts">'
+    yield f'<h2>Each {word} against hindsight</h2>{_key(in_turn)}<div class="charts">'
     yield chart("Revenue, % of hindsight", word, in_turn, x, y)
     yield chart("The same, sorted", f"{word}s, from each policy's worst to its best", ranked, x, y)
     yield "</div>"
 
 
 def _over_time(
-    heading: str, charted: ChartedSeason, traces: Mapping[PolicyName, Series], names: list[str]
-) -> list[str]:
+    heading: str, charted: ChartedSeason, traces: Mapping[PolicyName, Series], names: list[str] | None
+) -> Iterator[str]:
+    """Without `names` it is a calendar, whose prices and stock are shown by period instead."""
     counts = charted.counts.astype(np.float64)
+    earned = [Line("Hindsight", counts, charted.hindsight, GREY, dashed=True)] + [
+        Line(tables.name_of(policy), counts, trace.revenue, colour)
+        for (policy, trace), colour in zip(traces.items(), COLOURS, strict=False)
+    ]
+    x = Axis.over([counts])
+    yield (
+        f'<h2>{escape(heading)}</h2><p class="note">Each line adds up what the orders taken so far pay in the'
+        " end, before any cost of overbooking. A line may lead early on, by using up capacity that hindsight"
+        f" keeps for later. Where it ends is what counts.</p>{_key(earned)}"
+    )
+    revenue = chart("Revenue", "orders so far", earned, x, Axis.over(it.y for it in earned))
+    yield f'<div class="charts">{revenue}</div>'
+    if names is None:
+        return
     prices = {policy: _by_resource(charted, trace.prices, names) for policy, trace in traces.items()}
     left = {policy: _by_resource(charted, trace.left, names) for policy, trace in traces.items()}
     # Policies share their axes, to be compared. A few wild prices at either end must not flatten the rest.
-    x, money = (
-        Axis.over([counts]),
-        Axis.over([charted.hindsight, *(each.revenue for each in traces.values())]),
-    )
     tops = np.array(
         [(np.quantile(_top(line), 0.9), _top(line).max()) for each in prices.values() for line in each]
     )
     price = Axis.over([np.array([min(1.5 * tops[:, 0].max() or np.inf, tops[:, 1].max())])])
     percent = Axis.over([np.array([100.0]), *(line.y for each in left.values() for line in each)])
-    note = "The dashed line is hindsight's revenue. Prices above a chart are drawn at its top."
+    note = "A unit's price is the least that an order must pay for it. One above a chart is drawn at its top."
     if len(names) > _NAMED_RESOURCES:
         note += " The resources worth most in hindsight are named; the grey band spans all the others."
-    parts = [f"<h2>{escape(heading)}</h2><p>{note}</p>", _key(next(iter(prices.values())))]
-    best = Line("hindsight", counts, charted.hindsight, GREY, dashed=True)
-    for policy, trace in traces.items():
-        earned = [best, Line(policy, counts, trace.revenue, INK)]
-        parts += [
-            f'<h3>{policy}</h3><div class="charts">',
-            chart("Revenue against hindsight", "orders so far", earned, x, money),
-            chart("Price of a unit", "orders so far", prices[policy], x, price),
-            chart("Capacity remaining, %", "orders so far", left[policy], x, percent),
-            "</div>",
-        ]
-    return parts
+    yield f'<p class="note">{note}</p>{_key(next(iter(prices.values())))}'
+    for policy in traces:
+        yield f'<h3>{tables.name_of(policy)}</h3><div class="charts">'
+        yield chart("Capacity remaining, %", "orders so far", left[policy], x, percent)
+        if any(_top(line).any() for line in prices[policy]):
+            yield chart("Price of a unit", "orders so far", prices[policy], x, price)
+        yield "</div>"
 
 
 def _top(line: Line) -> Floats:

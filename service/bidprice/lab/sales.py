@@ -16,7 +16,7 @@ from bidprice.model.lives import Season, as_they_stand
 from bidprice.model.periods import DAY
 from bidprice.model.settings import PoolSettings
 
-_EIGHT_IN_TEN = 1.28  # A normal variable is within so many deviations of its mean.
+EIGHT_IN_TEN = 1.28  # A normal variable is within so many deviations of its mean.
 _LITTLE = 0.01  # A smaller gain than this share is said to be little.
 _FEW = 0.05  # Hidden orders are said to be few if they are worth less than this share of the sales.
 
@@ -66,7 +66,7 @@ class SalesRecord(NamedTuple):
             return row | dict.fromkeys(("gain", "gain_low", "gain_high"))
         gain, error = (
             round(revenue / actual - 1, 12) + 0.0,
-            _EIGHT_IN_TEN * self._deviation(decisions) / actual,
+            EIGHT_IN_TEN * self._deviation(decisions) / actual,
         )
         return row | {"gain": gain, "gain_low": gain - error, "gain_high": gain + error}
 

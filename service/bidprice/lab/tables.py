@@ -47,6 +47,13 @@ def decimals(size: float) -> int:
     return min(15, max(2, 4 - math.floor(math.log10(size)))) if size > 0 else 2
 
 
+def money(value: float, size: float, currency: str | None = None, sign: str = "") -> str:
+    """With the digits that suit a total of this size."""
+    return f"{value:{sign}z,.{0 if abs(size) >= 1000 else 2 if abs(size) >= 1 else decimals(abs(size))}f}" + (
+        f" {currency}" if currency else ""
+    )
+
+
 def as_text(table: Table) -> str:
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     lines = ([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])] for row in table)

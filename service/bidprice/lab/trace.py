@@ -9,14 +9,15 @@ import numpy as np
 from bidprice.core.driver import Driver
 from bidprice.forecast.history import History
 from bidprice.lab.calendar_trace import CalendarWatch, PeriodSeries
+from bidprice.lab.gains import standing_rewards
 from bidprice.lab.running import (
     Player,
     Timeline,
     hindsight_terms,
     open_part,
-    overbooking_cost,
 )
 from bidprice.model.arrays import Floats, Ints
+from bidprice.model.decisions import Decisions
 from bidprice.model.settings import PoolSettings
 from bidprice.runtime.solving import solve
 from bidprice.solver.once import hindsight_by_order
@@ -28,6 +29,7 @@ class Series(NamedTuple):
     """Each array has a row for each of the charted season's `counts`."""
 
     revenue: Floats
+    """What the orders accepted so far pay in the end, as hindsight's is counted."""
     prices: Floats
     left: Floats
     """Percent of each resource."""
@@ -75,18 +77,17 @@ class ChartedSeason:
         player = Player(timeline, Driver(pool, solve, lag))
         for earlier in timeline.spans[: self.season]:
             player.decide_until(earlier.stop)
-        revenue, prices, left = [], [], []
+        options, prices, left = [], [], []
         watch, charted = CalendarWatch(pool, timeline, self.scarcest), set(self.counts.tolist())
         for count in sorted(charted | watch.counts):
-            player.decide_until(start + count)
+            answers = player.decide_until(start + count)
+            options.append(Decisions(answers.prices, answers.codes, answers.places).options)
             watch.look()
             if count not in charted:
                 continue
             remaining, capacity = pool.ledger.remaining(), pool.ledger.allowed
-            revenue.append(pool.ledger.revenue)
             prices.append(pool.pricing.prices(pool.now))
             left.append(100 * remaining / np.where(capacity > 0, capacity, np.inf))
-        ledger = pool.ledger
         player.finish()
-        revenue[-1] = ledger.revenue - overbooking_cost(settings, ledger)
-        return Series(np.array(revenue), np.array(prices), np.array(left), watch.series())
+        revenue = np.cumsum(standing_rewards(timeline, np.concatenate(options), start))[self.counts - 1]
+        return Series(revenue, np.array(prices), np.array(left), watch.series())

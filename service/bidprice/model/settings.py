@@ -43,6 +43,12 @@ def _known_zone(name: str) -> str:
     return name
 
 
+def _currency_code(code: str) -> str:
+    if not re.fullmatch("[A-Z]{3}", code):
+        raise ValueError("must be a code of three capital letters, such as EUR")
+    return code
+
+
 def _plausible(moment: datetime, info: ValidationInfo) -> datetime:
     """Of what a caller writes. In UTC, which is how it is kept, it may be a few hours further out."""
     if not 1900 <= moment.year < 3000 and info.field_name not in (info.context or ()):
@@ -79,6 +85,7 @@ Amounts = Annotated[dict[ResourceName, Amount], Field(max_length=limits.MAX_RESO
 AmountsOrNull = Annotated[
     dict[ResourceName, Amount | None], Field(max_length=limits.MAX_RESOURCES), FirstFault
 ]
+Currency = Annotated[str, Field(strict=True), AfterValidator(_currency_code)]
 StepConstant = Annotated[Amount, Field(gt=0)]
 HorizonError = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=limits.MAX_HORIZON_ERROR)]
 PerResource = Annotated[dict[ResourceName, Per], Field(max_length=limits.MAX_RESOURCES), FirstFault]
@@ -156,6 +163,8 @@ class PoolSettings(_Checked):
     """The operator's limits on prices and sales, and corrections of the forecast, by name."""
     carry_over: Annotated[Amounts, Field(max_length=limits.MAX_CARRYING)] = {}
     """The most that a period hands to the next of what it leaves unsold. An overrun is handed on in full."""
+    currency: Currency | None = None
+    """What rewards are in, such as `EUR`. It is only shown, in the console and in reports."""
     retired: Annotated[list[ResourceName], Field(max_length=limits.MAX_RESOURCES), FirstFault] = []
     """Resources that sell nothing and are no longer listed. They keep their places in a demand's list."""
 
@@ -329,6 +338,7 @@ class PoolChange(_Checked):
     sales_only: Flag = False
     carry_over: AmountsOrNull = {}
     """Null ends it. What the current period was handed stays."""
+    currency: Currency | None = None
 
 
 class ChangedSettings(PoolSettings):

@@ -51,6 +51,8 @@ class ResourceState(Balance):
     period_ends_at: datetime | None = None
     carried: float = 0.0
     """The part of `capacity` that the period before handed on. A debt is negative."""
+    expected_demand: float = 0.0
+    """On a calendar under `auto`: the units that orders are still expected to ask for in this period."""
 
 
 class Pace(_View):

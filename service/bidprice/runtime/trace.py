@@ -1,4 +1,4 @@
-"""A season's prices and stock over time, for the dashboard. Kept in memory only."""
+"""A season's prices and stock over time, for the console. Kept in memory only."""
 
 import struct
 from collections.abc import Sequence

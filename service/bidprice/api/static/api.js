@@ -1,12 +1,13 @@
 // Asking the service. Paths are relative, so that a proxy may serve it under any prefix.
 
-const TIMEOUT_MS = 10_000;
+const QUICK_MS = 15_000;
+export const SLOW_MS = 600_000;
 const KEY_ITEM = "bidprice-key";
 
 export class Refused extends Error {
-  constructor(status, detail) {
-    super(detail);
-    this.status = status;
+  constructor(status, detail, field) {
+    super(field ? detail.replace(`${field}: `, "") : detail);
+    Object.assign(this, { status, field });
   }
 }
 
@@ -26,42 +27,47 @@ export function setKey(given) {
   stored((storage) => storage.setItem(KEY_ITEM, given));
 }
 
-async function ask(path, body) {
+// `query` is an object or a list of pairs. Empty values are left out, and a list repeats its name.
+export function withQuery(path, query = {}) {
+  const given = Array.isArray(query) ? query : Object.entries(query);
+  const pairs = given.flatMap(([name, values]) => [values].flat().map((value) => [name, value]));
+  const text = new URLSearchParams(Array.isArray(query) ? pairs : pairs.filter(([, value]) => value != null && value !== ""));
+  return text.size ? `${path}?${text}` : path;
+}
+
+export async function ask(method, path, { query, json, file, etag, waitMs = QUICK_MS } = {}) {
   const headers = {
     ...(key && { Authorization: `Bearer ${key}` }),
-    ...(body && { "Content-Type": "application/json" }),
+    ...(json && { "Content-Type": "application/json" }),
+    ...(file && { "Content-Type": "application/octet-stream" }),
+    ...(etag && { "If-Match": etag }),
   };
-  const method = body ? "POST" : "GET";
   let response, text;
   try {
-    const signal = AbortSignal.timeout(TIMEOUT_MS);
-    response = await fetch(path, { method, headers, body: JSON.stringify(body), cache: "no-store", signal });
+    const options = { method, headers, body: file ?? JSON.stringify(json), cache: "no-store", signal: AbortSignal.timeout(waitMs) };
+    response = await fetch(withQuery(path, query), options);
     text = await response.text();
   } catch {
     throw new Refused(0, "the service cannot be reached");
   }
-  if (response.ok) return text;
-  const isProblem = response.headers.get("Content-Type")?.includes("problem+json");
-  throw new Refused(response.status, isProblem ? JSON.parse(text).detail : `the answer was ${response.status}`);
+  if (response.ok) return { text, etag: response.headers.get("ETag") };
+  if (!response.headers.get("Content-Type")?.includes("problem+json")) throw new Refused(response.status, `the answer was ${response.status}`);
+  const { detail, field } = JSON.parse(text);
+  throw new Refused(response.status, detail, field);
 }
 
-const json = async (path, body) => JSON.parse(await ask(path, body));
+export const send = async (method, path, options) => JSON.parse((await ask(method, path, options)).text || "null");
+export const get = (path, query) => send("GET", path, { query });
 
-export const pools = async () => (await json("pools")).pools;
-export const state = (pool) => json(`state?${new URLSearchParams({ pool })}`);
-export const settings = (pool) => json(`pools/${pool}`);
-export const quote = (order) => json("quote", order);
-
-export function trace(pool, resources) {
-  return json(`pools/${pool}/trace?${new URLSearchParams(resources.map((name) => ["resource", name]))}`);
+// What a change must know first: the present values, and the tag that makes it fail if they change meanwhile.
+export async function withTag(path, query) {
+  const { text, etag } = await ask("GET", path, { query });
+  return [JSON.parse(text), etag];
 }
 
-export function calendar(pool, from, until, resources) {
-  const query = [["from", from], ["until", until], ...resources.map((name) => ["resource", name])];
-  return json(`pools/${pool}/calendar?${new URLSearchParams(query)}`);
-}
-
-export async function latest(pool, limit) {
-  const lines = await ask(`pools/${pool}/orders?latest=true&format=jsonl&limit=${limit}`);
-  return lines.split("\n").filter(Boolean).map((line) => JSON.parse(line)).reverse();
+export async function download(path, query, name) {
+  const { text } = await ask("GET", path, { query, waitMs: SLOW_MS });
+  const href = URL.createObjectURL(new Blob([text], { type: "text/csv" }));
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }

@@ -1,18 +1,21 @@
 // Numbers for people. Rewards may be millionths or billions, so digits follow the size.
 
 const formatter = (options) => new Intl.NumberFormat("en", options).format;
-const small = formatter({ maximumSignificantDigits: 3 });
-const tiny = formatter({ notation: "scientific", maximumSignificantDigits: 3 });
+const few = formatter({ maximumSignificantDigits: 3 });
 
 export const count = formatter({ maximumFractionDigits: 0 });
 export const compact = formatter({ notation: "compact", maximumSignificantDigits: 3 });
-export const percent = formatter({ style: "percent" });
-export const exact = formatter({ maximumSignificantDigits: 6, maximumFractionDigits: 2, roundingPriority: "morePrecision" });
+export const exact = formatter({ maximumSignificantDigits: 12 });
+export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+export const listed = (names, most = 5) =>
+  new Intl.ListFormat("en-GB").format(names.length > most ? [...names.slice(0, most - 1), `${count(names.length - most + 1)} more`] : names);
 
-export function amount(value, compactFrom = 1e5) {
+// Only what is wholly full is 100%.
+export const percent = (share) => `${count(share < 1 ? Math.min(99, 100 * share) : 100 * share)}%`;
+
+export function amount(value) {
   const size = Math.abs(value);
-  if (size >= 1e15 || (size && size < 1e-4)) return tiny(value).toLowerCase();
-  return size >= compactFrom ? compact(value) : size >= 100 ? count(value) : small(value);
+  return size >= 1e7 ? compact(value) : size >= 100 ? count(value) : few(value);
 }
 
 export function duration(seconds) {
@@ -22,14 +25,40 @@ export function duration(seconds) {
   return `${value.toFixed(value < 10 ? 1 : 0)} ${unit}`;
 }
 
-export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+export class Money {
+  #formats = new Map();
 
-export function verdict({ reason, resource, rule }) {
-  const known = {
-    accepted: ["accepted", "good"],
-    below_price: ["below price", "quiet"],
-    no_capacity: [`no capacity: ${resource}`, "warn"],
-  };
-  const [words, tone] = known[reason] ?? [reason, "warn"];
-  return [rule ? `${words}, by the rule ${rule}` : words, tone];
+  constructor(currency) {
+    this.style = currency ? { style: "currency", currency, currencyDisplay: "narrowSymbol" } : {};
+  }
+
+  #with(value, digits, notation) {
+    const key = `${digits} ${notation}`;
+    const options = notation ? { notation, maximumSignificantDigits: 3 } : { minimumFractionDigits: Math.min(2, digits), maximumFractionDigits: digits };
+    if (!this.#formats.has(key)) this.#formats.set(key, formatter({ ...this.style, ...options, signDisplay: "negative" }));
+    return this.#formats.get(key)(value);
+  }
+
+  #digits(size) {
+    return Number.isInteger(size) || size >= 1000 ? 0 : size >= 0.1 ? 2 : Math.min(9, 1 - Math.floor(Math.log10(size)));
+  }
+
+  // A reward, or a total.
+  spell(value) {
+    return this.#with(value, this.#digits(Math.abs(value)), Math.abs(value) >= 1e9 ? "compact" : undefined);
+  }
+
+  // A price among others like it, of which `usual` is a dear one. What is next to nothing beside that is 0.
+  beside(value, usual) {
+    const digits = usual >= 20 || !usual ? 0 : 2;
+    return this.#with(value, value < 0.5 * 10 ** -digits ? 0 : digits, value >= 1e4 ? "compact" : undefined);
+  }
+
+  // A reward and its price, with as many digits as it takes to tell them apart.
+  pair(reward, price) {
+    let digits = Math.max(this.#digits(Math.abs(reward)), Math.abs(reward) < 1000 ? 2 : 0);
+    const spelled = () => [reward, price].map((value) => this.#with(value, digits));
+    while (reward !== price && digits < 12 && new Set(spelled()).size === 1) digits = Math.max(2, digits + 1);
+    return spelled();
+  }
 }

@@ -1,93 +1,92 @@
-// A pool's name, its headline figures, and the health of its re-solves.
+// A pool's first screen: money and occupancy, a trial's outcome, and then its calendar and its resources.
 
-import { byId, element, reconcile, say, write } from "./dom.js";
-import { amount, count, counted, duration, percent } from "./format.js";
+import { linkTo } from "./address.js";
+import * as api from "./api.js";
+import * as calendar from "./calendar.js";
+import { card, h, notice, table } from "./dom.js";
+import { amount, count, counted, listed, percent } from "./format.js";
+import { REASONS } from "./reasons.js";
+import { heading, resourceTable } from "./resources.js";
+import { troubles } from "./solver.js";
+import { DAY_MS } from "./zone.js";
 
-const SLOW_RESOLVE_SECONDS = 5;
-const NAMED = 3; // resources in a notice
+const AHEAD_DAYS = 30;
+const MOST_READ = 100; // resources that one request may name
 
-// `zone` is null unless the pool has a calendar.
-export function showOverview(state, zone) {
-  document.title = `${state.pool} · Bidprice`;
-  write(byId("pool-name"), state.pool);
-  const tones = { open: "good", paused: "warn", closed: "warn" };
-  reconcile(byId("facts"), facts(state, zone), (text) => element("span", { className: tones[text] ?? "" }, text));
-  const figures = tiles(state, zone);
-  reconcile(byId("tiles"), Object.keys(figures), tile, ({ children }, name) => {
-    write(children[1], figures[name][0]);
-    write(children[2], figures[name][1]);
-  });
-  say(byId("under-delivery"), underDelivery(state));
-  say(byId("resolve-error"), [clockTrouble(state.clock), resolveTrouble(state.resolves)].filter(Boolean).join(" "));
+export async function show(pool, at) {
+  const [dates, ahead] = await Promise.all([calendar.show(pool, at), occupancy(pool)]);
+  const figures = [...(pool.isBudget ? budgets(pool) : []), ...money(pool), ...ahead, ...orders(pool)];
+  const tile = ([name, value, note]) => h("div.card", { key: name }, h("span", name), h("strong", value), h("small", note));
+  const resources = resourceTable(pool, at);
+  const nodes = [
+    [unsold(pool), ...troubles(pool.state)].map(notice),
+    h("div", { id: "tiles" }, figures.map(tile)),
+    trial(pool),
+    pool.isBudget ? [resources, dates.nodes] : [dates.nodes, resources],
+  ];
+  return { nodes, after: dates.after };
 }
 
-function tile(name) {
-  return element("div", { className: "card" }, element("span", {}, name), element("strong"), element("small"));
-}
-
-function facts({ status, policy, season, closes_at, pace, owner }, zone) {
-  const when = { dateStyle: "medium", timeStyle: "short", timeZone: zone?.name };
+function money({ state, money, hasCalendar, isBudget, resources }) {
+  if (state.scoped) return [];
+  const cost = [...resources.values()].reduce((sum, each) => sum + each.expected_overbooking_cost, 0);
+  const note = (hasCalendar ? "of all orders that stand" : "this season") + (cost >= 0.005 ? `; overbooking may cost ${money.spell(cost)}` : "");
+  const gain = Math.abs(state.gain_over_cap) < 1e-6 * Math.abs(state.revenue) ? 0 : state.gain_over_cap;
   return [
-    status,
-    `policy ${policy}`,
-    zone && `per ${new Intl.ListFormat("en-GB").format(zone.pers)}`,
-    zone && `times in ${zone.name}`,
-    season > 1 && `season ${count(season)}`,
-    closes_at && `until ${new Date(closes_at).toLocaleString(undefined, when)}`,
-    pace.history_seasons && `learns from ${zone ? "a history" : counted(pace.history_seasons, "past season")}`,
-    owner && `owner ${owner}`,
-  ].filter(Boolean);
+    [isBudget ? "Value served" : "Revenue", money.spell(state.revenue), note],
+    ...(gain == null ? [] : [["Gain over a plain cap", money.spell(gain), "estimated, against taking orders as they come"]]),
+  ];
 }
 
-function tiles(state, zone) {
-  const { resources, revenue, orders, accepted, cancelled, holds, pace, resolves } = state;
-  const changes = [cancelled && `${count(cancelled)} cancelled`, holds && `${count(holds)} on hold`];
-  const cost = Object.values(resources).reduce((sum, resource) => sum + resource.expected_overbooking_cost, 0);
-  changes.push(cost && `overbooking may cost ${amount(cost)}`);
-  const { completed, last_seconds, last_lag_orders } = resolves;
-  const last = `last ${duration(last_seconds)}, ${counted(last_lag_orders, "order")} late`;
-  return {
-    Revenue: [amount(revenue, 1e8), changes.filter(Boolean).join(", ") || (zone ? "in all" : "this season")],
-    ...(state.gain_over_cap == null ? {} : { "Gain over a cap": gain(state) }),
-    Orders: [amount(orders, 1e8), zone ? "in all" : `${percent(Math.min(1, pace.progress))} of the season`],
-    ...(zone ? { Occupancy: occupancy(resources) } : { Expected: expected(pace) }),
-    Acceptance: [orders ? percent(accepted / orders) : "–", `${count(accepted)} accepted`],
-    "Re-solves": [count(completed), last_seconds == null ? "none yet" : last],
-    "Age of prices": [duration(resolves.price_age_seconds), `${counted(resolves.price_age_orders, "order")} since`],
-  };
+function orders({ state: { scoped, orders, accepted, cancelled, holds, pace }, hasCalendar }) {
+  const expected = !hasCalendar && `${amount(pace.expected_orders_low)}${pace.expected_orders_high > pace.expected_orders_low ? ` to ${amount(pace.expected_orders_high)}` : ""} expected in all`;
+  const notes = [`${count(orders - accepted)} refused`, cancelled && `${count(cancelled)} cancelled`, holds && `${count(holds)} on hold`, expected];
+  return scoped ? [] : [["Orders", amount(orders), notes.filter(Boolean).join(", ")]];
 }
 
-function gain({ gain_over_cap, price_factor }) {
-  return [amount(gain_over_cap, 1e8), price_factor < 1 ? `charges ${percent(price_factor)} of its prices` : "estimated"];
+function budgets(pool) {
+  const outlooks = pool.names.map((name) => [name, heading(pool, name)]).filter(([, outlook]) => outlook);
+  const named = (test) => outlooks.filter(([, outlook]) => test(outlook)).map(([name]) => name);
+  const tile = (title, names) => [title, `${count(names.length)} of ${count(outlooks.length)}`, listed(names, 3)];
+  return [tile("Budgets used up", named((it) => it.isSpent)), tile("On course to run out", named((it) => it.runsOut && !it.isSpent))];
 }
 
-function expected({ expected_orders, expected_orders_low: low, expected_orders_high: high }) {
-  return [amount(expected_orders, 1e8), low === high ? "orders in all" : `likely ${amount(low)} to ${amount(high)}`];
+// Of the days to come, where there are days. Resources that are sold by the day count by their units.
+async function occupancy(pool) {
+  if (pool.isBudget) return [];
+  const days = pool.names.filter((name) => pool.per(name) === "day").slice(0, MOST_READ);
+  if (!days.length) {
+    const open = [...pool.resources.values()].filter(({ capacity }) => capacity);
+    const mean = open.reduce((sum, { sold, capacity }) => sum + sold / capacity, 0) / open.length;
+    return open.length ? [["Sold", percent(mean), open.length > 1 ? "of each resource, on average" : "of the capacity"]] : [];
+  }
+  const from = pool.resources.get(days[0]).period_starts_at;
+  const until = new Date(Date.parse(from) + (AHEAD_DAYS - 0.5) * DAY_MS).toISOString();
+  const { periods } = await api.get(`${pool.path}/calendar`, { from, until, resource: days });
+  const cells = periods.flatMap(({ resources }) => Object.values(resources));
+  const share = (field) => cells.reduce((sum, cell) => sum + cell[field], 0) / (cells.reduce((sum, cell) => sum + cell.capacity, 0) || 1);
+  const lastYear = cells.every((cell) => cell.last_year_sold != null) ? `${percent(share("last_year_sold"))} at this point last year` : "on the books";
+  return [[`Occupancy, next ${AHEAD_DAYS} days`, percent(share("sold")), lastYear]];
 }
 
-// Resources have different units, so each counts the same.
-function occupancy(resources) {
-  const open = Object.values(resources).filter(({ period_starts_at, capacity }) => period_starts_at && capacity);
-  const mean = open.reduce((sum, { sold, capacity }) => sum + sold / capacity / open.length, 0);
-  return [open.length ? percent(mean) : "–", open.length > 1 ? "now, on average" : "now"];
+function unsold({ resources }) {
+  const atRisk = [...resources].filter(([, each]) => each.unsold_at_risk).map(([name, each]) => `${amount(each.unsold_at_risk)} of ${name}`);
+  return atRisk.length && `Capacity may go unsold, although orders were refused on price: ${listed(atRisk, 3)}.`;
 }
 
-function underDelivery({ resources }) {
-  const atRisk = Object.entries(resources).filter(([, resource]) => resource.unsold_at_risk);
-  if (!atRisk.length) return "";
-  const named = atRisk.slice(0, NAMED).map(([name, { unsold_at_risk }]) => `${amount(unsold_at_risk)} of ${name}`);
-  if (atRisk.length > NAMED) named.push(`and ${counted(atRisk.length - NAMED, "other resource")}`);
-  return `Capacity may go unsold, although orders were refused on price: ${named.join(", ")}.`;
-}
-
-function resolveTrouble({ failed, last_error, running_seconds }) {
-  return [
-    failed && `${counted(failed, "re-solve")} failed${last_error ? `; the last error was: ${last_error}` : ""}.`,
-    running_seconds > SLOW_RESOLVE_SECONDS && `A re-solve has been running for ${duration(running_seconds)}.`,
-  ].filter(Boolean).join(" ");
-}
-
-function clockTrouble({ leap_seconds, ahead_seconds }) {
-  if (ahead_seconds) return `This pool's time is ${duration(ahead_seconds)} ahead of the clock, and stands still.`;
-  return leap_seconds && `The machine's clock has leapt ${duration(leap_seconds)} ahead, which is not believed yet.`;
+function trial(pool) {
+  const { advice, mode } = pool.state;
+  if (!advice) return null;
+  const refused = Object.entries(advice).filter(([reason, { orders }]) => reason !== "accepted" && orders);
+  const total = (pairs, field) => pairs.reduce((sum, [, advised]) => sum + advised[field], 0);
+  const summary = `Of ${counted(total(Object.entries(advice), "orders"), "order")} in the trial, Bidprice would have refused ${count(total(refused, "orders"))}`;
+  const link = (reason) => (pool.readsLog ? h("a", { href: linkTo({ pool: pool.id, view: "orders", advice: reason }) }, REASONS[reason]) : REASONS[reason]);
+  const rows = refused.map(([reason, { orders, reward }]) => [{ key: reason }, link(reason), count(orders), pool.money.spell(reward)]);
+  return card(
+    "trial",
+    mode === "trial" ? "What would have been refused" : "What the trial would have refused",
+    null,
+    h("p", refused.length ? `${summary}, worth ${pool.money.spell(total(refused, "reward"))}. All were accepted.` : `${summary}.`),
+    rows.length && table(["Why", "Orders#", "Their rewards#"], rows),
+  );
 }

@@ -1,79 +1,82 @@
 // The form that asks what an order would be told.
 
 import * as api from "./api.js";
-import { byId, element, matching, reconcile, write } from "./dom.js";
-import { exact, verdict } from "./format.js";
+import { button, card, h, patch, table } from "./dom.js";
+import { field, number, submitting } from "./forms.js";
+import { explainDecision, outcome, ranked } from "./reasons.js";
 
-const MOST_SUGGESTED = 50;
-const DATE_INPUTS = { starts_at: "quote-starts", ends_at: "quote-ends" };
+const MOST_SUGGESTED = 200;
+const MOST_PARTS = 31;
 
-export class QuoteForm {
-  #pool;
-  #zone;
-  #names = [];
+let latest; // The form outlasts refreshes, and must speak of the pool as it now is.
+let asked;
 
-  constructor() {
-    byId("quote-add").addEventListener("click", () => this.#addRow("").querySelector("input").focus());
-    byId("quote").addEventListener("input", () => write(byId("quote-answer"), ""));
-    byId("quote").addEventListener("submit", (event) => {
-      event.preventDefault();
-      this.#ask();
-    });
-  }
-
-  offer(state, zone) {
-    this.#zone = zone;
-    byId("quote-dates").hidden = !zone;
-    for (const input of Object.values(DATE_INPUTS).map(byId)) {
-      const type = zone?.byDays ? "date" : "datetime-local";
-      if (input.type !== type || state.pool !== this.#pool) Object.assign(input, { value: "", type });
-    }
-    this.#names = Object.keys(state.resources);
-    if (state.pool === this.#pool) return;
-    this.#pool = state.pool;
-    byId("quote-demands").replaceChildren();
-    write(byId("quote-answer"), "");
-    this.#addRow(this.#names[0]);
-  }
-
-  #addRow(value) {
-    const name = element("input", { value, autocomplete: "off" });
-    name.setAttribute("list", "resource-names");
-    name.oninput = name.onfocus = () => {
-      const found = matching(this.#names, name.value).slice(0, MOST_SUGGESTED);
-      reconcile(byId("resource-names"), found, (value) => element("option", { value }));
-    };
-    const units = element("input", { type: "number", step: "any", value: 1 });
-    const labels = [element("label", {}, "Resource ", name), element("label", {}, "Amount ", units)];
-    return byId("quote-demands").appendChild(element("div", { className: "demand" }, ...labels));
-  }
-
-  // A row without a name is left out, and rows with the same name add up.
-  #demand() {
-    const demand = new Map();
-    for (const row of byId("quote-demands").children) {
-      const [name, units] = [...row.querySelectorAll("input")].map((input) => input.value.trim());
-      if (name) demand.set(name, (demand.get(name) ?? 0) + Number(units));
-    }
-    return Object.fromEntries(demand);
-  }
-
-  // They go without an offset, so the service reads them in the pool's time zone.
-  #dates() {
-    return Object.fromEntries(Object.entries(DATE_INPUTS).map(([field, id]) => [field, (this.#zone && byId(id).value) || undefined]));
-  }
-
-  async #ask() {
-    const pool = this.#pool;
-    const order = { pool, reward: byId("quote-reward").valueAsNumber, demand: this.#demand(), ...this.#dates() };
-    const [text, tone] = await api.quote(order).then((answer) => spell(answer, this.#zone), (error) => [error.message, "bad"]);
-    if (pool === this.#pool) write(byId("quote-answer"), text, tone);
-  }
+function demandRow(name) {
+  return h("div.fields.demand", field("Resource", "demand", { value: name, list: "resource-names", required: true }), field("Amount", "amount", number({ value: 1, required: true, min: 1e-9 })));
 }
 
-function spell(answer, zone) {
-  if (zone && answer.reason === "closed" && !answer.rule) return ["It would be rejected (closed): those dates are not on sale now.", "warn"];
-  const when = zone && answer.period ? `, at ${zone.spell(answer.period)}` : "";
-  const outcome = answer.accepted ? "accepted" : `rejected (${verdict(answer)[0]}${when})`;
-  return [`It would be ${outcome}. Its price is ${exact(answer.price)}.`, answer.accepted ? "good" : "warn"];
+function option(name) {
+  const rows = h("div.stack", demandRow(name));
+  const add = () => rows.appendChild(demandRow("")).querySelector("input").focus();
+  return h("fieldset.option", h("legend", "What it asks for"), rows, h("div.fields", field("Reward", "reward", number({ required: true, min: null }), "What the whole order pays")), button("Add a resource", add));
+}
+
+// Rows with the same name add up.
+function termsOf(fieldset) {
+  const demand = new Map();
+  for (const row of fieldset.querySelectorAll(".demand")) {
+    const [name, units] = [...row.querySelectorAll("input")].map((input) => input.value.trim());
+    demand.set(name, (demand.get(name) ?? 0) + Number(units));
+  }
+  return { reward: fieldset.querySelector("[name=reward]").valueAsNumber, demand: Object.fromEntries(demand) };
+}
+
+// Dates go without an offset, so the service reads them in the pool's time zone.
+async function answer({ starts_at, ends_at, segment }, form) {
+  const pool = latest;
+  const each = [...form.querySelectorAll(".option")].map((fieldset, at) => ({ name: `option ${at + 1}`, ...termsOf(fieldset) }));
+  const terms = each.length > 1 ? { options: each } : termsOf(form.querySelector(".option"));
+  const mine = (asked = {});
+  const quote = await api.send("POST", "quote", { json: { pool: pool.id, starts_at, ends_at, segment, ...terms } });
+  if (mine !== asked) return null;
+  const order = { ...quote, options: quote.options?.map((weighed, at) => ({ ...each[at], ...weighed })) };
+  order.reward = (order.options ? ranked(order)[0] : terms).reward;
+  const part = ({ resource, period, price, rule }) => [{}, resource, period && pool.zone.spell(period), [pool.money.beside(price, quote.price), rule && h("small", `by the rule ${rule}`)]];
+  return [
+    h("p.effect", explainDecision(pool, order, true)),
+    order.options && table(["Option", "Reward#", "Price#", "Outcome"], ranked(order).map((its) => [{}, its.name, ...pool.money.pair(its.reward, its.price), outcome(pool, its, order)])),
+    quote.parts.length > 1 && quote.parts.length <= MOST_PARTS && table(["Resource", "Period", "Its part of the price#"], quote.parts.map(part)),
+    h("small.quiet", `As of ${pool.zone.time(Date.now(), true)}`),
+  ];
+}
+
+function dateFields({ byDays, pers, zone }) {
+  const type = byDays ? "date" : "datetime-local";
+  const [start, end] = pers[0] === "day" ? ["Check-in", "Check-out"] : ["Starts", "Ends"].map((label) => (byDays ? label : `${label} (${zone.name})`));
+  const hint = pers[0] === "day" ? "The day of leaving, which is not sold. One night, if empty." : "It takes nothing from then on. One period, if empty.";
+  return [field(start, "starts_at", { type }, "Now, if empty"), field(end, "ends_at", { type }, hint)];
+}
+
+export function show(pool) {
+  const output = h("div", { role: "status" });
+  const forget = (form) => {
+    asked = null;
+    patch(form.querySelector("[role=status]"));
+  };
+  // An answer is only for the pool as it was.
+  const shown = document.querySelector("#quote form");
+  if (shown && JSON.stringify(latest.settings) !== JSON.stringify(pool.settings)) forget(shown);
+  latest = pool;
+  const options = h("div.stack", option(pool.names[0]));
+  const restart = () => options.replaceChildren(option(pool.names[0]));
+  const form = h(
+    "form.stack",
+    { "data-own": true, oninput: () => forget(form), onreset: () => [restart(), forget(form)], onsubmit: submitting(output, answer) },
+    h("div.fields", pool.hasCalendar && dateFields(pool), field("Segment", "segment")),
+    options,
+    h("div.line", h("button", "Quote"), button("Add an option", () => [options.append(option("")), forget(form)]), h("button.second", { type: "reset" }, "Clear")),
+    output,
+  );
+  const names = h("datalist", { id: "resource-names" }, pool.names.slice(0, MOST_SUGGESTED).map((value) => h("option", { value })));
+  return { nodes: card("quote", "Try an order", h("span.quiet", "Nothing is sold"), form, names) };
 }

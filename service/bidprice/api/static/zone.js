@@ -1,60 +1,72 @@
-// A pool's calendar settings, and times as its own wall clock shows them.
+// Times as a pool's own wall clock shows them.
 
 export const DAY_MS = 86_400_000;
-const LENGTHS_MS = {
+const MONTH_MS = 30.436875 * DAY_MS;
+export const LENGTHS_MS = {
   minute: 60_000, "5 minutes": 300_000, "15 minutes": 900_000, hour: 3_600_000,
-  day: DAY_MS, week: 7 * DAY_MS, month: 30.436875 * DAY_MS,
+  day: DAY_MS, week: 7 * DAY_MS, month: MONTH_MS, quarter: 3 * MONTH_MS, year: 12 * MONTH_MS,
 };
+export const WEEKDAYS = { mon: "Mon", tue: "Tue", wed: "Wed", thu: "Thu", fri: "Fri", sat: "Sat", sun: "Sun" };
 
-export const lengthOf = (per) => LENGTHS_MS[per];
-export const hasCalendar = (state) => Object.values(state.resources).some((resource) => resource.period_starts_at);
+const DATE = { day: "numeric", month: "short", year: "numeric" };
+const TIME = { hour: "2-digit", minute: "2-digit" };
+
+export const isDate = (text) => /^\d{4}-\d\d-\d\d$/.test(text) && !Number.isNaN(Date.parse(text));
+export const addDays = (date, days) => new Date(Date.parse(date) + days * DAY_MS).toISOString().slice(0, 10);
+export const weekdayOf = (date) => (new Date(date).getUTCDay() + 6) % 7; // from Monday
+
+export function firstOfMonth(date, later = 0) {
+  const [year, month] = date.split("-").map(Number);
+  return new Date(Date.UTC(year, month - 1 + later)).toISOString().slice(0, 10);
+}
 
 export class Zone {
-  #per;
   #formats = new Map();
 
-  constructor({ per, time_zone }) {
-    this.name = time_zone;
-    this.#per = typeof per === "string" ? per : new Map(Object.entries(per));
-    this.pers = typeof per === "string" ? [per] : Object.keys(LENGTHS_MS).filter((each) => Object.values(per).includes(each));
-    this.byDays = lengthOf(this.pers[0]) >= DAY_MS;
+  // Where the pool sells by the day, a bare date begins at the time of day of `periods_from`.
+  constructor(name, periods_from) {
+    this.name = name;
+    this.dayBegins = periods_from ? this.wall(periods_from).slice(11) : "00:00";
   }
 
-  // Undefined for a resource that is sold once.
-  per(resource) {
-    return typeof this.#per === "string" ? this.#per : this.#per.get(resource);
-  }
-
-  format(time, options, locale = undefined) {
+  format(time, options, locale = "en-GB") {
     const key = JSON.stringify([options, locale]);
-    if (!this.#formats.has(key)) {
-      this.#formats.set(key, new Intl.DateTimeFormat(locale, { ...options, hourCycle: "h23", timeZone: this.name }));
-    }
+    if (!this.#formats.has(key)) this.#formats.set(key, new Intl.DateTimeFormat(locale, { ...options, hourCycle: "h23", timeZone: this.name }));
     return this.#formats.get(key).format(new Date(time));
   }
 
-  // As "2026-07-04 09:00".
+  // As "2026-07-04T09:00".
   wall(time) {
-    return this.format(time, { dateStyle: "short", timeStyle: "short" }, "sv-SE");
+    return this.format(time, { dateStyle: "short", timeStyle: "short" }, "sv-SE").replace(" ", "T");
   }
 
-  // The instant at which a date such as "2026-07-04" begins.
-  midnight(date) {
-    const asUtc = Date.parse(`${date}T00:00Z`);
-    const offset = (time) => Date.parse(`${this.wall(time).replace(" ", "T")}Z`) - time;
+  date(time) {
+    return this.wall(time).slice(0, 10);
+  }
+
+  // In milliseconds, from a date or a time in any of the forms that the service takes.
+  instant(moment) {
+    if (typeof moment === "number") return 1000 * moment;
+    if (/(z|[+-]\d\d:?\d\d)$/i.test(moment.slice(10))) return Date.parse(moment);
+    const asUtc = Date.parse(`${isDate(moment) ? `${moment}T${this.dayBegins}` : moment.replace(" ", "T")}Z`);
+    const offset = (time) => Date.parse(`${this.wall(time)}Z`) - Math.floor(time / 60_000) * 60_000;
     return asUtc - offset(asUtc - offset(asUtc));
   }
 
-  // A midnight is shown as a date, where the pool sells by days or longer.
+  day(time) {
+    return this.format(time, { weekday: "short", ...DATE }).replace(",", "");
+  }
+
+  time(time, withSeconds = false) {
+    return this.format(time, { ...DATE, ...TIME, ...(withSeconds && { second: "2-digit" }), timeZoneName: "short" });
+  }
+
+  // The start of a day is only its date.
   spell(time) {
-    const wall = this.wall(time);
-    return this.byDays ? wall.replace(" 00:00", "") : wall;
+    return this.wall(time).endsWith(this.dayBegins) ? this.day(time) : this.time(time);
   }
 
   span(start, end) {
-    if (!end) return this.spell(start);
-    const [from, until] = [this.spell(start), this.spell(end)];
-    const shared = [11, 5].find((length) => until.length > length && until.startsWith(from.slice(0, length)));
-    return `${from} to ${until.slice(shared)}`;
+    return end ? `${this.spell(start)} to ${this.spell(end)}` : this.spell(start);
   }
 }
