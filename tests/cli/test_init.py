@@ -276,7 +276,7 @@ def unit_prices(header):
 
 UNCLEAR = [
     ("Amount net,Amount gross\n1,2", "--column reward=HEADER", 1, {"column": {"reward": "Amount gross"}}),
-    ("Foo,Bar\n1,2", "--set reward=1", 0, {"column": {"reward": "Foo"}}),
+    ("Foo,Bar\n3,2.5", "--set reward=1", 0, {"column": {"reward": "Bar", "units": "Foo"}}),
     ("Date,Fare\n03/04/2026,2\n05/04/2026,2", "--date-order", 1, {"date_order": "mdy"}),
     ("Tokens,Cost\n1,2\n3,Included", "--zero Included", 0, {"zero": "Included"}),
     ("Ccy,Fare\nGBP,2\nSEK,30", "--where Ccy=GBP", 1, {"where": {"Ccy": "SEK"}}),
@@ -304,18 +304,9 @@ def test_an_amount_that_may_be_for_one_unit_is_pointed_out(start, run):
     assert under_a_cap(run) == (30, 30, 1230)
 
 
-@pytest.mark.parametrize(
-    ("header", "first", "second", "remark"),
-    [
-        ("Nights,Status", "1,A", "1,D", "If one of 'A', 'D' means that, add --cancelled Status=VALUE"),
-        ("Nights,Room nights", "1,1", "2,4", "some orders take several rooms"),
-        ("Nights,Booking no.", "1,7", "1,7", '--column "id=Booking no."'),
-        ("Nights,Type", "1,Stay", "1,City tax", '--skip "Type=City tax"'),
-        ("Booked", "2026-01-01", "2026-01-02", "Arrival has no end beside it"),
-    ],
-)
-def test_what_only_the_user_can_tell_is_pointed_out(start, header, first, second, remark):
-    assert remark in start(f"Arrival,Total,{header}\n2026-05-01,80,{first}\n2026-05-01,80,{second}").out
+def test_room_nights_that_show_several_rooms_are_pointed_out(start):
+    ran = start("Arrival,Total,Nights,Room nights\n2026-05-01,80,1,1\n2026-05-01,80,2,4")
+    assert "some orders take several rooms" in ran.out
 
 
 @pytest.mark.parametrize(

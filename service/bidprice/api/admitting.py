@@ -78,7 +78,14 @@ def reply_to(answer: Answer, refusal_status: int, now: float) -> Reply:
         return Reply(200, headers, b"")
     resource = answer.resource or (answer.scarcest and answer.scarcest.resource)
     seconds = answer.retry_at.timestamp() - now if answer.retry_at else _RETRY_SECONDS
-    reply = problem(Refusal(refusal_status, _WHY[answer.reason] + (f" of {resource}" if resource else "")))
+    why = (
+        f" of {resource}"
+        if resource
+        else f" ({answer.cause or answer.rule})"
+        if answer.reason == "closed"
+        else ""
+    )
+    reply = problem(Refusal(refusal_status, _WHY[answer.reason] + why))
     reply.headers.extend([*headers, (b"retry-after", b"%d" % max(1, math.ceil(seconds)))])
     if resource:
         reply.headers.append((b"bidprice-resource", _in_a_header(resource)))

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import click
 
 from bidprice.cli import lab_options as shared
-from bidprice.cli.file_options import file_options, flag
-from bidprice.files.options import ReadOptions, Unclear, typed_in_a_shell
+from bidprice.cli.file_options import file_options
+from bidprice.files.options import ReadOptions, Unclear, as_flags, typed_in_a_shell
 
 if TYPE_CHECKING:
     from bidprice.lab.starting.draft import Draft
@@ -87,11 +87,9 @@ def _draft(path: Path, capacities: dict[str, float], time_zone: str, options: Re
         except Unclear as unclear:
             if not (_at_a_terminal() and unclear.answers):
                 raise
-            flags = [
-                f"{flag(key)} {typed_in_a_shell(value) if value or key == 'zero' else ''}".strip()
-                for key, value in unclear.answers
-            ]
-            options = options.adding(*unclear.answers[_choose(str(unclear), flags)])
+            question = str(unclear).replace(". If ", ".\nIf ")
+            chosen = _choose(question, list(map(as_flags, unclear.answers)))
+            options = options.answered(unclear.answers[chosen])
 
 
 def _at_a_terminal() -> bool:

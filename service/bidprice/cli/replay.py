@@ -157,9 +157,16 @@ def _naming(order_file: Path) -> Iterator[None]:
 
 def _begin(pool: "PoolFile", file: "OrderFile", name: str, *, as_json: bool) -> "Overview":
     """Says what was read, before the long work starts."""
-    from bidprice.lab.overview import Overview
+    from bidprice.lab.overview import MOST_OVERSOLD, Overview
 
     overview = Overview.of(pool.settings, file, pool.history)
+    if pool.reading.sales_only and overview.load > MOST_OVERSOLD:
+        shared.warn(
+            [
+                f"{name} is said to hold sales alone, but they take {overview.load:,.1f} times the capacity "
+                f"of {overview.fullest}: it may be misread, and any gain false"
+            ]
+        )
     paragraphs = [] if pool.reading.sales_only else overview.verdict()
     verdict = [f"\n{textwrap.fill(paragraph, 100, break_on_hyphens=False)}" for paragraph in paragraphs]
     click.echo("\n".join([*overview.lines(name), *verdict, ""]), err=as_json)

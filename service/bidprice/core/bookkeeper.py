@@ -17,13 +17,14 @@ from bidprice.ledger.life import NO_SEASON, Change, DecidedOrder, DecidedOrders
 from bidprice.ledger.season import Ledger
 from bidprice.model.arrays import Floats
 from bidprice.model.dates import DateArrays
-from bidprice.model.decisions import ACCEPTED, CLOSED, DecisionArrays
+from bidprice.model.decisions import ACCEPTED, CAUSES, CLOSED, DecisionArrays
 from bidprice.model.details import NO_DETAILS, Details
 from bidprice.model.errors import Conflict
 from bidprice.model.ids import made_id
 from bidprice.model.options import dates_by_option
 from bidprice.model.orders import NOTHING, Orders, PackedTerms
 from bidprice.model.resources import ResourceIndex
+from bidprice.model.results import Cause
 from bidprice.model.settings import PoolSettings
 from bidprice.policies.loop import FOLLOW, GIVEN, QUOTE
 from bidprice.policies.rules.rulebook import Rulebook
@@ -254,10 +255,19 @@ class Bookkeeper:
     # What all of those share
 
     def _price(self, batch: OrderBatch, decisions: DecisionArrays, booking: int) -> None:
-        if self.is_open:
-            self.pricing.decide(batch, decisions, booking)
-        else:
+        if not self.is_open:
+            window = self.ledger.window
+            cause: Cause = "not_open_yet" if window and self.now < window.opens else "season_over"
             decisions.codes[:] = decisions.advice[:] = CLOSED
+            decisions.lacking[:] = CAUSES.index("paused" if self.settings.paused else cause)
+            return
+        self.pricing.decide(batch, decisions, booking)
+        calendar = self.resource_index.calendar
+        if calendar and CLOSED in decisions.codes.tobytes() and (dates := decisions.dates_of(batch.dates)):
+            closed, grid = decisions.codes == CLOSED, calendar.finest
+            has_passed = grid.periods_at(dates.starts_at) < grid.periods_at(batch.times)
+            causes = np.where(has_passed, CAUSES.index("start_has_passed"), CAUSES.index("too_far_ahead"))
+            decisions.lacking[closed] = causes[closed]
 
     def _accept_closed(self, batch: OrderBatch, decisions: DecisionArrays) -> None:
         """A trial also books the orders that are not on sale, which the decision loop passes over."""

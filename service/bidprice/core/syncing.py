@@ -114,7 +114,7 @@ def sync(
         *export.warnings,
         *_remarks(books.pool, export, now, 0 if options.cancel_missing else len(gone)),
     ]
-    if not options.force and (doubt := _doubt(books, sales, outcomes, gone, len(missing), len(synced))):
+    if not options.force and (doubt := _doubt(books, export, outcomes, gone, len(missing), len(synced))):
         if not options.dry_run:
             raise Conflict(
                 f"{doubt}, so nothing was changed. To go on all the same, use force", field="force"
@@ -189,9 +189,12 @@ def _take_up(synced: Synced, listed: Synced, now: float) -> bool:
 
 
 def _doubt(
-    books: Books, sales: Sales, outcomes: list[Outcome], gone: list[str], missing: int, synced: int
+    books: Books, export: Export, outcomes: list[Outcome], gone: list[str], missing: int, synced: int
 ) -> str | None:
     """Why a sync needs a second confirmation: it would cancel much of the books, or book them twice."""
+    sales = export.sales
+    if missing and not export.is_whole:
+        return f"some rows could not be read, and may be among the {missing:,} orders that the file lacks"
     if missing > max(_FEW, _LARGE_SHARE * synced):
         return f"the file lacks {missing:,} of the {synced:,} synced orders that have not begun"
     if missing or len(gone) <= _FEW:

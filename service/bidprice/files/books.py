@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from bidprice.files import formats
 from bidprice.files.layout import Layout
-from bidprice.files.options import DETECT, ReadOptions, advice
-from bidprice.files.order_file import OrderFile, order_file_of
+from bidprice.files.options import DETECT, MERGE_ADVICE, ReadOptions, advice
+from bidprice.files.order_file import OrderFile, read_with_layout
+from bidprice.files.unreadable import LEFT_OUT
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.errors import InvalidInput
 from bidprice.model.lives import Lifecycles, Season
@@ -22,7 +22,7 @@ from bidprice.model.settings import PoolSettings
 
 _MADE_ID = "row-{}"
 _WHOLE_DECIMAL = re.compile(r"(\d+[.,]0)?")
-_NOT_FOR_BOOKS = ("is out of time order", "is an earlier order's id too")
+_NOT_FOR_BOOKS = "is out of time order"
 
 
 def read_export(
@@ -34,10 +34,11 @@ def read_export(
     name: str | None = None,
 ) -> Export:
     """The orders come sorted by their times of sale. Raises `InvalidInput`, naming the file and the line."""
-    name, warnings = name or str(source), list[str]()
-    layout = formats.read_layout(source, name, settings, options, warnings)
-    file = order_file_of(layout, settings, options, warnings)
-    settings = with_names(settings, file.made)
+    file, layout = read_with_layout(source, name or str(source), settings, options)
+    settings, warnings = (
+        with_names(settings, file.made),
+        [it for it in file.warnings if _NOT_FOR_BOOKS not in it],
+    )
     if len(file.seasons) > 1 and not (settings.renew or settings.per):
         raise InvalidInput(
             f"{layout.fields['season'].at(0)}: makes {len(file.seasons):,} seasons, but the pool sells one."
@@ -53,9 +54,7 @@ def read_export(
         raise InvalidInput(f"{layout.fields['reward'].place(int(rows[place]))}: {field}: {detail}")
     has_ids = all(sales.ids)
     sales = _once_each(sales if has_ids else _with_made_ids(sales), rows, layout)
-    return Export(
-        sales, has_ids, [it for it in warnings if not any(words in it for words in _NOT_FOR_BOOKS)], file.made
-    )
+    return Export(sales, has_ids, warnings, file.made, not any(LEFT_OUT in it for it in warnings))
 
 
 def _sales_of(
@@ -146,7 +145,8 @@ def _once_each(sales: Sales, rows: Ints, layout: Layout) -> Sales:
             raise column.error(
                 later,
                 f"is also the id of another order ({column.place(earlier)}). Name a unique column with"
-                f" {advice('column', 'id=HEADER')}, or none with {advice('column', 'id=')}",
+                f" {advice('column', 'id=HEADER')}, or none with {advice('column', 'id=')}; or, if such rows"
+                f" make one order, set {MERGE_ADVICE}",
             )
     return sales.take(np.array(list(firsts.values()), np.int64))
 

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bidprice.files.layout import Layout
+from bidprice.files.options import ReadOptions
 from bidprice.files.table import NOTHING, Column, distinct, flags, like_it, matches, texts
 from bidprice.files.words import simplified
 from bidprice.model.arrays import Flags
@@ -49,14 +50,14 @@ def holds_flags(column: Column) -> bool:
     )
 
 
-def with_flags_apart(layout: Layout, warnings: list[str]) -> Layout:
+def with_flags_apart(layout: Layout, options: ReadOptions, warnings: list[str]) -> Layout:
     """Afterwards `cancelled_at` holds only dates, and `cancelled` marks the cancellations with none."""
     column, marked = layout.fields.get("cancelled_at"), layout.cancelled
     if layout.is_log or (column is None and marked is None):
         return layout
     fields, is_dated = dict(layout.fields), np.zeros(len(layout.fields["reward"]), np.bool_)
     if column is not None:
-        is_dated, is_flagged = _dated_and_flagged(column)
+        is_dated, is_flagged = dated_and_flagged(column)
         if marked is not None and (unmarked := is_dated & ~marked).any():
             problem = f"was passed over, as its row is not marked cancelled{like_it(unmarked.sum())}"
             warnings.append(str(column.error(int(unmarked.argmax()), problem)))
@@ -67,7 +68,7 @@ def with_flags_apart(layout: Layout, warnings: list[str]) -> Layout:
         ]
         fields["cancelled_at"] = replace(column, cells=pc.if_else(is_dated, column.cells, ""), values=values)
     assert marked is not None
-    if (undated := marked & ~is_dated).any():
+    if (undated := marked & ~is_dated).any() and not options.keep_used:
         warnings.append(
             f"{fields['reward'].place(int(undated.argmax()))}: is cancelled, but the file does not say when, "
             f"so it gives its capacity back at once{like_it(undated.sum())}"
@@ -75,7 +76,7 @@ def with_flags_apart(layout: Layout, warnings: list[str]) -> Layout:
     return replace(layout, fields=fields, cancelled=undated)
 
 
-def _dated_and_flagged(column: Column) -> tuple[Flags, Flags]:
+def dated_and_flagged(column: Column) -> tuple[Flags, Flags]:
     if any(isinstance(value, dict | list) for value in column.values or ()):
         return np.ones(len(column), np.bool_), np.zeros(len(column), np.bool_)  # to be refused as a date
     encoded = pc.dictionary_encode(column.trimmed())

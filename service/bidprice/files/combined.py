@@ -1,4 +1,4 @@
-"""Columns that are read as one: `Input+Output`, `Date+Time` or `Rate*Rooms`."""
+"""Columns that are read as one: `Input+Output`, `Date+Time`, `Rate*Rooms` or `Paid - Refund`."""
 
 import re
 from collections.abc import Sequence
@@ -10,10 +10,11 @@ import pyarrow.compute as pc
 
 from bidprice.files.numbers import Numerals, file_mark, to_15_digits
 from bidprice.files.options import DecimalMark
-from bidprice.files.table import Column, Texts, has_words, texts, trim
+from bidprice.files.table import Column, Texts, has_words, number_column, texts, trim
 from bidprice.model.arrays import Floats, Ints
 
 _MOST_PARTS = 8
+_OPERATIONS: dict[str, np.ufunc] = {"*": np.multiply, "+": np.add, " - ": np.subtract}
 
 
 @dataclass(frozen=True)
@@ -21,14 +22,19 @@ class Combined(Column):
     """Its cells are those of the parts side by side, which is how a date and a time of day are read."""
 
     parts: Sequence[Column] = ()
-    is_product: bool = False
+    sign: str = "+"
 
     @staticmethod
     def of(header: str, parts: Sequence[Column]) -> "Combined":
-        # A workbook's date may come with a midnight of its own.
-        cells = [pc.replace_substring_regex(it.trimmed(), r"[T ]00:00:00(\.0+)?$", "") for it in parts[:-1]]
-        joined = trim(_joined([*cells, parts[-1].trimmed()], " "))
-        return Combined(header, joined, parts[0].place, parts=parts, is_product="*" in header)
+        # A workbook's date may come with a midnight of its own, and a data frame's year as 2026.0.
+        cells = [pc.replace_substring_regex(it.trimmed(), r"^(\d+)[.,]0$", r"\1") for it in parts]
+        dates = [pc.replace_substring_regex(it, r"[T ]00:00:00(\.0+)?$", "") for it in cells[:-1]]
+        joined = trim(_joined([*dates, cells[-1]], " "))
+        return Combined(header, joined, parts[0].place, parts=parts, sign=_sign_in(header))
+
+    @property
+    def is_product(self) -> bool:
+        return self.sign == "*"
 
     def take(self, chosen: Ints) -> "Combined":
         place, parts = super().take(chosen).place, [part.take(chosen) for part in self.parts]
@@ -36,7 +42,7 @@ class Combined(Column):
 
     def result(self, numbers: Sequence[Floats]) -> Floats:
         """From each part's numbers."""
-        return to_15_digits((np.prod if self.is_product else np.sum)(numbers, axis=0))
+        return to_15_digits(_OPERATIONS[self.sign].reduce(numbers))
 
     def as_numbers(self, decimal: DecimalMark | None, delimiter: str | None) -> Column:
         """A product is empty if any part is, and a sum if all are."""
@@ -44,8 +50,7 @@ class Combined(Column):
         mark = file_mark(parts, delimiter)
         numbers = self.result([part.read(decimal or part.shown or mark) for part in parts])
         empty = (np.any if self.is_product else np.all)([part.empty for part in parts], axis=0)
-        cells = pa.array(numbers, mask=empty).cast(pa.large_string()).fill_null("")
-        return Column(self.header, cells, self.place, ~empty)
+        return number_column(self, np.where(empty, np.nan, numbers))
 
     def as_listing(self) -> Column | None:
         """Of resources' names times counts, as in `Room type*Rooms`."""
@@ -55,8 +60,21 @@ class Combined(Column):
 
 
 def headers_in(formula: str) -> list[str]:
-    headers = re.split(r"\*" if "*" in formula else r"\+", formula, maxsplit=_MOST_PARTS - 1)
-    return [header.strip() for header in headers]
+    return [header.strip() for header in formula.split(_sign_in(formula), _MOST_PARTS - 1)]
+
+
+def _sign_in(formula: str) -> str:
+    return next((sign for sign in _OPERATIONS if sign in formula), "+")
+
+
+def constant(like: Column, header: str, value: str) -> Column:
+    """A number with a decimal point means the same whatever mark the file has."""
+    cells = pa.repeat(pa.scalar(value, pa.large_string()), len(like))
+    return Column(header, cells, like.place, np.full(len(like), is_number(value)))
+
+
+def is_number(text: str) -> bool:
+    return bool(re.fullmatch(r"-?\d+(\.\d+)?(e[+-]?\d+)?", text))
 
 
 def parts_of(column: Column) -> Sequence[Column]:

@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 from bidprice.files import demands
 from bidprice.files.layout import Layout, Names
 from bidprice.files.numbers import Numerals, file_mark
-from bidprice.files.options import DecimalMark, ReadOptions, advice, typed_in_a_shell
+from bidprice.files.options import MERGE_ADVICE, DecimalMark, ReadOptions, advice, typed_in_a_shell
 from bidprice.files.table import Column, Texts, flags, is_empty, matches
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.limits import MAX_ID_LENGTH
@@ -89,6 +89,15 @@ def numbers_of(layout: Layout, name: str, rows: Ints, options: ReadOptions) -> F
     return numerals.read(mark)
 
 
+def amounts_in(layout: Layout, name: str, most: float, options: ReadOptions) -> Floats:
+    """Of a whole optional column. NaN for an empty cell."""
+    numbers = np.full(len(layout.fields["reward"]), np.nan)
+    if len(rows := layout.filled(name)):
+        numbers[rows] = numbers_of(layout, name, rows, options)
+        layout.fields[name].refuse((numbers < 0) | (numbers > most), f"must be from 0 to {most:,.0f}")
+    return numbers
+
+
 def checked_names(column: Column) -> Texts:
     """Ids, or the names of options."""
     names = column.text()
@@ -111,5 +120,6 @@ def ids_of(layout: Layout, seasons: Ints, warnings: list[str], rows: Ints | None
         repeated[np.unique(seasons * len(ids) + encoded.indices.to_numpy(), return_index=True)[1]] = False
         if repeated.any():
             problem = f"is an earlier order's id too (repeats: {repeated.sum():,})"
-            warnings.append(str(column.error(int(repeated.argmax()), problem)))
+            hint = "" if layout.is_log else f"; if such rows make one order, set {MERGE_ADVICE}"
+            warnings.append(str(column.error(int(repeated.argmax()), problem + hint)))
     return list(ids.to_pylist())

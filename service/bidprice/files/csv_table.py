@@ -2,7 +2,8 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from array import array
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import islice
 
@@ -10,8 +11,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from bidprice.files.options import DELIMITERS, advice
-from bidprice.files.table import HEADER_ROWS, Column, HeaderScore, Table, Texts, check_size, texts
+from bidprice.files.options import DELIMITERS, ReadOptions, Unclear, advice
+from bidprice.files.table import (
+    HEADER_ROWS,
+    NO_HEADER,
+    Column,
+    HeaderScore,
+    Table,
+    Texts,
+    check_size,
+    rank_of,
+    texts,
+)
+from bidprice.files.unreadable import ADVICE, left_out
 from bidprice.model.errors import InvalidInput
 
 _SEP_LINE = re.compile(r'\n*"?sep=([ -/:-@\[-`{-~\t])"?[,;\t ]*\n', re.IGNORECASE)
@@ -19,10 +31,10 @@ _LONGEST_HEAD = 2**22
 _LINE = re.compile(r".*\n|.+")
 
 
-def read_csv(text: str, name: str, score: HeaderScore, delimiter: str | None, warnings: list[str]) -> Table:
+def read_csv(text: str, name: str, score: HeaderScore, options: ReadOptions, warnings: list[str]) -> Table:
     # Only ever raised, as the limit is the whole process's. A demand cell may name every resource.
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_HEAD))
-    skipped = 0
+    delimiter, skipped = options.delimiter, 0
     if declared := _SEP_LINE.match(text):
         delimiter, skipped = delimiter or declared[1].replace('"', ","), declared[0].count("\n")
     delimiter, header, first_line, last_line = _find_header(
@@ -31,7 +43,7 @@ def read_csv(text: str, name: str, score: HeaderScore, delimiter: str | None, wa
     check_size(name, 1, len(header))
     head = list(islice(_lines(text), last_line))
     body = _Body(text[sum(map(len, head)) :], name, delimiter, last_line)
-    cells = body.regular(len(header)) or body.irregular(len(header), warnings)
+    cells = body.regular(len(header)) or body.irregular(len(header), bool(options.skip_unreadable), warnings)
     columns = [Column(title, column, body.place) for title, column in zip(header, cells, strict=True)]
     above = list(csv.reader(head[: first_line - 1], delimiter=delimiter))
     return Table(columns, f"{name}, line {first_line}", delimiter, above)
@@ -45,7 +57,7 @@ def _find_header(
     text: str, name: str, score: HeaderScore, delimiter: str | None, skipped: int
 ) -> tuple[str, list[str], int, int]:
     """The delimiter and row that give the most known names, with that row's first and last line."""
-    best, best_score = None, (False, 0, 0)
+    best, best_score = None, NO_HEADER
     lines = list(islice(_lines(text), skipped, skipped + HEADER_ROWS))
     for index in range(len(lines)):
         for mark in [delimiter] if delimiter else DELIMITERS.values():
@@ -55,7 +67,7 @@ def _find_header(
                 row = next(reader)
             except csv.Error:
                 continue
-            if (its := score(row)) > best_score:
+            if (its := rank_of(row, score)) > best_score:
                 best, best_score = (mark, row, skipped + index + 1, skipped + index + reader.line_num), its
         if best_score[0]:
             break
@@ -93,9 +105,9 @@ class _Body:
         self._regular_rows = table.num_rows
         return columns
 
-    def irregular(self, width: int, warnings: list[str]) -> list[Texts]:
+    def irregular(self, width: int, skips_long_rows: bool, warnings: list[str]) -> list[Texts]:
         cells: list[str] = []
-        short_lines = []
+        short_lines, long_lines = [], []
         for count, (line, row) in enumerate(self._rows(strict=True), 1):
             if len(row) < width:
                 check_size(self._name, count, width)
@@ -103,11 +115,18 @@ class _Body:
                     short_lines.append(line)
                 row += [""] * (width - len(row))
             elif "".join(row[width:]).strip():
-                raise InvalidInput(
-                    f"{self._name}, line {line}: has {len(row)} cells, but the header has {width}; "
-                    f"a cell that holds {self._delimiter!r} needs double quotes around it"
-                )
+                if not skips_long_rows:
+                    raise Unclear(
+                        f"{self._name}, line {line}: has {len(row)} cells, but the header has {width}; "
+                        f"a cell that holds {self._delimiter!r} needs double quotes around it{ADVICE}",
+                        answers=[("skip_unreadable", "")],
+                    )
+                long_lines.append(line)
+                row = [""] * width
             cells += row[:width]
+        if long_lines:
+            fault = f"{self._name}, line {long_lines[0]}: has more cells than the header"
+            warnings.append(left_out(fault, long_lines, lambda line: f"line {line}"))
         if short_lines:
             warnings.append(
                 f"{self._name}, line {short_lines[0]}: has fewer cells than the header "
@@ -119,11 +138,12 @@ class _Body:
     def _has_a_row_a_line(self) -> bool:
         return self._text.rstrip("\n").count("\n") + 1 == self._regular_rows
 
+    @cached_property
+    def _first_lines(self) -> Sequence[int]:
+        return array("q", (line for line, _ in self._rows(strict=False)))
+
     def place(self, index: int) -> str:
-        if self._has_a_row_a_line:
-            line = self._lines_above + index + 1
-        else:
-            line, _ = next(islice(self._rows(strict=False), index, None))
+        line = self._lines_above + index + 1 if self._has_a_row_a_line else self._first_lines[index]
         return f"{self._name}, line {line}"
 
     def _rows(self, *, strict: bool) -> Iterator[tuple[int, list[str]]]:

@@ -25,20 +25,20 @@ Readings = dict[DateOrder, int]
 def days_since_1970(column: Column, cells: Texts, order: DateOrder | None) -> Ints:
     """`cells` holds the date part of each cell of the column."""
     spellings, which = distinct(cells)
-    readings, possible = [], [order] if order else list(_ORDERS)
+    readings, possible = list(map(_readings, spellings)), [order] if order else list(_ORDERS)
+    column.refuse(np.array([not reading for reading in readings])[which], NOT_A_TIME)
     shown_by = f"the date_order option says {order}"
-    for number, spelling in enumerate(spellings):
-        readings.append(reading := _readings(spelling))
+    for number, (spelling, reading) in enumerate(zip(spellings, readings, strict=True)):
         left = [candidate for candidate in possible if candidate in reading]
         if not left:
-            problem = f"has day, month and year in another order than {shown_by}" if reading else NOT_A_TIME
+            problem = f"has day, month and year in another order than {shown_by}"
             raise column.error(int((which == number).argmax()), problem)
         if left != possible:
             possible, shown_by = left, f"{quoted(spelling)} above it"
     days = _likely({one: np.array([each[one] for each in readings], np.int64) for one in possible}, spellings)
     first, *others = days.values()
     for other in others:
-        column.refuse(
+        column.doubt(
             (first != other)[which],
             f"could be more than one date; set {advice('date_order', *days)}",
             [("date_order", each) for each in days],

@@ -11,7 +11,18 @@ from bidprice.files.json_table import checked
 from bidprice.files.layout import Names
 from bidprice.files.numbers import Numerals
 from bidprice.files.options import DecimalMark
-from bidprice.files.table import Column, distinct, is_empty, listed, matches, quoted, texts, trim
+from bidprice.files.table import (
+    Among,
+    Column,
+    Unreadable,
+    distinct,
+    is_empty,
+    listed,
+    matches,
+    quoted,
+    texts,
+    trim,
+)
 from bidprice.model.arrays import Floats, Indices, Ints
 from bidprice.model.errors import InvalidInput
 from bidprice.model.fields import Demand
@@ -89,7 +100,7 @@ def _entries(column: Column) -> tuple[Ints, Column]:
     """Each `seats=2`, and the row that it is in."""
     lists = pc.split_pattern(column.text(), "|")
     owners = np.array(pc.list_parent_indices(lists).to_numpy(), np.int64)
-    entries = Column(column.header, lists.flatten(), lambda index: column.place(int(owners[index])))
+    entries = Column(column.header, lists.flatten(), Among(column.place, owners))
     if not (empty := is_empty(entries.trimmed())).any():
         return owners, entries
     filled = np.flatnonzero(~empty)
@@ -116,14 +127,15 @@ def _halves(entries: Column, resource_index: ResourceIndex) -> tuple[Indices, Co
 
 def _resources(entries: Column, halves: Any, resource_index: ResourceIndex) -> Indices:
     written, which = distinct(pc.list_element(halves, 0))
-    names, indices = Names(resource_index.names), []
-    for number, name in enumerate(written):
-        if (index := names.find(name)) is None:
-            raise InvalidInput(
-                f"{entries.at(int((which == number).argmax()))}: unknown resource {quoted(name.strip())}; "
-                f"the pool has {listed(resource_index.names)}"
-            )
-        indices.append(index)
+    indices = list(map(Names(resource_index.names).find, written))
+    if None in indices:
+        unknown = np.flatnonzero(np.array([index is None for index in indices])[which])
+        fault = (
+            f"{entries.at(int(unknown[0]))}: unknown resource {quoted(written[which[unknown[0]]].strip())}"
+        )
+        raise Unreadable.of(
+            entries.rows(unknown), f"{fault}; the pool has {listed(resource_index.names)}", fault
+        )
     return np.array(indices, np.int32)[which]
 
 

@@ -1,6 +1,6 @@
 """Telling an order file's format from its content, and finding its columns."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -18,8 +18,10 @@ from bidprice.files.options import ReadOptions
 from bidprice.files.rows import only_orders, without_filler
 from bidprice.files.table import HeaderScore, Table
 from bidprice.files.text import decode, read_bytes
+from bidprice.files.unreadable import Read, with_readable_rows
 from bidprice.files.workbook_table import read_workbook
 from bidprice.files.xls_records import XLS, checked_faults
+from bidprice.model.arrays import Ints
 from bidprice.model.errors import InvalidInput
 from bidprice.model.limits import MAX_HISTORY_BYTES
 from bidprice.model.names import is_pattern, with_names
@@ -40,9 +42,14 @@ _SAVE_AS = "save it as CSV, xlsx, Parquet or JSON Lines"
 
 
 def read_layout(
-    source: Path | bytes, name: str, settings: PoolSettings, options: ReadOptions, warnings: list[str]
-) -> Layout:
-    """The columns that matter, with one cell for each order or option."""
+    source: Path | bytes,
+    name: str,
+    settings: PoolSettings,
+    options: ReadOptions,
+    warnings: list[str],
+    then: Callable[[Layout, list[str]], Read],
+) -> Read:
+    """`then` reads the columns that matter, and is called again if rows have to be left out."""
     made = new_names.in_headers([*options.columns, *options.constants], settings)
     settings = with_names(settings, made) if made else settings
     headers = Headers(list(settings.resources), options)
@@ -56,10 +63,21 @@ def read_layout(
     ):
         made, settings = made + more, with_names(settings, more)
         headers = Headers(list(settings.resources), options)
-    layout = only_orders(table, headers.assign(table, warnings), options, warnings)
+    whole = replace(headers.assign(table, warnings), made=made)
+
+    def read(unreadable: Ints, remarks: list[str]) -> Read:
+        layout = only_orders(table, whole, options, unreadable, remarks)
+        return then(_checked(layout, name, settings, options, remarks), remarks)
+
+    return with_readable_rows(table, options, warnings, read)
+
+
+def _checked(
+    layout: Layout, name: str, settings: PoolSettings, options: ReadOptions, warnings: list[str]
+) -> Layout:
     if not len(layout.fields["reward"]):
         raise InvalidInput(f"{name}: holds no orders")
-    layout = with_flags_apart(layout, warnings)
+    layout = with_flags_apart(layout, options, warnings)
     for field in ("id", "option", "time", "season", "cancelled_at", "settled_at", "starts_at", "ends_at"):
         if field in layout.fields:
             check_scalars(layout.fields[field])
@@ -68,7 +86,7 @@ def read_layout(
     check_currency(layout)
     if not any(map(is_pattern, settings.resources)):
         return layout
-    return replace(layout, made=made + new_names.in_cells(layout, settings))
+    return replace(layout, made=[*layout.made, *new_names.in_cells(layout, settings)])
 
 
 def read_table(
@@ -145,5 +163,5 @@ class _Reader:
         if is_markup(text):
             table = read_markup(text, self.name, self.score, self.options.sheet, self.max_bytes)
         else:
-            table = read_csv(text, self.name, self.score, self.options.delimiter, self.warnings)
+            table = read_csv(text, self.name, self.score, self.options, self.warnings)
         return without_filler(table, self.warnings)

@@ -9,7 +9,18 @@ import numpy as np
 
 from bidprice.files.layout import Names
 from bidprice.files.options import Unclear, advice
-from bidprice.files.table import HEADER_ROWS, Column, HeaderScore, Score, Table, listed, quoted, texts
+from bidprice.files.table import (
+    HEADER_ROWS,
+    NO_HEADER,
+    Column,
+    HeaderScore,
+    Score,
+    Table,
+    listed,
+    quoted,
+    rank_of,
+    texts,
+)
 from bidprice.model.errors import InvalidInput
 
 Grid = list[list[Any]]
@@ -61,9 +72,9 @@ def _choose(sheets: Sequence[Sheet], name: str, score: HeaderScore, wanted: str 
 
 
 def _find_header(rows: Grid, score: HeaderScore) -> tuple[Score, int]:
-    best, best_index = (False, 0, 0), 0
+    best, best_index = NO_HEADER, 0
     for index, row in enumerate(islice(rows, HEADER_ROWS)):
-        if (its := score(list(map(_text, row)))) > best:
+        if (its := rank_of(list(map(_text, row)), score)) > best:
             best, best_index = its, index
         if best[0]:
             break

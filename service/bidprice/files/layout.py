@@ -6,11 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from bidprice.files import log_columns
-from bidprice.files.combined import Combined, headers_in, parts_of
+from bidprice.files.combined import Combined, constant, headers_in, is_number, parts_of
 from bidprice.files.log_columns import LIFE_COLUMNS, LOG_COLUMNS, READ_FROM_LOGS
 from bidprice.files.options import ReadOptions, advice
 from bidprice.files.table import (
@@ -33,7 +32,8 @@ from bidprice.model.errors import InvalidInput
 from bidprice.model.names import is_pattern
 
 _MAIN_FIELDS = ("reward", "demand", "id", "time", "season")
-FIELDS = (*_MAIN_FIELDS, *LIFE_COLUMNS, *DATE_FIELDS, "periods", "currency", "option")
+_BY_OPTION = ("lead_days", "cancellation_fee")  # A header alone does not make a column one of these.
+FIELDS = (*_MAIN_FIELDS, *LIFE_COLUMNS, *DATE_FIELDS, "periods", "currency", "option", *_BY_OPTION)
 _FIELD_OF = {name.replace("_", ""): name for name in FIELDS}  # by its folded name
 _FIELD_OF["canceledat"] = "cancelled_at"
 
@@ -70,9 +70,15 @@ class Names:
         """Of the columns that have these names. A header that none has may combine several."""
         if (index := self.find(header)) is not None:
             return columns[index]
-        indices = [self.find(part) if part else None for part in headers_in(header)]
-        parts = [columns[index] for index in indices if index is not None]
-        return Combined.of(header, parts) if len(parts) == len(indices) else None
+        parts: list[Column] = []
+        for part in headers_in(header):
+            if part and (index := self.find(part)) is not None:
+                parts.append(columns[index])
+            elif parts and "*" in header and is_number(part):
+                parts.append(constant(parts[0], part, part))
+            else:
+                return None
+        return Combined.of(header, parts)
 
 
 @dataclass(frozen=True)
@@ -132,6 +138,9 @@ class Headers:
         self._mapped |= dict.fromkeys(self._constants, "")
         if "periods" in self._constants or self._mapped.get("periods"):  # it takes the place of these
             self._mapped = {"ends_at": "", "duration_seconds": "", **self._mapped}
+        if self._mapped.get("lead_days"):
+            self._mapped = {"time": "", **self._mapped}
+        self._ignored = set(map(fold, options.ignore))
         self._in_conditions = set(map(fold, options.headers))
         reward = self._mapped.get("reward") or "reward"
         self._reward = {"reward", fold(reward), fold(headers_in(reward)[0])} - {""}
@@ -158,15 +167,19 @@ class Headers:
 
     def assign(self, table: Table, warnings: list[str]) -> Layout:
         found = self._by_option(table, warnings)
-        found |= {target: _constant(table, value) for target, value in self._constants.items()}
+        found |= {
+            target: constant(table.columns[0], "--set", value) for target, value in self._constants.items()
+        }
         is_log = log_columns.is_log(fold(column.header) for column in table.columns)
         listing = "demand" in found or any(map(self._lists_demand, table.columns))
         taken, ignored = {id(part) for column in found.values() for part in parts_of(column)}, []
+        if (fee := found.get("cancellation_fee")) is not None and "reward" not in found:
+            taken -= {id(part) for part in parts_of(fee) if fold(part.header) == "reward"}
         for number, column in enumerate(table.columns, 1):
             extra = _EXTRA_OF.get(fold(column.header)) if is_log else None
             if extra in READ_FROM_LOGS and id(column) not in taken:
                 found[extra] = column
-            if id(column) in taken or extra:
+            if id(column) in taken or extra or fold(column.header) in self._ignored:
                 continue
             target = self._meaning(column, listing or is_log)
             if target is None or (target in self._mapped and (target in found or not self._mapped[target])):
@@ -209,7 +222,7 @@ class Headers:
 
     def _lists_demand(self, column: Column) -> bool:
         """Whether this is the `demand` column, rather than that of a resource with that name."""
-        if fold(column.header) != "demand" or self._mapped.get("demand") == "":
+        if fold(column.header) != "demand" or self._mapped.get("demand") == "" or "demand" in self._ignored:
             return False
         if column.values is not None or self._resource_names.find(column.header) is None:
             return True
@@ -219,7 +232,8 @@ class Headers:
         """A resource called `time` or `season` has that column, unless a `demand` column speaks for it."""
         name, resource = fold(column.header), self._resource_names.find(column.header)
         is_field = listing or resource is None or (name == "reward" and name not in self._mapped)
-        return _FIELD_OF[name] if name in _FIELD_OF and is_field else resource
+        own = _FIELD_OF.get(name)
+        return own if own and is_field and own not in _BY_OPTION else resource
 
     def _worth_a_warning(self, column: Column, target: str | int | None) -> bool:
         if fold(column.header) in self._in_conditions:
@@ -259,10 +273,3 @@ class Headers:
             if index not in layout.resources and index not in self._mapped and not is_pattern(name)
         ]:
             warnings.append(f"{place}: no column for {listed(missing)}, so that demand is zero")
-
-
-def _constant(table: Table, value: str) -> Column:
-    """A number with a decimal point means the same whatever mark the file has."""
-    count, is_number = len(table.columns[0]), bool(re.fullmatch(r"-?\d+(\.\d+)?(e[+-]?\d+)?", value))
-    cells = pa.repeat(pa.scalar(value, pa.large_string()), count)
-    return Column("--set", cells, table.columns[0].place, np.full(count, is_number))

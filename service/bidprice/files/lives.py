@@ -16,8 +16,9 @@ from bidprice.files.table import distinct, matches
 from bidprice.files.time_columns import Times
 from bidprice.model.arrays import Floats
 from bidprice.model.bodies import ORDER, parse
+from bidprice.model.dates import spans_of
 from bidprice.model.errors import InvalidInput
-from bidprice.model.limits import MAX_HOLD_SECONDS, MAX_ID_LENGTH
+from bidprice.model.limits import MAX_AMOUNT, MAX_HOLD_SECONDS, MAX_ID_LENGTH
 from bidprice.model.lives import AMEND, CANCEL, CONFIRM, OVERRULE, Changes, Lifecycles
 from bidprice.model.orders import Orders
 from bidprice.model.resources import ResourceIndex
@@ -62,12 +63,51 @@ def lives_of(
     changed, firsts = np.unique(listed.order, return_index=True)
     waited = np.where(np.isnan(listed.expires_at[firsts]), 0, listed.time[firsts] - moments[changed])
     holds[changed] = np.where(holds[changed] <= waited, waited + 1, holds[changed])
+    kept, cancelled_at = _what_is_kept(layout, orders.rewards, terms, moments, dates, cancelled_at, options)
     parts = [listed]
     for action, at in ((CONFIRM, settled_at), (CANCEL, cancelled_at)):
         rows = np.setdiff1d(np.flatnonzero(~np.isnan(at)), listed.order)
         parts.append(Changes(rows, at[rows], np.full(len(rows), action), terms.take(rows), nothing[rows]))
-    segments, changes = _segments(layout, count), Changes.of(parts)
+    segments, changes = _segments(layout, count), Changes.of([*parts, *kept])
     return Lifecycles(moments, segments, holds, is_known, changes, dates, when.get("sold_at"))
+
+
+def _what_is_kept(
+    layout: Layout,
+    rewards: Floats,
+    terms: Orders,
+    times: Floats,
+    dates: Floats | None,
+    cancelled_at: Floats,
+    options: ReadOptions,
+) -> tuple[list[Changes], Floats]:
+    """A cancellation that keeps a fee, or what was used, is an amendment. Also returns the other ones."""
+    column = layout.fields.get("cancellation_fee")
+    if layout.is_log or (column is None and not options.keep_used):
+        return [], cancelled_at
+    is_the_reward = column is not None and column.header == layout.fields["reward"].header
+    fees = rewards if is_the_reward else contents.amounts_in(layout, "cancellation_fee", MAX_AMOUNT, options)
+    has_used, ends_at = ~np.isnan(cancelled_at) & bool(options.keep_used), np.full(len(times), np.nan)
+    if dates is not None:
+        starts, ends = spans_of(dates, times)
+        is_dated = np.True_ if layout.cancelled is None else ~layout.cancelled
+        has_used &= (~is_dated | (cancelled_at > starts)) & ~(
+            np.isnan(dates[:, 0]) & ("starts_at" in layout.fields)
+        )
+        ends_at = np.where(has_used & is_dated & (cancelled_at < ends), cancelled_at, np.nan)
+    fees = np.where(np.isnan(fees), terms.rewards * has_used, fees)
+    keeps = has_used | (~np.isnan(cancelled_at) & (fees > 0))
+    rows = np.flatnonzero(keeps & ~(has_used & np.isnan(ends_at) & (fees == terms.rewards)))
+    nothing = Orders.from_lists([0.0], [0, 0], [], [])
+    left = (
+        Orders.join([terms, nothing])
+        .take(np.where(has_used[rows], rows, len(terms)))
+        .with_rewards(fees[rows])
+    )
+    amended = Changes(
+        rows, cancelled_at[rows], np.full(len(rows), AMEND), left, np.full(len(rows), np.nan), ends_at[rows]
+    )
+    return [amended], np.where(keeps, np.nan, cancelled_at)
 
 
 def _segments(layout: Layout, count: int) -> NDArray[np.object_]:

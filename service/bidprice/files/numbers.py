@@ -86,7 +86,7 @@ class Numerals:
         if mark is None:
             self._refuse_ambiguous()
             mark = "."
-        self.column.refuse(
+        self.column.doubt(
             ~self._fits[mark],
             f"is not a number with a decimal {_MARK_NAMES[mark]}, as the decimal option says",
         )
@@ -103,7 +103,7 @@ class Numerals:
         if ambiguous.any():
             index = int(ambiguous.argmax())
             cell = self._cells[index].as_py().replace(",", ".")
-            self.column.refuse(
+            self.column.doubt(
                 ambiguous,
                 f"could be {cell} or {cell.replace('.', '')}; set {advice('decimal', 'point', 'comma')}",
                 [("decimal", "point"), ("decimal", "comma")],
@@ -203,7 +203,7 @@ def _without_currency(column: Column, cells: Texts) -> Texts:
         return cells
     sign = signs[found[0]]
     if found.size > 1:
-        column.refuse(which == found[1], f"is in another currency than {sign!r} above it")
+        column.doubt(which == found[1], f"is in another currency than {sign!r} above it")
     beside = rf"^[(+\-{_SPACES}]*{CURRENCY}.*[\d-]|\d.*{CURRENCY}\.?[)-]?$"
     column.refuse((which == found[0]) & ~matches(cells, beside), "is not a number")
     if sign[-1].islower():

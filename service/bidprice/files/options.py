@@ -4,7 +4,7 @@ import re
 import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from bidprice.model.errors import InvalidInput
 
@@ -13,19 +13,25 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 Conditions = Mapping[str, tuple[str, ...]]
 """From a header to values, of which a row may have one in that column."""
 
+Merge = Literal["sum", "sum-reward", "sum-demand", "first"]
+Answer = tuple[str, ...]
+"""An option's key, and then each value with which to give it."""
+
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
 _MOST_ENTRIES = 1_000
 _CONDITIONS = ("where", "skip", "cancelled")
 
 
 class Unclear(InvalidInput):
-    """A file could be read in several ways. Each answer is an option and a value that settle it."""
+    """A file could be read in several ways. Any of the answers settles it."""
 
-    def __init__(
-        self, detail: str, *, field: str | None = None, answers: Sequence[tuple[str, str]] = ()
-    ) -> None:
+    def __init__(self, detail: str, *, field: str | None = None, answers: Sequence[Answer] = ()) -> None:
         super().__init__(detail, field=field)
         self.answers = answers
+
+    @staticmethod
+    def asking(problem: str, answers: Mapping[str, Answer]) -> "Unclear":
+        return Unclear(with_answers(problem, answers), answers=list(answers.values()))
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,11 @@ class ReadOptions:
     sales_only: bool | None = None
     optional_headers: frozenset[str] = frozenset()
     """Those of the conditions that were meant for several files, so that this one may lack them."""
+    ignore: tuple[str, ...] = ()
+    merge: Merge | None = None
+    last_night: bool | None = None
+    keep_used: bool | None = None
+    skip_unreadable: bool | None = None
 
     @staticmethod
     def parse(given: Mapping[str, Any]) -> "ReadOptions":
@@ -91,6 +102,7 @@ class ReadOptions:
             kept = getattr(self, name).items()
             changes[name] = {k: v for k, v in kept if k not in other.columns and k not in other.constants}
             changes[name] |= given[name]
+        changes["ignore"] = tuple(dict.fromkeys((*self.ignore, *other.ignore)))
         changes["optional_headers"] = self.optional_headers.difference(other.headers) | other.optional_headers
         return replace(self, **changes)
 
@@ -102,6 +114,10 @@ class ReadOptions:
             old, new = getattr(self, name), getattr(added, name)
             joined[name] = {header: (*old.get(header, ()), *values) for header, values in new.items()}
         return self.overridden_by(replace(added, **joined))
+
+    def answered(self, answer: Answer) -> "ReadOptions":
+        key, *values = answer
+        return self.adding(key, values if key in _REPEATABLE else values[0])
 
     def as_table(self) -> dict[str, Any]:
         """What `parse` would make these of."""
@@ -117,6 +133,19 @@ class ReadOptions:
 def advice(key: str, *values: str) -> str:
     """Names an option both as a key (of a query or a pool file's table) and as a flag."""
     return f"the {key} option (--{' '.join([key.replace('_', '-'), ' or '.join(values)]).strip()})"
+
+
+def as_flags(answer: Answer) -> str:
+    key, *values = answer
+    name = key.replace("_", "-")
+    if _SINGLE.get(key) is _switch:
+        return f"--{name}" if _switch(values[0]) else f"--no-{name}"
+    return " ".join(f"--{name} {typed_in_a_shell(value)}" for value in values)
+
+
+def with_answers(problem: str, answers: Mapping[str, Answer]) -> str:
+    """Each answer comes by the condition under which it is the right one."""
+    return " ".join([f"{problem}.", *(f"If {when}, add {as_flags(it)}." for when, it in answers.items())])
 
 
 def typed_in_a_shell(value: str) -> str:
@@ -217,11 +246,16 @@ _REPEATABLE: dict[str, Callable[[object], object]] = {
     "skip": _conditions,
     "cancelled": _conditions,
     "zero": lambda given: tuple(_entries(given)),
+    "ignore": lambda given: tuple(_entries(given)),
 }
 _SINGLE: dict[str, Callable[[str], object]] = {
     "totals": _one_of("skip", "keep"),
+    "merge": _one_of(*get_args(Merge)),
+    "skip_unreadable": _switch,
     "reward_per_period": _switch,
     "whole_days": _switch,
+    "last_night": _switch,
+    "keep_used": _switch,
     "sales_only": _switch,
     "decimal": _decimal,
     "date_order": _one_of("dmy", "mdy", "ymd"),
@@ -230,6 +264,7 @@ _SINGLE: dict[str, Callable[[str], object]] = {
     "sheet": str,
 }
 
-OPTION_NAMES = (*_REPEATABLE, *_SINGLE)
+OPTION_NAMES, REPEATABLE = (*_REPEATABLE, *_SINGLE), frozenset(_REPEATABLE)
 
 DETECT = ReadOptions()
+MERGE_ADVICE = advice("merge", *get_args(Merge))

@@ -47,7 +47,7 @@ def dates_of(
         counts, grid = _periods(layout, options), calendar.finest
         ends = grid.starts(grid.periods_at(starts) + np.nan_to_num(counts).astype(np.int64))
         ends_at = np.where(np.isnan(counts), ends_at, ends)
-    durations = _numbers(layout, "duration_seconds", MAX_BOOK_AHEAD_DAYS * DAY, options)
+    durations = contents.amounts_in(layout, "duration_seconds", MAX_BOOK_AHEAD_DAYS * DAY, options)
     found = {
         "starts_at": starts_at,
         "ends_at": np.where(ends_at > starts, ends_at, np.nan),
@@ -92,15 +92,6 @@ def _check_one_end(layout: Layout, given: Mapping[str, Ints]) -> None:
 
 
 def _periods(layout: Layout, options: ReadOptions) -> Floats:
-    counts = _numbers(layout, "periods", MAX_ORDER_PERIODS, options)
+    counts = contents.amounts_in(layout, "periods", MAX_ORDER_PERIODS, options)
     layout.fields["periods"].refuse(counts % 1 > 0, "is not a whole number of periods")
     return counts
-
-
-def _numbers(layout: Layout, name: str, most: float, options: ReadOptions) -> Floats:
-    """NaN for an empty cell."""
-    numbers = np.full(len(layout.fields["reward"]), np.nan)
-    if len(rows := layout.filled(name)):
-        numbers[rows] = contents.numbers_of(layout, name, rows, options)
-        layout.fields[name].refuse((numbers < 0) | (numbers > most), f"must be from 0 to {most:,.0f}")
-    return numbers

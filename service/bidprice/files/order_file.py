@@ -1,6 +1,7 @@
 """Reading an order file, in whatever format, into seasons of orders."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -36,14 +37,20 @@ def read_orders(
     source: Path | bytes, settings: PoolSettings, options: ReadOptions = DETECT, *, name: str | None = None
 ) -> OrderFile:
     """The format is told from the content. Raises `InvalidInput`, naming the file, line and column."""
-    # Arrow is slow to load, and most runs of the service read no order file.
-    from bidprice.files import formats
-
     name = name or (str(source) if isinstance(source, Path) else "the order file")
+    return read_with_layout(source, name, settings, options)[0]
+
+
+def read_with_layout(
+    source: Path | bytes, name: str, settings: PoolSettings, options: ReadOptions
+) -> tuple[OrderFile, "Layout"]:
+    """The layout has a row for each order or option."""
+    # Arrow is slow to load, and most runs of the service read no order file.
+    from bidprice.files.formats import read_layout
+
     warnings: list[str] = []
-    return order_file_of(
-        formats.read_layout(source, name, settings, options, warnings), settings, options, warnings
-    )
+    file, layout = read_layout(source, name, settings, options, warnings, partial(_read, settings, options))
+    return replace(file, warnings=warnings), layout
 
 
 def as_history(
@@ -59,25 +66,21 @@ def as_history(
     return whole.seasons, warnings + whole.warnings
 
 
-def order_file_of(
-    layout: "Layout", settings: PoolSettings, options: ReadOptions, warnings: list[str]
-) -> OrderFile:
-    from bidprice.files import contents, seasons
+def _read(
+    settings: PoolSettings, options: ReadOptions, layout: "Layout", warnings: list[str]
+) -> tuple[OrderFile, "Layout"]:
+    from bidprice.files import contents, merging, seasons
     from bidprice.files.option_rows import OptionRows
 
     settings = with_names(settings, layout.made) if layout.made else settings
     if by_option := OptionRows.of(layout, warnings):
         layout = by_option.filled_in(layout)
-    orders = contents.orders_of(layout, settings, options, warnings)
+    if options.merge and not layout.is_log:
+        layout, orders = merging.merged(layout, settings, options, warnings)
+    else:
+        orders = contents.orders_of(layout, settings, options, warnings)
     labels, which = seasons.labels_of(layout, warnings)
     ids = contents.ids_of(layout, which, warnings, by_option.firsts[:-1] if by_option else None)
     parts, rows = seasons.split(orders, which, layout, settings, options, warnings, by_option)
-    return OrderFile(
-        parts,
-        labels,
-        rows,
-        ids,
-        warnings,
-        by_option.names_by_order() if by_option else None,
-        list(layout.made),
-    )
+    names = by_option.names_by_order() if by_option else None
+    return OrderFile(parts, labels, rows, ids, warnings, names, list(layout.made)), layout

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 _MOST, _SOME = 0.5, 0.05  # shares of orders that a history has in common with a replay
 
+_POOL_FILE_FIRST = "if it holds orders, name the pool file before it, or write one with `bidprice init`"
+
 
 @dataclass(frozen=True)
 class PoolFile:
@@ -103,7 +105,10 @@ def _tables(
     path: Path, options: ReadOptions, warnings: list[str]
 ) -> tuple[PoolSettings, ReadOptions, list["_Past"], Path | None]:
     """The settings, `[reading]`, each `[[history]]` and `[books]`. No order file is read."""
-    text, pasts = decode(read_bytes(path), str(path), options.encoding, (), warnings), []
+    data, pasts = read_bytes(path), []
+    if data.startswith((b"PK", b"PAR1", b"\x1f\x8b", b"\xd0\xcf")):
+        raise InvalidInput(f"{path}: is a workbook or another binary file; {_POOL_FILE_FIRST}")
+    text = decode(data, str(path), options.encoding, (), warnings)
     with _named(path):
         fields = _parse(text)
         tables = _history_tables(fields.pop("history", []))
@@ -154,7 +159,9 @@ def _parse(text: str) -> dict[str, Any]:
     try:
         fields = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InvalidInput(f"is not valid {'JSON' if is_json else 'TOML'}: {error}") from None
+        has_settings = re.search(r'(?m)^\s*(\[resources\]|resources\s*[=.])|"resources"', text)
+        hint = "" if has_settings else f"; {_POOL_FILE_FIRST}"
+        raise InvalidInput(f"is not valid {'JSON' if is_json else 'TOML'}: {error}{hint}") from None
     if not isinstance(fields, dict):
         raise InvalidInput("must hold one JSON object, not a list")
     return fields

@@ -8,9 +8,10 @@ import pyarrow.compute as pc
 
 from bidprice.files.combined import Combined, parts_of
 from bidprice.files.conditions import meeting, wanted_rows, with_zeros
+from bidprice.files.durations import in_seconds
 from bidprice.files.layout import Layout
 from bidprice.files.options import ReadOptions
-from bidprice.files.table import Column, Table, flags, like_it, trim
+from bidprice.files.table import Column, Table, flags, is_comment, like_it, trim
 from bidprice.files.totals import Totals
 from bidprice.model.arrays import Flags, Ints
 from bidprice.model.errors import InvalidInput
@@ -19,7 +20,17 @@ _FIGURE = re.compile(r"\s*-?\d[\d.,]*\s*")
 _SENTENCE = re.compile(r"[^\W\d]{3}.*\s|\s.*[^\W\d]{3}")
 _MOST_NOTES = 20
 _AMOUNTS = ("reward", "demand", "periods")
-_NUMBERS = (*_AMOUNTS, "duration_seconds", "hold_seconds", "settled_reward", "settled_demand")
+_NUMBERS = (
+    *_AMOUNTS,
+    *(
+        "duration_seconds",
+        "hold_seconds",
+        "settled_reward",
+        "settled_demand",
+        "lead_days",
+        "cancellation_fee",
+    ),
+)
 
 
 def without_filler(table: Table, warnings: list[str]) -> Table:
@@ -31,7 +42,12 @@ def without_filler(table: Table, warnings: list[str]) -> Table:
     keep = np.ones(count, np.bool_)
     keep[_rows_equal_to(table, [""] * len(table.columns))] = False
     keep[_rows_equal_to(table, [column.header.strip() for column in table.columns])] = False
-    rows, notes = np.flatnonzero(keep), 0
+    rows, notes, comments = np.flatnonzero(keep), 0, 0
+    while comments < min(len(rows) - 1, _MOST_NOTES) and _is_a_comment(table, int(rows[comments])):
+        comments += 1
+    if comments:
+        place, rows = table.columns[0].place(int(rows[0])), rows[comments:]
+        warnings.append(f"{place}: is a comment, so it was left out{like_it(comments)}")
     while notes < min(len(rows) - 1, _MOST_NOTES) and _is_note(table, int(rows[-notes - 1])):
         notes += 1
     if notes:
@@ -43,9 +59,13 @@ def without_filler(table: Table, warnings: list[str]) -> Table:
     return replace(table, columns=[column.take(rows) for column in table.columns])
 
 
-def only_orders(table: Table, layout: Layout, options: ReadOptions, warnings: list[str]) -> Layout:
+def only_orders(
+    table: Table, layout: Layout, options: ReadOptions, unreadable: Ints, warnings: list[str]
+) -> Layout:
     """Totals are looked for first, since they also count the rows that the options leave out."""
     keep = wanted_rows(table, options, warnings)
+    if len(unreadable):
+        keep &= ~np.isin(table.columns[0].rows(np.arange(len(keep))), unreadable)
     if not layout.is_log and table.columns[0].values is None:
         keep &= ~_totals(table, layout, keep, options, warnings)
     if len(keep) and not keep.any():
@@ -55,7 +75,8 @@ def only_orders(table: Table, layout: Layout, options: ReadOptions, warnings: li
 
     def numbers(column: Column, name: str | None = None) -> Column:
         if not isinstance(column, Combined):
-            return with_zeros(column, options.zero)
+            column = with_zeros(column, options.zero)
+            return in_seconds(column, warnings) if name == "duration_seconds" else column
         if name == "demand" and (listing := column.as_listing()):
             return listing
         parts = [with_zeros(part, options.zero) for part in column.parts]
@@ -92,6 +113,12 @@ def _rows_equal_to(table: Table, row: list[str]) -> Ints:
             break
         rows = rows[flags(pc.equal(trim(column.cells.take(rows)), text))]
     return rows
+
+
+def _is_a_comment(table: Table, row: int) -> bool:
+    """An order's own label may begin with a "#" too, but it has figures beside it."""
+    cells = [column.cells[row].as_py() for column in table.columns]
+    return is_comment(cells) and not re.search(r"\d", "".join(cells[1:]))
 
 
 def _is_note(table: Table, row: int) -> bool:

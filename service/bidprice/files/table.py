@@ -1,5 +1,6 @@
 """An order file's cells before they mean anything, and the way back from a cell to its line."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -9,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bidprice.files.options import Unclear
-from bidprice.model.arrays import Flags, Ints
+from bidprice.files.options import Answer, Unclear
+from bidprice.model.arrays import Flags, Floats, Ints
 from bidprice.model.errors import InvalidInput, TooLarge
 
 Texts: TypeAlias = pa.Array
@@ -25,7 +26,10 @@ NOTHING = r"(?i)^(|-|null|none|na|n/a|nan|nat|\\n)$"
 HEADER_ROWS = 100
 """How far down a header is looked for."""
 
+_COMMENT = re.compile(r"\s*(#+\s*[^\s\d#]|(//|--|;|%)\s)")
+
 Score = tuple[bool, int, int]
+NO_HEADER: Score = (False, 0, 0)
 HeaderScore = Callable[[Sequence[str]], Score]
 """Higher for a row that is more like the header. The first part tells if it can serve as one."""
 
@@ -50,6 +54,32 @@ class LazyValues(Sequence[Any]):
         return iter(self._made())
 
 
+class Unreadable(Unclear):
+    """Some rows cannot be read, though the others might be."""
+
+    rows: Ints
+    """Counted among all the rows below the header."""
+    fault: str
+    """The error without its advice."""
+
+    @staticmethod
+    def of(rows: Ints, detail: str, fault: str, answers: Sequence[Answer] = ()) -> "Unreadable":
+        error = Unreadable(detail, answers=answers)
+        error.rows, error.fault = rows, fault
+        return error
+
+
+@dataclass(frozen=True)
+class Among:
+    """The places of some of a column's cells."""
+
+    place: Callable[[int], str]
+    chosen: Ints
+
+    def __call__(self, index: int) -> str:
+        return self.place(int(self.chosen[index]))
+
+
 @dataclass(frozen=True)
 class Column:
     header: str
@@ -72,11 +102,26 @@ class Column:
         cell = self.cells[index].as_py().strip()
         return InvalidInput(f"{self.at(index)}: {quoted(cell) if cell else 'an empty cell'} {problem}")
 
-    def refuse(self, wrong: Flags, problem: str, answers: Sequence[tuple[str, str]] = ()) -> None:
-        """`answers` are as in `Unclear`."""
+    def refuse(self, wrong: Flags, problem: str, answers: Sequence[Answer] = ()) -> None:
+        """For a fault of these cells alone. `answers` are as in `Unclear`."""
         if wrong.any():
-            error = self.error(int(wrong.argmax()), problem)
-            raise Unclear(error.detail, answers=answers) if answers else error
+            detail, fault = (
+                self.error(int(wrong.argmax()), it).detail for it in (problem, problem.split(";")[0])
+            )
+            raise Unreadable.of(self.rows(np.flatnonzero(wrong)), detail, fault, answers)
+
+    def doubt(self, unclear: Flags, problem: str, answers: Sequence[Answer] = ()) -> None:
+        """For cells that put the reading of the whole column in doubt."""
+        if unclear.any():
+            raise Unclear(self.error(int(unclear.argmax()), problem).detail, answers=answers)
+
+    def rows(self, indices: Ints) -> Ints:
+        """Where some cells are among all the rows below the header."""
+        place = self.place
+        while isinstance(place, Among):
+            indices = place.chosen[indices]
+            place = place.place
+        return indices
 
     def trimmed(self) -> Texts:
         return trim(self.cells)
@@ -94,7 +139,7 @@ class Column:
         return replace(
             self,
             cells=self.cells.take(chosen),
-            place=lambda index: self.place(int(chosen[index])),
+            place=Among(self.place, chosen),
             typed=None if self.typed is None else self.typed[chosen],
             values=None if self.values is None else LazyValues.taken(self.values, chosen),
         )
@@ -109,6 +154,23 @@ class Table:
     """The rows above the header, such as a title."""
     implied: Mapping[str, Ints] = field(default_factory=dict)
     """What is known of each row beyond its cells. See `files.listed_options`."""
+
+
+def is_comment(row: Sequence[str]) -> bool:
+    """A header may begin so too, as "# of rooms" does."""
+    return bool(row and _COMMENT.match(row[0]))
+
+
+def rank_of(row: Sequence[str], score: HeaderScore) -> Score:
+    """A comment is the header only if no other row has half as many of the names."""
+    can_serve, known, rest = score(row)
+    return (False, known, rest) if is_comment(row) else (can_serve, 2 * known, rest)
+
+
+def number_column(like: Column, numbers: Floats) -> Column:
+    """NaN makes an empty cell."""
+    cells = pa.array(numbers, mask=np.isnan(numbers)).cast(pa.large_string()).fill_null("")
+    return Column(like.header, cells, like.place, ~np.isnan(numbers))
 
 
 def texts(cells: Sequence[str]) -> Texts:

@@ -8,12 +8,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bidprice.files import contents
 from bidprice.files.dates import NOT_A_TIME
 from bidprice.files.layout import Layout
 from bidprice.files.options import ReadOptions, advice
 from bidprice.files.table import Column, is_empty, matches
 from bidprice.files.times import form_of, read_times
 from bidprice.model.arrays import Flags, Floats, Ints
+from bidprice.model.limits import MAX_BOOK_AHEAD_DAYS
 from bidprice.model.periods import DAY, grid_of
 from bidprice.model.selling_calendar import Calendar
 from bidprice.model.settings import PoolSettings
@@ -29,7 +31,7 @@ class Times(NamedTuple):
     others: dict[str, Floats]
     """By column; NaN for an empty cell."""
     are_given: bool = True
-    """If not, each order is taken to come as it starts."""
+    """If not, they are worked out from the orders' starts."""
 
 
 def times_of(
@@ -49,8 +51,10 @@ def times_of(
     for name in _DATES:
         if calendar and name in read:
             read[name] = _on_the_calendar(columns[name], read[name], calendar, layout, settings, options)
+    if calendar and options.last_night and "ends_at" in read:
+        read["ends_at"] = calendar.day_starts(_midnights(read["ends_at"], settings, later=1))
     others = {name: _spread(found, filled[name], count) for name, found in read.items() if name != "time"}
-    times = read["time"] if "time" in read else _as_they_start(layout, others, warnings)
+    times = read["time"] if "time" in read else _by_their_starts(layout, others, settings, options, warnings)
     for name in _CHANGES:
         if name in read:
             early = times[filled[name]] - read[name]
@@ -99,9 +103,9 @@ def _on_the_calendar(
     return np.where(is_bare, calendar.day_starts(midnights), moments)
 
 
-def _midnights(moments: Floats, settings: PoolSettings) -> Floats:
+def _midnights(moments: Floats, settings: PoolSettings, later: int | Ints = 0) -> Floats:
     days = grid_of("day", settings.time_zone, None)
-    return days.starts(days.periods_at(moments))
+    return days.starts(days.periods_at(moments) + later)
 
 
 def _are_midnights(moments: Floats, settings: PoolSettings) -> Flags:
@@ -109,17 +113,28 @@ def _are_midnights(moments: Floats, settings: PoolSettings) -> Flags:
     return found
 
 
-def _as_they_start(layout: Layout, others: Mapping[str, Floats], warnings: list[str]) -> Floats:
-    """Or as they change, if that is sooner."""
+def _by_their_starts(
+    layout: Layout,
+    others: Mapping[str, Floats],
+    settings: PoolSettings,
+    options: ReadOptions,
+    warnings: list[str],
+) -> Floats:
+    """Orders come their lead time before they start, or else as they start; or as they change, if sooner."""
     starts = layout.fields["starts_at"]
     starts.refuse(
         np.isnan(others["starts_at"]), "is not a time; without a time column, every order needs one"
     )
-    warnings.append(
-        f"{starts.at(0)}: no column says when the orders were made, so each is taken to come as it starts; "
-        f"if one does, name it with {advice('column', 'time=HEADER')}"
-    )
-    times: Floats = np.fmin.reduce([others[name] for name in ("starts_at", *_CHANGES) if name in others])
+    made = others["starts_at"]
+    if "lead_days" in layout.fields:
+        leads = np.nan_to_num(contents.amounts_in(layout, "lead_days", MAX_BOOK_AHEAD_DAYS, options))
+        made = _midnights(made, settings, later=-leads.astype(np.int64))
+    else:
+        warnings.append(
+            f"{starts.at(0)}: no column says when the orders were made, so each is taken to come as it "
+            f"starts; if one does, name it with {advice('column', 'time=HEADER', 'lead_days=HEADER')}"
+        )
+    times: Floats = np.fmin.reduce([made, *(others[name] for name in _CHANGES if name in others)])
     return times
 
 
@@ -147,6 +162,9 @@ class _Joined(Column):
             np.ones(len(cells), np.bool_) if is_marked else None,
             parts=parts,
         )
+
+    def rows(self, indices: Ints) -> Ints:
+        return np.concatenate([part.rows(np.arange(len(part))) for part in self.parts])[indices]
 
     def at(self, index: int) -> str:
         for part in self.parts:

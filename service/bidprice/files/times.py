@@ -69,7 +69,7 @@ def _are_numbers(cells: Texts) -> bool:
 
 def _numbers(column: Column, cells: Texts) -> Floats:
     if column.values is None and column.typed is None:
-        column.refuse(matches(cells, r"^\d[.,]\d{1,5}E\+"), "is a time that a spreadsheet has rounded")
+        column.doubt(matches(cells, r"^\d[.,]\d{1,5}E\+"), "is a time that a spreadsheet has rounded")
     return np.array(pc.cast(pc.replace_substring(cells, ",", "."), pa.float64()).to_numpy(), np.float64)
 
 

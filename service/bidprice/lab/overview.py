@@ -15,6 +15,8 @@ from bidprice.model.arrays import Flags, Floats
 from bidprice.model.lives import Season, as_they_stand
 from bidprice.model.settings import PoolSettings
 
+MOST_OVERSOLD = 1.25
+"""No seller has more standing than so many times its capacity."""
 _NAMED_RESOURCES = 3
 _NO_GAIN = (
     "If the file holds only what was sold, add --sales-only to estimate the orders that sell-outs hid. "
@@ -64,6 +66,11 @@ class Overview:
     def load(self) -> float:
         """The highest of the resources' peaks, over its capacity."""
         return float(self._loads.max())
+
+    @property
+    def fullest(self) -> str:
+        """The resource that has that load."""
+        return list(self.settings.resources)[int(self._loads.argmax())]
 
     def lines(self, name: str) -> list[str]:
         orders = sum(len(part.orders) for part in self.parts)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bidprice.files.options import MERGE_ADVICE
 from bidprice.files.order_file import OrderFile
 from bidprice.model.arrays import Floats, Ints
 from bidprice.model.details import NO_DETAILS
@@ -81,7 +82,8 @@ def _first_rows(season: Season, rows: Ints, file: OrderFile) -> Ints:
     except Conflict as error:
         raise InvalidInput(
             f"{error.field}, but another reward, demand, segment, hold or dates; an id may be repeated only"
-            " to retry the same order, or for its options in consecutive rows that name an `option`"
+            " to retry the same order, or for its options in consecutive rows that name an `option`."
+            f" If such rows make one order, set {MERGE_ADVICE}"
         ) from None
 
 

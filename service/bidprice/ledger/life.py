@@ -7,7 +7,15 @@ from typing import Any, NamedTuple
 
 from bidprice.model.arrays import Floats
 from bidprice.model.dates import DateArrays, Dates
-from bidprice.model.decisions import ACCEPTED, BELOW_PRICE, CLOSED, NO_CAPACITY, REASONS, DecisionArrays
+from bidprice.model.decisions import (
+    ACCEPTED,
+    BELOW_PRICE,
+    CAUSES,
+    CLOSED,
+    NO_CAPACITY,
+    REASONS,
+    DecisionArrays,
+)
 from bidprice.model.details import Content, Details, details_between
 from bidprice.model.fields import LATEST
 from bidprice.model.limits import MAX_SHOWN_AMOUNTS, MAX_SHOWN_CHANGES
@@ -161,6 +169,8 @@ class DecidedOrder:
             fields["rule"] = self.rule
         if BELOW_PRICE in (self.code, self.advice) and self.price > 0 and self.lacking >= 0:
             fields["scarcest"] = resources.scarcest(self.lacking, self.period)
+        if CLOSED in (self.code, self.advice) and self.lacking > 0:
+            fields["cause"] = CAUSES[self.lacking]
         is_as_answered = self.status in STANDING if self.code == ACCEPTED else not self.changes
         return fields if is_as_answered else fields | {"status": self.status}
 

@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 from bidprice.model.arrays import Codes, Flags, Floats, Indices, Ints, Records
 from bidprice.model.dates import DateArrays
 from bidprice.model.orders import Orders
-from bidprice.model.results import Reason
+from bidprice.model.results import Cause, Reason
 
 # The journal stores these codes: add to the end only.
 REASONS: tuple[Reason, ...] = (*get_args(Reason), "closed")
 ACCEPTED, BELOW_PRICE, NO_CAPACITY, CLOSED, RULED_OUT = range(5)
 """An order that a rule closes is RULED_OUT. Unlike one that is not on sale, it still counts as demand."""
+CAUSES: tuple[Cause | None, ...] = (None, *get_args(Cause))
+"""For a CLOSED order, `lacking` is a place in these."""
 
 
 def reason_code(code: int) -> int:
@@ -72,7 +74,7 @@ class DecisionArrays(NamedTuple):
     codes: Codes
     prices: Floats
     lacking: Indices
-    """The resource that ran out, or that weighs most in a price which the reward is below."""
+    """The resource that ran out, or that weighs most in a price which the reward is below. See CAUSES."""
     periods: Indices
     """On a calendar, the period in which that is so."""
     choices: Records = _NO_CHOICES

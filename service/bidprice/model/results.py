@@ -7,6 +7,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict
 
 Reason = Literal["accepted", "below_price", "no_capacity", "closed"]
+Cause = Literal["paused", "not_open_yet", "season_over", "start_has_passed", "too_far_ahead"]
 Status = Literal["accepted", "rejected", "held", "confirmed", "cancelled", "expired"]
 
 
@@ -56,6 +57,7 @@ class Quote:
     scarcest: Scarcest | None = None
     parts: list[PricePart] | None = None
     """They add up to `price`."""
+    cause: Cause | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,6 +85,8 @@ class Decision:
     """The rule that closed the order, raised a price that refused it, or lowered one that would have."""
     scarcest: Scarcest | None = None
     """With `below_price`."""
+    cause: Cause | None = None
+    """With `closed`, unless it is a rule."""
 
 
 class OrderChange(BaseModel):
@@ -162,3 +166,4 @@ class OrderRecord(BaseModel):
     """If it came by being recorded. `time` is then when the pool was told."""
     rule: str | None = None
     scarcest: Scarcest | None = None
+    cause: Cause | None = None

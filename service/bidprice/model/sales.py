@@ -98,6 +98,8 @@ class Export(NamedTuple):
     warnings: list[str]
     made: Sequence[str] = ()
     """The resources that the pool must make from its patterns first. The sales count them after its own."""
+    is_whole: bool = True
+    """False if rows that could not be read were left out."""
 
 
 def fingerprints(

@@ -6,9 +6,17 @@ from itertools import count, repeat
 
 import msgspec
 
-from bidprice.model.decisions import ACCEPTED, BELOW_PRICE, NO_CAPACITY, REASONS, DecisionArrays
+from bidprice.model.decisions import (
+    ACCEPTED,
+    BELOW_PRICE,
+    CAUSES,
+    CLOSED,
+    NO_CAPACITY,
+    REASONS,
+    DecisionArrays,
+)
 from bidprice.model.resources import ResourceIndex
-from bidprice.model.results import Reason, Scarcest, Status
+from bidprice.model.results import Cause, Reason, Scarcest, Status
 
 
 class Answer(msgspec.Struct, omit_defaults=True, gc=False):
@@ -28,6 +36,7 @@ class Answer(msgspec.Struct, omit_defaults=True, gc=False):
     advice: Reason | None = None
     rule: str | None = None
     scarcest: Scarcest | None = None
+    cause: Cause | None = None
 
 
 def answers_of(
@@ -38,13 +47,15 @@ def answers_of(
     accepted, reasons = [code == ACCEPTED for code in codes], [REASONS[code] for code in codes]
     answers = list(map(Answer, ids, repeat(pool), accepted, reasons, prices, count(first)))
     advice = decisions.advice.tobytes()
-    if NO_CAPACITY in codes or BELOW_PRICE in (advice or codes):
+    if NO_CAPACITY in codes or BELOW_PRICE in (advice or codes) or CLOSED in (advice or codes):
         lacking, periods = decisions.lacking.tolist(), decisions.periods.tolist()
         for answer, code, resource, period in zip(answers, advice or codes, lacking, periods, strict=True):
             if code == BELOW_PRICE and answer.price > 0:
                 answer.scarcest = resources.scarcest(resource, period)
             elif code == NO_CAPACITY and not advice:
                 answer.resource = resources.names[resource]
+            elif code == CLOSED:
+                answer.cause = CAUSES[resource]
     for answer, code in zip(answers, advice, strict=False):
         answer.advice = REASONS[code]
     return answers

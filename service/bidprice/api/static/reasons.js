@@ -38,8 +38,14 @@ function cause(pool, order, reason, isNow) {
     return `the reward of ${reward} is below the price of ${price}.${why}`;
   }
   if (order.rule) return `the rule ${order.rule} does not allow it.`;
-  if (!isNow) return `the pool was paused or closed${pool.hasCalendar ? ", or the dates were not on sale" : ""}.`;
-  return { paused: "the pool is paused.", closed: "the pool's sales are closed." }[pool.state.status] ?? "those dates have passed, or are too far ahead.";
+  const [is, are, has] = isNow ? ["is", "are", "has"] : ["was", "were", "had"];
+  return {
+    paused: `the pool ${is} paused.`,
+    not_open_yet: `the pool's sales ${are} not open yet.`,
+    season_over: `the pool's sales ${are} closed.`,
+    start_has_passed: `its start ${has} passed.`,
+    too_far_ahead: `its dates ${are} too far ahead.`,
+  }[order.cause] ?? "the pool was paused or closed, or the dates were not on sale.";
 }
 
 export function explainDecision(pool, order, isNow = false) {

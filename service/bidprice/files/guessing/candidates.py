@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,27 +13,32 @@ from bidprice.files.guessing.vocabulary import DATED, Match, Role, is_just_a_dat
 from bidprice.files.layout import fold
 from bidprice.files.numbers import rough_numbers
 from bidprice.files.options import DateOrder, Unclear
-from bidprice.files.table import MAX_COLUMNS, NOTHING, Column, Score, distinct, matches
+from bidprice.files.table import MAX_COLUMNS, NOTHING, Column, Score, Unreadable, distinct, matches
 from bidprice.files.times import read_times
-from bidprice.files.words import TOTAL_WITHIN, simplified
+from bidprice.files.words import CURRENCY, TOTAL_WITHIN, simplified
 from bidprice.model.arrays import Floats
 from bidprice.model.errors import InvalidInput
 from bidprice.model.settings import PoolSettings
 
-_SAMPLE, _DATE_SAMPLE = 2_000, 7
+_SAMPLE, _DATE_SAMPLE, _TRIES = 2_000, 7, 4
 _MOST_SEGMENTS = 200
+_PAID = ("reward", "rate", "unit_price")
 _MOST_ROOMS = 10  # in the usual booking: a column of larger numbers tells which room it was
-_FIGURE = re.compile(r"[^\w]*\d[\d\W]*(T[\d\W]+Z?)?")
+_FIGURE = re.compile(rf"({CURRENCY})?\W*\d[\d\W]*(T[\d\W]+Z?|{CURRENCY}|[AP]M)?")
 _ANY_POOL = PoolSettings.parse({"horizon": 1, "resources": {"any": 1}})
 
 
 def header_score(row: Sequence[str], named: Collection[str]) -> Score:
-    """The header has the most known names, and no figures. `named` are those that the options give."""
+    """The header has the most names, the known ones counting twice, and no figures.
+
+    `named` are those that the options give.
+    """
     cells = [cell.strip() for cell in row[:MAX_COLUMNS] if cell.strip()]
     figures = sum(bool(_FIGURE.fullmatch(cell[:100])) for cell in cells)
     if figures and (figures > 1 or len(cells) < 8):  # a wide header may have one, such as a year
         return False, 0, 0
-    return False, sum(bool(fold(cell) in named or roles_of(cell[:100])) for cell in cells), len(cells)
+    known = sum(bool(fold(cell) in named or roles_of(cell[:100])) for cell in cells)
+    return False, known + len(cells) - 2 * figures, known
 
 
 class Count(NamedTuple):
@@ -46,16 +50,19 @@ class Count(NamedTuple):
 class Candidate:
     """A column, judged by cells from all over it."""
 
-    def __init__(self, column: Column, date_order: DateOrder | None) -> None:
-        self._date_order = date_order
+    def __init__(self, column: Column, date_order: DateOrder | None, name: str | None = None) -> None:
+        """`name` says what it holds, in place of its header."""
+        self.date_order = date_order
         self.column, self.header = column, column.header.strip()
-        self.sample = column.take(np.unique(np.linspace(0, len(column) - 1, _SAMPLE).astype(np.int64)))
+        self.name = (name or self.header)[:100]
+        self.rows = np.unique(np.linspace(0, len(column) - 1, _SAMPLE).astype(np.int64))
+        self.sample = column.take(self.rows)
         self.filled = self.sample.take(np.flatnonzero(~matches(self.sample.trimmed(), f"{NOTHING}|{NEVER}")))
 
     @cached_property
     def roles(self) -> dict[Role, Match]:
         """Those that it fits, and that explain most of its header: "Total cost" is a cost, not a total."""
-        fitting = {role: match for role, match in roles_of(self.header[:100]).items() if self._fits(role)}
+        fitting = {role: match for role, match in roles_of(self.name).items() if self._fits(role)}
         best = min(((match.is_partial, -match.length) for match in fitting.values()), default=None)
         found = {role: match for role, match in fitting.items() if (match.is_partial, -match.length) == best}
         # "Booking start date" is a start, "Reservation cancelled" a cancellation, and "Total AI cost" a cost.
@@ -73,10 +80,35 @@ class Candidate:
         """Of the sample, in seconds. NaN for a label, and throughout if the dates cannot be read."""
         cells, moments = self.sample.cells, np.full(len(self.sample), np.nan)
         rows = np.flatnonzero(matches(cells, r"\d") & ~matches(cells, TOTAL_WITHIN))
-        if self.holds_dates and len(rows):
-            with suppress(InvalidInput):
-                moments[rows] = read_times(self.sample.take(rows), _ANY_POOL, self._date_order, [])[0]
+        order = self.date_order
+        for _ in range(_TRIES if self.holds_dates else 0):
+            try:
+                if len(rows):
+                    moments[rows] = read_times(self.sample.take(rows), _ANY_POOL, order, [])[0]
+                break
+            except Unreadable as error:
+                rows = rows[~np.isin(self.sample.rows(rows), error.rows)]
+            except InvalidInput:
+                order = None if order else "dmy"  # Whoever reads it in earnest will be asked.
         return moments
+
+    @property
+    def shown_date_order(self) -> DateOrder | None:
+        """If its dates have only one reading."""
+        days = matches(self.filled.trimmed(), r"^(1[3-9]|[23]\d)[/-]\d\d?[/-]").any()
+        months = matches(self.filled.trimmed(), r"^\d\d?[/-](1[3-9]|[23]\d)[/-]").any()
+        return None if days == months else "dmy" if days else "mdy"
+
+    @cached_property
+    def holds_counts(self) -> bool:
+        """Whole numbers, of which none is negative."""
+        known = self.numbers[np.isfinite(self.numbers)]
+        return self.holds_amounts and bool(((known >= 0) & (known % 1 == 0)).all())
+
+    @property
+    def holds_amounts(self) -> bool:
+        """Numbers, which are not all zero."""
+        return self.holds_numbers and bool(np.nan_to_num(self.numbers).any())
 
     @cached_property
     def variety(self) -> int:
@@ -91,7 +123,7 @@ class Candidate:
     @property
     def is_only_a_date(self) -> bool:
         """By its header: "Date", but not "Booking date"."""
-        return is_just_a_date(self.header)
+        return is_just_a_date(self.name)
 
     def says_the_same_as(self, other: "Candidate") -> bool:
         """Some exports give each time twice, as a number and as text."""
@@ -129,11 +161,11 @@ class Candidate:
             # The German for one room is that for several, so it may head the room's number.
             most = 1 if "zimmer" in simplified(self.header).split() else _MOST_ROOMS
             return self.holds_numbers and (self.header == role or float(np.nanmedian(self.numbers)) <= most)
-        return self.holds_numbers
+        return self.holds_amounts if role in _PAID else self.holds_numbers
 
 
 def _is_date(cell: Column) -> bool:
     try:
         return read_times(cell, _ANY_POOL, None, [])[1]
     except InvalidInput as error:
-        return isinstance(error, Unclear)
+        return isinstance(error, Unclear) and bool(error.answers)

@@ -1,12 +1,13 @@
 """An export's columns, and what each has been taken for so far."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from bidprice.files.combined import Combined, parts_of
 from bidprice.files.guessing.candidates import Candidate
+from bidprice.files.guessing.composites import dates_in_parts, nights_in_parts
 from bidprice.files.guessing.vocabulary import TOKENS, Role
-from bidprice.files.layout import Names, field_named
-from bidprice.files.options import ReadOptions, Unclear, advice, typed_in_a_shell
+from bidprice.files.layout import Names, field_named, fold
+from bidprice.files.options import Answer, ReadOptions, Unclear, advice, typed_in_a_shell, with_answers
 from bidprice.files.table import Column, Table, listed, quoted
 from bidprice.model.errors import InvalidInput
 
@@ -16,10 +17,18 @@ class Choices:
 
     def __init__(self, table: Table, given: ReadOptions) -> None:
         self.place, self.options = table.header_place, given
-        self.candidates = [
+        self._columns = [
             Candidate(column, given.date_order) for column in table.columns if column.header.strip()
         ]
-        self._names = Names(each.column.header for each in self.candidates)
+        self._names = Names(each.column.header for each in self._columns)
+        self._date_order = given.date_order or next(
+            filter(None, (it.shown_date_order for it in self._columns)), None
+        )
+        for each in self._columns:
+            each.date_order = self._date_order
+        self.is_ours = any(each.header == "reward" for each in self._columns)
+        """Whether the file was written for us, and is no other system's export."""
+        self.candidates = self._with_composites()
         self.taken: dict[str, Candidate] = {}
         """By field or resource."""
         self.notes: list[str] = []
@@ -29,16 +38,28 @@ class Choices:
             if header and (candidate := self.headed(header)):
                 self.taken[field_named(name) or name] = candidate
             elif header:
-                headers = listed([each.header for each in self.candidates])
+                headers = listed([each.header for each in self._columns])
                 raise InvalidInput(
                     f"{self.place}: no single column is headed {quoted(header)}, only {headers}"
                 )
 
+    def _with_composites(self) -> list[Candidate]:
+        """Each takes the place of its parts. What the options ignore is no candidate."""
+        ignored = set(map(fold, self.options.ignore))
+        found = [each for each in self._columns if fold(each.header) not in ignored]
+        for parts, name in () if self.is_ours else (*dates_in_parts(found), *nights_in_parts(found)):
+            if whole := self.headed("+".join(part.header for part in parts)):
+                place = found.index(parts[0])
+                found[place] = Candidate(whole.column, self._date_order, name)
+                found[place].holds_dates = len(parts) == 3
+                found = [each for each in found if each not in parts]
+        return found
+
     def headed(self, header: str) -> Candidate | None:
         if (index := self._names.find(header)) is not None:
-            return self.candidates[index]
-        column = self._names.column(header, [each.column for each in self.candidates])
-        return None if column is None else Candidate(column, self.options.date_order)
+            return self._columns[index]
+        column = self._names.column(header, [each.column for each in self._columns])
+        return None if column is None else Candidate(column, self._date_order)
 
     def combined(self, sign: str, *parts: Candidate) -> Candidate:
         """Raises `InvalidInput` if the headers cannot be written as one, as when they hold that sign."""
@@ -52,8 +73,8 @@ class Choices:
 
     @property
     def free(self) -> list[Candidate]:
-        """A count that multiplies a price is still free to say how much the order uses."""
-        read = [each.column for each in self.taken.values()]
+        """A count that multiplies a price is still free to be a resource, and a fee to be the reward."""
+        read = [each.column for name, each in self.taken.items() if name != "cancellation_fee"]
         return self._apart_from(
             [it.parts[0] if isinstance(it, Combined) and it.is_product else it for it in read]
         )
@@ -64,7 +85,7 @@ class Choices:
 
     def _apart_from(self, columns: Sequence[Column]) -> list[Candidate]:
         parts = {id(part) for column in columns for part in parts_of(column)}
-        return [each for each in self.candidates if id(each.column) not in parts]
+        return [each for each in self.candidates if parts.isdisjoint(map(id, parts_of(each.column)))]
 
     @property
     def is_an_ad_report(self) -> bool:
@@ -106,6 +127,14 @@ class Choices:
         if key in ("column", "set"):
             self._said.add(name)
 
+    def question(self, problem: str, answers: Mapping[str, Answer]) -> Unclear:
+        """Each answer comes by the condition under which it is the right one."""
+        return Unclear.asking(f"{self.place}: {problem}", answers)
+
+    def hint(self, remark: str, answers: Mapping[str, Answer]) -> None:
+        """For a reading that is likely to be right as it is."""
+        self.notes.append(with_answers(remark, answers))
+
     def unclear(self, name: str, columns: Sequence[Candidate], *, or_one: bool = False) -> Unclear:
         """`or_one` also offers the value 1 for every row."""
         answers = [("column", f"{name}={each.header}") for each in columns[:12]]
@@ -116,3 +145,7 @@ class Choices:
         among = listed([each.header for each in columns])
         doubt = f"which of {among} is" if len(columns) > 1 else f"whether {among or 'any column'} is"
         return Unclear(f"{self.place}: cannot tell {doubt} `{name}`; name it with {hint}", answers=answers)
+
+
+def ignoring(columns: Sequence[Candidate]) -> Answer:
+    return "ignore", *(part.header.strip() for each in columns for part in parts_of(each.column))

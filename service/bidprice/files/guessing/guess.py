@@ -1,4 +1,8 @@
-"""Choosing a column for each field of an order, and the options that an export needs."""
+"""Choosing a column for each field of an order, and the options that an export needs.
+
+A known header only proposes a reading. Each column that is then left out is judged by what it holds, and if
+it could change the result, that is a question. So an unknown header costs a question, not a misreading.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,24 +12,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidprice.files.cancellations import cancelling_values, is_no_date
 from bidprice.files.combined import headers_in, parts_of
 from bidprice.files.conditions import says, wanted_rows
 from bidprice.files.formats import read_table
-from bidprice.files.guessing.candidates import Candidate, header_score
-from bidprice.files.guessing.choices import Choices
+from bidprice.files.guessing.cancelling import (
+    ask_about_cancellations,
+    cancelled_rows,
+    choose_cancellations,
+    choose_what_is_kept,
+)
+from bidprice.files.guessing.candidates import header_score
+from bidprice.files.guessing.choices import Choices, ignoring
 from bidprice.files.guessing.ids import choose_id
-from bidprice.files.guessing.remarks import remarks
+from bidprice.files.guessing.remarks import add_remarks
+from bidprice.files.guessing.repeats import choose_merge
 from bidprice.files.guessing.resources import choose_resources, count_each_type
 from bidprice.files.guessing.rewards import choose_reward, pay_for_each_unit
-from bidprice.files.guessing.timing import choose_dates, count_whole_days
+from bidprice.files.guessing.timing import choose_dates, choose_last_night, count_whole_days
+from bidprice.files.guessing.unread_amounts import ask_about_amounts
+from bidprice.files.guessing.unread_dates import ask_about_dates
 from bidprice.files.layout import field_named, fold
-from bidprice.files.log_columns import is_log
 from bidprice.files.members import with_members
 from bidprice.files.options import ReadOptions
-from bidprice.files.table import distinct, is_empty
+from bidprice.files.table import Table, distinct, is_empty, matches, rows_near
+from bidprice.files.words import PLAIN_TOTAL, TOTAL_LETTERS
 from bidprice.model.arrays import Flags
 from bidprice.model.errors import InvalidInput
+
+_MOST_IGNORED = 200  # A sync sends them all in its address.
 
 
 class Guess(NamedTuple):
@@ -36,6 +50,8 @@ class Guess(NamedTuple):
     """From a field or a resource to its header."""
     left_out: list[str]
     notes: list[str]
+    is_ours: bool
+    """Whether the file was written for us, and is no other system's export."""
 
 
 def guess_reading(path: Path, resources: Sequence[str], given: ReadOptions) -> Guess:
@@ -47,78 +63,69 @@ def guess_reading(path: Path, resources: Sequence[str], given: ReadOptions) -> G
     ]
     table = read_table(path, str(path), partial(header_score, named=set(map(fold, named))), named, given, [])
     table = with_members(table, lambda header: not field_named(header))
-    rows = np.flatnonzero(wanted_rows(table, given, []))
+    rows = np.flatnonzero(wanted_rows(table, given, []) & ~_labelled_totals(table, given))
     if not len(rows):
         raise InvalidInput(f"{path}: holds no orders")
     if len(rows) < len(table.columns[0]):
         table = replace(table, columns=[column.take(rows) for column in table.columns])
     choices = Choices(table, given)
+    if not choices.candidates:
+        raise InvalidInput(f"{choices.place}: the ignore option leaves no column")
     _take_our_own(choices)
     has_calendar = choose_dates(choices)
+    ask_about_dates(choices, has_calendar=has_calendar)
     choose_reward(choices, resources, has_calendar=has_calendar)
-    _choose_cancellations(choices)
+    choose_cancellations(choices)
+    ask_about_cancellations(choices)
     if choices.is_open("segment"):
         choices.take("segment", choices.best_of("segment"))
     names = choose_resources(choices, resources, has_calendar=has_calendar)
+    ask_about_amounts(
+        choices, names, [it for it in choices.options.constants if it in names and it not in given.constants]
+    )
     counted = count_each_type(choices)
     _fill_gaps(choices, names)
     pay_for_each_unit(choices, choices.taken.get(names[0]) if len(names) == 1 else counted)
     count_whole_days(choices, names)
+    choose_last_night(choices)
+    choose_what_is_kept(choices, names)
+    choose_merge(choices, has_calendar=has_calendar)
     choose_id(choices)
-    _disown_the_rest(choices)
+    add_remarks(choices, has_calendar=has_calendar)
     used = set(map(fold, choices.options.headers))
-    left_out = [each.header for each in choices.unread if fold(each.header) not in used]
-    notes = [*choices.notes, *remarks(choices, has_calendar=has_calendar)]
+    left_out = [it for it in ignoring(choices.unread)[1:] if fold(it) not in used]
+    # The reader would take a column headed "Season" or "ID" for that field, and warn of any other.
+    ignored = left_out if len(left_out) <= _MOST_IGNORED else list(filter(field_named, left_out))
     taken = {name: each.header for name, each in choices.taken.items()}
-    return Guess(choices.options, names, has_calendar, taken, left_out, notes)
+    options = choices.options.adding("ignore", ignored)
+    return Guess(
+        options, names, has_calendar, taken, [*given.ignore, *left_out], choices.notes, choices.is_ours
+    )
+
+
+def _labelled_totals(table: Table, given: ReadOptions) -> Flags:
+    """Their figures would mislead. The reader, which knows the amounts, finds any others."""
+    found = np.zeros(len(table.columns[0]), np.bool_)
+    for column in () if given.totals == "keep" else table.columns[:3]:
+        rows = rows_near(column.cells, TOTAL_LETTERS)
+        found[rows] |= matches(column.cells.take(rows), PLAIN_TOTAL)
+    return found if 2 * found.sum() < len(found) else np.zeros_like(found)
 
 
 def _take_our_own(choices: Choices) -> None:
     """A column that is headed exactly as a field is that field, unless an export could mean otherwise."""
-    is_ours = any(each.header == "reward" for each in choices.candidates)
     for each in choices.free:
         name = field_named(each.header)
-        if name and choices.is_open(name) and name not in ("demand", "currency"):
+        if name and choices.is_open(name) and name not in ("demand", "currency", "cancellation_fee"):
             is_common = name in ("id", "season", "time", "periods", "option", "segment")
-            if (is_ours and each.header == name) or not (is_common or name in each.roles or each.roles):
+            if (choices.is_ours and each.header == name) or not (
+                is_common or name in each.roles or each.roles
+            ):
                 choices.take(name, each)
     option, ids = choices.headed("option"), choices.headed("id")
     if option and ids and choices.is_open("id") and len(distinct(ids.column.cells)[0]) < len(ids.column):
         choices.take("id", ids)
         choices.take("option", option)
-
-
-def _choose_cancellations(choices: Choices) -> None:
-    if choices.is_used_up and not choices.headed("cancelled_at"):
-        return  # a campaign or a call that was stopped does not give back what it has spent
-    is_dated = "time" in choices.taken or "starts_at" in choices.taken
-    columns = [each for each in choices.ranked("cancelled_at") if is_dated or not each.holds_dates]
-    if not any(cancelling_values(each.column) for each in choices.ranked("status")):
-        columns = [each for each in columns if not _is_a_deadline(each)]
-    columns.sort(key=lambda each: not each.holds_dates)
-    if choices.is_open("cancelled_at") and columns:
-        choices.take("cancelled_at", columns[0])
-    own = choices.taken.get("cancelled_at")
-    if choices.options.cancelled or (
-        own and not own.holds_dates and not is_empty(own.column.trimmed()).all()
-    ):
-        return
-    if is_log(fold(each.header) for each in choices.candidates):
-        return
-    for status in choices.ranked("status"):
-        if not (values := cancelling_values(status.column)):
-            continue
-        if not own and is_dated and choices.is_open("cancelled_at"):
-            choices.take("cancelled_at", choices.best_of("status_date"))
-        if not own or (says(status.column, values) == is_no_date(own.column)).any():
-            for value in values:
-                choices.add("cancelled", status.header, value)
-        return
-
-
-def _is_a_deadline(dates: Candidate) -> bool:
-    """A date in every row is the last day on which to cancel."""
-    return dates.holds_dates and len(dates.filled) == len(dates.sample) > 2 and not field_named(dates.header)
 
 
 def _fill_gaps(choices: Choices, resources: Sequence[str]) -> None:
@@ -138,22 +145,5 @@ def _fill_gaps(choices: Choices, resources: Sequence[str]) -> None:
     needed = [*amounts, *(choices.taken[it] for it in ("starts_at", "periods") if it in choices.taken)]
     if len(needed) > 1 and all(is_empty(each.column.trimmed())[empty].all() for each in needed):
         choices.add("skip", reward.header, "")
-    elif choices.is_an_ad_report or _cancelled(choices)[empty].all():
+    elif choices.is_an_ad_report or cancelled_rows(choices)[empty].all():
         choices.options = choices.options.adding("zero", "")
-
-
-def _cancelled(choices: Choices) -> Flags:
-    found = np.zeros(len(choices.candidates[0].column), np.bool_)
-    for header, values in choices.options.cancelled.items():
-        if status := choices.headed(header):
-            found |= says(status.column, values)
-    if (own := choices.taken.get("cancelled_at")) and own.holds_dates and not choices.options.cancelled:
-        found |= ~is_no_date(own.column)
-    return found
-
-
-def _disown_the_rest(choices: Choices) -> None:
-    """The reader would take a column headed "Season" or "ID" for that field."""
-    for each in choices.free:
-        if (name := field_named(each.header)) and choices.is_open(name) and name != "currency":
-            choices.add("column", name, "")

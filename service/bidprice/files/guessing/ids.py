@@ -27,13 +27,13 @@ def choose_id(choices: Choices) -> None:
     if not choices.is_open("id"):
         return
     free = [each for each in choices.free if not each.holds_dates]
-    named = [
-        it
-        for it in free
-        if _NAMES_THE_ORDER.fullmatch(_FILLER.sub("", simplified(it.header)).replace(" ", ""))
-    ]
+    named = list(filter(names_an_order, free))
     coded = [it for it in free if it is choices.candidates[0] and matches(it.filled.trimmed(), _CODE).all()]
     choices.take("id", next(filter(_names_each_row, [*named, *coded]), None))
+
+
+def names_an_order(column: Candidate) -> bool:
+    return bool(_NAMES_THE_ORDER.fullmatch(_FILLER.sub("", simplified(column.name)).replace(" ", "")))
 
 
 def _names_each_row(candidate: Candidate) -> bool:

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from bidprice.files.guessing.candidates import Candidate
 from bidprice.files.guessing.choices import Choices
 from bidprice.files.guessing.vocabulary import LENT, Role, roles_of
-from bidprice.files.layout import Names, field_named
+from bidprice.files.layout import Names, field_named, fold
 from bidprice.files.table import distinct, matches, trim
 from bidprice.files.words import simplified
 
@@ -50,7 +50,7 @@ def _match(choices: Choices, name: str, usual: list[Candidate], is_alone: bool) 
     elif is_alone and not fitting and (own & set(LENT) or not (usual or own)):
         _one_a_row(choices, name)
     else:
-        raise choices.unclear(name, [each for each in choices.free if each.holds_numbers], or_one=True)
+        raise choices.unclear(name, [each for each in choices.free if each.holds_amounts], or_one=True)
 
 
 def _own_column(choices: Choices, name: str) -> Candidate | None:
@@ -62,6 +62,9 @@ def _own_column(choices: Choices, name: str) -> Candidate | None:
         return headed
     if "tokens" in roles_of(name) and (both := _tokens_in_and_out(choices, name)):
         return choices.combined("+", *both)
+    if not (headed or roles_of(name)):  # as "AllocCPUS" is for cpus
+        ending = [it for it in choices.free if it.holds_amounts and fold(it.header).endswith(fold(name))]
+        return ending[0] if ending and all(it.says_the_same_as(ending[0]) for it in ending) else None
     return next((found for role in roles_of(name) if (found := choices.best(role, name))), headed)
 
 

@@ -10,12 +10,13 @@ from bidprice.files.guessing.candidates import Candidate
 from bidprice.files.guessing.choices import Choices
 from bidprice.files.guessing.timing import nights_of
 from bidprice.files.guessing.vocabulary import LENT, is_just_a_price, roles_of
-from bidprice.files.options import Unclear, advice, typed_in_a_shell
+from bidprice.files.options import Answer, Unclear, advice, typed_in_a_shell
 from bidprice.files.table import quoted
 from bidprice.files.words import simplified
 from bidprice.model.arrays import Floats
 
 _FEWEST_TO_FIT = 20
+_PER_PERIOD = ("reward_per_period", "")
 _NO_REWARD = re.compile(
     r"\b(id|no|nr|number|code|year|tokens|status|latency|duration|ms|seconds|temperature)\b"
 )
@@ -27,7 +28,7 @@ def choose_reward(choices: Choices, resources: Sequence[str], *, has_calendar: b
     if not choices.is_open("reward"):
         own = choices.taken.get("reward")
         if own and "rate" in own.roles and has_calendar and not choices.options.reward_per_period:
-            choices.notes.append(f"If {own.header} is a rate for each period, add --reward-per-period.")
+            choices.hint(f"{own.header} is taken for all that an order pays", {"it is a rate": _PER_PERIOD})
         return
     total, rate = choices.best("reward", "reward"), choices.best("rate", "reward")
     has_nights = has_calendar or nights_of(choices) is not None
@@ -48,7 +49,7 @@ def pay_for_each_unit(choices: Choices, count: Candidate | None) -> None:
     price = choices.guessed("reward")
     if not (price and count and set(count.roles) & set(LENT) and np.nanmax(count.numbers) > 1):
         return
-    grows = _grows_with(price, count.numbers)
+    grows = grows_with(price, count.numbers)
     product = f"reward={price.header}*{count.header}"
     if "unit_price" in price.roles or ("rate" in price.roles and not grows):
         choices.take("reward", choices.combined("*", price, count))
@@ -61,9 +62,9 @@ def pay_for_each_unit(choices: Choices, count: Candidate | None) -> None:
             choices, price, f"{problem}; if it is the price of one, set {flag}", ("column", product)
         )
     elif grows is False and "reward" in price.roles and price.header != "reward":
-        choices.notes.append(
-            f"{price.header} does not grow with {count.header}. "
-            f"If it is the price of one, add --column {typed_in_a_shell(product)}."
+        choices.hint(
+            f"{price.header} does not grow with {count.header}",
+            {"it is the price of one": ("column", product)},
         )
 
 
@@ -80,12 +81,13 @@ def _do_without(choices: Choices, rate: Candidate | None) -> None:
     if rate:
         problem = f"looks like a rate; name the count of nights with {advice('column', 'periods=HEADER')}"
         raise _whole_or_not(choices, rate, problem)
-    numeric = [each for each in choices.free if each.holds_numbers and not each.roles]
+    numeric = [each for each in choices.free if each.holds_amounts and not each.roles]
     if counts := [each for each in numeric if _REQUESTS.fullmatch(simplified(each.header))]:
         choices.take("reward", counts[0])
         choices.notes.append("No column holds a reward, so each request counts as 1.")
         return
     if unknown := [each for each in numeric if not _NO_REWARD.search(simplified(each.header))]:
+        unknown.sort(key=lambda each: (each.holds_counts, each is choices.candidates[0]))
         raise choices.unclear("reward", unknown, or_one=True)
     choices.add("set", "reward", "1")
     choices.notes.append("No column holds a reward, so every order counts as 1: revenue is orders served.")
@@ -96,16 +98,16 @@ def _check_against_nights(choices: Choices, price: Candidate, *, is_rate: bool) 
     nights = nights_of(choices)
     if not nights or choices.options.reward_per_period is not None:
         return
-    if _grows_with(price, nights.numbers) is not is_rate:
+    if grows_with(price, nights.numbers) is not is_rate:
         return
     problem = f"{'grows' if is_rate else 'does not grow'} with {nights.name}"
     if is_rate or is_just_a_price(price.header):
         hint = f"if it is a rate for each night, set {advice('reward_per_period')}"
-        raise _whole_or_not(choices, price, f"{problem}; {hint}", ("reward_per_period", ""))
-    choices.notes.append(f"{price.header} {problem}. If it is a rate for each, add --reward-per-period.")
+        raise _whole_or_not(choices, price, f"{problem}; {hint}", _PER_PERIOD)
+    choices.hint(f"{price.header} {problem}", {"it is a rate for each": _PER_PERIOD})
 
 
-def _whole_or_not(choices: Choices, price: Candidate, problem: str, *answers: tuple[str, str]) -> Unclear:
+def _whole_or_not(choices: Choices, price: Candidate, problem: str, *answers: Answer) -> Unclear:
     whole = f"reward={price.header}"
     return Unclear(
         f"{choices.place}: {quoted(price.header)} {problem}, or, if it is all that an order pays, "
@@ -114,7 +116,7 @@ def _whole_or_not(choices: Choices, price: Candidate, problem: str, *answers: tu
     )
 
 
-def _grows_with(price: Candidate, counts: Floats) -> bool | None:
+def grows_with(price: Candidate, counts: Floats) -> bool | None:
     """Whether, on log scales, the slope is nearer to 1 than to 0. None if the rows cannot tell."""
     known = (price.numbers > 0) & (counts > 0)
     sizes, prices = np.log(counts[known]), np.log(price.numbers[known])

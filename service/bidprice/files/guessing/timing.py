@@ -8,11 +8,16 @@ import pyarrow.compute as pc
 from bidprice.files.guessing.candidates import Candidate, Count
 from bidprice.files.guessing.choices import Choices
 from bidprice.files.guessing.vocabulary import Role, is_arrival, roles_of
-from bidprice.files.table import flags
+from bidprice.files.table import flags, quoted
+from bidprice.files.words import simplified
 from bidprice.model.periods import DAY
 
 _ENDS: tuple[Role, ...] = ("ends_at", "periods", "duration_seconds")
-_NEARLY_ALL = 0.95
+_NEARLY_ALL, _FEW = 0.95, 0.1
+_FURTHEST, _LONGEST = (
+    3 * 365 * DAY,
+    12 * 365 * DAY,
+)  # the time from booking to start, and that of a whole export
 
 
 def choose_dates(choices: Choices) -> bool:
@@ -34,16 +39,42 @@ def choose_dates(choices: Choices) -> bool:
         or "starts_at" in choices.taken
         or bool(start and start.header == "starts_at")
     )
-    unnamed = [it for it in choices.free if not it.roles and it.holds_dates and not it.holds_numbers]
+    unnamed = [it for it in dates_of_orders(choices) if not it.roles and not it.holds_numbers]
     if has_calendar:
         choices.take("starts_at", start)
         unnamed = [each for each in unnamed if start and _comes_before(each, start)]
-    if choices.is_open("time"):
+    if has_calendar and choices.is_open("time") and "starts_at" in choices.taken:
+        choices.take("lead_days", choices.best("lead_days", "lead_days"))
+    if choices.is_open("time") and "lead_days" not in choices.taken:
         only = unnamed[0] if len(unnamed) == 1 else None
         choices.take("time", only if has_calendar else start or only)
     if not has_calendar and (clock := _clock(choices, "time")) and (day := choices.guessed("time")):
         choices.take("time", day if day.has_a_clock else choices.combined("+", day, clock))
     return has_calendar
+
+
+def dates_of_orders(choices: Choices) -> list[Candidate]:
+    """The free columns of dates, but for those like birthdays: decades apart, or long before all others."""
+    dated = [
+        it
+        for it in (*choices.taken.values(), *choices.free)
+        if it.holds_dates and np.isfinite(it.moments).any()
+    ]
+    middles = {it: float(np.nanmedian(it.moments)) for it in dated if _spread(it) < _LONGEST}
+    latest = max((middle for it, middle in middles.items() if not it.holds_numbers), default=-np.inf)
+
+    def fits(column: Candidate) -> bool:
+        if column.holds_numbers:  # It could be an amount or an id, unless another date is near it.
+            return any(
+                abs(middles[column] - it) < _FURTHEST for other, it in middles.items() if other is not column
+            )
+        return middles[column] > latest - _LONGEST
+
+    return [each for each in choices.free if each in middles and fits(each)]
+
+
+def _spread(column: Candidate) -> float:
+    return float(np.ptp(np.nanquantile(column.moments, [0.1, 0.9])))
 
 
 def nights_of(choices: Choices) -> Count | None:
@@ -63,12 +94,36 @@ def count_whole_days(choices: Choices, resources: list[str]) -> None:
     start, end = choices.taken.get("starts_at"), choices.taken.get("ends_at")
     if not (start and end) or start.header == "starts_at" or choices.options.whole_days is not None:
         return
-    is_a_stay = is_arrival(start.header) or any("rooms" in roles_of(name) for name in resources)
+    is_a_stay = is_arrival(start.name) or any("rooms" in roles_of(name) for name in resources)
+    is_overnight = (end.moments % DAY < start.moments % DAY) & (end.moments - start.moments > DAY / 2)
+    is_a_stay |= bool(is_overnight.mean() > _NEARLY_ALL)
     dates = [
         pc.replace_substring_regex(each.sample.trimmed(), r"[\sT]\d\d?[:h].*", "") for each in (start, end)
     ]
     if is_a_stay and flags(pc.not_equal(*dates)).mean() > 0.5 and end.has_a_clock:
         choices.options = replace(choices.options, whole_days=True)
+
+
+def choose_last_night(choices: Choices) -> None:
+    """Few guests leave on the day on which they came, but many stay for one night."""
+    start, end = choices.taken.get("starts_at"), choices.taken.get("ends_at")
+    if not (start and end) or choices.is_ours or choices.options.last_night is not None or end.has_a_clock:
+        return
+    nights, counted = np.rint((end.moments - start.moments) / DAY), choices.best_of("periods")
+    if "last" in simplified(end.name).split():
+        choices.options = replace(choices.options, last_night=True)
+    elif (
+        (nights == 0).mean() > _FEW
+        and (nights > 0).any()
+        and not (counted and (counted.numbers == nights).any())
+    ):
+        raise choices.question(
+            f"many orders have the same date in {quoted(start.header)} and {quoted(end.header)}",
+            {
+                "the second is an order's last night or day": ("last_night", ""),
+                "that day is free for another order": ("last_night", "false"),
+            },
+        )
 
 
 def _take_an_end(choices: Choices, start: Candidate | None) -> list[Role]:
@@ -118,4 +173,4 @@ def _take_nights(choices: Choices) -> bool:
 def _comes_before(column: Candidate, start: Candidate) -> bool:
     """As the day of a booking does, whatever its header. A guest's birthday comes long before."""
     leads = start.moments - column.moments
-    return bool(((leads > -DAY) & (leads < 3 * 365 * DAY)).mean() > _NEARLY_ALL and np.nanstd(leads) > DAY)
+    return bool(((leads > -DAY) & (leads < _FURTHEST)).mean() > _NEARLY_ALL and np.nanstd(leads) > DAY)

@@ -8,7 +8,7 @@ from bidprice.files.words import CURRENCY, simplified
 
 Role = Literal[
     "reward", "rate", "unit_price", "cost", "results",
-    "time", "starts_at", "ends_at", "night", "periods", "duration_seconds",
+    "time", "starts_at", "ends_at", "night", "periods", "duration_seconds", "lead_days",
     "cancelled_at", "status", "status_date", "segment",
     "rooms", "seats", "gpus", "units", "tokens", "input_tokens", "output_tokens",
 ]  # fmt: skip
@@ -63,7 +63,7 @@ _PHRASES: dict[Role, str] = {
     "ends_at": """ends, departure, check out, depart, departs, departing, dep, end, ended, finish, finished,
         drop off, return, abreise, abreisedatum, abreisetag, ende, fin, salida, partenza, fine, saida,
         partida, fim, vertrek, vertrekdatum, uitcheckdatum, uitchecken, einddatum, to, until, bis, hasta, al,
-        tot""",
+        tot, last night, last day""",
     "night": """stay date, night, night date, business date, occupancy date, ubernachtungsdatum,
         aufenthaltsdatum, date sejour, nuit, fecha estancia, noche, data soggiorno, data estadia, noite,
         verblijfsdatum""",
@@ -73,6 +73,7 @@ _PHRASES: dict[Role, str] = {
         dias, giorni, dagen""",
     "duration_seconds": """duration seconds, duration s, duration sec, runtime seconds, runtime s,
         elapsed seconds, elapsed raw""",
+    "lead_days": "lead time, lead days, lead time days, booking window, vorlaufzeit",
     "cancelled_at": """cancelled, canceled, cancellation, cancelation, cancel, cxl, storniert, storno,
         stornierung, stornodatum, stornierungsdatum, annulation, annule, annulee, cancelacion, cancelada,
         cancelado, anulacion, cancellazione, annullamento, cancellata, annullata, cancelamento, geannuleerd,
@@ -117,6 +118,18 @@ _SPOILERS = set(
         comision, descuento, por, tassa, commissione, sconto, taxa, comissao, desconto, btw, commissie,
         korting"""
     )
+)
+# A column with one of these is not asked about. A word that is missing here only costs a question.
+_ASIDES = set(
+    _listed(
+        """id, no, nr, code, zip, phone, year, month, age, floor, status, rating, score, priority, latency,
+        ms, temperature, tax, taxes, vat, fee, fees, commission, discount, deposit, balance, due, refund,
+        refunded, percent, max, limit, deadline, modified, updated, changed, birth, payment, paid, payout,
+        invoice, expiry, requests, changes, previous"""
+    )
+)
+_PEOPLE = re.compile(
+    r"adult|child|guest|person|people|pax|babies|infant|kids|occupan|erwachs|kinder|gaste|enfant|nino|bambin|volwass"
 )
 # Like "to" and other very short words, these say too little among others: "Total guests", "Click rate".
 _VAGUE = set(
@@ -172,6 +185,17 @@ def _match(role: Role, words: list[str], is_ratio: bool) -> Match | None:
         if is_within and is_telling and not _SPOILERS.intersection(telling).difference(phrase):
             return Match(True, rank, len(phrase))
     return None
+
+
+def is_an_aside(header: str) -> bool:
+    """Whether it is known to be neither a date of a stay nor an amount of a resource."""
+    words = simplified(header[:100]).split()
+    counts_something = len(words) > 2 and words[0] in ("no", "nr")  # as in "No. of sites"
+    return not _ASIDES.isdisjoint(words[counts_something:]) or "%" in header
+
+
+def counts_people(header: str) -> bool:
+    return bool(_PEOPLE.search(simplified(header[:100])))
 
 
 def is_just_a_price(header: str) -> bool:

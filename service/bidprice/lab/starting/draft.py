@@ -10,10 +10,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from bidprice.files.guessing.guess import Guess, guess_reading
-from bidprice.files.options import ReadOptions
+from bidprice.files.options import ReadOptions, Unclear
 from bidprice.files.order_file import OrderFile, read_orders
+from bidprice.files.table import quoted
 from bidprice.forecast.parameters import HIDDEN
-from bidprice.lab.overview import Overview
+from bidprice.lab.overview import MOST_OVERSOLD, Overview
 from bidprice.model import limits
 from bidprice.model.lives import Lifecycles
 from bidprice.model.periods import DAY, SECONDS, Per
@@ -23,7 +24,7 @@ from bidprice.model.settings import PoolSettings
 # To what a window is rounded, if the orders last so long.
 _STEPS = ((timedelta(days=1), timedelta(days=1)), (timedelta(hours=1), timedelta(hours=10)))
 _FRESH = timedelta(days=7)  # An export whose last order is no older is of a season that is still on sale.
-_MOST_OVERSOLD = 1.25  # No seller has more standing than so many times its capacity.
+_ABSURD = 10  # times the capacity
 _PERS: tuple[Per, ...] = ("day", "hour", "15 minutes", "5 minutes", "minute")
 
 
@@ -56,7 +57,12 @@ def draft_pool(path: Path, capacities: Mapping[str, float], time_zone: str, give
     base = {"resources": dict.fromkeys(guess.resources, 1.0) | dict(capacities), "time_zone": time_zone}
     provisional = {"per": "day"} if guess.has_calendar else {"horizon": 1}
     file = read_orders(path, PoolSettings.parse(base | provisional), guess.options)
-    if guess.has_calendar and "time" not in given.columns and _came_after_they_started(file):
+    if (
+        guess.has_calendar
+        and "time" in guess.taken
+        and "time" not in given.columns
+        and _came_after_they_started(file)
+    ):
         draft = draft_pool(path, capacities, time_zone, given.adding("column", "time="))
         draft.guess.notes.append(
             f"{guess.taken['time']} is mostly after the start, so it is no booking time."
@@ -73,13 +79,33 @@ def draft_pool(path: Path, capacities: Mapping[str, float], time_zone: str, give
     overview = Overview.of(settings, file)
     if given.sales_only is None and _holds_sales_alone(file, overview):
         guess = guess._replace(options=guess.options.adding("sales_only", "true"))
+    elif given.sales_only is not False and not guess.is_ours and overview.load > MOST_OVERSOLD:
+        _doubt_the_load(path, overview, guess)
     return Draft(guess, timing, settings, guessed, overview, warnings)
+
+
+def _doubt_the_load(path: Path, overview: Overview, guess: Guess) -> None:
+    """A seller's export holds what was sold, so far more than fits is more often a misreading than demand."""
+    if overview.load < _ABSURD:
+        guess.notes.append(
+            "The orders take more than fits, so the file is taken to hold some that were turned away. "
+            f"If all were sold, a column or the capacity of {overview.fullest} is wrong."
+        )
+        return
+    per = "" if guess.has_calendar else ", counted once for the whole file"
+    columns = ", ".join(f"{quoted(header)} as {name}" for name, header in guess.taken.items())
+    raise Unclear.asking(
+        f"{path}: the orders that stand take {overview.load:,.0f} times the capacity of "
+        f"{overview.fullest}{per}. Check --resource, and correct any column with --column NAME=HEADER: "
+        f"it read {columns or 'none'}",
+        {"all that is right, and the file also holds orders that were turned away": ("sales_only", "false")},
+    )
 
 
 def _holds_sales_alone(file: OrderFile, overview: Overview) -> bool:
     """A file that shows no refusals does, unless it holds far more than fits."""
     shows_refusals = any(season.lives and not season.lives.is_known.all() for season in file.seasons)
-    return not shows_refusals and overview.load <= _MOST_OVERSOLD
+    return not shows_refusals and overview.load <= MOST_OVERSOLD
 
 
 def _came_after_they_started(file: OrderFile) -> bool:

@@ -11,17 +11,31 @@ _MEANINGS = {
     "id": "names the order, so that a later export can be matched with this one",
     "reward": "what the order pays",
     "time": "when the order came",
+    "lead_days": "how many days before its start it came",
     "starts_at": "when it starts",
     "ends_at": "when it ends",
     "periods": "how many periods it takes, such as nights",
     "duration_seconds": "how many seconds it lasts",
     "cancelled_at": "whether or when it was cancelled",
+    "cancellation_fee": "what it still pays if it is cancelled",
     "segment": "a label for orders that behave alike",
     "hold_seconds": "how long it is held",
     "settled_at": "when it was confirmed",
     "settled_reward": "what it paid in the end",
     "settled_demand": "what it used in the end",
     "demand": "which resources it uses",
+}
+_SWITCHES = {
+    "whole_days": "Stays are counted in nights, whatever their times of day.",
+    "last_night": "An order's end is its last night.",
+    "keep_used": "A cancelled order keeps what it had used.",
+    "sales_only": "The file is taken to hold sales alone, so the orders that sell-outs hid are estimated.",
+}
+_MERGES = {
+    "sum": "and their rewards and demands are added up",
+    "sum-reward": "and their rewards are added up",
+    "sum-demand": "and their demands are added up",
+    "first": "for which the first of them stands",
 }
 _COMMENTS = {
     "horizon": "how many orders to expect; if that is uncertain, add horizon_error = 0.25",
@@ -58,10 +72,9 @@ def account(draft: Draft) -> list[str]:
             )
     widths = [max(len(row[place]) for row in rows) for place in (0, 1)]
     lines = [f"  {header:{widths[0]}}  {name:{widths[1]}}  {text}".rstrip() for header, name, text in rows]
-    if guess.options.whole_days:
-        lines.append("Stays are counted in nights, whatever their times of day.")
-    if guess.options.sales_only:
-        lines.append("The file is taken to hold sales alone, so the orders that sell-outs hid are estimated.")
+    lines += [sentence for key, sentence in _SWITCHES.items() if getattr(guess.options, key)]
+    if guess.options.merge:
+        lines.append(f"Rows with one id make one order, {_MERGES[guess.options.merge]}.")
     if guess.left_out:
         lines.append(f"Left out: {', '.join(guess.left_out)}.")
     return [*lines, "To read a column otherwise, give --column NAME=HEADER.", *guess.notes]
