@@ -263,6 +263,16 @@ CASES = {
         ["still pay"],
         (3, 160, 1),
     ),
+    "labels that are no ids, and ids that are no times": Case(
+        days(
+            "Order #,Order date,Booker country,Total",
+            "1800000001,2027-02-14,fi,30",
+            "1800000002,2027-02-14,fi,30",
+        ),
+        "",
+        [],
+        (2, 60, 2),
+    ),
     "a right to cancel": Case(
         days(
             f"{CABINS},Cancellation",

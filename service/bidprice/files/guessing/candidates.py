@@ -25,6 +25,7 @@ _MOST_SEGMENTS = 200
 _PAID = ("reward", "rate", "unit_price")
 _MOST_ROOMS = 10  # in the usual booking: a column of larger numbers tells which room it was
 _FIGURE = re.compile(rf"({CURRENCY})?\W*\d[\d\W]*(T[\d\W]+Z?|{CURRENCY}|[AP]M)?")
+_A_NUMBER = re.compile(r"(?i)#|(\b|_)(id|no|nr|number|phone)(\b|_)")
 _ANY_POOL = PoolSettings.parse({"horizon": 1, "resources": {"any": 1}})
 
 
@@ -140,6 +141,8 @@ class Candidate:
     def holds_dates(self) -> bool:
         rows = np.flatnonzero(matches(self.filled.cells, r"\d"))
         if 2 * len(rows) < len(self.filled) or not len(rows):
+            return False
+        if self.holds_numbers and _A_NUMBER.search(self.name):  # however like seconds since 1970 it looks
             return False
         chosen = np.unique(rows[np.linspace(0, len(rows) - 1, _DATE_SAMPLE).astype(np.int64)])
         return 2 * sum(_is_date(self.filled.take(row)) for row in chosen[:, None]) > len(chosen)

@@ -11,13 +11,13 @@ from bidprice.files.words import simplified
 from bidprice.model.limits import MAX_ID_LENGTH
 
 _ORDER = (
-    r"res|reserv\w*?|book\w*?|confirm\w*?|conf|order|request|call|job|ticket|transaction|sale|pnr|buchungs?"
-    r"|bestell\w*?|auftrags?|commande|pedido|prenotazione|ordine|boekings?"
+    r"res|reserv(a|ation|ierung|ering)?s?|book(ing)?s?|conf(irm(ation)?)?|order|request|call|job|ticket|sale"
+    r"|transaction|pnr|buchungs?|bestell(ung|ing)?s?|auftrags?|commande|pedido|prenotazione|ordine|boekings?"
 )
 _LABEL = r"u?u?id|guid|ref\w*|code|codigo|codice|key|locator|localizador"
 _NUMBER = r"n|no|nr|num|number|nummer|numero"
 _FILLER = re.compile(r"\b(de|del|di|da|la|of)\b")
-_NAMES_THE_ORDER = re.compile(rf"({_LABEL}|{_NUMBER})?({_ORDER})({_LABEL}|{_NUMBER})?|{_LABEL}")
+_NAMES_THE_ORDER = re.compile(rf"({_LABEL}|{_NUMBER})?({_ORDER}){{1,2}}({_LABEL}|{_NUMBER}){{0,2}}|{_LABEL}")
 _CODE = r"^[\w#./:-]*(\pL[\w#./:-]*\d|\d[\w#./:-]*\pL)[\w#./:-]*$"  # as R-0001, or a UUID
 _NEARLY_ALL = 0.9  # A row of totals has no id.
 

@@ -87,7 +87,7 @@ def _do_without(choices: Choices, rate: Candidate | None) -> None:
         choices.notes.append("No column holds a reward, so each request counts as 1.")
         return
     if unknown := [each for each in numeric if not _NO_REWARD.search(simplified(each.header))]:
-        unknown.sort(key=lambda each: (each.holds_counts, each is choices.candidates[0]))
+        unknown.sort(key=lambda each: (each is choices.candidates[0], each.holds_counts, -each.variety))
         raise choices.unclear("reward", unknown, or_one=True)
     choices.add("set", "reward", "1")
     choices.notes.append("No column holds a reward, so every order counts as 1: revenue is orders served.")
