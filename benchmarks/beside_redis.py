@@ -41,26 +41,27 @@ return answer
 class Redis:
     def __init__(self, port: int) -> None:
         self._address = "-h", "127.0.0.1", "-p", str(port)
-        until(lambda: self._ask("PING") == "PONG")
-        self._script = self._ask("SCRIPT", "LOAD", _SCRIPT)
+        until(lambda: self.ask("PING") == "PONG")
+        self._script = self.load(_SCRIPT)
         for resource in range(1, 6):
-            self._ask("SET", f"left:{resource}", str(10**15))
+            self.ask("SET", f"left:{resource}", str(10**15))
+
+    def load(self, script: str) -> str:
+        return self.ask("SCRIPT", "LOAD", script)
 
     def rate(self, connections: int, pipelined: int, count: int) -> float:
-        command = ["redis-benchmark", *self._address, "--csv", "-r", "2000000000"]
-        command += ["-c", str(connections), "-P", str(pipelined), "-n", str(count)]
         # As long as a UUID. Two runs may draw the same numbers, and a retry costs Redis no write.
-        command += [
-            "EVALSHA",
-            self._script,
-            "1",
-            f"__rand_int__-__rand_int__-{secrets.token_hex(5)}",
-            *"12345",
-        ]
+        key = f"__rand_int__-__rand_int__-{secrets.token_hex(5)}"
+        return self.run(connections, pipelined, count, 2 * 10**9, self._script, key, *"12345")
+
+    def run(self, connections: int, pipelined: int, count: int, keys: int, script: str, *words: str) -> float:
+        """Calls a second. The first of the words is the script's key, with numbers drawn below `keys`."""
+        command = ["redis-benchmark", *self._address, "--csv", "-r", str(keys), "-c", str(connections)]
+        command += ["-P", str(pipelined), "-n", str(count), "EVALSHA", script, "1", *words]
         printed = subprocess.run(command, capture_output=True, text=True, check=True, timeout=600).stdout
         return float(next(csv.DictReader(printed.splitlines()))["rps"])
 
-    def _ask(self, *words: str) -> str:
+    def ask(self, *words: str) -> str:
         command = ["redis-cli", *self._address, *words]
         return subprocess.run(command, capture_output=True, text=True, timeout=60).stdout.strip()
 
@@ -93,7 +94,7 @@ def _filled(server: Any, ids: int) -> str:
     return pool
 
 
-def _compare(
+def compare(
     what: str, ours: Callable[[], float], theirs: Callable[[], float], turns: int, target: float
 ) -> None:
     rates = [(ours(), theirs()) for _ in range(turns)]
@@ -119,14 +120,14 @@ def main(seconds: int, turns: int, large: bool) -> None:
             ):
                 count = int(seconds * peer.rate(connections, batch or 1, 2000 * connections))
                 ours = partial(_rate, server, pool, connections, batch, seconds)
-                _compare(what, ours, partial(peer.rate, connections, batch or 1, count), turns, target)
+                compare(what, ours, partial(peer.rate, connections, batch or 1, count), turns, target)
         if not state(server, pool)["resolves"]["completed"]:
             raise SystemExit("no re-solve landed")
         if large:
             full = partial(_rate, server, _filled(server, 10**7), 64, None, seconds)
             with service() as fresh:
                 empty = partial(_rate, fresh, new_pool(fresh, 10**8), 64, None, seconds)
-                _compare("`/decide` with 10⁷ ids stored, and with none", full, empty, turns, 0.9)
+                compare("`/decide` with 10⁷ ids stored, and with none", full, empty, turns, 0.9)
 
 
 if __name__ == "__main__":

@@ -175,7 +175,7 @@ class Pool(LocalPool):
     ) -> OrderRecord:
         """Book an order as it stands in your own system, whatever its price and whether or not it fits."""
         moment, sale = self._time(time), keywords.sale(reward, demand, fields)
-        sales = self._read(sale, partial(Sales.of, keywords.order_id(id), sale, self._settings))
+        sales = self._read(sale, partial(Sales.of, [keywords.order_id(id)], [sale], self._settings))
 
         def book(core: PoolCore, known: syncing.Known) -> DecidedOrder:
             recording.check(core, compared := recording.compare(core, sales, known))

@@ -27,7 +27,7 @@ _CLIENT_READS = re.compile(
     re.DOTALL,
 )
 _CLIENT_POSTS = re.compile(
-    r"/(decide|decide/batch|quote|admit|pools/[^/]+/(order|orders/.+)/(cancel|confirm))", re.DOTALL
+    r"/(decide|decide/batch|quote|admit|pools/[^/]+/(changes|(order|orders/.+)/(cancel|confirm)))", re.DOTALL
 )
 _CLIENT_CHANGES = re.compile(r"/pools/[^/]+/(order|orders/.+)", re.DOTALL)
 _BY_RESOURCE = re.compile(r"/(state|metrics|key|pools|pools/[^/]+(/trace|/calendar|/rates|/seasons|/usage)?)")

@@ -12,6 +12,7 @@ from starlette.types import Receive, Scope, Send
 from bidprice.api import (
     admit_routes,
     calendar_routes,
+    change_routes,
     health_routes,
     key_routes,
     large_bodies,
@@ -69,6 +70,7 @@ class App(FastAPI):
         for routes in (
             calendar_routes,
             order_routes,
+            change_routes,
             admit_routes,
             sync_routes,
             pool_routes,

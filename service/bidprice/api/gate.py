@@ -1,13 +1,13 @@
 """What every request passes before the application: access, the body's limits, and its pool's owner.
 
-An order that goes the short way (see `short_way`) passes the same checks here, without ASGI.
+A request that goes the short way (see `short_way`) passes the same checks here, without ASGI.
 """
 
 import asyncio
 import logging
 import re
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -17,10 +17,12 @@ from bidprice.api import admitting
 from bidprice.api.access import Access, Key, Role
 from bidprice.api.deciding import Deciding
 from bidprice.api.forwarding import Request
+from bidprice.api.large_bodies import SMALL_BYTES
 from bidprice.api.metrics import Requests
-from bidprice.api.problems import Refusal, Reply, problem
+from bidprice.api.problems import Headers, Refusal, Reply, problem
 from bidprice.api.receiving import Gone, Receiver, body_limit
 from bidprice.api.routing import Router, Visit
+from bidprice.api.short_routes import JSON, Begun, ShortRoute, ShortRoutes, Written
 from bidprice.model.errors import BidpriceError
 from bidprice.model.limits import MAX_BODY_BYTES
 from bidprice.runtime.cluster import ClusterNode
@@ -28,7 +30,6 @@ from bidprice.runtime.service import Service
 
 log = logging.getLogger("bidprice")
 
-_JSON = (b"content-type", b"application/json")
 _FAULT = [(b"content-type", b"text/plain; charset=utf-8")], b"Internal Server Error"  # as Starlette has it
 _COMPRESSED = re.compile(rb"(?i)gzip|deflate|compress|zstd|\bbr\b")
 
@@ -36,7 +37,7 @@ _COMPRESSED = re.compile(rb"(?i)gzip|deflate|compress|zstd|\bbr\b")
 class Gate:
     def __init__(self, service: Service, deciding: Deciding, access: Access, requests: Requests) -> None:
         self._access, self._requests, self._receiver = access, requests, Receiver()
-        self._deciding = deciding
+        self.short_routes = ShortRoutes(service, deciding)
         self._router = Router(service.node, service) if isinstance(service.node, ClusterNode) else None
 
     async def serve(self, scope: Scope, receive: Receive, send: Send, app: ASGIApp) -> None:
@@ -74,51 +75,63 @@ class Gate:
         route = "forwarded" if forwarded else _route_of(scope)
         self._requests.note(route, reply.status, time.perf_counter() - started)
 
-    def admits(self, headers: Mapping[bytes, bytes]) -> Key | None:
-        """The key of a `POST /decide` with these headers, if that need not go through ASGI."""
+    def admits(self, line: bytes, sent: Headers) -> tuple[ShortRoute, Key, int] | None:
+        """For a request that need not go through ASGI: its route, its key, and the length of its body."""
+        headers = dict(sent)
+        length = int(headers.get(b"content-length", 0))
+        if length > SMALL_BYTES or b"transfer-encoding" in headers:
+            return None
         try:
+            if route := self.short_routes.find(line):
+                _check_is_json(headers, b"{}" if length else b"")
+            elif not length and b" /admit" in line:
+                route = self.short_routes.admission(line, headers := admitting.plain_headers(sent))
+            if not route:
+                return None
+            # They all need the same of a key, but for their pools.
             (key := self._access.identify(headers)).check(Role.CLIENT, "POST", "/decide")
-            _check_is_json(headers, b"{}")
         except BidpriceError:
             return None
-        return key
+        return route, key, length
 
-    def begin_decision(self, body: bytes, key: Key) -> "tuple[asyncio.Future[Any], Visit | None] | None":
-        """For a small one that it admits. None, with nothing done, if it must go through ASGI after all."""
+    def begin(self, route: ShortRoute, body: bytes, key: Key) -> tuple[Begun, Visit | None] | None:
+        """For one that it admits. None, with nothing done, if it must go through ASGI after all."""
         router, visit = self._router, None
         try:
             if not self._access.still_holds(key):
                 return None
-            if router and not (visit := router.enter_for_order(body)):
+            if router and not (visit := router.enter_if_here(route.pool, body)):
                 return None
-            return self._deciding.begin(body, key), visit
+            return route.begin(body, key), visit
         except Exception:  # it is met again, and reported, on the long way
             if router and visit:
                 router.leave(visit)
             return None
 
-    def end_decision(
-        self, decision: "asyncio.Future[Any]", visit: Visit | None, started: float
-    ) -> bytes | Reply:
-        """The JSON of a 200, or any other reply."""
-        reply: bytes | Reply
+    @staticmethod
+    def written(work: "asyncio.Future[Any]", write: Callable[[Any], Written]) -> Written:
         try:
-            reply = self._deciding.written(decision.result())
+            return write(work.result())
         except BidpriceError as error:
-            reply = problem(error)
+            return problem(error)
         except (Exception, asyncio.CancelledError):
-            log.exception("a decision failed")
-            reply = Reply(500, list(_FAULT[0]), _FAULT[1])
+            log.exception("a request failed")
+            return Reply(500, list(_FAULT[0]), _FAULT[1])
+
+    def end(
+        self, route: ShortRoute, reply: bytes | Reply, visit: Visit | None, started: float
+    ) -> bytes | Reply:
+        """What is to be sent."""
         if visit and self._router:
             self._router.leave(visit)
             try:
                 reply = self._router.vouched(
-                    visit, Reply(200, [_JSON], reply) if isinstance(reply, bytes) else reply
+                    visit, Reply(200, [JSON], reply) if isinstance(reply, bytes) else reply
                 )
             except BidpriceError as error:
                 reply = problem(error)
         self._requests.note(
-            "/decide", 200 if isinstance(reply, bytes) else reply.status, time.perf_counter() - started
+            route.name, 200 if isinstance(reply, bytes) else reply.status, time.perf_counter() - started
         )
         return reply
 
@@ -172,7 +185,7 @@ def _check_is_json(headers: Mapping[bytes, bytes], body: bytes) -> None:
         if body and name in headers and _COMPRESSED.search(headers[name]):
             raise Refusal(415, "JSON must be sent uncompressed", field=name.decode().title())
     given = headers.get(b"content-type", b"")
-    if given == _JSON[1] or not (body or given):
+    if given == JSON[1] or not (body or given):
         return
     if given.partition(b";")[0].strip().lower() not in (b"application/json", b"application/merge-patch+json"):
         raise Refusal(415, "must be application/json", field="Content-Type")

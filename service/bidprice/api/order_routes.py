@@ -8,7 +8,7 @@ import msgspec
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel
 
-from bidprice.api.json_bodies import by_size, json_response, parse_body
+from bidprice.api.json_bodies import by_size, parse_body, record_body
 from bidprice.api.parameters import (
     Body,
     Caller,
@@ -30,7 +30,7 @@ from bidprice.model.fields import POOL_ID_PATTERN
 from bidprice.model.limits import MAX_PAGE_ORDERS
 from bidprice.model.reports import OrderFilter
 from bidprice.model.results import Decision, OrderRecord, Quote, Reason, Status
-from bidprice.runtime.service import DEFAULT_POOL, QUICK_RECORD, Service
+from bidprice.runtime.service import DEFAULT_POOL, Service
 
 router = APIRouter(tags=["orders"])
 
@@ -85,7 +85,6 @@ _SALE = json_body(
 _RECORDED = documented(404, 409, 413, 415, 422) | {
     201: {"model": OrderRecord, "description": "The id is new."}
 }
-_CHANGE_ITEMS = 10  # a change or an option takes as long to write as so many amounts
 _JSON_LINES = "application/x-ndjson"
 
 
@@ -292,9 +291,4 @@ async def confirm_by_query(service: TheService, id: PoolName, order: OrderInQuer
 
 
 async def _record_response(service: Service, record: OrderRecord, status: int = 200) -> Response:
-    items = len(record.demand) + sum(_CHANGE_ITEMS + len(each.demand) for each in record.changes)
-    items += sum(_CHANGE_ITEMS + len(option.demand) for option in record.options or ())
-    if items <= QUICK_RECORD:
-        return await json_response(service, record, items, status)
-    async with service.record_lock(record.pool):
-        return await json_response(service, record, items, status)
+    return Response(await record_body(service, record), status, media_type="application/json")

@@ -65,10 +65,14 @@ class Reply(NamedTuple):
         )
 
 
-def problem(error: BidpriceError) -> Reply:
-    status = next((status for kind, status in _STATUSES if isinstance(error, kind)), 503)
+def status_of(error: BidpriceError) -> int:
     if isinstance(error, Refusal):
-        status = error.status
+        return error.status
+    return next((status for kind, status in _STATUSES if isinstance(error, kind)), 503)
+
+
+def problem(error: BidpriceError) -> Reply:
+    status = status_of(error)
     document = {
         "type": "about:blank",
         "title": HTTPStatus(status).phrase,

@@ -78,9 +78,9 @@ class Router:
             return await self._receive(name, request, here), False
         return await self._route(name, request, here)
 
-    def enter_for_order(self, body: bytes) -> Visit | None:
-        """None if it must go by `answer`. Otherwise `leave` must follow."""
-        name = pool_of(Request("POST", "/decide", b"", {}, body))
+    def enter_if_here(self, name: str | None, body: bytes) -> Visit | None:
+        """Without a name, the body's. None if it must go by `answer`. Otherwise `leave` must follow."""
+        name = name or pool_of(Request("POST", "/decide", b"", {}, body))
         return self._enter(name) if name and self._node.has(name) else None
 
     def leave(self, visit: Visit) -> None:

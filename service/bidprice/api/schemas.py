@@ -20,6 +20,7 @@ _MODELS: tuple[Any, ...] = (
     bodies.Batch,
     bodies.Confirmation,
     bodies.Amendment,
+    bodies.Changes,
     bodies.Sale,
     PoolSettings,
     PoolChange,

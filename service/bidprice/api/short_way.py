@@ -1,11 +1,12 @@
-"""The short way for `POST /decide`, from the HTTP parser straight to the pool.
+"""The short way for orders and their changes, from the HTTP parser straight to the pool.
 
-An ASGI task with its events and messages costs more than a decision does, so an ordinary small order has
+An ASGI task with its events and messages costs more than a decision does, so an ordinary small one has
 none. Anything unusual, and any request that is at fault, goes to the application as if nothing had happened.
 """
 
 import asyncio
 import time
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -17,6 +18,7 @@ from bidprice.api.gate import Gate
 from bidprice.api.large_bodies import SMALL_BYTES
 from bidprice.api.problems import Refusal
 from bidprice.api.routing import Visit
+from bidprice.api.short_routes import ShortRoute, Written
 
 _OK = STATUS_LINE[200] + b"content-type: application/json\r\n"
 _BODY_SECONDS = 0.05  # a body that follows its head by more goes the long way, which has the limits on time
@@ -37,30 +39,42 @@ class ShortWayProtocol(BoundedProtocol):
     """The parts so far of the body of a request that may yet go the short way."""
     _patience: asyncio.TimerHandle | None = None
     _heads = 0
-    _key: Key | None = None
+    _admitted: tuple[ShortRoute, Key, int] | None = None
     _usual_headers: tuple[object, bytes] = None, b""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
         self._known_heads: dict[bytes, tuple[int, Key]] = {}
-        """Those that have gone the short way, with their bodies' lengths and their keys."""
+        """The headers of requests that have gone the short way, with their bodies' lengths and their keys."""
 
     def data_received(self, data: bytes) -> None:
-        head, body, before, heads = b"", b"", self.cycle, self._heads
-        if self.reading is Reading.NOTHING and self.last_words is None and len(data) <= SMALL_BYTES:
-            head, _, body = data.partition(b"\r\n\r\n")
-            known = self._known_heads.get(head)
-            if known and known[0] == len(body) and self._is_free() and self._begin(body, known[1]):
-                return
+        line, headers, body, before, heads = b"", b"", b"", self.cycle, self._heads
+        if (
+            self.reading is Reading.NOTHING
+            and self.last_words is None
+            and len(data) <= SMALL_BYTES
+            and self.gate
+        ):
+            head, is_whole, body = data.partition(b"\r\n\r\n")
+            line, _, headers = head.partition(b"\r\n")
+            known = self._known_heads.get(headers)
+            if known and is_whole and known[0] == len(body) and self._is_free():
+                route = self.gate.short_routes.find(line)
+                if route and self._begin(route, body, known[1]):
+                    return
         super().data_received(data)
         if self._body is not None and not self._patience:
             self._patience = self.loop.call_later(_BODY_SECONDS, self._go_the_long_way)
         elif self._heads == heads + 1 and self.cycle is not before and isinstance(self.cycle, _ShortCycle):
-            self._learn(head, body)
+            self._learn(line, headers, body)
 
     def start_request(self) -> None:
         self._heads += 1
-        if self.url == b"/decide" and self._is_ordinary():
+        self._admitted = None
+        if self.gate and self._is_free() and not self.expect_100_continue:
+            line = b"%b %b HTTP/1.1" % (self.parser.get_method(), self.url)
+            self._admitted = self.gate.admits(line, self.headers)
+        if self._admitted:
             self._body = []
         else:
             super().start_request()
@@ -73,7 +87,7 @@ class ShortWayProtocol(BoundedProtocol):
 
     def end_request(self) -> None:
         if self._body is not None:
-            if self._key and self._begin(b"".join(self._body), self._key):
+            if self._admitted and self._begin(self._admitted[0], b"".join(self._body), self._admitted[1]):
                 self._take_body()
                 return
             self._go_the_long_way()
@@ -91,35 +105,25 @@ class ShortWayProtocol(BoundedProtocol):
     def _is_free(self) -> bool:
         return not (self.owes_answer or self.flow.write_paused)
 
-    def _is_ordinary(self) -> bool:
-        parser, fields = self.parser, dict(self.headers)
-        self._length = int(fields.get(b"content-length", 0))
-        is_ordinary = (
-            self._is_free()
-            and parser.get_method() == b"POST"
-            and not self.expect_100_continue
-            and 0 < self._length <= SMALL_BYTES
-        )
-        self._key = self.gate.admits(fields) if is_ordinary and self.gate else None
-        return bool(self._key)
-
-    def _learn(self, head: bytes, body: bytes) -> None:
-        """Remember the head, if these two were all of one request and no more."""
-        is_whole = len(body) == self._length and self.reading is Reading.NOTHING
-        if head.startswith(b"POST ") and is_whole and self.cycle.keep_alive and self._key:
-            if (len(self._known_heads) + 1) * len(head) > _KNOWN_HEAD_BYTES:
+    def _learn(self, line: bytes, headers: bytes, body: bytes) -> None:
+        """Remember the headers, if these three were all of one request and no more."""
+        if not (self._admitted and self.gate and self.reading is Reading.NOTHING and self.cycle.keep_alive):
+            return
+        _, key, length = self._admitted
+        if len(body) == length and self.gate.short_routes.find(line):
+            if (len(self._known_heads) + 1) * len(headers) > _KNOWN_HEAD_BYTES:
                 self._known_heads.clear()
-            self._known_heads[head] = self._length, self._key
+            self._known_heads[headers] = length, key
 
-    def _begin(self, body: bytes, key: Key) -> bool:
+    def _begin(self, route: ShortRoute, body: bytes, key: Key) -> bool:
         started = time.perf_counter()
-        if not (begun := self.gate and self.gate.begin_decision(body, key)):
+        if not (found := self.gate and self.gate.begin(route, body, key)):
             return False
         self.cycle = request = _ShortCycle()  # type: ignore[assignment]
         if self._body is not None:  # it came through the parser
             request.keep_alive = self.parser.get_http_version() == "1.1" and self.parser.should_keep_alive()
-        decision, visit = begun
-        decision.add_done_callback(partial(self._answer, request, visit, started))
+        (work, write), visit = found
+        work.add_done_callback(partial(self._answer, request, route, visit, started, write))
         return True
 
     def _take_body(self) -> list[bytes] | None:
@@ -135,10 +139,19 @@ class ShortWayProtocol(BoundedProtocol):
             super().add_to_body(b"".join(body))
 
     def _answer(
-        self, request: _ShortCycle, visit: Visit | None, started: float, decision: "asyncio.Future[Any]"
+        self,
+        request: _ShortCycle,
+        route: ShortRoute,
+        visit: Visit | None,
+        started: float,
+        write: Callable[[Any], Written],
+        work: "asyncio.Future[Any]",
     ) -> None:
         assert self.gate
-        reply = self.gate.end_decision(decision, visit, started)
+        if isinstance(written := self.gate.written(work, write), asyncio.Future):
+            written.add_done_callback(partial(self._answer, request, route, visit, started, lambda it: it))
+            return
+        reply = self.gate.end(route, written, visit, started)
         transport, state = self.transport, self.server_state
         request.response_complete = True
         if transport.is_closing():

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 import numpy as np
+from msgspec.structs import replace
 
 from bidprice.core.notices import Notices
 from bidprice.core.pricing import OrderBatch, Pricing
@@ -14,7 +15,7 @@ from bidprice.ledger.calendar import CalendarLedger
 from bidprice.ledger.changing import Wanted
 from bidprice.ledger.holds import Hold, Holds
 from bidprice.ledger.life import NO_SEASON, Change, DecidedOrder, DecidedOrders
-from bidprice.ledger.season import Ledger
+from bidprice.ledger.season import Lacking, Ledger
 from bidprice.model.arrays import Floats
 from bidprice.model.dates import DateArrays
 from bidprice.model.decisions import ACCEPTED, CAUSES, CLOSED, DecisionArrays
@@ -187,19 +188,24 @@ class Bookkeeper:
             return
         if self.orders_follow and order.time < self.now - _INSTANT:
             # In an order file, a change comes after the orders of its instant.
-            change = change._replace(time=self.now - _INSTANT)
-        if not (ledger := self._ledger_of(order.season)):
-            if not change.is_recorded:
+            change = replace(change, time=self.now - _INSTANT)
+        settings, is_recorded = self.settings, change.is_recorded
+        if not self._ledger_of(order.season):
+            if not is_recorded:
                 raise Conflict(f"the order belongs to season {order.season}, whose ledger is closed")
-            change = change._replace(season=NO_SEASON)
-        elif not change.is_recorded:
-            enforce = self.settings.enforce_capacity and not self.settings.is_trial
-            if (lacking := ledger.lacking(change, enforce=enforce)) is not None:
-                raise Conflict("not enough is left", field=f"demand.{self.resource_index.names[lacking]}")
-        self._journal(change)
+            change = replace(change, season=NO_SEASON)
+        try:
+            self._journal(
+                change, None if is_recorded else settings.enforce_capacity and not settings.is_trial
+            )
+        except Lacking as lacking:
+            name = self.resource_index.names[lacking.args[0]]
+            raise Conflict("not enough is left", field=f"demand.{name}") from None
         self.carry_over()
         order.add(change)
         order.held_until = change.expires_at
+        if self.outbox and order.sequence in self.holds.open:
+            self.holds.keep_at_hand(order)
         if (net := self.pricing.net) and change.after != change.before:
             self.notices.check_change(order, change.after, net.bounds, self.resource_index.names)
 
@@ -219,7 +225,7 @@ class Bookkeeper:
         if not hold or hold.expires_at > self.now:
             return False
         expiry = Change(hold.season, hold.sequence, hold.expires_at, "expired", hold.terms.unpack(), NOTHING)
-        self._journal(expiry._replace(advice=hold.advice))
+        self._journal(replace(expiry, advice=hold.advice))
         return True
 
     def carry_over(self) -> None:
@@ -313,13 +319,16 @@ class Bookkeeper:
             orders, dates = decisions.terms_of(orders), decisions.dates_of(dates)
         ledger.count(orders, dates, decisions)
         ledger.recorded += 0 if sold_at is None else len(sold_at)
-        for j, seconds in enumerate(details.get("hold_seconds", ())):
-            if seconds and decisions.codes[j] == ACCEPTED:
-                its_dates = dates and dates.at(j)
-                ends = (self.now if times is None else float(times[j])) + seconds
-                terms = orders.packed_terms(j, its_dates)
-                self.holds.add(Hold(first + j, ledger.season, ends, terms, decisions.advice_at(j)))
-                ledger.hold(orders.terms(j, its_dates), +1)
+        if seconds := details.get("hold_seconds"):
+            codes, advice = decisions.codes.tobytes(), decisions.advice.tobytes()
+            held = [j for j, each in enumerate(seconds) if each and codes[j] == ACCEPTED]
+            came = [self.now] * len(codes) if times is None else times.tolist()
+            for j, terms in zip(held, orders.packed_each(held, dates), strict=True):
+                hold = Hold(
+                    first + j, ledger.season, came[j] + seconds[j], terms, advice[j] if advice else None
+                )
+                self.holds.add(hold)
+            ledger.hold_all(orders, dates, held)
         self.sequence += len(orders)
         if were_priced and (decisions.advice_at(0) or decisions.codes[0]) != CLOSED:
             self.last_priced = self.sequence
@@ -328,8 +337,10 @@ class Bookkeeper:
         """None if it is closed."""
         return self.ledger if season == self.ledger.season else self.earlier.get(season)
 
-    def _journal(self, change: Change) -> None:
-        self._note_if_finished(self._apply(change))
+    def _journal(self, change: Change, enforce: bool | None = None) -> None:
+        """`enforce` is as for `Ledger.apply`."""
+        if (ledger := self._apply(change, enforce)) is not self.ledger:
+            self._note_if_finished(ledger)
         if self.outbox:
             self.outbox.add_change(change)
 
@@ -338,15 +349,15 @@ class Bookkeeper:
         if self.outbox and ledger and ledger is not self.ledger:
             self.outbox.finished[ledger.season] = ledger
 
-    def _apply(self, change: Change) -> Ledger | None:
+    def _apply(self, change: Change, enforce: bool | None = None) -> Ledger | None:
         if not (ledger := self._ledger_of(change.season)):
             return None
-        if hold := self.holds.remove(change.sequence):
-            ledger.hold(hold.terms.unpack(), -1)
+        was_held = change.sequence in self.holds.open
+        moved = ledger.apply(change, was_held, enforce)
+        if was_held:
+            self.holds.remove(change.sequence)
         if change.expires_at is not None:
             terms = PackedTerms.of(change.after)
             self.holds.add(Hold(change.sequence, change.season, change.expires_at, terms, change.advice))
-            ledger.hold(change.after, +1)
-        returned = ledger.apply(change)
-        self.pricing.note_change(change, returned if ledger is self.ledger else {}, self.now)
+        self.pricing.note_change(change, moved, self.now)
         return ledger

@@ -1,6 +1,7 @@
 """A calendar's prices: its plan, the orders that the forecast has seen, and when to solve again."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,8 +17,10 @@ from bidprice.forecast.history import History
 from bidprice.forecast.observations import LatestOrders
 from bidprice.forecast.stage import NEVER
 from bidprice.forecast.standing import AS_ASKED
+from bidprice.kernels.compiled import bound
 from bidprice.ledger.calendar import CalendarLedger, sold_in
 from bidprice.ledger.life import Change
+from bidprice.ledger.season import Moved
 from bidprice.model.arrays import Flags, Floats, Ints, Saved
 from bidprice.model.decisions import CLOSED, DecisionArrays
 from bidprice.model.periods import DAY
@@ -40,6 +43,7 @@ class CalendarPricing(Pricing):
     """Under `fcfs` it makes no plans, so its prices stay as they began."""
 
     sample: BookingLog
+    _take_back: Callable[[DemandCurves, Ints], None] | None
     versions = Versions(prices=3, forecast=2)
 
     def __init__(
@@ -135,12 +139,13 @@ class CalendarPricing(Pricing):
     def note_taken(self, batch: OrderBatch, decisions: DecisionArrays) -> None:
         """Their sale moves the prices through the accounts."""
 
-    def note_change(self, change: Change, returned: dict[int, float], now: float) -> None:
+    def note_change(self, change: Change, moved: Moved, now: float) -> None:
         if not self._keeps_orders:
             return
-        self.sample.change(change)
-        if self.standing:
-            prices.take_back(self.plan, self.ledger.runs(change))
+        self.sample.change(change, moved.terms)
+        if self.standing and moved.runs is not None:
+            self._take_back = self._take_back or bound(prices.take_back, self.plan, moved.runs)
+            self._take_back(self.plan, moved.runs)
 
     def prices(self, now: float) -> Floats:
         resources = np.arange(len(self.ledger.names))
@@ -180,7 +185,7 @@ class CalendarPricing(Pricing):
 
     def _take_up(self, plan: DemandCurves, standing: CalendarStanding | None) -> None:
         width, initial = len(self.ledger.names), self._settings.initial_prices
-        self.plan = plan.widened(width)
+        self.plan, self._take_back = plan.widened(width), None
         added = self.ledger.names[len(plan.firsts) :]
         self.plan.otherwise[len(plan.firsts) :] = [initial.get(name, 0.0) for name in added]
         self.standing = standing and standing._replace(model=standing.model.widened(width))
@@ -240,7 +245,7 @@ class CalendarPricing(Pricing):
     def orders_until_resolve(self, now: float) -> int:
         return max(1, self._resolve_at - self._seen)
 
-    def resolve_input(self, now: float) -> PlanInput:
+    def resolve_input(self, now: float, at_once: bool = False) -> PlanInput:
         ledger, log = self.ledger, self.sample
         goes_on = ledger.is_open(now) or log.seen < 1
         self._refresh_at = now + plan_seconds(ledger.calendar) if goes_on else math.inf
@@ -261,8 +266,9 @@ class CalendarPricing(Pricing):
             self._settings.sales_only,
         )
         recorded, self._recorded = self._recorded, 0
+        pages = ledger.pages if at_once else ledger.pages.copy()
         return PlanInput(
-            seen, self._settings, ledger.pages.copy(), ledger.limits, self.plan, recorded, self.rulebook
+            seen, self._settings, pages, ledger.limits, self.plan, recorded, self.rulebook, at_once
         )
 
     def swap_in(self, plan: Plan, given: PlanInput, now: float) -> bool:

@@ -6,6 +6,7 @@ from bidprice.core.pool import PoolCore
 from bidprice.core.resolves import Solve
 from bidprice.forecast.stage import NEVER
 from bidprice.model.arrays import Floats
+from bidprice.model.dates import DateArrays
 from bidprice.model.decisions import DecisionArrays
 from bidprice.model.details import NO_DETAILS, Details, details_between
 from bidprice.model.orders import Orders
@@ -25,8 +26,12 @@ class Driver:
         times: Floats | None = None,
         details: Details = NO_DETAILS,
         into: DecisionArrays | None = None,
+        dates: DateArrays | None = None,
     ) -> DecisionArrays:
-        """Decide orders at ascending `times`, or at the pool's own time, with the re-solves between them."""
+        """Decide orders at ascending `times`, or at the pool's own time, with the re-solves between them.
+
+        `dates` are as for `PoolCore.decide`.
+        """
         pool, decisions = self.pool, into or self.pool.blank_for(orders)
         first_ends = _first_ends(times, details)
         start, count = 0, len(orders)
@@ -40,7 +45,7 @@ class Driver:
                 stop = max(start + 1, int(np.searchsorted(times, alarm)))
             stop = min(stop, start + self.orders_until_resolve())
             if stop - start == count:
-                pool.decide(orders, decisions, details, times=times)
+                pool.decide(orders, decisions, details, times=times, dates=dates)
             else:
                 part = None if times is None else times[start:stop]
                 its_details = details and details_between(details, start, stop)

@@ -50,12 +50,14 @@ class Notices:
 
     def check_change(self, order: DecidedOrder, terms: Terms, bounds: Floats, names: Sequence[str]) -> None:
         """A settlement may well come to next to nothing, so only a large one is odd."""
-        sizes = {REWARD: terms.reward} | {LARGE + 2 * i: amount for i, amount in terms.demand.items()}
-        for measure, size in sizes.items():
-            if measure < len(bounds) and abs(size) > bounds[measure]:
-                fields = {"order": order.id, "sequence": order.sequence} | _odd_field(terms, measure, names)
-                self._add("a change is far outside the usual range, so prices will not learn from it", fields)
-                return
+        known = len(bounds)
+        measure = REWARD if known and abs(terms.reward) > bounds.item(REWARD) else -1
+        for resource, amount in terms.demand.items():
+            if measure < 0 and (its := LARGE + 2 * resource) < known and abs(amount) > bounds.item(its):
+                measure = its
+        if measure >= 0:
+            fields = {"order": order.id, "sequence": order.sequence} | _odd_field(terms, measure, names)
+            self._add("a change is far outside the usual range, so prices will not learn from it", fields)
 
     def note_burst(self, count: int, start: float, end: float) -> None:
         since, until = (datetime.fromtimestamp(round(time), UTC).isoformat() for time in (start, end))

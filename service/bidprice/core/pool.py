@@ -235,11 +235,12 @@ class PoolCore(Bookkeeper):
         """Whether one should begin. At most one runs at a time, and those due meanwhile become one."""
         return self.pricing.due and self.job is None
 
-    def begin_resolve(self) -> Resolve:
+    def begin_resolve(self, *, at_once: bool = False) -> Resolve:
+        """One that is run `at_once` on another thread makes its own copy of a calendar's accounts."""
         self.pricing.due = False
         pricing = self.pricing
         self.job = Resolve(
-            self.planner, pricing.resolve_input(self.now), self._version, self.now, pricing.seen
+            self.planner, pricing.resolve_input(self.now, at_once), self._version, self.now, pricing.seen
         )
         return self.job
 
@@ -263,9 +264,10 @@ class PoolCore(Bookkeeper):
         except Exception as error:
             self.fail_resolve(error)
             return False
+        is_in = self.pricing.swap_in(result, job.given, self.now)
         if self.outbox:
-            self.outbox.prices_changed = True
-        if not self.pricing.swap_in(result, job.given, self.now):
+            self.outbox.note_new_prices(self.pricing.sizes().prices, self.now)
+        if not is_in:
             resolves.dropped += 1
             return False
         resolves.completed += 1

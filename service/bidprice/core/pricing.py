@@ -16,6 +16,7 @@ from bidprice.forecast.history import History
 from bidprice.forecast.observations import LatestOrders
 from bidprice.forecast.tags import tags_of
 from bidprice.ledger.life import Change, DecidedOrders
+from bidprice.ledger.season import Moved
 from bidprice.model.arrays import Flags, Floats, Saved
 from bidprice.model.dates import DateArrays
 from bidprice.model.decisions import DecisionArrays
@@ -131,8 +132,8 @@ class Pricing(ABC):
         """The ledger has booked orders that were not priced, and that say nothing of the demand to come."""
 
     @abstractmethod
-    def note_change(self, change: Change, returned: dict[int, float], now: float) -> None:
-        """The ledger has taken a change. `returned` is what came back to the current ledger, by resource."""
+    def note_change(self, change: Change, moved: Moved, now: float) -> None:
+        """A ledger has taken a change. It may be that of an earlier season."""
 
     @abstractmethod
     def prices(self, now: float) -> Floats:
@@ -179,7 +180,7 @@ class Pricing(ABC):
         """It is given a `resolve_input`, on any thread."""
 
     @abstractmethod
-    def resolve_input(self, now: float) -> Any: ...
+    def resolve_input(self, now: float, at_once: bool = False) -> Any: ...
 
     @abstractmethod
     def swap_in(self, plan: Plan, given: Any, now: float) -> bool:

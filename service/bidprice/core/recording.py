@@ -130,8 +130,8 @@ def _add(pool: PoolCore, compared: Comparison) -> Iterator[DecidedOrder]:
         decisions = DecisionArrays.blank(len(chosen))
         decided = DecidedOrders(sales.orders, sales.details(), decisions, dates, compared.times[chosen])
         first = pool.add_sales(decided, season, are_demand=are_demand)
-        for j, order_id in enumerate(sales.ids):
-            yield decided.order(j, order_id, first + j, season, pool.now)
+        terms = sales.orders.packed_each(places := range(len(chosen)), dates)
+        yield from decided.plain_orders(places, terms, sales.ids, first, season, pool.now)
 
 
 def _place_of(pool: PoolCore, sold_at: float, is_timed: bool) -> tuple[int, bool]:

@@ -46,7 +46,7 @@ def _observe_again(pricing: CalendarPricing, journal: Journal, last: int) -> Non
             decided = entry.load().as_priced()
             pricing.observe(OrderBatch.of(decided, entry.time, entry.sequence), decided.decisions)
     for change in journal.changes(first, last):
-        pricing.sample.change(change)
+        pricing.sample.change(change, change.after.numbers())
 
 
 def _stepped_through(pool: PoolCore, journal: Journal) -> SeasonPricing:
@@ -66,7 +66,9 @@ def _stepped_through(pool: PoolCore, journal: Journal) -> SeasonPricing:
         pricing.outcomes.changes = 0
         for change in journal.changes(first, pool.sequence):
             when = change.happened_at if ledger.window else seen[bisect_right(times, change.time) - 1]
-            pricing.outcomes.change(change.season, change.sequence, change.status, change.after, when)
+            pricing.outcomes.change(
+                change.season, change.sequence, change.status, change.after.numbers(), when
+            )
     pricing.ledger = ledger
     return pricing
 

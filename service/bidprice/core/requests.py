@@ -126,10 +126,18 @@ def _wanted(
     short: bool = False,
 ) -> Wanted:
     given = body.get("demand")
-    demand = None if given is None else with_new_names(pool, [body], lambda it: it.demand(given, short=short))
+    if given is not None and pool.resource_index.patterns:
+        demand: dict[int, float] | None = with_new_names(
+            pool, [body], lambda it: it.demand(given, short=short)
+        )
+    else:
+        demand = None if given is None else pool.resource_index.demand(given, short=short)
     calendar = pool.resource_index.calendar
     wanted = Wanted(body.get("reward"), demand, ends_at, calendar, starts_at)
-    if calendar and order.status != "rejected" and (demand or (starts_at, ends_at) != (None, None)):
+    may_be_long = demand and (
+        order.changes or (order.dates and order.dates.ends_at) or len(demand) > MAX_ORDER_PERIODS
+    )
+    if calendar and (wanted.is_dated or may_be_long) and order.status != "rejected":
         terms = order.changes[-1].before if order.status in ("cancelled", "expired") else order.terms
         _check_new_terms(pool, calendar, terms, wanted)
     if calendar and pool.rulebook and not (pool.settings.is_trial or body.get("overdraw")):

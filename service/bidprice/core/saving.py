@@ -38,8 +38,8 @@ def take_writes(pool: PoolCore) -> Writes | None:
         box.snapshots += 1
         forecast = StoredState.of(pool.pricing.versions.forecast, pool.pricing.save_forecast())
         documents[SNAPSHOT] = encode(_snapshot(pool, box))
-        box.note_snapshot(len(documents[SNAPSHOT]))
         documents[LEARNED] = encode(StoredLearning(_prices(pool, box), forecast))
+        box.note_snapshot(len(documents[SNAPSHOT]), len(documents[LEARNED]))
         documents[PRICES] = b""
     elif box.prices_changed:
         documents[PRICES] = encode(_prices(pool, box))
@@ -50,6 +50,7 @@ def take_writes(pool: PoolCore) -> Writes | None:
 
 
 def _prices(pool: PoolCore, box: Outbox) -> StoredPrices:
+    box.note_prices_written(pool.pricing.sizes().prices, pool.now)
     state = StoredState.of(pool.pricing.versions.prices, pool.pricing.save_prices())
     return StoredPrices(box.position, box.snapshots, pool.now, state, StoredResolves(**asdict(pool.resolves)))
 

@@ -21,7 +21,7 @@ from bidprice.forecast.tags import UNTAGGED, between
 from bidprice.kernels.compiled import unchecked
 from bidprice.ledger.accounts import SeasonAccounts
 from bidprice.ledger.life import Change
-from bidprice.ledger.season import Ledger
+from bidprice.ledger.season import Ledger, Moved
 from bidprice.model.arrays import Flags, Floats, Saved
 from bidprice.model.decisions import DecisionArrays
 from bidprice.model.orders import Orders
@@ -254,12 +254,12 @@ class SeasonPricing(Pricing):
             self._refunds = 0
             self.prompt()
 
-    def note_change(self, change: Change, returned: dict[int, float], now: float) -> None:
+    def note_change(self, change: Change, moved: Moved, now: float) -> None:
         if self.policy.forecasts:
             when = change.happened_at if self.horizon.window else self.horizon.seen
-            self.outcomes.change(change.season, change.sequence, change.status, change.after, when)
-        if returned:
-            self._refund(returned, now)
+            self.outcomes.change(change.season, change.sequence, change.status, moved.terms, when)
+        if moved.returned and change.season == self.ledger.season:
+            self._refund(moved.returned, now)
 
     def _is_large(self, returned: dict[int, float]) -> bool:
         accounts, (of_left, of_capacity) = self.ledger.accounts, SCHEDULE.large_return
@@ -293,7 +293,7 @@ class SeasonPricing(Pricing):
         self.outcomes.span(0.0, self.horizon.seen + self.horizon.stage(now).to_come)
         return self.outcomes.view(self.horizon.seen)
 
-    def resolve_input(self, now: float, *, for_planner: bool = True) -> ResolveInput:
+    def resolve_input(self, now: float, at_once: bool = False, *, for_planner: bool = True) -> ResolveInput:
         stage, to_come = self.horizon.fresh_stage(now), self.horizon.to_come(now)
         return ResolveInput(
             stage,

@@ -10,7 +10,7 @@ from bidprice.model.settings import PoolSettings
 _POOL_BYTES = 32_000  # with a full trace
 _RESOURCE_BYTES = 900  # besides its name: settings, accounts, prices and a trace
 _RULE_BYTES = 1500  # for a rule, and for each pair that it names: its steps, for each weekday
-_HOLD_BYTES = 420
+_HOLD_BYTES = 900  # with its order
 _TOP_UP_BYTES = 150
 _AMOUNT_BYTES = 12
 _COPIES = 3  # of a sample or a history: room to grow, and what the re-solves keep of it

@@ -1,6 +1,5 @@
 """What has become of accepted orders so far: an even sample of them, kept up to date as they change."""
 
-from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,12 +8,13 @@ import numpy as np
 from bidprice.forecast.bursts import Bursts
 from bidprice.forecast.thinning import GOLDEN, lots_of
 from bidprice.kernels.buffer import orders_with_room, with_room
-from bidprice.kernels.compiled import kernel
+from bidprice.kernels.compiled import brief_kernel, kernel
 from bidprice.kernels.orders import cells
-from bidprice.model.arrays import Codes, Flags, Floats, Ints, OrderArrays, Records, Saved
+from bidprice.kernels.terms import amount_at, count_of, resource_at, reward_of
+from bidprice.model.arrays import Codes, Flags, Floats, Indices, Ints, OrderArrays, Records, Saved
 from bidprice.model.decisions import ACCEPTED
 from bidprice.model.lives import Lifecycles
-from bidprice.model.orders import Orders, Terms
+from bidprice.model.orders import Orders
 from bidprice.model.results import Status
 
 OUTCOME = np.dtype(
@@ -86,28 +86,14 @@ class Outcomes(NamedTuple):
     def take(self, chosen: Ints | Flags) -> "Outcomes":
         return Outcomes(self.rows[chosen], self.asked.take(chosen), self.terms.take(chosen).amounts)
 
-    def set_terms(self, place: int, terms: Terms) -> None:
-        """An order that moved to other resources, as to other dates, counts as keeping its demand."""
-        span = slice(self.asked.starts[place], self.asked.starts[place + 1])
-        resources = self.asked.resources[span].tolist()
-        self.rows["reward"][place] = terms.reward
-        if terms.demand.keys() <= set(resources):
-            self.amounts[span] = [terms.demand.get(resource, 0.0) for resource in resources]
+    def note(self, count: int, sequence: int, status: Status, terms: Floats, now: float) -> int:
+        """Record a change to one of the first `count` orders. Returns its place if it still stands, or -1.
 
-    def note(self, count: int, sequence: int, status: Status, terms: Terms, now: float) -> int | None:
-        """Record a change to one of the first `count` orders. Returns its place, if it still stands."""
-        rows = self.rows
-        place = bisect_left(rows["sequence"], sequence, 0, count)
-        if place == count or (row := rows[place])["sequence"] != sequence:
-            return None
-        if status in ("cancelled", "expired"):
-            row["ended"] = now
-            return None
-        row["ended"] = np.inf
-        if status != "held":
-            row["settled"] = min(row["settled"], now)
-        self.set_terms(place, terms)
-        return place
+        `terms` are as `Terms.numbers` gives them.
+        """
+        asked, has_ended = self.asked, status in ("cancelled", "expired")
+        room = self.rows, asked.starts, asked.resources, self.amounts
+        return _note(*room, count, sequence, has_ended, status != "held", terms, float(now))
 
     def first(self, count: int) -> "Outcomes":
         """A view of the part that is in use, where the arrays have room to grow."""
@@ -197,7 +183,7 @@ class _SeasonLog:
             self.weight *= 2
         self._room, self.count = kept.take(chosen), int(chosen.sum())
 
-    def change(self, sequence: int, status: Status, terms: Terms, now: float) -> None:
+    def change(self, sequence: int, status: Status, terms: Floats, now: float) -> None:
         self._room.note(self.count, sequence, status, terms, now)
 
     def forget(self, bursts: Bursts) -> None:
@@ -231,7 +217,7 @@ class OutcomeLog:
         if len(codes) > 1 or codes.item() == ACCEPTED:
             self._seasons[-1].add(orders, codes, tags, came, first, self._most)
 
-    def change(self, season: int, sequence: int, status: Status, terms: Terms, now: float) -> None:
+    def change(self, season: int, sequence: int, status: Status, terms: Floats, now: float) -> None:
         self.changes += 1
         for each in self._seasons[-1:] if self._seasons[-1].number == season else self._seasons:
             if each.number == season:
@@ -303,7 +289,7 @@ def _append(
 
 @kernel
 def _standing_amounts(asked: OrderArrays, last: OrderArrays) -> Floats:
-    """The amounts as `Outcomes.set_terms` would leave them."""
+    """The amounts as `Outcomes.note` would leave them."""
     amounts = np.zeros(len(asked.amounts))
     for j in range(len(asked.rewards)):
         cell = last.starts[j]
@@ -315,3 +301,32 @@ def _standing_amounts(asked: OrderArrays, last: OrderArrays) -> Floats:
             for k in cells(asked, j):
                 amounts[k] = asked.amounts[k]
     return amounts
+
+
+@brief_kernel
+def _note(
+    rows: Records, starts: Ints, resources: Indices, amounts: Floats, count: int, sequence: int,
+    has_ended: bool, is_settled: bool, terms: Floats, now: float,
+) -> int:  # fmt: skip
+    """An order that moved to other resources, as to other dates, counts as keeping its demand."""
+    place, stop = 0, count
+    while place < stop:
+        middle = (place + stop) // 2
+        place, stop = (middle + 1, stop) if rows[middle]["sequence"] < sequence else (place, middle)
+    if place == count or rows[place]["sequence"] != sequence:
+        return -1
+    row = rows[place]
+    row["ended"] = now if has_ended else np.inf
+    if has_ended:
+        return -1
+    row["settled"], row["reward"] = min(row["settled"], now if is_settled else np.inf), reward_of(terms)
+    for is_writing in (False, True):
+        k = 0
+        for cell in range(starts[place], starts[place + 1]):
+            is_kept = k < count_of(terms) and resource_at(terms, k) == resources[cell]
+            if is_writing:
+                amounts[cell] = amount_at(terms, k) if is_kept else 0.0
+            k += is_kept
+        if k < count_of(terms):
+            break
+    return place

@@ -304,7 +304,7 @@ class ChangeEntry(Record):
 
     @staticmethod
     def of(change: Change) -> "ChangeEntry":
-        before, after = (StoredTerms(*terms) for terms in (change.before, change.after))
+        before, after = StoredTerms(*change.before), StoredTerms(*change.after)
         return ChangeEntry(
             change.season,
             change.sequence,

@@ -1,5 +1,6 @@
 """What a stored pool has done since it was last written."""
 
+import math
 from typing import NamedTuple
 
 from bidprice.journal.entries import ChangeEntry, DecisionsEntry, Entry, EntryType, SettingsEntry
@@ -13,6 +14,9 @@ SNAPSHOT_ENTRIES = 4096
 SNAPSHOT_ORDERS = 2**17
 SNAPSHOT_RESOURCES = 2**19
 _SNAPSHOT_TO_TAIL = 4  # but a large one waits until the tail has this fraction of its size
+_LONG_TAIL = 16  # times SNAPSHOT_ENTRIES: from then on, the size of what is learned does not count
+
+_SMALL_PRICES_BYTES, _PRICES_SECONDS = 2**17, 600.0
 
 # More orders go into several entries, so that reading or writing any one of them is quick.
 ENTRY_ORDERS = 1000
@@ -43,9 +47,18 @@ class Outbox:
         self.size = 0
         """Of the entries, in bytes."""
         self.note_snapshot(0)
+        self.note_prices_written(0, -math.inf)
 
-    def note_snapshot(self, size: int) -> None:
-        self.snapshot_bytes = size
+    def note_prices_written(self, size: int, now: float) -> None:
+        self._prices_bytes, self._prices_time, self._bytes_since_prices = size, now, 0
+
+    def note_new_prices(self, size: int, now: float) -> None:
+        """Large ones are stored only now and then. A restart begins from the last, and re-solves at once."""
+        has_waited = self._bytes_since_prices >= size or not 0 <= now - self._prices_time < _PRICES_SECONDS
+        self.prices_changed |= size <= _SMALL_PRICES_BYTES or size > 2 * self._prices_bytes or has_waited
+
+    def note_snapshot(self, size: int, learned_size: int = 0) -> None:
+        self.snapshot_bytes, self._learned_bytes = size, learned_size
         self.tail_entries = self.tail_orders = self._tail_bytes = 0
         self.tail_resources = 0
         """For each entry of the tail that made resources, how many the pool then had; summed."""
@@ -93,5 +106,10 @@ class Outbox:
         self.entries.append(Entry(self.position, entry_type, sequence, body))
         self.size += len(body)
         self._tail_bytes += len(body)
+        self._bytes_since_prices += len(body)
         if self.tail_entries >= SNAPSHOT_ENTRIES or self.tail_orders >= SNAPSHOT_ORDERS:
-            self.needs_snapshot |= self._tail_bytes * _SNAPSHOT_TO_TAIL >= self.snapshot_bytes
+            is_long = (
+                self.tail_entries >= _LONG_TAIL * SNAPSHOT_ENTRIES or self.tail_orders >= 2 * SNAPSHOT_ORDERS
+            )
+            size = self.snapshot_bytes + (0 if is_long else self._learned_bytes)
+            self.needs_snapshot |= self._tail_bytes * _SNAPSHOT_TO_TAIL >= size

@@ -22,19 +22,36 @@ _unchecked: dict[object, object] = {}
 
 def kernel(function: Function) -> Function:
     """Compile on first use, without the GIL, and keep the result on disk where that is possible."""
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    return _compiled(function, frees_gil=True)
+
+
+def brief_kernel(function: Function) -> Function:
+    """One that keeps the GIL. Winning that back from a busy thread takes far longer than it runs.
+
+    Its work must be no more than the event loop may do at once.
+    """
+    return _compiled(function, frees_gil=False)
+
+
+def _compiled(function: Function, *, frees_gil: bool) -> Function:
+    compiled = numba.njit(nogil=frees_gil, error_model="numpy", no_cfunc_wrapper=True)(function)
     with contextlib.suppress(RuntimeError):  # without its source file, every start compiles it
         compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 
-def unchecked(function: Function, *like: object) -> Function:
+def bound(function: Function, *like: object) -> Function:
     """A kernel without the look at its arguments' types, which can take longer than it does.
 
-    Every call's must be of the same types as those of the first `like`.
+    Every call's must be of the same types as these.
     """
+    return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, like))))
+
+
+def unchecked(function: Function, *like: object) -> Function:
+    """As `bound`, once for all callers: to the types of the first `like`."""
     if function not in _unchecked:
-        _unchecked[function] = cast(Any, function).compile(tuple(map(numba.typeof, like)))
+        _unchecked[function] = bound(function, *like)
     return cast(Function, _unchecked[function])
 
 

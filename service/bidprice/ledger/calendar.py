@@ -5,19 +5,19 @@ A period that has ended stays in memory for a while, and is then dropped. Only a
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bidprice.ledger import carrying, pages
+from bidprice.kernels.compiled import unchecked
+from bidprice.ledger import booking, carrying, pages
 from bidprice.ledger.accounts import allowed_overbooking
 from bidprice.ledger.carrying import NEVER, Carries
 from bidprice.ledger.dated_accounts import DatedAccounts
 from bidprice.ledger.life import Change
 from bidprice.ledger.pages import PAGE, PERIOD, Limits, Pages
-from bidprice.ledger.season import Ledger, balance, overbooking_of
-from bidprice.model.amounts import NANOS, from_nanos, to_nanos
+from bidprice.ledger.season import Lacking, Ledger, Moved, balance, overbooking_of
+from bidprice.model.amounts import NANOS
 from bidprice.model.arrays import Floats, Ints, Records
 from bidprice.model.calendar import Window
 from bidprice.model.dates import DateArrays
@@ -106,7 +106,8 @@ class CalendarLedger(Ledger):
     def set_time(self, now: float) -> None:
         self._now, self.current = now, self.calendar.periods_now(now)
         grids = zip(self.calendar.grids, self.current.tolist(), strict=True)
-        self.next_edge = min(grid.start(period + 1) for grid, period in grids)
+        edges = [(grid.start(period), grid.start(period + 1)) for grid, period in grids]
+        self._since, self.next_edge = max(start for start, _ in edges), min(end for _, end in edges)
         self._note_allowed()
 
     def current_of(self, resources: Ints) -> Ints:
@@ -246,63 +247,52 @@ class CalendarLedger(Ledger):
             firsts = self.calendar.ranges(orders, dates.periods)[is_sold, 0]
             self._note_if_ended(orders.resources[orders.span][is_sold].astype(np.int64), firsts)
 
-    def apply(self, change: Change) -> dict[int, float]:
-        """Unlike what is sold, the revenue of a period that has ended follows the order."""
-        returned, before, after = super().apply(change), change.before, change.after
-        if (before.reward, before.dates, before.demand.keys()) != (
-            after.reward,
-            after.dates,
-            after.demand.keys(),
-        ):
-            runs = [
-                (*run, sign * terms.reward)
-                for sign, terms in ((-1, before), (1, after))
-                for run in runs_of(terms, self.calendar)
-            ]
-            pages.add_revenue(self.pages, np.array(runs, np.float64).reshape(-1, 4))
-        return returned
-
     def set_revenue(self, resources: Ints, periods: Ints, revenue: Floats) -> None:
         """For those of these periods that are in memory."""
         places = pages.places_of(self.pages, resources, periods, False)
         self.pages.periods["revenue"][places[places >= 0]] = revenue[places >= 0]
 
-    def hold(self, terms: Terms, sign: int) -> None:
-        self.holds += sign
-        before, after = (NOTHING, terms) if sign > 0 else (terms, NOTHING)
-        runs = self._runs(before, after, self.current.tolist())
-        self._make_room(runs)
-        pages.add_held(self.pages, runs)
+    def hold_all(self, orders: Orders, dates: DateArrays | None, places: list[int]) -> None:
+        assert dates
+        self.holds += len(places)
+        grids = self.calendar.grid_of, self.current
+        booking.hold_all(self.pages, orders.arrays, np.array(places, np.int64), dates.periods, *grids)
 
-    def lacking(self, change: Change, *, enforce: bool) -> int | None:
-        runs = self.runs(change)
-        full = pages.first_full(self.pages, self.limits, runs, enforce and not change.overdrawn)
-        if full < 0 and change.after.demand:
-            self.check_room(runs)
-        return None if full < 0 else full
+    def take(self, terms: Terms, now: float) -> None:
+        self._book(NOTHING, terms, self._first_reached(now, -math.inf), 0)
 
-    def runs(self, change: Change) -> Ints:
-        """What it adds to put one order's terms in place of others, in the periods that it reaches."""
-        is_now = self._now <= change.time < self.next_edge
-        current = self.current if is_now else self.calendar.periods_now(change.time)
-        return self._runs(
-            change.before, change.after, first_reached(self.calendar, current.tolist(), change.since)
-        )
+    def _move(self, change: Change, was_held: bool, enforce: bool | None) -> Moved:
+        """Unlike what is sold, the revenue of a period that has ended follows the order."""
+        before, after = change.before, change.after
+        steps = booking.RELEASE * was_held + booking.HOLD * (change.expires_at is not None)
+        if enforce is not None:
+            steps += booking.CHECK + booking.ENFORCE * (enforce and not change.overdrawn)
+        if (
+            before.reward != after.reward
+            or before.dates != after.dates
+            or before.demand.keys() != after.demand.keys()
+        ):
+            steps += booking.REVENUE
+        return self._book(before, after, self._first_reached(change.time, change.since), steps)
 
-    def _runs(self, before: Terms, after: Terms, firsts: Sequence[int]) -> Ints:
-        runs = []
-        for resource in sorted(before.demand | after.demand):
-            grid = self.calendar.grid_of.item(resource)
-            parts = [
-                (*terms.dates.periods[grid], sign * to_nanos(terms.demand[resource]))
-                for sign, terms in ((-1, before), (1, after))
-                if terms.dates and resource in terms.demand
-            ]
-            edges = sorted({max(edge, firsts[grid]) for part in parts for edge in part[:2]})
-            for first, stop in pairwise(edges):
-                if nanos := sum(amount for start, end, amount in parts if start <= first < end):
-                    runs.append((resource, first, stop, *divmod(nanos, NANOS)))
-        return np.array(runs, np.int64).reshape(-1, 5)
+    def _first_reached(self, time: float, since: float | None) -> Ints:
+        current = self.current if self._since <= time < self.next_edge else self.calendar.periods_now(time)
+        return current if since is None else np.array(first_reached(self.calendar, current.tolist(), since))
+
+    def _book(self, before: Terms, after: Terms, firsts: Ints, steps: int) -> Moved:
+        terms = after.numbers()
+        given = self.limits, self.calendar.grid_of, firsts, self.current, before.numbers(), terms
+        outcome, runs = unchecked(booking.book, self.pages, *given, steps)(self.pages, *given, steps)
+        if outcome == booking.NEEDS_ROOM:
+            if steps & booking.CHECK and after.demand:
+                self.check_room(runs)
+            self._make_room(runs)
+            outcome, runs = booking.book(self.pages, *given, steps | booking.HAS_ROOM)
+        if outcome != booking.BOOKED:
+            raise Lacking(outcome)
+        if self._carries_over and firsts is not self.current:
+            self._note_if_ended(runs[:, pages.RESOURCE], runs[:, pages.FIRST])
+        return Moved(terms, {}, runs)
 
     def restore(self, restored: Restored, holds: Iterable[Terms], now: float) -> None:
         """Go back to an earlier time."""
@@ -317,15 +307,8 @@ class CalendarLedger(Ledger):
         self.set_capacities(restored.capacities)
         self.set_carried(restored.carries)
         for terms in holds:
-            self.hold(terms, +1)
-
-    def _move(self, change: Change) -> dict[int, float]:
-        runs = self.runs(change)
-        self._add(runs)
-        returned: dict[int, float] = {}
-        for resource, _, _, whole, nanos in runs.tolist():
-            returned[resource] = max(returned.get(resource, 0.0), -from_nanos(whole * NANOS + nanos), key=abs)
-        return returned
+            self._book(terms, terms, self.current, booking.HOLD)
+            self.holds += 1
 
     def _add(self, runs: Ints) -> None:
         self._make_room(runs)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import msgspec
 
+from bidprice.ledger.life import DecidedOrder
 from bidprice.model.orders import PackedTerms
 
 
@@ -15,11 +16,15 @@ class Hold(msgspec.Struct, gc=False):
     terms: PackedTerms
     advice: int | None = None
     """The order's, if it came in a trial."""
+    order: DecidedOrder | None = None
+    """Where it is at hand, so that a change need not read it from the store. It is never stored."""
 
 
 class Holds:
     def __init__(self, holds: Iterable[Hold] = ()) -> None:
         self.open = {hold.sequence: hold for hold in holds}
+        self.orders: dict[str, DecidedOrder] = {}
+        """Those that are at hand, by id."""
         self.amount_count = sum(len(hold.terms) for hold in self.open.values())
         self._sort()
 
@@ -28,12 +33,17 @@ class Holds:
         self.amount_count += len(hold.terms)
         heapq.heappush(self._ends, (hold.expires_at, hold.sequence))
 
-    def remove(self, sequence: int) -> Hold | None:
-        hold = self.open.pop(sequence, None)
-        self.amount_count -= len(hold.terms) if hold else 0
+    def keep_at_hand(self, order: DecidedOrder) -> None:
+        """It must be held, and have all its changes."""
+        self.open[order.sequence].order = self.orders[order.id] = order
+
+    def remove(self, sequence: int) -> None:
+        hold = self.open.pop(sequence)
+        self.amount_count -= len(hold.terms)
+        if hold.order:
+            del self.orders[hold.order.id]
         if len(self._ends) > 2 * len(self.open) + 64:  # the heap is mostly holds that ended early
             self._sort()
-        return hold
 
     def first(self) -> Hold | None:
         """The next to expire."""

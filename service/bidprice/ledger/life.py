@@ -1,9 +1,11 @@
 """One order's life: its decision, and its changes since."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Any, NamedTuple
+
+import msgspec
 
 from bidprice.model.arrays import Floats
 from bidprice.model.dates import DateArrays, Dates
@@ -19,7 +21,7 @@ from bidprice.model.decisions import (
 from bidprice.model.details import Content, Details, details_between
 from bidprice.model.fields import LATEST
 from bidprice.model.limits import MAX_SHOWN_AMOUNTS, MAX_SHOWN_CHANGES
-from bidprice.model.orders import Orders, Terms, named
+from bidprice.model.orders import Orders, PackedTerms, Terms, named
 from bidprice.model.resources import ResourceIndex
 from bidprice.model.results import Status
 
@@ -31,7 +33,7 @@ _ALWAYS_SHOWN = 2  # a confirmation and a cancellation, however wide
 _CHANGE_SIZE = 10  # its other fields cost as much as so many amounts
 
 
-class Change(NamedTuple):
+class Change(msgspec.Struct, frozen=True, gc=False):
     """An accepted order was confirmed, amended or cancelled, or expired. An amendment keeps its status."""
 
     season: int
@@ -79,8 +81,7 @@ class Choice(NamedTuple):
     dates: list[Dates] | None
 
 
-@dataclass(slots=True)
-class DecidedOrder:
+class DecidedOrder(msgspec.Struct, gc=False):
     """Accepted or not."""
 
     id: str
@@ -92,7 +93,7 @@ class DecidedOrder:
     price: float
     lacking: int
     """As in `DecisionArrays`. It is -1 where an earlier format did not say what weighed most."""
-    changes: list[Change] = field(default_factory=list)
+    changes: Sequence[Change] = ()
     """The latest, if there are very many."""
     held_until: float | None = None
     """When its hold ends, by the pool's own account: resetting the pool's clock moves that."""
@@ -113,7 +114,7 @@ class DecidedOrder:
         """The terms that its decision is about."""
         options = self.asked.options
         terms = options[self.choice.place] if options and self.choice else self.asked.terms
-        return terms.unpack()._replace(dates=self.dates)
+        return Terms(terms.reward, terms.demand, self.dates)
 
     @property
     def expires_at(self) -> float | None:
@@ -138,7 +139,7 @@ class DecidedOrder:
 
     @property
     def is_recorded(self) -> bool:
-        return self.sold_at is not None or any(change.is_recorded for change in self.changes)
+        return self.sold_at is not None or any([it.since is not None for it in self.changes])  # noqa: C419
 
     @property
     def segment(self) -> str | None:
@@ -175,30 +176,35 @@ class DecidedOrder:
         return fields if is_as_answered else fields | {"status": self.status}
 
     def add(self, change: Change) -> None:
-        self.changes = shown([change, *reversed(self.changes)])
+        self.changes = shown([change, *reversed(self.changes)]) if self.changes else [change]
 
     @property
     def size(self) -> int:
         """Of its record, in amounts."""
-        return self.asked.size + sum(_CHANGE_SIZE + len(change.after.demand) for change in self.changes)
+        size = self.asked.size
+        for change in self.changes:
+            size += _CHANGE_SIZE + len(change.after.demand)
+        return size
 
     def record(self, pool: str, resources: ResourceIndex) -> dict[str, Any]:
         """The fields of `OrderRecord`."""
         status, names, dates = self.status, resources.names, self.dates
-        return self.decision(pool, resources) | {
-            "resource": names[self.lacking] if self.code == NO_CAPACITY else None,
-            "season": self.season,
-            **_dated(self.time, self.offered, names),
-            **self.asked.details,
-            **({"options": self._options(self.choice, names)} if self.choice else {}),
-            **_span(dates),
-            "status": status,
-            "expires_at": _in_utc(self.held_until or self.expires_at) if status == "held" else None,
-            "segment": self.segment,
-            "recorded": self.is_recorded,
-            "sold_at": _in_utc(self.sold_at),
-            "changes": [_change_record(change, names) for change in self.changes],
-        }
+        offered, changes = self.offered, self.changes
+        record = self.decision(pool, resources) | self.asked.details
+        record["resource"] = names[self.lacking] if self.code == NO_CAPACITY else None
+        record["season"], record["time"], record["status"] = self.season, _in_utc(self.time), status
+        record["reward"], record["demand"] = offered.reward, named(offered.demand, names)
+        if self.choice:
+            record["options"] = self._options(self.choice, names)
+        if dates:
+            record["starts_at"], record["ends_at"] = _in_utc(dates.starts_at), _in_utc(dates.ends_at)
+        record["expires_at"] = _in_utc(self.held_until or self.expires_at) if status == "held" else None
+        record["segment"], record["recorded"] = self.segment, self.is_recorded
+        record["sold_at"], record["changes"] = (
+            _in_utc(self.sold_at),
+            [_change_record(it, names) for it in changes],
+        )
+        return record
 
     def _options(self, choice: Choice, names: list[str]) -> list[dict[str, Any]]:
         records = []
@@ -244,6 +250,36 @@ class DecidedOrders(NamedTuple):
             self.rules and self.rules[start:stop],
         )
 
+    def plain_orders(
+        self,
+        places: Sequence[int],
+        terms: Sequence[PackedTerms],
+        ids: Sequence[str],
+        first: int,
+        season: int,
+        time: float,
+    ) -> list[DecidedOrder]:
+        """As `order` for many that have no options, given their `Orders.packed_each`. `ids` has all."""
+        decisions, rules, nothing = self.decisions, self.rules, [None] * len(ids)
+        codes, prices, lacking, periods = (column.tolist() for column in decisions[:4])
+        advice, sold_at = (
+            decisions.advice.tolist() or nothing,
+            nothing if self.sold_at is None else self.sold_at.tolist(),
+        )
+        columns = [(name, column) for name, column in self.details.items() if name != "id"]
+        return [
+            DecidedOrder(
+                ids[j], first + j, season, time,
+                Content(
+                    PackedTerms(its.reward, its.resources, its.amounts),
+                    {name: column[j] for name, column in columns if column[j] is not None},
+                ),
+                codes[j], prices[j], lacking[j], (), None, its.dates, periods[j], None, advice[j], sold_at[j],
+                rules[j] if rules else None,
+            )
+            for j, its in zip(places, terms, strict=True)
+        ]  # fmt: skip
+
     def order(self, j: int, order_id: str, sequence: int, season: int, time: float) -> DecidedOrder:
         asked, decisions = Content.of(self.orders, self.details, j), self.decisions
         place, dates, choice = 0, self.dates and list(map(self.dates.at, self.orders.rows(j))), None
@@ -285,7 +321,9 @@ def _change_record(change: Change, names: list[str]) -> dict[str, Any]:
     """The fields of `OrderChange`."""
     record = {
         "status": change.status,
-        **_dated(change.time, change.after, names),
+        "time": _in_utc(change.time),
+        "reward": change.after.reward,
+        "demand": named(change.after.demand, names),
         "expires_at": _in_utc(change.expires_at),
         "overdrawn": change.overdrawn,
         **_span(change.after.dates),
@@ -296,17 +334,10 @@ def _change_record(change: Change, names: list[str]) -> dict[str, Any]:
     return record
 
 
+@lru_cache(maxsize=256)  # The orders and changes of one turn share their time.
 def _in_utc(time: float | None) -> datetime | None:
     return None if time is None else datetime.fromtimestamp(min(time, LATEST), UTC)
 
 
 def _span(dates: Dates | None) -> dict[str, datetime | None]:
     return {"starts_at": _in_utc(dates.starts_at), "ends_at": _in_utc(dates.ends_at)} if dates else {}
-
-
-def _dated(time: float, terms: Terms, names: list[str]) -> dict[str, Any]:
-    return {
-        "time": _in_utc(time),
-        "reward": terms.reward,
-        "demand": named(terms.demand, names),
-    }

@@ -98,9 +98,8 @@ class Pages(NamedTuple):
         return accounts
 
     def copy(self) -> "Pages":
-        """To be read, on any thread."""
-        keys, periods = self.used
-        return Pages(keys.copy(), self.made.copy(), self.slots.copy(), periods.copy())
+        """Another thread may make it while pages are being added."""
+        return Pages.of(*self.used)
 
     def only(self, kept: Flags) -> "Pages":
         keys, periods = self.used
@@ -291,15 +290,8 @@ def share_out(pages: Pages, resource: int, first: int, stop: int, reward: float)
 
 
 @kernel
-def add_revenue(pages: Pages, runs: Floats) -> None:
-    """Each row has a resource, where its periods start and stop, and a reward."""
-    for run in runs:
-        share_out(pages, int(run[RESOURCE]), int(run[FIRST]), int(run[STOP]), run[3])
-
-
-@kernel
 def add_rewards(pages: Pages, orders: OrderArrays, codes: Codes, periods: Ints, grid_of: Ints) -> None:
-    """The same for the plain orders that were accepted. `periods` are those of `DateArrays`."""
+    """Share out those of the plain orders that were accepted. `periods` are those of `DateArrays`."""
     for j in range(len(codes)):
         for k in range(orders.starts[j], orders.starts[j + (codes[j] == ACCEPTED)]):
             resource = signed(orders.resources[k])
@@ -307,14 +299,13 @@ def add_rewards(pages: Pages, orders: OrderArrays, codes: Codes, periods: Ints, 
             share_out(pages, resource, periods[j, grid, 0], periods[j, grid, 1], orders.rewards[j])
 
 
-@kernel
-def add_held(pages: Pages, runs: Ints) -> None:
-    for run in runs:
-        for period in range(run[FIRST], run[STOP]):
-            account = pages.periods[make(pages, run[RESOURCE], period)]
-            nanos = account["held_nanos"] + run[PART]
-            account["held"] += run[WHOLE] + nanos // NANOS
-            account["held_nanos"] = nanos % NANOS
+@inline
+def hold(pages: Pages, resource: int, first: int, stop: int, amount: tuple[int, int]) -> None:
+    for period in range(first, stop):
+        account = pages.periods[make(pages, resource, period)]
+        nanos = account["held_nanos"] + amount[1]
+        account["held"] += amount[0] + nanos // NANOS
+        account["held_nanos"] = nanos % NANOS
 
 
 @kernel

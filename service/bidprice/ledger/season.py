@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from bidprice.kernels.compiled import kernel
@@ -21,6 +22,21 @@ from bidprice.model.settings import PoolSettings
 from bidprice.model.state import Balance, SeasonTotals
 
 _SMALL_AMOUNT = 1e9  # It would take billions of these to overflow an account that is within its range.
+
+
+class Lacking(Exception):
+    """A change would take more than is left. Its argument is the resource."""
+
+
+class Moved(msgspec.Struct, gc=False):
+    """What a change did to a ledger."""
+
+    terms: Floats
+    """The `Terms.numbers` that the order now has."""
+    returned: dict[int, float]
+    """In a season, how much of each resource came back."""
+    runs: Ints | None = None
+    """On a calendar, what was added to each resource's periods."""
 
 
 class Ledger:
@@ -83,7 +99,7 @@ class Ledger:
 
     def take(self, terms: Terms, now: float) -> None:
         """Debit an order that the decision loop does not see."""
-        self._move(Change(self.season, 0, now, "accepted", NOTHING, terms, since=-math.inf))
+        self._move(Change(self.season, 0, now, "accepted", NOTHING, terms), False, None)
 
     def check_range(self, orders: Orders) -> None:
         """Raise if these orders, booked whether or not they fit, could take an account out of its range."""
@@ -91,42 +107,52 @@ class Ledger:
         if total > _SMALL_AMOUNT and total + np.abs(self.all_remaining()[1]).max(initial=0.0) > ACCOUNT_RANGE:
             raise Conflict(f"would take an account past {ACCOUNT_RANGE:g}", field="demand")
 
-    def hold(self, terms: Terms, sign: int) -> None:
-        """Note that a hold opened (+1) or ended (-1)."""
-        self.holds += sign
-        for resource, amount in terms.demand.items():
+    def hold_all(self, orders: Orders, dates: DateArrays | None, places: list[int]) -> None:
+        """Note that some plain orders, which have been debited, are held."""
+        self.holds += len(places)
+        for j in places:
+            self._hold(orders.demand(j), +1)
+
+    def _hold(self, demand: dict[int, float], sign: int) -> None:
+        for resource, amount in demand.items():
             self.held[resource] = self.held.get(resource, 0) + sign * to_nanos(amount)
 
-    def lacking(self, change: Change, *, enforce: bool) -> int | None:
-        """A resource of which the change would take more than is left."""
-        for resource, returned in _returned(change).items():
-            if resource >= len(self.accounts):  # It was added after this season.
-                if returned < 0:
-                    return resource
-                continue
-            after = self._left(resource) + returned
-            if (enforce and not change.overdrawn and returned < 0 and after < 0) or abs(
-                after
-            ) > ACCOUNT_RANGE * NANOS:
-                return resource
-        return None
-
-    def apply(self, change: Change) -> dict[int, float]:
-        """Returns how much of each resource came back."""
-        returned = self._move(change)
+    def apply(self, change: Change, was_held: bool, enforce: bool | None = None) -> Moved:
+        """With `enforce` given, it raises `Lacking` and changes nothing, unless the change fits."""
+        moved = self._move(change, was_held, enforce)
         _exchange(self.revenue_parts, change)
         if change.advice is not None:
             _exchange(self.advised_parts[reason_code(change.advice)], change)
-        self.accepted += change.revived_from == "rejected"
-        self.cancelled += (change.status == "cancelled") - (change.revived_from == "cancelled")
-        self.expired += (change.status == "expired") - (change.revived_from == "expired")
-        return returned
+        self.holds += (change.expires_at is not None) - was_held
+        status, revived_from = change.status, change.revived_from
+        if revived_from or status != "confirmed":
+            self.accepted += revived_from == "rejected"
+            self.cancelled += (status == "cancelled") - (revived_from == "cancelled")
+            self.expired += (status == "expired") - (revived_from == "expired")
+        return moved
 
-    def _move(self, change: Change) -> dict[int, float]:
-        returned = {i: nanos for i, nanos in _returned(change).items() if i < len(self.accounts)}
+    def _move(self, change: Change, was_held: bool, enforce: bool | None) -> Moved:
+        returned = _returned(change)
+        if enforce is not None:
+            self._check(returned, enforce and not change.overdrawn)
+        if was_held:
+            self._hold(change.before.demand, -1)
+        if change.expires_at is not None:
+            self._hold(change.after.demand, +1)
+        returned = {i: nanos for i, nanos in returned.items() if i < len(self.accounts)}
         for resource, nanos in returned.items():
             self.accounts[resource] = divmod(self._left(resource) + nanos, NANOS)
-        return {resource: from_nanos(nanos) for resource, nanos in returned.items()}
+        return Moved(change.after.numbers(), {i: from_nanos(nanos) for i, nanos in returned.items()})
+
+    def _check(self, returned: dict[int, int], enforce: bool) -> None:
+        for resource, nanos in returned.items():
+            if resource >= len(self.accounts):  # It was added after this season.
+                if nanos < 0:
+                    raise Lacking(resource)
+                continue
+            after = self._left(resource) + nanos
+            if (enforce and nanos < 0 and after < 0) or abs(after) > ACCOUNT_RANGE * NANOS:
+                raise Lacking(resource)
 
     def pass_time(self, now: float) -> None:
         """Only a calendar's accounts depend on the time."""
@@ -218,9 +244,9 @@ def _returned(change: Change) -> dict[int, int]:
 
 def _exchange(parts: Floats, change: Change) -> None:
     """In a sum of two parts, put an order's new reward in the place of its old one."""
-    terms = [*parts, change.after.reward, -change.before.reward]
+    terms = [*parts.tolist(), change.after.reward, -change.before.reward]
     total = math.fsum(terms)
-    parts[:] = total, math.fsum([*terms, -total])
+    parts[0], parts[1] = total, math.fsum([*terms, -total])
 
 
 @kernel

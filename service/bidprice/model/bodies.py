@@ -1,7 +1,7 @@
 """What callers send about orders. Plain dictionaries, since they are the quickest to check."""
 
 from operator import itemgetter
-from typing import Annotated, NotRequired, TypeVar
+from typing import Annotated, Literal, NotRequired, TypeVar
 
 from pydantic import AfterValidator, ConfigDict, Field, TypeAdapter, ValidationError, with_config
 from typing_extensions import TypedDict
@@ -21,7 +21,7 @@ from bidprice.model.fields import (
     Segment,
     explain,
 )
-from bidprice.model.limits import MAX_BATCH_ORDERS, MAX_OPTION_AMOUNTS, MAX_OPTIONS
+from bidprice.model.limits import MAX_BATCH_CHANGES, MAX_BATCH_ORDERS, MAX_OPTION_AMOUNTS, MAX_OPTIONS
 
 Body = TypeVar("Body")
 _CONFIG = ConfigDict(extra="forbid", use_attribute_docstrings=True)
@@ -108,6 +108,23 @@ class Amendment(TypedDict):
 
 
 @with_config(_CONFIG)
+class Change(TypedDict):
+    """One order, and exactly one of `confirm`, `amend` and `cancel`."""
+
+    id: OrderId
+    confirm: NotRequired[Confirmation]
+    amend: NotRequired[Amendment]
+    cancel: NotRequired[Literal[True]]
+
+
+@with_config(_CONFIG)
+class Changes(TypedDict):
+    """Changes to be made in turn. Each is made or refused by itself."""
+
+    changes: Annotated[list[Change], Field(max_length=MAX_BATCH_CHANGES, fail_fast=True)]
+
+
+@with_config(_CONFIG)
 class Sale(TypedDict):
     """How an order stands in your own system, in full."""
 
@@ -156,6 +173,13 @@ def _check_batch(batch: Batch) -> Batch:
     return batch
 
 
+def _check_changes(batch: Changes) -> Changes:
+    for j, change in enumerate(batch["changes"]):
+        if len(change) != 2:
+            raise InvalidInput("must have exactly one of confirm, amend and cancel", field=f"changes[{j}]")
+    return batch
+
+
 _name, _demand = itemgetter("name"), itemgetter("demand")
 
 ORDER: TypeAdapter[Order] = TypeAdapter(Annotated[Order, AfterValidator(_check_terms)])
@@ -165,6 +189,7 @@ ORDERS: TypeAdapter[list[Order]] = TypeAdapter(
 )
 CONFIRMATION = TypeAdapter(Confirmation)
 AMENDMENT = TypeAdapter(Amendment)
+CHANGES: TypeAdapter[Changes] = TypeAdapter(Annotated[Changes, AfterValidator(_check_changes)])
 SALE = TypeAdapter(Sale)
 NAMED = TypeAdapter(dict[str, OrderId])
 

@@ -40,6 +40,12 @@ class DateArrays(NamedTuple):
         end, periods = self.ends_at.item(index), tuple(map(tuple, self.periods[index].tolist()))
         return Dates(self.starts_at.item(index), end if end == end else None, periods)
 
+    def each(self) -> list[Dates]:
+        """Orders that come together mostly have the same dates, and then share them."""
+        if len(self.starts_at) == 1 or all(it.tobytes() == it[:1].tobytes() * len(it) for it in self):
+            return [self.at(0)] * len(self.starts_at)
+        return list(map(self.at, range(len(self.starts_at))))
+
 
 def spans_of(given: Floats, times: Floats) -> tuple[Floats, Floats]:
     """Each order's start, and its end or NaN. An order without a start begins at its time.

@@ -5,7 +5,9 @@ recovered and compared on a retry with no further code.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
+
+import msgspec
 
 from bidprice.model.bodies import Order
 from bidprice.model.orders import Orders, PackedTerms
@@ -41,7 +43,7 @@ def details_between(details: Details, start: int, stop: int) -> Details:
     return {name: column[start:stop] for name, column in details.items()}
 
 
-class Content(NamedTuple):
+class Content(msgspec.Struct, gc=False):
     """All that an order asks. One that repeats an id is a retry if, and only if, its content is equal."""
 
     terms: PackedTerms

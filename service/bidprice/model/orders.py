@@ -3,13 +3,14 @@
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
 from bidprice.model.arrays import Flags, Floats, Indices, Ints, OptionArrays, OrderArrays, Saved
-from bidprice.model.dates import Dates
+from bidprice.model.dates import DateArrays, Dates
 
 
 class Terms(NamedTuple):
@@ -20,6 +21,12 @@ class Terms(NamedTuple):
     """By resource index."""
     dates: Dates | None = None
     """In a pool with a calendar."""
+
+    def numbers(self) -> Floats:
+        """For a kernel. See `kernels.terms`."""
+        reward, demand, dates = self
+        periods = chain.from_iterable(dates.periods) if dates else ()
+        return np.array([reward, len(demand), *demand, *demand.values(), *periods], np.float64)
 
 
 NOTHING = Terms(0.0, {})
@@ -46,9 +53,12 @@ class PackedTerms(msgspec.Struct, frozen=True, gc=False):
             terms.dates,
         )
 
+    @property
+    def demand(self) -> dict[int, float]:
+        return dict(zip(array("i", self.resources), array("d", self.amounts)))  # noqa: B905 (quicker)
+
     def unpack(self) -> Terms:
-        resources, amounts = memoryview(self.resources).cast("i"), memoryview(self.amounts).cast("d")
-        return Terms(self.reward, dict(zip(resources, amounts, strict=True)), self.dates)
+        return Terms(self.reward, self.demand, self.dates)
 
 
 @dataclass(slots=True)  # never changed, but a frozen one is slower to make
@@ -240,6 +250,22 @@ class Orders:
         return PackedTerms(
             self.rewards.item(index), self.resources[cells].tobytes(), self.amounts[cells].tobytes(), dates
         )
+
+    def packed_each(self, places: Sequence[int], dates: DateArrays | None) -> list[PackedTerms]:
+        """As `packed_terms`, for many."""
+        first, span = self.starts.item(0), self.span
+        rewards, starts = self.rewards.tolist(), (self.starts - first if first else self.starts).tolist()
+        resources, amounts = self.resources[span].tobytes(), self.amounts[span].tobytes()
+        each = dates.each() if dates else [None] * len(rewards)
+        return [
+            PackedTerms(
+                rewards[j],
+                resources[4 * starts[j] : 4 * starts[j + 1]],
+                amounts[8 * starts[j] : 8 * starts[j + 1]],
+                each[j],
+            )
+            for j in places
+        ]
 
     def parts(self, most_orders: int, most_amounts: int) -> Iterator[tuple[int, int]]:
         """Where to cut the orders so that no part is larger than this, unless it is a single order."""

@@ -40,6 +40,8 @@ class Grid(ABC):
     seconds: float
     """The length of a period, on average."""
 
+    _latest: tuple[int, float, float] = 0, 0.0, 0.0
+
     @abstractmethod
     def periods_at(self, times: Floats) -> Ints: ...
 
@@ -47,7 +49,16 @@ class Grid(ABC):
     def starts(self, periods: Ints) -> Floats: ...
 
     def period_at(self, moment: float) -> int:
-        return int(self.periods_at(np.array([moment]))[0])
+        return self.around(moment)[0]
+
+    def around(self, moment: float) -> tuple[int, float, float]:
+        """The period that holds a moment, with its start and its end. Most callers ask for the same again."""
+        latest = self._latest
+        if not latest[1] <= moment < latest[2]:
+            period = int(self.periods_at(np.array([moment]))[0])
+            start, end = self.starts(np.array([period, period + 1])).tolist()
+            latest = self._latest = period, start, end
+        return latest
 
     def start(self, period: int) -> float:
         return float(self.starts(np.array([period]))[0])

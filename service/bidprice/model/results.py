@@ -110,6 +110,24 @@ class OrderChange(BaseModel):
     """For a cancellation that was recorded: from when it counts."""
 
 
+@dataclass(frozen=True, slots=True)
+class ChangeError:
+    """As the problem that a change by itself would have got."""
+
+    status: int
+    detail: str
+    field: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class ChangeResult:
+    """What came of one change of a batch: the order's status, or why it was refused."""
+
+    id: str
+    status: Status | None = None
+    error: ChangeError | None = None
+
+
 class OptionRecord(BaseModel):
     """One of an order's options, and what it faced."""
 

@@ -37,22 +37,16 @@ class Sales(NamedTuple):
     """(n, 3): as `DATE_FIELDS` names them."""
 
     @staticmethod
-    def of(order_id: str, body: Sale, settings: PoolSettings, resources: ResourceIndex) -> "Sales":
-        """One order, from a caller's body."""
-        details = resources.details([body])
-        sold_at, cancelled_at = (
-            _timestamp(moment, settings) for moment in (body.get("sold_at"), body.get("cancelled_at"))
-        )
-        if cancelled_at <= sold_at - DAY:  # A bare date may be the day of the sale.
+    def of(ids: list[str], bodies: list[Sale], settings: PoolSettings, resources: ResourceIndex) -> "Sales":
+        """From callers' bodies. An error names the field, but not the order."""
+        details, count = resources.details(bodies), len(bodies)
+        sold_at = np.array([_timestamp(body.get("sold_at"), settings) for body in bodies])
+        cancelled_at = np.array([_timestamp(body.get("cancelled_at"), settings) for body in bodies])
+        if (cancelled_at <= sold_at - DAY).any():  # A bare date may be the day of the sale.
             raise InvalidInput("must not be earlier than sold_at", field="cancelled_at")
-        return Sales(
-            [order_id],
-            resources.orders([body], "demand"),
-            [body.get("segment")],
-            np.array([sold_at]),
-            np.array([cancelled_at]),
-            np.array([[details.get(name, [np.nan])[0] for name in DATE_FIELDS]], np.float64),
-        )
+        dates = np.array([details.get(name) or [None] * count for name in DATE_FIELDS], np.float64)
+        segments = [body.get("segment") for body in bodies]
+        return Sales(ids, resources.orders(bodies, "demand"), segments, sold_at, cancelled_at, dates.T.copy())
 
     def take(self, chosen: Ints) -> "Sales":
         places = chosen.tolist()

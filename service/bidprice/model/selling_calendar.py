@@ -10,7 +10,7 @@ import numpy as np
 
 from bidprice.model import limits
 from bidprice.model.arrays import Floats, Ints
-from bidprice.model.dates import DateArrays, Dates
+from bidprice.model.dates import DATE_FIELDS, DateArrays, Dates
 from bidprice.model.details import Details
 from bidprice.model.fields import read_moment, seconds_of
 from bidprice.model.orders import Orders
@@ -18,6 +18,7 @@ from bidprice.model.periods import DAY, Grid, grid_of
 from bidprice.model.settings import PoolSettings
 
 TOO_MANY_PERIODS = f"an order may take at most {limits.MAX_ORDER_PERIODS:,} periods, over all its resources"
+_NO_END = np.array([np.nan])
 _DEFAULT_DAYS, _DEFAULT_PERIODS = 730, 10_000
 
 
@@ -93,6 +94,12 @@ class Calendar:
 
     def dates(self, details: Details, times: Floats, count: int) -> DateArrays:
         """Of orders that come at `times`, which has one for each or one for all."""
+        if len(times) == 1 and details.keys().isdisjoint(DATE_FIELDS):  # They all take the current periods.
+            now = times.item()
+            periods = np.array(
+                [[(period := grid.around(now)[0], period + 1) for grid in self.grids]], np.int64
+            )
+            return DateArrays(times.repeat(count), _NO_END.repeat(count), periods.repeat(count, 0))
         starts_at = _column(details.get("starts_at"), np.broadcast_to(times, count) if count > 1 else times)
         ends_at = starts_at + _column(details.get("duration_seconds"), np.full(count, np.nan))
         return self.spanning(starts_at, _column(details.get("ends_at"), ends_at), times)

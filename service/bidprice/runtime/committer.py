@@ -18,7 +18,7 @@ from bidprice.core import sizes
 from bidprice.core.pool import PoolCore
 from bidprice.core.saving import take_writes
 from bidprice.journal.outbox import Writes
-from bidprice.model.bodies import Order
+from bidprice.model.bodies import Order, Sale
 from bidprice.model.errors import StoreDamaged, StoreError, Unavailable
 from bidprice.model.limits import MAX_WAITING_ORDERS
 from bidprice.model.options import size_of, size_of_arrays
@@ -89,7 +89,7 @@ class Committer:
         held = held or pool.core.settings.is_trial  # Orders that are not on sale are then booked one by one.
         estimate = work.of_orders(count or 1, amounts, held=held, in_arrays=not isinstance(orders, list))
         if pool.core.settings.per and estimate <= work.QUICK:  # or the counting itself would be long
-            estimate += work.of_dated_orders(pool.core, orders)
+            estimate += work.of_dated_orders(pool.core, orders, amounts)
         if isinstance(orders, list) and pool.core.resource_index.patterns:
             estimate += work.of_new_names(pool.core, orders)
         answer = self._admit(pool, count)
@@ -102,9 +102,10 @@ class Committer:
         run: Callable[[PoolCore, KnownOrders], object],
         estimate: int = 0,
         order_ids: Sequence[str] = (),
+        sale: Sale | None = None,
     ) -> "asyncio.Future[Any]":
         answer = self._admit(pool, 1)
-        pool.operations.append(Operation(run, order_ids, estimate, answer))
+        pool.operations.append(Operation(run, order_ids, estimate, answer, sale))
         return answer
 
     def tell(

@@ -34,7 +34,11 @@ class Decider:
     def decide(self, requests: Sequence[OrderRequest], ids: list[str]) -> list[object]:
         """Each request's decisions, or its error. `ids` is all that the requests give."""
         is_distinct = len(set(ids)) == len(ids)
-        if is_distinct and not self._known and self._token not in "".join(ids):
+        if (
+            is_distinct
+            and (not self._known or self._known.keys().isdisjoint(ids))
+            and self._token not in "".join(ids)
+        ):
             # No retries, as is usual: unless one is at fault, all go through the kernel in one call.
             with contextlib.suppress(BidpriceError):
                 if (together := self._together(requests)) is not None:
@@ -144,7 +148,21 @@ class Decider:
         decided = pool.decided(orders, details, decisions, pool.as_booked(dates))
         for answer, rule in zip(answers, decided.rules or (), strict=False):
             answer.rule = rule
+        if "hold_seconds" in details:
+            self._keep_holds_at_hand(decided, ids, first)
         return answers, decided
+
+    def _keep_holds_at_hand(self, decided: DecidedOrders, ids: Sequence[str], first: int) -> None:
+        holds, season, now = self._pool.holds, self._pool.ledger.season, self._pool.now
+        held = [j for j in range(len(ids)) if first + j in holds.open]
+        if "options" in decided.details:
+            orders = [decided.order(j, ids[j], first + j, season, now) for j in held]
+        else:
+            orders = decided.plain_orders(
+                held, [holds.open[first + j].terms for j in held], ids, first, season, now
+            )
+        for order in orders:
+            holds.keep_at_hand(order)
 
     def _say_when(self, answers: list[Answer], decisions: DecisionArrays, dates: DateArrays | None) -> None:
         pool, when = self._pool, cache(self._pool.resource_index.when_full)

@@ -3,13 +3,13 @@
 import asyncio
 from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
 
 from bidprice.core.pool import PoolCore
 from bidprice.ledger.life import DecidedOrder
-from bidprice.model.bodies import Order
+from bidprice.model.bodies import Order, Sale
 from bidprice.model.errors import Unavailable
 from bidprice.model.resources import CheckedOrders
 from bidprice.runtime.trace import Trace
@@ -34,7 +34,7 @@ class OrderRequest(msgspec.Struct):
     answer: asyncio.Future[Any]
 
 
-class Operation(NamedTuple):
+class Operation(msgspec.Struct):
     """Any other work on a pool. If `run` raises a `BidpriceError`, it has changed nothing."""
 
     run: Callable[[PoolCore, KnownOrders], object]
@@ -43,6 +43,8 @@ class Operation(NamedTuple):
     work: int
     answer: asyncio.Future[Any] | None
     """None for the service's own work, which no one waits for."""
+    sale: Sale | None = None
+    """If all that it does is to record this. New sales that come together are then booked together."""
 
 
 class LivePool:

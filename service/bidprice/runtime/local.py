@@ -120,7 +120,7 @@ class LocalPool:
         core = self._core
         requests.check_orders(core, order, details, dates := core.dates_of(order, details), [0], "")
         arrays = core.decided(
-            order, details, self._driver.decide(order, details=details), core.as_booked(dates)
+            order, details, self._driver.decide(order, details=details, dates=dates), core.as_booked(dates)
         )
         now = or_now(moment)
         now = core.now if core.follows_clock or "hold_seconds" in details else max(now, core.now)

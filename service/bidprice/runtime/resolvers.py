@@ -73,7 +73,7 @@ class Resolvers:
 
     async def _run(self, pool: LivePool, thread: Worker) -> float:
         # Its input is taken only now, so that it does not age in the queue.
-        job, budget, started = pool.core.begin_resolve(), Budget(BUDGET_SECONDS), time.monotonic()
+        job, budget, started = pool.core.begin_resolve(at_once=True), Budget(BUDGET_SECONDS), time.monotonic()
         solving = thread.call(self._solve_within, job, budget)
         try:
             while not (await asyncio.wait([solving], timeout=_LOOK_SECONDS))[0]:

@@ -3,22 +3,20 @@
 import asyncio
 import math
 from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
-from bidprice.core import calendar_view, capacities, quoting, recording, requests, sizes, view
+from bidprice.core import calendar_view, capacities, quoting, sizes, view
 from bidprice.core.calendar_view import Moment
 from bidprice.core.pool import PoolCore
 from bidprice.core.rates import RateSheet
 from bidprice.forecast.history import History
 from bidprice.ledger.life import DecidedOrder
 from bidprice.model import names
-from bidprice.model.bodies import Amendment, Batch, Confirmation, Order, Sale
-from bidprice.model.errors import Conflict, InvalidInput, NotFound
-from bidprice.model.ids import check_not_made
+from bidprice.model.bodies import Amendment, Batch, Change, Confirmation, Order, Sale
+from bidprice.model.errors import Conflict, InvalidInput
 from bidprice.model.names import Named
 from bidprice.model.options import names_in, size_of
 from bidprice.model.period_state import CalendarPage, amounts_in
@@ -26,14 +24,13 @@ from bidprice.model.plain_bodies import PlainBatch
 from bidprice.model.resources import CheckedOrders, ResourceIndex
 from bidprice.model.results import OrderRecord, Quote
 from bidprice.model.rules import Rule, pairs_of
-from bidprice.model.sales import Sales
 from bidprice.model.selling_calendar import Calendar
 from bidprice.model.sent import Answer
 from bidprice.model.settings import PoolChange, PoolSettings
 from bidprice.model.state import ClockState, PoolState, PoolSummary, SeasonTotals
 from bidprice.runtime import versions, work
+from bidprice.runtime.changing import Changing
 from bidprice.runtime.clock import seconds_ahead
-from bidprice.runtime.deciding import check_room_to_hold
 from bidprice.runtime.interleaving import interleaved
 from bidprice.runtime.live import KnownOrders, LivePool
 from bidprice.runtime.node import Node
@@ -57,6 +54,7 @@ class Changed(NamedTuple):
 class Service:
     def __init__(self, node: Node) -> None:
         self.node, self.syncs, self.reports = node, Syncs(node), Reports(node)
+        self.changing = Changing(node.committer.run, node.memory)
         self._record_locks = WeakValueDictionary[str, asyncio.Lock]()
 
     def record_lock(self, name: str) -> asyncio.Lock:
@@ -91,45 +89,28 @@ class Service:
     async def quote(self, order: Order) -> Quote:
         pool = await self.node.current(order.get("pool", DEFAULT_POOL))
         now = self.node.clock()
-        estimate = work.of_orders(1, size_of([order]), held=False) + work.of_dated_orders(pool.core, [order])
+        size = size_of([order])
+        estimate = work.of_orders(1, size, held=False) + work.of_dated_orders(pool.core, [order], size)
         return await self._read(pool, lambda core: quoting.quote(core, order, now), estimate)
 
     async def order(self, name: str, order_id: str) -> OrderRecord:
-        return await self._on_order(name, order_id, PoolCore.refresh)
+        pool = await self.node.loaded(name)
+        return await self.record_of(pool, await self.changing.read(pool, order_id))
 
     async def cancel(self, name: str, order_id: str) -> OrderRecord:
-        return await self._on_order(name, order_id, PoolCore.cancel)
+        return await self._change_order(name, {"id": order_id, "cancel": True})
 
     async def confirm(self, name: str, order_id: str, body: Confirmation) -> OrderRecord:
-        return await self._on_order(name, order_id, lambda core, order: requests.confirm(core, order, body))
+        return await self._change_order(name, {"id": order_id, "confirm": body})
 
     async def amend(self, name: str, order_id: str, body: Amendment) -> OrderRecord:
-        def amend(core: PoolCore, order: DecidedOrder) -> None:
-            if hold := core.holds.open.get(order.sequence):
-                demand = body.get("demand") or ()
-                amounts = sum(map(bool, demand.values() if isinstance(demand, dict) else demand))
-                if amounts > len(hold.terms):
-                    check_room_to_hold(core.holds, 0, amounts - len(hold.terms), self.node.memory)
-            requests.amend(core, order, body)
-
-        return await self._on_order(name, order_id, amend)
+        return await self._change_order(name, {"id": order_id, "amend": body})
 
     async def record(self, name: str, order_id: str, body: Sale) -> tuple[OrderRecord, bool]:
         """The order as it now stands, and whether it is new."""
-
-        def run(core: PoolCore, known: KnownOrders) -> tuple[DecidedOrder, bool]:
-            read = partial(Sales.of, order_id, body, core.settings)
-            sales = requests.with_new_names(core, [body], read, self.node.memory.check)
-            compared = recording.compare(core, sales, known)
-            if order_id not in known:
-                check_not_made(pool.token, [order_id], "order")
-            self.node.memory.check(recording.check(core, compared))
-            is_new = recording.record_one(core, compared, known) == "added"
-            return replace(known[order_id]), is_new
-
         pool = await self.node.loaded(name)
-        order, is_new = await self.node.committer.run(pool, run, work.of_sale(pool.core, body), [order_id])
-        return await self._record_of(pool, order), is_new
+        order, is_new = await self.changing.record(pool, order_id, body)
+        return await self.record_of(pool, order), is_new
 
     # Pools
 
@@ -376,20 +357,11 @@ class Service:
         result: Result = await self.node.committer.run(pool, lambda core, _: read(core), estimate)
         return result
 
-    async def _on_order(
-        self, name: str, order_id: str, act: Callable[[PoolCore, DecidedOrder], object]
-    ) -> OrderRecord:
-        def run(core: PoolCore, known: KnownOrders) -> DecidedOrder:
-            if order_id not in known:
-                raise NotFound(f"pool {name} has no such order", field="order")
-            act(core, known[order_id])
-            return replace(known[order_id])  # the turn's next operation may change it again
-
+    async def _change_order(self, name: str, change: Change) -> OrderRecord:
         pool = await self.node.loaded(name)
-        order = await self.node.committer.run(pool, run, work.of_change(pool.core), [order_id])
-        return await self._record_of(pool, order)
+        return await self.record_of(pool, await self.changing.change(pool, change))
 
-    async def _record_of(self, pool: LivePool, order: DecidedOrder) -> OrderRecord:
+    async def record_of(self, pool: LivePool, order: DecidedOrder) -> OrderRecord:
         def record() -> OrderRecord:
             return OrderRecord.model_validate(order.record(pool.name, pool.core.resource_index))
 

@@ -3,12 +3,14 @@
 import asyncio
 import logging
 from collections import deque
+from itertools import groupby
 from typing import Any, TypeVar
 
 from bidprice.core import sizes
 from bidprice.core.pool import PoolCore
 from bidprice.model.errors import BidpriceError, StoreDamaged, Unavailable
 from bidprice.runtime import work
+from bidprice.runtime.changing import record_new
 from bidprice.runtime.deciding import Decider
 from bidprice.runtime.live import KnownOrders, LivePool, Operation, OrderRequest
 from bidprice.runtime.memory import Memory
@@ -37,7 +39,13 @@ class Turn:
                 orders_work + request.work,
             )
         self._changing = [order_id for operation in self.operations for order_id in operation.order_ids]
-        self._sought = self._changing + self._ids if self._changing else self._ids
+        self._sought, self._at_hand = (
+            self._changing + self._ids if self._changing else self._ids,
+            KnownOrders(),
+        )
+        if (holds := pool.core.holds.orders) and not holds.keys().isdisjoint(self._sought):
+            self._at_hand = {order_id: holds[order_id] for order_id in self._sought if order_id in holds}
+            self._sought = [order_id for order_id in self._sought if order_id not in holds]
         if self._sought and pool.token not in "".join(self._sought):  # the pool's own ids are in no index
             self._sought = store.maybe_known(pool.handle, self._sought)
         self._known: KnownOrders | StoreDamaged = {}
@@ -45,11 +53,18 @@ class Turn:
         self.size = orders + sum([operation.answer is not None for operation in self.operations])
         """How many of the node's waiting orders and operations it took."""
         self.work = (
-            max(orders_work, sum([each.work for each in self.operations]))
+            max(orders_work, sum([each.work for each in self.operations]) + self._work_on_orders())
             + (work.of_time(pool.core, now) if pool.alarm <= now else 0)
             + work.of_sampling(pool.core, orders, amounts, memory.sample_limit)
         )
         self.is_applied = False
+
+    def _work_on_orders(self) -> int:
+        """What changes cost beyond their own terms. An order that is not at hand may be of any size."""
+        if not self._changing:
+            return 0
+        stored = len(set(self._sought).intersection(self._changing))
+        return work.of_changed(self._at_hand.values()) + stored * work.of_change(self.pool.core)
 
     @property
     def names_orders(self) -> bool:
@@ -86,11 +101,16 @@ class Turn:
         self.operations = [each for each in self.operations if not _is_refused(each.answer)]
         self.requests = [request for request in self.requests if not _is_refused(request.answer)]
         core.orders_follow = bool(self.requests)
-        self._results = [_attempt(operation, core, known) for operation in self.operations]
+        known |= self._at_hand
+        self._results = []
+        for are_sales, some in groupby(self.operations, lambda each: each.sale is not None):
+            operations = list(some)
+            together = are_sales and record_new(self.pool, known, operations, self._memory)
+            self._results += together or [_attempt(operation, core, known) for operation in operations]
         if self.requests:
             self._results += Decider(self.pool, known, self._memory).decide(self.requests, self._ids)
         sizes.limit_sample(core, self._memory.sample_limit)
-        self._known = {}
+        self._known = self._at_hand = {}
         if core.notices.waiting:
             log_notices(core)
 

@@ -21,7 +21,7 @@ from bidprice.ledger.life import Change
 from bidprice.model.arrays import Floats
 from bidprice.model.decisions import DecisionArrays
 from bidprice.model.lives import CANCEL, Changes, Lifecycles, Season
-from bidprice.model.orders import NOTHING, Orders
+from bidprice.model.orders import Orders, Terms
 from bidprice.model.periods import DAY
 from bidprice.model.settings import PolicyName, PoolSettings
 from bidprice.policies.auto import tables
@@ -157,7 +157,8 @@ def warm_up_calendar() -> None:
     pool.pricing.prompt()
     Driver(pool, solve).resolve()
     pool.set_capacities([Capacity(0, 401, 402, 5.0)])
-    pool.ledger.lacking(Change(1, 1, pool.now, "cancelled", NOTHING, NOTHING), enforce=True)
+    terms = Terms(1.0, {0: 1.0}, pool.dates_of(orders.between(0, 1), {}).at(0))  # type: ignore[union-attr]
+    pool.redo(Change(1, 1, pool.now, "confirmed", terms, terms))
     Driver(pool, solve).advance(pool.now + DAY)
     view.state(pool, pool.now)
     calendar_view.sheet(pool, pool.now, None, pool.now + DAY).page()

@@ -4,7 +4,7 @@ The unit is about a tenth of a microsecond. The estimates are rough: they choose
 never what comes of it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from bidprice.core.pool import PoolCore
 from bidprice.core.resolves import Resolve
 from bidprice.core.season_pricing import SeasonPricing
 from bidprice.ledger.holds import Hold
+from bidprice.ledger.life import DecidedOrder
 from bidprice.model.bodies import Order, Sale
 from bidprice.model.details import Details, details_of
 from bidprice.model.limits import MAX_ORDER_PERIODS, MAX_SHOWN_PERIODS
@@ -33,6 +34,8 @@ _PERIOD = 10  # of one resource
 _RESOURCE = 100  # showing it, or changing the pool's settings
 _SETTINGS = 5_000
 _BYTES_COPIED = 100  # for a unit
+_LONGER = frozenset(("ends_at", "duration_seconds", "options"))
+"""Without these fields, an order takes one period."""
 
 
 def of_orders(count: int, amounts: int, *, held: bool, in_arrays: bool = False) -> int:
@@ -42,10 +45,12 @@ def of_orders(count: int, amounts: int, *, held: bool, in_arrays: bool = False) 
     return each * count + amounts
 
 
-def of_dated_orders(pool: PoolCore, orders: list[Order] | CheckedOrders) -> int:
+def of_dated_orders(pool: PoolCore, orders: list[Order] | CheckedOrders, amounts: int) -> int:
     """What a calendar adds to `of_orders`."""
     if not pool.settings.per:
         return 0
+    if all(map(_LONGER.isdisjoint, orders if isinstance(orders, list) else [orders.details])):
+        return _PERIOD * amounts
     if isinstance(orders, list):
         rows = [option for body in orders for option in dated_options(body)]
         return of_periods(pool, details_of(rows), [len(option["demand"]) for option in rows])
@@ -81,15 +86,38 @@ def of_change(pool: PoolCore) -> int:
     return _CHANGE + 2 * _CHANGED_AMOUNT * len(pool.settings.resources) + _longest_order(pool)
 
 
+def of_terms(pool: PoolCore, body: Body) -> int:
+    """Giving an order the terms of a confirmation or an amendment, apart from `of_changed`."""
+    demand = body.get("demand") or ()
+    longer = _longest_order(pool) if "ends_at" in body or "starts_at" in body else 0
+    names = of_new_names(pool, [body]) if demand and pool.resource_index.patterns else 0
+    return _CHANGE + _CHANGED_AMOUNT * len(demand) + longer + names
+
+
+def of_changed(orders: Iterable[DecidedOrder]) -> int:
+    """Taking back their terms."""
+    work = 0
+    for order in orders:
+        work += _CHANGED_AMOUNT * order.size
+        if (dates := order.changes[-1].after.dates if order.changes else order.dates) and dates.ends_at:
+            work += (
+                min(max([stop - first for first, stop in dates.periods]) * order.size, MAX_ORDER_PERIODS) // 4
+            )
+    return work
+
+
 def of_sale(pool: PoolCore, sale: Sale) -> int:
     """Recording one order, which may add it and then cancel it, or thin the sample."""
-    periods = of_periods(pool, details_of([sale]), [len(sale["demand"])])
+    amounts = len(sale["demand"])
+    periods = (
+        _PERIOD * amounts if _LONGER.isdisjoint(sale) else of_periods(pool, details_of([sale]), [amounts])
+    )
     thinning = (
         0
         if pool.pricing.sample.has_room(1, len(sale["demand"]))
         else pool.pricing.sample.size // _BYTES_COPIED
     )
-    return 2 * of_change(pool) + periods + thinning + of_new_names(pool, [sale])
+    return (1 + ("cancelled_at" in sale)) * (of_terms(pool, sale) + periods) + thinning
 
 
 def _longest_order(pool: PoolCore) -> int:

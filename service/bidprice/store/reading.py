@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import chain, groupby
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from bidprice.core.recovery import RECOVERED_FROM, Recovered, recover
 from bidprice.journal.entries import ChangeEntry, DecisionsEntry, Entry, EntryType
 from bidprice.journal.facts import (
@@ -167,7 +169,7 @@ def orders_named(
             if (order := orders.get(sequence)) and order.id in whole:
                 order.changes = shown(changes)
             elif order:
-                order.changes = [next(changes)._replace(before=NOTHING, after=NOTHING)]
+                order.changes = [replace(next(changes), before=NOTHING, after=NOTHING)]
     return found
 
 

@@ -9,7 +9,7 @@ from bidprice.forecast.bursts import Bursts
 from bidprice.forecast.calendar.options import KeptOptions
 from bidprice.forecast.outcomes import BETWEEN, Outcomes
 from bidprice.kernels.buffer import with_room
-from bidprice.kernels.compiled import kernel
+from bidprice.kernels.compiled import brief_kernel, kernel
 from bidprice.ledger.life import Change
 from bidprice.model.arrays import Codes, Flags, Floats, Ints, Records, Saved
 from bidprice.model.dates import DateArrays
@@ -179,16 +179,12 @@ class BookingLog:
         on_sale = _append(dates, codes, self._dates, self._count)
         self._count = room.append(self._count, orders, on_sale, tags, came, first, 1.0)
 
-    def change(self, change: Change) -> None:
+    def change(self, change: Change, terms: Floats) -> None:
+        """`terms` are the `Terms.numbers` that it leaves."""
         self.changes += 1
-        place = self._room.note(self._count, change.sequence, change.status, change.after, change.happened_at)
-        if place is None or not (dates := change.after.dates):
-            return
-        row = self._dates[place]
-        row["watched"] = max(row["watched"], 1.0)
-        row["used_until"] = dates.starts_at if dates.ends_at is None else dates.ends_at
-        if row["starts_at"] != dates.starts_at:  # A moved order counts as if it had asked for these dates.
-            row["starts_at"], row["ends_at"] = dates.starts_at, row["used_until"]
+        place = self._room.note(self._count, change.sequence, change.status, terms, change.happened_at)
+        if place >= 0 and (dates := change.after.dates):
+            _move(self._dates, place, float(dates.starts_at), float(dates.ends_at or dates.starts_at))
 
     def forget_after(self, now: float) -> None:
         self._keep(kept := self.view().take(self.view().came <= now))
@@ -267,3 +263,11 @@ def _append(dates: DateArrays, codes: Codes, room: Records, count: int) -> Codes
             row["ends_at"] = row["used_until"] = start if np.isnan(dates.ends_at[j]) else dates.ends_at[j]
             kept[j], count = ACCEPTED, count + 1
     return kept
+
+
+@brief_kernel
+def _move(dates: Records, place: int, starts_at: float, used_until: float) -> None:
+    row = dates[place]
+    row["watched"], row["used_until"] = max(row["watched"], 1.0), used_until
+    if row["starts_at"] != starts_at:  # A moved order counts as if it had asked for these dates.
+        row["starts_at"], row["ends_at"] = starts_at, used_until

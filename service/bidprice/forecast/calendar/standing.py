@@ -77,6 +77,8 @@ class CalendarStanding(NamedTuple):
 def leads_of(calendar: Calendar, came: Floats, starts_at: Floats) -> Floats:
     """The seconds from each order's arrival to the end of its first period, on the coarsest grid."""
     grid = calendar.coarsest
+    if len(starts_at) == len(came) == 1:
+        return np.array([max(grid.around(starts_at.item())[2] - came.item(), 1.0)])
     return np.maximum(grid.starts(grid.periods_at(starts_at) + 1) - came, 1.0)
 
 

@@ -47,6 +47,8 @@ class PlanInput:
     recorded: int
     """How many orders have been recorded since the last re-solve began."""
     rulebook: Rulebook
+    are_pages_live: bool = False
+    """Whether the pool goes on selling from them. A copy may then hold part of an order: no great harm."""
 
 
 class CalendarPlanner:
@@ -55,6 +57,7 @@ class CalendarPlanner:
 
     def __call__(self, given: PlanInput) -> Plan:
         seen, settings, costs = given.seen, given.settings, Overbooking.of(given.settings).cost
+        pages = given.pages.copy() if given.are_pages_live else given.pages
         past, records = self._cache.recall(seen, to_the_end=bool(costs.any()))
         if not len(past.came):  # All its orders are too old to learn from.
             return self._plan(DemandCurves.flat(given.last.otherwise), 0.0, seen)
@@ -94,7 +97,7 @@ class CalendarPlanner:
         resources, periods = plan.places
         last, accounts = (
             given.last.read(resources, periods),
-            given.pages.read(given.limits, resources, periods),
+            pages.read(given.limits, resources, periods),
         )
         plan.curves["price"] = np.where(last["closes"] > 0, last["price"], given.last.otherwise[resources])
         plan.curves["carry_over"] = carry_over[resources]

@@ -6,7 +6,7 @@ import numpy as np
 
 from bidprice.forecast.calendar.standing import PARTS
 from bidprice.forecast.standing import ExpectedTerms, counted_on
-from bidprice.kernels.compiled import inline, kernel, with_methods
+from bidprice.kernels.compiled import brief_kernel, inline, kernel, with_methods
 from bidprice.kernels.orders import cells, signed
 from bidprice.ledger import pages
 from bidprice.ledger.dated_accounts import DatedAccounts
@@ -206,7 +206,7 @@ def unit_prices(
     return found
 
 
-@kernel
+@brief_kernel
 def take_back(plan: DemandCurves, runs: Ints) -> None:
     """Note a change to the ledger. A return that was expected moves no price, as it was counted on."""
     for run in runs:
