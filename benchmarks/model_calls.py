@@ -1,8 +1,8 @@
-"""A gateway's work: a hold and its settlement, on a monthly cap for all, one for a team, and tokens by the minute.
+"""A gateway's work: a hold and its settlement, on monthly caps for all and for a team, and tokens a minute.
 
-Bidprice runs `auto` with random ids and a million orders stored. Redis, with every write on disk, runs one script
-for the hold and one for the settlement. They take turns, and the median of the turns' ratios is given. It needs
-wrk and redis-server.
+Bidprice runs `auto` with random ids and a million orders stored. Redis, with every write on disk, runs one
+script for the hold and one for the settlement. They take turns, and the median of the turns' ratios is given.
+It needs wrk and redis-server.
 """
 
 import os
@@ -81,7 +81,8 @@ function ways.decide()
 end
 function ways.admit()
   local id, call = new_call()
-  return wrk.format("GET", "/admit", {["Bidprice-Pool"] = "calls", ["Bidprice-Id"] = id, ["Bidprice-Demand"] = call.listed})
+  local headers = {["Bidprice-Pool"] = "calls", ["Bidprice-Id"] = id, ["Bidprice-Demand"] = call.listed}
+  return wrk.format("GET", "/admit", headers)
 end
 function ways.record()
   local id, call = new_call()
@@ -102,7 +103,8 @@ function ways.batches()
     return wrk.format("POST", "/pools/calls/changes", json, '{"changes":[' .. table.concat(each, ",") .. "]}")
   end
   for i = 1, batch do each[i] = hold() end
-  return wrk.format("POST", "/decide/batch", json, '{"pool":"calls","orders":[{' .. table.concat(each, ",{") .. "]}")
+  local orders = table.concat(each, ",{")
+  return wrk.format("POST", "/decide/batch", json, '{"pool":"calls","orders":[{' .. orders .. "]}")
 end
 
 request = ways[way]
@@ -154,7 +156,7 @@ def main() -> None:
 def http(seconds: int, turns: int) -> None:
     """The service, against Redis and against its own `/decide`."""
     with service() as server, redis() as peer:
-        server.http.put("/pools/calls", json=pool_fields(10**8)).raise_for_status()
+        server.http.put("/pools/calls", json=pool_fields()).raise_for_status()
         while state(server, "calls")["orders"] < _STORED:
             rate(server, "batches", 5, 8)
         peer.ask("EVAL", _FILL, "0", str(_STORED), "0" * 23)
@@ -178,7 +180,7 @@ def http(seconds: int, turns: int) -> None:
 @main.command()
 def pool() -> None:
     """The pair in `Pool`, with its re-solves."""
-    pool, draw, seconds = Pool(**pool_fields(10**8)), np.random.default_rng(0), []
+    pool, draw, seconds = Pool(**pool_fields()), np.random.default_rng(0), []
     for number, (team, tokens) in enumerate(
         draw.integers((0, 100), (len(TEAMS), 4000), (20_000, 2)).tolist()
     ):
@@ -220,7 +222,7 @@ def _bytes_for_an_order(policy: str, seconds: int, connections: int) -> float:
 @click.option("--seconds", default=15, type=click.IntRange(1, 600), show_default=True)
 @click.option("--connections", default=64, type=click.IntRange(1, 1000), show_default=True)
 def written(seconds: int, connections: int) -> None:
-    """The bytes that the service writes for an order, with 50 resources on 700 days. Its answer is among them."""
+    """The bytes that the service writes for an order, its answer included, on 50 resources and 700 days."""
     auto, cap = (_bytes_for_an_order(policy, seconds, connections) for policy in ("auto", "fcfs"))
     measured = f"{auto:,.0f} against {cap:,.0f}: {auto / cap:.2f} times"
     row("Bytes written for an order, `auto` over `fcfs`", measured, "2 times", auto <= 2 * cap)

@@ -132,11 +132,12 @@ class Pool(LocalPool):
         order, details = self._read(
             body, lambda it: (it.orders([body], "demand"), it.details([body]) if has_details else NO_DETAILS)
         )
-        if hold_seconds:
+        if hold_seconds and self._settings.allow_negative_demand:
             requests.check_holds(order, [0], "")
         with self._alone(moment):
             decided = self._book.retried(id) if id else None
-            first_tries(order, details, [id], lambda _: decided.asked if decided else None, lambda *_: "id")
+            if known := decided:
+                first_tries(order, details, [id], lambda _: known.asked, lambda *_: "id")
             self._advance(moment, needs_clock=bool(hold_seconds))
             decided = decided or self._decide_new(order, details, id, moment)
             answer = self._core.refresh(decided).decision(self._settings.id, self._core.resource_index)

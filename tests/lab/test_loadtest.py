@@ -12,6 +12,7 @@ from bidprice import Pool
 from bidprice.lab.inputs import Input
 from bidprice.lab.loadtest import FileSource, Load, PaperSource, load_test, workload
 from bidprice.lab.loadtest.connection import Connection, NoAnswer
+from bidprice.lab.loadtest.model_calls import ModelCalls
 from bidprice.lab.loadtest.received import Histogram
 from bidprice.lab.loadtest.report import Generator
 from bidprice.lab.loadtest.sending import Timing
@@ -226,3 +227,19 @@ def test_the_scratch_pools_history_keeps_its_lives(tmp_path):
     )
     made = FileSource(tmp_path / "orders.csv", tmp_path / "pool.toml").workload(None, None)
     assert lives(made.history_file(), made.settings) == lives(LIVES, made.settings)
+
+
+def test_model_calls_are_held_settled_and_found_in_the_ledger(server):
+    report = load_test(server.url, Load(orders=300, connections=8), ModelCalls())
+    assert (report.orders, report.errors, report.ledger.status) == (300, 0, "ok")
+    assert report.changes == report.accepted > 250
+
+
+def test_the_client_sends_a_batch_of_changes(client):
+    client.create_pool(resources={"seats": 5}, horizon=9, policy="fcfs")
+    client.decide(9, [2], id="a", hold_seconds=60)
+    done, missing = client.change_many(
+        [{"id": "a", "confirm": {"demand": np.ones(1)}}, {"id": "b", "cancel": True}]
+    )
+    assert (done.status, done.error, missing.status, missing.error.status) == ("confirmed", None, None, 404)
+    assert client.state().resources["seats"].sold == 1

@@ -7,7 +7,9 @@ import asyncio
 import re
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
+
+import msgspec
 
 from bidprice.api import admitting
 from bidprice.api.access import Key
@@ -41,12 +43,11 @@ _ACTIONS = {
 }
 
 
-class Begun(NamedTuple):
-    work: "asyncio.Future[Any]"
-    write: Callable[[Any], Written]
+Begun = tuple["asyncio.Future[Any]", Callable[[Any], Written]]
+"""The work, and what writes its result."""
 
 
-class ShortRoute(NamedTuple):
+class ShortRoute(msgspec.Struct):
     name: str
     """As the metrics have it."""
     pool: str | None
@@ -83,7 +84,7 @@ class ShortRoutes:
         )
 
     def _begin_decision(self, body: bytes, key: Key) -> Begun:
-        return Begun(self._deciding.begin(body, key), self._deciding.written)
+        return (self._deciding.begin(body, key), self._deciding.written)
 
     def _begin_admission(
         self, pool: str, headers: Mapping[bytes, bytes], status: int, _: bytes, key: Key
@@ -92,7 +93,7 @@ class ShortRoutes:
             return admitting.reply_to(answers[0], status, self._service.node.clock())
 
         key.check_pool(pool)
-        return Begun(self._service.decide(admitting.order_in(headers)), write)
+        return (self._service.decide(admitting.order_in(headers)), write)
 
     def _begin_change(self, name: str, order_id: str, action: str, body: bytes, key: Key) -> Begun:
         key.check_pool(name)
@@ -100,7 +101,7 @@ class ShortRoutes:
         change: bodies.Change = {"id": order_id}
         if action == "record":
             sale = bodies.parse(bodies.SALE, body)
-            return Begun(changing.record(pool, order_id, sale), partial(self._write_recorded, pool))
+            return (changing.record(pool, order_id, sale), partial(self._write_recorded, pool))
         if action == "confirm":
             change["confirm"] = bodies.parse(bodies.CONFIRMATION, body or b"{}")
         elif action == "amend":
@@ -109,7 +110,7 @@ class ShortRoutes:
             change["cancel"] = True
         else:
             raise Unavailable("a cancellation's body must be looked at")
-        return Begun(changing.change(pool, change), partial(self._write_order, pool, 200))
+        return (changing.change(pool, change), partial(self._write_order, pool, 200))
 
     def _write_recorded(self, pool: LivePool, recorded: Recorded) -> Written:
         return self._write_order(pool, 201 if recorded[1] else 200, recorded[0])

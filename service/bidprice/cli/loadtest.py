@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _PATH = click.Path(exists=True, dir_okay=False, path_type=Path)
 _OVERRULED = {
     "pool": ("pool_file", "policy", "resources"),
+    "model_calls": ("pool", "order_file", "input_name", "resources", "resources_per_order"),
     "order_file": ("input_name", "resources", "resources_per_order", "seed"),
 }
 
@@ -40,6 +41,7 @@ _OVERRULED = {
 @shared.resources_option
 @shared.resources_per_order_option
 @shared.seed_option
+@click.option("--model-calls", is_flag=True, help="Send holds on three caps of a calendar, and settle each.")
 @click.option("--order-file", type=_PATH, help="Send this file's orders, in place of a paper input.")
 @click.option("--pool-file", type=_PATH, help="With --order-file: make the scratch pool like this one.")
 @click.option("--policy", type=click.Choice(shared.POLICY_NAMES), help="The scratch pool's policy.")
@@ -58,6 +60,7 @@ def loadtest(
     resources: int,
     resources_per_order: int | None,
     seed: int,
+    model_calls: bool,
     order_file: Path | None,
     pool_file: Path | None,
     policy: "PolicyName | None",
@@ -77,13 +80,14 @@ def loadtest(
     require_posix("loadtest")
 
     from bidprice.lab.loadtest import FileSource, Load, PaperSource, load_test
+    from bidprice.lab.loadtest.model_calls import ModelCalls
 
-    paper = PaperSource(input_name, resources, resources_per_order, seed)
+    drawn = ModelCalls(seed) if model_calls else PaperSource(input_name, resources, resources_per_order, seed)
     with _stop_on_signal() as stop:
         report = load_test(
             url,
             Load(**load),
-            FileSource(order_file, pool_file, read_options) if order_file else paper,
+            FileSource(order_file, pool_file, read_options) if order_file else drawn,
             pool=pool,
             policy=policy,
             key=next(iter((key or "").replace(",", " ").split()), None),  # the service's variables hold lists

@@ -21,7 +21,15 @@ from bidprice.model.errors import (
     TooLarge,
     Unavailable,
 )
-from bidprice.model.results import Decision, OptionQuote, PricePart, Quote, Scarcest
+from bidprice.model.results import (
+    ChangeError,
+    ChangeResult,
+    Decision,
+    OptionQuote,
+    PricePart,
+    Quote,
+    Scarcest,
+)
 from bidprice.model.rules import RuleFields
 from bidprice.model.settings import PoolSettings
 
@@ -40,8 +48,8 @@ _ERRORS: dict[int, type[BidpriceError]] = {
 }
 _PASSING = (408, 429, 502, 503, 504)  # all but 503 come from a proxy in front of the service
 _TIMES = ("period", "retry_at")
-_DECISION, _QUOTE, _PART, _SCARCEST = (
-    {field.name for field in fields(kind)} for kind in (Decision, Quote, PricePart, Scarcest)
+_DECISION, _QUOTE, _PART, _SCARCEST, _ERROR = (
+    {field.name for field in fields(kind)} for kind in (Decision, Quote, PricePart, Scarcest, ChangeError)
 )
 
 
@@ -57,6 +65,17 @@ class Page(NamedTuple):
 
 def decision(answer: dict[str, Any]) -> Decision:
     return Decision(**_known(answer, _DECISION))
+
+
+def change_results(response: httpx.Response) -> list[ChangeResult]:
+    return [
+        ChangeResult(
+            each["id"],
+            each.get("status"),
+            ChangeError(**_known(each["error"], _ERROR)) if "error" in each else None,
+        )
+        for each in response.json()["results"]
+    ]
 
 
 def quote(response: httpx.Response) -> Quote:

@@ -43,6 +43,7 @@ class AsyncClient(BaseClient):
     order = _awaited(Calls.order)
     cancel = _awaited(Calls.cancel)
     confirm = _awaited(Calls.confirm)
+    change_many = _awaited(Calls.change_many)
     amend = _awaited(Calls.amend)
     record = _awaited(Calls.record)
     sync = _awaited(Calls.sync, reads_a_file=True)

@@ -45,6 +45,7 @@ class Client(BaseClient):
     order = _blocking(Calls.order)
     cancel = _blocking(Calls.cancel)
     confirm = _blocking(Calls.confirm)
+    change_many = _blocking(Calls.change_many)
     amend = _blocking(Calls.amend)
     record = _blocking(Calls.record)
     sync = _blocking(Calls.sync)

@@ -36,7 +36,7 @@ from bidprice.model.limits import MAX_HISTORY_BYTES
 from bidprice.model.period_state import CalendarPage, PeriodState, capacity_change, checked_moment
 from bidprice.model.plain import Demand, When, plain
 from bidprice.model.reports import Rate, RateTable, Update, Usage, groups_in
-from bidprice.model.results import Decision, OrderRecord, Quote
+from bidprice.model.results import ChangeResult, Decision, OrderRecord, Quote
 from bidprice.model.settings import PoolChange, PoolSettings
 from bidprice.model.state import HistoryReceipt, PoolState, PoolSummary, SeasonTotals
 from bidprice.model.syncs import SyncProgress, SyncReceipt
@@ -127,6 +127,13 @@ class Calls:
     ) -> Call[OrderRecord]:
         """Give an order that stands new terms or dates, or its hold more time. What is left out stays."""
         return order_call("PATCH", self._pool(pool), id, body=_json(keywords.amendment(fields)))
+
+    def change_many(
+        self, changes: Iterable[Mapping[str, Any]], *, pool: str | None = None
+    ) -> Call[list[ChangeResult]]:
+        """Make up to 1,000 changes in turn. Each has an `id`, and one of `confirm`, `amend` and `cancel`."""
+        body = _json(bodies.parse(bodies.CHANGES, {"changes": list(map(plain, changes))}))
+        return self._on(pool, "POST", "/changes", answers.change_results, body=body)
 
     @spelled_out
     def record(

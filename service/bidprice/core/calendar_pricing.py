@@ -106,7 +106,9 @@ class CalendarPricing(Pricing):
         rows, times, tags = orders.every_option, orders.for_each_option(times), orders.for_each_option(tags)
         ledger, calendar, priced = self.ledger, self.ledger.calendar, self._prices
         if self.standing:
-            starts_at = np.minimum(np.maximum(dates.starts_at, times), times + calendar.ahead_seconds)
+            starts_at = times  # as is usual, where all start as they come
+            if len(times) > 1 or dates.starts_at.tobytes() != times.tobytes() * len(dates.starts_at):
+                starts_at = np.minimum(np.maximum(dates.starts_at, times), times + calendar.ahead_seconds)
             expected = self.standing.expect(rows, tags, leads_of(calendar, times, starts_at))
             priced = priced._replace(expected=expected)
         rules = self.rulebook.on_a_calendar(tags, times, dates)
@@ -123,7 +125,7 @@ class CalendarPricing(Pricing):
     def observe(self, batch: OrderBatch, decisions: DecisionArrays, ask_again: Flags = UNSCORED) -> None:
         """Show decided orders to the forecast. Those that ask again are passed over as if closed."""
         orders, times, tags, first, dates, sold_at = batch
-        if ask_again.any():
+        if 1 in ask_again.tobytes():
             decisions = decisions._replace(codes=np.where(ask_again, np.uint8(CLOSED), decisions.codes))
         self._seen += len(orders)
         self._recorded += 0 if sold_at is None else len(orders)

@@ -100,7 +100,9 @@ def check_holds(orders: Orders, held: Iterable[int], prefix: str) -> None:
 
 
 def confirm(pool: PoolCore, order: DecidedOrder, body: Confirmation) -> None:
-    wanted = _wanted(pool, pool.refresh(order), body, short=order.status == "confirmed")
+    wanted = _wanted(
+        pool, pool.refresh(order), body, short=bool(order.changes) and order.status == "confirmed"
+    )
     pool.confirm(order, wanted, revive=body.get("revive", False), overdraw=body.get("overdraw", False))
 
 
@@ -140,7 +142,7 @@ def _wanted(
     if calendar and (wanted.is_dated or may_be_long) and order.status != "rejected":
         terms = order.changes[-1].before if order.status in ("cancelled", "expired") else order.terms
         _check_new_terms(pool, calendar, terms, wanted)
-    if calendar and pool.rulebook and not (pool.settings.is_trial or body.get("overdraw")):
+    if calendar and pool.rulebook.names and not (pool.settings.is_trial or body.get("overdraw")):
         if order.status == "expired" and body.get("revive"):
             terms = order.changes[-1].before
             _check_rules(pool, terms._replace(demand={}), wanted.over(terms), order.segment)

@@ -8,6 +8,7 @@ from bidprice.model.arrays import Floats
 from bidprice.model.details import Details
 
 UNTAGGED: Floats = np.zeros(1)
+_HELD: Floats = np.ones(1)
 
 
 def segment_code(name: str | None) -> int:
@@ -22,7 +23,7 @@ def tags_of(details: Details) -> Floats:
         codes = {name: 2.0 * segment_code(name) for name in set(segments)}
         tags = np.array([codes[name] for name in segments])
     if holds := details.get("hold_seconds"):
-        tags = tags + np.array([bool(seconds) for seconds in holds])
+        tags = _HELD if tags is UNTAGGED and all(holds) else tags + np.array([bool(it) for it in holds])
     return tags
 
 

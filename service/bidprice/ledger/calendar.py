@@ -4,7 +4,7 @@ A period that has ended stays in memory for a while, and is then dropped. Only a
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,6 +62,7 @@ class CalendarLedger(Ledger):
     """The current period on each grid."""
     next_edge: float
     """When the next period begins, on any grid."""
+    _booker: Callable[..., tuple[int, Ints]] | None = None
 
     def __init__(self, window: Window | None, settings: PoolSettings, now: float) -> None:
         self.pages = Pages.of(np.zeros(0, np.int64), np.zeros(0, PERIOD))
@@ -282,7 +283,8 @@ class CalendarLedger(Ledger):
     def _book(self, before: Terms, after: Terms, firsts: Ints, steps: int) -> Moved:
         terms = after.numbers()
         given = self.limits, self.calendar.grid_of, firsts, self.current, before.numbers(), terms
-        outcome, runs = unchecked(booking.book, self.pages, *given, steps)(self.pages, *given, steps)
+        self._booker = self._booker or unchecked(booking.book, self.pages, *given, steps)
+        outcome, runs = self._booker(self.pages, *given, steps)
         if outcome == booking.NEEDS_ROOM:
             if steps & booking.CHECK and after.demand:
                 self.check_room(runs)

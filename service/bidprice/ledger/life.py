@@ -130,7 +130,7 @@ class DecidedOrder(msgspec.Struct, gc=False):
             return self.changes[-1].status
         if self.code != ACCEPTED:
             return "rejected"
-        return "accepted" if self.expires_at is None else "held"
+        return "held" if self.asked.details.get("hold_seconds") else "accepted"
 
     @property
     def terms(self) -> Terms:

@@ -27,6 +27,8 @@ OPTION_DATES = "option_dates"
 
 def details_of(bodies: Sequence[Mapping[str, Any]]) -> Details:
     given: set[str] = set().union(*bodies)
+    if given.isdisjoint(DETAILS):
+        return {}
     columns = {name: [body.get(name) for body in bodies] for name in DETAILS if name in given}
     if "options" in columns:
         columns["options"] = [

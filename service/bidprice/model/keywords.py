@@ -148,9 +148,9 @@ def _renamed(fields: Mapping[str, Any], old: str, new: str) -> dict[str, Any]:
 def _given(kind: type, fields: Mapping[str, object]) -> dict[str, object]:
     """Without those at their defaults: an earlier release refuses a field that it does not know."""
     known = kind.__annotations__
-    if unknown := fields.keys() - known.keys():
-        raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
-    return {name: plain(value) for name, value in fields.items() if value is not _default(known[name])}
+    if not fields.keys() <= known.keys():
+        raise TypeError(f"got an unexpected keyword argument {min(fields.keys() - known.keys())!r}")
+    return {name: plain(it) for name, it in fields.items() if it is not _default(known[name])}
 
 
 def _default(hint: object) -> bool | None:

@@ -18,13 +18,15 @@ Time = float | datetime | datetime64
 When = Time | date | str
 """A date or a time of an order on a calendar."""
 
-_PLAIN = frozenset((float, int, str))
+_PLAIN = frozenset((float, int, str, bool))
 
 
 def plain(value: object) -> Any:
     """What has no such form is left as it is, for the checks to name."""
     if type(value) in _PLAIN:
         return value
+    if type(value) is dict and _PLAIN.issuperset(map(type, (*value, *value.values()))):
+        return value.copy()
     match value:
         case list() | tuple():
             return list(map(plain, value))

@@ -28,6 +28,7 @@ OUT_OF_RANGE = f"must be a finite number, at most {MAX_AMOUNT:g} in size"
 NO_CALENDAR = "needs a pool with a calendar: see the setting per"
 _MANY = 12  # orders, from which NumPy repays the cost of calling it
 
+_BY_NAME = dict, Mapping  # The first is much quicker to tell.
 GivenDemand = Mapping[str, float] | Sequence[float]
 
 
@@ -74,7 +75,7 @@ class ResourceIndex:
         A list may be `short` in a retry, which may date from before the pool gained resources.
         """
         pairs: Iterable[tuple[int, float]]
-        if isinstance(given, Mapping):
+        if isinstance(given, _BY_NAME):
             try:
                 pairs = sorted([(self.index[name], amount) for name, amount in given.items()])
             except KeyError as error:

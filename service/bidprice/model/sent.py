@@ -16,6 +16,7 @@ from bidprice.model.decisions import (
     REASONS,
     DecisionArrays,
 )
+from bidprice.model.limits import MAX_RESOURCES
 from bidprice.model.resources import ResourceIndex
 from bidprice.model.results import Cause, OrderChange, OrderRecord, Reason, Scarcest, Status
 
@@ -50,9 +51,14 @@ def answers_of(
     advice = decisions.advice.tobytes()
     if NO_CAPACITY in codes or BELOW_PRICE in (advice or codes) or CLOSED in (advice or codes):
         lacking, periods = decisions.lacking.tolist(), decisions.periods.tolist()
+        scarcest: dict[int, Scarcest] = {}  # Half of all answers may have one, of very few.
         for answer, code, resource, period in zip(answers, advice or codes, lacking, periods, strict=True):
+            if code == ACCEPTED:
+                continue
             if code == BELOW_PRICE and answer.price > 0:
-                answer.scarcest = resources.scarcest(resource, period)
+                if (key := period * MAX_RESOURCES + resource) not in scarcest:
+                    scarcest[key] = resources.scarcest(resource, period)
+                answer.scarcest = scarcest[key]
             elif code == NO_CAPACITY and not advice:
                 answer.resource = resources.names[resource]
             elif code == CLOSED:

@@ -141,7 +141,7 @@ class BookingLog:
     ) -> None:
         """Add the orders that were on sale. `first` is the first one's sequence."""
         count, codes, owners, came = self._count, decisions.codes, None, times if sold_at is None else sold_at
-        self.seen += int(np.count_nonzero(codes != CLOSED))
+        self.seen += len(codes) - codes.tobytes().count(CLOSED)
         if orders.options:
             rows, owners, is_first = _kept(orders.options, dates, decisions, orders.for_each_option(came))
             tags, came = (np.broadcast_to(each, len(orders))[owners] for each in (tags, came))

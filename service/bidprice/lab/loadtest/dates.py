@@ -58,11 +58,20 @@ class PeriodCheck:
         self._until = max(last, self._now + 1)
         self._before = self._after = self._read()
         self.one_ended = False
+        self._began, self._ended = (
+            {name: it.period_starts_at for name, it in state.resources.items()},
+            set[str](),
+        )
 
     def read_again(self, state: PoolState) -> None:
         now = _period_start(state).timestamp()
         starts = self._dates.spans[:, 0] if self._dates else np.array([self._now])
         self.one_ended = bool(((starts >= self._now) & (starts < now)).any())
+        if not self._dates:  # The resources with longer periods can still be checked.
+            self._ended = {
+                name for name, it in state.resources.items() if it.period_starts_at != self._began.get(name)
+            }
+            self.one_ended &= len(self._ended) == len(state.resources)
         self._after = self._read()
 
     def balances(self) -> Iterator[tuple[str, Balance, Balance]]:
@@ -96,7 +105,8 @@ class PeriodCheck:
             if later := after.get((period.starts_at, period.ends_at)):
                 for resource, was in period.resources.items():
                     name = f"{resource} from {period.starts_at:%Y-%m-%d %H:%M} UTC"
-                    yield name, (resource, period), was, later.resources[resource]
+                    if resource not in self._ended:
+                        yield name, (resource, period), was, later.resources[resource]
 
     def _read(self) -> list[PeriodState]:
         return self._client.calendar(self._now, self._until, pool=self._settings.id)

@@ -18,14 +18,9 @@ _TOKENS, _TOKEN_COST = (100, 4000), 1e-5
 _HOLD_SECONDS = 600.0
 
 
-def pool_fields(calls: int) -> dict[str, Any]:
-    """A pool with room for so many, even in one minute."""
-    tokens = float(calls * _TOKENS[1])
-    resources = {
-        "all": tokens * _TOKEN_COST,
-        **dict.fromkeys(TEAMS, tokens * _TOKEN_COST / 10),
-        "tokens": tokens,
-    }
+def pool_fields() -> dict[str, Any]:
+    """A pool with room for a whole month at any rate that one node can take, so that every call is held."""
+    resources = {"all": 1e11, **dict.fromkeys(TEAMS, 1e10), "tokens": 1e12}
     return {"resources": resources, "per": dict.fromkeys(resources, "month") | {"tokens": "minute"}}
 
 
@@ -49,7 +44,7 @@ class ModelCalls:
             np.full(drawn, np.nan),
         )
         lives = replace(Lifecycles.plain(times), hold_seconds=np.full(drawn, _HOLD_SECONDS), changes=settled)
-        settings = PoolSettings.parse(pool_fields(count) | {"horizon": count})
+        settings = PoolSettings.parse(pool_fields() | {"horizon": count})
         return Workload(settings, _calls(teams, tokens, worth), lives=lives)
 
 

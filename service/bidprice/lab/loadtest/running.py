@@ -14,6 +14,7 @@ from bidprice.client import Client
 from bidprice.lab.loadtest.dates import PeriodCheck
 from bidprice.lab.loadtest.ledger import LedgerCheck, LedgerVerdict
 from bidprice.lab.loadtest.load import MAX_ORDERS, Load
+from bidprice.lab.loadtest.model_calls import ModelCalls
 from bidprice.lab.loadtest.received import Received
 from bidprice.lab.loadtest.report import Generator, Report, Resolving
 from bidprice.lab.loadtest.sending import Sender, Target, Timing
@@ -35,7 +36,7 @@ def _no_meter(total: int | None) -> AbstractContextManager[Callable[[int], objec
 def load_test(
     url: str,
     load: Load,
-    source: PaperSource | FileSource | None = None,
+    source: PaperSource | FileSource | ModelCalls | None = None,
     *,
     pool: str | None = None,
     policy: PolicyName | None = None,
