@@ -44,6 +44,22 @@ def _(stand: Stand) -> None:
         stand.ask("DELETE /pools/default/orders?before=2999-01-01")
 
 
+@case("a batch of 1,000 changes to holds of 50,000 periods each, and one of unknown fields")
+def _(stand: Stand) -> None:
+    order = {"reward": 1, "demand": [1], "starts_at": by_the_minute(stand), "hold_seconds": 600}
+    order["duration_seconds"], ids = (
+        60 * limits.MAX_ORDER_PERIODS,
+        names(stand.sized(limits.MAX_BATCH_CHANGES)),
+    )
+    stand.ask("POST /decide/batch", batch([order | {"id": each} for each in ids]))
+    changes = [{"id": each, "confirm": {"reward": 2, "demand": [2]}} for each in ids]
+    unknown = dict.fromkeys(names(stand.sized(limits.MAX_CHANGES_BYTES // 12)), 0)
+    with stand.measuring():
+        stand.ask("POST /pools/default/changes", {"changes": changes})
+        stand.ask("POST /pools/default/changes", {"changes": [{"id": "r0", "confirm": unknown}]}, [422])
+        stand.refuse("POST /pools/default/changes", {"changes": [*changes, changes[0]]}, 422)
+
+
 @case("a capacity set for 50,000 periods, and that page read by four callers")
 def _(stand: Stand) -> None:
     start = by_the_minute(stand)

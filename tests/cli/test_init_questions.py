@@ -273,6 +273,24 @@ CASES = {
         [],
         (2, 60, 2),
     ),
+    "an unknown status": Case(
+        days("Arrival,Nights,Total,Status", "2027-02-14,1,80,Vahvistettu", "2027-02-14,1,70,Peruttu"),
+        "",
+        ["'Peruttu' does"],
+        (2, 80, 1),
+    ),
+    "tokens under unknown headers": Case(
+        days("Date,Tokenit sisään,Tokenit ulos,Cost", "2027-02-14,900,40,2", "2027-02-15,60,10,1"),
+        "--resource tokens=1e4",
+        ["their sum"],
+        (2, 3, 1010),
+    ),
+    "instalments, under a small number": Case(
+        days("Nro,Arrival,Nights,Total", "7,2027-02-14,40,900", "7,2027-02-14,40,300", "8,2027-04-14,1,90"),
+        "--resource rooms=1 --set rooms=1",
+        ["a payment"],
+        (2, 1290, 1),
+    ),
     "a right to cancel": Case(
         days(
             f"{CABINS},Cancellation",
@@ -392,7 +410,6 @@ def test_every_answer_settles_its_question(start, name):  # noqa: F811
 
 
 HINTS = [
-    ("Arrival,Nights,Total,Status", "2027-02-14,1,80,A", "2027-02-14,1,70,D", "'D' means", (2, 80, 1)),
     (
         "Arrival,Nights,Total,Type",
         "2027-02-14,1,80,Stay",

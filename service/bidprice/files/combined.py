@@ -13,7 +13,7 @@ from bidprice.files.options import DecimalMark
 from bidprice.files.table import Column, Texts, has_words, number_column, texts, trim
 from bidprice.model.arrays import Floats, Ints
 
-_MOST_PARTS = 8
+MOST_PARTS = 8
 _OPERATIONS: dict[str, np.ufunc] = {"*": np.multiply, "+": np.add, " - ": np.subtract}
 
 
@@ -60,7 +60,7 @@ class Combined(Column):
 
 
 def headers_in(formula: str) -> list[str]:
-    return [header.strip() for header in formula.split(_sign_in(formula), _MOST_PARTS - 1)]
+    return [header.strip() for header in formula.split(_sign_in(formula), MOST_PARTS - 1)]
 
 
 def _sign_in(formula: str) -> str:

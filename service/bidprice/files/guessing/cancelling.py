@@ -21,6 +21,10 @@ from bidprice.model.arrays import Flags
 
 _MOST_STATUSES, _MOST = 8, 0.9
 _A_NOUN = re.compile(r"(tion|cion|zione|mento|ung|ring|storno)\b")
+_STANDS = re.compile(
+    r"^(ok|new|open|paid|done|stayed|active|pending|running|failed|timeout|attending|in ?house)$"
+    r"|confirm|complet|check|arriv|depart|booked|reserv|accept|modified|partial|bestatigt|bezahlt|paye|pagad"
+)
 _COMPUTE = re.compile(r"[cgt]pu|core|node|memory")
 
 
@@ -97,7 +101,7 @@ def ask_about_cancellations(choices: Choices) -> None:
                 f"only some rows have a date in {quoted(each.header)}",
                 {"that is when they were cancelled": answer, "it is not": ignoring([each])},
             )
-    if choices.options.cancelled:
+    if marked.any():
         return
     labels = [
         it
@@ -110,14 +114,17 @@ def ask_about_cancellations(choices: Choices) -> None:
                 f"some rows have {listed(values)} in {quoted(each.header)}",
                 {"those were cancelled": _cancelling(each, values), "they stand": ignoring([each])},
             )
-    if (status := choices.best_of("status")) and status.variety > 1:
-        values = distinct(status.filled.trimmed())[0][:_MOST_STATUSES]
-        answers = {f"{quoted(it)} means that": _cancelling(status, [it]) for it in values}
-        choices.hint("No order counts as cancelled", answers)
-    elif not status and labels and any(not it.roles for it in choices.taken.values() if it.holds_dates):
-        choices.notes.append(
-            "No order counts as cancelled. If a column says so, add --cancelled HEADER=VALUE."
-        )
+    if status := choices.best_of("status"):
+        values = distinct(status.filled.trimmed())[0]
+        if len(values) > 1 and (strange := [it for it in values if not _STANDS.search(simplified(it[:100]))]):
+            answers = {f"{quoted(it)} does": _cancelling(status, [it]) for it in strange[:_MOST_STATUSES]}
+            problem = f"no value of {quoted(status.header)} is known to mean that an order was cancelled"
+            raise choices.question(problem, answers | {"none does": ignoring([status])})
+    elif any(not it.roles for it in choices.taken.values() if it.holds_dates):  # The language is unknown.
+        for each in [it for it in labels if not it.roles and "cancelled_at" not in choices.taken][:3]:
+            values = distinct(each.filled.trimmed())[0]
+            answers = {f"{quoted(it)} means cancelled": _cancelling(each, [it]) for it in values}
+            choices.hint(f"{each.header} is taken for no status", answers)
 
 
 def _cancelling(column: Candidate, values: Sequence[str]) -> Answer:

@@ -81,7 +81,11 @@ def _repeats(choices: Choices, has_calendar: bool) -> Iterator[_Repeats]:
     free = [it for it in choices.free if not it.holds_dates and not it.roles] if choices.is_open("id") else []
     named = [choices.taken["id"]] if "id" in choices.taken else list(filter(names_an_order, free))
     coded = [
-        it for it in free if it not in named and it.variety > 1 and matches(it.filled.trimmed(), _CODE).all()
+        it
+        for it in free
+        if it not in named
+        and it.variety > 1
+        and (it is choices.candidates[0] or matches(it.filled.trimmed(), _CODE).mean() > 0.5)
     ]
     for key in [*named, *(coded if dates and not choices.is_used_up else ())][:_MOST_COLUMNS]:
         if not (found := _Repeats(key)).count:

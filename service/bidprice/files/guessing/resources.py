@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow.compute as pc
 
+from bidprice.files.combined import MOST_PARTS
 from bidprice.files.guessing.candidates import Candidate
 from bidprice.files.guessing.choices import Choices
 from bidprice.files.guessing.vocabulary import LENT, Role, roles_of
 from bidprice.files.layout import Names, field_named, fold
-from bidprice.files.table import distinct, matches, trim
+from bidprice.files.options import Answer
+from bidprice.files.table import distinct, matches, quoted, trim
 from bidprice.files.words import simplified
 
 
@@ -50,7 +52,17 @@ def _match(choices: Choices, name: str, usual: list[Candidate], is_alone: bool) 
     elif is_alone and not fitting and (own & set(LENT) or not (usual or own)):
         _one_a_row(choices, name)
     else:
-        raise choices.unclear(name, [each for each in choices.free if each.holds_amounts], or_one=True)
+        amounts = [each for each in choices.free if each.holds_amounts]
+        parts = [it for it in amounts if fold(name).removesuffix("s") in fold(it.header)]
+        if 1 < len(parts) <= MOST_PARTS:  # as input and output tokens are, in a language that is not known
+            answers: dict[str, Answer] = {
+                "it is their sum": ("column", f"{name}={'+'.join(it.header for it in parts)}")
+            }
+            answers |= {f"it is {quoted(it.header)}": ("column", f"{name}={it.header}") for it in parts}
+            raise choices.question(
+                f"several columns may say how much of {quoted(name)} an order takes", answers
+            )
+        raise choices.unclear(name, amounts, or_one=True)
 
 
 def _own_column(choices: Choices, name: str) -> Candidate | None:

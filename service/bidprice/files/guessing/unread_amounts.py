@@ -12,7 +12,7 @@ from bidprice.files.guessing.ids import names_an_order
 from bidprice.files.guessing.rewards import grows_with
 from bidprice.files.guessing.timing import nights_of
 from bidprice.files.guessing.vocabulary import TOKENS, counts_people, is_an_aside, roles_of
-from bidprice.files.options import Answer
+from bidprice.files.options import Answer, as_flags
 from bidprice.files.table import listed, quoted
 from bidprice.files.words import simplified
 
@@ -26,7 +26,9 @@ def ask_about_amounts(choices: Choices, resources: Sequence[str], counted_as_one
     for name in counted_as_one:
         _ask_about_counts(choices, name)
     tokens = {
-        name: it for name in resources if set(roles_of(name)) & set(TOKENS) and (it := choices.guessed(name))
+        name: it
+        for name in resources
+        if set(roles_of(name)) & set(TOKENS) and (it := choices.taken.get(name))
     }
     if tokens and not choices.is_ours:
         _ask_about_tokens(choices, tokens)
@@ -76,7 +78,8 @@ def _ask_about_tokens(choices: Choices, read: dict[str, Candidate]) -> None:
         each
         for each in choices.unread
         if re.search("token|cache", words := simplified(each.name)) and not _NO_TOKENS.search(words)
-        and each.holds_amounts and np.nanmax(each.numbers) > 1 and not set(each.roles) & set(TOKENS)
+        and each.holds_amounts and np.nanmax(each.numbers) > 1
+        and not (choices.guessed(next(iter(read))) and set(each.roles) & set(TOKENS))
     ]  # fmt: skip
     beside = [it for it in others if all((it.numbers > whole).any() for whole in wholes)]
     if any("cache" in simplified(it.name) for it in beside):
@@ -87,11 +90,15 @@ def _ask_about_tokens(choices: Choices, read: dict[str, Candidate]) -> None:
     formulas = {each: it.header for each, it in read.items()}  # To name one resource is to drop the others.
     formulas[name] = "+".join(it.header for it in (read[name], *columns))
     adding: Answer = "column", *(f"{each}={formula}" for each, formula in formulas.items())
-    if beside:
+    if not choices.guessed(name):  # The user has chosen, and a second flag for that name would be refused.
+        choices.notes.append(
+            f"The tokens in {headers} are not counted. To count them, use {as_flags(adding)}."
+        )
+    elif beside:
         raise choices.question(
             f"the tokens in {headers} are not among those that were read",
             {"they count against your capacity": adding, "they do not": ignoring(columns)},
         )
-    choices.hint(
-        f"The tokens in {headers} are taken to be among those that were read", {"they are not": adding}
-    )
+    else:
+        remark = f"The tokens in {headers} are taken to be among those that were read"
+        choices.hint(remark, {"they are not": adding})
