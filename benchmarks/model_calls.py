@@ -71,7 +71,7 @@ end
 local function used_by(id) return '{' .. drawn[tonumber(id:match("%d+$"))].used .. ',"overdraw":true}' end
 local function hold()
   local id, call = new_call()
-  return '"id":"' .. id .. '","hold_seconds":600,' .. call.held .. "}"
+  return '"id":"' .. id .. '","hold_seconds":20,' .. call.held .. "}"
 end
 
 local ways = {}

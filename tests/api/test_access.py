@@ -27,7 +27,7 @@ FOR_CLIENTS = {
         "GET /pools/{id}/orders/{order}",
     ),
     *("POST /pools/{id}/orders/{order}/cancel", "POST /pools/{id}/orders/{order}/confirm"),
-    *("PATCH /pools/{id}/orders/{order}", "PATCH /pools/{id}/order"),
+    *("PATCH /pools/{id}/orders/{order}", "PATCH /pools/{id}/order", "POST /pools/{id}/changes"),
     *("PUT /pools/{id}/orders/{order}", "PUT /pools/{id}/order"),
     *("GET /pools/{id}/order", "POST /pools/{id}/order/cancel", "POST /pools/{id}/order/confirm"),
 }

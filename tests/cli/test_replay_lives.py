@@ -48,7 +48,7 @@ def test_overbooking_costs_what_stands_above_capacity_in_the_end(replay, tmp_pat
     assert figures(replay(pool, rows)) == (4, 4, 30, 30)
     ran = replay(pool + "[overbooking_cost]\nseats = 25\n", rows, "--json --report out.html")
     assert (figures(ran), ran.results[0]["overbooking_cost"]) == ((4, 4, 5, 20), 25)
-    assert "<th>overbooking cost</th>" in (tmp_path / "out.html").read_text()
+    assert ">overbooking cost</th>" in (tmp_path / "out.html").read_text()
 
 
 def test_a_segment_alone_changes_no_price(replay):

@@ -21,6 +21,6 @@ def test_the_runtime_agrees_with_the_model():
 
 
 def test_the_check_notices_a_hold_that_is_not_counted(monkeypatch):
-    monkeypatch.setattr(Ledger, "hold", lambda *_: None)
+    monkeypatch.setattr(Ledger, "hold_all", lambda *_: None)
     with pytest.raises(Disagreement, match="the books"):
         run_episode(0, 800)

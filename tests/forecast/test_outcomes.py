@@ -18,9 +18,9 @@ def test_it_follows_accepted_orders_and_leaves_earlier_views_alone():
     log = OutcomeLog()
     add(log, 6)
     before = log.view(0.0).this_season.outcomes
-    log.change(0, 1, "confirmed", Terms(0.5, {1: 2.0}), 0.1)
-    log.change(0, 3, "accepted", Terms(1.0, {7: 3.0}), 0.2)
-    log.change(0, 5, "expired", NOTHING, 0.3)
+    log.change(0, 1, "confirmed", Terms(0.5, {1: 2.0}).numbers(), 0.1)
+    log.change(0, 3, "accepted", Terms(1.0, {7: 3.0}).numbers(), 0.2)
+    log.change(0, 5, "expired", NOTHING.numbers(), 0.3)
     rows, _, amounts = log.view(0.5).this_season.outcomes
     assert rows[["sequence", "settled", "ended", "reward"]].tolist() == [
         (1, 0.1, np.inf, 0.5),
@@ -35,7 +35,7 @@ def test_it_follows_accepted_orders_and_leaves_earlier_views_alone():
 @pytest.mark.parametrize("width", [1, 100])
 def test_it_stays_bounded_and_even_through_many_seasons(width):
     log, count = OutcomeLog(), 40_000 // width * 2
-    log.change(0, 1, "cancelled", NOTHING, 0.0)
+    log.change(0, 1, "cancelled", NOTHING.numbers(), 0.0)
     for season in range(1, 12):
         log.begin(season)
         add(log, count, season * count, width)

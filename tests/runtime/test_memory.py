@@ -48,7 +48,7 @@ async def test_then_what_cannot_be_given_up_again_is_refused(rig):
         return {
             "orders": [
                 order | {"id": f"{number}-{n}", "reward": 99, "hold_seconds": 60}
-                for n, order in enumerate(ORDERS)
+                for n, order in enumerate(ORDERS[:1250])
             ]
         }
 

@@ -147,6 +147,9 @@ class Model:
         if reason == "below_price" and price > 0 and not (named and terms["demand"].get(named["resource"])):
             raise AssertionError(f"the refusal {seen} names no resource of {terms}")
         reasons = {"scarcest": named} if reason == "below_price" and price > 0 else {}
+        if reason == "closed":
+            is_early = self.now < (self.window[0] or 0)
+            reasons["cause"] = "paused" if self.paused else "not_open_yet" if is_early else "season_over"
         advice = {"advice": reason} if self.is_trial else {}
         reason, resource = ("accepted", None) if self.is_trial else (reason, resource)
         answer = {"id": body.get("id", seen["id"]), "pool": "default", "accepted": reason == "accepted"}

@@ -39,6 +39,7 @@ _ANSWER = (
     "option",
     "advice",
     "scarcest",
+    "cause",
 )
 
 
