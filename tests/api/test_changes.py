@@ -6,6 +6,7 @@ import json
 import pytest
 
 from bidprice.api.access import Access
+from bidprice.api.gate import Gate
 from bidprice.model.limits import MAX_BATCH_CHANGES
 from bidprice.store import reading
 from tests.support.sockets import connected, post, request
@@ -173,3 +174,20 @@ async def test_the_short_way_keeps_a_key_to_its_pools(tmp_path):
             0
         ] == 403
         assert caller.rig.core().sequence == 0
+
+
+async def test_an_admission_like_the_last_is_not_parsed_but_has_its_own_order(caller, monkeypatch):
+    async def admit(**headers):
+        status, found, _ = await caller.ask(request("GET /admit", **headers))
+        return status, found.get("bidprice-id")
+
+    await caller.rig.create(id="other", resources={"seats": 1}, horizon=9, policy="fcfs")
+    assert await admit(Bidprice_Id="a", Bidprice_Demand="seats=1") == (200, "a")
+    with monkeypatch.context() as patch:
+        patch.setattr(Gate, "admits", lambda *_: pytest.fail("the head was parsed"))
+        assert await admit(Bidprice_Id="b ", Bidprice_Demand="seats=2") == (200, "b")
+        assert await admit(Bidprice_Id="c", Bidprice_Demand="seats=500") == (429, "c")
+    assert await admit(Bidprice_Id="d", Bidprice_Demand="seats=many") == (422, None)
+    assert await admit(Bidprice_Id="b", Bidprice_Demand="seats=2", Bidprice_Pool="other") == (429, "b")
+    assert (await admit(Bidprice_Demand="seats=4"))[1] not in "abc"
+    assert (await caller.rig.state()).resources["seats"].sold == 7

@@ -49,7 +49,7 @@ async def test_only_the_long_way_reaches_the_handlers(caller, monkeypatch):
         routes.append(scope["route"].name)
 
     app.middleware_stack = middleware
-    for target in ("/decide?", "/decide/batch"):
+    for target in ("/decide?", "/decide/batch?a"):
         await caller.ask(post({}, target))
     await eventually(lambda: len(routes) == 2)
     assert routes == handled == ["decide", "decide_batch"]

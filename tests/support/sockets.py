@@ -19,7 +19,7 @@ class Caller:
         headers = dict(line.split(": ", 1) for line in head[1:-1])
         body = await self.reader.readexactly(int(headers.pop("content-length")))
         assert headers.pop("date")
-        return int(head[0].split()[1]), headers, json.loads(body)
+        return int(head[0].split()[1]), headers, json.loads(body or "null")
 
     async def rest(self):
         """All that comes until the connection is closed."""

@@ -20,6 +20,7 @@ _KEY = b"bidprice-key"
 _TWICE = b"=sent twice="  # which is no key, pool or demand
 _RETRY_SECONDS = 60  # where no period's end says when
 _is_number = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE).fullmatch
+_OWN_VALUE = re.compile(rb"\r\n(bidprice-(?:demand|reward|segment|id)): ([ -~]*)(?=\r\n|\Z)", re.IGNORECASE)
 _WHY = {
     "no_capacity": "not enough is left",
     "below_price": "the reward is below the price",
@@ -49,6 +50,14 @@ def plain_headers(sent: Headers) -> dict[bytes, bytes]:
     if key := headers.pop(_KEY, b""):
         headers[b"authorization"] = key if key.lower().startswith(b"bearer ") else b"Bearer " + key
     return headers
+
+
+def split_head(head: bytes) -> tuple[list[bytes], dict[bytes, bytes]]:
+    """The parts of a request's head that a proxy sends every time, and the headers of its own order."""
+    parts = _OWN_VALUE.split(head)
+    own = dict(zip(map(bytes.lower, parts[1::3]), map(bytes.strip, parts[2::3]), strict=True))
+    del parts[2::3]
+    return parts, own
 
 
 def pool_named(headers: Mapping[bytes, bytes]) -> str:

@@ -31,13 +31,14 @@ from bidprice.runtime.service import Service
 log = logging.getLogger("bidprice")
 
 _FAULT = [(b"content-type", b"text/plain; charset=utf-8")], b"Internal Server Error"  # as Starlette has it
+_BATCH = "POST", "/decide/batch", b""
 _COMPRESSED = re.compile(rb"(?i)gzip|deflate|compress|zstd|\bbr\b")
 
 
 class Gate:
     def __init__(self, service: Service, deciding: Deciding, access: Access, requests: Requests) -> None:
         self._access, self._requests, self._receiver = access, requests, Receiver()
-        self.short_routes = ShortRoutes(service, deciding)
+        self._deciding, self.short_routes = deciding, ShortRoutes(service, deciding)
         self._router = Router(service.node, service) if isinstance(service.node, ClusterNode) else None
 
     async def serve(self, scope: Scope, receive: Receive, send: Send, app: ASGIApp) -> None:
@@ -54,12 +55,15 @@ class Gate:
             body = await self._receiver.read(receive, headers, limit) if limit else b""
             if limit == MAX_BODY_BYTES and method != "DELETE":
                 _check_is_json(headers, body)
-            if not (self._router and self._router.concerns(method, path)):
+            if self._router and self._router.concerns(method, path):
+                request = Request(method, path, scope["query_string"], headers, body)
+                here = partial(_collect, app, scope, _replay(body, receive))
+                reply, forwarded = await self._router.answer(request, key, here)
+            elif (method, path, scope["query_string"]) == _BATCH:  # FastAPI would add a tenth to its time.
+                reply = Reply(200, [JSON], await self._deciding.decide_batch(body, key))
+            else:
                 await self._pass_on(scope, _replay(body, receive), send, app, started)
                 return
-            request = Request(method, path, scope["query_string"], headers, body)
-            here = partial(_collect, app, scope, _replay(body, receive))
-            reply, forwarded = await self._router.answer(request, key, here)
         except BidpriceError as error:
             reply = problem(error)
             if body is None and reply.status in (408, 413, 503):

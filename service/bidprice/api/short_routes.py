@@ -19,7 +19,7 @@ from bidprice.api.problems import Reply
 from bidprice.ledger.life import DecidedOrder
 from bidprice.model import bodies
 from bidprice.model.errors import Unavailable
-from bidprice.model.sent import Answer, record_json
+from bidprice.model.sent import Answer
 from bidprice.runtime.changing import Recorded
 from bidprice.runtime.live import LivePool
 from bidprice.runtime.service import QUICK_RECORD, Service
@@ -28,6 +28,7 @@ JSON = (b"content-type", b"application/json")
 Written = bytes | Reply | asyncio.Future[bytes | Reply]
 """The JSON of a 200, or any other reply; or one of them to come, if it is large."""
 
+_encode = msgspec.json.Encoder().encode
 _DECIDE = b"POST /decide HTTP/1.1"
 _ID = rb"([\w.~:@-]{1,128})"  # what needs no escape, in a path or in a query
 _ON_AN_ORDER = re.compile(
@@ -118,7 +119,7 @@ class ShortRoutes:
     def _write_order(self, pool: LivePool, status: int, order: DecidedOrder) -> Written:
         if order.size > QUICK_RECORD:
             return asyncio.ensure_future(self._write_at_length(pool, status, order))
-        written = record_json(order.record(pool.name, pool.core.resource_index))
+        written = _encode(order.record(pool.name, pool.core.resource_index))
         return written if status == 200 else Reply(status, [JSON], written)
 
     async def _write_at_length(self, pool: LivePool, status: int, order: DecidedOrder) -> bytes | Reply:

@@ -12,6 +12,7 @@ from typing import Any
 
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE
 
+from bidprice.api import admitting
 from bidprice.api.access import Key
 from bidprice.api.connections import BoundedProtocol, Reading, header_lines
 from bidprice.api.gate import Gate
@@ -40,6 +41,8 @@ class ShortWayProtocol(BoundedProtocol):
     _patience: asyncio.TimerHandle | None = None
     _heads = 0
     _admitted: tuple[ShortRoute, Key, int] | None = None
+    _last_admission: tuple[list[bytes], dict[bytes, bytes], Key] | None = None
+    """Of the last `/admit` that went the short way: its head's usual parts, its plain headers and its key."""
     _usual_headers: tuple[object, bytes] = None, b""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
@@ -57,11 +60,8 @@ class ShortWayProtocol(BoundedProtocol):
         ):
             head, is_whole, body = data.partition(b"\r\n\r\n")
             line, _, headers = head.partition(b"\r\n")
-            known = self._known_heads.get(headers)
-            if known and is_whole and known[0] == len(body) and self._is_free():
-                route = self.gate.short_routes.find(line)
-                if route and self._begin(route, body, known[1]):
-                    return
+            if is_whole and self._is_free() and self._begin_if_known(self.gate, head, line, headers, body):
+                return
         super().data_received(data)
         if self._body is not None and not self._patience:
             self._patience = self.loop.call_later(_BODY_SECONDS, self._go_the_long_way)
@@ -105,12 +105,28 @@ class ShortWayProtocol(BoundedProtocol):
     def _is_free(self) -> bool:
         return not (self.owes_answer or self.flow.write_paused)
 
+    def _begin_if_known(self, gate: Gate, head: bytes, line: bytes, headers: bytes, body: bytes) -> bool:
+        """A head like one that the parser has passed needs no parsing."""
+        if (known := self._known_heads.get(headers)) and known[0] == len(body):
+            route, key = gate.short_routes.find(line), known[1]
+        elif self._last_admission and not body:
+            (usual, plain, key), (parts, own) = self._last_admission, admitting.split_head(head)
+            route = gate.short_routes.admission(line, plain | own) if parts == usual else None
+        else:
+            return False
+        return route is not None and self._begin(route, body, key)
+
     def _learn(self, line: bytes, headers: bytes, body: bytes) -> None:
         """Remember the headers, if these three were all of one request and no more."""
         if not (self._admitted and self.gate and self.reading is Reading.NOTHING and self.cycle.keep_alive):
             return
-        _, key, length = self._admitted
-        if len(body) == length and self.gate.short_routes.find(line):
+        route, key, length = self._admitted
+        if len(body) != length or len(headers) > _KNOWN_HEAD_BYTES:
+            return
+        if route.name == "/admit":
+            parts, _ = admitting.split_head(b"%b\r\n%b" % (line, headers))
+            self._last_admission = parts, admitting.plain_headers(self.headers), key
+        elif self.gate.short_routes.find(line):
             if (len(self._known_heads) + 1) * len(headers) > _KNOWN_HEAD_BYTES:
                 self._known_heads.clear()
             self._known_heads[headers] = length, key

@@ -37,8 +37,8 @@ class Comparison(NamedTuple):
         orders = list(map(known.get, sales.ids))
         told_at = np.array([now if order is None else order.time for order in orders])
         times = sales.times(told_at)
-        for j in np.flatnonzero(np.isnan(sales.sold_at)).tolist():
-            if (order := orders[j]) and order.sold_at is not None:
+        for j, order in enumerate(orders):
+            if order and order.sold_at is not None and np.isnan(sales.sold_at[j]):
                 times[j] = order.sold_at
         return Comparison(sales, orders, times, sales.dates_on(calendar, times) if calendar else None)
 

@@ -23,12 +23,13 @@ from bidprice.model.fields import LATEST
 from bidprice.model.limits import MAX_SHOWN_AMOUNTS, MAX_SHOWN_CHANGES
 from bidprice.model.orders import Orders, PackedTerms, Terms, named
 from bidprice.model.resources import ResourceIndex
-from bidprice.model.results import Status
+from bidprice.model.results import OrderRecord, Status
 
 NO_SEASON = 0
 """The season of a recorded order, or of a change to one, for which no ledger is open."""
 STANDING: tuple[Status, ...] = ("accepted", "held", "confirmed")
 
+_BLANK_RECORD: dict[str, Any] = dict.fromkeys(OrderRecord.model_fields)
 _ALWAYS_SHOWN = 2  # a confirmation and a cancellation, however wide
 _CHANGE_SIZE = 10  # its other fields cost as much as so many amounts
 
@@ -110,10 +111,15 @@ class DecidedOrder(msgspec.Struct, gc=False):
     rule: str | None = None
 
     @property
+    def _packed_offer(self) -> PackedTerms:
+        return (
+            self.asked.options[self.choice.place] if self.choice and self.asked.options else self.asked.terms
+        )
+
+    @property
     def offered(self) -> Terms:
         """The terms that its decision is about."""
-        options = self.asked.options
-        terms = options[self.choice.place] if options and self.choice else self.asked.terms
+        terms = self._packed_offer
         return Terms(terms.reward, terms.demand, self.dates)
 
     @property
@@ -139,7 +145,10 @@ class DecidedOrder(msgspec.Struct, gc=False):
 
     @property
     def is_recorded(self) -> bool:
-        return self.sold_at is not None or any([it.since is not None for it in self.changes])  # noqa: C419
+        for change in self.changes:
+            if change.since is not None:
+                return True
+        return self.sold_at is not None
 
     @property
     def segment(self) -> str | None:
@@ -158,22 +167,28 @@ class DecidedOrder(msgspec.Struct, gc=False):
             "price": self.price,
             "sequence": self.sequence,
         }
-        if self.code == ACCEPTED and self.choice and (options := self.asked.details.get("options")):
+        if not (self.status in STANDING if self.code == ACCEPTED else not self.changes):
+            fields["status"] = self.status
+        return self._with_reasons(fields, resources)
+
+    def _with_reasons(self, fields: dict[str, Any], resources: ResourceIndex) -> dict[str, Any]:
+        """Add the fields that only some decisions have."""
+        code, advice = self.code, self.advice
+        if code == ACCEPTED and self.choice and (options := self.asked.details.get("options")):
             fields["option"] = options[self.choice.place]
-        if self.code == NO_CAPACITY:
+        if code == NO_CAPACITY:
             starts_at = self.dates.starts_at if self.dates else None
             fields["resource"] = resources.names[self.lacking]
             fields |= resources.when_full(self.lacking, self.period, self.time, starts_at)
-        if self.advice is not None:
-            fields["advice"] = REASONS[self.advice]
+        if advice is not None:
+            fields["advice"] = REASONS[advice]
         if self.rule:
             fields["rule"] = self.rule
-        if BELOW_PRICE in (self.code, self.advice) and self.price > 0 and self.lacking >= 0:
+        if BELOW_PRICE in (code, advice) and self.price > 0 and self.lacking >= 0:
             fields["scarcest"] = resources.scarcest(self.lacking, self.period)
-        if CLOSED in (self.code, self.advice) and self.lacking > 0:
+        if CLOSED in (code, advice) and self.lacking > 0:
             fields["cause"] = CAUSES[self.lacking]
-        is_as_answered = self.status in STANDING if self.code == ACCEPTED else not self.changes
-        return fields if is_as_answered else fields | {"status": self.status}
+        return fields
 
     def add(self, change: Change) -> None:
         self.changes = shown([change, *reversed(self.changes)]) if self.changes else [change]
@@ -187,36 +202,39 @@ class DecidedOrder(msgspec.Struct, gc=False):
         return size
 
     def record(self, pool: str, resources: ResourceIndex) -> dict[str, Any]:
-        """The fields of `OrderRecord`."""
+        """Every field of `OrderRecord`, in its order, so that they can be sent as they are."""
         status, names, dates = self.status, resources.names, self.dates
-        offered, changes = self.offered, self.changes
-        record = self.decision(pool, resources) | self.asked.details
-        record["resource"] = names[self.lacking] if self.code == NO_CAPACITY else None
-        record["season"], record["time"], record["status"] = self.season, _in_utc(self.time), status
-        record["reward"], record["demand"] = offered.reward, named(offered.demand, names)
-        if self.choice:
-            record["options"] = self._options(self.choice, names)
+        terms = self._packed_offer
+        fields = _BLANK_RECORD.copy()
+        fields["id"], fields["pool"], fields["sequence"] = self.id, pool, self.sequence
+        fields["season"], fields["time"], fields["status"] = self.season, _in_utc(self.time), status
+        fields["reward"], fields["demand"], fields["price"] = terms.reward, terms.named(names), self.price
+        fields["accepted"], fields["reason"] = self.code == ACCEPTED, REASONS[self.code]
+        fields["segment"], fields["hold_seconds"] = self.segment, self.asked.details.get("hold_seconds")
+        fields["changes"] = [_change_record(it, names) for it in self.changes]
+        if status == "held":
+            fields["expires_at"] = _in_utc(self.held_until or self.expires_at)
         if dates:
-            record["starts_at"], record["ends_at"] = _in_utc(dates.starts_at), _in_utc(dates.ends_at)
-        record["expires_at"] = _in_utc(self.held_until or self.expires_at) if status == "held" else None
-        record["segment"], record["recorded"] = self.segment, self.is_recorded
-        record["sold_at"], record["changes"] = (
-            _in_utc(self.sold_at),
-            [_change_record(it, names) for it in changes],
-        )
-        return record
+            fields["starts_at"], fields["ends_at"] = _in_utc(dates.starts_at), _in_utc(dates.ends_at)
+        if self.choice:
+            fields["options"] = self._options(self.choice, names)
+        fields["recorded"], fields["sold_at"] = self.is_recorded, _in_utc(self.sold_at)
+        return self._with_reasons(fields, resources)
 
     def _options(self, choice: Choice, names: list[str]) -> list[dict[str, Any]]:
         records = []
-        for place, packed in enumerate(self.asked.options or [self.asked.terms]):
-            terms, (price, fits) = packed.unpack(), choice.weighed[place]
-            offer = {
-                "name": self.asked.details["options"][place],
-                "reward": terms.reward,
-                "demand": named(terms.demand, names),
-            }
+        for place, terms in enumerate(self.asked.options or [self.asked.terms]):
+            (price, fits), dates = choice.weighed[place], choice.dates[place] if choice.dates else None
             records.append(
-                offer | {"price": price, "fits": fits} | _span(choice.dates[place] if choice.dates else None)
+                {
+                    "name": self.asked.details["options"][place],
+                    "reward": terms.reward,
+                    "demand": terms.named(names),
+                    "price": price,
+                    "fits": fits,
+                    "starts_at": dates and _in_utc(dates.starts_at),
+                    "ends_at": dates and _in_utc(dates.ends_at),
+                }
             )
         return records
 
@@ -318,26 +336,22 @@ def shown(latest_first: Iterable[Change]) -> list[Change]:
 
 
 def _change_record(change: Change, names: list[str]) -> dict[str, Any]:
-    """The fields of `OrderChange`."""
-    record = {
+    """Every field of `OrderChange`, in its order."""
+    reward, demand, dates = change.after
+    return {
         "status": change.status,
         "time": _in_utc(change.time),
-        "reward": change.after.reward,
-        "demand": named(change.after.demand, names),
+        "reward": reward,
+        "demand": named(demand, names),
         "expires_at": _in_utc(change.expires_at),
         "overdrawn": change.overdrawn,
-        **_span(change.after.dates),
+        "ends_at": dates and _in_utc(dates.ends_at),
+        "starts_at": dates and _in_utc(dates.starts_at),
+        "recorded": change.since is not None,
+        "cancelled_at": _in_utc(change.since) if change.status == "cancelled" else None,
     }
-    if change.is_recorded:
-        record |= {"recorded": True}
-        record |= {"cancelled_at": _in_utc(change.since)} if change.status == "cancelled" else {}
-    return record
 
 
 @lru_cache(maxsize=256)  # The orders and changes of one turn share their time.
 def _in_utc(time: float | None) -> datetime | None:
     return None if time is None else datetime.fromtimestamp(min(time, LATEST), UTC)
-
-
-def _span(dates: Dates | None) -> dict[str, datetime | None]:
-    return {"starts_at": _in_utc(dates.starts_at), "ends_at": _in_utc(dates.ends_at)} if dates else {}

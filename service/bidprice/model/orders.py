@@ -57,6 +57,10 @@ class PackedTerms(msgspec.Struct, frozen=True, gc=False):
     def demand(self) -> dict[int, float]:
         return dict(zip(array("i", self.resources), array("d", self.amounts)))  # noqa: B905 (quicker)
 
+    def named(self, names: Sequence[str]) -> dict[str, float]:
+        """Its demand, by the resources' names."""
+        return dict(zip(map(names.__getitem__, array("i", self.resources)), array("d", self.amounts)))  # noqa: B905
+
     def unpack(self) -> Terms:
         return Terms(self.reward, self.demand, self.dates)
 

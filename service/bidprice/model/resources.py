@@ -26,7 +26,7 @@ from bidprice.model.settings import PoolSettings
 NEGATIVE_DEMAND = "must not be negative, unless the pool sets allow_negative_demand"
 OUT_OF_RANGE = f"must be a finite number, at most {MAX_AMOUNT:g} in size"
 NO_CALENDAR = "needs a pool with a calendar: see the setting per"
-_MANY = 12  # orders, from which NumPy repays the cost of calling it
+_MANY = 32  # orders, from which NumPy repays the cost of calling it
 
 _BY_NAME = dict, Mapping  # The first is much quicker to tell.
 GivenDemand = Mapping[str, float] | Sequence[float]

@@ -10,7 +10,7 @@ import numpy as np
 from bidprice.model.arrays import Flags, Floats, Ints
 from bidprice.model.bodies import Sale
 from bidprice.model.dates import DATE_FIELDS, DateArrays, spans_of
-from bidprice.model.details import Details
+from bidprice.model.details import NO_DETAILS, Details
 from bidprice.model.errors import InvalidInput
 from bidprice.model.fields import read_moment
 from bidprice.model.orders import Orders
@@ -49,7 +49,8 @@ class Sales(NamedTuple):
         return Sales(ids, resources.orders(bodies, "demand"), segments, sold_at, cancelled_at, dates.T.copy())
 
     def take(self, chosen: Ints) -> "Sales":
-        places = chosen.tolist()
+        if (places := chosen.tolist()) == list(range(len(self.ids))):
+            return self
         return Sales(
             [self.ids[j] for j in places],
             self.orders.take(chosen),
@@ -68,18 +69,15 @@ class Sales(NamedTuple):
         return ~(self.sold_at > now + DAY)
 
     def dates_on(self, calendar: Calendar, times: Floats) -> DateArrays:
+        if len(times) and np.isnan(self.dates).all() and times.tobytes() == times[:1].tobytes() * len(times):
+            return calendar.dates(NO_DETAILS, times[:1], len(times))  # All were sold at one time, for then.
         return calendar.taking(*spans_of(self.dates, times))
 
     def details(self) -> Details:
         """As they would be if the orders had been sent to be decided."""
-        columns: Details = {
-            "id": self.ids,
-            "segment": self.segments,
-            **{
-                name: np.where(np.isnan(column), np.array(None), column).tolist()
-                for name, column in zip(DATE_FIELDS, self.dates.T, strict=True)
-            },
-        }
+        columns: dict[str, Sequence[object]] = {"id": self.ids, "segment": self.segments}
+        for name, column in zip(DATE_FIELDS, self.dates.T.tolist(), strict=True):
+            columns[name] = [it if it == it else None for it in column]
         return {name: column for name, column in columns.items() if column.count(None) < len(column)}
 
 

@@ -156,6 +156,8 @@ class Calendar:
         """For plain orders that nothing else may refuse: the place, field and fault of one beyond a limit."""
         starts_at, ends_at = dates.starts_at, dates.ends_at
         latest = now + limits.MAX_BOOK_AHEAD_DAYS * DAY
+        if starts_at.max(initial=now) <= latest and np.isnan(ends_at).all():
+            return None  # Each takes one period of its resources, and no pool has too many of those.
         too_far = f"must be at most {limits.MAX_BOOK_AHEAD_DAYS:,} days ahead"
         for places, field, detail in (
             (np.flatnonzero(starts_at > latest), "starts_at", too_far),

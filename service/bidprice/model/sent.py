@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from datetime import datetime
 from itertools import count, repeat
-from typing import Any
 
 import msgspec
 
@@ -18,7 +17,7 @@ from bidprice.model.decisions import (
 )
 from bidprice.model.limits import MAX_RESOURCES
 from bidprice.model.resources import ResourceIndex
-from bidprice.model.results import Cause, OrderChange, OrderRecord, Reason, Scarcest, Status
+from bidprice.model.results import Cause, Reason, Scarcest, Status
 
 
 class Answer(msgspec.Struct, omit_defaults=True, gc=False):
@@ -66,21 +65,3 @@ def answers_of(
     for answer, code in zip(answers, advice, strict=False):
         answer.advice = REASONS[code]
     return answers
-
-
-_RECORD, _CHANGE = (
-    {name: None if field.is_required() else field.default for name, field in model.model_fields.items()}
-    for model in (OrderRecord, OrderChange)
-)
-_encode = msgspec.json.Encoder().encode
-
-
-def record_json(fields: dict[str, Any]) -> bytes:
-    """What an `OrderRecord` of these fields is written as, in a fraction of the time."""
-    if "options" in fields:
-        return OrderRecord.model_validate(fields).model_dump_json().encode()
-    record = _RECORD | fields
-    if len(record) > len(_RECORD):
-        record = {name: record[name] for name in _RECORD}
-    record["changes"] = [_CHANGE | change for change in fields["changes"]]
-    return _encode(record)

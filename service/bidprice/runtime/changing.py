@@ -2,9 +2,10 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
-from copy import copy
 from functools import partial
 from typing import Any
+
+from msgspec.structs import replace
 
 from bidprice.core import recording, requests
 from bidprice.core.pool import PoolCore
@@ -57,12 +58,12 @@ class Changing:
         def run(core: PoolCore, known: KnownOrders) -> Recorded:
             compared = _checked(pool, known, [order_id], [sale], self._memory)
             is_new = recording.record_one(core, compared, known) == "added"
-            return copy(known[order_id]), is_new
+            return replace(known[order_id]), is_new
 
         return self._run(pool, run, work.of_sale(pool.core, sale), [order_id], sale)
 
     def _one(self, change: Change, core: PoolCore, known: KnownOrders) -> DecidedOrder:
-        return copy(self._make(change, core, known))  # The turn's next operation may change it again.
+        return replace(self._make(change, core, known))  # A copy, as the turn may change it again.
 
     def _make(self, change: Change, core: PoolCore, known: KnownOrders) -> DecidedOrder:
         if not (order := known.get(change["id"])):
@@ -98,7 +99,7 @@ def record_new(
     except BidpriceError:
         return None
     recording.record(pool.core, compared, known)
-    return [(copy(known[order_id]), True) for order_id in ids]
+    return [(replace(known[order_id]), True) for order_id in ids]
 
 
 def _checked(

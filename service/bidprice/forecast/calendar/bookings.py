@@ -183,7 +183,7 @@ class BookingLog:
         """`terms` are the `Terms.numbers` that it leaves."""
         self.changes += 1
         place = self._room.note(self._count, change.sequence, change.status, terms, change.happened_at)
-        if place >= 0 and (dates := change.after.dates):
+        if place >= 0 and (dates := change.after.dates) and dates != change.before.dates:
             _move(self._dates, place, float(dates.starts_at), float(dates.ends_at or dates.starts_at))
 
     def forget_after(self, now: float) -> None:
