@@ -46,13 +46,7 @@ class Deciding:
         service = self._service
         if len(body) <= large_bodies.PART_BYTES:
             async with self._parsing:
-                if plain := plain_bodies.read_batch(body):
-                    key.check_pool(plain.pool)
-                decisions = service.decide_plain_batch(plain)
-                if not decisions and large_bodies.is_quick_batch(body):
-                    batch = bodies.parse(bodies.BATCH, body)
-                    key.check_pool(batch.get("pool", DEFAULT_POOL))
-                    decisions = service.decide_batch(batch)
+                decisions = self._begin_batch(body, key)
                 await asyncio.sleep(0)
             if decisions:
                 return _encode({"decisions": await decisions})
@@ -60,3 +54,14 @@ class Deciding:
             batch, parts = await service.node.threads.long.call(large_bodies.split_batch, body)
             key.check_pool(name := batch.get("pool", DEFAULT_POOL))
             return _encode({"decisions": await service.decide_large_batch(name, parts)})
+
+    def _begin_batch(self, body: bytes, key: Key) -> "asyncio.Future[list[Answer]] | None":
+        """None if it takes too long to read here. What was parsed is freed while the batch waits."""
+        if plain := plain_bodies.read_batch(body):
+            key.check_pool(plain.pool)
+        decisions = self._service.decide_plain_batch(plain)
+        if decisions or not large_bodies.is_quick_batch(body):
+            return decisions
+        batch = bodies.parse(bodies.BATCH, body)
+        key.check_pool(batch.get("pool", DEFAULT_POOL))
+        return self._service.decide_batch(batch)
