@@ -10,7 +10,7 @@ from contextlib import ExitStack
 
 import click
 
-from benchmarks.isolating import books, calendars, floods, limits, lives, options, reports
+from benchmarks.isolating import books, budgets, calendars, floods, limits, lives, options, reports
 from benchmarks.isolating.stand import CASES, Cost, Stand
 from tests.support.postgres import Postgres
 
@@ -31,7 +31,7 @@ def growth(small: Cost, full: Cost) -> tuple[float, float]:
 def main(only: str, postgres: bool, full_only: bool) -> None:
     cases = {
         name: case
-        for module in (limits, floods, lives, calendars, options, books, reports)
+        for module in (limits, floods, lives, calendars, options, books, reports, budgets)
         for name, case in CASES[module.__name__].items()
     }
     missed = []

@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping
-from itertools import groupby, islice
+from collections.abc import Callable, Iterator, Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -45,7 +45,7 @@ def apply(
     if made:
         pool.make(made)
     if "add" in change:
-        capacities = [run for each in capacities for run in _added(ledger, each)]
+        capacities = list(_added(ledger, capacities))
         pool.top_ups.update([_digests(change)])
         if len(pool.top_ups) > MAX_TOP_UPS:
             del pool.top_ups[next(iter(pool.top_ups))]
@@ -85,14 +85,12 @@ def _capacities(pool: PoolCore, change: Mapping[str, Any], made: list[str]) -> l
     return found
 
 
-def _added(ledger: CalendarLedger, addition: Capacity) -> list[Capacity]:
+def _added(ledger: CalendarLedger, additions: list[Capacity]) -> Iterator[Capacity]:
     """There is one for each run of periods that have the same capacity."""
-    resource, first, stop, amount = addition
-    own, runs = ledger.pages.own_capacities(np.full(stop - first, resource), np.arange(first, stop)), []
-    for before, run in groupby(np.where(np.isnan(own), ledger.capacity[resource], own).tolist()):
-        after = min(MAX_AMOUNT, from_nanos(to_nanos(before) + to_nanos(amount or 0.0)))
-        runs.append(Capacity(resource, first, first := first + len(list(run)), after))
-    return runs if amount else []
+    for run, amount in ledger.replaced_by(additions):
+        if amount:
+            before = ledger.capacity[run.resource] if run.amount is None else run.amount
+            yield run._replace(amount=min(MAX_AMOUNT, from_nanos(to_nanos(before) + to_nanos(amount))))
 
 
 def _digests(change: Mapping[str, Any]) -> tuple[bytes, bytes]:

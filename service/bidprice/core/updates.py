@@ -1,12 +1,13 @@
 """What an operator's update changes, and from what, for the journal to keep."""
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from functools import cache
 
 import numpy as np
 
 from bidprice.journal.entries import StoredUpdate
 from bidprice.ledger.calendar import CalendarLedger, Capacity
+from bidprice.model.periods import Grid
 from bidprice.model.settings import PoolSettings
 
 
@@ -23,13 +24,13 @@ def of_settings(before: PoolSettings, after: PoolSettings) -> Iterator[StoredUpd
 
 def of_capacities(ledger: CalendarLedger, capacities: Sequence[Capacity]) -> Iterator[StoredUpdate]:
     """Call it before they are set. There is one for each run of periods that had the same capacity."""
-    for resource, first, stop, amount in capacities:
-        resources, periods = np.full(stop - first, resource), np.arange(first, stop)
-        own = [None if it != it else it for it in ledger.pages.own_capacities(resources, periods).tolist()]
-        edges, place = ledger.calendar.grid(resource).starts(np.arange(first, stop + 1)).tolist(), 0
-        for before, run in groupby(own):
-            start, place = place, place + len(list(run))
-            if before != amount:
-                yield StoredUpdate(
-                    f"calendar.{ledger.names[resource]}", before, amount, edges[start], edges[place]
-                )
+
+    @cache
+    def edges(grid: Grid, first: int, stop: int) -> list[float]:
+        found: list[float] = grid.starts(np.array([first, stop])).tolist()
+        return found
+
+    for (resource, first, stop, before), amount in ledger.replaced_by(capacities):
+        if before != amount:
+            start, end = edges(ledger.calendar.grid(resource), first, stop)
+            yield StoredUpdate(f"calendar.{ledger.names[resource]}", before, amount, start, end)

@@ -4,7 +4,8 @@ A period that has ended stays in memory for a while, and is then dropped. Only a
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import groupby, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -231,13 +232,20 @@ class CalendarLedger(Ledger):
         return missing * PAGE * PERIOD.itemsize
 
     def set_capacities(self, capacities: Sequence[Capacity]) -> None:
+        """They must not overlap."""
         self._make_room(capacity_runs(capacities))
-        for resource, first, stop, amount in capacities:
-            places = pages.places_of(
-                self.pages, np.full(stop - first, resource), np.arange(first, stop), True
-            )
-            self.pages.periods["capacity"][places] = np.nan if amount is None else amount
+        which, resources, periods = _periods_of(capacities)
+        places = pages.places_of(self.pages, resources, periods, True)
+        self.pages.periods["capacity"][places] = np.array([it.amount for it in capacities], np.float64)[which]
         self._note_allowed()
+
+    def replaced_by(self, capacities: Sequence[Capacity]) -> Iterator[tuple[Capacity, float | None]]:
+        """Each run of their periods that now has one capacity, with the amount that they give it."""
+        _, resources, periods = _periods_of(capacities)
+        own = (None if it != it else it for it in self.pages.own_capacities(resources, periods).tolist())
+        for resource, first, stop, amount in capacities:
+            for before, run in groupby(islice(own, stop - first)):
+                yield Capacity(resource, first, first := first + len(list(run)), before), amount
 
     def count(self, orders: Orders, dates: DateArrays | None, decisions: DecisionArrays) -> None:
         assert dates
@@ -376,3 +384,13 @@ def sold_in(accounts: Records) -> Floats:
 
 def capacity_runs(capacities: Iterable[Capacity]) -> Ints:
     return np.array([(*each[:3], 0, 0) for each in capacities], np.int64).reshape(-1, 5)
+
+
+def _periods_of(capacities: Sequence[Capacity]) -> tuple[Ints, Ints, Ints]:
+    """For each of all their periods: the place of its capacity, its resource, and its number.
+
+    A thread that called NumPy for each capacity would keep the interpreter's lock from the event loop.
+    """
+    resources, firsts, stops = capacity_runs(capacities)[:, :3].T
+    which = np.repeat(np.arange(len(capacities)), stops - firsts)
+    return which, resources[which], (stops - np.cumsum(stops - firsts))[which] + np.arange(len(which))
