@@ -116,7 +116,8 @@ class Stand:
         method, path = route.split()
         response = self.http.request(method, path, content=content)
         if response.status_code not in expect:
-            raise SystemExit(f"{route} gave {response.status_code}, not {expect}: {response.text[:300]}")
+            answer = f"{route} gave {response.status_code}, not {expect}: {response.text[:300]}"
+            raise SystemExit(f"{self.server.log[-4000:]}{answer}")
         return response
 
     def refuse(self, route: str, body: object, status: int) -> None:

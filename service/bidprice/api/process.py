@@ -4,8 +4,10 @@ import contextlib
 import ctypes
 import gc
 import sys
+import time
+from collections.abc import Callable
 
-_MOST_SURVIVORS = 15_000  # objects; the collector takes up to a microsecond for each
+_LONG_COLLECTION_SECONDS = 0.01
 _M_ARENA_MAX = -8
 
 
@@ -22,11 +24,21 @@ def keep_pauses_short() -> None:
     gc.collect()
     gc.freeze()
     gc.set_threshold(4000, 1, 1)
-    if _freeze_many_survivors not in gc.callbacks:
-        gc.callbacks.append(_freeze_many_survivors)
+    if not any(isinstance(it, SurvivorFreezer) for it in gc.callbacks):
+        gc.callbacks.append(SurvivorFreezer())
 
 
-def _freeze_many_survivors(phase: str, about: dict[str, int]) -> None:
-    """A full collection takes longer the more pools there are. They have no cycles, so it can skip them."""
-    if phase == "stop" and about["generation"] == 2 and len(gc.get_objects(2)) > _MOST_SURVIVORS:
-        gc.freeze()
+class SurvivorFreezer:
+    """Later collections skip what survives a long one, such as pools or a sync's lists. Neither has cycles.
+
+    It must not list the survivors. A thread that is filling a tuple fails if such a list refers to that.
+    """
+
+    def __init__(self, clock: Callable[[], float] = time.thread_time) -> None:
+        self._clock, self._started = clock, 0.0
+
+    def __call__(self, phase: str, about: dict[str, int]) -> None:
+        if phase == "start":
+            self._started = self._clock()
+        elif about["generation"] == 2 and self._clock() - self._started > _LONG_COLLECTION_SECONDS:
+            gc.freeze()
