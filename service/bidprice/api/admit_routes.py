@@ -2,13 +2,14 @@
 
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 
 from bidprice.api import admitting
 from bidprice.api.parameters import Caller, TheService
 from bidprice.api.problems import documented
+from bidprice.api.schemas import router_for
 
-router = APIRouter(tags=["orders"])
+router = router_for("orders")
 
 _HEADERS: list[dict[str, Any]] = [
     {

@@ -57,7 +57,6 @@ class App(FastAPI):
             redoc_url=None,
             redirect_slashes=False,
             separate_input_output_schemas=False,
-            generate_unique_id_function=lambda route: route.name,
             exception_handlers=dict.fromkeys((BidpriceError, RequestValidationError, HTTPException), _refuse),
         )
         self.state.requests = requests = metrics.Requests()
@@ -79,7 +78,8 @@ class App(FastAPI):
             key_routes,
             health_routes,
         ):
-            self.include_router(routes.router)
+            # `include_router` would build each route again, on the event loop, when it is first asked for.
+            self.router.routes += routes.router.routes
         add_pages(self)
         self.add_middleware(IgnoredParameters)
         large_bodies.check_size(bytes(large_bodies.SMALL_BYTES + 1))  # loads its kernel

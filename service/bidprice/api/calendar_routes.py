@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 
 from bidprice.api import scopes
 from bidprice.api.json_bodies import by_size, json_response, parse_body
@@ -22,7 +22,7 @@ from bidprice.api.parameters import (
 )
 from bidprice.api.pool_routes import Pruned
 from bidprice.api.problems import documented
-from bidprice.api.schemas import json_body
+from bidprice.api.schemas import json_body, router_for
 from bidprice.api.tables import OR_CSV, link_next, table_response
 from bidprice.files.report_tables import calendar_csv
 from bidprice.model import bodies
@@ -30,7 +30,7 @@ from bidprice.model.fields import MomentText
 from bidprice.model.period_state import CAPACITY_CHANGE, CalendarPage, CapacityChange
 from bidprice.runtime.service import Service
 
-router = APIRouter(tags=["calendar"])
+router = router_for("calendar")
 
 _CHANGES: dict[str, object] = {
     "a floor is closed": {"from": "2027-02-01", "until": "2027-02-15", "resources": {"rooms": 90}},

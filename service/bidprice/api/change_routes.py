@@ -1,19 +1,19 @@
 """The route for many changes to orders at once."""
 
 import msgspec
-from fastapi import APIRouter, Response
+from fastapi import Response
 from pydantic import BaseModel
 
 from bidprice.api.large_bodies import SMALL_BYTES
 from bidprice.api.parameters import Body, PoolName, TheService
 from bidprice.api.problems import documented, status_of
-from bidprice.api.schemas import json_body
+from bidprice.api.schemas import json_body, router_for
 from bidprice.model import bodies
 from bidprice.model.errors import BidpriceError, TooLarge
 from bidprice.model.limits import MAX_CHANGES_BYTES
 from bidprice.model.results import ChangeError, ChangeResult
 
-router = APIRouter(tags=["orders"])
+router = router_for("orders")
 
 _EXAMPLE = [{"id": "order-18", "confirm": {"demand": {"seats": 1}}}, {"id": "order-17", "cancel": True}]
 

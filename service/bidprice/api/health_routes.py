@@ -3,16 +3,17 @@
 import asyncio
 from typing import Literal
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel
 
 from bidprice.api.metrics import Collected
 from bidprice.api.parameters import Caller, TheService
 from bidprice.api.problems import documented
+from bidprice.api.schemas import router_for
 from bidprice.model.errors import Unavailable
 
-router = APIRouter(tags=["health"])
+router = router_for("health")
 
 
 class Health(BaseModel):

@@ -3,18 +3,18 @@
 from functools import partial
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Request, Response
+from fastapi import Path, Request, Response
 from pydantic import BaseModel, ConfigDict
 
 from bidprice.api.json_bodies import json_response, parse_body
 from bidprice.api.parameters import Body, Caller, TheService
 from bidprice.api.problems import documented
-from bidprice.api.schemas import json_body
+from bidprice.api.schemas import json_body, router_for
 from bidprice.model import bodies
 from bidprice.model.fields import POOL_ID_PATTERN
 from bidprice.model.keys import KEY_REQUEST, KeyList, KeyRequest, NewKey, RoleName
 
-router = APIRouter(tags=["keys"])
+router = router_for("keys")
 
 _KEYS: dict[str, object] = {
     "for a gateway": {"name": "gateway", "role": "client", "pools": ["llm"]},

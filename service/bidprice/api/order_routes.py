@@ -5,7 +5,7 @@ from functools import partial
 from typing import Annotated, Literal
 
 import msgspec
-from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi import HTTPException, Query, Request, Response
 from pydantic import BaseModel
 
 from bidprice.api.json_bodies import by_size, parse_body, record_body
@@ -21,7 +21,7 @@ from bidprice.api.parameters import (
     Until,
 )
 from bidprice.api.problems import documented
-from bidprice.api.schemas import answers, json_body
+from bidprice.api.schemas import answers, json_body, router_for
 from bidprice.api.tables import CSV, link_next
 from bidprice.files import export
 from bidprice.model import bodies
@@ -32,7 +32,7 @@ from bidprice.model.reports import OrderFilter
 from bidprice.model.results import Decision, OrderRecord, Quote, Reason, Status
 from bidprice.runtime.service import DEFAULT_POOL, Service
 
-router = APIRouter(tags=["orders"])
+router = router_for("orders")
 
 _ORDER = {"id": "order-17", "reward": 240, "demand": {"seats": 2}}
 _OPTIONS = [

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 from pydantic import BaseModel
 
 from bidprice.api import scopes
@@ -11,7 +11,7 @@ from bidprice.api.json_bodies import by_size, json_response, parse_body
 from bidprice.api.order_files import ORDER_FILE, body_in_parts, read_options
 from bidprice.api.parameters import Body, Caller, IfMatch, KeyName, PoolName, TheService, etag
 from bidprice.api.problems import documented
-from bidprice.api.schemas import json_body
+from bidprice.api.schemas import json_body, router_for
 from bidprice.files.history_process import HistoryJob, ReadHistory
 from bidprice.forecast.history import History
 from bidprice.model.errors import Conflict, InvalidInput
@@ -22,7 +22,7 @@ from bidprice.model.state import HistoryReceipt, PoolState, PoolSummary, SeasonT
 from bidprice.runtime.service import DEFAULT_POOL, Service
 from bidprice.runtime.trace import PoolTrace
 
-router = APIRouter(tags=["pools"])
+router = router_for("pools")
 
 _SETTINGS: dict[str, object] = {
     "by count": {"resources": {"seats": 180}, "horizon": 1000},

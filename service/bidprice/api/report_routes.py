@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 
 from bidprice.api import scopes
 from bidprice.api.parameters import (
@@ -16,12 +16,13 @@ from bidprice.api.parameters import (
     Until,
 )
 from bidprice.api.problems import documented
+from bidprice.api.schemas import router_for
 from bidprice.api.tables import OR_CSV, json_table, link_next, table_response
 from bidprice.files.report_tables import rates_csv, updates_csv, usage_csv
 from bidprice.model.limits import MAX_PAGE_UPDATES, MAX_RATE_LENGTH
 from bidprice.model.reports import OrderFilter, RateTable, UpdateList, UsageTable, groups_in
 
-router = APIRouter(tags=["reports"])
+router = router_for("reports")
 
 _TABLE = documented(404, 422) | OR_CSV
 

@@ -3,18 +3,18 @@
 from functools import partial
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Response
+from fastapi import Path, Response
 from pydantic_core import to_json
 
 from bidprice.api.json_bodies import json_response, parse_body
 from bidprice.api.parameters import Body, IfMatch, KeyName, PoolName, TheService, etag
 from bidprice.api.problems import documented
-from bidprice.api.schemas import json_body
+from bidprice.api.schemas import json_body, router_for
 from bidprice.model import bodies
 from bidprice.model.fields import POOL_ID_PATTERN
 from bidprice.model.rules import RULE, RuleFields, RuleList, pairs_of
 
-router = APIRouter(tags=["rules"])
+router = router_for("rules")
 
 RuleName = Annotated[str, Path(pattern=POOL_ID_PATTERN, examples=["summer-floor"])]
 _RULES: dict[str, object] = {

@@ -6,6 +6,7 @@ where that would fail (on NaN, or on deep nesting). So their schemas are declare
 
 from typing import Any
 
+from fastapi import APIRouter
 from pydantic import TypeAdapter
 
 from bidprice.api.problems import Problem
@@ -57,3 +58,8 @@ def complete(document: dict[str, Any], *, has_keys: bool) -> dict[str, Any]:
             if has_keys and "401" in operation["responses"]:
                 operation["security"] = [{"key": []}]
     return document
+
+
+def router_for(tag: str) -> APIRouter:
+    """Each of its operations is named after its function."""
+    return APIRouter(tags=[tag], generate_unique_id_function=lambda route: route.name)

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request
+from fastapi import Query, Request
 from httpx import QueryParams
 from pydantic import BaseModel
 
@@ -11,6 +11,7 @@ from bidprice.api.history_reader import HistoryReader
 from bidprice.api.order_files import ORDER_FILE, body_in_parts, read_options
 from bidprice.api.parameters import PoolName, TheService
 from bidprice.api.problems import documented
+from bidprice.api.schemas import router_for
 from bidprice.client.calls import as_query
 from bidprice.core.syncing import SyncOptions
 from bidprice.files.history_process import ExportJob
@@ -19,7 +20,7 @@ from bidprice.model.sales import Export
 from bidprice.model.settings import PoolSettings
 from bidprice.model.syncs import SyncProgress, SyncReceipt
 
-router = APIRouter(tags=["orders"])
+router = router_for("orders")
 
 
 @router.post(

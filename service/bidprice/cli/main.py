@@ -1,5 +1,6 @@
 """The `bidprice` command. Each subcommand imports what is slow to load only when it runs."""
 
+import gc
 import sys
 from importlib import import_module
 
@@ -28,6 +29,9 @@ COMMANDS = (
 )
 
 
+_COLLECT_EVERY = 100_000  # new objects; by default, collections take a tenth of the time of loading
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -47,6 +51,7 @@ def bidprice() -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """A user's mistake gets one line on standard error and exit status 2."""
+    gc.set_threshold(_COLLECT_EVERY)
     try:
         status = bidprice.main(arguments, prog_name="bidprice", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
