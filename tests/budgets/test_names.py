@@ -174,3 +174,13 @@ async def test_the_log_replays_from_the_pool_file(tmp_path, format):
     )
     assert result.exit_code == 0, result.output
     assert json.loads(result.stdout)["results"][0]["accepted"] == 10
+
+
+def test_a_replay_shows_the_demand_for_made_names_and_not_their_pattern(tmp_path):
+    (tmp_path / "pool.json").write_text(json.dumps({"resources": {"user/*": 5}, "horizon": 2}))
+    (tmp_path / "orders.csv").write_text("reward,demand\n1,user/a=2\n1,user/b=3\n")
+    result = CliRunner().invoke(
+        bidprice, ["replay", str(tmp_path / "pool.json"), str(tmp_path / "orders.csv")]
+    )
+    assert "user/b: 3 for a capacity of 5" in result.output
+    assert "user/*" not in result.output

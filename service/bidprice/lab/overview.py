@@ -13,6 +13,7 @@ from bidprice.lab.peaks import off_the_calendar, peak_demand
 from bidprice.lab.tables import decimals
 from bidprice.model.arrays import Flags, Floats
 from bidprice.model.lives import Season, as_they_stand
+from bidprice.model.names import is_pattern
 from bidprice.model.settings import PoolSettings
 
 MOST_OVERSOLD = 1.25
@@ -137,7 +138,8 @@ class Overview:
 
     def _demand(self) -> Iterator[tuple[str, str]]:
         settings, capacity, ratios = self.settings, self._capacity, self._loads
-        names, order = list(settings.resources), np.argsort(-ratios, kind="stable").tolist()
+        names = list(settings.resources)
+        order = [i for i in np.argsort(-ratios, kind="stable").tolist() if not is_pattern(names[i])]
         for place, index in enumerate(order[:_NAMED_RESOURCES]):
             per = settings.per.get(names[index]) if isinstance(settings.per, dict) else settings.per
             unit = per or settings.renew or ("season" if len(self.parts) > 1 else None)
