@@ -99,6 +99,17 @@ async def test_an_order_that_is_booked_on_another_option_than_it_was_told_is_fou
     assert "not booked on the options chosen" in "\n".join(report_on(tmp_path).problems)
 
 
+async def test_giving_back_a_resource_that_was_added_after_the_season_is_no_overselling(tmp_path):
+    async with Rig(tmp_path) as rig:
+        await rig.create(resources={"seats": 9}, renew="hour", policy="fcfs")
+        await rig.decide(1, [1], id="old")
+        rig.clock.now += 3600
+        await rig.service.change("default", PoolChange(resources={"bags": 3}))
+        await rig.service.record("default", "old", {"reward": 2, "demand": {"seats": 1, "bags": 1}})
+        assert (await rig.service.cancel("default", "old")).status == "cancelled"
+    assert report_on(tmp_path).problems == []
+
+
 class Interrupted:
     """A reader that lets the service do something just before its nth read."""
 

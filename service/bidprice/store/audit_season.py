@@ -54,9 +54,11 @@ class SeasonRecount:
         for resource in before.demand | after.demand:
             taken = to_nanos(after.demand.get(resource, 0.0)) - to_nanos(before.demand.get(resource, 0.0))
             self._sold[resource] += taken
+            if taken <= 0:
+                continue
             if resource >= len(self._names):
                 oversold = f"resource {resource}"
-            elif self._enforced and taken > 0 and self._sold[resource] > self._allowed[resource]:
+            elif self._enforced and self._sold[resource] > self._allowed[resource]:
                 oversold = self._names[resource]
         return oversold
 
